@@ -1,0 +1,29 @@
+"""Bayesian inference and prediction for repairable systems.
+
+The names in `__all__` are the public API. Every submodule but `plot` is private.
+"""
+
+from importlib import import_module as _import_module
+from typing import Any as _Any
+
+from bayesrepair._errors import BayesRepairError, BayesRepairWarning
+from bayesrepair._version import __version__
+
+# Names load on first use, so that reading a file or asking for help does not wait for PyMC.
+_MODULES = {
+    "fleet.fleet": ["Fleet"],
+    "fleet.reading": ["read"],
+    "fleet.datasets": ["dataset"],
+}
+_HOME = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = ["BayesRepairError", "BayesRepairWarning", "__version__", *_HOME]  # noqa: PLE0604
+
+
+def __getattr__(name: str) -> _Any:
+    if name not in _HOME:
+        raise AttributeError(f"module 'bayesrepair' has no attribute {name!r}")
+    return getattr(_import_module(f"bayesrepair.{_HOME[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

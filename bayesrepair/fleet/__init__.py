@@ -1,0 +1,1 @@
+"""Layer 0: the Fleet, and reading it from files."""
