@@ -14,6 +14,22 @@ _MODULES = {
     "fleet.fleet": ["Fleet"],
     "fleet.reading": ["read"],
     "fleet.datasets": ["dataset"],
+    "model.model": ["Model"],
+    "model.repairs.minimal": ["Minimal"],
+    "model.repairs.gpp": ["GPP"],
+    "model.repairs.combined": ["Combined", "Logistic"],
+    "model.repairs.count_memory": ["CountMemory"],
+    "model.repairs.time_memory": ["TimeMemory"],
+    "model.repairs.perfect": ["Perfect"],
+    "model.repairs.markov": ["Markov", "BrownProschan"],
+    "model.repairs.kijima": ["Kijima"],
+    "model.baselines": ["PowerLaw", "Constant", "LogLinear", "Piecewise"],
+    "model.frailties": ["GammaFrailty", "LogNormalFrailty", "Subpopulations"],
+    "model.priors": [
+        *("Between", "Normal", "LogNormal", "HalfNormal", "Gamma", "Exponential", "Beta"),
+        *("Uniform", "Geometric", "Poisson", "DiscreteUniform", "Categorical", "Dirichlet"),
+    ],
+    "model.likelihood": ["log_likelihood"],
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = ["BayesRepairError", "BayesRepairWarning", "__version__", *_HOME]  # noqa: PLE0604

@@ -160,7 +160,7 @@ class Fleet:
         """The step in which ages were recorded: their common divisor, or their closest spacing."""
         if self._whole is not None:
             return self._whole._resolution
-        steps = np.diff(np.unique(np.concatenate([[0.0], self._ages, self._end])))
+        steps = np.diff(np.unique(np.concatenate([[0.0], self._ages, self._end, self._renewals])))
         steps = np.unique(steps[steps > 1e-12 * self._end.max(initial=0)])
         if not len(steps):
             return 1.0
@@ -202,6 +202,29 @@ class Fleet:
             _renewal_offsets=offsets_of(renewals)[self._renewal_offsets],
             _renewals=self._renewals[renewals],
             notes=(),
+            _whole=self._whole or self,
+        )
+
+    def _beginnings(self, chosen: np.ndarray, failures: np.ndarray, end: np.ndarray) -> Fleet:
+        """The chosen units, each with only its first so many failures, watched until `end`."""
+        part = self._take(chosen)._until(end)
+        keep = np.arange(part.n_failures) - part._offsets[part._owners] < failures[part._owners]
+        return replace(
+            part,
+            _offsets=offsets_of(keep)[part._offsets],
+            _ages=part._ages[keep],
+            _repairs=part._repairs[keep],
+        )
+
+    def _older(self, by: float | np.ndarray) -> Fleet:
+        """The same records, on units that had already run for `by` when their clocks started."""
+        by = np.broadcast_to(by, self.n_units)
+        return replace(
+            self,
+            _entry=self._entry + by,
+            _end=self._end + by,
+            _ages=self._ages + by[self._owners],
+            _renewals=self._renewals + by[owners_of(self._renewal_offsets)],
             _whole=self._whole or self,
         )
 

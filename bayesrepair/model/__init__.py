@@ -1,0 +1,1 @@
+"""Layer 1: baselines, repairs, frailties and priors, and the likelihood that they make."""

@@ -1,0 +1,51 @@
+"""Small fleets and reference values that several test files use."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+import bayesrepair as br
+from bayesrepair.fleet.fleet import REPAIR_TYPES, Fleet
+
+# Computed apart from this package, by enumeration, matrix exponentials and quadrature.
+REFERENCE = json.loads((Path(__file__).parent / "reference_values.json").read_text())
+
+
+def fleet_of(*histories, entry=None, types=None, renewals=None, covariates=None):
+    """A fleet from (failure ages, end) pairs."""
+    import pandas as pd
+
+    def flat(lists):
+        owner = np.repeat(np.arange(len(lists)), [len(items) for items in lists])
+        return owner, np.array([item for items in lists for item in items])
+
+    owner, ages = flat([failures for failures, _ in histories])
+    renewal_unit, renewal_ages = flat(renewals) if renewals else (None, None)
+    return Fleet._build(
+        np.array([f"u{i}" for i in range(len(histories))]),
+        np.array([end for _, end in histories], dtype=float),
+        owner,
+        ages,
+        entry=entry,
+        repairs=types and [REPAIR_TYPES.index(kind or "") for unit in types for kind in unit],
+        renewal_unit=renewal_unit,
+        renewals=renewal_ages,
+        covariates=covariates and pd.DataFrame(covariates),
+    )
+
+
+def reference_model(spec):
+    arguments = dict(spec.get("repair", {"kind": "Minimal"}))
+    repair = getattr(br, arguments.pop("kind"))
+    if "type" in arguments:
+        arguments["kind"] = arguments.pop("type")
+    frailty = spec.get("frailty")
+    if frailty:
+        frailty = (br.GammaFrailty if "variance" in frailty else br.Subpopulations)(**frailty)
+    return br.Model(repair(**arguments), br.PowerLaw(spec["shape"], spec["scale"]), frailty)
+
+
+def reference_fleet(types=None, **options):
+    units = REFERENCE["log_likelihood"]["units"]
+    return fleet_of(*((unit["failures"], unit["end"]) for unit in units), types=types, **options)
