@@ -1,0 +1,11 @@
+"""Layer 6: the command line. Arguments in, tables out, and no statistics."""
+
+
+def main() -> None:
+    """Run the `bayesrepair` command."""
+    try:
+        from bayesrepair.cli.app import app
+
+        app(prog_name="bayesrepair")
+    except KeyboardInterrupt:
+        raise SystemExit(130) from None

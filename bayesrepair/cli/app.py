@@ -1,0 +1,33 @@
+"""The commands. Each imports what it needs in its body, so that `--help` is quick."""
+
+from typing import Annotated
+
+import typer
+
+from bayesrepair._version import __version__
+from bayesrepair.cli.console import guarded, say
+from bayesrepair.cli.inspect import inspect
+
+COMMANDS = [inspect]
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        say(f"bayesrepair {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Bayesian inference and prediction for repairable systems."""
+
+
+for _command in COMMANDS:
+    app.command()(guarded(_command))

@@ -1,0 +1,66 @@
+"""What every command prints. Results go to standard output, and all else to standard error."""
+
+import functools
+import json
+import re
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from bayesrepair._errors import BayesRepairError, BayesRepairWarning
+from bayesrepair.fleet.spelling import command_line
+
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, for scripts.")]
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """The text with its control characters spelled out, so that it cannot steer a terminal."""
+    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def say(text: str) -> None:
+    """Print a result. The text is never markup."""
+    typer.echo(printable(text))
+
+
+def say_json(result: object) -> None:
+    typer.echo(json.dumps(result, indent=2, allow_nan=False))
+
+
+def say_csv(text: str) -> None:
+    """Print CSV as UTF-8, whatever the terminal's encoding, since it is meant for a file."""
+    typer.echo((printable(text) if sys.stdout.isatty() else text).encode(), nl=False)
+
+
+def note(text: str) -> None:
+    """Print to standard error. The text is never markup."""
+    typer.echo(printable(text), err=True)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    note(f"Warning: {message}")
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with warnings as plain lines, and exit status 2 for bad input."""
+
+    @functools.wraps(command)
+    def run(*args: Any, **kwargs: Any) -> None:
+        with warnings.catch_warnings(), command_line():
+            warnings.simplefilter("default", BayesRepairWarning)
+            warnings.showwarning = _show_warning
+            try:
+                command(*args, **kwargs)
+            except BayesRepairError as error:
+                note(f"Error: {error}")
+                raise typer.Exit(2) from None
+            except KeyboardInterrupt:
+                note("Interrupted.")
+                raise typer.Exit(130) from None
+
+    return run

@@ -1,0 +1,95 @@
+"""The options of `read`, defined once for every command that takes a failure log.
+
+@with_read_options
+def command(file: LogFile, reading: Reading, horizon: float = 1) -> None:
+    fleet = read_fleet(file, reading)
+"""
+
+import functools
+from collections.abc import Callable
+from inspect import Parameter, signature
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bayesrepair.cli.console import note
+
+if TYPE_CHECKING:
+    from bayesrepair.fleet.fleet import Fleet
+
+LogFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="The failure log: CSV, TSV, xlsx or Parquet.")
+]
+Reading = dict[str, Any]  # the options that the user gave, as keyword arguments of `read`
+
+_COLUMNS = "Reading: columns (found by their names, unless given)"
+_MEANING = "Reading: what the rows mean"
+_WINDOW = "Reading: when units were watched"
+_FILE = "Reading: the file's form (detected, unless given)"
+
+
+def _option(name: str, panel: str, metavar: str | None, text: str, kind: Any = str) -> Parameter:
+    flag = {"gaps": "--gaps/--ages", "wide": "--wide/--long"}.get(name, "--" + name)
+    settings = typer.Option(
+        flag.replace("_", "-"), metavar=metavar, help=text, rich_help_panel=panel
+    )
+    return Parameter(
+        name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, settings]
+    )
+
+
+OPTIONS = [
+    _option("unit", _COLUMNS, "COLUMN", "Names the unit. Repeat to join columns.", list[str]),
+    _option("time", _COLUMNS, "COLUMN", "The age or date of each event."),
+    _option("event", _COLUMNS, "COLUMN", "Says what happened: a failure, the end, a renewal."),
+    _option("start", _COLUMNS, "COLUMN", "The age at which a start/stop row starts."),
+    _option("count", _COLUMNS, "COLUMN", "The number of failures that a row stands for."),
+    _option("repair_type", _COLUMNS, "COLUMN", "Holds minimal, harmful, perfect or a blank."),
+    _option("codes", _MEANING, "CODE=MEANING,...", "Each event code's meaning: 1=failure,0=end."),
+    _option("gaps", _MEANING, None, "Times are gaps between events, or they are ages.", bool),
+    _option("wide", _MEANING, None, "Each column is a unit, or each row is an event.", bool),
+    _option("time_unit", _MEANING, "NAME", "The unit of ages, such as hours. Dates give days."),
+    _option("split_renewals", _MEANING, None, "Make a unit of each renewal cycle.", bool),
+    _option("skip_bad_rows", _MEANING, None, "Set bad rows aside and list them.", bool),
+    _option("end", _WINDOW, "AGE|COLUMN|last", "Where observation ends, if no row says so."),
+    _option("entry", _WINDOW, "AGE|COLUMN", "The age at which observation starts."),
+    _option("in_service", _WINDOW, "DATE|COLUMN", "The date of age 0, in a dated log."),
+    _option("since", _WINDOW, "DATE", "The date on which a dated log begins."),
+    _option("as_of", _WINDOW, "DATE", "The date up to which a dated log is complete."),
+    _option("register", _WINDOW, "FILE", "A table of all units, failed or not.", Path),
+    _option("register_unit", _WINDOW, "COLUMN", "Names the unit in the register.", list[str]),
+    _option("register_sheet", _WINDOW, "NAME", "The workbook's sheet that holds the register."),
+    _option("sheet", _FILE, "NAME", "The workbook's sheet that holds the log."),
+    _option("header_row", _FILE, "N", "The row of column names, from 1; 0 if none.", int),
+    _option("encoding", _FILE, "NAME", "Such as utf-8 or cp1252."),
+    _option("delimiter", _FILE, "CHARACTER", "What separates the cells; tab for a tab."),
+    _option("decimal", _FILE, ".|,", "The decimal mark."),
+    _option("date_order", _FILE, "dmy|mdy|ymd", "How to read a date such as 01/02/03."),
+    _option("timezone", _FILE, "NAME", "The zone of dates that name none, such as Europe/Oslo."),
+]
+
+
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command every option of `read`. They arrive in its `reading` parameter."""
+    own = signature(command, eval_str=True)
+    parameters = [p for p in own.parameters.values() if p.name != "reading"] + OPTIONS
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        given = {option.name: arguments.pop(option.name, None) for option in OPTIONS}
+        command(**arguments, reading={k: v for k, v in given.items() if v not in (None, [])})
+
+    run.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in parameters}
+    return run
+
+
+def read_fleet(file: Path, reading: Reading) -> "Fleet":
+    """Read the log, and say on standard error how it was understood."""
+    from bayesrepair.fleet.reading import read
+
+    fleet = read(file, **reading)
+    for line in fleet.notes:
+        note(line)
+    return fleet
