@@ -30,9 +30,17 @@ _MODULES = {
         *("Uniform", "Geometric", "Poisson", "DiscreteUniform", "Categorical", "Dirichlet"),
     ],
     "model.likelihood": ["log_likelihood"],
+    "inference.sampling": ["fit"],
+    "inference.result": ["Fit"],
+    "inference.storage": ["load"],
+    "inference.graph": ["observe"],
+    "prediction.simulation": ["simulate"],
+    "prediction.new_unit": ["counts", "mixture_failure_rate"],
+    "prediction.forecasts": ["forecast"],
+    "prediction.hidden": ["frailty", "repair_types"],
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
-__all__ = ["BayesRepairError", "BayesRepairWarning", "__version__", *_HOME]  # noqa: PLE0604
+__all__ = ["BayesRepairError", "BayesRepairWarning", "__version__", *_HOME]
 
 
 def __getattr__(name: str) -> _Any:

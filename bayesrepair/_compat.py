@@ -83,13 +83,6 @@ class _Named(NamedTuple):
     name: str
 
 
-def data_names(compiled: Any) -> list[str]:
-    """The names of the data that a compiled nutpie model reads."""
-    if hasattr(compiled, "shared_var_keys"):
-        return [variable.name for variable in compiled.shared_var_keys]
-    return list(compiled.shared_data)
-
-
 def without_graph(compiled: Any) -> Any:
     """A compiled nutpie model that no longer refers to any PyTensor object."""
     changes: dict[str, Any] = {"logp_func": None, "expand_func": None, "initial_point_func": None}

@@ -117,7 +117,9 @@ def _default(label: str, values: np.ndarray) -> Prior:
         )
     if np.isin(values, (0, 1)).all():
         return Normal(0, 2)
-    return Relative(Normal(0, 1.5), "coef × {anchor} (one standard deviation) ~ {base}", values.std())
+    return Relative(
+        Normal(0, 1.5), "coef × {anchor} (one standard deviation) ~ {base}", values.std()
+    )
 
 
 def _text(level: Any) -> str:

@@ -62,7 +62,9 @@ class Frailty(Part):
         """Values of z for each row, and their log prior masses."""
         raise NotImplementedError
 
-    def _log_joint(self, evidence: Evidence, data: Data, growth: Array = 0.0) -> tuple[Array, Array]:
+    def _log_joint(
+        self, evidence: Evidence, data: Data, growth: Array = 0.0
+    ) -> tuple[Array, Array]:
         """Values of z, and the log of prior mass times likelihood at each.
 
         The nodes also serve for the mean of a quantity that grows as exp(growth·z).
@@ -243,7 +245,9 @@ class Subpopulations(Frailty):
         if self.classes is not None:
             sizes["classes"] = whole("classes", self.classes, 1)
         if len(set(sizes.values())) > 1:
-            raise BayesRepairError(f"Subpopulations needs one of each for every class, not {sizes}.")
+            raise BayesRepairError(
+                f"Subpopulations needs one of each for every class, not {sizes}."
+            )
         size = next(iter(sizes.values()), 2)
         if not all(isinstance(baseline, Baseline) for baseline in given.get("baselines", ())):
             raise BayesRepairError("baselines must be a list of baselines, such as PowerLaw().")

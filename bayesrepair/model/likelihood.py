@@ -156,13 +156,11 @@ def require_model(model: object) -> Model:
     return model
 
 
-def data_notes(model: Model, fleet: Fleet) -> list[str]:
+def data_notes(model: Model, fleet: Fleet, data: Data) -> list[str]:
     """What the likelihood does with this fleet that its user might not expect."""
     notes = []
-    gaps = gaps_of(fleet)
-    failed = gaps["failure"]
-    origin = gaps["start"][failed] if model.repair._RESETS_AGE else 0.0
-    if zeros := int(np.sum(gaps["stop"][failed] == origin)):
+    origin = data["start"][data["failure"]] if model.repair._RESETS_AGE else 0.0
+    if zeros := int(np.sum(data["failure_age"] == origin)):
         notes.append(
             f"{zeros} failure(s) came no time after a new start or a repair that may reset the "
             "age. Where the rate there is zero or infinite, each is scored as a failure within "
@@ -184,10 +182,10 @@ def log_likelihood(model: Model, fleet: Fleet) -> xr.DataArray:
     import xarray as xr
 
     require_model(model)._require_known("log_likelihood")
-    values = evaluate(model, prepare_accurately(model, require_fleet(fleet), 1e-7))
+    data = prepare_accurately(model, require_fleet(fleet), 1e-7)
     return xr.DataArray(
-        values,
+        evaluate(model, data),
         coords={"unit": fleet.units},
         name="log_likelihood",
-        attrs={"notes": " ".join(data_notes(model, fleet))},
+        attrs={"notes": " ".join(data_notes(model, fleet, data))},
     )

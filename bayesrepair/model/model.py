@@ -60,7 +60,9 @@ class Model(Part):
                     f"not {getattr(self, name)!r}."
                 )
         if self._own_baselines() and self.baseline != PowerLaw():
-            raise BayesRepairError("The classes have their own baselines, so leave the model's out.")
+            raise BayesRepairError(
+                "The classes have their own baselines, so leave the model's out."
+            )
         self._set("covariates", Covariates._of(self.covariates))
         if is_symbolic(self.initial_age):
             raise BayesRepairError("initial_age must be a number or a prior, not a PyMC variable.")
@@ -99,13 +101,17 @@ class Model(Part):
         return "\n".join(lines)
 
     def _repair_name(self) -> str:
-        return type(self.repair).__name__ + {1: " I", 2: " II"}.get(getattr(self.repair, "kind", 0), "")
+        return type(self.repair).__name__ + {1: " I", 2: " II"}.get(
+            getattr(self.repair, "kind", 0), ""
+        )
 
     def _name(self) -> str:
         """The model's parts, in a line."""
         baseline = " + ".join(type(term).__name__ for term in self.baseline._terms())
         parts = [f"{self._repair_name()} repair"]
-        parts.append("a baseline for each class" if self._own_baselines() else f"{baseline} baseline")
+        parts.append(
+            "a baseline for each class" if self._own_baselines() else f"{baseline} baseline"
+        )
         if self.frailty is not None:
             parts.append(type(self.frailty).__name__)
         if self.covariates:

@@ -56,7 +56,9 @@ class Prior(Plain):
         import pymc
 
         values = [getattr(self, field.name) for field in fields(self)]
-        return getattr(pymc, type(self).__name__)(name, **dict(zip(self._PYMC, values, strict=True)))
+        return getattr(pymc, type(self).__name__)(
+            name, **dict(zip(self._PYMC, values, strict=True))
+        )
 
 
 def brief(value: Any) -> str:

@@ -26,8 +26,6 @@ class Marks(NamedTuple):
     """A likelihood in which each repair is known to raise the multiplier by a step, or not to."""
 
     harmful: Array  # for each gap: 1 if it ends in a harmful repair
-    first: Array  # the multiplier of a new unit
-    step: Array
     chance: Array = None  # of a harmful repair, where the record of types is part of the data
 
 
@@ -55,6 +53,18 @@ class Repair(Part):
 
     def _marks(self, data: Data) -> Marks | None:
         """The likelihood in the form that can be compressed, if it has that form."""
+        return None
+
+    def _first(self) -> Array:
+        """The multiplier of a new unit."""
+        return getattr(self, "beta", 1.0)
+
+    def _step(self) -> Array:
+        """What a harmful repair adds to the multiplier."""
+        return 0.0
+
+    def _harm_chance(self, age: Array) -> Array:
+        """The chance that a repair at this age is harmful, where chance decides that."""
         return None
 
     def _lifetimes(self, gaps: Data) -> tuple[np.ndarray, np.ndarray]:
@@ -97,7 +107,7 @@ class Repair(Part):
         return State(*np.zeros((4, size)))
 
     def _multiplier(self, state: State) -> Array:
-        return 1.0
+        return (self._first() + self._step() * state.harm) * (1.0 + state.odds)
 
     def _settle(self, state: State, rng: np.random.Generator) -> State:
         """The state with whatever it leaves uncertain drawn."""

@@ -71,19 +71,19 @@ class Combined(Harmful):
     def _default(self, field: str, position: int, scales: Scales) -> Prior:
         return Beta(1.5, 1.5) if field == "p" else super()._default(field, position, scales)
 
-    def _chance(self, age: Array) -> Array:
+    def _harm_chance(self, age: Array) -> Array:
         return self.p._at(age) if isinstance(self.p, Logistic) else self.p
 
     def _harmful_exposure(
         self, baseline: Baseline, start: Array, stop: Array, points: int = 48
     ) -> Array:
-        at_stop = self._chance(stop) * baseline._between(start, stop)
+        at_stop = self._harm_chance(stop) * baseline._between(start, stop)
         if not isinstance(self.p, Logistic):
             return at_stop
         # By parts, because Λ is smooth where λ may be infinite or jump.
         nodes, weights = (x.reshape(-1, *[1] * start.ndim) for x in legendre(points))
         ages = start + nodes * (stop - start)
-        p = self._chance(ages)
+        p = self._harm_chance(ages)
         inner = (weights * baseline._between(start, ages) * p * (1.0 - p)).sum(axis=0)
         return at_stop - self.p.slope * (stop - start) * inner
 
@@ -98,16 +98,16 @@ class Combined(Harmful):
     def _marks(self, data: Data) -> Marks | None:
         if not data["recorded"]:
             return None
-        return Marks(data["may_harm"], 1.0, self.alpha, self._chance(data["stop"]))
+        return Marks(data["may_harm"], self._harm_chance(data["stop"]))
 
     def _evidence(self, data: Data, baseline: Baseline) -> Evidence:
         if (marks := self._marks(data)) is not None:
             return self._marked(data, baseline, marks)
-        p = self._chance(data["stop"])
+        p = self._harm_chance(data["stop"])
         return self._hidden(data, baseline, p * data["may_harm"], (1.0 - p) * data["may_spare"])
 
     def _mend(self, state: State, rng: np.random.Generator) -> tuple[State, Array]:
-        harmful = rng.random(len(state.age)) < self._chance(state.age)
+        harmful = rng.random(len(state.age)) < self._harm_chance(state.age)
         return state._replace(harm=state.harm + harmful), harmful
 
     def _stages(self, baseline: Baseline, futures: Futures) -> tuple[np.ndarray, np.ndarray]:

@@ -104,6 +104,7 @@ class FiniteMemory(Harmful):
         data = {
             "row_unit": unit,
             "row_offsets": offsets,
+            "row_age": gaps["age"][unit],
             "row_low": low,
             "row_high": high,
             "switch_row": row,
@@ -118,21 +119,24 @@ class FiniteMemory(Harmful):
         edges = np.concatenate([[0.0], key[order], [np.inf]])
         log_mass = _log_mass(prior, edges[:-1], edges[1:])
         possible = np.flatnonzero(log_mass > IMPOSSIBLE)
-        return data | {
-            "pool_row": np.append(row[order], 0),  # the last is a filler, which no sum reaches
-            "pool_next": np.append(row[order] + 1, 0),
-            "pool_offsets": np.array([0, len(key) + 1]),
-            "pool_first": offsets[:-1],
-            "pool_range": possible,
-            "pool_log_prior": log_mass[possible],
-            "pool_edges": edges,
-        }
+        return (
+            data
+            | {
+                "pool_row": np.append(row[order], 0),  # the last is a filler, which no sum reaches
+                "pool_next": np.append(row[order] + 1, 0),
+                "pool_offsets": np.array([0, len(key) + 1]),
+                "pool_first": offsets[:-1],
+                "pool_range": possible,
+                "pool_log_prior": log_mass[possible],
+                "pool_edges": edges,
+            }
+        )
 
     def _marks(self, data: Data) -> Marks | None:
         if data["late"] or "row_offsets" in data:
             return None
         harmful = data["failed"] * (self._keys(data) <= self._cut())
-        return Marks(harmful, self._first(), self._step())
+        return Marks(harmful)
 
     def _evidence(self, data: Data, baseline: Baseline) -> Evidence:
         if (marks := self._marks(data)) is not None:
@@ -140,7 +144,7 @@ class FiniteMemory(Harmful):
         if data["late"]:
             return self._late(data, baseline)
         alpha, beta, unit = self._step(), self._first(), data["row_unit"]
-        harmless = self._marked(data, baseline, Marks(0.0 * data["failed"], beta, alpha))
+        harmless = self._marked(data, baseline, Marks(0.0 * data["failed"]))
 
         def accumulated(start: Array, change: Array) -> Array:
             steps = xp.sum_by(change, data["switch_row"], data["n_rows"])
@@ -157,8 +161,7 @@ class FiniteMemory(Harmful):
         )
 
     def _options(self, data: Data, horizon: np.ndarray) -> Options:
-        unit = data["row_unit"]
-        age = data["age"][unit]
+        age = data["row_age"]
         current = data["spell"][data["switch_gap"]] == data["last_spell"][data["failure_unit"]]
         steps = xp.sum_by(current * 1.0, data["switch_row"], data["n_rows"])
         harm = xp.sum_earlier(steps, data["row_offsets"])

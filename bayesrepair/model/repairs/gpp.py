@@ -41,7 +41,7 @@ class GPP(Harmful):
         self._set("beta", positive("beta", self.beta))
 
     def _marks(self, data: Data) -> Marks | None:
-        return None if data["late"] else Marks(data["failed"], self.beta, self.alpha)
+        return None if data["late"] else Marks(data["failed"])
 
     def _evidence(self, data: Data, baseline: Baseline) -> Evidence:
         if (marks := self._marks(data)) is not None:

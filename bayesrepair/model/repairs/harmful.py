@@ -40,9 +40,6 @@ class Harmful(Repair):
     _TYPE = HARMFUL
     _EFFORT = 30.0
 
-    def _first(self) -> Array:
-        return getattr(self, "beta", 1.0)
-
     def _step(self) -> Array:
         return self.alpha  # type: ignore[attr-defined]
 
@@ -61,7 +58,7 @@ class Harmful(Repair):
     def _marked(self, data: Data, baseline: Baseline, marks: Marks) -> Evidence:
         """The evidence when it is known which repairs were harmful."""
         harm = xp.sum_earlier(marks.harmful, data["offsets"])
-        multiplier = marks.first + marks.step * harm
+        multiplier = self._first() + self._step() * harm
         each = data["failed"] * xp.log(multiplier)
         if marks.chance is not None:
             each = each + log_chance(marks.chance, marks.harmful, data["failed"] - marks.harmful)
@@ -79,7 +76,9 @@ class Harmful(Repair):
         alpha = self._step() + TINY
         z = xp.take(z, data["unit"])
         entry = data["spell_entry"]
-        before = alpha * z * xp.take(self._harmful_exposure(baseline, 0.0 * entry, entry), data["spell"])
+        before = (
+            alpha * z * xp.take(self._harmful_exposure(baseline, 0.0 * entry, entry), data["spell"])
+        )
         at_entry = xp.take(baseline._cumulative(entry), data["spell"])
         start, stop = baseline._cumulative(data["start"]), baseline._cumulative(data["stop"])
 
@@ -105,7 +104,12 @@ class Harmful(Repair):
         before = self._harmful_exposure(baseline, 0.0 * entry, entry)
         unseen = (self._first() + self._step() * (data["count"] + 1.0)) * before
         decay = low + xp.where(low > 0, self._first(), -self._step()) * before
-        return {"low": xp.minimum(low, decay), "high": 3.0 * high + unseen, "decay": decay, "rough": True}
+        return {
+            "low": xp.minimum(low, decay),
+            "high": 3.0 * high + unseen,
+            "decay": decay,
+            "rough": True,
+        }
 
     def _hidden(self, data: Data, baseline: Baseline, harmful: Array, minimal: Array) -> Evidence:
         """The evidence when each gap's repair is harmful or minimal with these weights."""
@@ -147,9 +151,6 @@ class Harmful(Repair):
         return Evidence(data["count"], given=given, options=options, types=types, **bounds)
 
     # Simulation
-
-    def _multiplier(self, state: State) -> Array:
-        return (self._first() + self._step() * state.harm) * (1.0 + state.odds)
 
     def _settle(self, state: State, rng: np.random.Generator) -> State:
         shape = self._first() / (self._step() + TINY) + state.harm

@@ -88,7 +88,9 @@ class PerfectOrMinimal(Repair):
 
         def given(z: Array) -> Array:
             spells = reset_recursion.forward(*inputs(z), data["offsets"])
-            return xp.sum_by(spells, data["spell_unit"], data["n_units"]) + data["count"] * xp.log(z)
+            return xp.sum_by(spells, data["spell_unit"], data["n_units"]) + data["count"] * xp.log(
+                z
+            )
 
         def options(z: np.ndarray, horizon: np.ndarray) -> Options:
             last = np.flatnonzero(data["cell_gap"] == data["last_gap"][data["cell_unit"]])
@@ -104,7 +106,9 @@ class PerfectOrMinimal(Repair):
         def most(values: Array) -> Array:
             return per_unit(xp.max_by(values, data["cell_gap"], data["n_gaps"]), data)
 
-        return Evidence(data["count"], -most(-exposure), most(exposure), given, options, types=types)
+        return Evidence(
+            data["count"], -most(-exposure), most(exposure), given, options, types=types
+        )
 
     def _mend(self, state: State, rng: np.random.Generator) -> tuple[State, Array]:
         perfect = rng.random(len(state.age)) < self._chance(state.memo)

@@ -41,7 +41,7 @@ class Minimal(Repair):
         )
 
     def _marks(self, data: Data) -> Marks:
-        return Marks(0.0 * data["failed"], 1.0, 0.0)
+        return Marks(0.0 * data["failed"])
 
     def _mend(self, state: State, rng: np.random.Generator) -> tuple[State, Array]:
         return state, False

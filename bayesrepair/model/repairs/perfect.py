@@ -119,7 +119,9 @@ class Perfect(Repair):
         def first_gap(z: Array) -> Array:
             per_mean_life = power * xp.log(z) - xp.log(weibull[1] * power * (_STEPS[1] - _STEPS[0]))
             survived = xp.logsumexp(terms(z)[1])
-            return xp.where(data["late_failed"] > 0, per_mean_life, survived) - log_gamma - z * floor
+            return (
+                xp.where(data["late_failed"] > 0, per_mean_life, survived) - log_gamma - z * floor
+            )
 
         def ages(z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             reached, log_weight = terms(z)

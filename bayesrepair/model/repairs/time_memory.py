@@ -56,7 +56,9 @@ class TimeMemory(FiniteMemory):
     ) -> tuple[np.ndarray, np.ndarray]:
         # Only a cut within the horizon needs more than one value.
         start, stop = np.clip(age, low, high), np.clip(age + horizon, low, high)
-        from_low, from_start, from_stop, from_high = self.c._at_least(np.array([low, start, stop, high]))
+        from_low, from_start, from_stop, from_high = self.c._at_least(
+            np.array([low, start, stop, high])
+        )
         nodes, weights = (x[:, None] for x in legendre(24))
         # Nodes crowd toward both ends, where a quantile function is steep.
         shares, weights = nodes**2 * (3 - 2 * nodes), weights * 6 * nodes * (1 - nodes)

@@ -1,0 +1,83 @@
+"""Whether the sampler's draws can be trusted, and what to do if not."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair._compat import convergence
+from bayesrepair._results import Result
+
+MOST_R_HAT = 1.01
+LEAST_ESS = 400
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnostics(Result):
+    """The checks of a fit: R-hat at most 1.01, bulk and tail ESS at least 400, and no divergence.
+
+    `problems` has a sentence for each check that failed, with its remedy.
+    """
+
+    divergences: int
+    _rows: tuple[tuple[str, float, float, float], ...]
+
+    @classmethod
+    def _of(cls, chains: Mapping[str, np.ndarray], divergences: int) -> Diagnostics:
+        return cls(divergences, tuple((name, *convergence(x)) for name, x in chains.items()))
+
+    def to_frame(self) -> pd.DataFrame:
+        columns = ["parameter", "r_hat", "ess_bulk", "ess_tail"]
+        return pd.DataFrame(list(self._rows), columns=columns).set_index("parameter")
+
+    @property
+    def r_hat(self) -> float:
+        """The largest over the parameters."""
+        return float(np.max([1.0, *(row[1] for row in self._rows)]))
+
+    @property
+    def ess_bulk(self) -> float:
+        """The smallest over the parameters."""
+        return float(np.min([np.inf, *(row[2] for row in self._rows)]))
+
+    @property
+    def ess_tail(self) -> float:
+        """The smallest over the parameters."""
+        return float(np.min([np.inf, *(row[3] for row in self._rows)]))
+
+    @property
+    def passed(self) -> bool:
+        return not self.problems
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        found = []
+        if self.divergences:
+            found.append(
+                f"{self.divergences} draw(s) diverged, so part of the posterior may be missing. "
+                "Raise target_accept toward 1, give tighter priors, or use a simpler model."
+            )
+        if unmixed := [name for name, r_hat, _, _ in self._rows if not r_hat <= MOST_R_HAT]:
+            found.append(
+                f"The chains disagree on {', '.join(unmixed)} (R-hat {self.r_hat:.3f}, above "
+                f"{MOST_R_HAT}). Take more draws. If that does not help, the data may allow two "
+                "explanations: fix a parameter, or use a simpler model."
+            )
+        if thin := [name for name, _, *sizes in self._rows if not min(sizes) >= LEAST_ESS]:
+            found.append(
+                f"There are too few effective draws of {', '.join(thin)} (bulk "
+                f"{self.ess_bulk:.0f} and tail {self.ess_tail:.0f}, where {LEAST_ESS} are needed), "
+                "so intervals are imprecise. Take more draws."
+            )
+        return tuple(found)
+
+    def _sentences(self) -> list[str]:
+        if self.problems:
+            return ["The sampler's checks failed.", *self.problems]
+        return [
+            f"The sampler's checks passed: R-hat {self.r_hat:.3f}, effective draws "
+            f"{self.ess_bulk:,.0f} (bulk) and {self.ess_tail:,.0f} (tail), and no divergence."
+        ]

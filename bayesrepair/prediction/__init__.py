@@ -1,0 +1,1 @@
+"""Layer 3: count laws, forecasts and simulation."""
