@@ -54,10 +54,7 @@ def convergence(chains: np.ndarray) -> tuple[float, float, float]:
     """R-hat, bulk ESS and tail ESS (5% and 95% quantiles) of a chain-by-draw array."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        if _old_arviz():
-            stats = library("arviz")
-        else:
-            stats = library("arviz_stats.base").array_stats
+        stats = library("arviz") if _old_arviz() else library("arviz_stats.base").array_stats
         return (
             float(stats.rhat(chains)),
             float(stats.ess(chains, method="bulk")),

@@ -49,3 +49,30 @@ def reference_model(spec):
 def reference_fleet(types=None, **options):
     units = REFERENCE["log_likelihood"]["units"]
     return fleet_of(*((unit["failures"], unit["end"]) for unit in units), types=types, **options)
+
+
+REPAIRS = {
+    "minimal": br.Minimal(),
+    "gpp": br.GPP(0.3, beta=1.2),
+    "combined": br.Combined(0.5, 0.4),
+    "combined by age": br.Combined(0.5, br.Logistic(-1.5, 1.0)),
+    "count memory": br.CountMemory(0.5, 3, beta=0.8),
+    "count memory by unit": br.CountMemory(0.4, br.Poisson(2), per_unit=True),
+    "time memory": br.TimeMemory(0.4, 2.3),
+    "time memory by unit": br.TimeMemory(0.3, br.Uniform(0.5, 2.8), per_unit=True),
+    "perfect": br.Perfect(),
+    "markov": br.Markov(0.3, 0.6),
+    "brown-proschan": br.BrownProschan(0.35),
+    "kijima 1": br.Kijima(0.4),
+    "kijima 2": br.Kijima(0.7, kind=2),
+}
+LATE_REPAIRS = [
+    *("minimal", "gpp", "combined", "combined by age", "count memory", "time memory", "perfect")
+]
+FRAILTIES = {
+    "none": None,
+    "gamma": br.GammaFrailty(0.15),
+    "log-normal": br.LogNormalFrailty(0.3),
+    "classes": br.Subpopulations(weights=[0.7, 0.3], levels=[1, 2]),
+}
+BASELINE = br.PowerLaw(1.4, 1.6)

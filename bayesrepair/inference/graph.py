@@ -98,7 +98,7 @@ def build(model: Model, data: Data) -> tuple[Any, list[str]]:
     )
     names = list(read)
     packed = [_shared(value, name) for name, value in pack(model, data, names).items()]
-    pieces = Unpack(tuple(_kind(values[name]) for name in names))(*packed)
+    pieces: Any = Unpack(tuple(_kind(values[name]) for name in names))(*packed)
     return made(lambda _, name: pieces[names.index(name)]), names
 
 

@@ -105,7 +105,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
         ) from error
 
 
-def _read(tree: xr.DataTree) -> Fit:
+def _read(tree: Any) -> Fit:
     record = json.loads(tree["record/json"].values.tobytes())
     columns = {
         column["name"]: pd.Series(column["values"], dtype=object).astype(column["dtype"])

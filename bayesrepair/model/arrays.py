@@ -96,7 +96,7 @@ class Kernel:
             from bayesrepair.model.symbolic import apply
 
             return apply(self, inputs)
-        return self.function(*(np.require(x, requirements="CW") for x in inputs))
+        return self.function(*(np.require(x, requirements=["C", "W"]) for x in inputs))
 
     def along(self, x: Array, *others: Array) -> Array:
         """Apply to a matrix, or to a vector as a matrix of one row."""

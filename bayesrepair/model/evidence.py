@@ -1,4 +1,4 @@
-"""What a repair tells a frailty about each history, and what it tells a forecast about each unit."""
+"""What a repair tells a frailty about each history, and a forecast about each unit."""
 
 from __future__ import annotations
 
@@ -99,4 +99,4 @@ class Futures(NamedTuple):
     horizon: np.ndarray
 
     def pick(self, index: Any) -> Futures:
-        return Futures(*(f.pick(index) if isinstance(f, State) else f[index] for f in self))
+        return Futures._make(f.pick(index) if isinstance(f, State) else f[index] for f in self)

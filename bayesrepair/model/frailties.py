@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -232,7 +232,7 @@ class Subpopulations(Frailty):
     _VECTORS: ClassVar = {"weights": "class", "levels": "class"}
 
     def __post_init__(self) -> None:
-        weights = self.weights
+        weights: Any = self.weights
         if isinstance(weights, Dirichlet):
             weights = self._sticks(weights)
         elif weights is not None:

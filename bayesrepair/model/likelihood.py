@@ -1,4 +1,4 @@
-"""The likelihood of a fleet: a repair's evidence, with the frailty and all else hidden summed out."""
+"""The likelihood of a fleet: a repair's evidence, with all that is hidden summed out."""
 
 from __future__ import annotations
 

@@ -47,7 +47,7 @@ def _mean_failures(draws: Draws, fleet: Fleet, horizon: np.ndarray) -> np.ndarra
 
 
 def _plan(draws: Draws, fleet: Fleet, data: Data, horizon: np.ndarray) -> tuple[Draws, int, int]:
-    """The draws to use, the paths for each unit where there is no closed form, and a table limit."""
+    """The draws to use, the paths for each unit if counts are simulated, and a table limit."""
     if len(draws) == 1:
         return draws, int(np.clip(2e6 // fleet.n_units, 20, 400_000)), 2**16
     rng, pilot = np.random.default_rng(0), draws.thinned(1 if fleet.n_units > 4000 else 7)
@@ -151,8 +151,8 @@ def _average(
     pmf = totals.trimmed(pmf, 1e-13 if len(draws) == 1 else 1e-9)
     if (beyond := 1 - pmf.sum(axis=1).min()) > 1e-4:
         notes.append(
-            f"The table of counts stops at {pmf.shape[1] - 1:,}, and up to {100 * beyond:.2g}% of a "
-            "unit's probability lies beyond it. A limit that lies there is given as infinite."
+            f"The table of counts stops at {pmf.shape[1] - 1:,}, and up to {100 * beyond:.2g}% of "
+            "a unit's probability lies beyond it. A limit that lies there is given as infinite."
         )
     expected, special, intensity, current, frailty = sums
     return Average(

@@ -28,7 +28,7 @@ _MOST_ENTRIES = 5e7
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FrailtyLaw(Result):
-    """The posterior of each unit's frailty, which multiplies its failure rate. Arrays are by `unit`.
+    """The posterior of each unit's frailty, a factor on its failure rate. Arrays are by `unit`.
 
     `cdf` is over `level` too, and `lower` and `upper` bound an equal-tailed interval with
     `probability`. For Subpopulations, `class_probability` is over `class`. With an unknown initial

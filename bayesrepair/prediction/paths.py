@@ -46,9 +46,8 @@ def run(
         push = rng.exponential(size=len(active)) if first is None else first
         first = None
         with np.errstate(over="ignore", divide="ignore"):
-            target = baseline._cumulative(state.age) + push / futures.z[
-                active
-            ] / repair._multiplier(state)
+            speed = futures.z[active] * repair._multiplier(state)
+            target = baseline._cumulative(state.age) + push / speed
             wait = np.maximum(baseline._inverse(target) - state.age, 0.0)
         left = futures.horizon[active] - now[active]
         fails = wait < left
@@ -72,7 +71,7 @@ def run(
 def chosen(
     futures: list[tuple[Baseline, Futures]], each: int, rng: np.random.Generator
 ) -> Iterator[tuple[Baseline, Futures]]:
-    """So many futures for each unit, stratified by weight. Each has a share of its unit's weight."""
+    """So many futures for each unit, stratified by weight. They share their unit's weight."""
     unit = np.concatenate([part.unit for _, part in futures])
     weight = np.concatenate([part.weight for _, part in futures])
     mass = np.bincount(unit, weight)

@@ -121,9 +121,9 @@ def simulate(
     made = replicate(model, like, rng, whole("max_failures", max_failures, 1))
     if made.capped.any():
         raise BayesRepairError(
-            f"Unit {like.units[made.capped][0]} passed the cap of {max_failures:,} failures, or the "
-            f"fleet that of {paths.MOST_EVENTS:,}: under this model, failures run away. Stop at an "
-            "earlier age, or raise max_failures."
+            f"Unit {like.units[made.capped][0]} passed the cap of {max_failures:,} failures, or "
+            f"the fleet that of {paths.MOST_EVENTS:,}: under this model, failures run away. Stop "
+            "at an earlier age, or raise max_failures."
         )
     fleet = made.fleet if record_repairs else without_types(made.fleet)
     if record_frailty:

@@ -24,7 +24,7 @@ def seen_part(fitted: Fleet, fleet: Fleet) -> Fleet:
     ours, theirs = fleet._until(common), twin._until(common)
     sums = [np.bincount(part._owners, part._ages, fleet.n_units) for part in (ours, theirs)]
     same = (match >= 0) & (ours._counts == theirs._counts) & (fleet._entry == twin._entry)
-    same &= np.isclose(*sums, rtol=1e-9, atol=0)
+    same &= np.isclose(sums[0], sums[1], rtol=1e-9, atol=0)
     if same.sum() < 0.9 * (match >= 0).sum():
         # Another lot with the same numbering: two empty records do not make one unit.
         same &= (ours._counts > 0) & (fleet._end == twin._end)

@@ -60,8 +60,9 @@ class PerfectOrMinimal(Repair):
         cells = offsets_of(latest - earliest + 1)
         if cells[-1] > _MOST_CELLS:
             raise BayesRepairError(
-                f"Summing over the unrecorded repair types takes {cells[-1]:,} terms, and the limit "
-                f"is {_MOST_CELLS:,}. Record some perfect repairs, fit fewer units, or use Kijima."
+                f"Summing over the unrecorded repair types takes {cells[-1]:,} terms, past the "
+                f"limit of {_MOST_CELLS:,}. Record some perfect repairs, fit fewer units, or use "
+                "Kijima."
             )
         gap = owners_of(cells)
         origin = origins[earliest[gap] + np.arange(len(gap)) - cells[gap]]
@@ -88,9 +89,8 @@ class PerfectOrMinimal(Repair):
 
         def given(z: Array) -> Array:
             spells = reset_recursion.forward(*inputs(z), data["offsets"])
-            return xp.sum_by(spells, data["spell_unit"], data["n_units"]) + data["count"] * xp.log(
-                z
-            )
+            total = xp.sum_by(spells, data["spell_unit"], data["n_units"])
+            return total + data["count"] * xp.log(z)
 
         def options(z: np.ndarray, horizon: np.ndarray) -> Options:
             last = np.flatnonzero(data["cell_gap"] == data["last_gap"][data["cell_unit"]])
