@@ -3,7 +3,9 @@
 The names in `__all__` are the public API. Every submodule but `plot` is private.
 """
 
+import sys as _sys
 from importlib import import_module as _import_module
+from types import ModuleType as _ModuleType
 from typing import Any as _Any
 
 from bayesrepair._errors import BayesRepairError, BayesRepairWarning
@@ -51,3 +53,13 @@ def __getattr__(name: str) -> _Any:
 
 def __dir__() -> list[str]:
     return sorted(__all__)
+
+
+class _Package(_ModuleType):
+    def __setattr__(self, name: str, value: _Any) -> None:
+        # Importing the folder report/ would otherwise put it in the place of the function `report`.
+        if not (name in _HOME and isinstance(value, _ModuleType)):
+            super().__setattr__(name, value)
+
+
+_sys.modules[__name__].__class__ = _Package

@@ -1,0 +1,172 @@
+"""Models as they are typed: "GPP(alpha=0.3), PowerLaw(shape=1.5)", or "minimal+gamma".
+
+The text is parsed and never run. It can name only the package's model parts and priors.
+"""
+
+from __future__ import annotations
+
+import ast
+import difflib
+import inspect
+import math
+import re
+from typing import TYPE_CHECKING, Any
+
+import bayesrepair
+from bayesrepair._errors import BayesRepairError
+
+if TYPE_CHECKING:
+    from bayesrepair.model.model import Model
+
+SHORT_NAMES = {
+    "minimal": "Minimal()",
+    "gpp": "GPP()",
+    "combined": "Combined()",
+    "count-memory": "CountMemory()",
+    "time-memory": "TimeMemory()",
+    "perfect": "Perfect()",
+    "markov": "Markov()",
+    "brown-proschan": "BrownProschan()",
+    "kijima1": "Kijima(kind=1)",
+    "kijima2": "Kijima(kind=2)",
+    "power-law": "PowerLaw()",
+    "constant": "Constant()",
+    "log-linear": "LogLinear()",
+    "piecewise": "Piecewise()",
+    "bathtub": "PowerLaw() + PowerLaw()",
+    "gamma": "GammaFrailty()",
+    "log-normal": "LogNormalFrailty()",
+    "subpopulations": "Subpopulations()",
+}
+_EXAMPLE = '"GPP(alpha=0.3), PowerLaw(shape=1.5, scale=Between(100, 900)), GammaFrailty()"'
+_SHORT = re.compile(r"[\w\s+,-]*")
+_CONSTANTS = {"inf": math.inf, "math.inf": math.inf}
+_CLASSES = [
+    name
+    for module, names in bayesrepair._MODULES.items()
+    for name in names
+    if module.startswith("model.") and name[0].isupper()
+]
+
+
+def parse_model(text: str) -> Model:
+    """The parts come in any order. With no repair named, it is minimal."""
+    source = _spelled_out(text) if _SHORT.fullmatch(text) else text
+    try:
+        call = ast.parse(f"Model({source}\n)", mode="eval").body
+        if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)):
+            raise SyntaxError("unmatched ')'")
+        return _value(call)
+    except (SyntaxError, RecursionError, MemoryError, OverflowError, UnicodeError) as error:
+        raise BayesRepairError(
+            f"Cannot read the model {text!r}: {getattr(error, 'msg', error)}. Write it as in "
+            f"Python, in quotes: {_EXAMPLE}."
+        ) from None
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\s_-]", "", name.lower())
+
+
+def _spelled_out(text: str) -> str:
+    known = {_letters(name): f"{name}()" for name in _CLASSES}
+    known |= {_letters(name): part for name, part in SHORT_NAMES.items()}
+    names = re.split(r"[+,]", text)
+    for name in names:
+        if _letters(name) not in known:
+            raise _unknown(name.strip(), list(SHORT_NAMES))
+    return ", ".join(known[_letters(name)] for name in names)
+
+
+def _unknown(name: str, choices: list[str]) -> BayesRepairError:
+    by_letters = {_letters(choice): choice for choice in choices}
+    close = difflib.get_close_matches(_letters(name), by_letters, 1)
+    advice = f"Did you mean {by_letters[close[0]]}?" if close else f"Use {', '.join(choices)}."
+    return BayesRepairError(f"No part of a model is named {name!r}. {advice}")
+
+
+def _value(node: ast.expr | None) -> Any:
+    match node:
+        case ast.Constant(value=int() | float() | str() | None as value):
+            return value
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return [_value(item) for item in items]
+        case ast.Dict() if all(isinstance(key, ast.Constant) for key in node.keys):
+            return {_value(k): _value(v) for k, v in zip(node.keys, node.values, strict=True)}
+        case ast.Call(func=ast.Name() | ast.Attribute()):
+            return _call(node)
+        case ast.Name() | ast.Attribute():
+            if (name := ast.unparse(node)) in _CONSTANTS:
+                return _CONSTANTS[name]
+            if name in _CLASSES:
+                return _call(ast.Call(node, [], []))
+            raise BayesRepairError(
+                f"{name} means nothing in a model. Put a column's name in quotes, as in "
+                f"covariates=['{name}'], and write the parts as in {_EXAMPLE}."
+            )
+        case ast.UnaryOp(op=ast.USub()) if isinstance(x := _value(node.operand), (int, float)):
+            return -x
+        case ast.BinOp(op=ast.Add()):
+            return _sum(_value(node.left), _value(node.right))
+        case ast.BinOp(op=ast.Div()):
+            top, bottom = _value(node.left), _value(node.right)
+            if isinstance(top, (int, float)) and isinstance(bottom, (int, float)) and bottom:
+                return top / bottom
+    raise BayesRepairError(
+        f"A model cannot hold {ast.unparse(node) if node else '**'}. It is made of parts, priors, "
+        f"numbers, text and lists, as in {_EXAMPLE}."
+    )
+
+
+def _sum(left: Any, right: Any) -> Any:
+    from bayesrepair.model.baselines import Baseline
+
+    if not (isinstance(left, Baseline) and isinstance(right, Baseline)):
+        raise BayesRepairError(
+            f"Only baselines add with +, not {left!r} and {right!r}. Put commas between the parts: "
+            f"{_EXAMPLE}."
+        )
+    return left + right
+
+
+def _call(node: ast.Call) -> Any:
+    name = ast.unparse(node.func).removeprefix("br.").removeprefix("bayesrepair.")
+    if name not in _CLASSES:
+        raise _unknown(name, _CLASSES)
+    kind = getattr(bayesrepair, name)
+    values = [_value(argument) for argument in node.args]
+    named = {str(keyword.arg): _value(keyword.value) for keyword in node.keywords}
+    if len(named) < len(node.keywords):
+        raise BayesRepairError(f"In {ast.unparse(node)}, an argument is given twice. Keep one.")
+    if name == "Model":
+        if len(values) == 1 and isinstance(values[0], kind) and not named:
+            return values[0]
+        values, named = [], _by_role(values, named)
+    signature = inspect.signature(kind)
+    try:
+        signature.bind(*values, **named)
+    except TypeError as error:
+        takes = ", ".join(signature.parameters) or "no argument"
+        raise BayesRepairError(f"In {ast.unparse(node)}: {error}. {name} takes {takes}.") from None
+    return kind(*values, **named)
+
+
+def _by_role(parts: list[Any], named: dict[str, Any]) -> dict[str, Any]:
+    from bayesrepair.model.baselines import Baseline
+    from bayesrepair.model.frailties import Frailty
+    from bayesrepair.model.repairs.base import Repair
+
+    roles, found = {"repair": Repair, "baseline": Baseline, "frailty": Frailty}, dict(named)
+    for part in parts:
+        role = next((role for role, kind in roles.items() if isinstance(part, kind)), None)
+        if role is None:
+            raise BayesRepairError(
+                f"{part!r} is not a repair, a baseline or a frailty. Write a model as {_EXAMPLE}."
+            )
+        if role in found:
+            advice = "Add them, as in PowerLaw() + Constant()" if role == "baseline" else "Keep one"
+            raise BayesRepairError(
+                f"A model has one {role}, and here are {found[role]!r} and {part!r}. {advice}."
+            )
+        found[role] = part
+    return {"repair": bayesrepair.Minimal()} | found

@@ -1,0 +1,87 @@
+"""What commands that answer a question share: a SOURCE goes in, and a Result comes out.
+
+def command(source: Source, json: Json = False) -> None:
+    show(answer(read_source(source)), json)
+"""
+
+import os
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair._files import csv_text, write_text
+from bayesrepair.cli.console import note, say, say_json
+from bayesrepair.cli.models import parse_model
+
+if TYPE_CHECKING:
+    from bayesrepair._results import Result
+    from bayesrepair.inference.result import Fit
+    from bayesrepair.model.model import Model
+
+Source = Annotated[
+    str,
+    typer.Argument(
+        metavar="SOURCE",
+        help='A saved fit, or a known model: "GPP(alpha=0.3), PowerLaw(shape=1.5, scale=400)".',
+    ),
+]
+SavedFit = Annotated[str, typer.Argument(metavar="FIT", help="A saved fit, such as fit.nc.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Of the random numbers; 0 by default.")]
+Probability = Annotated[float, typer.Option(metavar="P", help="The probability of each interval.")]
+Covariates = Annotated[
+    list[str] | None,
+    typer.Option("--covariate", metavar="NAME=VALUE", help="Of a new unit. Repeat for each."),
+]
+TableFile = Annotated[
+    Path | None, typer.Option("--out", metavar="FILE", help="Write the whole table here, as CSV.")
+]
+
+
+def read_fit(path: str) -> "Fit":
+    """A saved fit, or the one in a folder that `analyze` wrote."""
+    from bayesrepair.inference.storage import load
+
+    if Path(path).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".parquet"):
+        raise BayesRepairError(
+            f"{path} looks like a failure log, and this command needs a saved fit. Make one with "
+            "`bayesrepair analyze` or `bayesrepair fit`."
+        )
+    return load(os.path.join(path, "fit.nc") if os.path.isdir(path) else path)
+
+
+def read_source(text: str) -> "Fit | Model":
+    """A saved fit if the text names a file, and else a model."""
+    named_like_a_file = re.search(r"\.[A-Za-z]+$", text) and not text.endswith("math.inf")
+    if os.path.exists(text) or named_like_a_file or ("(" not in text and os.sep in text):
+        return read_fit(text)
+    return parse_model(text)
+
+
+def read_covariates(pairs: list[str] | None) -> dict[str, Any] | None:
+    """NAME=VALUE pairs. A value that reads as a number is one."""
+    found: dict[str, Any] = {}
+    for pair in pairs or ():
+        name, sign, value = pair.partition("=")
+        if not (name and sign):
+            raise BayesRepairError(f"Write a covariate as NAME=VALUE, unlike {pair!r}.")
+        try:
+            found[name] = float(value)
+        except ValueError:
+            found[name] = value
+    return found or None
+
+
+def show(result: "Result", json: bool, out: Path | None = None, **more: Any) -> None:
+    """Print the result as text, or as JSON with `more` added. `out` gets its table as CSV."""
+    from bayesrepair.report.plain import flat, plain
+
+    if out is not None:
+        write_text(out, csv_text(flat(result.to_frame())))
+        note(f"Wrote {out}.")
+    if json:
+        say_json(plain(result) | plain(more))
+    else:
+        say(repr(result))

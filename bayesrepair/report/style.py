@@ -1,0 +1,143 @@
+"""How every figure looks, and how it is saved. Nothing here uses pyplot or changes its settings.
+
+    figure, ax = canvas(ax)
+    band(ax, ages, lower, upper, "90% interval")
+    ax.plot(ages, median, **line(0), label="Median")
+    finish(ax, with_unit("Age", time_unit), "Failures per unit")
+
+A figure is small enough to be read at a phone's width. Series differ in dash and in lightness as
+well as in hue, so that they survive printing in grey.
+"""
+
+from __future__ import annotations
+
+import io
+import os
+import threading
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter, MaxNLocator, ScalarFormatter
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair._files import atomic
+
+INK, BLUE, ORANGE, GREY = "#16202c", "#2a66a5", "#c8701a", "#66707c"
+PALE, FAINT = "#c3d8ec", "#e6e9ed"
+SIZE = (4.8, 3.2)  # inches
+FONT = 10  # points
+_LINES = ((BLUE, "-"), (INK, (0, (4, 2))), (ORANGE, (0, (1, 1.4))), (GREY, (0, (5, 2, 1, 2))))
+_FORMATS = ("png", "pdf", "svg")
+# Matplotlib takes these from its settings alone, so they hold only while a figure is written.
+_WRITING: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayesrepair", "svg.image_inline": True}
+_UNDATED: Any = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
+_lock = threading.Lock()
+
+
+class _Figure(Figure):
+    def _repr_svg_(self) -> str:
+        """A notebook shows it, though pyplot was never started."""
+        return rendered(self, "svg").decode()
+
+
+class _Ticks(Formatter):
+    """20,000 and 0.25, with no offset or shared exponent to overlook."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{round(x, 14) if abs(x) < 1e-14 else x:,.10g}".replace("-", "−")
+
+
+def new_figure(size: tuple[float, float] = SIZE) -> Figure:
+    """An empty figure, for a plot with several panels. Pass each to `finish`."""
+    return _Figure(figsize=size, layout="constrained", facecolor="white")
+
+
+def canvas(ax: Axes | None = None, size: tuple[float, float] = SIZE) -> tuple[Figure, Axes]:
+    """The user's axes and their figure, or new ones."""
+    if ax is None:
+        figure = new_figure(size)
+        return figure, figure.add_subplot()
+    if not isinstance(ax, Axes):
+        raise BayesRepairError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
+    return ax.get_figure(root=True), ax  # type: ignore[return-value]
+
+
+def line(position: int) -> dict[str, Any]:
+    """The look of a plot's first, second... line."""
+    colour, dashes = _LINES[position % len(_LINES)]
+    return {"color": colour, "linestyle": dashes, "linewidth": 1.8}
+
+
+def band(ax: Axes, x: Any, lower: Any, upper: Any, label: str, **options: Any) -> None:
+    ax.fill_between(x, lower, upper, color=PALE, linewidth=0, label=label, **options)
+
+
+def with_unit(quantity: str, time_unit: str | None) -> str:
+    """ "Age (days)"."""
+    return f"{quantity} ({time_unit or 'time units'})"
+
+
+def per_unit(quantity: str, time_unit: str | None) -> str:
+    """ "Cost per day"."""
+    return f"{quantity} per {(time_unit or 'time unit').removesuffix('s')}"
+
+
+def whole_ticks(axis: Any) -> None:
+    """For an axis of counts."""
+    axis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def finish(ax: Axes, x: str, y: str, *, legend: bool = True) -> None:
+    """Label the axes, and put the legend above them. Users' text is never read as mathematics."""
+    plain: Any = {"color": INK, "fontsize": FONT, "parse_math": False, "usetex": False}
+    ax.set_xlabel(x, **plain)
+    ax.set_ylabel(y, **plain)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(which="both", color=GREY, labelcolor=INK, labelsize=FONT - 0.5)
+    ax.set_axisbelow(True)
+    ax.grid(axis="y", color=FAINT, linewidth=0.8)
+    for axis in (ax.xaxis, ax.yaxis):
+        if isinstance(axis.get_major_formatter(), ScalarFormatter):
+            axis.set_major_formatter(_Ticks())
+        if axis.isDefault_majloc and axis.get_scale() == "linear":
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    if legend and (labels := ax.get_legend_handles_labels()[1]):
+        box = ax.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=1 if max(map(len, labels)) > 26 else 2,
+            frameon=False,
+            fontsize=FONT - 0.5,
+            borderaxespad=0.1,
+            borderpad=0.2,
+            labelspacing=0.25,
+            columnspacing=1.2,
+        )
+        for text in box.get_texts():
+            text.set(**plain | {"fontsize": FONT - 0.5})
+
+
+def rendered(figure: Figure, kind: str) -> bytes:
+    """The figure as a png, pdf or svg file. The same figure gives the same bytes."""
+    buffer = io.BytesIO()
+    with _lock, matplotlib.rc_context(_WRITING), warnings.catch_warnings():
+        if kind == "svg":  # its text stays text, and the viewer finds a font
+            warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        figure.savefig(buffer, format=kind, dpi=200, metadata=_UNDATED.get(kind))
+    return buffer.getvalue()
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    """Write the figure whole or not at all, in the format that its name ends with."""
+    if (kind := Path(path).suffix.lower().removeprefix(".")) not in _FORMATS:
+        raise BayesRepairError(
+            f"Cannot save a figure as {path}. End its name in .png, .pdf or .svg."
+        )
+    content = rendered(figure, kind)
+    with atomic(path) as scratch:
+        scratch.write_bytes(content)
