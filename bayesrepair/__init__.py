@@ -40,6 +40,12 @@ _MODULES = {
     "prediction.new_unit": ["counts", "mixture_failure_rate"],
     "prediction.forecasts": ["forecast"],
     "prediction.hidden": ["frailty", "repair_types"],
+    "prediction.cycles": ["repair_cycle"],
+    "decisions.replacement": ["replacement"],
+    "decisions.repair_policy": ["repair_policy"],
+    "decisions.spares": ["spares"],
+    "checks.mean_cumulative": ["mcf"],
+    "checks.comparison": ["compare"],
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = ["BayesRepairError", "BayesRepairWarning", "__version__", *_HOME]

@@ -1,0 +1,1 @@
+"""Layer 4: burn-in, replacement, repair policy and spares."""

@@ -1,0 +1,208 @@
+"""`repair_policy`: how often a repair should be perfect and not minimal (Lee and Seoh)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesrepair._errors import non_negative, open_probability
+from bayesrepair._progress import tracked
+from bayesrepair._results import Result, duration, number
+from bayesrepair.decisions.common import closer, per, priced, share, spread
+from bayesrepair.inference.draws import Draws
+from bayesrepair.model.gaps import gaps_of
+from bayesrepair.model.parts import PROBABILITY
+from bayesrepair.prediction.cycles import RAREST, Cycles, affordable_cycles, interval
+
+_STAY_PERFECT = np.linspace(0, 1, 5)
+_STAY_MINIMAL = np.array([*np.arange(49) / 50, *(1 - np.geomspace(0.025, RAREST, 36)), 1.0])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RepairPolicy(Result):
+    """The Markov repair policy with the least posterior mean `cost_rate`, per unit of time.
+
+    `curve` holds the `mean`, `lower` and `upper` cost rates over `stay_perfect` and `stay_minimal`.
+    Where the model has perfect repairs of its own, `current_cost_rate` is that of its practice, and
+    `saving` is what the policy takes off it. Each `_lower` and `_upper` bounds an equal-tailed
+    interval with `probability`.
+    """
+
+    stay_perfect: float
+    stay_minimal: float
+    cost_rate: float
+    cost_rate_lower: float
+    cost_rate_upper: float
+    probability: float
+    curve: xr.Dataset
+    time_unit: str | None
+    notes: tuple[str, ...]
+    current_cost_rate: float | None = None
+    saving: float | None = None
+    saving_lower: float | None = None
+    saving_upper: float | None = None
+
+    def to_frame(self) -> pd.DataFrame:
+        """The cost rate, with a row for each pair of probabilities."""
+        return self.curve.to_dataframe()
+
+    def _table(self) -> pd.DataFrame:
+        mean = self.curve["mean"]
+        rows = {"advised": self.cost_rate, "as now": self.current_cost_rate}
+        if 1.0 in mean.stay_perfect:
+            rows["every repair perfect"] = float(mean.sel(stay_perfect=1.0)[0])
+        shown = {name: rate for name, rate in rows.items() if rate is not None}
+        return pd.Series(shown, name="cost_rate").rename_axis("policy").to_frame()
+
+    def _sentences(self) -> list[str]:
+        rate = f"{number(self.cost_rate)} {per(self.time_unit)}"
+        rate += spread(self.cost_rate_lower, self.cost_rate_upper, self.probability)
+        found = [f"{self._advice()}. In the long run that costs {rate}."]
+        if self.saving is not None and self.current_cost_rate is not None:
+            now, unit = self.current_cost_rate, per(self.time_unit)
+            band = spread(self.saving_lower or 0.0, self.saving_upper or 0.0, self.probability)
+            if np.isinf(now):
+                found.append("The present practice has a cost rate that may grow without limit.")
+            else:
+                change = f"saves {number(self.saving)}" if self.saving >= 0 else ""
+                change = change or f"changes that by {number(-self.saving)}"
+                found.append(f"The present practice costs {number(now)} {unit}, so this {change}{band}.")
+        return [*found, *self.notes]
+
+    def _advice(self) -> str:
+        if self.stay_perfect == 1:
+            return "Make every repair perfect"
+        if self.stay_perfect == 0 and self.stay_minimal == 1:
+            return "Make every repair minimal"
+        if self.stay_perfect == 0 and self.stay_minimal == 0:
+            return "Let minimal and perfect repairs take turns"
+        after_perfect = "always" if self.stay_perfect == 0 else f"{share(1 - self.stay_perfect)}"
+        after_perfect += " of the time" * (self.stay_perfect > 0)
+        return (
+            f"After a perfect repair, make the next one minimal {after_perfect}; after a minimal "
+            f"one, make the next perfect {number(100 * (1 - self.stay_minimal))}% of the time"
+        )
+
+
+def repair_policy(
+    source: Any,
+    *,
+    perfect_cost: float,
+    minimal_cost: float,
+    stay_perfect: float | None = None,
+    stay_minimal: float | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    probability: float = 0.9,
+) -> RepairPolicy:
+    """The mix of perfect and minimal repairs with the least long-run cost per unit of time.
+
+    A perfect repair follows a perfect one with probability `stay_perfect`, and a minimal repair
+    follows a minimal one with probability `stay_minimal`. Give either to hold it fixed. `source` is
+    a Fit or a known Model, whose baseline and frailty give the life of a new unit.
+
+    >>> import bayesrepair as br
+    >>> known = br.Model(br.Minimal(), br.PowerLaw(shape=2.5, scale=1))
+    >>> policy = br.repair_policy(known, perfect_cost=5, minimal_cost=1)
+    >>> policy.stay_perfect, round(policy.stay_minimal, 3), round(policy.cost_rate, 3)
+    (0.0, 0.343, 4.794)
+    """
+    source = Draws.of(source, "repair_policy")
+    open_probability("probability", probability)
+    costs = non_negative("perfect_cost", perfect_cost), non_negative("minimal_cost", minimal_cost)
+    grids = [
+        grid if given is None else np.array([PROBABILITY.number(name, given)])
+        for name, given, grid in (
+            ("stay_perfect", stay_perfect, _STAY_PERFECT),
+            ("stay_minimal", stay_minimal, _STAY_MINIMAL),
+        )
+    ]
+    draws, cycles = affordable_cycles(source, covariates)
+    rates = _cost_rates(cycles, costs, *grids)
+    best = _optimum(cycles, costs, grids, rates.mean(axis=0))
+    paid = _cost_rates(cycles, costs, *best)[:, 0, 0]
+    columns = zip(
+        ("mean", "lower", "upper"), (rates.mean(axis=0), *interval(rates, probability)), strict=True
+    )
+    coords = dict(zip(("stay_perfect", "stay_minimal"), grids, strict=True))
+    low, high = map(float, interval(paid, probability))
+    result = RepairPolicy(
+        stay_perfect=best[0],
+        stay_minimal=best[1],
+        cost_rate=float(paid.mean()),
+        cost_rate_lower=low,
+        cost_rate_upper=high,
+        probability=probability,
+        curve=xr.Dataset({name: (tuple(coords), x) for name, x in columns}, coords),
+        time_unit=draws.time_unit,
+        notes=(*_on_reach(draws, cycles, best), *_on_assumptions(draws, best)),
+    )
+    if draws[0].repair._stay() is None:
+        return result
+    stays: list[Any] = [draws[i].repair._stay() for i in range(len(draws))]
+    now = np.ravel([_cost_rates([c], costs, *s) for c, s in zip(cycles, stays, strict=True)])
+    with np.errstate(invalid="ignore"):
+        saving = np.where(now == paid, 0.0, now - paid)
+    low, high = map(float, interval(saving, probability))
+    return replace(
+        result,
+        current_cost_rate=float(now.mean()),
+        saving=float(saving.mean()),
+        saving_lower=low,
+        saving_upper=high,
+    )
+
+
+def _cost_rates(cycles: list[Cycles], costs: tuple[float, float], *stays: Any) -> np.ndarray:
+    """Over draws, stay_perfect and stay_minimal."""
+    rates = np.array([each.rates(*stays) for each in tracked(cycles, "Costing each policy")])
+    return priced(costs[0], rates[:, 0]) + priced(costs[1], rates[:, 1])
+
+
+def _optimum(
+    cycles: list[Cycles], costs: tuple[float, float], grids: list[np.ndarray], mean: np.ndarray
+) -> tuple[float, float]:
+    # For one unit of a known model the best stay_perfect is 0 or 1. An average over frailty or over
+    # the posterior can have it in between, so it is searched too.
+    for rounds_left in range(5 if len(cycles) == 1 else 2, -1, -1):
+        # Of policies that differ only by rounding, take "every repair minimal".
+        simple = grids[1][-1] == 1 and mean[0, -1] <= mean.min() * (1 + 1e-12) < mean[-1, 0]
+        best = (0, len(grids[1]) - 1) if simple else np.unravel_index(mean.argmin(), mean.shape)
+        if not rounds_left:
+            break
+        sizes = zip(grids, best, (8, 24), strict=True)
+        grids = [closer(grid, int(i), points) for grid, i, points in sizes]
+        mean = _cost_rates(cycles, costs, *grids).mean(axis=0)
+    return float(grids[0][best[0]]), float(grids[1][best[1]])
+
+
+def _on_reach(draws: Draws, cycles: list[Cycles], policy: tuple[float, float]) -> list[str]:
+    if draws.fleet is None:
+        return []
+    ages = draws[0].repair._lifetimes(gaps_of(draws.fleet))[0].max(keepdims=True)
+    with np.errstate(all="ignore"):
+        older = float(np.mean([each.survival(ages, *policy) for each in cycles]))
+    if older < 0.1:
+        return []
+    return [
+        f"This lies beyond the data: {share(older)} of the stretches between perfect repairs would "
+        f"outlast {duration(ages[0], draws.time_unit)}, which is about as far as the data follows "
+        "a unit. Past that age, it rests on the model's form."
+    ]
+
+
+def _on_assumptions(draws: Draws, policy: tuple[float, float]) -> list[str]:
+    notes = []
+    if policy[0] < 1 and policy[1] == 1:
+        notes.append("Perfect repairs then cease, so the cost rate is its limit as units grow old.")
+    if draws[0].repair._stay() is None:
+        notes.append(
+            "This assumes that you can make both a perfect repair (as good as new) and a minimal "
+            f"one (as bad as old). The model's own repair is {draws.model._repair_name()}, and "
+            "only its life of a new unit is used."
+        )
+    return notes
