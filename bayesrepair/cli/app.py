@@ -6,9 +6,11 @@ import typer
 
 from bayesrepair._version import __version__
 from bayesrepair.cli.console import guarded, say
+from bayesrepair.cli.fit import fit
 from bayesrepair.cli.inspect import inspect
+from bayesrepair.cli.predicting import counts, forecast, simulate
 
-COMMANDS = [inspect]
+COMMANDS = [inspect, fit, forecast, counts, simulate]
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

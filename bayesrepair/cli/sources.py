@@ -15,9 +15,13 @@ from bayesrepair._errors import BayesRepairError
 from bayesrepair._files import csv_text, write_text
 from bayesrepair.cli.console import note, say, say_json
 from bayesrepair.cli.models import parse_model
+from bayesrepair.cli.reading import Reading, read_fleet
+from bayesrepair.fleet.spelling import option
+from bayesrepair.report.files import require_writable
 
 if TYPE_CHECKING:
     from bayesrepair._results import Result
+    from bayesrepair.fleet.fleet import Fleet
     from bayesrepair.inference.result import Fit
     from bayesrepair.model.model import Model
 
@@ -34,6 +38,10 @@ Probability = Annotated[float, typer.Option(metavar="P", help="The probability o
 Covariates = Annotated[
     list[str] | None,
     typer.Option("--covariate", metavar="NAME=VALUE", help="Of a new unit. Repeat for each."),
+]
+OtherFleet = Annotated[
+    Path | None,
+    typer.Option("--fleet", metavar="FILE", help="A failure log, in place of the fitted one."),
 ]
 TableFile = Annotated[
     Path | None, typer.Option("--out", metavar="FILE", help="Write the whole table here, as CSV.")
@@ -60,6 +68,14 @@ def read_source(text: str) -> "Fit | Model":
     return parse_model(text)
 
 
+def read_other_fleet(file: Path | None, reading: Reading) -> "Fleet | None":
+    if file is None and reading:
+        raise BayesRepairError(
+            f"{option(next(iter(reading)))} says how to read a log, so it needs --fleet FILE."
+        )
+    return None if file is None else read_fleet(file, reading)
+
+
 def read_covariates(pairs: list[str] | None) -> dict[str, Any] | None:
     """NAME=VALUE pairs. A value that reads as a number is one."""
     found: dict[str, Any] = {}
@@ -72,6 +88,15 @@ def read_covariates(pairs: list[str] | None) -> dict[str, Any] | None:
         except ValueError:
             found[name] = value
     return found or None
+
+
+def require_output(out: Path | None, *inputs: str | Path | None) -> None:
+    """Refuse, before any work, a file that cannot be written or that the command reads."""
+    if out is None:
+        return
+    require_writable(out)
+    if out.exists() and any(x and os.path.exists(x) and out.samefile(x) for x in inputs):
+        raise BayesRepairError(f"{out} is an input of this command. Give --out another name.")
 
 
 def show(result: "Result", json: bool, out: Path | None = None, **more: Any) -> None:

@@ -50,6 +50,18 @@ def headline(result: Any) -> dict[str, Any]:
     return {"summary": result._sentences(), **small}
 
 
+def fit_facts(fit: Any, probability: float = 0.9) -> dict[str, Any]:
+    return {
+        "model": fit.model._name(),
+        "units": fit.fleet.n_units,
+        "failures": fit.fleet.n_failures,
+        "time_unit": fit.fleet.time_unit,
+        "parameters": plain(fit.summary(probability)),
+        "diagnostics": headline(fit.diagnostics),
+        **headline(fit),
+    }
+
+
 def _is_small(value: Any) -> bool:
     if isinstance(value, Mapping):
         value = list(value.values())

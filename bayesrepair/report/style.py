@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import io
 import os
+import textwrap
 import threading
 import warnings
 from pathlib import Path
@@ -72,17 +73,17 @@ def line(position: int) -> dict[str, Any]:
     return {"color": colour, "linestyle": dashes, "linewidth": 1.8}
 
 
-def band(ax: Axes, x: Any, lower: Any, upper: Any, label: str, **options: Any) -> None:
-    ax.fill_between(x, lower, upper, color=PALE, linewidth=0, label=label, **options)
+def band(ax: Axes, x: Any, lower: Any, upper: Any, name: str, **options: Any) -> None:
+    ax.fill_between(x, lower, upper, color=PALE, linewidth=0, label=name, **options)
 
 
 def with_unit(quantity: str, time_unit: str | None) -> str:
-    """ "Age (days)"."""
+    """Such as Age (days)."""
     return f"{quantity} ({time_unit or 'time units'})"
 
 
 def per_unit(quantity: str, time_unit: str | None) -> str:
-    """ "Cost per day"."""
+    """Such as Cost per day."""
     return f"{quantity} per {(time_unit or 'time unit').removesuffix('s')}"
 
 
@@ -91,11 +92,23 @@ def whole_ticks(axis: Any) -> None:
     axis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
+def few_ticks(axis: Any, integer: bool = False) -> None:
+    """For a small panel."""
+    axis.set_major_locator(MaxNLocator(3, integer=integer, steps=[1, 2, 2.5, 5, 10]))
+
+
+def label(text: str, most: int = 60, width: int | None = None) -> str:
+    """A user's text, cut to so many characters and wrapped, with none that a file cannot hold."""
+    text = "".join(character if character.isprintable() else " " for character in text)
+    text = text if len(text) <= most else text[: most - 1] + "…"
+    return textwrap.fill(text, width) if width else text
+
+
 def finish(ax: Axes, x: str, y: str, *, legend: bool = True) -> None:
     """Label the axes, and put the legend above them. Users' text is never read as mathematics."""
     plain: Any = {"color": INK, "fontsize": FONT, "parse_math": False, "usetex": False}
-    ax.set_xlabel(x, **plain)
-    ax.set_ylabel(y, **plain)
+    ax.set_xlabel(label(x, 80), **plain)
+    ax.set_ylabel(label(y, 80, 40), **plain)
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.tick_params(which="both", color=GREY, labelcolor=INK, labelsize=FONT - 0.5)

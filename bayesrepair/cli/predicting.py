@@ -1,0 +1,123 @@
+"""The commands that look ahead: `forecast`, `counts` and `simulate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bayesrepair as br
+from bayesrepair._errors import BayesRepairError
+from bayesrepair._files import csv_text, write_text
+from bayesrepair.cli.console import Json, note, say_csv, say_json
+from bayesrepair.cli.reading import Reading, with_read_options
+from bayesrepair.cli.sources import (
+    Covariates,
+    OtherFleet,
+    Probability,
+    Seed,
+    Source,
+    TableFile,
+    read_covariates,
+    read_other_fleet,
+    read_source,
+    require_output,
+    show,
+)
+
+
+@with_read_options
+def forecast(
+    source: Source,
+    reading: Reading,
+    horizon: Annotated[
+        float, typer.Option(metavar="TIME", help="How far to look past each unit's last record.")
+    ],
+    fleet: OtherFleet = None,
+    out: TableFile = None,
+    probability: Probability = 0.9,
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Forecast the failures of each unit, and of the whole fleet."""
+    require_output(out, source, fleet)
+    given = read_source(source)
+    units = read_other_fleet(fleet, reading)
+    if units is None and isinstance(given, br.Model):
+        given._require_known("forecast")
+        raise BayesRepairError(
+            "With a known model, give the units' histories as --fleet FILE. For a new unit, use "
+            "`bayesrepair counts`."
+        )
+    show(br.forecast(given, horizon, units, probability=probability, seed=seed), json, out)
+
+
+def counts(
+    source: Source,
+    age: Annotated[
+        list[float], typer.Option("--age", metavar="AGE", help="Repeat for several ages.")
+    ],
+    covariates: Covariates = None,
+    out: TableFile = None,
+    probability: Probability = 0.9,
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Say how many failures a new unit has by an age."""
+    require_output(out, source)
+    values = read_covariates(covariates)
+    found = br.counts(
+        read_source(source), age, covariates=values, probability=probability, seed=seed
+    )
+    show(found, json, out, pmf=found.pmf)
+
+
+def simulate(
+    source: Source,
+    units: Annotated[int | None, typer.Option(metavar="N", help="How many units.")] = None,
+    until: Annotated[
+        float | None, typer.Option(metavar="AGE", help="The age at which observation ends.")
+    ] = None,
+    entry: Annotated[float, typer.Option(metavar="AGE", help="The age at which it starts.")] = 0,
+    covariates: Covariates = None,
+    record_repairs: Annotated[
+        bool, typer.Option("--record-repairs/--hide-repairs", help="Keep each repair's type.")
+    ] = True,
+    record_frailty: Annotated[
+        bool, typer.Option("--record-frailty", help="Add each unit's true frailty and class.")
+    ] = False,
+    max_failures: Annotated[
+        int | None, typer.Option(metavar="N", help="Refuse a unit with more failures than this.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the log here, and do not print it.")
+    ] = None,
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Make up a failure log, as tidy CSV. From a saved fit, it is by default like the real one."""
+    from bayesrepair.report.plain import plain
+
+    require_output(out, source)
+    given = read_source(source)
+    as_fitted = isinstance(given, br.Fit) and not (entry or covariates)
+    if (units is None or until is None) and not (as_fitted and units is None and until is None):
+        raise BayesRepairError("Say how many units and how long, as in --units 50 --until 1000.")
+    made = br.simulate(
+        given,
+        units,
+        until,
+        seed=seed,
+        entry=entry,
+        covariates=read_covariates(covariates),
+        record_repairs=record_repairs,
+        record_frailty=record_frailty,
+        **({} if max_failures is None else {"max_failures": max_failures}),
+    )
+    note("\n".join([*made.notes, repr(made)]))
+    if out is not None:
+        write_text(out, csv_text(made.to_frame()))
+        note(f"Wrote {out}.")
+    if json:
+        say_json({"notes": made.notes, "table": plain(made.to_frame())})
+    elif out is None:
+        say_csv(csv_text(made.to_frame()))
