@@ -1,0 +1,197 @@
+"""How well a fit predicts data that it has not seen: each unit, or each later failure."""
+
+from __future__ import annotations
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesrepair._compat import smoothed_weights
+from bayesrepair._errors import BayesRepairWarning
+from bayesrepair._progress import tracked
+from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.inference.draws import Draws
+from bayesrepair.inference.result import Fit
+from bayesrepair.inference.sampling import fit as fit_model
+from bayesrepair.model import likelihood
+
+MOST_K = 0.7  # above this Pareto k, importance weights cannot be trusted
+_DRAWS, _FEWEST_DRAWS = 1000, 40
+_WORK = 2e7  # terms of the likelihood that one pass over the units may evaluate
+_CHUNK = 2e6  # values in an array of draws by some of the units
+_SMOOTHED = 200  # units whose weights are smoothed: those that move the posterior most
+_EVEN = 0.01  # a log weight with less variance than this needs few draws and no smoothing
+_MOST_REFITS = 5
+_MOST_STEPS = 50
+_ROUGH_R_HAT = 1.05
+
+
+class Scores(NamedTuple):
+    pointwise: np.ndarray  # the log predictive density of each unit or step
+    pareto_k: np.ndarray  # NaN where no smoothing was needed, or a refit took its place
+    error: float  # the Monte Carlo standard error of the sum
+    draws: int
+    refits: int
+    unreliable: int  # the scores that rest on bad weights, or on a refit that did not mix
+
+
+def cost(draws: Draws, fleet: Fleet) -> float:
+    """About how many terms one evaluation of the likelihood has."""
+    model = draws[0]
+    data = likelihood.prepare(model, fleet._take(np.arange(1)))
+    terms = float(fleet.n_units + fleet.n_failures)
+    if model.repair._READS_TYPES and not fleet._repairs.all():
+        terms += 0.05 * float(np.sum(fleet._counts**2.0))
+    with np.errstate(all="ignore"):
+        group, evidence = next(likelihood.evidence_by_class(model, data))
+    closed = evidence.log_rates is not None and group.frailty._LINEAR_IN_COUNT
+    nodes = 20 if group.frailty._CONTINUOUS and not closed else 1
+    return terms * nodes * (30 if "row_initial_age" in data else 1)
+
+
+def _refit(fit: Fit, fleet: Fleet) -> tuple[Draws, bool]:
+    """A short run on part of the data, under the same priors, and whether its chains agree."""
+    watched = fleet._take(np.flatnonzero((fleet._end > fleet._entry) | (fleet._counts > 0)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BayesRepairWarning)
+        new = fit_model(
+            watched,
+            fit.model,
+            seed=fit.seed,
+            draws=_DRAWS // 2,
+            tune=400,
+            chains=2,
+            target_accept=0.9,
+            progress=False,
+        )
+    return new._draws, new.diagnostics.r_hat <= _ROUGH_R_HAT
+
+
+def _smoothed(log_ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Normalised log weights and Pareto k for each row. Weights that hardly vary have k = 0."""
+    log_ratios = np.nan_to_num(log_ratios, posinf=1e30, neginf=-1e30)
+    log_weights = log_ratios - special.logsumexp(log_ratios, axis=1, keepdims=True)
+    k = np.zeros(len(log_ratios))
+    if (varied := np.ptp(log_ratios, axis=1) > 1e-6).any():
+        log_weights[varied], k[varied] = smoothed_weights(log_ratios[varied])
+    # Ties in the tail defeat the estimate of k, but bounded weights are safe.
+    bounded = log_weights.max(axis=1) < np.log(5 / log_ratios.shape[1])
+    return log_weights, np.where(np.isfinite(k), k, np.where(bounded, 0.0, np.inf))
+
+
+def _predicted(log_weights: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's log weighted mean of exp(values), and each draw's pull on the sum of those."""
+    score = special.logsumexp(log_weights + values, axis=1)
+    with np.errstate(invalid="ignore"):
+        pull = np.exp(log_weights + values - score[:, None]) - np.exp(log_weights)
+    return score, np.nansum(pull, axis=0)
+
+
+def _plain_pass(draws: Draws, fleet: Fleet) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Unsmoothed scores, the variance of each unit's log weight, and each draw's pull."""
+    scores, variances, pull = [], [], np.zeros(len(draws))
+    chunks = int(np.ceil(fleet.n_units * len(draws) / _CHUNK))
+    for some in np.array_split(np.arange(fleet.n_units), chunks):
+        values = np.maximum(draws.log_likelihood(fleet._take(some)).T, -1e30)
+        weights = np.exp(values.min(axis=1, keepdims=True) - values)
+        total = weights.sum(axis=1)
+        scores.append(values.min(axis=1) - np.log(total / len(draws)))
+        variances.append(values.var(axis=1))
+        pull += len(some) / len(draws) - (1 / total) @ weights
+    return np.concatenate(scores), np.concatenate(variances), pull
+
+
+def by_unit(fit: Fit, refit: bool) -> Scores:
+    """Leave each unit out, by Pareto-smoothed importance sampling."""
+    fleet, many = fit.fleet, fit._draws.thinned(_DRAWS)
+    few, chosen, pull = many, np.arange(fleet.n_units), np.zeros(len(many))
+    score, variance = np.zeros(fleet.n_units), np.zeros(fleet.n_units)
+    if fleet.n_units > _SMOOTHED:
+        few = many.thinned(max(_FEWEST_DRAWS, int(_WORK / cost(many, fleet))))
+        score, variance, pull = _plain_pass(few, fleet)
+        chosen = np.argsort(-variance, kind="stable")[:_SMOOTHED]
+    values = many.log_likelihood(fleet._take(chosen)).T
+    log_weights, k = _smoothed(-values)
+    smoothed, own_pull = _predicted(log_weights, values)
+    # The errors of a few draws cancel over the units, so other draws are used sparingly.
+    better = (variance[chosen] > _EVEN) | (few is many)
+    score[chosen[better]] = smoothed[better]
+    pareto_k = np.full(fleet.n_units, np.nan)
+    pareto_k[chosen] = k
+    error = np.linalg.norm(pull if fleet.n_units > _SMOOTHED else own_pull)
+
+    bad = chosen[np.argsort(-k)][: np.sum(k > MOST_K)]
+    again = bad[: _MOST_REFITS * refit].tolist()
+    unreliable = len(bad) - len(again)
+    for unit in tracked(again, "Refitting without a unit"):
+        draws, mixed = _refit(fit, fleet._take(np.delete(np.arange(fleet.n_units), unit)))
+        left_out = draws.log_likelihood(fleet._take(np.array([unit]))).T
+        (score[unit],), own_pull = _predicted(np.full_like(left_out, -np.log(len(draws))), left_out)
+        pareto_k[unit], error = np.nan, np.hypot(error, np.linalg.norm(own_pull))
+        unreliable += not mixed
+    return Scores(score, pareto_k, float(error), len(few), len(again), unreliable)
+
+
+def cuts_of(fleet: Fleet) -> np.ndarray:
+    """The ages between steps. The first third of the failures comes before them all."""
+    ages = np.unique(fleet._ages[fleet._ages > fleet._entry.min()])
+    if not len(ages):
+        return np.array([(fleet._entry.min() + fleet._end.max()) / 2, fleet._end.max()])
+    later = ages[(len(ages) - 1) // 3 :]
+    kept = np.unique(np.linspace(0, len(later) - 1, _MOST_STEPS + 1).round().astype(int))
+    return np.append(later[kept[: max(1, len(kept) - 1)]], fleet._end.max())
+
+
+def _so_far(draws: Draws, fleet: Fleet, cuts: np.ndarray) -> np.ndarray:
+    """The log-likelihood of the fleet up to each cut, for each draw."""
+    copies = fleet._take(np.tile(np.arange(fleet.n_units), len(cuts)))
+    values = draws.log_likelihood(copies._until(np.repeat(cuts, fleet.n_units)))
+    return np.maximum(values.reshape(len(draws), len(cuts), -1).sum(axis=2).T, -1e30)
+
+
+def by_step(fit: Fit) -> Scores:
+    """Predict each step from all before it: reweight an earlier fit, and refit when that fails."""
+    cuts = cuts_of(fit.fleet)
+    score, pareto_k = np.zeros(len(cuts) - 1), np.zeros(len(cuts) - 1)
+    done = refits = unreliable = 0
+    error = 0.0
+    while done < len(score):
+        draws, mixed = _refit(fit, fit.fleet._until(cuts[done]))
+        so_far = _so_far(draws, fit.fleet, cuts[done:])
+        log_weights, k = _smoothed(so_far[:-1] - so_far[0])
+        steps = int(np.argmax(np.append(k > MOST_K, True)))
+        now = slice(done, done + steps)
+        score[now], pull = _predicted(log_weights[:steps], np.diff(so_far, axis=0)[:steps])
+        pareto_k[now] = np.append(np.nan, k[1:steps])
+        error = float(np.hypot(error, np.linalg.norm(pull)))
+        done, refits, unreliable = done + steps, refits + 1, unreliable + steps * (not mixed)
+    return Scores(score, pareto_k, error, _DRAWS, refits, unreliable)
+
+
+def _type_counts(fleet: Fleet, group: np.ndarray, size: int) -> np.ndarray:
+    """How many repairs of each recorded type each group has. There are at least two types."""
+    kinds = [*np.unique(fleet._repairs[fleet._repairs > 0]), -1]
+    rows = [np.bincount(group, fleet._repairs == kind, size) for kind in kinds]
+    return np.array(rows[: max(2, len(rows) - 1)])
+
+
+def _log_urn(seen: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """The log probability of a run of types that come by chance, in shares learnt from `seen`."""
+    weight = seen + 1.5  # as the default prior of p
+    total = weight.sum(axis=0)
+    each = (special.gammaln(weight + new) - special.gammaln(weight)).sum(axis=0)
+    return each - special.gammaln(total + new.sum(axis=0)) + special.gammaln(total)
+
+
+def types_by_unit(fleet: Fleet) -> np.ndarray:
+    """The score of each unit's recorded types, for a model in which they change nothing."""
+    own = _type_counts(fleet, fleet._owners, fleet.n_units)
+    return _log_urn(own.sum(axis=1, keepdims=True) - own, own)
+
+
+def types_by_step(fleet: Fleet) -> np.ndarray:
+    cuts = cuts_of(fleet)
+    own = _type_counts(fleet, np.searchsorted(cuts, fleet._ages), len(cuts))
+    return _log_urn(np.cumsum(own, axis=1)[:, :-1], own[:, 1:])

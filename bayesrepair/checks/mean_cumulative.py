@@ -1,0 +1,153 @@
+"""`mcf`: the observed mean cumulative function, which assumes no model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from bayesrepair._errors import open_probability
+from bayesrepair._results import Result, duration, number, percent
+from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.model.likelihood import require_fleet
+
+_COLUMNS = ("failures", "at_risk", "mean", "standard_error", "lower", "upper")
+_FEW_UNITS = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MeanCumulative(Result):
+    """Failures per unit so far, as a step function. Arrays are over `age`, where it steps up.
+
+    It is 0 before the first age, and stays at its last value until `end`. `lower` and `upper` bound
+    a pointwise interval with `probability`. They are NaN where the units give no spread.
+    """
+
+    probability: float
+    failures: xr.DataArray
+    at_risk: xr.DataArray
+    mean: xr.DataArray
+    standard_error: xr.DataArray
+    lower: xr.DataArray
+    upper: xr.DataArray
+    end: float
+    time_unit: str | None
+    notes: tuple[str, ...]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each age at which a unit failed."""
+        return pd.DataFrame({name: getattr(self, name).to_series() for name in _COLUMNS})
+
+    def _sentences(self) -> list[str]:
+        if not self.mean.size:
+            return [f"No unit failed by the age of {duration(self.end, self.time_unit)}."]
+        mean, lower, upper = (float(x[-1]) for x in (self.mean, self.lower, self.upper))
+        interval = f" ({percent(self.probability)} interval: {number(lower)} to {number(upper)})"
+        return [
+            f"By the age of {duration(float(self.mean.age[-1]), self.time_unit)}, a unit had "
+            f"{number(mean)} failures on average{'' if np.isnan(lower) else interval}.",
+            *self.notes,
+        ]
+
+
+class Windows:
+    """How many units were being watched at any age."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        # A window leaves out its entry, unless the unit is new or failed just then.
+        closed = fleet._entry == 0
+        closed[fleet._owners[fleet._ages == fleet._entry[fleet._owners]]] = True
+        self.opens = np.where(closed, np.nextafter(fleet._entry, -np.inf), fleet._entry)
+        self._opens, self._ends = np.sort(self.opens), np.sort(fleet._end)
+
+    def at_risk(self, ages: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self._opens, ages) - np.searchsorted(self._ends, ages)
+
+    def curve(self, failure_ages: np.ndarray, grid: np.ndarray) -> np.ndarray:
+        """The mean cumulative function of these failures, at the ages of a rising grid."""
+        ages = np.sort(failure_ages)
+        reached = np.append(0.0, np.cumsum(1 / np.maximum(self.at_risk(ages), 1)))
+        return reached[np.searchsorted(ages, grid, "right")]
+
+    def unwatched(self) -> tuple[float, float] | None:
+        """The first stretch of ages at which no unit was watched, before the last end."""
+        ends = np.append(0.0, self._ends[:-1])
+        gaps = np.flatnonzero(self._opens > ends)
+        return (ends[gaps[0]], self._opens[gaps[0]]) if len(gaps) else None
+
+
+def _variance(fleet: Fleet, windows: Windows, ages: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """Lawless and Nadeau's sum over units of S², built up age by age in linear memory.
+
+    A unit's S grows at each age in its window by (its failures - the mean there) / units at risk.
+    """
+    at_risk, size, owner = windows.at_risk(ages), len(ages), fleet._owners
+    mean = np.bincount(step, minlength=size) / at_risk
+    owed = np.append(0.0, np.cumsum(mean / at_risk))
+    first, after = (np.searchsorted(ages, x, "right") for x in (windows.opens, fleet._end))
+    gained = np.append(0.0, np.cumsum(1 / at_risk[step]))
+    at_start = gained[fleet._offsets[:-1]] - owed[first]
+
+    # One cell for the failures of one unit at one age.
+    cell = np.flatnonzero(np.append(True, (np.diff(owner) != 0) | (np.diff(step) != 0)))
+    tied = np.diff(np.append(cell, len(step)))
+    before = gained[cell] - owed[step[cell]] - at_start[owner[cell]]
+    # S sums to 0 over all units, so its sum over those at risk follows from those that have left.
+    final = gained[fleet._offsets[1:]] - owed[after] - at_start
+    left = np.cumsum(np.bincount(after, final, size + 1))[:size]
+    cross = np.bincount(step[cell], tied * before, size) + mean * left
+    square = np.bincount(step[cell], tied**2, size) - mean**2 * at_risk
+    variance = np.cumsum(2 * cross / at_risk + square / at_risk**2)
+    return np.where(variance > 1e-10 * owed[1:], variance, np.nan)
+
+
+def _notes(fleet: Fleet, windows: Windows, ages: np.ndarray) -> list[str]:
+    notes = []
+    thin = np.flatnonzero(windows.at_risk(ages) < _FEW_UNITS)
+    if fleet.n_units == 1:
+        notes.append("There is no interval: it comes from how units differ, and there is one unit.")
+    elif len(thin):
+        notes.append(
+            f"{len(thin):,} of the {len(ages):,} steps rest on fewer than {_FEW_UNITS} units, the "
+            f"first at {duration(ages[thin[0]], fleet.time_unit)}. From there on the interval may "
+            "be too narrow."
+        )
+    if gap := windows.unwatched():
+        notes.append(
+            f"No unit was watched from the age of {number(gap[0], 4)} to "
+            f"{duration(gap[1], fleet.time_unit)}, so the curve leaves out the failures there."
+        )
+    return notes
+
+
+def mcf(fleet: Fleet, *, probability: float = 0.9) -> MeanCumulative:
+    """The mean number of failures per unit by each age, in the data's time unit.
+
+    This is Nelson's estimate, with Lawless and Nadeau's standard error, which holds whether or not
+    units differ. The interval is normal in the logarithm. A unit counts only while it is watched.
+
+    >>> import bayesrepair as br
+    >>> last = br.mcf(br.dataset("valve_seats")).to_frame().loc[653]
+    >>> round(float(last["mean"]), 6), round(float(last["standard_error"]), 6)
+    (1.542688, 0.311656)
+    """
+    tail = (1 - open_probability("probability", probability)) / 2
+    windows = Windows(require_fleet(fleet))
+    ages, step, failures = np.unique(fleet._ages, return_inverse=True, return_counts=True)
+    mean = windows.curve(fleet._ages, ages)
+    error = np.sqrt(_variance(fleet, windows, ages, step)) if len(ages) else mean
+    factor = np.exp(-special.ndtri(tail) * error / mean)
+    columns = failures, windows.at_risk(ages), mean, error, mean / factor, mean * factor
+    arrays = {
+        n: xr.DataArray(x, {"age": ages}, name=n) for n, x in zip(_COLUMNS, columns, strict=True)
+    }
+    return MeanCumulative(
+        probability=probability,
+        end=float(fleet._end.max()),
+        time_unit=fleet.time_unit,
+        notes=tuple(_notes(fleet, windows, ages)),
+        **arrays,
+    )
