@@ -47,14 +47,16 @@ OPTIONS = [
     _option("count", _COLUMNS, "COLUMN", "The number of failures that a row stands for."),
     _option("repair_type", _COLUMNS, "COLUMN", "Holds minimal, harmful, perfect or a blank."),
     _option("codes", _MEANING, "CODE=MEANING,...", "Each event code's meaning: 1=failure,0=end."),
+    _option("at_zero", _MEANING, "start|failure", "What a row at time 0 is."),
     _option("gaps", _MEANING, None, "Times are gaps between events, or they are ages.", bool),
     _option("wide", _MEANING, None, "Each column is a unit, or each row is an event.", bool),
     _option("time_unit", _MEANING, "NAME", "The unit of ages, such as hours. Dates give days."),
     _option("split_renewals", _MEANING, None, "Make a unit of each renewal cycle.", bool),
     _option("skip_bad_rows", _MEANING, None, "Set bad rows aside and list them.", bool),
-    _option("end", _WINDOW, "AGE|COLUMN|last", "Where observation ends, if no row says so."),
+    _option("end", _WINDOW, "AGE|COLUMN", "Where observation ends. Or last-failure, or last-row."),
     _option("entry", _WINDOW, "AGE|COLUMN", "The age at which observation starts."),
     _option("in_service", _WINDOW, "DATE|COLUMN", "The date of age 0, in a dated log."),
+    _option("retired", _WINDOW, "DATE|COLUMN", "The date on which a unit left service."),
     _option("since", _WINDOW, "DATE", "The date on which a dated log begins."),
     _option("as_of", _WINDOW, "DATE", "The date up to which a dated log is complete."),
     _option("register", _WINDOW, "FILE", "A table of all units, failed or not.", Path),
@@ -87,9 +89,9 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def read_fleet(file: Path, reading: Reading) -> "Fleet":
     """Read the log, and say on standard error how it was understood."""
-    from bayesrepair.fleet.reading import read
+    from bayesrepair.fleet.reading import read_quietly
 
-    fleet = read(file, **reading)
+    fleet = read_quietly(file, **reading)
     for line in fleet.notes:
         note(line)
     return fleet

@@ -1,10 +1,11 @@
 """The real failure histories that ship with the package."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair.fleet.fleet import Fleet
-from bayesrepair.fleet.reading import read
+from bayesrepair.fleet.reading import read_quietly
 
 TIME_UNITS = {"valve_seats": "days", "halfbeak": "hours", "grampus": "hours", "cgd": "days"}
 
@@ -27,4 +28,5 @@ def dataset(name: str) -> Fleet:
     package = Path(__file__).parents[1]
     installed = package / "_data"
     folder = installed if installed.is_dir() else package.parent / "data"
-    return read(folder / f"{name}.csv", time_unit=TIME_UNITS[name])
+    fleet = read_quietly(folder / f"{name}.csv", time_unit=TIME_UNITS[name])
+    return replace(fleet, notes=())  # these files need no remarks on how they were read

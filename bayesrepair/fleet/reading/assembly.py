@@ -1,0 +1,165 @@
+"""The steps of a reading, in order, from a source to a Fleet."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.fleet.reading import times, windows
+from bayesrepair.fleet.reading.codes import find_kinds
+from bayesrepair.fleet.reading.covariates import covariates_of
+from bayesrepair.fleet.reading.failures import failure_counts, repair_types
+from bayesrepair.fleet.reading.findings import Findings, row_list
+from bayesrepair.fleet.reading.limits import within_limit
+from bayesrepair.fleet.reading.log import Log
+from bayesrepair.fleet.reading.options import END, FAILURE, IGNORE, LISTING, RENEWAL, START, Options
+from bayesrepair.fleet.reading.renewals import split_at_renewals
+from bayesrepair.fleet.reading.roles import Roles, find_roles
+from bayesrepair.fleet.reading.sources import load
+from bayesrepair.fleet.reading.table import counted, names_of
+from bayesrepair.fleet.reading.units import log_of
+from bayesrepair.fleet.reading.wide import is_wide, lengthened
+from bayesrepair.fleet.reading.windows import Window
+from bayesrepair.fleet.spelling import option
+
+_NONE_LEFT = "No unit is left once the rows that cannot be used are set aside."
+_FREQUENT_TIES = 0.05  # as a share of all failures
+
+
+def fleet_from(source: Any, options: Options) -> Fleet:
+    findings = Findings(options.skip_bad_rows)
+    log = _open(source, options, findings)
+    roles = find_roles(log)
+    place = len(findings.notes)
+    window = _histories(log, roles)
+    counts, repairs = failure_counts(log, roles), repair_types(log, roles.repair_type)
+    windows.close(log, window)
+    if not log.kept.any():
+        findings.refuse(None if findings.problems and not options.skip_bad_rows else _NONE_LEFT)
+    findings.settle()
+    if not log.table.is_wide:
+        unit = f"unit in {names_of(log.records.keys)}" if log.records.keys else "one system"
+        findings.notes.insert(place, f"{log.table.name}: {unit}, {roles}.")
+    fleet = _build(log, window, counts, repairs)
+    if options.split_renewals:
+        fleet = split_at_renewals(fleet)
+        findings.note("Each cycle between renewals is a unit of its own.")
+    _sum_up(log, fleet)
+    return replace(fleet, notes=tuple(findings.notes))
+
+
+def _open(source: Any, options: Options, findings: Findings) -> Log:
+    table = load(source, options, findings)
+    if is_wide(table, options, findings):
+        table = lengthened(table, findings)
+    register = None
+    if options.has_register:
+        if options.register is None and hasattr(source, "seek"):
+            source.seek(0)
+        holder = source if options.register is None else options.register
+        register = load(holder, options, findings, beside=table)
+    return log_of(table, register, options, findings)
+
+
+def _histories(log: Log, roles: Roles) -> Window:
+    """Give each row an age and a kind, and each unit the entry and end that are stated."""
+    times.settle_time_unit(log, roles.time)
+    column, marked = times.without_plus_signs(roles.time)
+    log.time = times.values_of(log, column)
+    if gaps := times.holds_gaps(log, roles):
+        times.add_up_gaps(log)
+    find_kinds(log, roles, marked)
+    timeless = [LISTING] if gaps or roles.start else [LISTING, IGNORE]
+    times.reject_bad_times(log, roles.time, log.time, ~np.isin(log.kind, timeless))
+    if not log.table.live.all():
+        log.drop_damaged(np.isin(log.kind, (END, START, RENEWAL)) | bool(gaps))
+        if log.register is None:
+            log.kept &= log.records.tally(log.table.live) > 0
+    window = Window(*times.join_intervals(log, roles.start)) if roles.start else Window.unknown(log)
+    log.findings.set_aside(log.table, log.kind == IGNORE, "its event is one to ignore")
+
+    windows.start_clocks(log, window)
+    entry = windows.find_entry(log, window)
+    if gaps and entry.any():
+        log.time = log.time + entry[log.owner]
+        log.findings.note("A unit's first gap counts from its entry.")
+    windows.find_stated_end(log, window)
+    if gaps is None:
+        times.confirm_ages(log, roles, window.end)
+    return window
+
+
+def _build(
+    log: Log, window: Window, counts: np.ndarray | None, repairs: np.ndarray | None
+) -> Fleet:
+    failures = log.in_order(log.rows(FAILURE), log.time)
+    _warn_of_duplicates(log, failures)
+    weights = None if counts is None else counts[failures]
+    totals = np.bincount(log.owner[failures], weights)
+    within_limit(log.table.name, "failures for one unit", totals.max(initial=0))
+    within_limit(log.table.name, "failures", totals.sum())
+    if weights is not None:
+        failures = np.repeat(failures, weights.astype(np.int64))
+    renewals = log.rows(RENEWAL)
+    position = np.cumsum(log.kept) - 1
+    return Fleet._build(
+        log.units[log.kept],
+        window.end[log.kept],
+        position[log.owner[failures]],
+        log.time[failures],
+        entry=window.entry[log.kept],
+        repairs=None if repairs is None else repairs[failures],
+        renewal_unit=position[log.owner[renewals]],
+        renewals=log.time[renewals],
+        covariates=covariates_of(log),
+        time_unit=log.time_unit,
+    )
+
+
+def _tied(owner: np.ndarray, ages: np.ndarray) -> np.ndarray:
+    """Of events in order, those at the age of the one before."""
+    return np.flatnonzero((owner[1:] == owner[:-1]) & (ages[1:] == ages[:-1])) + 1
+
+
+def _warn_of_duplicates(log: Log, failures: np.ndarray) -> None:
+    others = log.rows(END, START, RENEWAL)
+    groups = [(failures, " Each counts as a failure. Remove any that were entered twice.")]
+    if log.records.tally(others).max() > 1:
+        groups.append((log.in_order(others, log.time), ""))
+    for order, advice in groups:
+        tied = _tied(log.owner[order], log.time[order])
+        if not len(tied):
+            continue
+        rows = np.sort(order[np.union1d(tied - 1, tied)])
+        cells = pd.DataFrame(dict(enumerate(c.take(rows).identities for c in log.table.columns)))
+        if len(copies := log.table.rows[rows[cells.duplicated().to_numpy()]]):
+            verb = "repeats an earlier row" if len(copies) == 1 else "repeat earlier rows"
+            log.findings.warn(f"{log.table.name}: {row_list(copies)} {verb} exactly.{advice}")
+
+
+def _sum_up(log: Log, fleet: Fleet) -> None:
+    findings = log.findings
+    if log.dated:
+        findings.note(f"Ages are {log.time_unit} since each unit entered service.")
+        log.calendar.note_zones()
+    if late := np.count_nonzero(fleet._entry):
+        findings.note(f"Watched only from some age on: {counted(late, 'unit')}.")
+    for source in reversed(log.sources):
+        findings.account_for(source.table)
+    only_failures = log.register is None and not log.rows(END, LISTING).any()
+    if only_failures and log.dated and fleet.n_units > 1 and fleet._counts.all():
+        findings.warn(
+            "Every unit here has failed. If others never did, rates will come out too high "
+            f"without them: list all units with {option('register')}."
+        )
+    ties = len(_tied(fleet._owners, fleet._ages))
+    if ties > max(2, _FREQUENT_TIES * fleet.n_failures):
+        findings.warn(
+            f"{ties:,} of {fleet.n_failures:,} failures are at the same age as their unit's one "
+            "before. Such ties look like harmful repair. If they are parts of one event, count "
+            "each event once."
+        )
