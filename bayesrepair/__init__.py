@@ -41,11 +41,14 @@ _MODULES = {
     "prediction.forecasts": ["forecast"],
     "prediction.hidden": ["frailty", "repair_types"],
     "prediction.cycles": ["repair_cycle"],
+    "decisions.burn_in": ["burn_in"],
+    "decisions.burn_in_duration": ["burn_in_duration"],
     "decisions.replacement": ["replacement"],
     "decisions.repair_policy": ["repair_policy"],
     "decisions.spares": ["spares"],
     "checks.mean_cumulative": ["mcf"],
     "checks.comparison": ["compare"],
+    "checks.model_check": ["check"],
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = ["BayesRepairError", "BayesRepairWarning", "__version__", *_HOME]

@@ -213,7 +213,10 @@ def _decide(search: Search, current: list[float], probability: float) -> Replace
         paid = search.limits(found, costs) if len(draws) > 1 else np.array([rate])
     oldest = observed_age(draws)
     instability = _instability(search, found, age)
-    notes = [*_on_reach(search, found, age), *instability, *_on_shape(search, found, age, optimal)]
+    curve = _curve(found.ages, rates, [age, *current, oldest or 0.0], search, probability)
+    notes = _on_reach(search, found, age)
+    notes += instability or _later_instability(curve, found.ages, rates, draws.time_unit)
+    notes += _on_shape(search, found, age, optimal)
     ages, paid_range = interval(optimal, probability), interval(paid, probability)
     bounds = [search.best(found, prices)[0] for prices in extremes]
     result = Replacement(
@@ -224,7 +227,7 @@ def _decide(search: Search, current: list[float], probability: float) -> Replace
         cost_rate_lower=float(paid_range[0]),
         cost_rate_upper=float(paid_range[1]),
         probability=probability,
-        curve=_curve(found.ages, rates, [age, *current, oldest or 0.0], search, probability),
+        curve=curve,
         optimal_age=xr.DataArray(optimal, dims="draw", name="optimal_age"),
         p_no_optimum=float(np.isinf(optimal).mean()),
         bounds=(bounds[0], bounds[1]) if bounds else None,
@@ -293,6 +296,17 @@ def _instability(search: Search, found: Repairs, age: float) -> list[str]:
         "A few posterior draws, in which failures run away, dominate the expected cost. They make "
         f"the advised age cautious, and it may move with another fit. The median cost {instead}."
     ]
+
+
+def _later_instability(curve: xr.Dataset, ages: np.ndarray, rates: np.ndarray, unit: Any) -> list[str]:
+    """A note, if that happens further along the curve that is shown."""
+    for age in curve.age.values if len(rates) >= 30 else ():
+        if dominated(rates[:, np.searchsorted(ages, age)]):
+            return [
+                f"Past about {duration(age, unit)}, a few posterior draws dominate the expected "
+                "cost. For later ages, read the median and the interval."
+            ]
+    return []
 
 
 def _on_shape(search: Search, found: Repairs, age: float, optimal: np.ndarray) -> list[str]:

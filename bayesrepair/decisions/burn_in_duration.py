@@ -1,0 +1,323 @@
+"""`burn_in_duration`: the shortest test that meets a target, and the cheapest one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesrepair._errors import BayesRepairError, non_negative, open_probability, positive
+from bayesrepair._progress import tracked
+from bayesrepair._results import Result, duration, number, percent
+from bayesrepair.decisions.burn_in import BurnIn, bench_for, rule_of
+from bayesrepair.decisions.common import closer, priced, share
+from bayesrepair.decisions.mission import Mission
+from bayesrepair.decisions.trials import Bench, TooLong, Trial
+from bayesrepair.fleet.spelling import option
+from bayesrepair.inference.draws import Draws
+from bayesrepair.prediction.cycles import typical_age
+
+_NUDGES = (1, 1.03, 1.08, 1.2, 1.5)  # a rough search can stop just short of a step in the rule
+
+
+class Prices(NamedTuple):
+    test: float
+    test_repair: float
+    scrap: float
+    failure: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BurnInDuration(Result):
+    """How long to test, in the data's time unit. A duration of 0 means no burn-in.
+
+    `shortest` is the least duration at which `min_pass_rate` of the units pass. `cheapest` has the
+    least `cost` for each unit delivered, and `cost_without_burn_in` is that of sending every unit
+    untested. Each is None if it was not asked for, or if no duration up to `longest` will do.
+    `shortest_rule` and `cheapest_rule` are their BurnIn rules; the cheapest may ask for more
+    confidence than was given. `curve` holds the `pass_rate` and `cost` over `duration`.
+    """
+
+    shortest: float | None
+    cheapest: float | None
+    cost: float | None
+    cost_without_burn_in: float | None
+    min_pass_rate: float | None
+    confidence: float
+    longest: float
+    shortest_rule: BurnIn | None
+    cheapest_rule: BurnIn | None
+    curve: xr.Dataset
+    time_unit: str | None
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each duration that was tried."""
+        return self.curve.to_dataframe()
+
+    def _table(self) -> pd.DataFrame:
+        rules = {"cheapest": self.cheapest_rule, "shortest": self.shortest_rule}
+        names = ("duration", "confidence", "pass_rate")
+        rows = {
+            plan: {name: getattr(rule, name) for name in names}
+            | {"mission_probability": float(rule.populations.mission_probability[0])}
+            for plan, rule in rules.items()
+            if rule is not None
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("plan")
+
+    def _sentences(self) -> list[str]:
+        rules = [rule for rule in (self.cheapest_rule, self.shortest_rule) if rule is not None]
+        found = [*self._on_cheapest(), *self._on_shortest()]
+        if rules and rules[0].duration and rules[0].depends_on == "nothing":
+            found.append("This model gives screening nothing to work on: the test only ages units.")
+        return [*found, *(rules[0].notes if rules else ())]
+
+    def _on_cheapest(self) -> list[str]:
+        if self.cost_without_burn_in is None:
+            return []
+        without, rule = number(self.cost_without_burn_in), self.cheapest_rule
+        if rule is None or self.cost is None:
+            most = duration(self.longest, self.time_unit)
+            return [f"No test of up to {most} delivers passed units at a finite expected cost."]
+        if not rule.duration:
+            return [f"No burn-in is cheapest, at {without} for each unit delivered."]
+        found = [
+            f"The cheapest burn-in lasts {duration(rule.duration, self.time_unit)}, and costs "
+            f"{number(self.cost)} for each unit delivered, against {without} with none.",
+            *(rule._on_rule() if rule.depends_on != "nothing" else ()),
+            *rule._on_effect(),
+        ]
+        if rule.confidence > self.confidence:
+            found.append(
+                f"It pays to be stricter than the {percent(self.confidence)} asked for: use a "
+                f"confidence of {rule.confidence:g}."
+            )
+        if self.cost_without_burn_in < self.cost:
+            found.append("No burn-in would cost less, but untested units fall short of the mission.")
+        if rule.duration > 0.9 * self.longest:
+            found.append("That is the longest test that was tried. A longer one may cost less.")
+        return found
+
+    def _on_shortest(self) -> list[str]:
+        if self.min_pass_rate is None:
+            return []
+        target, rule = percent(self.min_pass_rate), self.shortest_rule
+        if rule is None:
+            return [
+                f"No test of up to {duration(self.longest, self.time_unit)} lets {target} of units "
+                f"pass; the highest pass rate found is {share(float(self.curve.pass_rate.max()))}."
+            ]
+        if not rule.duration:
+            chance = share(rule.best_mission_probability)
+            return [f"No burn-in is needed: a new unit has a {chance} chance of {rule._goal()}."]
+        return [
+            f"The shortest test that lets {target} of units pass lasts "
+            f"{duration(rule.duration, self.time_unit)}.",
+            *(rule._on_rule() if rule.depends_on != "nothing" else ()),
+        ]
+
+
+def burn_in_duration(
+    source: Any,
+    *,
+    mission: float,
+    max_failures: int,
+    confidence: float,
+    min_pass_rate: float | None = None,
+    test_cost: float | None = None,
+    scrap_cost: float | None = None,
+    failure_cost: float | None = None,
+    test_repair_cost: float = 0,
+    longest: float | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    record_repairs: bool | None = None,
+    probability: float = 0.9,
+    seed: int | None = None,
+) -> BurnInDuration:
+    """How long a burn-in should last, up to `longest`. The other arguments are as for `burn_in`.
+
+    With `min_pass_rate`, it finds the shortest test in which that share of units passes. With
+    costs, it finds the cheapest for each unit delivered: `test_cost` is for one unit on test for one
+    unit of time, `test_repair_cost` for a failure on test, `scrap_cost` for an eliminated unit, and
+    `failure_cost` for a failure on the mission. "No burn-in" is a possible answer to both.
+
+    >>> import bayesrepair as br
+    >>> lot = br.Subpopulations(weights=[0.85, 0.15], levels=[1, 8])
+    >>> known = br.Model(br.Minimal(), br.Constant(rate=0.01), lot)
+    >>> plan = br.burn_in_duration(
+    ...     known, mission=60, max_failures=1, confidence=0.85, min_pass_rate=0.5
+    ... )
+    >>> plan.shortest, plan.shortest_rule.threshold
+    (23.0, 0)
+    """
+    draws = Draws.of(source, "burn_in_duration")
+    goal = Mission.checked(mission, max_failures, confidence)
+    open_probability("probability", probability)
+    prices = _prices(min_pass_rate, test_cost, test_repair_cost, scrap_cost, failure_cost)
+    bench = bench_for(draws, goal, covariates, record_repairs, seed)
+    typical = typical_age(draws, covariates)
+    longest = max(5 * typical, 2 * goal.length) if longest is None else positive("longest", longest)
+    survey = _Survey(bench, prices, longest)
+    survey.scan(np.append(0, np.geomspace(min(goal.length, typical, longest) / 100, longest, 24)))
+    shortest = None if min_pass_rate is None else survey.shortest(min_pass_rate)
+    cheapest, cost, rule = None if prices is None else survey.cheapest(), None, None
+    if cheapest is not None and prices is not None:
+        cost, strict = _least_cost(cheapest, goal.confidence, prices)
+        stricter = replace(bench, mission=goal._replace(confidence=strict))
+        rule = rule_of(stricter, cheapest, probability)
+    untested = bench.run(0.0).prospects.expected[0]
+    return BurnInDuration(
+        shortest=None if shortest is None else shortest.duration,
+        cheapest=None if cheapest is None else cheapest.duration,
+        cost=cost,
+        cost_without_burn_in=None if prices is None else float(priced(prices.failure, untested)),
+        min_pass_rate=min_pass_rate,
+        confidence=goal.confidence,
+        longest=survey.longest,
+        shortest_rule=None if shortest is None else rule_of(bench, shortest, probability),
+        cheapest_rule=rule,
+        curve=survey.curve(),
+        time_unit=draws.time_unit,
+    )
+
+
+def _prices(min_pass_rate: float | None, *costs: float | None) -> Prices | None:
+    if min_pass_rate is not None:
+        open_probability("min_pass_rate", min_pass_rate)
+    names = [f"{name}_cost" for name in Prices._fields]
+    missing = [name for name, cost in zip(names, costs, strict=True) if cost is None]
+    if not missing:
+        return Prices(*map(non_negative, names, costs))
+    if len(missing) < 3 or costs[1]:
+        raise BayesRepairError(f"The cheapest duration needs {option(missing[0])} too. It may be 0.")
+    if min_pass_rate is None:
+        raise BayesRepairError(
+            f"To choose a duration, give a target, as {option('min_pass_rate')}, or the costs: "
+            f"{', '.join(map(option, missing))}."
+        )
+    return None
+
+
+def _least_cost(trial: Trial, confidence: float, prices: Prices) -> tuple[float, float]:
+    """The least cost of a delivered unit, and the confidence that gives it: this one or higher."""
+    found, passing = trial.prospects, np.flatnonzero(trial.passes(confidence) & (trial.mass > 0))
+    if not len(passing):
+        return np.inf, confidence
+    order = passing[np.argsort(-found.chance[passing], kind="stable")]
+    chance, rate = found.chance[order], np.cumsum(trial.mass[order])
+    repairs = prices.test_repair * (trial.mass @ trial.histories._counts)
+    field = priced(prices.failure, np.cumsum(trial.mass[order] * found.expected[order]))
+    with np.errstate(over="ignore"):
+        cost = (prices.test * trial.duration + repairs + prices.scrap * (1 - rate) + field) / rate
+    cost[:-1][chance[:-1] - chance[1:] < 1e-9] = np.inf  # no rule can part equal histories
+    best = int(cost.argmin())
+    if cost[-1] <= cost[best] * (1 + 1e-6) or trial.matters == "nothing":
+        return float(cost[-1]), confidence
+    above, below = chance[best : best + 2]
+    middles = (round(float(above + below) / 2, digits) for digits in range(2, 13))
+    return float(cost[best]), next(middle for middle in middles if below < middle <= above)
+
+
+class _Row(NamedTuple):
+    pass_rate: float
+    cost: float
+    threshold: float | None
+    reached: np.ndarray  # the chance of at most each count
+
+
+class _Survey:
+    """Rough trials to find each answer, then full ones to confirm it."""
+
+    def __init__(self, bench: Bench, prices: Prices | None, longest: float) -> None:
+        self._bench, self._prices, self.longest = bench, prices, longest
+        self._confidence = bench.mission.confidence
+        self._rows: dict[float, _Row] = {}
+        self._noisy = False
+
+    def _row(self, trial: Trial) -> _Row:
+        self._noisy |= trial.matters == "history" or len(trial.draws) > 1
+        prices, level = self._prices, self._confidence
+        cost = np.nan if prices is None else _least_cost(trial, level, prices)[0]
+        reached = np.cumsum(np.bincount(trial.histories._counts, trial.mass))
+        return _Row(trial.pass_rate(level), cost, trial.threshold(level), reached)
+
+    def _rough(self, length: float) -> _Row:
+        if length not in self._rows:
+            effort = 0.04 if length else 1.0
+            self._rows[length] = self._row(replace(self._bench, effort=effort).run(length))
+        return self._rows[length]
+
+    def scan(self, lengths: np.ndarray) -> None:
+        for length in tracked(list(lengths), "Trying each duration"):
+            try:
+                self._rough(float(length))
+            except TooLong:
+                self.longest = max(self._rows)
+                return
+
+    def _confirmed(self, length: float) -> Trial:
+        """A full trial at this duration, rounded up to three figures."""
+        if length:
+            step = 10.0 ** (math.floor(math.log10(length)) - 2)
+            length = min(float(f"{math.ceil(length / step - 1e-9) * step:.3g}"), self.longest)
+        trial = self._bench.run(length)
+        self._rows[length] = self._row(trial)
+        return trial
+
+    def shortest(self, target: float) -> Trial | None:
+        if self._rough(0.0).pass_rate >= target:
+            return self._confirmed(0.0)
+        lengths, attempts = sorted(self._rows), 0
+        for low, high in zip(lengths, lengths[1:], strict=False):
+            if (found := self._first_within(low, high, target)) is None:
+                continue
+            for nudge in _NUDGES if self._noisy else _NUDGES[:1]:
+                if (trial := self._confirmed(found * nudge)).pass_rate(self._confidence) >= target:
+                    return trial
+            if (attempts := attempts + 1) == 3:
+                break
+        return None
+
+    def _first_within(self, low: float, high: float, target: float) -> float | None:
+        """The pass rate falls with duration, and steps up whenever the threshold does."""
+        before, after = self._rough(low), self._rough(high)
+        if high - low < (0.02 if self._noisy else 2e-4) * high or high < 1e-9 * self.longest:
+            return high if after.pass_rate >= target else None
+        most = after.pass_rate
+        if after.threshold is not None and after.threshold != before.threshold:
+            most = max(most, before.reached[int(min(after.threshold, len(before.reached) - 1))])
+        if most < target:
+            return None
+        middle = (low + high) / 2
+        return self._first_within(low, middle, target) or self._first_within(middle, high, target)
+
+    def cheapest(self) -> Trial | None:
+        def costs() -> tuple[np.ndarray, np.ndarray]:
+            lengths = np.array(sorted(self._rows))
+            return lengths, np.array([self._rows[length].cost for length in lengths])
+
+        if not self._noisy:  # each threshold has its own dip, and exact trials are quick
+            self.scan(np.geomspace(costs()[0][1:].min(initial=self.longest), self.longest, 120))
+        for _ in range(2 if self._noisy else 5):
+            lengths, cost = costs()
+            if not np.isfinite(cost.min()):
+                return None
+            if cost.argmin():
+                self.scan(closer(lengths, int(cost.argmin()), 6))
+        lengths, cost = costs()
+        best = float(lengths[cost.argmin()])
+        nudges = _NUDGES[:4] if self._noisy and best else _NUDGES[:1]
+        trials = [self._confirmed(best * nudge) for nudge in (0, *nudges)]
+        found = min(trials, key=lambda trial: self._rows[trial.duration].cost)
+        return found if np.isfinite(self._rows[found.duration].cost) else None
+
+    def curve(self) -> xr.Dataset:
+        lengths = sorted(self._rows)
+        names = ["pass_rate"] + ["cost"] * (self._prices is not None)
+        columns = {n: ("duration", [getattr(self._rows[d], n) for d in lengths]) for n in names}
+        return xr.Dataset(columns, {"duration": lengths})
