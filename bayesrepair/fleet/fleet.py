@@ -52,6 +52,7 @@ class Fleet:
     time_unit: str | None = None
     notes: tuple[str, ...] = ()
     _whole: Fleet | None = field(default=None)  # the fleet that this is a part of
+    _set_aside: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -116,6 +117,13 @@ class Fleet:
     @property
     def covariates(self) -> pd.DataFrame:
         return self._covariates.set_axis(pd.Index(self.units, name="unit")).copy()
+
+    @property
+    def set_aside(self) -> pd.DataFrame:
+        """The rows that `read` left out: their `source`, `row` and `reason`."""
+        if self._set_aside is None:
+            return pd.DataFrame(columns=["source", "row", "reason"])
+        return self._set_aside.copy()
 
     def to_frame(self) -> pd.DataFrame:
         """The tidy layout: a row for each failure, renewal and end of observation."""

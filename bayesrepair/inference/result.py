@@ -14,7 +14,7 @@ import xarray as xr
 
 from bayesrepair import _compat
 from bayesrepair._errors import open_probability
-from bayesrepair._results import Result
+from bayesrepair._results import Result, number
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.diagnostics import Diagnostics
 from bayesrepair.inference.draws import Draws
@@ -150,6 +150,11 @@ class Fit(Result):
 
     def _table(self) -> pd.DataFrame:
         table = self.summary()[["median", "lower", "upper", "prior"]]
+        # A narrow interval needs more figures, or its ends would look the same.
+        narrow = table["median"].abs() / (table["upper"] - table["lower"]).replace(0, np.inf)
+        digits = np.clip(np.ceil(np.log10(narrow + 1e-9)) + 2, 3, 9).astype(int)
+        for column in ("median", "lower", "upper"):
+            table[column] = list(map(number, table[column], digits))
         return table.rename(columns={"lower": "5%", "upper": "95%"})
 
     def _sentences(self) -> list[str]:

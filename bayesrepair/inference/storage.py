@@ -9,6 +9,8 @@ from __future__ import annotations
 
 import json
 import os
+import pkgutil
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ from bayesrepair._files import atomic
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.diagnostics import Diagnostics
 from bayesrepair.inference.result import Fit, variables
+from bayesrepair.model import repairs
 from bayesrepair.model.spec import from_spec, to_spec
 
 FORMAT = 1
@@ -47,6 +50,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         "covariates": [_column(fleet._covariates[name]) for name in fleet._covariates],
         "time_unit": fleet.time_unit,
         "fleet_notes": fleet.notes,
+        "set_aside": fleet.set_aside.to_dict("list"),
     }
     text = np.frombuffer(json.dumps(record, default=str).encode(), dtype=np.uint8)
     about = {
@@ -117,7 +121,10 @@ def _read(tree: Any) -> Fit:
         _covariates=pd.DataFrame(columns, index=pd.RangeIndex(len(record["units"]))),
         time_unit=record["time_unit"],
         notes=tuple(record["fleet_notes"]),
+        _set_aside=pd.DataFrame(record["set_aside"]) if record["set_aside"]["row"] else None,
     )
+    for module in pkgutil.iter_modules(repairs.__path__):  # each registers its classes
+        import_module(f"{repairs.__name__}.{module.name}")
     model = from_spec(record["model"])
     values = {}
     for name, dimension, members in variables(model):

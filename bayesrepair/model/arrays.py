@@ -19,7 +19,12 @@ IMPOSSIBLE = -1e30  # a log probability of zero that arithmetic does not turn in
 jit = numba.njit(cache=True, error_model="numpy", nogil=True)
 
 
+_NUMERIC = frozenset({np.ndarray, np.float64, float, int})
+
+
 def is_symbolic(*values: object) -> bool:
+    if _NUMERIC.issuperset(map(type, values)):  # asked millions of times in a forecast
+        return False
     return any(type(value).__module__.startswith(("pytensor", "pymc")) for value in values)
 
 
@@ -32,11 +37,14 @@ def _library(*values: object) -> Any:
 
 
 def _either(name: str) -> Callable[..., Array]:
+    numeric = getattr(np, name)
+
     def function(*values: Array) -> Array:
-        library = _library(*values)
-        if library is not np:  # PyTensor would store a constant such as 0.5 in single precision
-            values = tuple(np.float64(v) if isinstance(v, float) else v for v in values)
-        return getattr(library, name)(*values)
+        if not is_symbolic(*values):
+            return numeric(*values)
+        # PyTensor would store a constant such as 0.5 in single precision.
+        values = tuple(np.float64(v) if isinstance(v, float) else v for v in values)
+        return getattr(_library(*values), name)(*values)
 
     return function
 

@@ -45,6 +45,8 @@ class Baseline(Part):
 
     def _rate(self, age: np.ndarray) -> np.ndarray:
         """λ(age). At age 0 it is the limit, which may be 0 or infinite."""
+        if np.all(age > 0):
+            return np.exp(self._log_rate(age, 1e-300))
         nearest, near = self._log_rate(np.array([1e-300, 1e-200]), 1e-300)
         at_zero = near if abs(nearest - near) < 1e-9 else math.copysign(math.inf, nearest - near)
         return np.exp(np.where(age > 0, self._log_rate(age, 1e-300), at_zero))
@@ -93,8 +95,8 @@ class PowerLaw(Baseline):
     _DOMAINS: ClassVar = {"shape": POSITIVE, "scale": POSITIVE}
 
     def _cumulative(self, age: Array) -> Array:
-        power = xp.exp(self.shape * (xp.log(xp.maximum(age, 1e-300)) - xp.log(self.scale)))
-        return xp.where(age > 0, power, 0.0)
+        log_age = xp.log(xp.where(age > 0, age, self.scale))
+        return xp.where(age > 0, xp.exp(self.shape * (log_age - xp.log(self.scale))), 0.0)
 
     def _log_rate(self, age: Array, step: Array) -> Array:
         # The rate at age 0 is zero or infinite, so a failure there is scored by the mean rate over

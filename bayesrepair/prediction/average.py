@@ -58,7 +58,7 @@ def _plan(draws: Draws, fleet: Fleet, data: Data, horizon: np.ndarray) -> tuple[
         futures = sum(len(part.z) for _, part in present.futures)
         typical.append(np.sum(np.cumsum(first.pmf, axis=1) < 0.5, axis=1).max())
         exact = outlook.is_exact(present)
-        effort = draws.model.repair._EFFORT * first.pmf.shape[1] if exact else 30
+        effort = draws.model.repair._effort() * first.pmf.shape[1] if exact else 30
         work.append(futures * effort + 20 * fleet.n_failures)
     used = int(np.clip(_WORK / np.mean(work), _FEWEST_DRAWS, _MOST_DRAWS))
     used = used if exact else min(used, 500)

@@ -54,7 +54,8 @@ def exact_pmf(present: Present, size: int) -> np.ndarray:
             futures = futures.pick(futures.weight > 1e-14)
         if len(futures.z):
             present.model.repair._add_law(pmf, baseline, futures)
-    return np.nan_to_num(pmf, copy=False)  # an overflow puts all of a law beyond the table
+    # An overflow puts all of a law beyond the table.
+    return pmf if np.isfinite(pmf.sum()) else np.nan_to_num(pmf, copy=False)
 
 
 def outlook(

@@ -5,8 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft, special
 
+from bayesrepair.model.arrays import jit
+
 EXACT_UNITS = 4000  # the largest fleet whose laws are convolved
 _LONGEST = 2**22
+_SHORT, _BATCH = 128, 64  # so many laws this short convolve faster directly than by transform
 
 
 def trimmed(pmf: np.ndarray, tolerance: float) -> np.ndarray:
@@ -19,6 +22,8 @@ def total_pmf(pmf: np.ndarray) -> np.ndarray:
     """The law of the sum of the rows' counts. What lies beyond any row's table stays beyond."""
     if len(pmf) > EXACT_UNITS and (approximate := _by_moments(pmf)) is not None:
         return approximate
+    if pmf.shape[1] <= _SHORT:
+        pmf = _in_batches(np.ascontiguousarray(pmf))
     while len(pmf) > 1:
         pmf = trimmed(pmf, 1e-14)[:, :_LONGEST]
         if len(pmf) % 2:
@@ -29,6 +34,31 @@ def total_pmf(pmf: np.ndarray) -> np.ndarray:
         pmf = fft.irfft(transformed[::2] * transformed[1::2], size)[:, :length]
         pmf[pmf < 1e-16] = 0.0  # the transform's rounding
     return pmf[0]
+
+
+@jit
+def _in_batches(pmf: np.ndarray) -> np.ndarray:
+    """Fewer rows with the same total: each is the direct convolution of a batch of them."""
+    out = np.zeros((-(-len(pmf) // _BATCH), _BATCH * (pmf.shape[1] - 1) + 1))
+    longest = 1
+    for row in range(len(out)):
+        total, length = out[row], 1
+        total[0] = 1.0
+        for law in pmf[row * _BATCH : (row + 1) * _BATCH]:
+            size = len(law)
+            while size > 1 and law[size - 1] < 1e-18:
+                size -= 1
+            for i in range(length - 1, -1, -1):
+                mass, total[i] = total[i], 0.0
+                if mass > 1e-30:
+                    for j in range(size):
+                        total[i + j] += mass * law[j]
+            length += size - 1
+            while length > 1 and total[length - 1] < 1e-20:
+                length -= 1
+                total[length] = 0.0
+        longest = max(longest, length)
+    return out[:, :longest]
 
 
 def _by_moments(pmf: np.ndarray) -> np.ndarray | None:

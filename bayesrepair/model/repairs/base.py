@@ -40,7 +40,6 @@ class Repair(Part):
     _TYPE: ClassVar[int] = MINIMAL  # its repairs that are not minimal are of this type
     _READS_TYPES: ClassVar[bool] = False  # whether recorded repair types enter the likelihood
     _RESETS_AGE: ClassVar[bool] = False
-    _EFFORT: ClassVar[float] = 1.0  # the cost of `_add_law` for each entry, relative to Poisson
 
     # The likelihood
 
@@ -138,6 +137,10 @@ class Repair(Part):
 
     def _exact(self, baseline: Baseline) -> bool:
         return self._poisson(baseline)
+
+    def _effort(self) -> float:
+        """The cost of `_add_law` for each entry, relative to the Poisson law's."""
+        return 1.0
 
     def _growth(self, baseline: Baseline, age: np.ndarray, horizon: np.ndarray) -> Array:
         """The c for which the mean count grows as exp(cz)."""

@@ -114,11 +114,18 @@ class Combined(Harmful):
         if not isinstance(self.p, Logistic):
             return super()._stages(baseline, futures)
         # Each stage has its exact share of harm, so the error falls as the square of their number.
-        swing = abs(self.p.slope) * futures.horizon.max()
-        stages = int(np.clip(math.ceil(40 * math.sqrt(swing)), 1, 400))
-        ages = futures.state.age + np.linspace(0, 1, stages + 1)[:, None] * futures.horizon
+        # Where logit p is beyond ±20, p is steady and one stage serves.
+        now, then = futures.state.age, futures.state.age + futures.horizon
+        edges = np.sort((np.array([-20.0, 20.0]) - self.p.intercept) / (self.p.slope or xp.TINY))
+        first, last = np.clip(edges[:, None], now, then)
+        stages = math.ceil(40 * math.sqrt(abs(self.p.slope) * (last - first).max()))
+        changing = first + np.linspace(0, 1, max(stages, 1) + 1)[:, None] * (last - first)
+        ages = np.vstack([now, changing, then])
         start, stop = ages[:-1], ages[1:]
         return baseline._between(start, stop), self._harmful_exposure(baseline, start, stop, 3)
+
+    def _effort(self) -> float:
+        return super()._effort() * (20 if isinstance(self.p, Logistic) else 1)
 
     def _joint_law(self, baseline: Baseline, futures: Futures, size: int) -> np.ndarray:
         points = circle(size)

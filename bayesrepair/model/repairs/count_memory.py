@@ -45,7 +45,6 @@ class CountMemory(FiniteMemory):
     per_unit: bool = False
     _DOMAINS: ClassVar = {"alpha": NON_NEGATIVE, "k": COUNT}
     _CUT = "k"
-    _EFFORT = 10.0
 
     def _default_cut(self, scales: Scales) -> Prior:
         return Geometric(max(3.0, scales.failures))
@@ -116,6 +115,9 @@ class CountMemory(FiniteMemory):
     def _mend(self, state: State, rng: np.random.Generator) -> tuple[State, Array]:
         harmful = state.harm < state.memo
         return state._replace(harm=state.harm + harmful), harmful
+
+    def _effort(self) -> float:
+        return 10.0
 
     def _growth(self, baseline: Baseline, age: np.ndarray, horizon: np.ndarray) -> Array:
         return 0.0

@@ -34,7 +34,6 @@ class GPP(Harmful):
     alpha: Value = None
     beta: float = 1.0
     _DOMAINS: ClassVar = {"alpha": NON_NEGATIVE}
-    _EFFORT = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -63,6 +62,9 @@ class GPP(Harmful):
 
     def _mend(self, state: State, rng: np.random.Generator) -> tuple[State, Array]:
         return state._replace(harm=state.harm + 1), True
+
+    def _effort(self) -> float:
+        return 1.0
 
     def _add_law(self, out: np.ndarray, baseline: Baseline, futures: Futures) -> None:
         mean = self._means(baseline, futures).failures

@@ -38,7 +38,6 @@ class Harmful(Repair):
     """Subclasses have the fields `alpha` and `beta`."""
 
     _TYPE = HARMFUL
-    _EFFORT = 30.0
 
     def _step(self) -> Array:
         return self.alpha  # type: ignore[attr-defined]
@@ -161,6 +160,9 @@ class Harmful(Repair):
 
     def _exact(self, baseline: Baseline) -> bool:
         return True
+
+    def _effort(self) -> float:
+        return 30.0
 
     def _growth(self, baseline: Baseline, age: np.ndarray, horizon: np.ndarray) -> Array:
         return self._step() * self._harmful_exposure(baseline, age, age + horizon)
