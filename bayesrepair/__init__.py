@@ -33,6 +33,7 @@ _MODULES = {
     ],
     "model.likelihood": ["log_likelihood"],
     "inference.sampling": ["fit"],
+    "groups.fitting": ["fit_groups"],
     "inference.result": ["Fit"],
     "inference.storage": ["load"],
     "inference.graph": ["observe"],
@@ -49,6 +50,7 @@ _MODULES = {
     "checks.mean_cumulative": ["mcf"],
     "checks.comparison": ["compare"],
     "checks.model_check": ["check"],
+    "checks.backtesting": ["backtest"],
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = ["BayesRepairError", "BayesRepairWarning", "__version__", *_HOME]

@@ -110,7 +110,7 @@ def _labels(fits: list[Fit]) -> list[str]:
     return [" + ".join(each[:1] + each[1 + shared :]) for each in parts]
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
@@ -177,11 +177,11 @@ def _choice(
     reason = "is the simplest" if len(simplest) == 1 else "is as simple as any"
     reason += "" if len(among) == len(tied) else " that passed the sampler's checks"
     verdict = (
-        f"Use {name}: the data does not show which of {_listed(list(tied.index))} predicts best, "
+        f"Use {name}: the data does not show which of {listed(list(tied.index))} predicts best, "
         f"and it {reason}."
     )
     if len(worse := table.index[~table.tied]):
-        verdict += f" Predictions by {_listed(list(worse))} are clearly worse."
+        verdict += f" Predictions by {listed(list(worse))} are clearly worse."
     return name, None, verdict
 
 
@@ -270,7 +270,7 @@ def compare(*fits: Fit | Sequence[Fit] | Mapping[str, Fit], refit: bool = True) 
         )
     if failed := [name for name, fit in named.items() if not fit.diagnostics.passed]:
         notes.append(
-            f"The sampler's checks failed for {_listed(failed)}, so those scores are rough."
+            f"The sampler's checks failed for {listed(failed)}, so those scores are rough."
         )
     table = _table(named, pointwise, np.array([score.error for score in scores.values()]))
     shaky = failed + [name for name, score in scores.items() if score.unreliable]

@@ -1,0 +1,255 @@
+"""`backtest`: how a model would have forecast the end of the record, beside two simple rivals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesrepair._errors import BayesRepairError, open_probability, positive
+from bayesrepair._results import Result, duration, number, percent
+from bayesrepair.checks import plug_in
+from bayesrepair.fleet.fleet import Fleet, owners_of
+from bayesrepair.inference.result import Fit
+from bayesrepair.inference.sampling import fit as fit_model
+from bayesrepair.model.likelihood import require_model
+from bayesrepair.model.model import Model
+from bayesrepair.prediction.forecasts import Forecast, count_interval, forecast
+
+METHODS = ("model", "constant rate", "plug-in power law")
+_COLUMNS = (
+    *("total_median", "total_lower", "total_upper", "total_covered", "total_log_score"),
+    *("coverage", "expected_coverage", "log_score", "difference", "difference_se"),
+)
+_HOLDOUT = 0.25
+_LEAST_CHANCE = 1e-10  # a forecast's table holds nothing smaller
+_FEWEST_UNITS = 5  # for a standard error
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Result):
+    """Forecasts of the hidden failures, by the model and by two rivals. Arrays are over `method`.
+
+    The `total_` fields are for the fleet. `coverage` is the share of units whose count lay from
+    `lower` to `upper`; counts are whole numbers, so a sound forecast has `expected_coverage`, which
+    is above `probability`. `log_score` sums each unit's log probability of its count, so higher is
+    better, and `difference` is from the model's. `observed` and `horizon` are over `unit`. `fit` is
+    the fit to the earlier part, or None for a known model.
+    """
+
+    probability: float
+    total_observed: int
+    total_median: xr.DataArray
+    total_lower: xr.DataArray
+    total_upper: xr.DataArray
+    total_covered: xr.DataArray
+    total_log_score: xr.DataArray
+    coverage: xr.DataArray
+    expected_coverage: xr.DataArray
+    log_score: xr.DataArray
+    difference: xr.DataArray
+    difference_se: xr.DataArray
+    observed: xr.DataArray
+    horizon: xr.DataArray
+    lower: xr.DataArray
+    upper: xr.DataArray
+    fit: Fit | None
+    time_unit: str | None
+    notes: tuple[str, ...]
+    _hidden: str
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each method."""
+        table = pd.DataFrame({name: getattr(self, name).to_series() for name in _COLUMNS})
+        table.insert(0, "total_observed", self.total_observed)
+        return table
+
+    def _table(self) -> pd.DataFrame:
+        shown = ["total_observed", "total_median", "total_lower", "total_upper"]
+        return self.to_frame()[[*shown, "coverage", "log_score"]]
+
+    def _sentences(self) -> list[str]:
+        own, *rivals = (row for _, row in self.to_frame().iterrows())
+        side = "above" if self.total_observed > own.total_upper else "below"
+        count = "runaway" if np.isinf(own.total_median) else number(own.total_median)
+        interval = count_interval(own.total_lower, own.total_upper, self.probability)
+        sentences = [
+            f"With {self._hidden} hidden, the model forecast {count} failure{'s' * (count != '1')} "
+            f"({interval}). The true number, {self.total_observed:,}, lies "
+            f"{'inside' if own.total_covered else side} that interval."
+        ]
+        if (units := self.observed.size) > 1:
+            sentences.append(
+                f"Its intervals held the counts of {own.coverage:.0%} of the {units:,} units, where "
+                f"{own.expected_coverage:.0%} was due."
+            )
+        return [*sentences, *map(_against, rivals), *self.notes]
+
+
+def _against(rival: pd.Series) -> str:
+    gap, error = -rival.difference, rival.difference_se
+    figures = f"log score {gap:+.1f}" + f", standard error {error:.1f}" * int(np.isfinite(error))
+    if abs(gap) < np.fmax(1.0, 2 * error):
+        return f"It did not clearly differ from a {rival.name} ({figures})."
+    return f"It did {'better' if gap > 0 else 'worse'} than a {rival.name} ({figures})."
+
+
+class Split(NamedTuple):
+    earlier: Fleet
+    horizon: np.ndarray
+    observed: np.ndarray
+    notes: list[str]
+
+
+def split(fleet: Fleet, hidden: np.ndarray) -> Split:
+    """The record without the last so much of each history, and the failures to be forecast."""
+    earlier, stop, notes = fleet._until(fleet._end - hidden), fleet._end.copy(), []
+    renewed = owners_of(fleet._renewal_offsets)
+    if (later := fleet._renewals > earlier._end[renewed]).any():
+        np.minimum.at(stop, renewed[later], fleet._renewals[later])
+        notes.append("A unit that was renewed in its hidden part is scored up to that renewal.")
+    ages, owner = fleet._ages, fleet._owners
+    scored = (ages > earlier._end[owner]) & (ages <= stop[owner])
+    observed = np.bincount(owner[scored], minlength=fleet.n_units)
+    if len(closing := np.unique(owner[scored & (ages == fleet._end[owner])])):
+        observed[closing] -= 1
+        notes.append(
+            f"{len(closing):,} record(s) end at a failure. That failure is not scored, as it was "
+            "bound to be there."
+        )
+    return Split(earlier, stop - earlier._end, observed, notes)
+
+
+class Graded(NamedTuple):
+    """Forecasts of some counts, beside what came."""
+
+    median: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    due: np.ndarray  # the interval's own probability
+    log_score: np.ndarray
+
+
+def _poisson(mean: np.ndarray, observed: np.ndarray, probability: float) -> Graded:
+    from scipy import stats
+
+    law, tail = stats.poisson(np.clip(mean, 1e-300, 1e9)), (1 - probability) / 2
+    median, lower, upper = (law.ppf(level) for level in (0.5, tail, 1 - tail))
+    return Graded(median, lower, upper, law.cdf(upper) - law.cdf(lower - 1), law.logpmf(observed))
+
+
+def _tabled(pmf: np.ndarray, observed: np.ndarray, *quantiles: np.ndarray) -> Graded:
+    median, lower, upper = quantiles
+    count = np.arange(pmf.shape[1])
+    below = np.sum(pmf, axis=1, where=count < lower[:, None])
+    reached = np.where(np.isinf(upper), 1.0, np.sum(pmf, axis=1, where=count <= upper[:, None]))
+    chance = np.sum(pmf, axis=1, where=count == observed[:, None])
+    return Graded(median, lower, upper, reached - below, np.log(np.maximum(chance, _LEAST_CHANCE)))
+
+
+def grades(ahead: Forecast, parts: Split) -> tuple[Graded, Graded]:
+    """For each unit and for the total, with a first axis over the methods."""
+    observed, total = parts.observed, parts.observed.sum(keepdims=True)
+    limits = np.array([[ahead.total_median], [ahead.total_lower], [ahead.total_upper]])
+    each = ahead.median.values, ahead.lower.values, ahead.upper.values
+    units = [_tabled(ahead.pmf.values, observed, *each)]
+    totals = [_tabled(ahead.total_pmf.values[None], total, *limits)]
+    for estimate in (plug_in.constant_rate, plug_in.power_law):
+        mean = plug_in.expected(estimate(parts.earlier), parts.earlier, parts.horizon)
+        units.append(_poisson(mean, observed, ahead.probability))
+        totals.append(_poisson(mean.sum(keepdims=True), total, ahead.probability))
+    live = parts.horizon > 0
+    return Graded(*np.stack(units, axis=1)[..., live]), Graded(*np.stack(totals, axis=1)[..., 0])
+
+
+def _subject(source: Fit | Fleet, model: Model | None) -> tuple[Fleet, Model]:
+    if isinstance(source, Fit) and model is None:
+        return source.fleet, source._described  # default priors and knots must not see the end
+    if isinstance(source, Fleet) and model is not None:
+        return source, require_model(model)
+    raise BayesRepairError(
+        "backtest needs a Fit alone, or a Fleet and a Model: backtest(fleet, Model(Minimal()))."
+    )
+
+
+def _hidden(fleet: Fleet, holdout: float | None, horizon: float | None) -> tuple[np.ndarray, str]:
+    if horizon is None:
+        share = open_probability("holdout", _HOLDOUT if holdout is None else holdout)
+        return share * (fleet._end - fleet._entry), f"the last {percent(share)} of each history"
+    if holdout is not None:
+        raise BayesRepairError("Give holdout (a share of each history) or horizon, not both.")
+    text = duration(positive("horizon", horizon), fleet.time_unit)
+    return np.full(fleet.n_units, float(horizon)), f"the last {text} of each history"
+
+
+def backtest(
+    source: Fit | Fleet,
+    model: Model | None = None,
+    *,
+    holdout: float | None = None,
+    horizon: float | None = None,
+    probability: float = 0.9,
+    seed: int | None = None,
+    cores: int | None = None,
+    progress: bool = True,
+) -> Backtest:
+    """Hide the end of each history, fit again, and score the forecast of what was hidden.
+
+    Give a Fit, or a Fleet and a Model. `holdout` is the share of each unit's watched time to hide,
+    by default a quarter. Or else `horizon` is how much to hide, in the data's time unit. The rivals
+    are a constant rate and a power-law NHPP, both at their maximum likelihood.
+
+    >>> import bayesrepair as br
+    >>> past = br.backtest(br.dataset("valve_seats"), br.Model(br.Minimal()), horizon=200)
+    >>> past.total_observed, bool(past.total_covered.sel(method="model"))
+    (22, True)
+    """
+    fleet, model = _subject(source, model)
+    probability = open_probability("probability", probability)
+    hidden, text = _hidden(fleet, holdout, horizon)
+    parts = split(fleet, hidden)
+    earlier, live = parts.earlier, parts.horizon > 0
+    if not earlier.n_failures or not np.any(earlier._end > earlier._entry) or not live.any():
+        raise BayesRepairError(
+            f"With {text} hidden, no failure is left to learn from. Hide less, with a smaller "
+            "holdout or horizon."
+        )
+    fit, notes = None, parts.notes
+    if model._unknown():
+        fit = fit_model(earlier, model, seed=seed, cores=cores, progress=progress)
+        if not fit.diagnostics.passed:
+            notes.append("The fit to the earlier part failed the sampler's checks.")
+    ahead = forecast(fit or model, parts.horizon, earlier, probability=probability, seed=seed)
+    units, total = grades(ahead, parts)
+    if lost := int(np.sum(units.log_score[0] <= np.log(_LEAST_CHANCE))):
+        notes.append(
+            f"The model gave the counts of {lost:,} unit(s) next to no chance. They are scored as "
+            f"{_LEAST_CHANCE:g}, so its log score is rough."
+        )
+    observed, whole = parts.observed[live], int(parts.observed.sum())
+    gaps = units.log_score - units.log_score[0]
+    enough = len(observed) >= _FEWEST_UNITS
+    columns = (
+        *(total.median, total.lower, total.upper),
+        *((total.lower <= whole) & (whole <= total.upper), total.log_score),
+        np.mean((units.lower <= observed) & (observed <= units.upper), axis=1),
+        *(units.due.mean(axis=1), units.log_score.sum(axis=1), gaps.sum(axis=1)),
+        np.sqrt(len(observed) * gaps.var(axis=1, ddof=1)) if enough else np.full(3, np.nan),
+    )
+    methods, names = {"method": list(METHODS)}, {"unit": fleet.units[live]}
+    return Backtest(
+        probability=probability,
+        total_observed=whole,
+        observed=xr.DataArray(observed, names),
+        horizon=xr.DataArray(parts.horizon[live], names),
+        lower=xr.DataArray(units.lower, methods | names, ("method", "unit")),
+        upper=xr.DataArray(units.upper, methods | names, ("method", "unit")),
+        fit=fit,
+        time_unit=fleet.time_unit,
+        notes=tuple(notes),
+        _hidden=text,
+        **{n: xr.DataArray(x, methods, name=n) for n, x in zip(_COLUMNS, columns, strict=True)},
+    )

@@ -1,0 +1,119 @@
+"""Features of a fleet's failures, measured alike on the real fleet and on its replicates."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesrepair.checks.mean_cumulative import Windows
+from bayesrepair.checks.replicates import History, grid_of
+from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.inference.draws import Draws
+
+_ROBUST_UNITS = 10  # failed units, from which the trend's variance is taken from their spread
+
+
+class Features(NamedTuple):
+    """Of one fleet, or with a first axis over replicates."""
+
+    total: np.ndarray
+    curve: np.ndarray  # the mean cumulative function on the grid
+    spread: np.ndarray  # pairs of failures within a unit, over the number that equal units give
+    clustering: np.ndarray  # above 0 where gaps are less even than by chance
+    trend: np.ndarray  # above 0 where failures lie late in their windows
+    counts: np.ndarray  # the units with 0, 1, ... failures; the last is "or more"
+
+
+class Gauge:
+    """Measures histories that share a fleet's windows."""
+
+    def __init__(self, fleet: Fleet, replicates: list[History]) -> None:
+        self.fleet, self.windows, self.grid = fleet, Windows(fleet), grid_of(fleet)
+        self.bins = int(np.clip(fleet._counts.max() + 2, 4, 400))
+        # Gaps are measured in expected failures, so that a trend does not pass for clustering.
+        curves = np.array([self.windows.curve(h.ages, self.grid) for h in replicates[::4]])
+        self._clock = (curves / np.maximum(curves[:, -1:], 1e-300)).mean(axis=0)
+        self._clock += 1e-9 * np.arange(len(self.grid))
+        self._span = np.maximum(self._time(fleet._end) - self._time(fleet._entry), 1e-300)
+
+    def _time(self, ages: np.ndarray) -> np.ndarray:
+        return np.interp(ages, self.grid, self._clock)
+
+    def measure(self, history: History) -> Features:
+        counts = np.bincount(history.owner, minlength=self.fleet.n_units)
+        expected = self._span * max(counts.sum(), 1) / self._span.sum()
+        owner, ages = within_windows(self.fleet, history)
+        position = (ages - self.fleet._entry[owner]) / (self.fleet._end - self.fleet._entry)[owner]
+        return Features(
+            counts.sum(),
+            self.windows.curve(history.ages, self.grid),
+            counts @ (counts - 1.0) / (expected @ expected),
+            self._clustering(owner, ages),
+            np.sum(position - 0.5) / np.sqrt(max(len(ages), 1) / 12),
+            np.bincount(np.minimum(counts, self.bins - 1), minlength=self.bins),
+        )
+
+    def shape_gaps(self, draws: Draws, curves: np.ndarray, totals: np.ndarray) -> np.ndarray:
+        """How far each curve, scaled to end at 1, lies from the rest, in standard deviations.
+
+        A fit bends its baseline toward the real curve and not toward the replicates, which would
+        hide a misfit. So whatever such a bend could explain is first taken out of every curve.
+        """
+        shapes = curves / np.maximum(curves[:, -1:], 1e-300)
+        middles = (self.grid[1:] + self.grid[:-1]) / 2
+        failures = np.diff(curves) * self.windows.at_risk(middles)
+        shares = failures / np.maximum(failures.sum(axis=1, keepdims=True), 1e-300)
+        leanings = shares @ _fitted_bends(draws, middles, self.fleet._resolution).T
+        weight = np.sqrt(totals)[:, None]
+        design = weight * np.column_stack([np.ones(len(curves)), leanings])
+        gaps = weight * shapes - design @ np.linalg.lstsq(design, weight * shapes)[0]
+        # The floor keeps one early failure, where hardly any is expected, from deciding the check.
+        spread = gaps.std(axis=0)
+        return gaps / np.maximum(spread, 0.5 * spread.max() + 1e-12)
+
+    def _clustering(self, owner: np.ndarray, ages: np.ndarray) -> np.ndarray:
+        # Of n points spread at random over a window, a gap exceeds a share x with chance (1 - x)^n.
+        same = np.diff(owner) == 0
+        unit = owner[1:][same]
+        share = np.minimum(np.diff(self._time(ages))[same] / self._span[unit], 1.0)
+        longer = (1 - share) ** np.bincount(owner)[unit]
+        return np.sum(longer - 0.5) / np.sqrt(max(len(unit), 1) / 12)
+
+
+def within_windows(fleet: Fleet, history: History) -> tuple[np.ndarray, np.ndarray]:
+    """Without a failure that ends its unit's record, which did not fall there by chance."""
+    inside = history.ages < fleet._end[history.owner]
+    return history.owner[inside], history.ages[inside]
+
+
+def _fitted_bends(source: Draws, ages: np.ndarray, step: float) -> np.ndarray:
+    """The ways in which the unknown parameters can bend the log baseline, as rows over `ages`."""
+    draws = source.thinned(40)
+    classes = [draws[i]._classes() for i in range(len(draws))]
+    rates = np.array([[group.baseline._log_rate(ages, step) for group in each] for each in classes])
+    bends = (rates - rates.mean(axis=0)).reshape(-1, len(ages))
+    _, sizes, rows = np.linalg.svd(bends - bends.mean(axis=1, keepdims=True), full_matrices=False)
+    return rows[sizes > max(1e-9, 0.05 * sizes[0])]
+
+
+def trend_test(fleet: Fleet) -> tuple[float, float]:
+    """The score and two-sided p-value for a rate that changes with age, with no model assumed.
+
+    It is Laplace's test, with its variance taken from the spread between units. Where few units
+    failed, it is scaled by the gaps' coefficient of variation instead (Lewis and Robinson).
+    """
+    owner, ages = within_windows(fleet, History(fleet._owners, fleet._ages))
+    length = fleet._end - fleet._entry
+    each = np.bincount(owner, ages - (fleet._entry + length / 2)[owner], fleet.n_units)
+    counts = np.bincount(owner, minlength=fleet.n_units)
+    if np.count_nonzero(counts) >= _ROBUST_UNITS:
+        variance = each @ each
+    else:
+        same = np.diff(owner) == 0
+        gaps = (np.diff(ages) * ((counts + 1)[owner] / length[owner])[1:])[same]
+        variation = gaps.var(ddof=1) / gaps.mean() ** 2 if len(gaps) >= 10 and gaps.any() else 1.0
+        variance = variation * (counts @ length**2) / 12
+    score = float(each.sum() / np.sqrt(variance)) if variance > 0 else 0.0
+    return score, float(2 * special.ndtr(-abs(score)))

@@ -1,0 +1,212 @@
+"""What each check found, in a sentence, with what to try next."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair._results import duration, number
+from bayesrepair.checks import features, residuals, sensitivity
+from bayesrepair.checks.comparison import listed
+from bayesrepair.checks.features import Features
+from bayesrepair.fleet.fleet import HARMFUL, Fleet
+from bayesrepair.inference.draws import Draws
+
+LEVEL = 0.01
+PASSED, FLAGGED, CAUTION, SKIPPED = "passed", "flagged", "caution", "skipped"
+_FEWEST_FAILURES = 5
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One check's outcome.
+
+    `status` is "passed", "flagged" (the model does not fit), "caution" (a prior shapes the answer)
+    or "skipped" (the data does not allow the check). `p_value` is NaN where there is none.
+    """
+
+    name: str
+    status: str
+    p_value: float
+    sentence: str
+
+
+def _judged(name: str, p: float, sound: str, fault: str, remedy: str) -> Finding:
+    if p > LEVEL:
+        return Finding(name, PASSED, p, f"{sound}.")
+    return Finding(name, FLAGGED, p, f"{fault}: {remedy}.")
+
+
+def _skipped(name: str, what: str, reason: str) -> Finding:
+    return Finding(name, SKIPPED, np.nan, f"{what} was not checked, because {reason}.")
+
+
+def _above(seen: np.ndarray, made: np.ndarray) -> float:
+    return float((1 + np.sum(made >= seen)) / (1 + len(made)))
+
+
+def _two_sided(seen: np.ndarray, made: np.ndarray) -> tuple[float, bool]:
+    """The posterior predictive p-value, and whether the real fleet is on the high side."""
+    high, low = _above(seen, made), _above(-seen, -made)
+    return min(1.0, 2 * high, 2 * low), high < low
+
+
+@dataclass(frozen=True)
+class Judge:
+    """The real fleet's features beside those of its replicates."""
+
+    draws: Draws
+    fleet: Fleet
+    gauge: features.Gauge
+    seen: Features
+    made: Features
+
+    def _other_baseline(self) -> str:
+        if any(group.baseline._breaks() for group in self.draws.model._classes()):
+            return "give Piecewise more pieces, or knots where the curve bends"
+        return "try a more flexible baseline, such as Piecewise()"
+
+    def _cut_short(self) -> bool:
+        """Whether so many records end at a failure that fixed windows misstate their counts."""
+        last = np.unique(
+            self.fleet._owners[self.fleet._ages == self.fleet._end[self.fleet._owners]]
+        )
+        return len(last) > 0.2 * self.fleet.n_failures
+
+    def _too_few(self) -> bool:
+        return self.fleet.n_failures < _FEWEST_FAILURES
+
+    def total(self) -> Finding:
+        p, high = _two_sided(self.seen.total, self.made.total)
+        usual = f"about {number(float(np.median(self.made.total)))}"
+        return _judged(
+            "total",
+            p,
+            f"The number of failures, {self.fleet.n_failures:,}, is in line with the model",
+            f"There were {self.fleet.n_failures:,} failures, far {'more' if high else 'fewer'} "
+            f"than the model produces ({usual})",
+            "check its priors, its known parameters and the time unit, or try another repair",
+        )
+
+    def curve(self) -> Finding:
+        if self._too_few():
+            return _skipped("mcf", "The mean cumulative function", "there are too few failures")
+        gaps = self.gauge.shape_gaps(
+            self.draws,
+            np.vstack([self.seen.curve, self.made.curve]),
+            np.append(self.seen.total, self.made.total),
+        )
+        largest, at = np.abs(gaps).max(axis=1), np.argmax(np.abs(gaps[0]))
+        return _judged(
+            "mcf",
+            _above(largest[0], largest[1:]),
+            "The mean cumulative function has the shape that the model gives it",
+            f"The mean cumulative function has the wrong shape, with too "
+            f"{'many' if gaps[0, at] > 0 else 'few'} of the failures before the age of "
+            f"{duration(self.gauge.grid[at], self.fleet.time_unit)}",
+            self._other_baseline(),
+        )
+
+    def spread(self) -> Finding:
+        what = "The spread of counts between units"
+        if self.fleet.n_units == 1:
+            return _skipped("spread", what, "there is one unit")
+        if self._cut_short():
+            return _skipped("spread", what, "many records end at a failure")
+        p, high = _two_sided(self.seen.spread, self.made.spread)
+        if not high:
+            remedy = "try a repair that restores the unit, such as Kijima() or Perfect()"
+        elif self.draws.model.frailty is not None:
+            remedy = "try covariates, or another frailty such as Subpopulations()"
+        elif self.draws.model.repair._TYPE == HARMFUL:
+            remedy = "try a frailty or covariates"
+        else:
+            remedy = "try GammaFrailty(), covariates, or harmful repair with GPP()"
+        return _judged(
+            "spread",
+            p,
+            "Units differ in their numbers of failures about as much as the model expects",
+            f"Units differ in their numbers of failures {'more' if high else 'less'} than the "
+            "model allows",
+            remedy,
+        )
+
+    def _gap_remedy(self, short: bool) -> str:
+        if not short:
+            return "try a repair that restores the unit, such as Kijima() or Perfect()"
+        if np.sum((np.diff(self.fleet._ages) == 0) & (np.diff(self.fleet._owners) == 0)) > (
+            0.05 * self.fleet.n_failures
+        ):
+            return "many are at the same age, so check whether those are one event logged twice"
+        return "mend any other flag first, then look for repeat visits for one fault"
+
+    def clustering(self) -> Finding:
+        if self.fleet.n_failures - np.count_nonzero(self.fleet._counts) < _FEWEST_FAILURES:
+            return _skipped("clustering", "Clustering", "too few units failed more than once")
+        p, high = _two_sided(self.seen.clustering, self.made.clustering)
+        return _judged(
+            "clustering",
+            p,
+            "A unit's failures cluster in time about as much as the model expects",
+            f"A unit's failures come {'in bursts' if high else 'at even intervals'} more than the "
+            "model allows",
+            self._gap_remedy(high),
+        )
+
+    def residuals(self, table: pd.DataFrame) -> Finding:
+        if table.failed.sum() < _FEWEST_FAILURES:
+            return _skipped("residuals", "The law of the gaps", "there are too few failures")
+        p, short = residuals.exponential_test(table)
+        return _judged(
+            "residuals",
+            p,
+            "The gaps between failures, rescaled by the model, look exponential as they should",
+            f"Too {'many' if short else 'few'} gaps between failures are short for this model",
+            self._gap_remedy(short),
+        )
+
+    def trend(self) -> Finding:
+        if self._too_few():
+            return _skipped("trend", "The trend with age", "there are too few failures")
+        score, own_p = features.trend_test(self.fleet)
+        shown = "p < 0.001" if own_p < 0.001 else f"p = {own_p:.2g}"
+        trend = f"Failures come {'more' if score > 0 else 'less'} often with age"
+        trend = (
+            trend if own_p < 0.05 else "The data shows no clear trend with age"
+        ) + f" ({shown})"
+        p, high = _two_sided(self.seen.trend, self.made.trend)
+        return _judged(
+            "trend",
+            p,
+            f"{trend}, and the model agrees with the data",
+            f"{trend}, and the model puts failures too {'early' if high else 'late'} in life",
+            self._other_baseline(),
+        )
+
+
+_ON_PRIORS = {
+    sensitivity.CONFLICT: (
+        "The prior of {names} disagrees with the data: check its time unit, or widen it."
+    ),
+    sensitivity.UNINFORMED: (
+        "The data says little about {names}, so the estimate is mostly the prior: give a prior "
+        "that you believe, fix the value, or use a simpler model."
+    ),
+    sensitivity.PARTLY: (
+        "The estimate of {names} depends on the prior as well as the data: try another prior, and "
+        "see whether your answer moves."
+    ),
+}
+
+
+def on_priors(table: pd.DataFrame) -> list[Finding]:
+    found = [
+        Finding("priors", CAUTION, np.nan, text.format(names=listed(names)))
+        for diagnosis, text in _ON_PRIORS.items()
+        if (names := list(table.index[table.diagnosis == diagnosis]))
+    ]
+    return found or [
+        Finding("priors", PASSED, np.nan, "The data, and not the prior, decides every parameter.")
+    ]

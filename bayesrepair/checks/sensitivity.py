@@ -1,0 +1,87 @@
+"""Prior sensitivity by power scaling (Kallioinen, Paananen, Bürkner and Vehtari)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesrepair.checks.held_out import cost
+from bayesrepair.inference import nuts
+from bayesrepair.inference.result import Fit
+from bayesrepair.model import likelihood
+from bayesrepair.model.priors import Prior
+
+_STEP = 0.01  # so small a power needs no smoothing of its weights
+_WORK = 2e7
+_SENSITIVE = 0.05
+_LEAST_INFORMATION = 0.25  # nats: as when the spread is about 55% of the prior's
+_FAR = 2.0  # prior standard deviations
+INFORMED, PARTLY, UNINFORMED, CONFLICT = "informed", "partly informed", "not informed", "conflict"
+
+
+def _distance(values: np.ndarray, log_weights: np.ndarray) -> float:
+    """The cumulative Jensen-Shannon distance from the draws to the same draws reweighted."""
+    order = np.argsort(values, kind="stable")
+    width = np.diff(values[order])
+    p = np.arange(1, len(values)) / len(values)
+    q = np.clip(np.cumsum(special.softmax(log_weights[order]))[:-1], 0, 1)
+    found = []
+    for a, b in ((p, q), (1 - p, 1 - q)):
+        divergence = width @ (special.rel_entr(a, (a + b) / 2) + special.rel_entr(b, (a + b) / 2))
+        found.append(max(divergence, 0.0) / np.log(2) / max(width @ (a + b), 1e-300))
+    return float(np.sqrt(max(found)))
+
+
+def _sensitivity(values: np.ndarray, log_density: np.ndarray) -> float:
+    """How fast the posterior moves for each doubling of the power on this density."""
+    powers = 1 / (1 + _STEP), 1 + _STEP
+    moved = sum(_distance(values, (power - 1) * log_density) for power in powers)
+    return float(moved / (2 * np.log2(1 + _STEP)))
+
+
+def _normal_scores(prior: Prior, values: np.ndarray, within: np.ndarray | float) -> np.ndarray:
+    """The scale on which the prior is standard normal. `within` spreads out whole numbers."""
+    above = prior._law.sf(values) + (within * prior._law.pmf(values) if prior._DISCRETE else 0.0)
+    return -special.ndtri(np.clip(above, 1e-15, 1 - 1e-15))
+
+
+def _row(prior: Prior, values: np.ndarray, data: np.ndarray) -> dict[str, Any]:
+    good = np.isfinite(data)
+    values, data = values[good], data[good]
+    scores = _normal_scores(prior, values, 0.5)
+    spread = _normal_scores(prior, values, np.random.default_rng(0).random(len(values)))
+    centre, width = spread.mean(), max(spread.std(), 1e-6)
+    gained = (width**2 + centre**2 - 1) / 2 - np.log(width)
+    to_prior = _sensitivity(scores, -0.5 * scores**2)
+    if gained < _LEAST_INFORMATION:
+        diagnosis = UNINFORMED
+    elif to_prior < _SENSITIVE:
+        diagnosis = INFORMED
+    else:
+        diagnosis = CONFLICT if abs(centre) > _FAR else PARTLY
+    found = to_prior, _sensitivity(scores, data), gained, diagnosis
+    return dict(zip(("prior", "likelihood", "information", "diagnosis"), found, strict=True))
+
+
+def sensitivity_of(fit: Fit) -> pd.DataFrame:
+    """Each parameter's sensitivity to its own prior and to the likelihood, and what it learnt.
+
+    The work is done in the prior's normal scores. There the time unit and the parameter's scale do
+    not matter, and a flat prior counts as a choice like any other. `information` is the divergence
+    of the posterior from the prior, in nats, by its mean and spread.
+    """
+    laws, rows = fit.model._sampled(), {}
+    if laws:
+        raw = {name: x.ravel() for name, x in fit._sampled.items()}
+        with np.errstate(all="ignore"):
+            data = fit._stats["lp"].ravel() - nuts.log_prior(laws, raw)
+        rows = {name: _row(law, raw[name], data) for name, law in laws.items()}
+    if name := fit.model.repair._summed_out():
+        draws = fit._draws.thinned(int(np.clip(_WORK / cost(fit._draws, fit.fleet), 100, 2000)))
+        prepared = draws.prepare(fit.fleet)
+        data = np.array([likelihood.evaluate(draws[i], prepared).sum() for i in range(len(draws))])
+        rows[name] = _row(fit.model._unknown()[name], draws.values[name], data)
+    return pd.DataFrame.from_dict(rows, "index").rename_axis("parameter")
