@@ -51,12 +51,16 @@ _MODULES = {
     "checks.comparison": ["compare"],
     "checks.model_check": ["check"],
     "checks.backtesting": ["backtest"],
+    "report.page": ["report"],
+    "report.analysis": ["analyze"],
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
-__all__ = ["BayesRepairError", "BayesRepairWarning", "__version__", *_HOME]
+__all__ = ["BayesRepairError", "BayesRepairWarning", "__version__", "plot", *_HOME]
 
 
 def __getattr__(name: str) -> _Any:
+    if name == "plot":
+        return _import_module("bayesrepair.plot")
     if name not in _HOME:
         raise AttributeError(f"module 'bayesrepair' has no attribute {name!r}")
     return getattr(_import_module(f"bayesrepair.{_HOME[name]}"), name)

@@ -30,9 +30,9 @@ class Settings(NamedTuple):
     tune: int
     chains: int
     target_accept: float
-    cores: int | None
     seed: int
-    progress: bool
+    cores: int | None = None
+    progress: bool = False
 
 
 class Run(NamedTuple):

@@ -51,16 +51,8 @@ def fit(
     >>> fit.diagnostics.passed, round(float(fit.posterior["shape"].median()), 1)
     (True, 1.4)
     """
-    settings = nuts.Settings(
-        _ATTEMPTS[0][0] if draws is None else whole("draws", draws, 10),
-        whole("tune", tune, 20),
-        whole("chains", chains, 2),
-        _ATTEMPTS[0][1]
-        if target_accept is None
-        else open_probability("target_accept", target_accept),
-        None if cores is None else whole("cores", cores, 1),
-        DEFAULT_SEED if seed is None else whole("seed", seed),
-        progress,
+    settings = first_settings(seed, draws, tune, chains, target_accept)._replace(
+        cores=None if cores is None else whole("cores", cores, 1), progress=progress
     )
     _require_something_to_learn(likelihood.require_fleet(fleet), likelihood.require_model(model))
     problem = _Problem(model._for(fleet), fleet)
@@ -99,6 +91,27 @@ def fit(
     )
 
 
+def first_settings(
+    seed: int | None, draws: int | None, tune: int, chains: int, target_accept: float | None
+) -> nuts.Settings:
+    usual_draws, usual_target = _ATTEMPTS[0]
+    return nuts.Settings(
+        usual_draws if draws is None else whole("draws", draws, 10),
+        whole("tune", tune, 20),
+        whole("chains", chains, 2),
+        usual_target if target_accept is None else open_probability("target_accept", target_accept),
+        DEFAULT_SEED if seed is None else whole("seed", seed),
+    )
+
+
+def require_unknown(model: Model) -> None:
+    if not model._unknown():
+        raise BayesRepairError(
+            "Every parameter of this model is known, so there is nothing to fit. Leave one out, or "
+            "pass the model itself where a fit is asked for."
+        )
+
+
 @cache
 def _versions() -> dict[str, str]:
     libraries = ("pymc", "pytensor", "nutpie", "numba", "numpy", "arviz", "xarray")
@@ -109,11 +122,7 @@ def _require_something_to_learn(fleet: Fleet, model: Model) -> None:
     watched = float((fleet._end - fleet._entry).sum())
     if watched <= 0:
         raise BayesRepairError("No unit was watched for any time, so there is nothing to fit.")
-    if not model._unknown():
-        raise BayesRepairError(
-            "Every parameter of this model is known, so there is nothing to fit. Leave one out, or "
-            "pass the model itself where a fit is asked for."
-        )
+    require_unknown(model)
     defaults = (p.value is None and isinstance(p.owner, Baseline) for p in model._parameters())
     if not fleet.n_failures and any(defaults):
         raise BayesRepairError(

@@ -40,7 +40,7 @@ class Covariates(Part):
         terms: list[tuple[str, str | None, Value]] = []
         for column, value in given.items():
             if isinstance(value, Mapping):
-                terms += [(str(column), _text(level), coef) for level, coef in value.items()]
+                terms += [(str(column), level_name(level), coef) for level, coef in value.items()]
             else:
                 terms.append((str(column), None, value))
         return cls(*zip(*terms, strict=True))
@@ -70,7 +70,7 @@ class Covariates(Part):
                 design.append(_numbers(fleet, values))
                 continue
             codes, found = pd.factorize(values)
-            labels = np.array([_text(value) for value in found], dtype=object)
+            labels = np.array([level_name(value) for value in found], dtype=object)
             listed = [b for a, b in zip(self.columns, self.levels, strict=True) if a == column]
             if strangers := sorted(set(labels) - set(listed)):
                 raise BayesRepairError(
@@ -88,7 +88,7 @@ class Covariates(Part):
             if level is not None or pd.api.types.is_numeric_dtype(values):
                 terms.append((column, level, coef))
                 continue
-            reference, *others = sorted({_text(value) for value in values.unique()})
+            reference, *others = sorted({level_name(value) for value in values.unique()})
             if not others or len(others) >= _MOST_LEVELS:
                 raise BayesRepairError(
                     f"Covariate {column!r} has {len(others) + 1} level(s), and needs from 2 to "
@@ -122,7 +122,7 @@ def _default(label: str, values: np.ndarray) -> Prior:
     )
 
 
-def _text(level: Any) -> str:
+def level_name(level: Any) -> str:
     return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)
 
 

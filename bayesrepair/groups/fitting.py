@@ -1,0 +1,184 @@
+"""`fit_groups`: split a fleet, fit what is not yet fitted, and gather one table."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair._errors import BayesRepairError, non_negative, open_probability, warn, whole
+from bayesrepair._files import csv_text, require_writable, write_text
+from bayesrepair._progress import tracked
+from bayesrepair._results import Result, percent
+from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.groups.folder import Folder
+from bayesrepair.groups.job import DOUBTFUL, FAILED, Job
+from bayesrepair.groups.workers import locally, on_cluster
+from bayesrepair.inference.result import Fit
+from bayesrepair.inference.sampling import first_settings, require_unknown
+from bayesrepair.inference.storage import load
+from bayesrepair.model.covariates import level_name
+from bayesrepair.model.likelihood import require_fleet, require_model
+from bayesrepair.model.model import Model
+
+_BLANK = "(blank)"
+_LAST_COLUMNS = ["r_hat", "ess_bulk", "ess_tail", "divergences", "file", "notes"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GroupFits(Result):
+    """The fits of `fit_groups`. `fits["A-100"]` loads one, and iterating gives the fitted groups.
+
+    `failed` names the groups with no fit, and `doubtful` those whose sampler failed its checks.
+    `reused` counts the groups that an earlier run had finished.
+    """
+
+    folder: Path
+    probability: float
+    failed: tuple[str, ...]
+    doubtful: tuple[str, ...]
+    reused: int
+    _rows: pd.DataFrame
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each group: each parameter's median, with its `_lower` and `_upper` limits."""
+        return self._rows.copy()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._rows.index[self._rows["status"] != FAILED])
+
+    def __getitem__(self, group: object) -> Fit:
+        if (name := level_name(group)) not in self._rows.index:
+            raise BayesRepairError(f"There is no group {name!r}. to_frame() lists the groups.")
+        if name in self.failed:
+            raise BayesRepairError(f"Group {name!r} has no fit: {self._rows['notes'][name]}")
+        return load(self.folder / self._rows["file"][name])
+
+    def _table(self) -> pd.DataFrame:
+        shown = self._rows.drop(columns=_LAST_COLUMNS)
+        return shown[[name for name in shown if not name.endswith(("_lower", "_upper"))]]
+
+    def _sentences(self) -> list[str]:
+        total = len(self._rows)
+        reused = f" ({self.reused:,} unchanged since an earlier run)" if self.reused else ""
+        return [
+            f"Fitted {total - len(self.failed):,} of {total:,} groups{reused}. These are medians; "
+            f"{self.folder / 'results.csv'} has their {percent(self.probability)} intervals.",
+            *self._problems(),
+        ]
+
+    def _problems(self) -> list[str]:
+        kinds = (
+            (self.failed, "could not be fitted"),
+            (self.doubtful, "failed the sampler's checks"),
+        )
+        return [
+            f"{len(groups):,} group(s) {what}. The first is {groups[0]}: "
+            + self._rows["notes"][groups[0]]
+            for groups, what in kinds
+            if groups
+        ]
+
+
+def _split(fleet: Fleet, by: str | Sequence[str]) -> dict[str, Fleet]:
+    columns = [by] if isinstance(by, str) else list(by) if isinstance(by, (list, tuple)) else []
+    if not columns or any(name not in list(fleet._covariates) for name in columns):
+        raise BayesRepairError(
+            f"Cannot group by {by!r}: that needs columns with one value for each unit, and this "
+            f"fleet has {list(fleet._covariates) or 'none'}. If a serial number recurs in several "
+            "groups, read the log with both columns as the unit."
+        )
+    values = fleet._covariates[columns].astype(object)
+    keys = values.map(lambda value: _BLANK if pd.isna(value) else level_name(value))
+    parts = {}
+    for key, positions in sorted(keys.groupby(columns).indices.items()):
+        name = key if isinstance(key, str) else "/".join(key)
+        if name in parts:
+            raise BayesRepairError(f"Two groups are both named {name!r}. Take '/' out of one.")
+        parts[name] = replace(fleet._take(np.asarray(positions)), _whole=None)
+    return parts
+
+
+def fit_groups(
+    fleet: Fleet,
+    model: Model,
+    by: str | Sequence[str],
+    out: str | os.PathLike[str],
+    *,
+    horizon: float | None = None,
+    probability: float = 0.9,
+    workers: int | None = None,
+    cluster: Any = None,
+    seed: int | None = None,
+    draws: int | None = None,
+    tune: int = 500,
+    chains: int = 4,
+    target_accept: float | None = None,
+    progress: bool = True,
+) -> GroupFits:
+    """Fit the model apart to each group of units that share a value of the covariate `by`.
+
+    The folder `out` gets `results.csv` and a saved fit for each group. With a `horizon`, the table
+    has each group's forecast too. The work runs on local `workers`, or on a `cluster`: a
+    `dask.distributed` client or a scheduler's address. A group that fails does not stop the rest,
+    and a rerun skips those that are finished and unchanged. Each fit is the one that `fit` gives
+    with the same settings, wherever it ran.
+
+    >>> import tempfile
+    >>> import bayesrepair as br
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fits = br.fit_groups(br.dataset("cgd"), br.Model(br.Minimal()), "treat", folder)
+    >>> fits.to_frame()["failures"].to_dict()
+    {'placebo': 56, 'rIFN-g': 20}
+    """
+    require_unknown(require_model(model))
+    first = first_settings(seed, draws, tune, chains, target_accept)
+    sampler = {"seed": first.seed, "tune": first.tune, "chains": first.chains}
+    # Settings that were left out stay so, which lets `fit` raise them.
+    options = sampler | {"draws": draws and first.draws, "target_accept": target_accept}
+    if workers is not None and cluster is not None:
+        raise BayesRepairError("workers is for local cores, and a cluster has its own. Give one.")
+    workers = None if workers is None else whole("workers", workers, 1)
+    horizon = None if horizon is None else non_negative("horizon", horizon)
+    probability = open_probability("probability", probability)
+    parts = _split(require_fleet(fleet), by)
+    jobs = {g: Job(part, model, options, horizon, probability) for g, part in parts.items()}
+
+    folder = Folder(Path(out), jobs)
+    require_writable(folder.root / "fits" / "group.nc")
+    marks = {group: job.fingerprint() for group, job in jobs.items()}
+    rows = {g: row for g in jobs if (row := folder.finished(g, marks[g])) is not None}
+    pending = {group: job for group, job in jobs.items() if group not in rows}
+    outcomes = locally(pending, workers) if cluster is None else on_cluster(pending, cluster)
+    with closing(outcomes):
+        for _ in tracked(range(len(pending)), "Fitting groups", progress):
+            group, outcome = next(outcomes)
+            folder.keep(group, marks[group], outcome)
+            rows[group] = outcome.row
+
+    table = _gathered(parts, rows, folder)
+    write_text(folder.root / "results.csv", csv_text(table.reset_index()))
+    failed, doubtful = (tuple(table.index[table["status"] == kind]) for kind in (FAILED, DOUBTFUL))
+    result = GroupFits(folder.root, probability, failed, doubtful, len(jobs) - len(pending), table)
+    for problem in result._problems():
+        warn(problem)
+    return result
+
+
+def _gathered(
+    parts: dict[str, Fleet], rows: dict[str, dict[str, Any]], folder: Folder
+) -> pd.DataFrame:
+    records = [
+        {"units": part.n_units, "failures": part.n_failures}
+        | rows[group]
+        | {"file": "" if rows[group]["status"] == FAILED else folder.file(group)}
+        for group, part in parts.items()
+    ]
+    table = pd.DataFrame(records, index=pd.Index(list(parts), name="group"))
+    return table.reindex(columns=[c for c in table if c not in _LAST_COLUMNS] + _LAST_COLUMNS)

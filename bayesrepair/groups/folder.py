@@ -1,0 +1,54 @@
+"""The output folder: each group's fit, and beside it a record that lets a rerun skip it."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from bayesrepair._files import atomic, write_text
+from bayesrepair.groups.job import Outcome
+
+_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # no file's name on Windows
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+class Folder:
+    def __init__(self, root: Path, groups: Collection[str]) -> None:
+        self.root = root
+        self._spellings = Counter(group.lower() for group in groups)
+
+    def file(self, group: str) -> str:
+        """The group's own name where every file system can tell it apart, or else with a code."""
+        stem = re.sub(r"[^A-Za-z0-9_-]+", "_", group)[:60]
+        if stem != group or self._spellings[group.lower()] > 1 or _DEVICE.fullmatch(stem):
+            stem += "." + _digest(group.encode())[:12]
+        return f"fits/{stem}.nc"
+
+    def finished(self, group: str, fingerprint: str) -> dict[str, Any] | None:
+        """The group's row, if the same job has been done and its file is intact."""
+        path = self.root / self.file(group)
+        try:
+            record = json.loads(path.with_suffix(".json").read_bytes())
+            same = record["job"] == fingerprint and record["file"] == _digest(path.read_bytes())
+            return dict(record["row"]) if same else None
+        except (OSError, ValueError, LookupError, TypeError):
+            return None
+
+    def keep(self, group: str, fingerprint: str, outcome: Outcome) -> None:
+        path = self.root / self.file(group)
+        if outcome.saved is None:
+            if path.exists():  # an earlier fit must not pass for that of the present data
+                path.replace(path.with_suffix(".outdated.nc"))
+            return
+        with atomic(path) as scratch:
+            scratch.write_bytes(outcome.saved)
+        record = {"job": fingerprint, "file": _digest(outcome.saved), "row": outcome.row}
+        write_text(path.with_suffix(".json"), json.dumps(record))

@@ -1,0 +1,77 @@
+"""The work for one group, which may run in another process or on another machine."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bayesrepair._errors import BayesRepairError, BayesRepairWarning
+from bayesrepair._files import csv_text
+from bayesrepair._version import __version__
+from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.inference.result import Fit
+from bayesrepair.inference.sampling import fit
+from bayesrepair.model.model import Model
+from bayesrepair.model.spec import to_spec
+from bayesrepair.prediction.forecasts import forecast
+
+OK, DOUBTFUL, FAILED = "ok", "doubtful", "failed"
+
+
+class Outcome(NamedTuple):
+    row: dict[str, Any]  # of the table
+    saved: bytes | None = None  # the fit's file; a worker may not see the caller's disk
+
+    @classmethod
+    def failure(cls, error: BaseException) -> Outcome:
+        kind = "" if isinstance(error, BayesRepairError) else f"{type(error).__name__}: "
+        return cls({"status": FAILED, "notes": f"{kind}{error}"})
+
+
+class Job(NamedTuple):
+    fleet: Fleet
+    model: Model
+    sampler: dict[str, Any]  # arguments of `fit`
+    horizon: float | None
+    probability: float
+
+    def fingerprint(self) -> str:
+        """It changes with anything that could change the outcome."""
+        asked = [__version__, to_spec(self.model), self.sampler, self.horizon, self.probability]
+        text = json.dumps([*asked, self.fleet.time_unit]) + csv_text(self.fleet.to_frame())
+        return hashlib.sha256(text.encode()).hexdigest()
+
+
+def run(job: Job, cores: int | None = 1) -> Outcome:
+    try:
+        with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
+            warnings.simplefilter("ignore", BayesRepairWarning)  # the row has them
+            found = fit(job.fleet, job.model, **job.sampler, cores=cores, progress=False)
+            found.save(path := Path(folder, "fit.nc"))
+            return Outcome(_row(job, found), path.read_bytes())
+    except Exception as error:  # whatever is wrong with one group, the others go on
+        return Outcome.failure(error)
+
+
+def _row(job: Job, found: Fit) -> dict[str, Any]:
+    checks = found.diagnostics
+    row: dict[str, Any] = {"status": OK if checks.passed else DOUBTFUL}
+    notes = [*checks.problems, *found.notes]
+
+    def add(name: str, median: float, lower: float, upper: float) -> None:
+        row.update({name: median, f"{name}_lower": lower, f"{name}_upper": upper})
+
+    for name, values in found.summary(job.probability)[["median", "lower", "upper"]].iterrows():
+        add(str(name), *map(float, values))
+    if job.horizon is not None:
+        ahead = forecast(found, job.horizon, probability=job.probability, seed=found.seed)
+        add("forecast", ahead.total_median, ahead.total_lower, ahead.total_upper)
+        notes += ahead.notes
+    row |= {
+        name: getattr(checks, name) for name in ("r_hat", "ess_bulk", "ess_tail", "divergences")
+    }
+    return row | {"notes": " ".join(notes)}
