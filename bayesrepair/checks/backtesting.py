@@ -19,7 +19,7 @@ from bayesrepair.model.likelihood import require_model
 from bayesrepair.model.model import Model
 from bayesrepair.prediction.forecasts import Forecast, count_interval, forecast
 
-METHODS = ("model", "constant rate", "plug-in power law")
+FORECASTERS = ("model", "constant rate", "plug-in power law")
 _COLUMNS = (
     *("total_median", "total_lower", "total_upper", "total_covered", "total_log_score"),
     *("coverage", "expected_coverage", "log_score", "difference", "difference_se"),
@@ -31,7 +31,7 @@ _FEWEST_UNITS = 5  # for a standard error
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Result):
-    """Forecasts of the hidden failures, by the model and by two rivals. Arrays are over `method`.
+    """The hidden failures as the model and two rivals forecast them. Arrays are over `forecaster`.
 
     The `total_` fields are for the fleet. `coverage` is the share of units whose count lay from
     `lower` to `upper`; counts are whole numbers, so a sound forecast has `expected_coverage`, which
@@ -62,7 +62,7 @@ class Backtest(Result):
     _hidden: str
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each method."""
+        """A row for each forecaster."""
         table = pd.DataFrame({name: getattr(self, name).to_series() for name in _COLUMNS})
         table.insert(0, "total_observed", self.total_observed)
         return table
@@ -83,8 +83,8 @@ class Backtest(Result):
         ]
         if (units := self.observed.size) > 1:
             sentences.append(
-                f"Its intervals held the counts of {own.coverage:.0%} of the {units:,} units, where "
-                f"{own.expected_coverage:.0%} was due."
+                f"Its intervals held the counts of {own.coverage:.0%} of the {units:,} units, "
+                f"where {own.expected_coverage:.0%} was due."
             )
         return [*sentences, *map(_against, rivals), *self.notes]
 
@@ -151,7 +151,7 @@ def _tabled(pmf: np.ndarray, observed: np.ndarray, *quantiles: np.ndarray) -> Gr
 
 
 def grades(ahead: Forecast, parts: Split) -> tuple[Graded, Graded]:
-    """For each unit and for the total, with a first axis over the methods."""
+    """For each unit and for the total, with a first axis over the forecasters."""
     observed, total = parts.observed, parts.observed.sum(keepdims=True)
     limits = np.array([[ahead.total_median], [ahead.total_lower], [ahead.total_upper]])
     each = ahead.median.values, ahead.lower.values, ahead.upper.values
@@ -204,7 +204,7 @@ def backtest(
 
     >>> import bayesrepair as br
     >>> past = br.backtest(br.dataset("valve_seats"), br.Model(br.Minimal()), horizon=200)
-    >>> past.total_observed, bool(past.total_covered.sel(method="model"))
+    >>> past.total_observed, bool(past.total_covered.sel(forecaster="model"))
     (22, True)
     """
     fleet, model = _subject(source, model)
@@ -239,17 +239,17 @@ def backtest(
         *(units.due.mean(axis=1), units.log_score.sum(axis=1), gaps.sum(axis=1)),
         np.sqrt(len(observed) * gaps.var(axis=1, ddof=1)) if enough else np.full(3, np.nan),
     )
-    methods, names = {"method": list(METHODS)}, {"unit": fleet.units[live]}
+    rows, names = {"forecaster": list(FORECASTERS)}, {"unit": fleet.units[live]}
     return Backtest(
         probability=probability,
         total_observed=whole,
         observed=xr.DataArray(observed, names),
         horizon=xr.DataArray(parts.horizon[live], names),
-        lower=xr.DataArray(units.lower, methods | names, ("method", "unit")),
-        upper=xr.DataArray(units.upper, methods | names, ("method", "unit")),
+        lower=xr.DataArray(units.lower, rows | names, ("forecaster", "unit")),
+        upper=xr.DataArray(units.upper, rows | names, ("forecaster", "unit")),
         fit=fit,
         time_unit=fleet.time_unit,
         notes=tuple(notes),
         _hidden=text,
-        **{n: xr.DataArray(x, methods, name=n) for n, x in zip(_COLUMNS, columns, strict=True)},
+        **{n: xr.DataArray(x, rows, name=n) for n, x in zip(_COLUMNS, columns, strict=True)},
     )

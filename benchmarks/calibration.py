@@ -1,0 +1,228 @@
+"""Simulation-based calibration of every model family.
+
+Draw the parameters from the prior, simulate a small fleet, fit it, and rank each true value among
+the posterior draws. If the simulator, the likelihood and the sampler agree, the ranks are uniform.
+The fleet's log-likelihood is ranked too, which shows up a posterior that ignores some of the data.
+
+    python benchmarks/calibration.py                    # every family; exits with 1 if one fails
+    python benchmarks/calibration.py gpp --plant half   # a planted bug, which must fail
+
+Each simulation is saved as it ends, and a second run goes on from there.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import sys
+import warnings
+import zlib
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+import bayesrepair as br
+from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.inference.draws import Draws
+from bayesrepair.prediction.simulation import replicate
+
+RANKED_DRAWS = 99
+LEAST_P = 0.001  # for each family, so a sound package fails a whole run about once in 40
+MOST_FAILURES = 120  # a larger fleet is drawn again; choosing by the data alone keeps ranks uniform
+
+
+class Family(NamedTuple):
+    model: br.Model
+    units: int = 12
+    recorded: float = 0.0  # the share of repair types that the log keeps
+    late: bool = False
+
+
+SCALE = br.LogNormal(-0.5, 0.25)  # units are watched to ages from 0.6 to 1.2
+BASE = br.PowerLaw(br.LogNormal(0.2, 0.25), SCALE)
+WEAR = br.PowerLaw(br.LogNormal(0.7, 0.25), br.LogNormal(-0.9, 0.25))
+ALPHA, SHARE, RATE = br.Gamma(2, 6), br.Beta(2, 2), br.LogNormal(0.7, 0.5)
+GAMMA = br.GammaFrailty(br.Gamma(2, 4))
+CLASSES = br.Subpopulations(weights=br.Dirichlet([6, 3]), levels=[1, br.LogNormal(1.3, 0.3)])
+BATHTUB = br.PowerLaw(br.Beta(6, 4), br.LogNormal(0, 0.3)) + br.PowerLaw(
+    br.LogNormal(1.1, 0.2), br.LogNormal(-0.3, 0.2)
+)
+BY_AGE = br.Logistic(br.Normal(0, 1), br.Normal(0, 2))
+LOG_LINEAR = br.LogLinear(br.Normal(0.5, 0.4), br.Normal(0, 0.7))
+FAMILIES = {
+    "minimal": Family(br.Model(br.Minimal(), BASE)),
+    "gamma-frailty": Family(br.Model(br.Minimal(), BASE, GAMMA)),
+    "gpp": Family(br.Model(br.GPP(ALPHA), BASE)),
+    "combined": Family(br.Model(br.Combined(ALPHA, SHARE), BASE)),
+    "combined-recorded": Family(br.Model(br.Combined(ALPHA, SHARE), BASE), recorded=1),
+    "count-memory": Family(br.Model(br.CountMemory(ALPHA, br.Poisson(2)), BASE)),
+    "time-memory": Family(br.Model(br.TimeMemory(ALPHA, br.Uniform(0.1, 1.1)), BASE)),
+    "perfect": Family(br.Model(br.Perfect(), WEAR)),
+    "markov": Family(br.Model(br.Markov(SHARE, SHARE), WEAR), 8),
+    "brown-proschan-half-recorded": Family(br.Model(br.BrownProschan(SHARE), WEAR), 8, 0.5),
+    "kijima-1": Family(br.Model(br.Kijima(SHARE), WEAR), 8),
+    "kijima-2": Family(br.Model(br.Kijima(SHARE, kind=2), WEAR), 8),
+    "subpopulations": Family(br.Model(br.Minimal(), BASE, CLASSES)),
+    "gpp-gamma-frailty": Family(br.Model(br.GPP(ALPHA), BASE, GAMMA)),
+    "log-linear-covariate": Family(
+        br.Model(br.Minimal(), LOG_LINEAR, covariates={"load": br.Normal(0, 0.5)})
+    ),
+    "piecewise": Family(br.Model(br.Minimal(), br.Piecewise([0.3, 0.7], [RATE] * 3))),
+    "bathtub": Family(br.Model(br.Minimal(), BATHTUB)),
+    "combined-by-age-half-recorded": Family(br.Model(br.Combined(ALPHA, BY_AGE), BASE), 10, 0.5),
+    "count-memory-per-unit": Family(
+        br.Model(br.CountMemory(ALPHA, br.Poisson(2), per_unit=True), BASE)
+    ),
+    "gpp-late-entry": Family(br.Model(br.GPP(ALPHA), BASE), late=True),
+    "combined-late-entry": Family(br.Model(br.Combined(ALPHA, SHARE), BASE), 8, late=True),
+    "log-normal-frailty": Family(
+        br.Model(br.Minimal(), BASE, br.LogNormalFrailty(br.Gamma(4, 7))), 8
+    ),
+    "perfect-steady": Family(br.Model(br.Perfect(), WEAR, initial_age=math.inf), 6),
+    "unknown-initial-age": Family(br.Model(br.Minimal(), BASE, initial_age=br.Gamma(3, 6)), 5),
+}
+
+
+def _without_last_gap(fleet: Fleet) -> Fleet:
+    """What a likelihood sees if it forgets the time after each unit's last failure."""
+    last = np.append(0.0, fleet._ages)[fleet._offsets[1:]]
+    return fleet._until(np.where(fleet._counts > 0, last, fleet._end))
+
+
+# Each bug shows the sampler other data than the fleet's, as a faulty likelihood would.
+BUGS: dict[str, Callable[[Fleet], Fleet]] = {
+    "censoring": _without_last_gap,
+    "half": lambda fleet: fleet._take(np.arange(0, fleet.n_units, 2)),
+}
+
+
+def windows(family: Family) -> Fleet:
+    size = family.units
+    return Fleet._build(
+        np.arange(size).astype(str),
+        np.linspace(0.6, 1.2, size),
+        np.zeros(0, int),
+        np.zeros(0),
+        entry=family.late * np.resize([0.0, 0.2, 0.45], size),
+        covariates=pd.DataFrame({"load": np.resize([-1.0, 0.0, 1.0], size)}),
+    )
+
+
+def simulated(family: Family, rng: np.random.Generator) -> tuple[Draws, Fleet]:
+    """True parameters from the prior, and a fleet from them."""
+    while True:
+        truth = Draws(family.model, family.model._prior_draws(1, rng), None)
+        made = replicate(truth[0], windows(family), rng, most=4 * MOST_FAILURES)
+        if not made.capped.any() and 0 < made.fleet.n_failures <= MOST_FAILURES:
+            kept = rng.random(made.fleet.n_failures) < family.recorded
+            return truth, replace(made.fleet, _repairs=made.fleet._repairs * kept)
+
+
+def simulation(family: Family, seed: list[int], bug: str | None = None) -> dict[str, Any]:
+    """Each quantity's rank, spread evenly over 0 to 1, and how the fit's diagnostics came out."""
+    rng = np.random.default_rng(seed)
+    truth, fleet = simulated(family, rng)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", br.BayesRepairWarning)
+        fit = br.fit(
+            BUGS[bug](fleet) if bug else fleet,
+            family.model,
+            seed=int(rng.integers(2**31)),
+            chains=2,
+            tune=300,
+            cores=1,
+            progress=False,
+        )
+    draws = fit._draws.thinned(RANKED_DRAWS)
+    pairs = {name: (truth.values[name][0], x) for name, x in draws.values.items()}
+    pairs["log-likelihood"] = truth.log_likelihood(fleet).sum(), draws.log_likelihood(fleet).sum(1)
+    ranks = {
+        name: (np.sum(x < true) + rng.random() * (np.sum(x == true) + 1)) / (len(x) + 1)
+        for name, (true, x) in pairs.items()
+    }
+    return {"ranks": ranks, "passed": fit.diagnostics.passed}
+
+
+def uniformity(ranks: np.ndarray) -> float:
+    """The p-value of Neyman's smooth test, whose four terms see bias, width, skew and tails."""
+    order = np.arange(1, 5)[:, None]
+    terms = (np.sqrt(2 * order + 1) * special.eval_sh_legendre(order, ranks)).sum(axis=1)
+    return float(stats.chi2.sf(terms @ terms / len(ranks), len(order)))
+
+
+def summary(results: list[dict[str, Any]]) -> dict[str, Any]:
+    """Fits that failed their diagnostics are counted, and stay in the ranks."""
+    ranks = pd.DataFrame([result["ranks"] for result in results])
+    p = {name: uniformity(ranks[name].to_numpy()) for name in ranks}
+    worst = min(p, key=p.__getitem__)
+    return {
+        "simulations": len(results),
+        "failed diagnostics": sum(not result["passed"] for result in results),
+        "coverage": float((abs(ranks.drop(columns="log-likelihood") - 0.5) < 0.45).mean(axis=None)),
+        "log-likelihood p": p["log-likelihood"],
+        "least uniform": worst,
+        "p": min(1.0, p[worst] * len(p)),
+    }
+
+
+def resumed(path: Path, count: int, one: Callable[[int], dict[str, Any]]) -> list[dict[str, Any]]:
+    """The results of `one` for each index below `count`, kept in a file as they come."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lines = path.read_text().splitlines(keepends=True) if path.exists() else []
+    lines = [line for line in lines if line.endswith("\n")]  # a stopped run may leave half a line
+    path.write_text("".join(lines))
+    for index in range(len(lines), count):
+        lines.append(json.dumps(one(index)) + "\n")
+        with path.open("a") as file:
+            file.write(lines[-1])
+    return [json.loads(line) for line in lines[:count]]
+
+
+def row(*cells: Any) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*names: str) -> None:
+    row(*names)
+    row(*["---"] * len(names))
+
+
+def calibrate(name: str, count: int, folder: Path, bug: str | None) -> dict[str, Any]:
+    seed = zlib.crc32(name.encode())
+    path = folder / f"{name}{f'.{bug}' if bug else ''}.jsonl"
+    return summary(resumed(path, count, lambda i: simulation(FAMILIES[name], [seed, i], bug)))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description="Simulation-based calibration.")
+    parser.add_argument("families", nargs="*", help=f"by default all of: {', '.join(FAMILIES)}")
+    parser.add_argument("--simulations", type=int, default=200)
+    parser.add_argument("--plant", choices=BUGS, help="a bug to plant")
+    parser.add_argument("--out", type=Path, default=Path("build/calibration"))
+    options = parser.parse_args()
+    if unknown := set(options.families) - set(FAMILIES):
+        parser.error(f"no family is named {', '.join(unknown)}")
+    header(
+        *("Family", "Simulations", "Failed diagnostics", "90% coverage", "Log-likelihood p"),
+        *("Least uniform", "Adjusted p", "Result"),
+    )
+    failed = False
+    for name in options.families or FAMILIES:
+        found = calibrate(name, options.simulations, options.out, options.plant)
+        failed |= found["p"] < LEAST_P
+        row(
+            *(name, found["simulations"], found["failed diagnostics"], f"{found['coverage']:.1%}"),
+            *(f"{found['log-likelihood p']:.2g}", found["least uniform"], f"{found['p']:.2g}"),
+            "FAIL" if found["p"] < LEAST_P else "pass",
+        )
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
