@@ -5,12 +5,14 @@ from typing import Annotated
 import typer
 
 from bayesrepair._version import __version__
+from bayesrepair.cli.analyzing import analyze, report
+from bayesrepair.cli.checking import backtest, check, compare
 from bayesrepair.cli.console import guarded, say
 from bayesrepair.cli.fit import fit
 from bayesrepair.cli.inspect import inspect
 from bayesrepair.cli.predicting import counts, forecast, simulate
 
-COMMANDS = [inspect, fit, forecast, counts, simulate]
+COMMANDS = [analyze, inspect, fit, compare, check, backtest, report, forecast, counts, simulate]
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

@@ -10,6 +10,8 @@ import difflib
 import inspect
 import math
 import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import bayesrepair
@@ -41,6 +43,7 @@ SHORT_NAMES = {
 _EXAMPLE = '"GPP(alpha=0.3), PowerLaw(shape=1.5, scale=Between(100, 900)), GammaFrailty()"'
 _SHORT = re.compile(r"[\w\s+,-]*")
 _CONSTANTS = {"inf": math.inf, "math.inf": math.inf}
+_DECISIONS = ("burn_in", "burn_in_duration", "replacement", "repair_policy", "spares")
 _CLASSES = [
     name
     for module, names in bayesrepair._MODULES.items()
@@ -52,16 +55,46 @@ _CLASSES = [
 def parse_model(text: str) -> Model:
     """The parts come in any order. With no repair named, it is minimal."""
     source = _spelled_out(text) if _SHORT.fullmatch(text) else text
+    with _reading(text, _EXAMPLE):
+        return _call(_parsed(f"Model({source}\n)"))
+
+
+def parse_decision(text: str) -> Callable[[Any, Mapping[str, Any]], Any]:
+    """A call such as "replacement(replacement_cost=9, repair_cost=1)", waiting for its source.
+
+    It is also given those of a command's own options that it takes.
+    """
+    with _reading(text, '"replacement(replacement_cost=9, repair_cost=1)"'):
+        call = _parsed(text.strip())
+        values, named = _arguments(call)
+    if (name := ast.unparse(call.func)) not in _DECISIONS:
+        raise BayesRepairError(f"No decision is named {name!r}. Use {', '.join(_DECISIONS)}.")
+    function = getattr(bayesrepair, name)
+    bound = _bound(function, call, [None, *values], named)
+
+    def decide(source: Any, options: Mapping[str, Any]) -> Any:
+        free = bound.signature.parameters.keys() - bound.arguments.keys()
+        return function(source, *values, **named, **{k: options[k] for k in free & options.keys()})
+
+    return decide
+
+
+@contextmanager
+def _reading(text: str, example: str) -> Iterator[None]:
     try:
-        call = ast.parse(f"Model({source}\n)", mode="eval").body
-        if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)):
-            raise SyntaxError("unmatched ')'")
-        return _value(call)
+        yield
     except (SyntaxError, RecursionError, MemoryError, OverflowError, UnicodeError) as error:
         raise BayesRepairError(
-            f"Cannot read the model {text!r}: {getattr(error, 'msg', error)}. Write it as in "
-            f"Python, in quotes: {_EXAMPLE}."
+            f"Cannot read {text!r}: {getattr(error, 'msg', error)}. Write it as in Python, in "
+            f"quotes: {example}."
         ) from None
+
+
+def _parsed(text: str) -> ast.Call:
+    call = ast.parse(text, mode="eval").body
+    if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)):
+        raise SyntaxError("its brackets do not match, or are missing")
+    return call
 
 
 def _letters(name: str) -> str:
@@ -134,21 +167,33 @@ def _call(node: ast.Call) -> Any:
     if name not in _CLASSES:
         raise _unknown(name, _CLASSES)
     kind = getattr(bayesrepair, name)
-    values = [_value(argument) for argument in node.args]
-    named = {str(keyword.arg): _value(keyword.value) for keyword in node.keywords}
-    if len(named) < len(node.keywords):
-        raise BayesRepairError(f"In {ast.unparse(node)}, an argument is given twice. Keep one.")
+    values, named = _arguments(node)
     if name == "Model":
         if len(values) == 1 and isinstance(values[0], kind) and not named:
             return values[0]
         values, named = [], _by_role(values, named)
-    signature = inspect.signature(kind)
-    try:
-        signature.bind(*values, **named)
-    except TypeError as error:
-        takes = ", ".join(signature.parameters) or "no argument"
-        raise BayesRepairError(f"In {ast.unparse(node)}: {error}. {name} takes {takes}.") from None
+    _bound(kind, node, values, named)
     return kind(*values, **named)
+
+
+def _arguments(node: ast.Call) -> tuple[list[Any], dict[str, Any]]:
+    named = {str(keyword.arg): _value(keyword.value) for keyword in node.keywords}
+    if len(named) < len(node.keywords):
+        raise BayesRepairError(f"In {ast.unparse(node)}, an argument is given twice. Keep one.")
+    return [_value(argument) for argument in node.args], named
+
+
+def _bound(
+    function: Any, node: ast.Call, values: list[Any], named: dict[str, Any]
+) -> inspect.BoundArguments:
+    signature = inspect.signature(function)
+    try:
+        return signature.bind(*values, **named)
+    except TypeError as error:
+        takes = ", ".join(name for name in signature.parameters if name != "source")
+        raise BayesRepairError(
+            f"In {ast.unparse(node)}: {error}. {function.__name__} takes {takes or 'no argument'}."
+        ) from None
 
 
 def _by_role(parts: list[Any], named: dict[str, Any]) -> dict[str, Any]:

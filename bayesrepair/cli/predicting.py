@@ -20,6 +20,7 @@ from bayesrepair.cli.sources import (
     read_covariates,
     read_other_fleet,
     read_source,
+    require_histories,
     require_output,
     show,
 )
@@ -42,12 +43,7 @@ def forecast(
     require_output(out, source, fleet)
     given = read_source(source)
     units = read_other_fleet(fleet, reading)
-    if units is None and isinstance(given, br.Model):
-        given._require_known("forecast")
-        raise BayesRepairError(
-            "With a known model, give the units' histories as --fleet FILE. For a new unit, use "
-            "`bayesrepair counts`."
-        )
+    require_histories(given, units, "forecast")
     show(br.forecast(given, horizon, units, probability=probability, seed=seed), json, out)
 
 
@@ -94,7 +90,7 @@ def simulate(
     seed: Seed = None,
     json: Json = False,
 ) -> None:
-    """Make up a failure log, as tidy CSV. From a saved fit, it is by default like the real one."""
+    """Make up a failure log, as tidy CSV."""
     from bayesrepair.report.plain import plain
 
     require_output(out, source)

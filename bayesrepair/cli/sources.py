@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from bayesrepair.inference.result import Fit
     from bayesrepair.model.model import Model
 
+_MAKE_A_FIT = "Make one with `bayesrepair analyze` or `bayesrepair fit`."
+
 Source = Annotated[
     str,
     typer.Argument(
@@ -48,15 +50,12 @@ TableFile = Annotated[
 ]
 
 
-def read_fit(path: str) -> "Fit":
+def read_fit(path: str, advice: str = _MAKE_A_FIT) -> "Fit":
     """A saved fit, or the one in a folder that `analyze` wrote."""
     from bayesrepair.inference.storage import load
 
     if Path(path).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".parquet"):
-        raise BayesRepairError(
-            f"{path} looks like a failure log, and this command needs a saved fit. Make one with "
-            "`bayesrepair analyze` or `bayesrepair fit`."
-        )
+        raise BayesRepairError(f"{path} looks like a failure log, not a saved fit. {advice}")
     return load(os.path.join(path, "fit.nc") if os.path.isdir(path) else path)
 
 
@@ -74,6 +73,16 @@ def read_other_fleet(file: Path | None, reading: Reading) -> "Fleet | None":
             f"{option(next(iter(reading)))} says how to read a log, so it needs --fleet FILE."
         )
     return None if file is None else read_fleet(file, reading)
+
+
+def require_histories(source: "Fit | Model", fleet: "Fleet | None", purpose: str) -> None:
+    from bayesrepair.model.model import Model
+
+    if fleet is None and isinstance(source, Model):
+        source._require_known(purpose)
+        raise BayesRepairError(
+            f"With a known model, {purpose} needs the units' histories: add --fleet FILE."
+        )
 
 
 def read_covariates(pairs: list[str] | None) -> dict[str, Any] | None:

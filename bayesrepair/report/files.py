@@ -1,9 +1,11 @@
-"""Finding out that a file cannot be written before the work for it is done."""
+"""The files that `analyze` writes, and finding out before the work that one cannot be."""
 
 import os
 from pathlib import Path
 
 from bayesrepair._errors import BayesRepairError
+
+ANALYSIS = ("report.html", "fit.nc", "forecast.csv", "summary.json")
 
 
 def require_writable(path: object) -> Path:

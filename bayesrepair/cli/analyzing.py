@@ -1,0 +1,129 @@
+"""The commands that write a report: `analyze` and `report`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayesrepair as br
+from bayesrepair._errors import BayesRepairError
+from bayesrepair.cli.console import Json, note, say, say_json
+from bayesrepair.cli.models import parse_decision, parse_model
+from bayesrepair.cli.reading import LogFile, Reading, read_fleet, with_read_options
+from bayesrepair.cli.sources import (
+    OtherFleet,
+    Probability,
+    Seed,
+    Source,
+    read_fit,
+    read_other_fleet,
+    read_source,
+    require_output,
+)
+
+_Horizon = Annotated[
+    float | None,
+    typer.Option(metavar="TIME", help="How far to forecast; by default chosen to suit the record."),
+]
+_Backtest = Annotated[
+    bool, typer.Option("--backtest", help="Also score a forecast of the end of the record.")
+]
+_Title = Annotated[str | None, typer.Option(metavar="TEXT", help="The report's heading.")]
+
+
+def _repeated(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=f"{text} Repeat for each.")
+
+
+@with_read_options
+def analyze(
+    file: LogFile,
+    reading: Reading,
+    out: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="Where the report and the other files go.")
+    ] = Path("analysis"),
+    horizon: _Horizon = None,
+    every: Annotated[
+        bool, typer.Option("--all", help="Try every kind of model. It takes minutes.")
+    ] = False,
+    models: Annotated[
+        list[str] | None, _repeated("--model", "MODEL", "Try this, and not the standard ones.")
+    ] = None,
+    covariates: Annotated[
+        list[str] | None, _repeated("--covariate", "COLUMN", "Let the failure rate depend on it.")
+    ] = None,
+    backtest: _Backtest = False,
+    title: _Title = None,
+    probability: Probability = 0.9,
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Do the whole job: fit several models, choose one, check it, forecast and report."""
+    from bayesrepair.report.files import ANALYSIS
+
+    if every and models:
+        raise BayesRepairError("Give --all or --model, not both.")
+    for name in ANALYSIS:
+        require_output(out / name, file, reading.get("register"))
+    chosen = [parse_model(text) for text in models or ()] or ("all" if every else "standard")
+    fleet = read_fleet(file, reading)
+    found = br.analyze(
+        fleet,
+        out,
+        horizon=horizon,
+        models=chosen,
+        covariates=covariates or (),
+        backtest=backtest,
+        title=title or f"Failure forecast: {file.stem.replace('_', ' ')}",
+        probability=probability,
+        seed=seed,
+    )
+    if json:
+        say_json(found._summary())
+    else:
+        say(repr(found))
+    note(f"Wrote {out / ANALYSIS[0]}, and beside it {', '.join(ANALYSIS[1:])}.")
+
+
+@with_read_options
+def report(
+    source: Source,
+    reading: Reading,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The page.")] = Path("report.html"),
+    horizon: _Horizon = None,
+    fleet: OtherFleet = None,
+    others: Annotated[
+        list[str] | None, _repeated("--compare", "FIT", "Another saved fit of the same log.")
+    ] = None,
+    decisions: Annotated[
+        list[str] | None,
+        _repeated("--decision", "CALL", 'As "replacement(replacement_cost=9, repair_cost=1)".'),
+    ] = None,
+    backtest: _Backtest = False,
+    check: Annotated[
+        bool, typer.Option("--check/--no-check", help="Check the model against the record.")
+    ] = True,
+    title: _Title = None,
+    probability: Probability = 0.9,
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Write the HTML report for a saved fit or a known model."""
+    require_output(out, source, fleet, *others or ())
+    asked = [parse_decision(text) for text in decisions or ()]
+    given, units = read_source(source), read_other_fleet(fleet, reading)
+    shared = {"fleet": units, "probability": probability, "seed": seed}
+    br.report(
+        given,
+        out,
+        horizon=horizon,
+        comparison=br.compare(given, *map(read_fit, others)) if others else None,
+        decisions=[decide(given, shared) for decide in asked],
+        backtest=backtest,
+        check=check,
+        title=title,
+        **shared,
+    )
+    note(f"Wrote {out}.")
+    if json:
+        say_json({"report": str(out)})

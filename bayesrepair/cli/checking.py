@@ -1,0 +1,97 @@
+"""The commands that judge a model: `compare`, `check` and `backtest`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bayesrepair as br
+from bayesrepair._errors import BayesRepairError
+from bayesrepair.cli.console import Json
+from bayesrepair.cli.models import parse_model
+from bayesrepair.cli.reading import Reading, read_fleet, with_read_options
+from bayesrepair.cli.sources import (
+    OtherFleet,
+    Probability,
+    Seed,
+    Source,
+    TableFile,
+    read_fit,
+    read_other_fleet,
+    read_source,
+    require_histories,
+    require_output,
+    show,
+)
+from bayesrepair.fleet.spelling import option
+
+
+def compare(
+    fits: Annotated[
+        list[str], typer.Argument(metavar="FIT...", help="Two or more saved fits of one log.")
+    ],
+    refit: Annotated[
+        bool, typer.Option("--refit/--no-refit", help="Fit again without a unit that sways a fit.")
+    ] = True,
+    out: TableFile = None,
+    json: Json = False,
+) -> None:
+    """Say which of several fits predicts best, and whether the data can tell."""
+    require_output(out, *fits)
+    show(br.compare({path: read_fit(path) for path in fits}, refit=refit), json, out)
+
+
+@with_read_options
+def check(
+    source: Source,
+    reading: Reading,
+    fleet: OtherFleet = None,
+    out: TableFile = None,
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Say whether a model could have produced the record, and what to try if not."""
+    require_output(out, source, fleet)
+    given, units = read_source(source), read_other_fleet(fleet, reading)
+    require_histories(given, units, "check")
+    found = br.check(given, units, seed=seed)
+    show(found, json, out, sensitivity=found.sensitivity)
+
+
+@with_read_options
+def backtest(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A saved fit, or a failure log with --model.")
+    ],
+    reading: Reading,
+    model: Annotated[
+        str | None, typer.Option("--model", metavar="MODEL", help="The model to try on a log.")
+    ] = None,
+    holdout: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="How much of each history to hide; 0.25 by default."),
+    ] = None,
+    horizon: Annotated[
+        float | None, typer.Option(metavar="TIME", help="Or else, how much time to hide.")
+    ] = None,
+    out: TableFile = None,
+    probability: Probability = 0.9,
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Hide the end of the record, fit again, and score the forecast of what was hidden."""
+    require_output(out, file)
+    if model is not None and file.suffix != ".nc":
+        described = parse_model(model)
+        subject = [read_fleet(file, reading), described]
+    elif model is not None or reading:
+        name = "model" if model else next(iter(reading))
+        raise BayesRepairError(
+            f"{option(name)} is for a failure log. Give a saved fit alone, or a log with --model."
+        )
+    else:
+        subject = [read_fit(str(file), "Add --model, as in --model minimal, or give a saved fit.")]
+    found = br.backtest(
+        *subject, holdout=holdout, horizon=horizon, probability=probability, seed=seed
+    )
+    show(found, json, out)

@@ -1,0 +1,224 @@
+"""The top of the page: the answer in plain words, and the reservations that go with it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrepair._results import duration, number, percent
+from bayesrepair.checks.comparison import listed
+from bayesrepair.checks.findings import CAUTION, FLAGGED
+from bayesrepair.decisions.common import counted
+from bayesrepair.fleet.fleet import HARMFUL
+from bayesrepair.fleet.reading.findings import WARNING
+from bayesrepair.inference.result import Fit
+from bayesrepair.prediction.forecasts import Forecast, count_interval
+from bayesrepair.report import words
+from bayesrepair.report.contents import Contents
+
+_FEW_FAILURES = 10
+_SAME_FORECAST = 0.1  # forecasts whose median and limits differ by a smaller share agree
+_MOST_RATIOS = 4
+
+
+class Reservation(NamedTuple):
+    topic: str
+    text: str
+    serious: bool = False  # whether the answer should not be used until it is resolved
+
+
+def is_technical(note: str) -> bool:
+    """Whether a result's note is about the computation, and can wait for its own section."""
+    return "Monte Carlo" in note or note.startswith("The table of counts")
+
+
+def headline(contents: Contents) -> str:
+    return (contents.forecast or contents.decisions[0])._sentences()[0]
+
+
+def points(contents: Contents) -> list[str]:
+    """What follows the headline."""
+    found = [decision._sentences()[0] for decision in contents.decisions]
+    if contents.forecast is None:
+        found.pop(0)
+    else:
+        found = [*_on_forecast(contents, contents.forecast), *found]
+    if contents.fit is not None:
+        found += _on_parameters(contents.fit, contents.probability)
+    *first, last = words.assumptions(contents.model)
+    return [*found, f"The model assumes that {'; '.join(first)}; and {last}."]
+
+
+def _on_forecast(contents: Contents, ahead: Forecast) -> Iterator[str]:
+    if np.isfinite(ahead.total_upper):
+        sure = percent(round((1 + ahead.probability) / 2, 10))
+        count = counted(ahead.total_upper, "failure")
+        yield f"If the model is right, planning for {count} is enough {sure} of the time."
+    risk = 1 - ahead.p_no_failure.values
+    if len(risk) == 1:
+        yield f"The chance of at least one failure is {words.chance(risk[0])}."
+    elif (least := words.chance(risk.min())) == (most := words.chance(risk.max())):
+        yield f"Each unit's chance of failing at least once is {most}."
+    else:
+        first = ahead.fleet.units[contents.riskiest[0]]
+        tied = int(np.sum(np.isclose(risk, risk.max(), rtol=1e-9, atol=0))) - 1
+        who = f"unit {first}" + f" and {counted(tied, 'other')}" * bool(tied)
+        yield f"Most at risk: {who}, whose chance of failing is {most}. The lowest is {least}."
+
+
+def _on_parameters(fit: Fit, probability: float) -> Iterator[str]:
+    table, level = fit.summary(probability), percent(probability)
+    if "shape" in table.index:
+        lower, upper = table.loc["shape", ["lower", "upper"]]
+        trend = "The record does not show whether failures come more or less often with age"
+        if lower > 1 or upper < 1:
+            trend = f"Failures come {'more' if lower > 1 else 'less'} often as a unit ages"
+        if fit.model.repair._TYPE == HARMFUL:
+            trend += ", apart from the harm that repairs do"
+        yield f"{trend}."
+    ratios = table[table.index.str.startswith("rate_ratio[")]
+    clear = ratios[(ratios["lower"] > 1) | (ratios["upper"] < 1)]
+    covariates = fit.model.covariates
+    levels = {covariates._label(i): level for i, level in enumerate(covariates.levels)}
+    for name, row in clear.head(_MOST_RATIOS).iterrows():
+        term = str(name).removeprefix("rate_ratio[").removesuffix("]")
+        cause = f"Each step of 1 in {term}" if levels[term] is None else f"Having {term}"
+        digits = 3 if abs(row["median"] - 1) > 0.02 else 7
+        median, lower, upper = (number(row[x], digits) for x in ("median", "lower", "upper"))
+        yield (
+            f"{cause} goes with {median} times the failure rate "
+            f"({level} interval: {lower} to {upper})."
+        )
+
+
+def reservations(contents: Contents) -> list[Reservation]:
+    """The serious ones first."""
+    sources = (_on_soundness, _on_data, _on_answers, _on_choice, _on_causes, _on_priors)
+    found = dict.fromkeys(item for source in sources for item in source(contents))
+    return sorted(found, key=lambda item: not item.serious)
+
+
+def _on_soundness(contents: Contents) -> Iterator[Reservation]:
+    if contents.fit is None:
+        yield Reservation(
+            "Given model",
+            "The parameters were given, not fitted, so the intervals allow no doubt about them.",
+        )
+    elif problems := contents.fit.diagnostics.problems:
+        text = "The sampler's checks failed, so every figure here is rough. "
+        yield Reservation("Computation", text + " ".join(problems), True)
+    findings = contents.check.findings if contents.check else ()
+    if flagged := [finding.sentence for finding in findings if finding.status == FLAGGED]:
+        more = f" {counted(len(flagged) - 1, 'more check')} failed too." * (len(flagged) > 1)
+        yield Reservation(
+            "Poor fit", f"The model does not match the record. {flagged[0]}{more}", True
+        )
+    if (past := contents.backtest) is not None:
+        lower, upper = float(past.total_lower[0]), float(past.total_upper[0])
+        if not lower <= past.total_observed <= upper:
+            yield Reservation(
+                "Backtest",
+                f"Forecast from the earlier part of the record, the model missed the later part: "
+                f"there were {counted(past.total_observed, 'failure')} "
+                f"({count_interval(lower, upper, past.probability)}).",
+                True,
+            )
+    yield from (Reservation("Not done", note) for note in contents.notes)
+
+
+def _on_data(contents: Contents) -> Iterator[Reservation]:
+    fitted = contents.fit and contents.fit.fleet
+    for fleet in filter(None, (fitted, contents.fleet)):
+        for note in fleet.notes:
+            if note.startswith(WARNING):
+                yield Reservation("Data", note.removeprefix(WARNING))
+            elif note.startswith("Simulated"):
+                yield Reservation("Data", f"The failures are not real. {note}")
+    if fitted is not None and fitted.n_failures < _FEW_FAILURES:
+        count = counted(fitted.n_failures, "failure")
+        yield Reservation("Data", f"The record holds {count}, so the priors weigh heavily.")
+
+
+def _on_answers(contents: Contents) -> Iterator[Reservation]:
+    if (ahead := contents.forecast) is not None:
+        yield from (Reservation("Forecast", x) for x in ahead.notes if not is_technical(x))
+    for decision in contents.decisions:
+        notes = getattr(decision, "notes", ())
+        yield from (Reservation(words.title(decision), x) for x in notes if not is_technical(x))
+
+
+def _on_choice(contents: Contents) -> Iterator[Reservation]:
+    if (comparison := contents.comparison) is None:
+        return
+    if not comparison.tied.sel(model=contents.name):
+        text = (
+            f"This page uses {contents.name}, but {comparison.recommended} predicts clearly better."
+        )
+        yield Reservation("Choice of model", text, True)
+    fits = comparison.fits
+    if rough := [n for n in fits if n != contents.name and not fits[n].diagnostics.passed]:
+        yield Reservation(
+            "Comparison",
+            f"Among the other models, {listed(rough)} failed the sampler's checks, so the "
+            "comparison is rough.",
+        )
+    if (ahead := contents.forecast) is None or not contents.rivals:
+        return
+    ours = _limits(ahead)
+    with np.errstate(invalid="ignore"):
+        apart = {
+            name: np.nan_to_num(np.abs(_limits(rival) - ours) / (ours + 10), posinf=1e9).max()
+            for name, rival in contents.rivals.items()
+        }
+    if apart[name := max(apart, key=apart.__getitem__)] > _SAME_FORECAST:
+        median, lower, upper = _limits(contents.rivals[name])
+        count = "runaway failures" if np.isinf(median) else f"about {number(median)}"
+        yield Reservation(
+            "Choice of model",
+            f"The data cannot rule out another model, {name}, which forecasts {count} "
+            f"({count_interval(lower, upper, ahead.probability)}).",
+        )
+
+
+def _limits(ahead: Forecast) -> np.ndarray:
+    return np.array([ahead.total_median, ahead.total_lower, ahead.total_upper])
+
+
+def _on_causes(contents: Contents) -> Iterator[Reservation]:
+    if contents.fit is None:
+        return
+    model, fleet = contents.model, contents.fit.fleet
+    said = [
+        x for x in (contents.comparison.notes if contents.comparison else ()) if "cannot tell" in x
+    ]
+    harmful = model.repair._TYPE == HARMFUL
+    if model.repair._READS_TYPES and fleet._repairs.any():
+        return
+    if said:
+        yield Reservation("Cause", said[0])
+    elif harmful and fleet.n_units == 1:
+        text = "With one unit, only the model's form tells harmful repair from ageing."
+        yield Reservation("Cause", text)
+    elif harmful or model.frailty is not None:
+        yield Reservation(
+            "Cause",
+            "Failure times alone cannot tell harmful repair from differences between units, so "
+            "this model does not show which is at work.",
+        )
+
+
+def _on_priors(contents: Contents) -> Iterator[Reservation]:
+    findings = contents.check.findings if contents.check else ()
+    yield from (Reservation("Priors", f.sentence) for f in findings if f.status == CAUTION)
+
+
+def about_fleet(contents: Contents) -> str:
+    if (fleet := contents.fleet) is None:
+        return contents.model._name()
+    oldest = duration(fleet._end.max(), contents.time_unit)
+    return (
+        f"From {counted(fleet.n_failures, 'failure')} of "
+        f"{counted(fleet.n_units, 'unit')}, watched up to an age of {oldest}"
+    )

@@ -1,0 +1,154 @@
+"""The models that `analyze` tries, and its choice among them."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from bayesrepair._errors import BayesRepairError, BayesRepairWarning
+from bayesrepair.checks.comparison import Comparison, compare, listed
+from bayesrepair.checks.findings import FLAGGED
+from bayesrepair.checks.model_check import Check, check
+from bayesrepair.fleet.fleet import PERFECT, Fleet
+from bayesrepair.fleet.spelling import option
+from bayesrepair.inference.result import Fit
+from bayesrepair.inference.sampling import fit
+from bayesrepair.model.baselines import LogLinear, Piecewise, PowerLaw
+from bayesrepair.model.frailties import GammaFrailty, LogNormalFrailty, Subpopulations
+from bayesrepair.model.likelihood import require_model
+from bayesrepair.model.model import Model
+from bayesrepair.model.repairs.combined import Combined
+from bayesrepair.model.repairs.count_memory import CountMemory
+from bayesrepair.model.repairs.gpp import GPP
+from bayesrepair.model.repairs.kijima import Kijima
+from bayesrepair.model.repairs.markov import BrownProschan, Markov
+from bayesrepair.model.repairs.minimal import Minimal
+from bayesrepair.model.repairs.perfect import Perfect
+from bayesrepair.model.repairs.time_memory import TimeMemory
+
+# Among equally simple models that tie, the first is recommended.
+ALL = {
+    "Minimal": Model(Minimal()),
+    "Minimal + gamma frailty": Model(Minimal(), frailty=GammaFrailty()),
+    "GPP": Model(GPP()),
+    "Combined": Model(Combined()),
+    "Kijima I": Model(Kijima(kind=1)),
+    "Kijima II": Model(Kijima(kind=2)),
+    "Perfect": Model(Perfect()),
+    "Brown-Proschan": Model(BrownProschan()),
+    "Markov": Model(Markov()),
+    "Count memory": Model(CountMemory()),
+    "Time memory": Model(TimeMemory()),
+    "Minimal + log-normal frailty": Model(Minimal(), frailty=LogNormalFrailty()),
+    "Minimal + two classes": Model(Minimal(), frailty=Subpopulations()),
+    "Perfect + gamma frailty": Model(Perfect(), frailty=GammaFrailty()),
+    "Minimal + log-linear": Model(Minimal(), LogLinear()),
+    "Minimal + bathtub": Model(Minimal(), PowerLaw() + PowerLaw()),
+    "Minimal + piecewise": Model(Minimal(), Piecewise()),
+    "Minimal + piecewise + gamma frailty": Model(Minimal(), Piecewise(), GammaFrailty()),
+}
+_STANDARD = list(ALL)[:5]
+_FOR_PERFECT_REPAIRS = ["Brown-Proschan", "Markov"]
+_PIECEWISE = ["Minimal + piecewise", "Minimal + piecewise + gamma frailty"]
+_ON_BASELINE = ("mcf", "trend")  # the checks whose flag calls for those
+# These go through every failure at each step of the sampler. Near this limit they take a minute.
+_SLOW, _MOST_WORK = ("Combined", "Kijima I", *_FOR_PERFECT_REPAIRS), 15_000
+_MOST_CHECKED = 5
+
+
+def first_round(fleet: Fleet, models: Any) -> dict[str, Model]:
+    """The candidates, by name, for the argument `models` of `analyze`."""
+    if isinstance(models, str):
+        if models not in ("standard", "all"):
+            raise BayesRepairError(f"models must be 'standard', 'all' or Models, not {models!r}.")
+        names = _STANDARD + _FOR_PERFECT_REPAIRS * bool((fleet._repairs == PERFECT).any())
+        return {name: ALL[name] for name in (ALL if models == "all" else names)}
+    if isinstance(models, Mapping):
+        named = {str(name): require_model(model) for name, model in models.items()}
+    else:
+        named = {}
+        for model in models if isinstance(models, Sequence) else [models]:
+            name = next((n for n in ALL if ALL[n] == require_model(model)), None) or model._name()
+            named[f"{name} ({len(named) + 1})" if name in named else name] = model
+    if not named:
+        raise BayesRepairError("models is empty. Give at least one, or leave it out.")
+    return named
+
+
+@dataclass
+class Contest:
+    """The fits so far, and the one to use."""
+
+    fleet: Fleet
+    covariates: Any
+    probability: float
+    seed: int
+    tell: Callable[[str], None]
+    fits: dict[str, Fit] = field(default_factory=dict)
+    skipped: dict[str, str] = field(default_factory=dict)
+    _checks: dict[str, Check] = field(default_factory=dict)
+
+    def enter(self, models: Mapping[str, Model], asked: Any) -> None:
+        """Fit each model that the data allows. `asked` is the argument `models` of `analyze`."""
+        for name, model in models.items():
+            if isinstance(asked, str) and (reason := self._objection(name, asked == "standard")):
+                self.skipped[name] = reason
+                continue
+            self.tell(f"Fitting {name}.")
+            if self.covariates and not model.covariates:
+                model = replace(model, covariates=self.covariates)
+            try:
+                with warnings.catch_warnings():  # failed diagnostics are told with the answer
+                    warnings.simplefilter("ignore", BayesRepairWarning)
+                    self.fits[name] = fit(self.fleet, model, seed=self.seed, progress=False)
+            except BayesRepairError as refusal:
+                self.skipped[name] = str(refusal)
+        if not self.fits:
+            reasons = list(dict.fromkeys(self.skipped.values()))
+            raise BayesRepairError(reasons[0] if isinstance(asked, str) else "\n".join(reasons))
+
+    def _objection(self, name: str, quick: bool) -> str | None:
+        model, fleet = ALL[name], self.fleet
+        if model.frailty is not None and fleet.n_units == 1:
+            return "One unit cannot show how units differ."
+        work = fleet.n_units + fleet.n_failures
+        if model.repair._READS_TYPES and not fleet._repairs.all():
+            work += int((fleet._counts**2).sum())
+        if quick and name in _SLOW and work > _MOST_WORK:
+            flag = option("models", "all").replace("--models all", "--all")
+            return f"It is slow on a record of this size. To try it, use {flag}."
+        return None
+
+    def check(self, name: str) -> Check:
+        if name not in self._checks:
+            self._checks[name] = check(
+                self.fits[name], probability=self.probability, seed=self.seed
+            )
+        return self._checks[name]
+
+    def remedies(self, name: str) -> dict[str, Model]:
+        """More candidates, if this fit's checks flag the shape of its baseline."""
+        findings = self.check(name).findings
+        if not any(x.status == FLAGGED and x.name in _ON_BASELINE for x in findings):
+            return {}
+        return {name: ALL[name] for name in _PIECEWISE}
+
+    def choose(self) -> tuple[str, Comparison | None]:
+        """The fit that `compare` recommends, or if it fails its checks, a tie that passes."""
+        if len(self.fits) == 1:
+            return next(iter(self.fits)), None
+        self.tell("Comparing the fits, and checking them against the record.")
+        comparison = compare(self.fits)
+        table, first = comparison.to_frame(), comparison.recommended
+        tied = table[table["tied"]].sort_values("parameters", kind="stable").index
+        others = [name for name in tied if name != first and self.fits[name].diagnostics.passed]
+        name = next((n for n in [first, *others][:_MOST_CHECKED] if self.check(n).passed), first)
+        if name == first:
+            return name, comparison
+        verdict = (
+            f"The scores do not show which of {listed(list(tied))} predicts best. {first} "
+            f"does not match the record, so use {name}, which is the simplest of them that does."
+        )
+        return name, replace(comparison, recommended=name, _verdict=verdict)

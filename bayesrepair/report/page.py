@@ -1,0 +1,151 @@
+"""`report`: one HTML page that holds all that it shows."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from bayesrepair._errors import BayesRepairError, open_probability, positive
+from bayesrepair._files import write_text
+from bayesrepair._progress import working
+from bayesrepair._results import Result
+from bayesrepair.checks import backtesting, model_check
+from bayesrepair.checks.comparison import Comparison
+from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.inference.draws import Draws
+from bayesrepair.inference.result import Fit
+from bayesrepair.model.model import Model
+from bayesrepair.prediction import subjects
+from bayesrepair.report import answer, words
+from bayesrepair.report.contents import Contents
+from bayesrepair.report.files import require_writable
+from bayesrepair.report.model_plots import require
+from bayesrepair.report.sections import sections
+
+# Control characters, lone surrogates, and the marks that would turn the text around them backward.
+_UNFIT = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
+
+
+def report(
+    source: Fit | Model,
+    path: str | os.PathLike[str],
+    *,
+    horizon: float | None = None,
+    fleet: Fleet | None = None,
+    comparison: Comparison | None = None,
+    decisions: Result | Iterable[Result] = (),
+    backtest: backtesting.Backtest | bool | None = None,
+    check: model_check.Check | bool = True,
+    title: str | None = None,
+    probability: float = 0.9,
+    seed: int | None = None,
+) -> Path:
+    """Write a page that gives the forecast in plain words, with its reservations and its evidence.
+
+    `source` is a Fit, or a known Model with a `fleet` or `decisions`. `horizon` is in the data's
+    time unit; by default it is a year, or a round quarter of a typical unit's record. `comparison`
+    is from `compare`, and `decisions` are results of `burn_in`, `replacement` and their like, made
+    from this source. `backtest` and `check` are such results too, or True to make them here.
+
+    >>> import pathlib, tempfile
+    >>> import bayesrepair as br
+    >>> known = br.Model(br.Minimal(), br.Constant(rate=0.002))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "report.html")
+    ...     page = br.report(known, path, fleet=br.dataset("valve_seats"), check=False).read_bytes()
+    >>> b"Expect 30 failures in the next 365 days" in page
+    True
+    """
+    draws, target, chosen = (
+        Draws.of(source, "report"),
+        require_writable(path),
+        _decisions(decisions),
+    )
+    if fleet is not None or draws.fleet is not None:
+        fleet = subjects.fleet_of(draws, fleet, "report")
+    elif not chosen:
+        raise BayesRepairError(
+            "With a known model, a report needs the units' histories or a decision to show."
+        )
+    horizon = None if horizon is None else positive("horizon", horizon)
+    probability, seed = open_probability("probability", probability), subjects.seed_of(seed)
+    if comparison is not None:
+        _require_among(source, require(comparison, Comparison, "compare"))
+    shared: Any = {"probability": probability, "seed": seed}
+    if backtest is True:
+        if not isinstance(source, Fit):
+            raise BayesRepairError("A report's backtest needs a fit. Fit the model first.")
+        backtest = backtesting.backtest(source, **shared)
+    if check is True:
+        check = fleet is not None and model_check.check(source, fleet, **shared)
+    contents = Contents(
+        source,
+        fleet,
+        horizon,
+        title=title,
+        check=require(check, model_check.Check, "check") if check else None,
+        comparison=comparison,
+        backtest=require(backtest, backtesting.Backtest, "backtest") if backtest else None,
+        decisions=chosen,
+        **shared,
+    )
+    write_text(target, render(contents))
+    return target
+
+
+def _decisions(given: Any) -> tuple[Result, ...]:
+    from bayesrepair.report import decision_plots
+
+    several = tuple(given) if isinstance(given, Iterable) else () if given is None else (given,)
+    for decision in several:
+        if not (
+            isinstance(decision, Result) and hasattr(decision_plots, words.snake_case(decision))
+        ):
+            raise BayesRepairError(
+                "decisions must be results of burn_in, burn_in_duration, replacement, "
+                f"repair_policy or spares, not {type(decision).__name__}."
+            )
+    return several
+
+
+def _require_among(source: Fit | Model, comparison: Comparison) -> None:
+    if not isinstance(source, Fit) or not any(
+        fit.model == source.model and fit.fleet._same_histories(source.fleet)
+        for fit in comparison.fits.values()
+    ):
+        raise BayesRepairError(
+            "The comparison does not hold the fit that the report is about. Compare that fit too, "
+            "or report on comparison.fit."
+        )
+
+
+@cache
+def _template() -> jinja2.Template:
+    folder = Path(__file__).parent
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    css = Markup((folder / "page.css").read_text("utf-8"))
+    return environment.from_string((folder / "page.html").read_text("utf-8"), {"css": css})
+
+
+def render(contents: Contents) -> str:
+    first, bracket, rest = answer.headline(contents).partition(" (")
+    top = {
+        "title": contents.title
+        or ("Failure forecast" if contents.fleet else "Maintenance decision"),
+        "about": answer.about_fleet(contents),
+        "headline": (first, bracket + rest),
+        "points": answer.points(contents),
+        "reservations": answer.reservations(contents),
+    }
+    with working("Drawing the report"):
+        page = _template().render(top, sections=list(sections(contents)))
+    return _UNFIT.sub("\N{REPLACEMENT CHARACTER}", page)

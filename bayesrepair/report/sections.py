@@ -1,0 +1,213 @@
+"""The page's sections, in the order in which they are read."""
+
+from __future__ import annotations
+
+import base64
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from bayesrepair._results import duration, percent
+from bayesrepair._version import __version__
+from bayesrepair.checks.comparison import listed
+from bayesrepair.checks.findings import CAUTION, FLAGGED, PASSED, SKIPPED
+from bayesrepair.fleet.fleet import MINIMAL
+from bayesrepair.report import check_plots, history_plots, model_plots, style, tables, words
+from bayesrepair.report.answer import is_technical
+from bayesrepair.report.contents import Contents
+from bayesrepair.report.tables import Cell, Table
+
+_FONTS = b"font-family: system-ui, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
+_TONES = {FLAGGED: "bad", CAUTION: "wary", PASSED: "good", SKIPPED: "plain"}
+
+
+class Picture(NamedTuple):
+    title: str
+    address: str  # holds the picture itself
+    caption: str
+
+
+class Section(NamedTuple):
+    title: str
+    lead: Sequence[str]
+    blocks: Sequence[Picture | Table | None]  # side by side, where there is room
+    notes: Sequence[str] = ()
+
+
+def picture(title: str, figure: Figure, caption: str = "") -> Picture:
+    svg = re.sub(rb'font-family: [^;"]+', _FONTS, style.rendered(figure, "svg"))
+    address = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+    return Picture(title, address, caption)
+
+
+def sections(contents: Contents) -> Iterator[Section]:
+    makers = (_record, _forecast, _decisions, _model, _comparison, _check, _backtest, _computation)
+    for make in (*makers, _provenance):
+        yield from make(contents)
+
+
+def _record(contents: Contents) -> Iterator[Section]:
+    if (fleet := contents.fleet) is None or contents.observed is None or contents.band is None:
+        return
+    first, *notes = contents.observed._sentences()
+    curve = picture(
+        "Failures per unit, by age",
+        history_plots.mcf_over_band(contents.observed, contents.band),
+        "The mean cumulative function. Where it bends up, failures are coming faster. If the model "
+        "is right, it stays mostly inside the band.",
+    )
+    caption = "Each line is the time for which one unit was watched."
+    if fleet.n_units > history_plots.MOST_UNITS:
+        caption += (
+            f" It shows a random {history_plots.MOST_UNITS} of the {fleet.n_units:,} units; the "
+            "model uses them all."
+        )
+    events = picture("Each unit's failures", history_plots.events(fleet), caption)
+    yield Section("The record", [first], [curve, events], [*notes, *contents.band.notes])
+
+
+def _forecast(contents: Contents) -> Iterator[Section]:
+    if (ahead := contents.forecast) is None:
+        return
+    assert isinstance(ahead.horizon, float)
+    period, model = duration(ahead.horizon, contents.time_unit), contents.model
+    lead = f"The forecast takes each unit on for {period} from the end of its own record"
+    lead += ", and allows for doubt about the parameters." if contents.fit else "."
+    lead += " It assumes that every unit is still in service."
+    notes = [note for note in ahead.notes if is_technical(note)]
+    if contents.horizon is None:
+        notes.append(f"No horizon was given, so {period} was chosen to suit the record.")
+    forgetful = model.repair._TYPE == MINIMAL and not model.repair._RESETS_AGE
+    if forgetful and model.frailty is None and ahead.fleet.n_units > 1:
+        basis = "age and covariates" if model.covariates else "age"
+        notes.insert(0, f"In this model a unit's risk follows its {basis}, not its past failures.")
+    total = picture(
+        "How many failures in all",
+        model_plots.forecast(ahead),
+        f"The dark bars are the {percent(ahead.probability)} interval.",
+    )
+    units = tables.riskiest(contents, ahead)._replace(title="The units most likely to fail")
+    yield Section("The forecast", [lead], [total, units], notes)
+
+
+def _decisions(contents: Contents) -> Iterator[Section]:
+    for decision in contents.decisions:
+        from bayesrepair.report import decision_plots
+
+        sentences, notes = decision._sentences(), getattr(decision, "notes", ())
+        figure = getattr(decision_plots, words.snake_case(decision))(decision)
+        axes = figure.axes[0]
+        title = f"{axes.get_ylabel()}, by {axes.get_xlabel().lower()}".replace("\n", " ")
+        yield Section(
+            words.title(decision),
+            [sentence for sentence in sentences if sentence not in notes],
+            [picture(title, figure), tables.of_frame(decision._table())],
+            notes,
+        )
+
+
+def _model(contents: Contents) -> Iterator[Section]:
+    model, fit = contents.model, contents.fit
+    lead, notes = [f"{model._name()}."], []
+    named = {parameter.name for parameter in model._parameters()}
+    if rest := [x.strip() for x in repr(model).splitlines()[1:] if not _about(x, named)]:
+        notes.append(f"Also given: {'; '.join(rest)}.")
+    if fit is None:
+        yield Section(
+            "The model", lead, [tables.known_parameters(model, contents.time_unit)], notes
+        )
+        return
+    caption = "The posterior is what is believed after the data, and the prior what was before."
+    if len(fit._values) > model_plots.MOST_PANELS:
+        caption += f" It shows {model_plots.MOST_PANELS} of the {len(fit._values)} parameters."
+    laws = picture("What the data added", model_plots.parameters(fit), caption)
+    if unused := [
+        str(name) for name in fit.fleet._covariates if name not in list(model.covariates)
+    ]:
+        notes.append(f"The log also has {listed(unused)}, which the model does not use.")
+    table = tables.parameters(fit, contents.probability)._replace(title="Parameters")
+    yield Section("The model", lead, [table, laws], [*fit.notes, *notes])
+
+
+def _about(line: str, names: set[str]) -> bool:
+    return line.strip().startswith(tuple(name + sign for name in names for sign in (" ", ":")))
+
+
+def _comparison(contents: Contents) -> Iterator[Section]:
+    skipped = [f"{name} was not fitted. {reason}" for name, reason in contents.skipped.items()]
+    if (comparison := contents.comparison) is None:
+        if skipped:
+            yield Section("Other models", ["No other model could be compared."], [], skipped)
+        return
+    verdict, *notes = comparison._sentences()
+    scores = picture(
+        "How well each predicts data that it has not seen",
+        model_plots.comparison(comparison),
+        "Further right is better. The lines reach two standard errors each way.",
+    )
+    table = tables.comparison(contents)._replace(title="The candidates")
+    yield Section("Other models", [verdict], [table, scores], [*notes, *skipped])
+
+
+def _check(contents: Contents) -> Iterator[Section]:
+    if (check := contents.check) is None:
+        return
+    ranked = sorted(check.findings, key=lambda finding: list(_TONES).index(finding.status))
+    rows = [[Cell(x.status, tone=_TONES[x.status]), Cell(x.sentence)] for x in ranked]
+    gaps = picture(
+        "The gaps between failures",
+        check_plots.residuals(check),
+        "If the model is right, the line follows the diagonal and stays mostly inside the band.",
+    )
+    table = Table(["Result", "Finding"], rows, title="The checks")
+    yield Section("Does the model fit?", check._sentences()[:1], [table, gaps], check.notes)
+
+
+def _backtest(contents: Contents) -> Iterator[Section]:
+    if (past := contents.backtest) is None:
+        return
+    totals = picture(
+        "Forecasts of the hidden part, and what happened",
+        check_plots.backtest(past),
+        f"Each forecast is a median with its {percent(past.probability)} interval.",
+    )
+    first, *notes = past._sentences()
+    yield Section("Would it have been right?", [first], [tables.backtest(past), totals], notes)
+
+
+def _computation(contents: Contents) -> Iterator[Section]:
+    if (fit := contents.fit) is None:
+        return
+    fits, pareto_k = {fit.model._name(): fit}, {}
+    if contents.comparison is not None:
+        fits = dict(contents.comparison.fits) | {str(contents.name): fit}
+        pareto_k = contents.comparison.to_frame()["pareto_k"].to_dict()
+    failed = [name for name, each in fits.items() if not each.diagnostics.passed]
+    lead = f"{'Every' if len(fits) > 1 else 'The'} fit passed the sampler's checks."
+    if failed:
+        lead = f"{listed(failed)} did not pass the sampler's checks."
+    problems = [f"{name}: {text}" for name in failed for text in fits[name].diagnostics.problems]
+    table = tables.diagnostics(fits, pareto_k)
+    yield Section("Is the computation sound?", [lead], [table], problems)
+
+
+def _provenance(contents: Contents) -> Iterator[Section]:
+    fit, fleet = contents.fit, contents.fleet
+    notes = list(fleet.notes) if fleet is not None else []
+    if fleet is not None and not contents.time_unit:
+        notes.append("The log does not name its time unit, so the page says “time units”.")
+    if fit is not None:
+        if fleet is not fit.fleet:
+            notes += [f"The model was fitted to another record. {fit.fleet}.", *fit.fleet.notes]
+        chains, draws = fit._stats["diverging"].shape
+        libraries = ", ".join(f"{name} {version}" for name, version in fit.versions.items())
+        notes.append(
+            f"Fitted with {chains} chains of {draws:,} draws, seed {fit.seed}: {libraries}."
+        )
+    notes.append(
+        f"Written by bayesrepair {__version__}, with seed {contents.seed}. Intervals are "
+        "equal-tailed."
+    )
+    yield Section("How this was made", [], [], notes)

@@ -1,0 +1,212 @@
+"""The page's tables, as text that is ready to show."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair._results import number, percent
+from bayesrepair.checks.backtesting import Backtest
+from bayesrepair.inference.result import Fit
+from bayesrepair.model.model import Model
+from bayesrepair.prediction.forecasts import Forecast
+from bayesrepair.report import style, words
+from bayesrepair.report.contents import Contents
+from bayesrepair.report.plain import flat
+
+MOST_ROWS = 12
+RISKIEST = 8
+_LONG_NUMBER = re.compile(r"\d\.\d{4,}")
+
+
+class Cell(NamedTuple):
+    text: str
+    aside: str = ""  # smaller, on a line of its own
+    bar: float | None = None  # a share from 0 to 1, drawn under the text
+    tone: str = ""  # "good", "bad" or "plain" make the text a badge
+
+
+class Table(NamedTuple):
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    figures: Sequence[int] = ()  # the columns that hold numbers
+    caption: str = ""
+    title: str = ""
+
+
+def text(value: Any) -> str:
+    if isinstance(value, (bool, np.bool_)):
+        return "yes" if value else "no"
+    if value is None or pd.isna(value):
+        return ""
+    if isinstance(value, numbers.Integral):
+        return f"{value:,}"
+    return number(float(value)).replace("-", "−") if isinstance(value, numbers.Real) else str(value)
+
+
+def span(lower: float, upper: float) -> str:
+    if np.isinf(lower):
+        return "too many to compute"
+    return f"{text(lower)} or more" if np.isinf(upper) else f"{text(lower)} to {text(upper)}"
+
+
+def count(median: float, lower: float, upper: float) -> Cell:
+    return Cell("runaway" if np.isinf(median) else text(median), span(lower, upper))
+
+
+def of_frame(frame: pd.DataFrame) -> Table | None:
+    """The first rows of any result's table."""
+    if frame.empty:
+        return None
+    shown = flat(frame.head(MOST_ROWS))
+    return Table(
+        [_heading(str(name)) for name in shown.columns],
+        [[Cell(text(value)) for value in row] for row in shown.itertuples(index=False)],
+        [i for i, kind in enumerate(shown.dtypes) if kind.kind in "iuf"],
+        f"The first {MOST_ROWS} of {len(frame):,} rows." * (len(frame) > MOST_ROWS),
+    )
+
+
+def _heading(name: str) -> str:
+    name = ("chance of " + name[2:] if name.startswith("p_") else name).replace("_", " ")
+    return name[:1].upper() + name[1:]
+
+
+def riskiest(contents: Contents, ahead: Forecast) -> Table:
+    fleet, rows = ahead.fleet, []
+    for i in contents.riskiest[:RISKIEST]:
+        risk = 1 - float(ahead.p_no_failure[i])
+        rows.append(
+            [
+                Cell(str(fleet.units[i])),
+                Cell(number(fleet._end[i], 4)),
+                Cell(text(fleet._counts[i])),
+                Cell(words.chance(risk), bar=min(max(risk, 0.0), 1.0)),
+                count(*(float(x[i]) for x in (ahead.median, ahead.lower, ahead.upper))),
+                Cell(text(float(ahead.frailty[i]))),
+            ]
+        )
+    columns = ["Unit", style.with_unit("Age", contents.time_unit), "Past failures"]
+    columns += ["Chance of failing", "Failures ahead"]
+    caption = f"Failures ahead are the median and the {percent(ahead.probability)} interval."
+    if contents.model.frailty is not None:
+        columns.append("Frailty")
+        caption += " Frailty is the factor on the unit's failure rate that its record points to."
+    return Table(columns, [row[: len(columns)] for row in rows], range(1, 6), caption)
+
+
+def parameters(fit: Fit, probability: float) -> Table:
+    table, rows = fit.summary(probability), []
+    for parameter in fit.model._parameters():
+        meaning, unit = words.meaning(parameter, fit.fleet.time_unit)
+        name = shown = parameter.name
+        if name not in table.index:
+            fixed = "reference level" if parameter.field == "coef" and not parameter.value else ""
+            rows.append([Cell(name, meaning), Cell(text(parameter.value)), Cell(fixed or "given")])
+            continue
+        source = "default" if table.prior_source[name] == "default" else "given"
+        prior = Cell(source, _LONG_NUMBER.sub(lambda x: number(float(x[0])), table.prior[name]))
+        if parameter.field == "coef":
+            shown, unit = "rate_ratio" + name.removeprefix("coef"), ""
+            meaning, prior = (
+                "The factor on the failure rate",
+                prior._replace(text=f"{source}, on its log"),
+            )
+        median, lower, upper = table.loc[shown, ["median", "lower", "upper"]]
+        label = Cell(f"{shown} ({unit})" if unit else shown, meaning)
+        rows.append([label, Cell(text(median), span(lower, upper)), prior])
+    caption = f"Estimates are the median and the {percent(probability)} interval."
+    return Table(["Parameter", "Estimate", "Prior"], rows, [1], caption)
+
+
+def known_parameters(model: Model, time_unit: str | None) -> Table:
+    rows = []
+    for parameter in model._parameters():
+        meaning, unit = words.meaning(parameter, time_unit)
+        rows.append([Cell(parameter.name, meaning), Cell(f"{parameter.value:,.6g} {unit}".strip())])
+    return Table(["Parameter", "Given value"], rows, [1])
+
+
+def comparison(contents: Contents) -> Table:
+    assert contents.comparison is not None
+    ahead: dict[Any, Any] = {contents.name: contents.forecast, **contents.rivals}
+    about = words.peculiar({name: fit.model for name, fit in contents.comparison.fits.items()})
+    rows = []
+    for name, row in contents.comparison.to_frame().iterrows():
+        standing = "used" if name == contents.name else "tied" if row["tied"] else "worse"
+        behind = Cell(
+            f"{row['difference']:,.1f}".replace("-", "−"), f"± {row['difference_se']:,.1f}"
+        )
+        total = ahead.get(name)
+        rows.append(
+            [
+                Cell(str(name), about[str(name)]),
+                Cell(standing, tone="good" if name == contents.name else "plain"),
+                behind if row["difference"] else Cell("best"),
+                count(total.total_median, total.total_lower, total.total_upper)
+                if total
+                else Cell(""),
+            ]
+        )
+    return Table(
+        ["Model", "Standing", "Log score", "Forecast"],
+        rows,
+        [2, 3],
+        f"The log score is the distance from the best, with its standard error "
+        f"({contents.comparison.method}). The forecast is the fleet's total; those of the other "
+        "models are rough, and are given only for a few that are tied.",
+    )
+
+
+def backtest(past: Backtest) -> Table:
+    rows = [
+        [
+            Cell(str(method).capitalize()),
+            count(row["total_median"], row["total_lower"], row["total_upper"]),
+            Cell(f"{row['coverage']:.0%}", f"{row['expected_coverage']:.0%} due"),
+            Cell(f"{row['log_score']:,.1f}".replace("-", "−")),
+        ]
+        for method, row in past.to_frame().iterrows()
+    ]
+    caption = (
+        f"The true total was {past.total_observed:,}. A unit is covered if its count lay in its "
+        f"{percent(past.probability)} interval. A higher log score is better."
+    )
+    columns = ["Method", "Forecast total", "Units covered", "Log score"]
+    return Table(columns, rows, [1, 2, 3], caption, "The scores")
+
+
+def diagnostics(fits: Mapping[str, Fit], pareto_k: Mapping[str, float]) -> Table:
+    rows = []
+    for name, fit in fits.items():
+        found = fit.diagnostics
+        sampled = np.isfinite(found.ess_bulk)  # the draws of k or c alone are exact
+        rows.append(
+            [
+                Cell(name),
+                Cell("passed", tone="good") if found.passed else Cell("failed", tone="bad"),
+                Cell(f"{found.r_hat:.3f}"),
+                Cell(text(min(found.ess_bulk, found.ess_tail)) if sampled else "exact"),
+                Cell(text(found.divergences)),
+                Cell(f"{pareto_k.get(name, np.nan):.2f}".replace("nan", "").replace("-", "−")),
+            ]
+        )
+    columns = [
+        "Model",
+        "Checks",
+        "R-hat",
+        "Effec\N{SOFT HYPHEN}tive draws",
+        "Diver\N{SOFT HYPHEN}gences",
+    ]
+    caption = (
+        "A fit passes with R-hat at most 1.01, at least 400 effective draws and no divergence."
+    )
+    if pareto_k:
+        columns.append("Pareto k")
+        caption += " A Pareto k above 0.7 puts a term of its log score in doubt."
+    return Table(columns, [row[: len(columns)] for row in rows], range(2, 6), caption)
