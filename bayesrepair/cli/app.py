@@ -8,11 +8,13 @@ from bayesrepair._version import __version__
 from bayesrepair.cli.analyzing import analyze, report
 from bayesrepair.cli.checking import backtest, check, compare
 from bayesrepair.cli.console import guarded, say
+from bayesrepair.cli.decisions import DECISIONS
 from bayesrepair.cli.fit import fit
 from bayesrepair.cli.inspect import inspect
 from bayesrepair.cli.predicting import counts, forecast, simulate
 
 COMMANDS = [analyze, inspect, fit, compare, check, backtest, report, forecast, counts, simulate]
+COMMANDS += DECISIONS
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

@@ -140,8 +140,10 @@ class BurnIn(Result):
             f"Of the passed units, {share(passed)} will have {self._goal()}, against "
             f"{share(tested)} of all tested units and {share(new)} with no burn-in."
         ]
-        if new >= passed + 1e-9:
-            found.append("So this burn-in makes things worse: it ages units more than it sorts them.")
+        if new > passed + 1e-3:
+            found.append(
+                "So this burn-in makes things worse: it ages units more than it sorts them."
+            )
         if self.weak_passed is not None and self.strong_scrapped is not None and self.pass_rate < 1:
             weak = "weak units" if "class" in self.populations.dims else "frailest tenth"
             strong = "strong ones" if "class" in self.populations.dims else "rest"
@@ -232,7 +234,7 @@ def _most_common(draws: Draws, fleet: Fleet) -> dict[str, Any]:
 def rule_of(bench: Bench, trial: Trial, probability: float) -> BurnIn:
     goal = bench.mission
     passes, rate = trial.passes(goal.confidence), trial.pass_rate(goal.confidence)
-    found = populations(trial, bench.run(0.0), passes)
+    found = populations(trial, bench.untested(trial), passes)
     weak, strong = mistakes(found, rate)
     rates, error = _pass_rates(trial, passes)
     lower, upper = map(float, interval(rates, probability)) if len(rates) > 1 else (rate, rate)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,8 @@ from bayesrepair.fleet.spelling import option
 from bayesrepair.inference.draws import Draws
 from bayesrepair.prediction.cycles import typical_age
 
-_NUDGES = (1, 1.03, 1.08, 1.2, 1.5)  # a rough search can stop just short of a step in the rule
+# A rough search can miss a step in the rule by some way, so full trials try these multiples too.
+_LONGER, _SHORTER = (1.03, 1.08, 1.2, 1.5), (0.97, 0.92, 0.85, 0.75, 0.6)
 
 
 class Prices(NamedTuple):
@@ -54,6 +56,7 @@ class BurnInDuration(Result):
     cheapest_rule: BurnIn | None
     curve: xr.Dataset
     time_unit: str | None
+    notes: tuple[str, ...]
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each duration that was tried."""
@@ -71,11 +74,7 @@ class BurnInDuration(Result):
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("plan")
 
     def _sentences(self) -> list[str]:
-        rules = [rule for rule in (self.cheapest_rule, self.shortest_rule) if rule is not None]
-        found = [*self._on_cheapest(), *self._on_shortest()]
-        if rules and rules[0].duration and rules[0].depends_on == "nothing":
-            found.append("This model gives screening nothing to work on: the test only ages units.")
-        return [*found, *(rules[0].notes if rules else ())]
+        return [*self._on_cheapest(), *self._on_shortest(), *self.notes]
 
     def _on_cheapest(self) -> list[str]:
         if self.cost_without_burn_in is None:
@@ -98,7 +97,9 @@ class BurnInDuration(Result):
                 f"confidence of {rule.confidence:g}."
             )
         if self.cost_without_burn_in < self.cost:
-            found.append("No burn-in would cost less, but untested units fall short of the mission.")
+            found.append(
+                "No burn-in would cost less, but untested units fall short of the mission."
+            )
         if rule.duration > 0.9 * self.longest:
             found.append("That is the longest test that was tried. A longer one may cost less.")
         return found
@@ -153,7 +154,7 @@ def burn_in_duration(
     ...     known, mission=60, max_failures=1, confidence=0.85, min_pass_rate=0.5
     ... )
     >>> plan.shortest, plan.shortest_rule.threshold
-    (23.0, 0)
+    (23.2, 0)
     """
     draws = Draws.of(source, "burn_in_duration")
     goal = Mission.checked(mission, max_failures, confidence)
@@ -166,23 +167,27 @@ def burn_in_duration(
     survey.scan(np.append(0, np.geomspace(min(goal.length, typical, longest) / 100, longest, 24)))
     shortest = None if min_pass_rate is None else survey.shortest(min_pass_rate)
     cheapest, cost, rule = None if prices is None else survey.cheapest(), None, None
-    if cheapest is not None and prices is not None:
-        cost, strict = _least_cost(cheapest, goal.confidence, prices)
+    if cheapest is not None:
+        cost, strict = survey.cost(cheapest)
         stricter = replace(bench, mission=goal._replace(confidence=strict))
         rule = rule_of(stricter, cheapest, probability)
-    untested = bench.run(0.0).prospects.expected[0]
+    quickest = None if shortest is None else rule_of(bench, shortest, probability)
+    notes = [note for each in (rule or quickest,) if each is not None for note in each.notes]
+    if not survey.screens:
+        notes.insert(0, "This model gives screening nothing to work on: a test only ages units.")
     return BurnInDuration(
         shortest=None if shortest is None else shortest.duration,
         cheapest=None if cheapest is None else cheapest.duration,
         cost=cost,
-        cost_without_burn_in=None if prices is None else float(priced(prices.failure, untested)),
+        cost_without_burn_in=None if prices is None else survey.cost_untested,
         min_pass_rate=min_pass_rate,
         confidence=goal.confidence,
         longest=survey.longest,
-        shortest_rule=None if shortest is None else rule_of(bench, shortest, probability),
+        shortest_rule=quickest,
         cheapest_rule=rule,
         curve=survey.curve(),
         time_unit=draws.time_unit,
+        notes=tuple(notes),
     )
 
 
@@ -194,7 +199,9 @@ def _prices(min_pass_rate: float | None, *costs: float | None) -> Prices | None:
     if not missing:
         return Prices(*map(non_negative, names, costs))
     if len(missing) < 3 or costs[1]:
-        raise BayesRepairError(f"The cheapest duration needs {option(missing[0])} too. It may be 0.")
+        raise BayesRepairError(
+            f"The cheapest duration needs {option(missing[0])} too. It may be 0."
+        )
     if min_pass_rate is None:
         raise BayesRepairError(
             f"To choose a duration, give a target, as {option('min_pass_rate')}, or the costs: "
@@ -237,14 +244,32 @@ class _Survey:
         self._bench, self._prices, self.longest = bench, prices, longest
         self._confidence = bench.mission.confidence
         self._rows: dict[float, _Row] = {}
-        self._noisy = False
+        self._noisy = self.screens = False
+        self._untested: dict[int, float] = {}  # the cost with no test, by the number of draws used
+        self.cost_untested = self._untested_beside(bench.run(0.0))
+
+    def _untested_beside(self, trial: Trial) -> float:
+        if self._prices is not None and len(trial.draws) not in self._untested:
+            expected = self._bench.untested(trial).prospects.expected[0]
+            self._untested[len(trial.draws)] = float(priced(self._prices.failure, expected))
+        return self._untested.get(len(trial.draws), np.nan)
+
+    def cost(self, trial: Trial) -> tuple[float, float]:
+        """As `_least_cost`, less the error that comes from which draws the trial used."""
+        if self._prices is None:
+            return np.nan, self._confidence
+        cost, confidence = _least_cost(trial, self._confidence, self._prices)
+        shift = self.cost_untested - self._untested_beside(trial)
+        return cost + (shift if abs(shift) < 0.2 * cost else 0.0), confidence
 
     def _row(self, trial: Trial) -> _Row:
         self._noisy |= trial.matters == "history" or len(trial.draws) > 1
-        prices, level = self._prices, self._confidence
-        cost = np.nan if prices is None else _least_cost(trial, level, prices)[0]
-        reached = np.cumsum(np.bincount(trial.histories._counts, trial.mass))
-        return _Row(trial.pass_rate(level), cost, trial.threshold(level), reached)
+        self.screens |= trial.matters != "nothing"
+        level, reached = (
+            self._confidence,
+            np.cumsum(np.bincount(trial.histories._counts, trial.mass)),
+        )
+        return _Row(trial.pass_rate(level), self.cost(trial)[0], trial.threshold(level), reached)
 
     def _rough(self, length: float) -> _Row:
         if length not in self._rows:
@@ -273,15 +298,27 @@ class _Survey:
         if self._rough(0.0).pass_rate >= target:
             return self._confirmed(0.0)
         lengths, attempts = sorted(self._rows), 0
-        for low, high in zip(lengths, lengths[1:], strict=False):
+        for low, high in pairwise(lengths):
             if (found := self._first_within(low, high, target)) is None:
                 continue
-            for nudge in _NUDGES if self._noisy else _NUDGES[:1]:
-                if (trial := self._confirmed(found * nudge)).pass_rate(self._confidence) >= target:
-                    return trial
-            if (attempts := attempts + 1) == 3:
-                break
+            if (trial := self._settled(found, target)) or (attempts := attempts + 1) == 3:
+                return trial
         return None
+
+    def _settled(self, length: float, target: float) -> Trial | None:
+        """The shortest full trial near this duration that meets the target."""
+
+        def meeting(nudges: tuple[float, ...]) -> Iterator[Trial | None]:
+            for nudge in nudges:
+                trial = self._confirmed(length * nudge)
+                yield trial if trial.pass_rate(self._confidence) >= target else None
+
+        first = next(meeting((1,)))
+        if not self._noisy:
+            return first
+        if first is None:
+            return next(filter(None, meeting(_LONGER)), None)
+        return [first, *takewhile(bool, meeting(_SHORTER))][-1]
 
     def _first_within(self, low: float, high: float, target: float) -> float | None:
         """The pass rate falls with duration, and steps up whenever the threshold does."""
@@ -311,9 +348,12 @@ class _Survey:
                 self.scan(closer(lengths, int(cost.argmin()), 6))
         lengths, cost = costs()
         best = float(lengths[cost.argmin()])
-        nudges = _NUDGES[:4] if self._noisy and best else _NUDGES[:1]
-        trials = [self._confirmed(best * nudge) for nudge in (0, *nudges)]
+        nudges = (1, 0.85, 1.08, 1.2) if self._noisy and best else (1,)
+        trials = [self._confirmed(best * nudge) for nudge in nudges]
         found = min(trials, key=lambda trial: self._rows[trial.duration].cost)
+        # A saving within the noise is no reason to test.
+        if self._rows[0.0].cost <= self._rows[found.duration].cost * (1.005 if self._noisy else 1):
+            found = self._confirmed(0.0)
         return found if np.isfinite(self._rows[found.duration].cost) else None
 
     def curve(self) -> xr.Dataset:

@@ -43,7 +43,9 @@ class Mission(NamedTuple):
 
     def text(self, time_unit: str | None) -> str:
         most = f"at most {counted(self.max_failures, 'failure')}"
-        return f"{most if self.max_failures else 'no failure'} in {duration(self.length, time_unit)}"
+        return (
+            f"{most if self.max_failures else 'no failure'} in {duration(self.length, time_unit)}"
+        )
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ def work(draws: Draws, fleet: Fleet, mission: Mission) -> float:
     with np.errstate(all="ignore"):
         present = Present.of(draws[0], data, np.full(some.n_units, mission.length))
         futures = sum(len(part.z) for _, part in present.futures)
-        effort = draws.model.repair._EFFORT * mission.table if outlook.is_exact(present) else 30
+        effort = draws[0].repair._effort() * mission.table if outlook.is_exact(present) else 30
     nodes = max(len(branch.z) for branch in present.branches)
     reading = (5 + nodes) * max(np.size(values) for values in data.values())
     return float((futures * effort + 4 * reading) * fleet.n_units / some.n_units)

@@ -69,9 +69,10 @@ class RepairPolicy(Result):
             if np.isinf(now):
                 found.append("The present practice has a cost rate that may grow without limit.")
             else:
-                change = f"saves {number(self.saving)}" if self.saving >= 0 else ""
-                change = change or f"changes that by {number(-self.saving)}"
-                found.append(f"The present practice costs {number(now)} {unit}, so this {change}{band}.")
+                found.append(
+                    f"The present practice costs {number(now)} {unit}, so the saving is "
+                    f"{number(self.saving)}{band}."
+                )
         return [*found, *self.notes]
 
     def _advice(self) -> str:
@@ -81,12 +82,11 @@ class RepairPolicy(Result):
             return "Make every repair minimal"
         if self.stay_perfect == 0 and self.stay_minimal == 0:
             return "Let minimal and perfect repairs take turns"
-        after_perfect = "always" if self.stay_perfect == 0 else f"{share(1 - self.stay_perfect)}"
-        after_perfect += " of the time" * (self.stay_perfect > 0)
-        return (
-            f"After a perfect repair, make the next one minimal {after_perfect}; after a minimal "
-            f"one, make the next perfect {number(100 * (1 - self.stay_minimal))}% of the time"
-        )
+        minimal, perfect = (number(100 * (1 - p)) for p in (self.stay_perfect, self.stay_minimal))
+        first = f"Follow {minimal}% of perfect repairs with a minimal one"
+        if self.stay_perfect == 0:
+            first = "Follow every perfect repair with a minimal one"
+        return f"{first}, and {perfect}% of minimal repairs with a perfect one"
 
 
 def repair_policy(

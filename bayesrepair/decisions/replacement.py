@@ -298,7 +298,9 @@ def _instability(search: Search, found: Repairs, age: float) -> list[str]:
     ]
 
 
-def _later_instability(curve: xr.Dataset, ages: np.ndarray, rates: np.ndarray, unit: Any) -> list[str]:
+def _later_instability(
+    curve: xr.Dataset, ages: np.ndarray, rates: np.ndarray, unit: Any
+) -> list[str]:
     """A note, if that happens further along the curve that is shown."""
     for age in curve.age.values if len(rates) >= 30 else ():
         if dominated(rates[:, np.searchsorted(ages, age)]):

@@ -90,6 +90,10 @@ class Bench:
             return self._counted(duration, matters, 256)
         return trial
 
+    def untested(self, beside: Trial) -> Trial:
+        """No test, under the same draws as another trial, so that their noise cancels."""
+        return replace(self, source=beside.draws, effort=1.0).run(0.0)
+
     @property
     def _most_failures(self) -> int:
         """For one history. Summing over unrecorded types takes the square of its length."""
@@ -142,7 +146,7 @@ class Bench:
         counts = np.arange(size)
         ages = np.concatenate([np.arange(1, count + 1) / (count + 1) for count in counts])
         histories = self._units(duration, counts, duration * ages)
-        draws = self.affordable(histories)
+        draws = self.affordable(histories) if duration else self.source.thinned(1000)
         joint = self._count_laws(draws, duration, size) / len(draws)
         if matters == "nothing":  # a count then speaks of the whole lot, and not of its unit
             law = joint.sum(axis=0)

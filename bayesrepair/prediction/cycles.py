@@ -158,7 +158,9 @@ class RepairCycle(Result):
             value, low, high = (getattr(self, name + end) for end in ("", "_lower", "_upper"))
             if np.isinf(value):
                 return "ever more rarely"
-            spread = f" ({percent(self.probability)} interval: {number(low, 4)} to {number(high, 4)})"
+            spread = (
+                f" ({percent(self.probability)} interval: {number(low, 4)} to {number(high, 4)})"
+            )
             return f"every {duration(value, self.time_unit)}{spread * (low != high)}"
 
         return [
