@@ -22,7 +22,7 @@ def command_line() -> Iterator[None]:
 def option(name: str, value: object = ...) -> str:
     """`as_of='2024-06-30'` or `--as-of 2024-06-30`. With no value, the option's name alone."""
     if not _COMMAND_LINE.get():
-        return f"{name}=" + ("..." if value is ... else repr(value))
+        return f"`{name}=`" if value is ... else f"{name}={value!r}"
     flag = "--" + name.replace("_", "-")
     if value is ... or value is True:
         return flag

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.reading import times, windows
-from bayesrepair.fleet.reading.codes import find_kinds
+from bayesrepair.fleet.reading.codes import find_kinds, warn_of_other_codes
 from bayesrepair.fleet.reading.covariates import covariates_of
 from bayesrepair.fleet.reading.failures import failure_counts, repair_types
 from bayesrepair.fleet.reading.findings import Findings, row_list
@@ -49,7 +49,7 @@ def fleet_from(source: Any, options: Options) -> Fleet:
         fleet = split_at_renewals(fleet)
         findings.note("Each cycle between renewals is a unit of its own.")
     _sum_up(log, fleet)
-    return replace(fleet, notes=tuple(findings.notes))
+    return replace(fleet, notes=tuple(findings.notes), _set_aside=findings.set_aside_frame())
 
 
 def _open(source: Any, options: Options, findings: Findings) -> Log:
@@ -67,8 +67,9 @@ def _open(source: Any, options: Options, findings: Findings) -> Log:
 
 def _histories(log: Log, roles: Roles) -> Window:
     """Give each row an age and a kind, and each unit the entry and end that are stated."""
-    times.settle_time_unit(log, roles.time)
     column, marked = times.without_plus_signs(roles.time)
+    column = times.without_suffix(column)
+    times.settle_time_unit(log, column)
     log.time = times.values_of(log, column)
     if gaps := times.holds_gaps(log, roles):
         times.add_up_gaps(log)
@@ -150,6 +151,7 @@ def _sum_up(log: Log, fleet: Fleet) -> None:
         findings.note(f"Watched only from some age on: {counted(late, 'unit')}.")
     for source in reversed(log.sources):
         findings.account_for(source.table)
+    warn_of_other_codes(log)
     only_failures = log.register is None and not log.rows(END, LISTING).any()
     if only_failures and log.dated and fleet.n_units > 1 and fleet._counts.all():
         findings.warn(

@@ -1,13 +1,17 @@
 """Rows that are no records: repeated headers, comments, totals and footers."""
 
+import re
+
 import numpy as np
 import pyarrow.compute as pc
 
-from bayesrepair.fleet.reading.findings import Findings
+from bayesrepair.fleet.reading.findings import Findings, row_list
 from bayesrepair.fleet.reading.header import is_value
-from bayesrepair.fleet.reading.names import TOTALS, key
-from bayesrepair.fleet.reading.table import Table, names_of
+from bayesrepair.fleet.reading.names import TIME_UNITS, TOTALS, key
+from bayesrepair.fleet.reading.numerals import is_missing
+from bayesrepair.fleet.reading.table import Column, Table, names_of, quoted
 
+_MEASURE = r"[-–$€£%]+|[(\[]\D*[)\]]"
 _FOOT = 10  # rows searched for totals and footers
 
 
@@ -25,8 +29,19 @@ def without_clutter(table: Table, findings: Findings) -> Table:
     if table.is_file:
         findings.set_aside(table, _repeated_headers(table), "a repeat of the header")
         findings.set_aside(table, _comments(table), "a comment")
+        findings.set_aside(table, _units_row(table), "units of measure")
         _set_foot_aside(table, findings)
     return table.compact()
+
+
+def warn_of_holes(table: Table, column: Column, findings: Findings) -> None:
+    """In a column that is a whole history, a blank above the last value may be a lost failure."""
+    last = np.flatnonzero(~is_missing(column)).max(initial=0)
+    if len(holes := table.rows[:last][column.blank[:last]]):
+        findings.warn(
+            f"{table.name}: {quoted(column.name)} is blank in {row_list(holes)}, which is taken as "
+            "no failure. Fill in any time that is missing."
+        )
 
 
 def _repeated_headers(table: Table) -> np.ndarray:
@@ -36,6 +51,14 @@ def _repeated_headers(table: Table) -> np.ndarray:
             return np.zeros(len(table), dtype=bool)
         same &= np.asarray(pc.equal(column.text, column.name))
     return same
+
+
+def _units_row(table: Table) -> np.ndarray:
+    """A second header row, such as "-, (hours), -"."""
+    cells = [text for column in table.columns if (text := column.cell(0))]
+    found = np.zeros(len(table), dtype=bool)
+    found[0] = all(key(text) in TIME_UNITS or re.fullmatch(_MEASURE, text) for text in cells)
+    return found
 
 
 def _comments(table: Table) -> np.ndarray:
@@ -58,8 +81,9 @@ def _set_foot_aside(table: Table, findings: Findings) -> None:
         if not cells:
             return
         total = key(cells[0]) in TOTALS and all(map(is_value, cells[1:]))
-        remark = cells == [first.cell(row)] and cells[0].count(" ") > spaces + 1
-        if not (total or (remark and len(table.columns) > 1)):
+        sentence = cells[0].count(" ") > spaces + 1 and len(table.columns) > 1
+        rule = re.fullmatch(r"[-=_*`~]{3,}", cells[0])
+        if not (total or (cells == [first.cell(row)] and (sentence or rule))):
             return
         reason = "a row of totals" if total else "a remark below the table"
         findings.set_aside(table, np.arange(len(table)) == row, reason)

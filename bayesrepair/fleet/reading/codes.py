@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 
 import numpy as np
+import pyarrow.compute as pc
 
+from bayesrepair.fleet.reading.findings import row_list
 from bayesrepair.fleet.reading.log import Log
-from bayesrepair.fleet.reading.names import EVENT_WORDS, FLAGS, code_of, is_named, key
-from bayesrepair.fleet.reading.numerals import is_missing, is_numeric
+from bayesrepair.fleet.reading.names import EVENT_WORDS, FLAGS, NO_FAILURE, code_of, is_named, key
+from bayesrepair.fleet.reading.numerals import is_missing
 from bayesrepair.fleet.reading.options import (
     ANY_OTHER,
     END,
@@ -52,6 +54,21 @@ def find_kinds(log: Log, roles: Roles, marked: np.ndarray) -> None:
     _rows_at_zero(log, roles)
 
 
+def warn_of_other_codes(log: Log) -> None:
+    """A second column, such as a work order's status, may say that a row is no failure."""
+    for column in log.table.named("event"):
+        if column.text is None:
+            continue
+        cells, labels = column.distinct
+        others = [i for i, label in enumerate(labels) if key(label) in NO_FAILURE]
+        if len(rows := np.flatnonzero(log.rows(FAILURE) & np.isin(cells, others))):
+            log.findings.warn(
+                f"{log.table.name}: {quoted(column.name)} says {quoted(column.cell(rows[0]))} in "
+                f"{row_list(log.table.rows[rows])}, which is read as a failure. Remove any row "
+                "that is none."
+            )
+
+
 def _final_ends(log: Log, ends: np.ndarray) -> np.ndarray:
     """For each unit that has timed rows, whether just one is among `ends`, and none is later."""
     records, timed = log.records, ~np.isnan(log.time)
@@ -80,7 +97,7 @@ def _from_codes(log: Log, roles: Roles, column: Column) -> np.ndarray:
         coding |= dict.fromkeys(rest, given[ANY_OTHER])
     elif "s" in rest:
         coding["s"] = _meaning_of_s(log, column, coding, kinds({"s": END}) == END)
-    elif rest & FLAGS and not coding:
+    elif not coding and 2 * (kinds(dict.fromkeys(FLAGS, END)) == END).sum() > (~column.blank).sum():
         rows = {code: kinds({code: END}) == END for code in sorted(rest & FLAGS)}
         coding = _infer(log, roles, column, rows)
     if not coding and rest:
@@ -90,7 +107,7 @@ def _from_codes(log: Log, roles: Roles, column: Column) -> np.ndarray:
             f"{option('codes', {next(filter(None, labels)): 'failure'})}, from "
             f"{', '.join(MEANINGS)}. If every row is a failure, give {option('event', 'none')}."
         )
-    spelled = {code: label for code, label in zip(codes[::-1], labels[::-1], strict=True)}
+    spelled = dict(zip(codes[::-1], labels[::-1], strict=True))
     words = {code: "no event" if roles.start and kind == END else MEANINGS[kind]
              for code, kind in coding.items() if code in spelled}  # fmt: skip
     if meanings := [f"{spelled[code]} = {word}" for code, word in words.items() if code != word]:
@@ -184,17 +201,28 @@ def _reject_unknown(log: Log, column: Column, no_time: np.ndarray) -> None:
     log.reject(log.kind == UNKNOWN, "an unknown event", explain)
 
 
+def _zeros(column: Column) -> np.ndarray:
+    """The cells that say 0, with or without a currency."""
+    if column.text is None:
+        return np.asarray(column.identities == 0) & column.holds("biuf")
+    return np.asarray(pc.match_substring_regex(column.text, r"^\D*0+([.,]0*)?\D*$"))
+
+
 def _without_codes(log: Log, roles: Roles, marked: np.ndarray) -> None:
     """With no event column, a count or a cost of 0 marks the end, as in JMP."""
     table, findings = log.table, log.findings
+    if log.options.codes:
+        findings.refuse(
+            f"{table.name}: name the column that holds the codes, with {option('event')}."
+        )
     if roles.start is not None and roles.count is None:
         findings.refuse(
             f"{table.name} has start/stop rows. Name the column that says which of them stop at "
             f"a failure, with {option('event')}."
         )
-    costs = [] if log.options.event else list(filter(is_numeric, table.named("cost")))
+    costs = [] if log.options.event else table.named("cost")
     for column in [roles.count] if roles.count else costs:
-        if not (zero := log.numbers(column) == 0).any():
+        if not (zero := _zeros(column)).any():
             continue
         if roles.start is None and not _final_ends(log, zero).all():
             findings.ask(

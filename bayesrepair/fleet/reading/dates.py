@@ -242,10 +242,12 @@ class Calendar:
 
     def is_midnight(self, moments: np.ndarray) -> np.ndarray:
         """Whether each moment is the start of a day, as a date with no time of day is."""
+        if not self.options.timezone:
+            return moments == np.round(moments / DAY) * DAY
         midnight = np.zeros(len(moments), bool)
         known = np.isfinite(moments)
         utc = pd.DatetimeIndex(moments[known].astype(np.int64).astype("datetime64[us]"), tz="UTC")
-        wall = utc.tz_convert(self.options.timezone or "UTC").tz_localize(None)
+        wall = utc.tz_convert(self.options.timezone).tz_localize(None)
         midnight[known] = wall == wall.normalize()
         return midnight
 

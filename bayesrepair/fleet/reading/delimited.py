@@ -27,7 +27,8 @@ _SPOKEN = {";": "semicolons", "\t": "tabs", " ": "spaces"}
 
 def read_delimited(name: str, data: bytes, options: Options, findings: Findings) -> Table:
     data = to_utf8(name, data, options.encoding, findings)
-    within_limit(name, "rows", data.count(b"\n"))
+    length = _count_lines(data)
+    within_limit(name, "rows", length)
     depth = max(HEAD, options.header_row or 0)
     lines = [line.decode() for line in islice(io.BytesIO(data), depth)]
     within_limit(name, "columns", max((line.count(d) for line in lines for d in ",;\t"), default=0))
@@ -37,16 +38,23 @@ def read_delimited(name: str, data: bytes, options: Options, findings: Findings)
     head = _split(lines, delimiter)
     header = find_header(name, head, options, findings)
     names = [unguarded(text) for text in column_names(head, header)]
-    within_shape(name, data.count(b"\n"), len(names))
+    within_shape(name, length, len(names))
 
     overlong = None
     cells = _regular(data, sum(len(line.encode()) for line in lines[:header]), delimiter, names)
-    if cells is None or any(line.count('"') % 2 for line in lines[:header]):
+    open_quote = any(line.count('"') % 2 for line in lines[:header])
+    if cells is None or len(cells[0]) != length - header or open_quote:
         cells, overlong = _irregular(name, data, header, delimiter, len(names))
     columns = [Column.of_text(n, text, guarded=True) for n, text in zip(names, cells, strict=True)]
     rows = np.arange(len(cells[0]) if cells else 0) + header + 1
     points = delimiter == "," or (delimiter == _ONE_COLUMN and b"," not in data)
     return Table(name, columns, rows, "." if points else None, overlong, is_file=True)
+
+
+def _count_lines(data: bytes) -> int:
+    view, step = np.frombuffer(data, np.uint8), 1 << 20
+    ends = sum(np.count_nonzero(view[i : i + step] == 10) for i in range(0, len(view), step))
+    return int(ends) + (not data.endswith(b"\n"))
 
 
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:
@@ -93,7 +101,7 @@ def _delimiter(lines: list[str], options: Options) -> str:
 
 
 def _regular(data: bytes, start: int, delimiter: str, names: list[str]) -> list[pa.Array] | None:
-    """The columns, quickly, if each line is one row of the header's width. Otherwise None."""
+    """The columns, quickly, if each row has the header's width. Otherwise None."""
     has_quotes = data.find(b'"', start) >= 0
     if not names or delimiter == " " or (has_quotes and f'{delimiter} "'.encode() in data):
         return None
@@ -107,8 +115,7 @@ def _regular(data: bytes, start: int, delimiter: str, names: list[str]) -> list[
         )
     except pa.ArrowInvalid:
         return None
-    lines = data.count(b"\n", start) + (not data.endswith(b"\n"))
-    return list(table.columns) if table.num_rows == lines else None
+    return list(table.columns)
 
 
 def _irregular(

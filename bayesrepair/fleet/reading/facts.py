@@ -14,7 +14,7 @@ import pandas as pd
 from bayesrepair._errors import BayesRepairError
 from bayesrepair.fleet.reading.dates import could_be_dated, looks_dated
 from bayesrepair.fleet.reading.log import Log, Records
-from bayesrepair.fleet.reading.names import time_unit_of
+from bayesrepair.fleet.reading.names import key, time_unit_of
 from bayesrepair.fleet.reading.numerals import is_missing, is_numeric, parse_numbers
 from bayesrepair.fleet.reading.options import LAST_FAILURE, LAST_ROW, NO_COLUMN, bare
 from bayesrepair.fleet.reading.sources import SEQUENCES
@@ -86,7 +86,7 @@ def _from_values(log: Log, name: str, given: list[Any]) -> Fact:
     else:
         values = parse_numbers(column, log.options.decimal or ".")
         if not log.options.decimal:  # 1,234 could be either of two numbers
-            values[["," in cell_text(value) for value in given]] = np.nan
+            values = np.where(["," in cell_text(value) for value in given], np.nan, values)
     sorts = str | numbers.Real | datetime.date | np.datetime64
     for value, parsed, blank in zip(given, values, column.blank, strict=True):
         sound = isinstance(value, sorts) and np.isfinite(parsed) and (dated or parsed >= 0)
@@ -110,6 +110,7 @@ def _search(log: Log, name: str) -> Fact | None:
             found = [column for column in found if is_numeric(column)]
         else:
             found = [column for column in found if could_be_dated(column) or column.blank.all()]
+        found = [column for column in found if key(column.name) == key(name)] or found
         if len(found) > 1:
             log.findings.refuse(
                 f"{source.table.name}: any of {names_of(found)} could be {bare(name)}. Choose, as "

@@ -21,7 +21,9 @@ def failure_counts(log: Log, roles: Roles) -> np.ndarray | None:
         return None
     counts, failed, ended = log.numbers(column), log.rows(FAILURE), log.rows(END)
     if log.options.count is None:
-        if ((counts > 1) | (counts % 1 > 0))[ended].any() and not log.records.varies(column):
+        at_ends = counts[ended]
+        filled = np.isfinite(at_ends).all() and (at_ends != 1).any()
+        if filled and roles.event and not log.records.varies(column):
             log.table.used.remove(column)  # it describes the unit
             roles.count = None
             return None

@@ -15,20 +15,22 @@ from bayesrepair.fleet.spelling import option
 
 HEAD = 200  # rows searched for the header
 
+_VALUE = re.compile(r"[-+−]?[.,]?\d[\d\s.,:/'’TZeE+-]*")
 Rows = Sequence[Sequence[object]]
 
 
 def is_value(text: str) -> bool:
     """Whether a cell looks like a number or a date, and so not like a name."""
-    return re.fullmatch(r"[-+−]?[.,]?\d[\d\s.,:/'’TZeE+-]*", text) is not None
+    return _VALUE.fullmatch(text) is not None
 
 
 def score(row: Sequence[object], options: Options) -> int:
     """How many cells of a row are names of columns that we know."""
     cells = [text for cell in row if (text := cell_text(cell))]
-    given = {key(name) for name in options.named_columns}
-    if any(is_value(cell) and key(cell) not in given for cell in cells):
+    named = options.named_columns
+    if any(is_value(cell) and cell not in named for cell in cells):
         return 0
+    given = set(map(key, named))
     if {"x", "i"} <= {key(cell) for cell in cells}:
         return len(cells)
     return sum(has_role(cell) or key(cell) in given for cell in cells)

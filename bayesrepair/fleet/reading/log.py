@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 
@@ -77,7 +78,7 @@ class Log:
 
     def rows(self, *kinds: int) -> np.ndarray:
         """The mask of rows of these kinds that are not set aside."""
-        return self.table.live & np.any([self.kind == kind for kind in kinds], axis=0)
+        return self.table.live & reduce(np.logical_or, (self.kind == kind for kind in kinds))
 
     def numbers(self, column: Column, table: Table | None = None) -> np.ndarray:
         mark = decimal_mark(table or self.table, column, self.options.decimal, self.findings)
@@ -123,12 +124,29 @@ class Log:
 
     def in_order(self, rows: np.ndarray, by: np.ndarray | None = None) -> np.ndarray:
         """The positions of these rows, by unit and then by `by`. Ties keep the file's order."""
-        order = np.flatnonzero(rows)
-        if by is not None:
-            step = np.diff(self.owner[order])
-            if np.all((step > 0) | ((step == 0) & (np.diff(by[order]) >= 0))):
-                return order
-            order = order[np.argsort(by[order], kind="stable")]
-        # Sorting one plain key is several times quicker than a stable sort.
-        keys = self.owner[order] * len(order) + np.arange(len(order))
-        return order[np.sort(keys) % max(len(order), 1)]
+        chosen = np.flatnonzero(rows)
+        owner, values = self.owner[chosen], np.zeros(len(chosen)) if by is None else by[chosen]
+        step = np.diff(owner)
+        if np.all((step > 0) | ((step == 0) & (values[1:] >= values[:-1]))):
+            return chosen
+        return chosen[_sorting(owner, values)]
+
+
+def _sorting(owner: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """What `np.lexsort((values, owner))` gives, about ten times sooner.
+
+    One integer holds the owner, the value's leading bits and the position, and is sorted as it is.
+    Only rows whose leading bits agree need the slow sort.
+    """
+    low, span = values.min(), np.ptp(values)
+    if not np.isfinite(span):
+        return np.lexsort((values, owner))
+    tail = len(owner).bit_length()
+    bits = min(62 - tail - int(owner.max()).bit_length(), 50)
+    coarse = ((values - low) / (span or 1) * (2**bits - 1)).astype(np.int64)
+    keys = np.sort((owner << bits | coarse) << tail | np.arange(len(owner)))
+    order, keys = keys & (2**tail - 1), keys >> tail
+    alike = keys[1:] == keys[:-1]
+    close = np.flatnonzero(np.append(alike, False) | np.append(False, alike))
+    order[close] = order[close][np.lexsort((values[order[close]], keys[close]))]
+    return order

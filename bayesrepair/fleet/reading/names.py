@@ -43,7 +43,7 @@ _PATTERNS = {
     "|occurrence|work|workorder|wo|log)?(date|datetime|timestamp)(of(failure|event|repair))?"
     "|(failed|reported|occurred)(on|at)|when",
     "event": "(event|record|work|workorder|order|maintenance|wo)?(type|code|status|kind)|events?"
-    "|state|statefors|eventfore|fe|fs|fore|fors|delta|indicator|eventindicator|action|outcome"
+    "|category|activity|state|statefors|eventfore|fe|fs|fore|fors|delta|indicator|eventindicator|action|outcome"
     "|(is)?(failure|failed|fail)|(is)?cens(or|ored|oring)?|retired|retirement|suspended",
     "start": f"(t|age|time)?(start|begin|from){_CLOCK}?{_IN}|t0|{_CLOCK}1",
     "stop": f"(t|age|time)?(stop|end|to|exit){_CLOCK}?{_IN}|{_CLOCK}2",
@@ -62,7 +62,7 @@ _PATTERNS = {
     f"|scrapped|disposal|disposed|endofservice){_ON}",
     "as_of": "asof(date)?|observeduntil",
     "remark": "(failure|event|repair|row|record)?(no|nr|number|index)|i|n|comments?|notes?|remarks?"
-    "|description|(failure)?(mode|cause)|downtime",
+    "|description|(failure)?(mode|cause)|downtime|column1|unnamed0",
 }
 _COMPILED = {role: re.compile(pattern) for role, pattern in _PATTERNS.items()}
 
@@ -76,6 +76,8 @@ _EVENT_WORDS = {
     IGNORE: "cancelled canceled",
 }
 EVENT_WORDS = {word: kind for kind, words in _EVENT_WORDS.items() for word in words.split()}
+NO_FAILURE = {"cancelled", "canceled", "pm", "preventive", "preventivemaintenance", "inspection"}
+GONE = {"retired", "decommissioned", "scrapped", "disposed", "abandoned", "removed", "sold"}
 FLAGS = {"-1", "0", "1", "2"}  # codes whose meaning differs from one program to the next
 _TRUTHS = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
 TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum", "average", "mean"}

@@ -51,8 +51,8 @@ def parse_numbers(column: Column, mark: str) -> np.ndarray:
     """The cells as numbers, and NaN where they are none."""
     if column.text is None:
         numeric = column.typed is not None and column.holds("biuf")
-        return np.array(column.typed, float) if numeric else np.full(len(column.blank), np.nan)
-    values = _plain(column) if mark == "." else None
+        return np.asarray(column.typed, float) if numeric else np.full(len(column.blank), np.nan)
+    values = column.plain_numbers if mark == "." else None
     if values is None:
         text = pc.replace_substring(pc.utf8_normalize(column.text, "NFKD"), "−", "-")
         text = pc.replace_substring_regex(text, "^'|[\u200b\ufeff]", "")
@@ -62,14 +62,6 @@ def parse_numbers(column: Column, mark: str) -> np.ndarray:
     return (
         values if column.typed is None else np.where(np.isnan(column.typed), values, column.typed)
     )
-
-
-def _plain(column: Column) -> np.ndarray | None:
-    text = pc.if_else(column.blank, None, column.text) if column.blank.any() else column.text
-    try:
-        return np.array(pc.cast(text, pa.float64()))
-    except pa.ArrowInvalid:
-        return None
 
 
 def _shown_mark(columns: Sequence[Column]) -> tuple[str | None, tuple[Column, int] | None]:
@@ -95,7 +87,7 @@ def _shown_mark(columns: Sequence[Column]) -> tuple[str | None, tuple[Column, in
 
 def likely_mark(table: Table, column: Column) -> tuple[str | None, int | None]:
     """The mark that a column shows, or else its neighbours, and a row that depends on it."""
-    if column.text is None or (table.usual_decimal == "." and _plain(column) is not None):
+    if column.text is None or (table.usual_decimal == "." and column.plain_numbers is not None):
         return ".", None
     mark, doubtful = _shown_mark([column])
     if doubtful is None:

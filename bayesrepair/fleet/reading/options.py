@@ -78,7 +78,7 @@ class Options:
             self._refuse("at_zero", "start or failure")
         self._check_form()
         if self.register_unit and not self.has_register:
-            raise BayesRepairError(f"{option('register_unit')} needs {option('register')}.")
+            raise BayesRepairError(f"{bare('register_unit')} needs {option('register')}.")
 
     def _check_form(self) -> None:
         if self.header_row is not None:
@@ -137,7 +137,7 @@ class Options:
 
 def bare(name: str) -> str:
     """An option's name, as the subject of a sentence."""
-    return option(name).removesuffix("=...")
+    return option(name).strip("`=")
 
 
 def _names(given: object) -> list[str]:

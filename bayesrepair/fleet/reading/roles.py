@@ -38,6 +38,7 @@ class Roles:
     event: Column | None
     count: Column | None
     repair_type: Column | None
+    standard: bool  # named as R, SurPyval or the tidy layout name them
     tidy: bool
 
     def __str__(self) -> str:
@@ -68,7 +69,7 @@ def find_roles(log: Log) -> Roles:
 
     standard = standard_columns(table)
     tidy = key(standard["event"].name) == "event" if "event" in standard else False
-    if "start" not in chosen and not tidy:
+    if "start" not in chosen and (not tidy or any(map(log.records.varies, table.named("start")))):
         chosen |= _interval(log, chosen.get("time"))
     for role in ("time", "event", "count"):
         if role not in chosen and standard.get(role) in table.unused:
@@ -83,7 +84,11 @@ def find_roles(log: Log) -> Roles:
     log.dated = looks_dated(time) or (is_named(time.name, "date") and could_be_dated(time))
     return Roles(
         _with_clock(log, time) if log.dated else time,
-        *(chosen.get(role) for role in ("start", "event", "count", "repair_type")),
+        chosen.get("start"),
+        chosen["event"],
+        chosen["count"],
+        chosen["repair_type"],
+        standard=time is standard.get("time"),
         tidy=tidy and time is standard["time"],
     )
 

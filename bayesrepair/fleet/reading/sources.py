@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.fleet.reading.clutter import without_clutter
+from bayesrepair.fleet.reading.clutter import warn_of_holes, without_clutter
 from bayesrepair.fleet.reading.delimited import read_delimited
 from bayesrepair.fleet.reading.findings import Findings
 from bayesrepair.fleet.reading.header import score
@@ -44,6 +44,8 @@ def load(source: Any, options: Options, findings: Findings, beside: Table | None
         table = _from_memory(source, name, options)
     if beside is not None and table.name == beside.name:
         table.name += " (the register)"
+    if len(table.columns) == 1:
+        warn_of_holes(table, table.columns[0], findings)
     if len(table := table.without_blanks()):
         table = without_clutter(table, findings)
     if not len(table):
@@ -107,6 +109,8 @@ def _from_parquet(name: str, data: bytes) -> Table:
         arrow = file.read(use_threads=False)
         arrow.validate(full=True)
         table = _from_frame(name, _to_pandas(arrow))
+        if any(len(column.blank) != len(table) for column in table.columns):
+            raise ValueError("its columns differ in length")
     except BayesRepairError:
         raise
     except Exception as error:  # damaged metadata can raise almost anything

@@ -19,11 +19,14 @@ from bayesrepair._files import FORMULA
 from bayesrepair.fleet.reading.names import is_named, key
 
 _INVISIBLE = re.compile("[\x00\u200b\ufeff\ud800-\udfff]")
+_MOST_SAMPLED = 2000
 _GUARD = "^'" + FORMULA.removeprefix("^")  # the apostrophe that our own CSV output adds
 
 
 def clean(text: str) -> str:
-    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).strip()
+    if text.isascii() and "\0" not in text:
+        return text.strip()
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).replace("\xa0", " ").strip()
 
 
 def unguarded(text: str) -> str:
@@ -37,7 +40,7 @@ def cell_text(cell: object) -> str:
     if cell is None or cell is pd.NA or cell is pd.NaT:
         return ""
     if isinstance(cell, float | np.floating):
-        whole = float(cell).is_integer() and abs(cell) < 1e18
+        whole = float(cell).is_integer() and abs(float(cell)) < 1e18
         return "" if np.isnan(cell) else str(int(cell) if whole else float(cell))
     if isinstance(cell, bytes):
         return clean(cell.decode(errors="backslashreplace"))
@@ -59,7 +62,7 @@ def names_of(columns: Iterable[Column], most: int = 8) -> str:
     return listed((quoted(column.name) for column in columns), most)
 
 
-def counted(number: int, noun: str) -> str:
+def counted(number: int | np.integer, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (int(number) != 1)}"
 
 
@@ -87,8 +90,12 @@ class Column:
     @classmethod
     def of_text(cls, name: str, text: pa.Array | pa.ChunkedArray, guarded: bool = False) -> Column:
         if isinstance(text, pa.ChunkedArray):
-            text = text.combine_chunks()
-        text = pc.utf8_trim_whitespace(text.cast(pa.string()).fill_null(""))
+            text = text.chunk(0) if text.num_chunks == 1 else text.combine_chunks()
+        text = text.cast(pa.string())
+        text = text.fill_null("") if text.null_count else text
+        # As signed bytes, every space of any script is 32 or less. Most columns have none to trim.
+        if np.frombuffer(text.buffers()[2] or b"", np.int8).min(initial=127) <= 32:
+            text = pc.utf8_trim_whitespace(text)
         return cls(name, text, guarded=guarded)
 
     @classmethod
@@ -113,6 +120,15 @@ class Column:
         return np.asarray(pc.binary_length(self.text)) == 0
 
     @cached_property
+    def plain_numbers(self) -> np.ndarray | None:
+        """The text as numbers, if every cell is blank or spelled as a program would spell one."""
+        text = pc.if_else(self.blank, None, self.text) if self.blank.any() else self.text
+        try:
+            return np.asarray(pc.cast(text, pa.float64()))
+        except pa.ArrowInvalid:
+            return None
+
+    @cached_property
     def distinct(self) -> tuple[np.ndarray, list[str]]:
         """Each cell's index into the distinct texts, which are in order of first appearance."""
         if self.text is None:
@@ -124,8 +140,10 @@ class Column:
                 return codes, list(map(str, values.tolist()))
             return codes, [cell_text(value) for value in values.tolist()]
         encoded = self.text.dictionary_encode()
-        codes, labels = np.asarray(encoded.indices, dtype=np.int64), encoded.dictionary.to_pylist()
-        unusual = np.flatnonzero(pc.match_substring_regex(encoded.dictionary, "^'|[^ -~]"))
+        codes = np.asarray(encoded.indices, dtype=np.int64)
+        labels = encoded.dictionary.to_numpy(zero_copy_only=False).tolist()
+        printable = np.asarray(pc.ascii_is_printable(encoded.dictionary))
+        unusual = np.flatnonzero(~printable | np.asarray(pc.starts_with(encoded.dictionary, "'")))
         if not len(unusual):
             return codes, labels
         for i in unusual:
@@ -153,9 +171,19 @@ class Column:
         codes, labels = self.take(np.array([row])).distinct
         return labels[codes[0]]
 
+    @cached_property
+    def _filled(self) -> np.ndarray:
+        """The first rows that are not blank."""
+        head = np.flatnonzero(~self.blank[:_MOST_SAMPLED])
+        return (
+            head
+            if len(head) == _MOST_SAMPLED
+            else np.flatnonzero(~self.blank)[:_MOST_SAMPLED].copy()
+        )
+
     def sample(self, size: int = 200) -> list[str]:
         """The distinct texts among the first cells that are not blank."""
-        return self.take(np.flatnonzero(~self.blank)[:size]).distinct[1]
+        return self.take(self._filled[:size]).distinct[1]
 
 
 def _number(cell: object) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -47,9 +48,21 @@ def values_of(log: Log, column: Column) -> np.ndarray:
     if column.typed is not None and column.holds("m"):
         return column.typed / np.timedelta64(1, "us") / log.length
     values = log.numbers(column)
+    values = values + 0.0  # a copy, with -0 turned into 0
     values[np.isinf(values)] = np.nan
-    values += 0.0  # which turns -0 into 0
     return values
+
+
+def without_suffix(column: Column) -> Column:
+    """Times such as "120 h" as plain numbers, with their one unit moved to the column's name."""
+    found = [re.fullmatch(r"[\d.,\s]+([A-Za-z]+)", text) for text in column.sample(5)]
+    if column.text is None or not found or found[0] is None:
+        return column
+    if (unit := TIME_UNITS.get(found[0][1].lower())) is None:
+        return column
+    words = "|".join(word for word in TIME_UNITS if TIME_UNITS[word] == unit)
+    text = pc.replace_substring_regex(column.text, rf"(?i)(\d)[\s\pZ]*({words})$", r"\1")
+    return Column(f"{column.name} ({unit})", text, column.typed)
 
 
 def without_plus_signs(column: Column) -> tuple[Column, np.ndarray]:
@@ -97,6 +110,8 @@ def holds_gaps(log: Log, roles: Roles) -> bool | None:
 
 
 def add_up_gaps(log: Log) -> None:
+    if log.findings.problems:  # rows so bad that we cannot tell whose gaps they are
+        log.findings.ask("With gaps, a row that is left out moves all later ages. Correct these:")
     sums = pd.Series(log.time).groupby(log.owner).cumsum().to_numpy()
     # Twelve figures, so that gaps of 0.1 and 0.2 do not come after an end at 0.3.
     largest = np.nanmax(np.abs(sums), initial=0)
@@ -124,7 +139,8 @@ def confirm_ages(log: Log, roles: Roles, end: np.ndarray) -> None:
         final = log.records.greatest(log.time, ends) >= log.records.greatest(log.time, rows)
         ended = (log.records.tally(ends) > 0) & (sizes > 1)
         evidence = np.log(sizes[ended & final]).sum()
-        if in_order or (2 * final[ended].sum() > ended.sum() and evidence > _CONVINCING):
+        mostly_final = 2 * final[ended].sum() >= ended.sum()
+        if in_order or (mostly_final and (roles.standard or evidence > _CONVINCING)):
             return
     else:
         evidence = sum(map(math.lgamma, sizes[sizes > 1][:100] + 1))

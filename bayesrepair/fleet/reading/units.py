@@ -100,7 +100,7 @@ def _register_keys(
     """The columns named as in the log, or else the one column that holds the log's units."""
     if options.register_unit:
         return [register.require(name) for name in options.register_unit]
-    namesakes = [found for column in keys if (found := register.find(column.name))]
+    namesakes = [twin for column in keys if (twin := register.find(column.name))]
     if len(namesakes) == len(keys):
         return namesakes
     wanted = set(units)
@@ -154,7 +154,11 @@ def _identify(table: Table, keys: list[Column]) -> tuple[np.ndarray, np.ndarray]
 
 
 def _warn_of_lookalikes(units: np.ndarray, findings: Findings) -> None:
-    plain = pc.utf8_ltrim(pc.utf8_lower(pa.array(units, pa.string())), "0")
+    names = pa.array(units, pa.string())
+    one_case = names.equals(pc.utf8_upper(names)) or names.equals(pc.utf8_lower(names))
+    if one_case and set(units[np.asarray(pc.starts_with(names, "0"))]) <= {"0"}:
+        return
+    plain = pc.utf8_ltrim(pc.utf8_lower(names), "0")
     codes = np.asarray(plain.dictionary_encode().indices)
     if codes.max() + 1 < len(units):
         alike = units[codes == np.bincount(codes).argmax()]

@@ -1,27 +1,36 @@
 """One column for each system, turned into one row for each event."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
+from bayesrepair.fleet.reading.clutter import warn_of_holes
 from bayesrepair.fleet.reading.dates import looks_dated
 from bayesrepair.fleet.reading.findings import Findings
 from bayesrepair.fleet.reading.names import has_role
 from bayesrepair.fleet.reading.numerals import is_missing, is_numeric
 from bayesrepair.fleet.reading.options import Options
-from bayesrepair.fleet.reading.table import Column, Table, cell_text, quoted
+from bayesrepair.fleet.reading.roles import standard_columns
+from bayesrepair.fleet.reading.table import Column, Table, cell_text, names_of, quoted
 from bayesrepair.fleet.spelling import option
+
+
+def _systems(table: Table) -> list[Column]:
+    """All columns but those that number the rows or hold remarks."""
+    others = table.named("remark")
+    return [c for c in table.columns if c not in others or len(c.name) == 1] or table.columns
 
 
 def is_wide(table: Table, options: Options, findings: Findings) -> bool:
     if options.wide is not None:
         return options.wide
-    columns = table.columns
+    columns = _systems(table)
     if len(columns) < 2 or options.unit or options.time or options.event:
         return False
-    if any(has_role(c.name) for c in columns) or {"x"} & {c.name for c in columns}:
+    if any(has_role(c.name) for c in columns) or standard_columns(table):
         return False
     if not all(is_numeric(c) or looks_dated(c) for c in columns):
         return False
@@ -42,13 +51,18 @@ def is_wide(table: Table, options: Options, findings: Findings) -> bool:
 
 def lengthened(table: Table, findings: Findings) -> Table:
     """A row for each filled cell. A column with none gets a row that only names its unit."""
-    names = [column.name for column in table.columns]
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
+    systems = _systems(table)
+    if others := [column for column in table.columns if column not in systems]:
+        findings.note(f"Not used, being no unit: {names_of(others)}.")
+    names = [column.name for column in systems]
+    twice, most = Counter(names).most_common(1)[0]
+    if most > 1:
         findings.refuse(f"{table.name} has two columns named {quoted(twice)}. Rename one.")
     rows, texts, numbers = [], [], []
-    for column in table.columns:
-        filled = np.flatnonzero(~is_missing(column))
+    for column in systems:
+        warn_of_holes(table, column, findings)
+        length = np.flatnonzero(~is_missing(column)).max(initial=-1) + 1  # below that is padding
+        filled = np.flatnonzero(~column.blank[:length])
         part = column.take(filled) if len(filled) else Column.of_cells("", [None])
         rows.append(table.rows[filled] if len(filled) else table.rows[:1])
         codes, labels = part.distinct

@@ -9,7 +9,9 @@ import numpy as np
 from bayesrepair._errors import BayesRepairError
 from bayesrepair.fleet.reading.dates import DAY, LENGTHS, spelled
 from bayesrepair.fleet.reading.facts import Fact, find_fact
+from bayesrepair.fleet.reading.findings import row_list
 from bayesrepair.fleet.reading.log import Log
+from bayesrepair.fleet.reading.names import GONE, key
 from bayesrepair.fleet.reading.options import (
     END,
     FAILURE,
@@ -19,7 +21,7 @@ from bayesrepair.fleet.reading.options import (
     START,
     bare,
 )
-from bayesrepair.fleet.reading.table import counted, first_of
+from bayesrepair.fleet.reading.table import counted, first_of, quoted
 from bayesrepair.fleet.spelling import option
 
 _SUSPICIOUS = 20  # failures that the log's own rate would have put before its first row
@@ -41,11 +43,18 @@ def start_clocks(log: Log, window: Window) -> None:
     """Find each unit's in-service date, if any is needed, and turn dates into ages."""
     options = log.options
     if not log.dated and all(x is None for x in (options.as_of, options.since, options.retired)):
+        if options.in_service is not None:
+            raise BayesRepairError(
+                f"{log.table.name} has ages, so {bare('in_service')} serves only to find each "
+                f"unit's end from {option('as_of')}. Give that too, or leave it out."
+            )
         return
     fact = find_fact(log, "in_service")
     origin = np.full(len(log.units), np.nan) if fact is None else fact.values
     if log.dated:
         started = np.fmin(window.entry, -log.records.greatest(-log.time, log.rows(START)))
+        if (np.isnan(origin) & ~np.isnan(started)).any():
+            log.findings.note("Age 0 is the date on which a unit's rows start.")
         origin = _or(origin, started)
         log.has_clock = not log.calendar.is_midnight(log.time[~np.isnan(log.time)]).all()
     elif np.isnan(log.length):
@@ -134,6 +143,20 @@ def find_stated_end(log: Log, window: Window) -> None:
     if log.origin is not None:
         retired = find_fact(log, "retired")
         window.end = np.fmin(window.end, _ages(log, "retired", retired, closing=True))
+        _warn_of_undated_retirements(log, window)
+
+
+def _warn_of_undated_retirements(log: Log, window: Window) -> None:
+    for source in log.sources:
+        for column in source.table.named("event"):
+            cells, labels = column.distinct
+            gone = np.isin(cells, [i for i, text in enumerate(labels) if key(text) in GONE])
+            if (rows := gone & source.table.live & np.isnan(window.end)[source.owner]).any():
+                log.findings.warn(
+                    f"{source.table.name}: {quoted(column.name)} says that a unit has left service "
+                    f"in {row_list(source.table.rows[rows])}, but not when, so it counts as still "
+                    f"running. Give a column of dates as {option('retired')}."
+                )
 
 
 def close(log: Log, window: Window) -> None:
@@ -203,7 +226,7 @@ def _warn_of_silent_years(log: Log, window: Window) -> None:
     opening = np.clip((first - log.origin) / log.length, window.entry, window.end)
     before = np.nansum((opening - window.entry)[log.kept])
     after = np.nansum((window.end - opening)[log.kept])
-    if before * failed.sum() > _SUSPICIOUS * after:
+    if before * failed.sum() > _SUSPICIOUS * after and before > 0.1 * after:
         log.findings.warn(
             f"The first failure is on {spelled(first)}, long after units entered service. The log "
             f"is taken as complete for all that time. If it began later, give {option('since')}."
@@ -231,12 +254,12 @@ def _ask_for_end(log: Log) -> None:
 def _no_end(log: Log, unit: int) -> str:
     return (
         f"{log.name(unit)} has no end of observation. Add its end row, or give {option('end')} "
-        f"for the units that lack one."
+        "for the units that lack one."
     )
 
 
 def _reject_outside(log: Log, window: Window) -> None:
-    events = log.rows(FAILURE, RENEWAL)
+    events, early = log.rows(FAILURE, RENEWAL), log.time < window.entry[log.owner]
 
     def explain(row: int, words: str, ages: np.ndarray, kind: int) -> str:
         unit = log.owner[row]
@@ -254,7 +277,7 @@ def _reject_outside(log: Log, window: Window) -> None:
         lambda row: explain(row, "before it enters service", np.zeros(len(log.units)), START),
     )
     log.reject(
-        events & (log.time < window.entry[log.owner]),
+        events & early,
         "before its unit's observation starts",
         lambda row: explain(row, "before its observation starts", window.entry, START),
     )
@@ -263,6 +286,5 @@ def _reject_outside(log: Log, window: Window) -> None:
         "after its unit's observation ends",
         lambda row: explain(row, "after its observation ends", window.end, END),
     )
-    log.drop_damaged(
-        events & (log.kind == RENEWAL) & (log.time >= 0) & (log.time <= window.end[log.owner])
-    )
+    # A renewal before entry sets the age at which the unit is then watched.
+    log.drop_damaged(events & (log.kind == RENEWAL) & early & (log.time >= 0))

@@ -1,0 +1,70 @@
+"""How long `read` takes on a million simulated rows, beside `pandas.read_csv` on the same file.
+
+Run `python benchmarks/reading.py`. Each figure is the least processor time of five runs.
+"""
+
+import json
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayesrepair as br
+
+UNITS, ROWS_EACH = 200_000, 5
+
+
+def tidy_log() -> pd.DataFrame:
+    ages = np.random.default_rng(1).uniform(1, 200, (UNITS, ROWS_EACH)).cumsum(axis=1).round(2)
+    return pd.DataFrame(
+        {
+            "unit": np.repeat([f"P-{i}" for i in range(UNITS)], ROWS_EACH),
+            "time": ages.ravel(),
+            "event": np.tile(["failure"] * (ROWS_EACH - 1) + ["end"], UNITS),
+        }
+    )
+
+
+def seconds(job: Callable[[], object]) -> float:
+    def once() -> float:
+        start = time.process_time()
+        job()
+        return time.process_time() - start
+
+    return min(once() for _ in range(5))
+
+
+def against_pandas(frame: pd.DataFrame, **options: object) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "log.csv"
+        frame.to_csv(path, index=False)
+        ours, theirs = seconds(lambda: br.read(path, **options)), seconds(lambda: pd.read_csv(path))
+    return {"read_seconds": ours, "pandas_seconds": theirs, "ratio": ours / theirs}
+
+
+def measure() -> dict:
+    tidy = tidy_log()
+    coded = pd.DataFrame(
+        {
+            "id": np.repeat(np.arange(UNITS), ROWS_EACH),
+            "time": tidy["time"],
+            "status": (tidy["event"] == "failure").astype(int),
+        }
+    )
+    dates = pd.Timestamp("2020-01-01") + pd.to_timedelta(tidy["time"].round(), unit="D")
+    dated = pd.DataFrame({"asset": tidy["unit"], "date": dates, "event": tidy["event"]})
+    return {
+        "rows": len(tidy),
+        "tidy": against_pandas(tidy),
+        "tidy, shuffled": against_pandas(tidy.sample(frac=1, random_state=1)),
+        "id,time,status": against_pandas(coded),
+        "dated": against_pandas(dated, in_service="2020-01-01"),
+        "dataframe_seconds": seconds(lambda: br.read(tidy)),
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(), indent=2))
