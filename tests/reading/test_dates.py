@@ -116,6 +116,11 @@ def test_a_retirement_with_no_date_is_warned_of():
     assert any("has left service in row 3" in note for note in fleet.notes)
 
 
+def test_a_job_s_hours_are_not_taken_for_ages():
+    fleet = read("asset,actual start,hours|A,2024-01-02,3|A,2024-01-05,4", **YEAR)
+    assert histories(fleet) == {"A": (0, [1, 4], 365)}
+
+
 def test_ages_with_an_as_of_date():
     fleet = read("unit,age in days,installed|A,5,2024-12-01", as_of="2024-12-31")
     assert histories(fleet) == {"A": (0, [5], 30)}

@@ -144,3 +144,5 @@ def test_what_would_grow_is_refused_before_it_does(monkeypatch):
     with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * 100_000)
     assert "limit of 10,000 bytes" in refusal(data.getvalue())
+    repeated = pd.DataFrame({"unit": ["x" * 500] * 50, "age": 1}).to_parquet()
+    assert "limit of 10,000 bytes" in refusal(repeated, end=1)

@@ -38,6 +38,9 @@ DATA = Path(__file__).parents[2] / "data"
         "unit,start,end,age|A,0,50,10|A,0,50,30|B,0,40,",
         "unit,age|A,10|A,30|A,50+|B,40+",
         "unit,age,Ereignis|A,10 h,failure|A,30 h,failure|A,50 h,end|B,40 h,end",
+        "unit,hours,event|A,10:00,F|A,30:00:00,F|A,50,E|B,40:00,E",
+        "id,start,stop,event|A,2024-01-01,2024-01-11,1|A,2024-01-11,2024-01-31,1"
+        "|A,2024-01-31,2024-02-20,0|B,2023-01-01,2023-02-10,0",
         "id,asset,age,event|1,A,10,F|2,A,30,F|3,A,50,E|4,B,40,E",
         "Pump,Date,Event|A,2024-01-01,start|A,2024-01-11,failure|A,2024-01-31,failure"
         "|A,2024-02-20,end|B,2023-01-01,start|B,2023-02-10,end",
@@ -96,6 +99,10 @@ def test_a_single_system_takes_the_name_of_its_file(tmp_path):
     assert (histories(fleet), fleet.time_unit) == ({"press": (0, [5, 9], 12)}, "hours")
 
 
+def test_hours_and_minutes():
+    assert histories(read("hours|1234:30", end=2000)) == {"1": (0, [1234.5], 2000)}
+
+
 def test_counts_repeat_a_failure():
     fleet = read("engine,days,count,event|A,5,3,Replacement|A,9,0,End")
     assert histories(fleet) == {"A": (0, [5, 5, 5], 9)}
@@ -147,8 +154,8 @@ def test_joined_columns_name_the_unit_and_stay_as_covariates():
     fleet = read("part,serial,age|10,1,5|20,1,6|10,1,7", unit=["part", "serial"], end=9)
     assert histories(fleet) == {"10/1": (0, [5, 7], 9), "20/1": (0, [6], 9)}
     assert fleet.covariates.to_dict("list") == {"part": ["10", "20"], "serial": ["1", "1"]}
-    clash = read("a,b,age|x/y,z,1|x,y/z,2|x/,y,3|x,/y,4", unit=["a", "b"], end=9)
-    assert len(set(clash.units)) == 4
+    clash = read("a,b,age|x/y,z,1|x,y/z,2|x/,y,3|x,/y,4|x/y/,z,5", unit=["a", "b"], end=9)
+    assert len(set(clash.units)) == 5
 
 
 def test_covariates_keep_their_types_and_other_columns_are_noted():

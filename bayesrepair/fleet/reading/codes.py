@@ -136,7 +136,9 @@ def _infer(log: Log, roles: Roles, column: Column, rows: dict[str, np.ndarray]) 
     if len(rows) > 2 and not rows.keys() <= _VAM.keys():  # a stray code, which makes a bad row
         rows = {code: rows[code] for code in sorted(rows, key=lambda c: -rows[c].sum())[:2]}
     codings = [coding for coding in _CODINGS if rows.keys() <= coding.keys()]
-    codings = [coding for coding in codings if coding is not _VAM or "-1" in rows]
+    codings = [
+        coding for coding in codings if coding is not _VAM or ("-1" in rows and not says_censored)
+    ]
     none = np.zeros(len(log.table), dtype=bool)
     fits = [
         _final_ends(log, rows.get(next(c for c in coding if coding[c] == END), none))
@@ -150,12 +152,16 @@ def _infer(log: Log, roles: Roles, column: Column, rows: dict[str, np.ndarray]) 
         repeated = log.records.tally(~none).max() > 1
         if "1" in rows and not says_censored and (says_failed or repeated):
             return _R
-        if "-1" in rows or ("0" in rows and says_censored == repeated):
-            return _VAM if "-1" in rows else _SURPYVAL if says_censored else _R
+        if _VAM in codings:
+            return _VAM
+        if "0" in rows and says_censored == repeated:
+            return _SURPYVAL if says_censored else _R
     elif len(sound) > 1 and log.records.tally(~none).max() == 2:
         return sound[0]  # every unit fails once, at its end, whichever code is which
-    elif len(sound) == 1 and not (says_failed and sound[0] is _SURPYVAL):
-        return sound[0]
+    elif len(sound) == 1:
+        against_name = (says_failed and sound == [_SURPYVAL]) or (name == "c" and sound == [_R])
+        if not against_name:
+            return sound[0]
     return _ask_for_coding(log, column, list(rows), codings, fits)
 
 
@@ -169,7 +175,7 @@ def _ask_for_coding(
     choices = choices or [dict(zip(codes, MEANINGS, strict=False))]
     options = " or ".join(dict.fromkeys(option("codes", choice) for choice in choices))
     question = (
-        f"{log.table.name}: the rows do not settle what {' and '.join(codes)} mean in "
+        f"{log.table.name}: the rows do not settle the meaning of {' and '.join(codes)} in "
         f"{quoted(column.name)}, as programs differ: 1 is a failure in R, JMP and Minitab, the end "
         f"in SurPyval, and a preventive renewal in VAM. Say which, as in {options}."
     )
@@ -182,6 +188,8 @@ def _ask_for_coding(
             f"With {option('codes', choices[nearest])}, {fits[nearest].sum():,} of "
             f"{len(fits[nearest]):,} units have one final end row."
         )
+    if not fits[nearest].all() and log.options.gaps is None and not log.dated:
+        log.findings.ask(f"If times are gaps between events, give {option('gaps', True)} too.")
     return codings[nearest]
 
 
@@ -236,8 +244,23 @@ def _without_codes(log: Log, roles: Roles, marked: np.ndarray) -> None:
         meaning = "no event" if roles.start else "the end of observation"
         findings.note(f"A row with 0 in {quoted(table.claim(column).name)} is {meaning}.")
         return
+    if log.options.event is None:
+        _ask_about_flags(log)
     if not marked.any():
         findings.note("No column gives the kind of event, so the rows are failures.")
+
+
+def _ask_about_flags(log: Log) -> None:
+    """A column of 0 and 1 that singles out each unit's last row may be events by another name."""
+    for column in log.table.unused:
+        if set(map(code_of, column.sample())) == {"0", "1"} and log.records.varies(column):
+            cells, labels = column.distinct
+            ones = np.array([code_of(label) == "1" for label in labels])[cells]
+            if any(2 * (fit := _final_ends(log, rows)).sum() > len(fit) for rows in (ones, ~ones)):
+                log.findings.ask(
+                    f"{log.table.name}: {quoted(column.name)} could say which rows are failures. "
+                    f"Give {option('event', column.name)}, or {option('event', 'none')} if all are."
+                )
 
 
 def _rows_at_zero(log: Log, roles: Roles) -> None:

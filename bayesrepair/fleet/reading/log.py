@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesrepair.fleet.reading.dates import Calendar, spelled
 from bayesrepair.fleet.reading.findings import Findings
-from bayesrepair.fleet.reading.numerals import decimal_mark, parse_numbers
+from bayesrepair.fleet.reading.numerals import decimal_mark, from_hours_and_minutes, parse_numbers
 from bayesrepair.fleet.reading.options import Options
 from bayesrepair.fleet.reading.table import Column, Table, first_of, quoted
 
@@ -81,6 +81,8 @@ class Log:
         return self.table.live & reduce(np.logical_or, (self.kind == kind for kind in kinds))
 
     def numbers(self, column: Column, table: Table | None = None) -> np.ndarray:
+        if self.time_unit == "hours":
+            column = from_hours_and_minutes(column)
         mark = decimal_mark(table or self.table, column, self.options.decimal, self.findings)
         return parse_numbers(column, mark)
 

@@ -36,14 +36,14 @@ _PATTERNS = {
     "|id|sn|tag|vin|equnr|functionallocation",
     "age": "(failure|fail|event|operating|operation|running|run|cumulative|cum|total|system|unit"
     f"|engine|machine|flight|meter|cal|calendar)*({_CLOCK}|odometer|meter|meterreading|hourmeter)"
-    f"((at|to|of)(failure|event)|inservice|sincenew|tofors?|tofore)?{_IN}|t",
+    f"((at|to|of)(failure|event)|inservice|sincenew|tofors?|tofore)?{_IN}|t|ttf",
     "gap": f"(gaps?|interarrivals?|interfailure|tbf){_CLOCK}?{_IN}"
     f"|{_CLOCK}(between(failures?|events?|repairs?)?|since(last|previous)(failure|repair)?){_IN}",
     "date": "(failure|fail|failed|event|incident|break|breakdown|repair|report|reported|fault"
     "|occurrence|work|workorder|wo|log)?(date|datetime|timestamp)(of(failure|event|repair))?"
     "|(failed|reported|occurred)(on|at)|when",
     "event": "(event|record|work|workorder|order|maintenance|wo)?(type|code|status|kind)|events?"
-    "|category|activity|state|statefors|eventfore|fe|fs|fore|fors|delta|indicator|eventindicator|action|outcome"
+    "|category|activity|failure(or)?(retirement|suspension|end)|state|statefors|eventfore|fe|fs|fore|fors|delta|indicator|eventindicator|action|outcome"
     "|(is)?(failure|failed|fail)|(is)?cens(or|ored|oring)?|retired|retirement|suspended",
     "start": f"(t|age|time)?(start|begin|from){_CLOCK}?{_IN}|t0|{_CLOCK}1",
     "stop": f"(t|age|time)?(stop|end|to|exit){_CLOCK}?{_IN}|{_CLOCK}2",

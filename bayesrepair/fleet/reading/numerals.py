@@ -64,6 +64,18 @@ def parse_numbers(column: Column, mark: str) -> np.ndarray:
     )
 
 
+def from_hours_and_minutes(column: Column) -> Column:
+    """The column with cells such as 1234:30, which hour meters show, as numbers of hours."""
+    if column.text is None or not any(":" in text for text in column.sample()):
+        return column
+    parts = pc.extract_regex(column.text, r"^(?P<h>\d+):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d))?$")
+    rows, parts = np.flatnonzero(parts.is_valid()), parts.drop_null()
+    h, m, s = (np.asarray(pc.utf8_lpad(parts.field(k), 1, "0").cast(pa.float64())) for k in "hms")
+    hours = np.full(len(column.text), np.nan) if column.typed is None else column.typed.copy()
+    hours[rows] = h + m / 60 + s / 3600
+    return Column(column.name, column.text, hours)
+
+
 def _shown_mark(columns: Sequence[Column]) -> tuple[str | None, tuple[Column, int] | None]:
     """The decimal mark that the cells prove, if any, and a cell whose value depends on it."""
     votes = {".": 0, ",": 0}

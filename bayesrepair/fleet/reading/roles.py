@@ -12,7 +12,7 @@ from bayesrepair.fleet.reading.dates import (
     with_time_of_day,
 )
 from bayesrepair.fleet.reading.log import Log
-from bayesrepair.fleet.reading.names import EVENT_WORDS, FLAGS, code_of, has_role, is_named, key
+from bayesrepair.fleet.reading.names import EVENT_WORDS, FLAGS, NO_FAILURE, code_of, is_named, key
 from bayesrepair.fleet.reading.numerals import is_numeric
 from bayesrepair.fleet.reading.options import FAILURE, NO_COLUMN
 from bayesrepair.fleet.reading.table import Column, Table, names_of, quoted
@@ -81,7 +81,7 @@ def find_roles(log: Log) -> Roles:
 
     time = chosen["time"]
     assert time is not None
-    log.dated = looks_dated(time) or (is_named(time.name, "date") and could_be_dated(time))
+    log.dated = looks_dated(time) or is_named(time.name, "date")
     return Roles(
         _with_clock(log, time) if log.dated else time,
         chosen.get("start"),
@@ -110,11 +110,17 @@ def _varying(log: Log, found: list[Column]) -> list[Column]:
 def _interval(log: Log, time: Column | None) -> dict[str, Column | None]:
     """The two columns of start/stop rows. A unit's own start and end are not those."""
     table = log.table
-    starts = list(filter(is_numeric, table.named("start")))
+    # Without 0/1 codes beside them, a start date and an end date are those of a job.
+    coded = any(set(map(code_of, column.sample())) == {"0", "1"} for column in table.named("event"))
+
+    def timed(*roles: str) -> list[Column]:
+        return [c for c in table.named(*roles) if is_numeric(c) or (coded and looks_dated(c))]
+
+    starts = timed("start")
     if not starts:
         return {}
-    stops = [time] if time else list(filter(is_numeric, table.named("stop")))
-    ages = [] if time else list(filter(is_numeric, table.named("age", "gap")))
+    stops = [time] if time else timed("stop")
+    ages = [] if time else timed("age", "gap")
     if not any(map(log.records.varies, starts + stops * (not time))):
         other_clock = any(map(log.records.varies, ages)) or (ages and not table.named("event"))
         if time or other_clock or not stops:
@@ -128,16 +134,16 @@ def _interval(log: Log, time: Column | None) -> dict[str, Column | None]:
 
 def _time(log: Log) -> Column:
     table, options = log.table, log.options
-    clocks = [column for column in table.named("age") if not looks_like_time_of_day(column)]
-    ages = [column for column in clocks if not looks_dated(column)]
-    gaps = table.named("gap")
-    dates = [c for c in clocks if looks_dated(c)] + list(
-        filter(could_be_dated, table.named("date"))
-    )
-    if not dates and not ages and not gaps:
-        dates = [c for c in table.unused if looks_dated(c) and not has_role(c.name)]
-    if dates and any(given is not None for given in (options.in_service, options.as_of)):
-        ages = gaps = []
+    gaps, dates = table.named("gap"), _dates(log)
+    ages = [column for column in table.named("age") if column not in dates]
+    if dates:
+        ages = [column for column in ages if not looks_like_time_of_day(column)]
+    elif not ages and not gaps:
+        dates = table.named("date") or _other_dates(table)
+    if options.in_service is not None or options.as_of is not None:
+        # Beside the dates of events, a column of hours is more often the job's than the unit's.
+        dates = dates or list(filter(log.records.varies, _other_dates(table)))
+        ages, gaps = ([], []) if dates else (ages, gaps)
     found = _varying(log, ages + gaps + dates)
     if set(found) & set(gaps) and set(found) - set(gaps):
         found = [column for column in found if (column in gaps) == bool(options.gaps)]
@@ -150,6 +156,16 @@ def _time(log: Log) -> Column:
             f"{option('time')}."
         )
     return time
+
+
+def _dates(log: Log) -> list[Column]:
+    named = filter(could_be_dated, log.table.named("date"))
+    return [*filter(looks_dated, log.table.named("age")), *named]
+
+
+def _other_dates(table: Table) -> list[Column]:
+    facts = table.named("in_service", "retired", "as_of")
+    return [column for column in table.unused if column not in facts and looks_dated(column)]
 
 
 def _with_clock(log: Log, dates: Column) -> Column:
@@ -168,7 +184,7 @@ def _event(log: Log) -> Column | None:
         return set(map(code_of, column.sample(2000)))
 
     def in_words(column: Column) -> bool:
-        meanings = [EVENT_WORDS.get(code) for code in codes(column) - {"s"}]
+        meanings = [EVENT_WORDS.get(code) for code in codes(column) - {"s"} - NO_FAILURE]
         return FAILURE in meanings and None not in meanings and log.records.varies(column)
 
     named = [c for c in table.named("event") if not looks_dated(c) and not c.blank.all()]

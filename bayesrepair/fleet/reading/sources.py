@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair.fleet.reading.clutter import warn_of_holes, without_clutter
@@ -29,7 +30,7 @@ _OTHER_FORMATS = {
     b"%PDF": "a PDF",
     b"\x89HDF": "a saved fit or another HDF5 file",
 }
-SEQUENCES = (list, tuple, range, np.ndarray, pd.Series)
+SEQUENCES = (list, tuple, range, np.ndarray, pd.Series, pd.Index)
 
 
 def load(source: Any, options: Options, findings: Findings, beside: Table | None = None) -> Table:
@@ -106,6 +107,7 @@ def _from_parquet(name: str, data: bytes) -> Table:
         within_shape(name, about.num_rows, about.num_columns)
         groups = map(about.row_group, range(about.num_row_groups))
         within_limit(name, "bytes", sum(group.total_byte_size for group in groups))
+        within_limit(name, "bytes", _text_size(data, file.schema))
         arrow = file.read(use_threads=False)
         arrow.validate(full=True)
         table = _from_frame(name, _to_pandas(arrow))
@@ -121,6 +123,20 @@ def _from_parquet(name: str, data: bytes) -> Table:
     return table
 
 
+def _text_size(data: bytes, schema: Any) -> int:
+    """The bytes of a Parquet file's texts once written out, since it stores a repeated one once."""
+    import pyarrow.parquet
+
+    texts = [column.path for column in schema if column.physical_type == "BYTE_ARRAY"]
+    file = pyarrow.parquet.ParquetFile(pa.BufferReader(data), read_dictionary=texts)
+    return sum(
+        pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices), min_count=0).as_py()
+        for column in file.read(texts, use_threads=False).columns
+        if pa.types.is_dictionary(column.type)
+        for chunk in column.chunks
+    )
+
+
 def _to_pandas(table: pa.Table) -> pd.DataFrame:
     return table.to_pandas(integer_object_nulls=True, date_as_object=False)
 
@@ -132,6 +148,10 @@ def _from_memory(source: Any, name: str, options: Options) -> Table:
     if isinstance(source, pa.Table):
         within_shape(name, *source.shape)
         source = _to_pandas(source)
+    if isinstance(source, pd.Series) and len(source) and isinstance(source.iloc[0], SEQUENCES):
+        if not source.index.is_unique:
+            raise BayesRepairError("A Series of lists needs each unit once in its index.")
+        return _from_lists(source.to_dict(), options)
     if isinstance(source, pd.Series):
         source = source.to_frame("time" if source.name is None else source.name)
     if isinstance(source, pd.DataFrame):
@@ -140,6 +160,11 @@ def _from_memory(source: Any, name: str, options: Options) -> Table:
         if score(list(source), options) < 2 and name != "The register":
             return _from_lists(source, options)
         return _from_records(name, dict(source))
+    if isinstance(source, np.ndarray) and source.ndim > 1:
+        raise BayesRepairError(
+            "An array's rows could be units or events. Give a list of each unit's failure ages, "
+            "or a DataFrame with named columns."
+        )
     if isinstance(source, SEQUENCES) and getattr(source, "ndim", 1) > 0:
         within_limit(name, "rows", len(source))
         if len(source) and all(isinstance(item, Mapping) for item in source):
@@ -162,7 +187,7 @@ def _from_records(name: str, records: Any) -> Table:
 
 def _from_lists(histories: Mapping[Any, Any], options: Options) -> Table:
     """A row for each age. A unit with no failure gets a row that only names it."""
-    name = "The lists"
+    name = "The input"
     for unit, ages in histories.items():
         if not isinstance(ages, SEQUENCES) or getattr(ages, "ndim", 1) != 1:
             raise BayesRepairError(f"Unit {unit} needs a list of failure ages, not {ages!r}.")

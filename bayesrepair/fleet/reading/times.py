@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from bayesrepair._errors import BayesRepairError
 from bayesrepair.fleet.reading.dates import LENGTHS
 from bayesrepair.fleet.reading.log import Log
-from bayesrepair.fleet.reading.names import TIME_UNITS, is_named, says_ages, time_unit_of
+from bayesrepair.fleet.reading.names import TIME_UNITS, is_named, key, says_ages, time_unit_of
 from bayesrepair.fleet.reading.options import END, FAILURE, IGNORE, LISTING, RENEWAL, START, bare
 from bayesrepair.fleet.reading.roles import Roles
 from bayesrepair.fleet.reading.table import Column, first_of, quoted
@@ -106,7 +106,8 @@ def holds_gaps(log: Log, roles: Roles) -> bool | None:
         return log.options.gaps
     if is_named(roles.time.name, "gap"):
         return True
-    return False if says_ages(roles.time.name) else None
+    surpyval = roles.standard and key(roles.time.name) == "x"
+    return False if surpyval or says_ages(roles.time.name) else None
 
 
 def add_up_gaps(log: Log) -> None:
@@ -147,6 +148,8 @@ def confirm_ages(log: Log, roles: Roles, end: np.ndarray) -> None:
         totals = np.bincount(log.owner[rows], log.time[rows], len(sizes))
         too_long = (totals > end * (1 + 1e-9))[sizes > 1]
         if (in_order and evidence > _CONVINCING) or too_long.mean() > 0.5:
+            why = "are in order" if in_order else "would add up to more than the end"
+            log.findings.note(f"Times are ages, not gaps, since each unit's times {why}.")
             return
     log.findings.ask(
         f"{log.table.name}: the times in {quoted(roles.time.name)} could be ages, or gaps between "

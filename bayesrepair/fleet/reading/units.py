@@ -143,14 +143,22 @@ def _identify(table: Table, keys: list[Column]) -> tuple[np.ndarray, np.ndarray]
     if not keys:
         name = table.name.split(".")[0].strip() if table.is_file and "." in table.name else ""
         return np.zeros(len(table), dtype=np.int64), np.array([name or "1"], dtype=object)
-    owner, units = keys[0].distinct[0], np.array(keys[0].distinct[1], dtype=object)
+    owner, parts = keys[0].distinct[0], [np.array(keys[0].distinct[1], dtype=object)]
     for column in keys[1:]:
         codes, labels = column.distinct
         owner, pairs = pd.factorize(owner * len(labels) + codes)
-        # Doubling a part's own slashes keeps (a/b, c) apart from (a, b/c).
-        parts = np.array([label.replace("/", "//") for label in labels], dtype=object)
-        units = units[pairs // len(labels)] + "/" + parts[pairs % len(labels)]
-    return owner, units
+        earlier, own = np.divmod(pairs, len(labels))
+        parts = [*(part[earlier] for part in parts), np.array(labels, dtype=object)[own]]
+    if len(parts) == 1:
+        return owner, parts[0]
+    return owner, np.array(
+        ["/".join(map(_escaped, name)) for name in zip(*parts, strict=True)], dtype=object
+    )
+
+
+def _escaped(part: str) -> str:
+    """Quotation marks keep (a/b, c) apart from (a, b/c)."""
+    return repr(part) if "/" in part or part[:1] in ("'", '"') else part
 
 
 def _warn_of_lookalikes(units: np.ndarray, findings: Findings) -> None:

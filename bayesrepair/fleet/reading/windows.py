@@ -258,6 +258,17 @@ def _no_end(log: Log, unit: int) -> str:
     )
 
 
+def _ask_if_gaps(log: Log, late: np.ndarray) -> None:
+    """When most units fail after their end rows, single rows are unlikely to be at fault."""
+    units = np.count_nonzero(log.records.tally(late) * log.records.tally(log.rows(END)))
+    failing = np.count_nonzero(log.records.tally(log.rows(FAILURE)))
+    if units > max(1, failing / 2) and log.options.gaps is None and not log.dated:
+        log.findings.ask(
+            f"{log.table.name}: most units fail after their end. If times are gaps between "
+            f"events, give {option('gaps', True)}, and otherwise {option('gaps', False)}."
+        )
+
+
 def _reject_outside(log: Log, window: Window) -> None:
     events, early = log.rows(FAILURE, RENEWAL), log.time < window.entry[log.owner]
 
@@ -281,8 +292,10 @@ def _reject_outside(log: Log, window: Window) -> None:
         "before its unit's observation starts",
         lambda row: explain(row, "before its observation starts", window.entry, START),
     )
+    if (late := events & (log.time > window.end[log.owner])).any():
+        _ask_if_gaps(log, late)
     log.reject(
-        events & (log.time > window.end[log.owner]),
+        late,
         "after its unit's observation ends",
         lambda row: explain(row, "after its observation ends", window.end, END),
     )

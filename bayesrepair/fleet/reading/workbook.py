@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import io
 import re
 import warnings
@@ -88,13 +89,15 @@ def _titled(titles: list[str], wanted: object) -> str | None:
 
 def _rows(name: str, sheet: Any) -> Iterator[list[object]]:
     sheet.reset_dimensions()  # some programs write a wrong size, which would cut rows off
-    width = 0
+    width = size = 0
     for number, cells in enumerate(sheet.iter_rows(), 1):
         row = [_shown(cell) for cell in cells]
         while row and row[-1] is None:
             row.pop()
         width = max(width, len(row))
         within_shape(name, number, width)
+        size += sum(len(cell) for cell in row if isinstance(cell, str))  # a text is stored once
+        within_limit(name, "bytes", size)
         yield row
 
 
@@ -103,4 +106,7 @@ def _shown(cell: Any) -> object:
     value = cell.value
     if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))
+    if isinstance(value, datetime.timedelta):  # shown as [h]:mm:ss
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     return value
