@@ -1,6 +1,7 @@
 """How long `read` takes on a million simulated rows, beside `pandas.read_csv` on the same file.
 
-Run `python benchmarks/reading.py`. Each figure is the least processor time of five runs.
+Run `python benchmarks/reading.py`. Each figure is the least of five runs, in processor time and on
+the clock. The two differ because pandas reads in several threads from version 3.1.
 """
 
 import json
@@ -28,21 +29,23 @@ def tidy_log() -> pd.DataFrame:
     )
 
 
-def seconds(job: Callable[[], object]) -> float:
-    def once() -> float:
-        start = time.process_time()
+def seconds(job: Callable[[], object]) -> dict[str, float]:
+    def once() -> tuple[float, float]:
+        processor, clock = time.process_time(), time.perf_counter()
         job()
-        return time.process_time() - start
+        return time.process_time() - processor, time.perf_counter() - clock
 
-    return min(once() for _ in range(5))
+    processor, clock = np.min([once() for _ in range(5)], axis=0).tolist()
+    return {"processor": processor, "clock": clock}
 
 
-def against_pandas(frame: pd.DataFrame, **options: object) -> dict[str, float]:
+def against_pandas(frame: pd.DataFrame, **options: object) -> dict[str, dict[str, float]]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "log.csv"
         frame.to_csv(path, index=False)
         ours, theirs = seconds(lambda: br.read(path, **options)), seconds(lambda: pd.read_csv(path))
-    return {"read_seconds": ours, "pandas_seconds": theirs, "ratio": ours / theirs}
+    ratio = {kind: ours[kind] / theirs[kind] for kind in ours}
+    return {"read_seconds": ours, "pandas_seconds": theirs, "ratio": ratio}
 
 
 def measure() -> dict:
@@ -57,6 +60,7 @@ def measure() -> dict:
     dates = pd.Timestamp("2020-01-01") + pd.to_timedelta(tidy["time"].round(), unit="D")
     dated = pd.DataFrame({"asset": tidy["unit"], "date": dates, "event": tidy["event"]})
     return {
+        "pandas": pd.__version__,
         "rows": len(tidy),
         "tidy": against_pandas(tidy),
         "tidy, shuffled": against_pandas(tidy.sample(frac=1, random_state=1)),

@@ -86,6 +86,12 @@ def test_missing_values_in_nullable_columns_are_bad_rows():
     assert "row 2: 'id' is blank" in message
 
 
+def test_a_long_log_grouped_by_unit():
+    units = [name for name in ("b", "a", "c", "a") for _ in range(1000)]
+    fleet = br.read(pd.DataFrame({"unit": units, "age": range(1, 4001)}), end=4000)
+    assert dict(zip(fleet.units, fleet._counts, strict=True)) == {"b": 1000, "a": 2000, "c": 1000}
+
+
 def test_reading_leaves_the_frame_alone():
     frame = FRAME.assign(load=[1.0, 1.0, 2.0, 3.0], entry=0.0)
     before = frame.copy(deep=True)

@@ -98,20 +98,25 @@ def _build(
     log: Log, window: Window, counts: np.ndarray | None, repairs: np.ndarray | None
 ) -> Fleet:
     failures = log.in_order(log.rows(FAILURE), log.time)
-    _warn_of_duplicates(log, failures)
+    owner, ages = log.owner[failures], log.time[failures]
+    tied = _tied(owner, ages)
+    _warn_of_copies(log, failures, tied, " Each counts as a failure. Remove any entered twice.")
+    if log.records.tally(others := log.rows(END, START, RENEWAL)).max() > 1:
+        order = log.in_order(others, log.time)
+        _warn_of_copies(log, order, _tied(log.owner[order], log.time[order]))
     weights = None if counts is None else counts[failures]
-    totals = np.bincount(log.owner[failures], weights)
+    totals = np.bincount(owner, weights)
     within_limit(log.table.name, "failures for one unit", totals.max(initial=0))
     within_limit(log.table.name, "failures", totals.sum())
     if weights is not None:
-        failures = np.repeat(failures, weights.astype(np.int64))
+        failures, owner, ages = (np.repeat(x, weights.astype(int)) for x in (failures, owner, ages))
     renewals = log.rows(RENEWAL)
     position = np.cumsum(log.kept) - 1
     return Fleet._build(
         log.units[log.kept],
         window.end[log.kept],
-        position[log.owner[failures]],
-        log.time[failures],
+        owner if log.kept.all() else position[owner],
+        ages,
         entry=window.entry[log.kept],
         repairs=None if repairs is None else repairs[failures],
         renewal_unit=position[log.owner[renewals]],
@@ -126,20 +131,15 @@ def _tied(owner: np.ndarray, ages: np.ndarray) -> np.ndarray:
     return np.flatnonzero((owner[1:] == owner[:-1]) & (ages[1:] == ages[:-1])) + 1
 
 
-def _warn_of_duplicates(log: Log, failures: np.ndarray) -> None:
-    others = log.rows(END, START, RENEWAL)
-    groups = [(failures, " Each counts as a failure. Remove any that were entered twice.")]
-    if log.records.tally(others).max() > 1:
-        groups.append((log.in_order(others, log.time), ""))
-    for order, advice in groups:
-        tied = _tied(log.owner[order], log.time[order])
-        if not len(tied):
-            continue
-        rows = np.sort(order[np.union1d(tied - 1, tied)])
-        cells = pd.DataFrame(dict(enumerate(c.take(rows).identities for c in log.table.columns)))
-        if len(copies := log.table.rows[rows[cells.duplicated().to_numpy()]]):
-            verb = "repeats an earlier row" if len(copies) == 1 else "repeat earlier rows"
-            log.findings.warn(f"{log.table.name}: {row_list(copies)} {verb} exactly.{advice}")
+def _warn_of_copies(log: Log, order: np.ndarray, tied: np.ndarray, advice: str = "") -> None:
+    """Only rows that are tied can be exact copies, so only those are compared."""
+    if not len(tied):
+        return
+    rows = np.sort(order[np.union1d(tied - 1, tied)])
+    cells = pd.DataFrame(dict(enumerate(c.take(rows).identities for c in log.table.columns)))
+    if len(copies := log.table.rows[rows[cells.duplicated().to_numpy()]]):
+        verb = "repeats an earlier row" if len(copies) == 1 else "repeat earlier rows"
+        log.findings.warn(f"{log.table.name}: {row_list(copies)} {verb} exactly.{advice}")
 
 
 def _sum_up(log: Log, fleet: Fleet) -> None:

@@ -65,10 +65,10 @@ def _comments(table: Table) -> np.ndarray:
     first, *others = table.columns
     if first.text is None:
         return np.zeros(len(table), dtype=bool)
-    lone = np.array(pc.starts_with(first.text, "# "))
+    lone = np.ones(len(table), dtype=bool)
     for column in others:
         lone &= column.blank
-    return lone
+    return lone & np.asarray(pc.starts_with(first.text, "# ")) if lone.any() else lone
 
 
 def _set_foot_aside(table: Table, findings: Findings) -> None:

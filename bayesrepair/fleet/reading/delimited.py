@@ -109,7 +109,7 @@ def _regular(data: bytes, start: int, delimiter: str, names: list[str]) -> list[
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data).slice(start)),
-            pyarrow.csv.ReadOptions(column_names=keys, use_threads=False),
+            pyarrow.csv.ReadOptions(column_names=keys, use_threads=len(data) > 1 << 22),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string())),
         )

@@ -6,6 +6,7 @@ import codecs
 import zoneinfo
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -126,7 +127,7 @@ class Options:
     def has_register(self) -> bool:
         return self.register is not None or self.register_sheet is not None
 
-    @property
+    @cached_property
     def named_columns(self) -> list[str]:
         """Everything that the user may have meant as a column's name."""
         given = [self.time, self.event, self.start, self.count, self.repair_type, self.end]

@@ -124,6 +124,7 @@ class Column:
         """The text as numbers, if every cell is blank or spelled as a program would spell one."""
         text = pc.if_else(self.blank, None, self.text) if self.blank.any() else self.text
         try:
+            pc.cast(text[:100], pa.float64())  # most columns of other text fail at once
             return np.asarray(pc.cast(text, pa.float64()))
         except pa.ArrowInvalid:
             return None
@@ -139,11 +140,10 @@ class Column:
             if self.holds("iu"):
                 return codes, list(map(str, values.tolist()))
             return codes, [cell_text(value) for value in values.tolist()]
-        encoded = self.text.dictionary_encode()
-        codes = np.asarray(encoded.indices, dtype=np.int64)
-        labels = encoded.dictionary.to_numpy(zero_copy_only=False).tolist()
-        printable = np.asarray(pc.ascii_is_printable(encoded.dictionary))
-        unusual = np.flatnonzero(~printable | np.asarray(pc.starts_with(encoded.dictionary, "'")))
+        codes, texts = _encoded(self.text)
+        labels = texts.to_numpy(zero_copy_only=False).tolist()
+        printable = np.asarray(pc.ascii_is_printable(texts))
+        unusual = np.flatnonzero(~printable | np.asarray(pc.starts_with(texts, "'")))
         if not len(unusual):
             return codes, labels
         for i in unusual:
@@ -184,6 +184,18 @@ class Column:
     def sample(self, size: int = 200) -> list[str]:
         """The distinct texts among the first cells that are not blank."""
         return self.take(self._filled[:size]).distinct[1]
+
+
+def _encoded(text: pa.Array) -> tuple[np.ndarray, pa.Array]:
+    """Each text's index into the distinct ones. A run of equal texts is looked up once."""
+    head = text[:_MOST_SAMPLED]
+    if len(text) == len(head) or 3 * len(pc.run_end_encode(head).values) > len(head):
+        encoded = text.dictionary_encode()
+        return np.asarray(encoded.indices, dtype=np.int64), encoded.dictionary
+    runs = pc.run_end_encode(text)
+    encoded = runs.values.dictionary_encode()
+    lengths = np.diff(runs.run_ends, prepend=0)
+    return np.repeat(np.asarray(encoded.indices, dtype=np.int64), lengths), encoded.dictionary
 
 
 def _number(cell: object) -> float:

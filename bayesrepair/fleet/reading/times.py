@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.fleet.reading.dates import LENGTHS
+from bayesrepair.fleet.reading.dates import LENGTHS, looks_dated
 from bayesrepair.fleet.reading.log import Log
 from bayesrepair.fleet.reading.names import TIME_UNITS, is_named, key, says_ages, time_unit_of
 from bayesrepair.fleet.reading.options import END, FAILURE, IGNORE, LISTING, RENEWAL, START, bare
@@ -67,9 +67,11 @@ def without_suffix(column: Column) -> Column:
 
 def without_plus_signs(column: Column) -> tuple[Column, np.ndarray]:
     """The column less the sign in "1200+", which marks an end, and the rows that had it."""
-    if column.text is None or not (marked := np.asarray(pc.ends_with(column.text, "+"))).any():
+    if column.text is None or column.plain_numbers is not None or looks_dated(column):
         return column, np.zeros(len(column.blank), dtype=bool)
-    return Column(column.name, pc.utf8_rtrim(column.text, "+ "), column.typed), marked
+    marked = np.asarray(pc.ends_with(column.text, "+"))
+    bare_times = Column(column.name, pc.utf8_rtrim(column.text, "+ "), column.typed)
+    return (bare_times if marked.any() else column), marked
 
 
 def reject_bad_times(log: Log, column: Column, values: np.ndarray, needed: np.ndarray) -> None:
