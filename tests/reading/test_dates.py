@@ -107,6 +107,7 @@ def test_a_register_of_ages():
         "B": (0, [], 40),
     }
     assert "is in hours" in refusal("unit,days|A,10", register=register)
+    assert "No unit of" in refusal("unit,hours|Z,10", register=register, skip_bad_rows=True)
     assert "several rows" in refusal("unit,hours|A,10", register=register.iloc[[0, 0, 1]])
 
 

@@ -114,6 +114,7 @@ def test_a_lost_gap_takes_its_unit_with_it():
         ("unit,age,count|A,1,4|A,2,1", "3 of 5 failures are at the same age"),
         ("unit,age|p-7,1|P-7,2", "'p-7', 'P-7' are read as different units"),
         ("unit,age|007,1|7,2", "'007', '7' are read as different units"),
+        ("unit,age|7.0,1|7,2", "'7.0', '7' are read as different units"),
         ("age|1||2", "blank in row 3"),
         ("unit,age,status|A,1,PM|A,2,PM", "'status' says 'PM' in rows 2, 3"),
     ],

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from bayesrepair.fleet.reading.log import Log
+from bayesrepair.fleet.reading.log import Log, Records
 from bayesrepair.fleet.reading.names import key
 from bayesrepair.fleet.reading.numerals import is_missing, is_numeric, likely_mark, parse_numbers
 from bayesrepair.fleet.reading.table import Column, Table, listed, names_of, quoted
@@ -22,6 +22,8 @@ def covariates_of(log: Log) -> pd.DataFrame:
         joined = source.keys if len(source.keys) > 1 and source is log.sources[0] else []
         for column in joined + source.table.unused:
             first, differs = source.first_rows(column)
+            if differs.any() and column.text is not None and is_numeric(column):
+                differs &= _differ_in_value(log, source, column, first)
             first = first[log.kept]
             # Beside a register, a log's column says nothing about the units that never failed.
             if differs.any() or (source is not log.sources[0] and (first < 0).any()):
@@ -38,6 +40,14 @@ def covariates_of(log: Log) -> pd.DataFrame:
     if varying:
         log.findings.note(f"Not used, having no one value for each unit: {names_of(varying, 20)}.")
     return pd.DataFrame(found, index=pd.RangeIndex(log.kept.sum()))
+
+
+def _differ_in_value(log: Log, source: Records, column: Column, first: np.ndarray) -> np.ndarray:
+    """The rows that do not hold the same number as their unit's first, however it is spelled."""
+    values = parse_numbers(
+        column, log.options.decimal or likely_mark(source.table, column)[0] or "."
+    )
+    return np.asarray(values != values[first][source.owner])
 
 
 def free_name(name: str, taken: list[str]) -> str:

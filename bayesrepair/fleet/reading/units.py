@@ -31,6 +31,11 @@ def log_of(table: Table, register: Table | None, options: Options, findings: Fin
     register, register_keys = _with_identifiers(register, register_keys, findings)
     listing, known = _identify(register, register_keys)
     position = pd.Index(known).get_indexer(units)[owner]
+    if (position < 0).all():
+        findings.refuse(
+            f"No unit of {table.name}, such as {quoted(units[0])}, is in {register.name}, which has "
+            f"{quoted(known[0])}. Spell them alike, or give {option('register_unit')}."
+        )
     findings.reject(
         table,
         position < 0,
@@ -164,9 +169,10 @@ def _escaped(part: str) -> str:
 def _warn_of_lookalikes(units: np.ndarray, findings: Findings) -> None:
     names = pa.array(units, pa.string())
     one_case = names.equals(pc.utf8_upper(names)) or names.equals(pc.utf8_lower(names))
-    if one_case and set(units[np.asarray(pc.starts_with(names, "0"))]) <= {"0"}:
+    padded = pc.or_(pc.starts_with(names, "0"), pc.ends_with(names, ".0"))
+    if one_case and set(units[np.asarray(padded)]) <= {"0"}:
         return
-    plain = pc.utf8_ltrim(pc.utf8_lower(names), "0")
+    plain = pc.replace_substring_regex(pc.utf8_ltrim(pc.utf8_lower(names), "0"), r"\.0$", "")
     codes = np.asarray(plain.dictionary_encode().indices)
     if codes.max() + 1 < len(units):
         alike = units[codes == np.bincount(codes).argmax()]
