@@ -59,14 +59,16 @@ def analyze(
     json: Json = False,
 ) -> None:
     """Do the whole job: fit several models, choose one, check it, forecast and report."""
-    from bayesrepair.report.files import ANALYSIS
+    from bayesrepair.report.analysis import FILES
 
     if every and models:
         raise BayesRepairError("Give --all or --model, not both.")
-    for name in ANALYSIS:
+    for name in FILES:
         require_output(out / name, file, reading.get("register"))
     chosen = [parse_model(text) for text in models or ()] or ("all" if every else "standard")
     fleet = read_fleet(file, reading)
+    if fleet.time_unit is None:
+        note("The time unit has no name. To give it one, add an option such as --time-unit hours.")
     found = br.analyze(
         fleet,
         out,
@@ -82,7 +84,7 @@ def analyze(
         say_json(found._summary())
     else:
         say(repr(found))
-    note(f"Wrote {out / ANALYSIS[0]}, and beside it {', '.join(ANALYSIS[1:])}.")
+    note(f"Wrote {out / FILES[0]}, and beside it {', '.join(FILES[1:])}.")
 
 
 @with_read_options

@@ -12,12 +12,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair._files import csv_text, write_text
+from bayesrepair._files import csv_text, require_writable, write_text
 from bayesrepair.cli.console import note, say, say_json
 from bayesrepair.cli.models import parse_model
 from bayesrepair.cli.reading import Reading, read_fleet
 from bayesrepair.fleet.spelling import option
-from bayesrepair.report.files import require_writable
 
 if TYPE_CHECKING:
     from bayesrepair._results import Result

@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 from bayesrepair._errors import BayesRepairError, open_probability, positive
-from bayesrepair._files import atomic, csv_text
+from bayesrepair._files import atomic, csv_text, require_writable
 from bayesrepair._results import Result
 from bayesrepair._version import __version__
 from bayesrepair.checks import backtesting
@@ -29,8 +29,9 @@ from bayesrepair.prediction.subjects import seed_of
 from bayesrepair.report import answer
 from bayesrepair.report.candidates import Contest, first_round
 from bayesrepair.report.contents import Contents
-from bayesrepair.report.files import ANALYSIS, require_writable
 from bayesrepair.report.plain import fit_facts, flat, headline, plain
+
+FILES = ("report.html", "fit.nc", "forecast.csv", "summary.json")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -148,10 +149,9 @@ def analyze(
 
     contest = Contest(fleet, covariates, probability, seed, tell)
     contest.enter(first_round(fleet, models), models)
+    if models == "standard":
+        contest.enter(contest.second_round(), models)
     name, comparison = contest.choose()
-    if models == "standard" and (more := contest.remedies(name)):
-        contest.enter(more, models)
-        name, comparison = contest.choose()
     fit, past, notes = contest.fits[name], None, []
     if backtest:
         try:
@@ -169,6 +169,7 @@ def analyze(
         comparison,
         past,
         skipped=MappingProxyType(contest.skipped),
+        misfits=contest.misfits(),
         notes=tuple(notes),
     )
     found = _analysis(name, contents)
@@ -199,4 +200,4 @@ def _analysis(name: str, contents: Contents) -> Analysis:
 def _targets(folder: object) -> list[Path]:
     if not isinstance(folder, (str, os.PathLike)):
         raise BayesRepairError(f"Expected the name of a folder to write in, not {folder!r}.")
-    return [require_writable(Path(folder, name)) for name in ANALYSIS]
+    return [require_writable(Path(folder, name)) for name in FILES]

@@ -72,11 +72,13 @@ def _on_parameters(fit: Fit, probability: float) -> Iterator[str]:
     table, level = fit.summary(probability), percent(probability)
     if "shape" in table.index:
         lower, upper = table.loc["shape", ["lower", "upper"]]
-        trend = "The record does not show whether failures come more or less often with age"
+        trend = "It is not clear whether failures come more or less often as a unit ages"
         if lower > 1 or upper < 1:
             trend = f"Failures come {'more' if lower > 1 else 'less'} often as a unit ages"
         if fit.model.repair._TYPE == HARMFUL:
             trend += ", apart from the harm that repairs do"
+        elif fit.model.repair._RESETS_AGE:
+            trend += ", apart from what repairs do to its age"
         yield f"{trend}."
     ratios = table[table.index.str.startswith("rate_ratio[")]
     clear = ratios[(ratios["lower"] > 1) | (ratios["upper"] < 1)]

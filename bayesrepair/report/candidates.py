@@ -52,7 +52,7 @@ ALL = {
 _STANDARD = list(ALL)[:5]
 _FOR_PERFECT_REPAIRS = ["Brown-Proschan", "Markov"]
 _PIECEWISE = ["Minimal + piecewise", "Minimal + piecewise + gamma frailty"]
-_ON_BASELINE = ("mcf", "trend")  # the checks whose flag calls for those
+_ON_BASELINE = {"mcf", "trend"}  # the checks whose flag calls for those
 # These go through every failure at each step of the sampler. Near this limit they take a minute.
 _SLOW, _MOST_WORK = ("Combined", "Kijima I", *_FOR_PERFECT_REPAIRS), 15_000
 _MOST_CHECKED = 5
@@ -128,15 +128,21 @@ class Contest:
             )
         return self._checks[name]
 
-    def remedies(self, name: str) -> dict[str, Model]:
-        """More candidates, if this fit's checks flag the shape of its baseline."""
-        findings = self.check(name).findings
-        if not any(x.status == FLAGGED and x.name in _ON_BASELINE for x in findings):
+    def flags(self, name: str) -> set[str]:
+        return {x.name for x in self.check(name).findings if x.status == FLAGGED}
+
+    def second_round(self) -> dict[str, Model]:
+        """A flexible baseline, if the checks of the plainest model flag the power law's shape."""
+        if "Minimal" not in self.fits or not (flags := self.flags("Minimal")) & _ON_BASELINE:
             return {}
-        return {name: ALL[name] for name in _PIECEWISE}
+        return {name: ALL[name] for name in _PIECEWISE[: 1 + ("spread" in flags)]}
+
+    def misfits(self) -> tuple[str, ...]:
+        """Those that were checked, and flagged."""
+        return tuple(name for name, found in self._checks.items() if not found.passed)
 
     def choose(self) -> tuple[str, Comparison | None]:
-        """The fit that `compare` recommends, or if it fails its checks, a tie that passes."""
+        """What `compare` recommends, unless that fails its checks and a tied fit does better."""
         if len(self.fits) == 1:
             return next(iter(self.fits)), None
         self.tell("Comparing the fits, and checking them against the record.")
@@ -144,11 +150,16 @@ class Contest:
         table, first = comparison.to_frame(), comparison.recommended
         tied = table[table["tied"]].sort_values("parameters", kind="stable").index
         others = [name for name in tied if name != first and self.fits[name].diagnostics.passed]
-        name = next((n for n in [first, *others][:_MOST_CHECKED] if self.check(n).passed), first)
-        if name == first:
-            return name, comparison
+        tried = [first, *others][:_MOST_CHECKED]
+        name = next((name for name in tried if not self.flags(name)), None)
+        if name == first or not others:
+            return first, comparison
+        reason = f"{first} does not match the record, and {name} is the simplest of them that does"
+        if name is None:
+            name = min(tried, key=lambda n: (len(self.flags(n)), -table["elpd"][n]))
+            reason = "None that was checked matches the record, and it comes closest"
         verdict = (
-            f"The scores do not show which of {listed(list(tied))} predicts best. {first} "
-            f"does not match the record, so use {name}, which is the simplest of them that does."
+            f"Use {name}: the scores do not show which of {listed(list(tied))} predicts best. "
+            f"{reason}."
         )
         return name, replace(comparison, recommended=name, _verdict=verdict)

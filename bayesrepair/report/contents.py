@@ -56,6 +56,7 @@ class Contents:
     backtest: Backtest | None = None
     decisions: tuple[Result, ...] = ()
     skipped: Mapping[str, str] = field(default_factory=dict)  # candidates, and why
+    misfits: tuple[str, ...] = ()  # candidates that failed their checks against the record
     notes: tuple[str, ...] = ()
 
     @property
@@ -94,6 +95,7 @@ class Contents:
             return {}
         fits, tied = self.comparison.fits, self.comparison.tied.to_series()
         names = [n for n in tied.index[tied] if n != self.name and fits[n].diagnostics.passed]
+        names = [name for name in names if name not in self.misfits]
         return {
             name: self._forecast(fits[name]._draws.thinned(_RIVAL_DRAWS))
             for name in names[:_MOST_RIVALS]

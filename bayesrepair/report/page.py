@@ -13,7 +13,7 @@ import jinja2
 from markupsafe import Markup
 
 from bayesrepair._errors import BayesRepairError, open_probability, positive
-from bayesrepair._files import write_text
+from bayesrepair._files import require_writable, write_text
 from bayesrepair._progress import working
 from bayesrepair._results import Result
 from bayesrepair.checks import backtesting, model_check
@@ -23,9 +23,8 @@ from bayesrepair.inference.draws import Draws
 from bayesrepair.inference.result import Fit
 from bayesrepair.model.model import Model
 from bayesrepair.prediction import subjects
-from bayesrepair.report import answer, words
+from bayesrepair.report import answer, decision_plots, words
 from bayesrepair.report.contents import Contents
-from bayesrepair.report.files import require_writable
 from bayesrepair.report.model_plots import require
 from bayesrepair.report.sections import sections
 
@@ -101,8 +100,6 @@ def report(
 
 
 def _decisions(given: Any) -> tuple[Result, ...]:
-    from bayesrepair.report import decision_plots
-
     several = tuple(given) if isinstance(given, Iterable) else () if given is None else (given,)
     for decision in several:
         if not (

@@ -14,7 +14,15 @@ from bayesrepair._version import __version__
 from bayesrepair.checks.comparison import listed
 from bayesrepair.checks.findings import CAUTION, FLAGGED, PASSED, SKIPPED
 from bayesrepair.fleet.fleet import MINIMAL
-from bayesrepair.report import check_plots, history_plots, model_plots, style, tables, words
+from bayesrepair.report import (
+    check_plots,
+    decision_plots,
+    history_plots,
+    model_plots,
+    style,
+    tables,
+    words,
+)
 from bayesrepair.report.answer import is_technical
 from bayesrepair.report.contents import Contents
 from bayesrepair.report.tables import Cell, Table
@@ -94,8 +102,6 @@ def _forecast(contents: Contents) -> Iterator[Section]:
 
 def _decisions(contents: Contents) -> Iterator[Section]:
     for decision in contents.decisions:
-        from bayesrepair.report import decision_plots
-
         sentences, notes = decision._sentences(), getattr(decision, "notes", ())
         figure = getattr(decision_plots, words.snake_case(decision))(decision)
         axes = figure.axes[0]

@@ -139,6 +139,8 @@ def comparison(contents: Contents) -> Table:
     rows = []
     for name, row in contents.comparison.to_frame().iterrows():
         standing = "used" if name == contents.name else "tied" if row["tied"] else "worse"
+        if standing == "tied" and name in contents.misfits:
+            standing = "poor fit"
         behind = Cell(
             f"{row['difference']:,.1f}".replace("-", "−"), f"± {row['difference_se']:,.1f}"
         )

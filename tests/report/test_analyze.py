@@ -1,0 +1,140 @@
+"""`analyze`: its candidates, its choice and its files."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from report.pages import reservations_of, text_of
+from support import fleet_of
+
+import bayesrepair as br
+from bayesrepair.report import candidates, page
+from bayesrepair.report.analysis import FILES
+
+QUICK = list(candidates.ALL)[:4]  # the structures that other tests compile too
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("analysis")
+
+
+@pytest.fixture(scope="module")
+def analysis(seats, folder):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(candidates, "_STANDARD", QUICK)
+        return br.analyze(seats, folder, progress=False)
+
+
+def contest(fleet):
+    return candidates.Contest(fleet, (), 0.9, 0, lambda text: None)
+
+
+def test_the_valve_seats_get_the_simplest_model_and_its_reservations(analysis, folder):
+    markup = (folder / "report.html").read_text("utf-8")
+    assert (analysis.recommended, analysis.comparison.winner) == ("Minimal", None)
+    assert analysis.reliable
+    assert "This data cannot tell harmful repair from differences between units" in (
+        reservations_of(markup)
+    )
+    assert "cannot rule out another model, GPP" in reservations_of(markup)
+    assert "Every fit passed the sampler's checks" in text_of(markup)
+
+
+def test_the_four_files_agree(analysis, folder):
+    assert sorted(path.name for path in folder.iterdir()) == sorted(FILES)
+    summary = json.loads((folder / "summary.json").read_text(), parse_constant=pytest.fail)
+    table = pd.read_csv(folder / "forecast.csv")
+    assert summary["answer"][0] in text_of((folder / "report.html").read_text("utf-8"))
+    assert table.expected.sum() == pytest.approx(summary["forecast"]["total_expected"])
+    assert len(table) == summary["fit"]["units"] == 41
+    assert table.p_no_failure.is_monotonic_increasing
+    assert {row["model"] for row in summary["comparison"]["table"]} == set(QUICK)
+    assert br.load(folder / "fit.nc").posterior.equals(analysis.fit.posterior)
+
+
+def test_an_interruption_leaves_the_old_files_and_no_other(analysis, tmp_path, monkeypatch):
+    def interrupted(fit, path):
+        path.write_text("half")
+        raise KeyboardInterrupt
+
+    (tmp_path / "report.html").write_text("old")
+    monkeypatch.setattr(page, "render", lambda contents: "new")
+    monkeypatch.setattr(br.Fit, "save", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        analysis.save(tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_name_like_a_formula_is_defused_in_the_csv(analysis, tmp_path, monkeypatch):
+    fleet = replace(analysis.fit.fleet, units=np.array(["=1+1"] * 41, dtype=object))
+    monkeypatch.setattr(page, "render", lambda contents: "")
+    replace(analysis, forecast=replace(analysis.forecast, fleet=fleet)).save(tmp_path)
+    assert set(pd.read_csv(tmp_path / "forecast.csv").unit) == {"'=1+1"}
+
+
+def test_a_refused_candidate_is_skipped_with_its_reason(seats):
+    perfect = replace(seats, _repairs=np.full(48, 3, np.int8))
+    models = {"plain": br.Model(br.Minimal()), "mixed": br.Model(br.Combined())}
+    found = br.analyze(perfect, models=models, horizon=10, progress=False)
+    assert (found.recommended, found.comparison) == ("plain", None)
+    assert "has a perfect repair" in found.skipped["mixed"]
+    assert f"mixed was not fitted. {found.skipped['mixed']}" in repr(found)
+
+
+def test_recorded_perfect_repairs_call_for_their_models(seats):
+    standard = list(candidates.first_round(seats, "standard"))
+    assert standard == [*QUICK, "Kijima I"]
+    renewed = fleet_of(([1], 2), types=[["perfect"]])
+    assert list(candidates.first_round(renewed, "standard")) == [
+        *standard,
+        "Brown-Proschan",
+        "Markov",
+    ]
+    assert len({type(m.repair) for m in candidates.first_round(seats, "all").values()}) == 9
+
+
+def test_a_wrong_shape_calls_for_a_piecewise_baseline():
+    halfbeak = contest(br.dataset("halfbeak"))
+    halfbeak.enter({name: candidates.ALL[name] for name in QUICK[:2]}, "standard")
+    assert halfbeak.skipped == {QUICK[1]: "One unit cannot show how units differ."}
+    assert list(halfbeak.second_round()) == ["Minimal + piecewise"]
+
+
+def test_slow_candidates_wait_to_be_asked_for():
+    large = contest(br.simulate(br.Model(br.Minimal(), br.Constant(1)), 10_000, 1))
+    large.enter({name: candidates.ALL[name] for name in ("Minimal", "Kijima I")}, "standard")
+    assert list(large.fits) == ["Minimal"]
+    assert "use models='all'" in large.skipped["Kijima I"]
+
+
+def test_a_tied_model_that_passes_its_checks_beats_a_simpler_one_that_fails(analysis):
+    tie = contest(analysis.fit.fleet)
+    tie.fits = {name: analysis.comparison.fits[name] for name in ("Minimal", "GPP")}
+    flag = replace(analysis.check.findings[0], status="flagged")
+    tie._checks = {
+        "Minimal": replace(analysis.check, passed=False, findings=(flag,)),
+        "GPP": analysis.check,
+    }
+    name, comparison = tie.choose()
+    assert name == comparison.recommended == "GPP"
+    assert "Minimal does not match the record" in repr(comparison)
+    assert tie.misfits() == ("Minimal",)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"models": "most"}, "'standard', 'all' or Models"),
+        ({"models": []}, "models is empty"),
+        ({"models": [br.GPP()]}, "Expected a Model"),
+        ({"horizon": 0}, "horizon must be greater than 0"),
+        ({"covariates": ["colour"]}, "needs the covariate 'colour'"),
+        ({"out": __file__}, "is a file"),
+    ],
+)
+def test_bad_arguments_are_refused(seats, options, message):
+    with pytest.raises(br.BayesRepairError, match=message):
+        br.analyze(seats, progress=False, **options)
