@@ -22,6 +22,7 @@ MODELS = {
     "gamma frailty": br.Model(br.Minimal(), frailty=br.GammaFrailty()),
     "GPP": br.Model(br.GPP()),
     "combined": br.Model(br.Combined()),
+    "Kijima": br.Model(br.Kijima()),
 }
 
 
@@ -37,10 +38,15 @@ def _cells(scores: pd.Series) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Backtests on real data.")
     parser.add_argument("files", nargs="*", type=Path)
-    fleets = {path.stem: br.read(path) for path in parser.parse_args().files}
-    header("Data", "Hidden", "Method", "Total (90%)", "Covered", "Unit coverage (due)", "Log score")
+    parser.add_argument("--without", action="append", default=[], choices=MODELS)
+    options = parser.parse_args()
+    fleets = {path.stem: br.read(path) for path in options.files}
+    models = {name: model for name, model in MODELS.items() if name not in options.without}
+    header(
+        "Data", "Hidden", "Forecaster", "Total (90%)", "Covered", "Unit coverage (due)", "Log score"
+    )
     for name, fleet in (fleets or {name: br.dataset(name) for name in TIME_UNITS}).items():
-        tests = {n: br.backtest(fleet, m, cores=1, progress=False) for n, m in MODELS.items()}
+        tests = {n: br.backtest(fleet, m, cores=1, progress=False) for n, m in models.items()}
         chosen = br.compare({model: test.fit for model, test in tests.items()}).recommended
         rows = {m + r" \*" * (m == chosen): t.to_frame().iloc[0] for m, t in tests.items()}
         rows |= dict(tests[chosen].to_frame().iloc[1:].iterrows())

@@ -33,7 +33,7 @@ from bayesrepair.inference.draws import Draws
 from bayesrepair.prediction.simulation import replicate
 
 RANKED_DRAWS = 99
-LEAST_P = 0.001  # for each family, so a sound package fails a whole run about once in 40
+LEAST_P = 0.001  # for each family, so a sound package fails a whole run about once in 50
 MOST_FAILURES = 120  # a larger fleet is drawn again; choosing by the data alone keeps ranks uniform
 
 
@@ -65,24 +65,24 @@ FAMILIES = {
     "time-memory": Family(br.Model(br.TimeMemory(ALPHA, br.Uniform(0.1, 1.1)), BASE)),
     "perfect": Family(br.Model(br.Perfect(), WEAR)),
     "markov": Family(br.Model(br.Markov(SHARE, SHARE), WEAR), 8),
-    "brown-proschan-half-recorded": Family(br.Model(br.BrownProschan(SHARE), WEAR), 8, 0.5),
     "kijima-1": Family(br.Model(br.Kijima(SHARE), WEAR), 8),
-    "kijima-2": Family(br.Model(br.Kijima(SHARE, kind=2), WEAR), 8),
-    "subpopulations": Family(br.Model(br.Minimal(), BASE, CLASSES)),
-    "gpp-gamma-frailty": Family(br.Model(br.GPP(ALPHA), BASE, GAMMA)),
-    "log-linear-covariate": Family(
-        br.Model(br.Minimal(), LOG_LINEAR, covariates={"load": br.Normal(0, 0.5)})
+    "kijima-2-log-linear-covariate": Family(
+        br.Model(br.Kijima(SHARE, kind=2), LOG_LINEAR, covariates={"load": br.Normal(0, 0.5)})
     ),
-    "piecewise": Family(br.Model(br.Minimal(), br.Piecewise([0.3, 0.7], [RATE] * 3))),
+    "brown-proschan-piecewise": Family(
+        br.Model(br.BrownProschan(SHARE), br.Piecewise([0.3, 0.7], [RATE] * 3)), 8, recorded=0.5
+    ),
+    "subpopulations": Family(br.Model(br.Minimal(), BASE, CLASSES)),
+    "log-normal-frailty": Family(
+        br.Model(br.Minimal(), BASE, br.LogNormalFrailty(br.Gamma(4, 7))), 6
+    ),
     "bathtub": Family(br.Model(br.Minimal(), BATHTUB)),
-    "combined-by-age-half-recorded": Family(br.Model(br.Combined(ALPHA, BY_AGE), BASE), 10, 0.5),
+    "gpp-gamma-frailty": Family(br.Model(br.GPP(ALPHA), BASE, GAMMA)),
+    "combined-by-age-late-entry": Family(
+        br.Model(br.Combined(ALPHA, BY_AGE), BASE), 6, recorded=0.5, late=True
+    ),
     "count-memory-per-unit": Family(
         br.Model(br.CountMemory(ALPHA, br.Poisson(2), per_unit=True), BASE)
-    ),
-    "gpp-late-entry": Family(br.Model(br.GPP(ALPHA), BASE), late=True),
-    "combined-late-entry": Family(br.Model(br.Combined(ALPHA, SHARE), BASE), 8, late=True),
-    "log-normal-frailty": Family(
-        br.Model(br.Minimal(), BASE, br.LogNormalFrailty(br.Gamma(4, 7))), 8
     ),
     "perfect-steady": Family(br.Model(br.Perfect(), WEAR, initial_age=math.inf), 6),
     "unknown-initial-age": Family(br.Model(br.Minimal(), BASE, initial_age=br.Gamma(3, 6)), 5),

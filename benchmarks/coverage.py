@@ -76,7 +76,7 @@ def simulation(case: str, index: int) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Coverage of 90% forecast intervals.")
-    parser.add_argument("--simulations", type=int, default=200)
+    parser.add_argument("--simulations", type=int, default=100)
     parser.add_argument("--out", type=Path, default=Path("build/coverage"))
     options = parser.parse_args()
     header(

@@ -26,6 +26,7 @@ _COLUMNS = (
 )
 _HOLDOUT = 0.25
 _LEAST_CHANCE = 1e-10  # a forecast's table holds nothing smaller
+_MOST_CLOSING = 0.25  # of the hidden failures
 _FEWEST_UNITS = 5  # for a standard error
 
 
@@ -120,6 +121,11 @@ def split(fleet: Fleet, hidden: np.ndarray) -> Split:
             f"{len(closing):,} record(s) end at a failure. That failure is not scored, as it was "
             "bound to be there."
         )
+        if len(closing) > max(1, _MOST_CLOSING * scored.sum()):
+            notes.append(
+                "With so many, the failures themselves decide what is hidden, which can bias every "
+                "forecast here. For a fair test, give the ages at which observation really ended."
+            )
     return Split(earlier, stop - earlier._end, observed, notes)
 
 

@@ -21,8 +21,8 @@ class Features(NamedTuple):
     total: np.ndarray
     curve: np.ndarray  # the mean cumulative function on the grid
     spread: np.ndarray  # pairs of failures within a unit, over the number that equal units give
-    clustering: np.ndarray  # above 0 where gaps are less even than by chance
-    trend: np.ndarray  # above 0 where failures lie late in their windows
+    clustering: np.ndarray  # a sum that is high where gaps are uneven, and its number of terms
+    trend: np.ndarray  # the same, high where failures lie late in their windows
     counts: np.ndarray  # the units with 0, 1, ... failures; the last is "or more"
 
 
@@ -51,7 +51,7 @@ class Gauge:
             self.windows.curve(history.ages, self.grid),
             counts @ (counts - 1.0) / (expected @ expected),
             self._clustering(owner, ages),
-            np.sum(position - 0.5) / np.sqrt(max(len(ages), 1) / 12),
+            np.array([position.sum(), len(position)]),
             np.bincount(np.minimum(counts, self.bins - 1), minlength=self.bins),
         )
 
@@ -79,13 +79,20 @@ class Gauge:
         unit = owner[1:][same]
         share = np.minimum(np.diff(self._time(ages))[same] / self._span[unit], 1.0)
         longer = (1 - share) ** np.bincount(owner)[unit]
-        return np.sum(longer - 0.5) / np.sqrt(max(len(unit), 1) / 12)
+        return np.array([longer.sum(), len(longer)])
 
 
 def within_windows(fleet: Fleet, history: History) -> tuple[np.ndarray, np.ndarray]:
     """Without a failure that ends its unit's record, which did not fall there by chance."""
     inside = history.ages < fleet._end[history.owner]
     return history.owner[inside], history.ages[inside]
+
+
+def scores(seen: np.ndarray, made: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Sums about the replicates' mean term, scaled so that the number of terms does not matter."""
+    sums, terms = np.vstack([seen, made]).T
+    each = (sums - terms * sums[1:].sum() / max(terms[1:].sum(), 1)) / np.sqrt(np.maximum(terms, 1))
+    return each[0], each[1:]
 
 
 def _fitted_bends(source: Draws, ages: np.ndarray, step: float) -> np.ndarray:

@@ -68,12 +68,11 @@ class Judge:
             return "give Piecewise more pieces, or knots where the curve bends"
         return "try a more flexible baseline, such as Piecewise()"
 
-    def _cut_short(self) -> bool:
-        """Whether so many records end at a failure that fixed windows misstate their counts."""
-        last = np.unique(
-            self.fleet._owners[self.fleet._ages == self.fleet._end[self.fleet._owners]]
-        )
-        return len(last) > 0.2 * self.fleet.n_failures
+    def _cut_short(self, high: bool) -> bool:
+        """Whether records that end at a failure may have had their counts fixed in advance."""
+        fleet = self.fleet
+        closed = len(np.unique(fleet._owners[fleet._ages == fleet._end[fleet._owners]]))
+        return closed > 0.2 * fleet.n_failures or (not high and closed > 0.5 * fleet.n_units)
 
     def _too_few(self) -> bool:
         return self.fleet.n_failures < _FEWEST_FAILURES
@@ -113,9 +112,9 @@ class Judge:
         what = "The spread of counts between units"
         if self.fleet.n_units == 1:
             return _skipped("spread", what, "there is one unit")
-        if self._cut_short():
-            return _skipped("spread", what, "many records end at a failure")
         p, high = _two_sided(self.seen.spread, self.made.spread)
+        if self._cut_short(high):
+            return _skipped("spread", what, "many records end at a failure")
         if not high:
             remedy = "try a repair that restores the unit, such as Kijima() or Perfect()"
         elif self.draws.model.frailty is not None:
@@ -145,7 +144,7 @@ class Judge:
     def clustering(self) -> Finding:
         if self.fleet.n_failures - np.count_nonzero(self.fleet._counts) < _FEWEST_FAILURES:
             return _skipped("clustering", "Clustering", "too few units failed more than once")
-        p, high = _two_sided(self.seen.clustering, self.made.clustering)
+        p, high = _two_sided(*features.scores(self.seen.clustering, self.made.clustering))
         return _judged(
             "clustering",
             p,
@@ -176,7 +175,7 @@ class Judge:
         trend = (
             trend if own_p < 0.05 else "The data shows no clear trend with age"
         ) + f" ({shown})"
-        p, high = _two_sided(self.seen.trend, self.made.trend)
+        p, high = _two_sided(*features.scores(self.seen.trend, self.made.trend))
         return _judged(
             "trend",
             p,

@@ -135,7 +135,7 @@ def predictive_mcf(
     draws = Draws.of(source, "The predictive band")
     fleet = subjects.fleet_of(draws, fleet, "The predictive band")
     probability = open_probability("probability", probability)
-    count = int(np.clip(_BAND_WORK / (fleet.n_units + fleet.n_failures), 20, 1000))
+    count = int(np.clip(_BAND_WORK / (fleet.n_units + fleet.n_failures), 8, 1000))
     windows, grid, rng = (
         Windows(fleet),
         grid_of(fleet),

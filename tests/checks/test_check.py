@@ -141,6 +141,15 @@ def test_odd_fleets_get_a_sound_answer(fleet):
     assert "nan" not in " ".join(found._sentences())
 
 
+def test_records_that_stop_at_a_set_failure_are_not_flagged_for_it():
+    truth = br.Model(br.Minimal(), br.PowerLaw(2, 1))
+    whole = br.simulate(truth, units=300, until=5)
+    third = whole._ages[whole._offsets[:-1] + 2]
+    found = br.check(truth, whole._until(third))
+    assert found.passed
+    assert found.to_frame().status["spread"] == "skipped"
+
+
 def test_a_large_fleet_is_sampled_and_says_so():
     found = br.check(POISSON, br.simulate(POISSON, units=30_000, until=0.2))
     assert "of the 30,000 units" in found.notes[0]
