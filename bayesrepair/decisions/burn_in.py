@@ -16,7 +16,7 @@ from bayesrepair._errors import BayesRepairError, non_negative, open_probability
 from bayesrepair._files import csv_text, write_text
 from bayesrepair._results import Result, number, percent
 from bayesrepair.decisions.common import counted, share
-from bayesrepair.decisions.mission import Mission, prospects
+from bayesrepair.decisions.mission import Mission, judged
 from bayesrepair.decisions.populations import mistakes, populations
 from bayesrepair.decisions.trials import Bench, Trial
 from bayesrepair.fleet.fleet import Fleet
@@ -25,7 +25,6 @@ from bayesrepair.inference.draws import Draws
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.average import dominated
 from bayesrepair.prediction.cycles import interval
-from bayesrepair.prediction.weights import Weights
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,8 +39,8 @@ class BurnIn(Result):
     mean `frailty` and their `pass_rate`. `populations` compares the `passed` units with the
     `unscreened` (all that were tested) and the `untested`: `mission_probability`, `p_no_failure`,
     `expected` failures, final `intensity` and the start of the `pmf`; and `frailty`, `frailty_cdf`
-    and `class_probability`. `weak_passed` and `strong_scrapped` are shares of the weak and the strong
-    units. Weak means any class but the strongest, or the frailest tenth of a continuous frailty.
+    and `class_probability`. `weak_passed` and `strong_scrapped` are shares of those kinds.
+    Weak means any class but the strongest, or the frailest tenth of a continuous frailty.
 
     `verdicts` is over the `unit`s of the fleet given, best first. The pass rate has an equal-tailed
     interval with `probability`, and a Monte Carlo standard error.
@@ -123,10 +122,10 @@ class BurnIn(Result):
         if self.pass_rate_upper - self.pass_rate_lower > 1e-6:
             low, high = share(self.pass_rate_lower), share(self.pass_rate_upper)
             rate += f" ({percent(self.probability)} interval: {low} to {high})"
-        if self.threshold is None:
-            rule = "judge each by its whole history, since no count of failures decides"
-        elif np.isinf(self.threshold):
+        if self.pass_rate == 1 and self.threshold in (None, np.inf):
             return [f"Every unit passes a test of {test}, so it eliminates nothing."]
+        if self.threshold is None or np.isinf(self.threshold):
+            rule = "judge each by its whole history, since no count of failures decides"
         else:
             most = f"at most {counted(self.threshold, 'failure')}"
             rule = f"pass those with {most if self.threshold else 'no failure'}"
@@ -234,7 +233,7 @@ def _most_common(draws: Draws, fleet: Fleet) -> dict[str, Any]:
 def rule_of(bench: Bench, trial: Trial, probability: float) -> BurnIn:
     goal = bench.mission
     passes, rate = trial.passes(goal.confidence), trial.pass_rate(goal.confidence)
-    found = populations(trial, bench.untested(trial), passes)
+    found = populations(trial, bench.untested(trial), passes, goal)
     weak, strong = mistakes(found, rate)
     rates, error = _pass_rates(trial, passes)
     lower, upper = map(float, interval(rates, probability)) if len(rates) > 1 else (rate, rate)
@@ -291,8 +290,8 @@ def _notes(trial: Trial, goal: Mission, error: float) -> list[str]:
     notes = subjects.beyond_data(draws, np.array([trial.duration + goal.length]))
     if draws.model.frailty is None and trial.matters != "nothing" and not draws.model.initial_age:
         notes.append(
-            "This model has no weak units: all start alike, and differ only in the state that their "
-            "repairs on test leave them in."
+            "This model has no weak units: all start alike, and differ only in the state that "
+            "their repairs on test leave them in."
         )
     if (lost := 1 - trial.mass.sum()) > 1e-4:
         notes.append(
@@ -301,8 +300,8 @@ def _notes(trial: Trial, goal: Mission, error: float) -> list[str]:
         )
     if dominated(trial.prospects.expected_by_draw):
         notes.append(
-            "The mean number of failures on the mission is infinite, or dominated by a few posterior "
-            "draws. The probabilities are not affected."
+            "The mean number of failures on the mission is infinite, or dominated by a few "
+            "posterior draws. The probabilities are not affected."
         )
     if trial.matters == "history":
         notes.append(
@@ -314,22 +313,20 @@ def _notes(trial: Trial, goal: Mission, error: float) -> list[str]:
 
 def _verdicts(bench: Bench, fleet: Fleet, rule: BurnIn) -> tuple[xr.Dataset, list[str]]:
     draws, goal = bench.affordable(fleet), bench.mission
-    with np.errstate(all="ignore"):
-        weights = Weights(draws, fleet)
-    found = prospects(draws, fleet, goal, weights, np.random.default_rng([bench.seed, 2]))
-    passes, order = found.chance >= goal.confidence, np.argsort(-found.chance, kind="stable")
+    chance, error, frailty, notes = judged(draws, fleet, goal, bench.seed)
+    passes, order = chance >= goal.confidence, np.argsort(-chance, kind="stable")
     columns = {
-        "rank": pd.Series(found.chance.round(12)).rank(method="min", ascending=False).astype(int),
+        "rank": pd.Series(chance.round(12)).rank(method="min", ascending=False).astype(int),
         "verdict": np.where(passes, "pass", "eliminate"),
         "age": fleet._end,
         "failures": fleet._counts,
-        "mission_probability": found.chance,
-        "mission_probability_error": found.error,
-        "frailty": found.frailty,
+        "mission_probability": chance,
+        "mission_probability_error": error,
+        "frailty": frailty,
     }
     ranked = {name: ("unit", np.asarray(x)[order]) for name, x in columns.items()}
-    notes = [*weights.notes, *subjects.beyond_data(draws, fleet._end + goal.length)]
-    if close := np.sum(np.abs(found.chance - goal.confidence) < 2 * found.error):
+    notes += subjects.beyond_data(draws, fleet._end + goal.length)
+    if close := np.sum(np.abs(chance - goal.confidence) < 2 * error):
         notes.append(
             f"The verdict on {counted(close, 'unit')} is within Monte Carlo error of going the "
             "other way."

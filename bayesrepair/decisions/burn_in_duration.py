@@ -80,6 +80,11 @@ class BurnInDuration(Result):
         if self.cost_without_burn_in is None:
             return []
         without, rule = number(self.cost_without_burn_in), self.cheapest_rule
+        if rule is None and np.isinf(self.cost_without_burn_in):
+            return [
+                "No duration is cheapest: failures may run away on the mission, so their expected "
+                "cost is infinite. Choose the duration by a pass rate."
+            ]
         if rule is None or self.cost is None:
             most = duration(self.longest, self.time_unit)
             return [f"No test of up to {most} delivers passed units at a finite expected cost."]
@@ -143,9 +148,9 @@ def burn_in_duration(
     """How long a burn-in should last, up to `longest`. The other arguments are as for `burn_in`.
 
     With `min_pass_rate`, it finds the shortest test in which that share of units passes. With
-    costs, it finds the cheapest for each unit delivered: `test_cost` is for one unit on test for one
-    unit of time, `test_repair_cost` for a failure on test, `scrap_cost` for an eliminated unit, and
-    `failure_cost` for a failure on the mission. "No burn-in" is a possible answer to both.
+    costs, it finds the cheapest for each unit delivered: `test_cost` is for one unit on test for
+    one unit of time, `test_repair_cost` for a failure on test, `scrap_cost` for an eliminated unit,
+    and `failure_cost` for a failure on the mission. "No burn-in" is a possible answer to both.
 
     >>> import bayesrepair as br
     >>> lot = br.Subpopulations(weights=[0.85, 0.15], levels=[1, 8])
@@ -338,6 +343,8 @@ class _Survey:
             lengths = np.array(sorted(self._rows))
             return lengths, np.array([self._rows[length].cost for length in lengths])
 
+        if np.isinf(self.cost_untested) and len(self._bench.source) > 1:
+            return None  # a finite cost would only mean that a trial had missed those draws
         if not self._noisy:  # each threshold has its own dip, and exact trials are quick
             self.scan(np.geomspace(costs()[0][1:].min(initial=self.longest), self.longest, 120))
         for _ in range(2 if self._noisy else 5):

@@ -10,7 +10,7 @@ from bayesrepair.model.gaps import gaps_of
 
 
 def closer(grid: np.ndarray, best: int, points: int) -> np.ndarray:
-    """A finer grid between the neighbours of one point. It keeps that point, which may be a kink."""
+    """A finer grid between a point's neighbours. It keeps the point, which may be a kink."""
     low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     half = points // 2 + 1
     return np.union1d(np.linspace(low, grid[best], half), np.linspace(grid[best], high, half))

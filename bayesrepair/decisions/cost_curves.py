@@ -92,6 +92,9 @@ class Search:
                 curve = mean_curve(draws, ages, self._covariates, each, self._seed * 1000 + row)
             found[:, row] = curve(draws[row % len(draws)])
         failures, special = np.nan_to_num(found, nan=np.inf, posinf=np.inf)
+        # A mean never falls with age, so where it seems to, it has overflowed.
+        overflow = failures < np.maximum.accumulate(failures, axis=1) / 2
+        failures[overflow] = special[overflow] = np.inf
         with np.errstate(invalid="ignore"):
             minimal = np.where(np.isinf(special), np.inf, np.maximum(failures - special, 0))
         return Repairs(ages, minimal, special)
@@ -135,7 +138,7 @@ class Search:
         for _ in range(3 if len(self.draws) == 1 else 1) if self.exact else ():
             best = {int(least(found.rates(costs).mean(axis=0))) for costs in prices}
             if windows := [closer(found.ages, i, 60) for i in best - {len(found.ages) - 1}]:
-                ages = np.concatenate(windows)
+                ages = np.unique(np.concatenate(windows))
                 found = found.joined(self._repairs(self.draws, ages, self._rows, 0))
         return found
 
@@ -156,7 +159,7 @@ class Search:
         return 1e-9 if self.exact else 3e-3
 
     def limits(self, found: Repairs, costs: Costs) -> np.ndarray:
-        """Each draw's cost rate with no replacement; or at the last age, where that is not known."""
+        """Each draw's cost rate with no replacement."""
         draws, last = self.draws, found.rates(costs)[:, -1]
         if draws[0].repair._stay() is not None:
             models: list[Any] = [draws[i] for i in range(len(draws))]
@@ -164,11 +167,13 @@ class Search:
                 [np.ravel(Cycles(m, self._unit).rates(*m.repair._stay())) for m in models]
             )
             return costs.of_repairs(minimal, perfect)
-        if not self.exact:
-            return last
+        if not self.exact:  # the cost of repairs over the second half of the search
+            half = np.searchsorted(found.ages, found.ages[-1] / 2)
+            spent = costs.of_repairs(found.minimal, found.special)
+            return (spent[:, -1] - spent[:, half]) / (found.ages[-1] - found.ages[half])  # type: ignore[no-any-return]
         # Far out, a cost rate is a constant plus a power of age, whose limit Aitken's rule gives.
-        far = self._repairs(draws, self.typical_age * np.array([1e20, 1e30, 1e40]), len(draws), 0)
-        first, second, third = far.rates(costs).T
+        far = self._repairs(draws, found.ages[-1] * np.array([1, 1e15, 1e25, 1e35]), len(draws), 0)
+        _, first, second, third = far.rates(costs).T
         with np.errstate(all="ignore"):
             limit = third - (third - second) ** 2 / (third - 2 * second + first)
             limit = np.where(abs(third - second) < 1e-9 * third, third, limit)

@@ -15,10 +15,11 @@ from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.draws import Draws
 from bayesrepair.prediction import outlook, totals
 from bayesrepair.prediction.present import Present
+from bayesrepair.prediction.weights import Weights
 
 _MOST_FAILURES = 4000  # that a mission may allow
-_ENTRIES = 2**22  # in one table of units by counts
-_PATHS = 1.5e6  # to simulate for one answer, where there is no closed form
+AT_ONCE = 5e7  # the most work under one draw, which bounds the memory used
+_PATHS = 1e6  # to simulate for one answer, where there is no closed form
 
 
 class Mission(NamedTuple):
@@ -71,7 +72,8 @@ def work(draws: Draws, fleet: Fleet, mission: Mission) -> float:
         effort = draws[0].repair._effort() * mission.table if outlook.is_exact(present) else 30
     nodes = max(len(branch.z) for branch in present.branches)
     reading = (5 + nodes) * max(np.size(values) for values in data.values())
-    return float((futures * effort + 4 * reading) * fleet.n_units / some.n_units)
+    tables = 20 * mission.table * some.n_units
+    return float((futures * effort + 4 * reading + tables) * fleet.n_units / some.n_units)
 
 
 def prospects(
@@ -85,14 +87,9 @@ def prospects(
 ) -> Prospects:
     """`weights[i]` is draw i's weight for each unit; over the draws, they sum to 1."""
     size, data = fleet.n_units, draws.prepare(fleet)
-    if size * (mission.max_failures + 1) > _ENTRIES:
-        raise BayesRepairError(
-            f"{size:,} units are too many to judge at once for this mission. Pass at most "
-            f"{_ENTRIES // (mission.max_failures + 1):,} at a time."
-        )
     each = int(np.clip(effort * _PATHS / (size * len(draws)), 4, 200_000 // len(draws)))
     pmf, sums, spread = np.zeros((size, 1)), np.zeros((4, size)), np.zeros((3, size))
-    by_draw, table = np.empty(len(draws)), min(mission.table, _ENTRIES // size)
+    by_draw, table = np.empty(len(draws)), mission.table
     for i in tracked(range(len(draws)), "Judging each history"):
         with np.errstate(all="ignore"):
             present = Present.of(draws[i], data, np.full(size, mission.length))
@@ -112,3 +109,20 @@ def prospects(
     if len(draws) == 1:  # the chance of no failure is exact, and paths share out the rest
         variance = (chance - pmf[:, 0]) * (1 - chance) / each * (not exact)
     return Prospects(chance, np.sqrt(np.abs(variance)), pmf, sums[1], sums[2], sums[3], by_draw)
+
+
+def judged(
+    draws: Draws, fleet: Fleet, mission: Mission, seed: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[str]]:
+    """Real units' chances, the errors of those, their mean frailties, and any reservations."""
+    count = min(int(np.ceil(work(draws, fleet, mission) / AT_ONCE)), fleet.n_units)
+    rng, found, notes = np.random.default_rng([seed, 2]), [], []
+    for chosen in tracked(np.array_split(np.arange(fleet.n_units), count), "Judging each unit"):
+        part = fleet._take(chosen)
+        with np.errstate(all="ignore"):
+            weights = Weights(draws, part)
+        each = prospects(draws, part, mission, weights, rng)
+        found.append([each.chance, each.error, each.frailty])
+        notes += weights.notes
+    chance, error, frailty = np.hstack(found)
+    return chance, error, frailty, notes[:1]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from bayesrepair.decisions.mission import AT_ONCE, Mission, work
 from bayesrepair.decisions.trials import Trial
 from bayesrepair.prediction import hidden, totals
 from bayesrepair.prediction.present import Present
@@ -13,7 +14,7 @@ NAMES = ["passed", "unscreened", "untested"]
 _WEAKEST = 0.1  # the share of a continuous population that counts as weak
 
 
-def populations(trial: Trial, untested: Trial, passes: np.ndarray) -> xr.Dataset:
+def populations(trial: Trial, untested: Trial, passes: np.ndarray, goal: Mission) -> xr.Dataset:
     """Cha's predictive measures over the mission, and the frailty's law, for each population."""
     chosen = (trial, passes), (trial, True), (untested, True)
 
@@ -33,16 +34,18 @@ def populations(trial: Trial, untested: Trial, passes: np.ndarray) -> xr.Dataset
         },
         {"population": NAMES, "count": np.arange(size)},
     )
-    return found if trial.draws.model.frailty is None else found.merge(_frailty_laws(trial, passes))
+    if trial.draws.model.frailty is None:
+        return found
+    effort = work(trial.draws, trial.histories, goal) * np.sqrt(len(trial.draws))
+    return found.merge(_frailty_laws(trial, passes, np.clip(AT_ONCE / effort, 1.5, 8)))
 
 
-def _frailty_laws(trial: Trial, passes: np.ndarray) -> xr.Dataset:
+def _frailty_laws(trial: Trial, passes: np.ndarray, fineness: float) -> xr.Dataset:
     draws, fleet, classes = trial.draws, trial.histories, trial.draws[0]._classes()
     levels = hidden._LEVELS
     if len(draws) == 1 and not classes[0].frailty._CONTINUOUS:
         levels = np.unique([group.frailty.level for group in classes])  # type: ignore[attr-defined]
-    few = len(draws) * fleet.n_units < 5000
-    data = draws.prepare(fleet) | {"fineness": np.array(8.0 if few else 1.5)}
+    data = draws.prepare(fleet) | {"fineness": np.array(fineness)}
     cdf, shares = np.zeros((2, len(levels))), np.zeros((2, len(classes)))  # passed, eliminated
     for i in range(len(draws)):
         with np.errstate(all="ignore"):

@@ -170,7 +170,7 @@ def _optimum(
     # the posterior can have it in between, so it is searched too.
     for rounds_left in range(5 if len(cycles) == 1 else 2, -1, -1):
         # Of policies that differ only by rounding, take "every repair minimal".
-        simple = grids[1][-1] == 1 and mean[0, -1] <= mean.min() * (1 + 1e-12) < mean[-1, 0]
+        simple = grids[0][0] < 1 == grids[1][-1] and mean[0, -1] <= mean.min() * (1 + 1e-6)
         best = (0, len(grids[1]) - 1) if simple else np.unravel_index(mean.argmin(), mean.shape)
         if not rounds_left:
             break

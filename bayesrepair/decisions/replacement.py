@@ -27,7 +27,10 @@ class Replacement(Result):
     """When to replace. Ages are in the data's time unit, and rates are costs per unit of that time.
 
     `age` has the least posterior mean cost rate, `cost_rate`. It is infinite where no age beats
-    keeping the unit. `curve` holds the `mean`, `median`, `lower` and `upper` cost rates over `age`.
+    keeping the unit. Where `mean_is_stable` is False, failures that run away decide it; then see
+    `median_cost_age`, which has the least posterior median cost rate. `curve` holds the `mean`,
+    `median`, `lower` and `upper` cost rates over `age`.
+
     `optimal_age` is the best age under each posterior `draw`, and `p_no_optimum` the share of them
     that are infinite. For Combined, `bounds` is (T**, T*): the best ages if every repair cost as
     much as a harmful one, and as a minimal one. `loss` is what `current_age` costs over `age`.
@@ -38,6 +41,7 @@ class Replacement(Result):
     age: float
     age_lower: float
     age_upper: float
+    median_cost_age: float
     cost_rate: float
     cost_rate_lower: float
     cost_rate_upper: float
@@ -81,9 +85,10 @@ class Replacement(Result):
                 f"falling, toward {rate}."
             ]
         else:
-            found = [f"Replace at age {duration(self.age, unit)}, for a cost of {rate}."]
-            if self.beyond_data:
-                found[0] = found[0][:-1] + ", but that age lies beyond the data."
+            doubts = ["lies beyond the data"] * self.beyond_data
+            doubts += ["is set by a small risk that failures run away"] * (not self.mean_is_stable)
+            but = f", but that age {' and '.join(doubts)}" * bool(doubts)
+            found = [f"Replace at age {duration(self.age, unit)}, for a cost of {rate}{but}."]
         if self.optimal_age.size > 1 and np.isfinite(self.age_lower):
             most = "no finite age" if np.isinf(self.age_upper) else duration(self.age_upper, unit)
             found.append(
@@ -201,19 +206,26 @@ def _decide(search: Search, current: list[float], probability: float) -> Replace
     found = search.refined(search.curves(current), [costs, *extremes])
     age, rate = search.best(found, costs)
     rates = found.rates(costs)
+    noise = search.tolerance * (1 if search.exact else 5)  # one draw has few simulated paths
     if len(draws) == 1:
         rates, optimal = rates.mean(axis=0, keepdims=True), np.array([age])
     else:
-        # One draw's few paths are too noisy to show a small saving.
-        best = least(rates, search.tolerance * (1 if search.exact else 5))
-        optimal = np.append(found.ages[:-1], np.inf)[best]
+        optimal = np.append(found.ages[:-1], np.inf)[least(rates, noise)]
     if np.isfinite(age):
         paid = rates[:, found.ages == age][:, 0]
     else:
         paid = search.limits(found, costs) if len(draws) > 1 else np.array([rate])
     oldest = observed_age(draws)
-    instability = _instability(search, found, age)
-    curve = _curve(found.ages, rates, [age, *current, oldest or 0.0], search, probability)
+    typical = float(np.append(found.ages[:-1], np.inf)[least(np.median(rates, axis=0), noise)])
+    typical = typical if len(draws) > 1 else age
+    instability = _instability(search, found, age, typical)
+    curve = _curve(
+        found.ages,
+        rates,
+        [age, *current, oldest or 0.0, typical if instability else 0.0],
+        search,
+        probability,
+    )
     notes = _on_reach(search, found, age)
     notes += instability or _later_instability(curve, found.ages, rates, draws.time_unit)
     notes += _on_shape(search, found, age, optimal)
@@ -223,6 +235,7 @@ def _decide(search: Search, current: list[float], probability: float) -> Replace
         age=age,
         age_lower=float(ages[0]),
         age_upper=float(ages[1]),
+        median_cost_age=typical,
         cost_rate=rate,
         cost_rate_lower=float(paid_range[0]),
         cost_rate_upper=float(paid_range[1]),
@@ -250,7 +263,8 @@ def _curve(
 ) -> xr.Dataset:
     """The stretch of the curves that shows the optimum and the other ages that matter."""
     best = marks[0] if np.isfinite(marks[0]) else search.typical_age * 10
-    shown = (ages >= min(best, *filter(None, marks)) / 30) & (ages <= max(3 * best, *marks[1:]))
+    marks = [best, *(mark for mark in marks[1:] if 0 < mark < np.inf)]
+    shown = (ages >= min(marks) / 30) & (ages <= max(3 * best, 1.1 * max(marks)))
     rates = rates[:, shown]
     lower, upper = interval(rates, probability)
     columns = {"mean": rates.mean(axis=0), "median": np.median(rates, axis=0)}
@@ -279,17 +293,22 @@ def _on_reach(search: Search, found: Repairs, age: float) -> list[str]:
     ]
 
 
-def _instability(search: Search, found: Repairs, age: float) -> list[str]:
-    """A note, if a few draws make the mean cost rate, or decide where it is least."""
-    if len(search.draws) < 30 or np.isinf(age):
+def _instability(search: Search, found: Repairs, age: float, typical: float) -> list[str]:
+    """A note, if a few draws or paths make the mean cost rate, or decide where it is least."""
+    if np.isinf(age):
         return []
     rates, here = found.rates(search.costs), np.searchsorted(found.ages, age)
+    if len(search.draws) < 30:
+        note = (
+            "A few simulated units, whose failures run away, decide this age. With more of them it "
+            "would be earlier. Choose a model whose failures stay finite, such as Kijima's kind 1."
+        )
+        return [note] * (not search.exact and bool(np.isinf(rates[:, here : here + 4]).any()))
     later = min(np.searchsorted(found.ages, 1.5 * age), len(found.ages) - 1)
     calmer = rates[np.argsort(rates[:, later], kind="stable")[: -max(1, len(rates) // 100)]]
     without = found.ages[least(calmer.mean(axis=0), search.tolerance)]
     if not dominated(rates[:, here]) and without < 1.1 * age:
         return []
-    typical = np.append(found.ages[:-1], np.inf)[least(np.median(rates, axis=0), search.tolerance)]
     unit = search.draws.time_unit
     instead = "keeps falling" if np.isinf(typical) else f"is least at {duration(typical, unit)}"
     return [
@@ -344,9 +363,8 @@ def _on_noise(search: Search, found: Repairs, age: float) -> list[str]:
     known_limit = search.exact or search.draws[0].repair._stay() is not None
     if np.isinf(age):
         last = duration(found.ages[-1], search.draws.time_unit)
-        return [f"The simulation stops at {last}; the cost rate is for that age."] * (
-            not known_limit
-        )
+        note = f"The search stops at {last}, so an optimum beyond that age would be missed."
+        return [] if known_limit else [note]
     rates = found.rates(search.costs)[:, found.ages == age]
     if search.exact and (len(rates) == 1 or len(rates) >= 400 or not search.thinned):
         return []

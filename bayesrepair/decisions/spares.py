@@ -79,8 +79,8 @@ def spares(
 ) -> Spares:
     """How many spares cover every failure within `horizon`, with probability `service_level`.
 
-    `source` is a Fit or a known Model, and `horizon` is in the data's time unit. The units are those
-    of `fleet`, by default the fitted one; or else so many new `units`, with these `covariates`.
+    `source` is a Fit or a known Model, and `horizon` is in the data's time unit. The units are
+    those of `fleet`, by default the fitted one; or so many new `units`, with these `covariates`.
 
     >>> import bayesrepair as br
     >>> known = br.Model(br.Minimal(), br.Constant(rate=0.002))

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.decisions.mission import Mission, Prospects, prospects, work
+from bayesrepair.decisions.mission import AT_ONCE, Mission, Prospects, prospects, work
 from bayesrepair.fleet.fleet import Fleet, offsets_of
 from bayesrepair.inference.draws import Draws
 from bayesrepair.prediction import outlook, subjects
@@ -141,8 +141,9 @@ class Bench:
     def _counted(self, duration: float, matters: Matters, fewest: int) -> Trial:
         most = 16 if matters == "nothing" else self._most_failures
         pilot = self._count_laws(self.source.thinned(40), duration, most).mean(axis=0)
-        tolerance = 1e-10 if len(self.source) == 1 else 1e-7
+        tolerance = 1e-10 if len(self.source) == 1 == self.effort else 1e-7
         size = min(max(fewest, 1 + np.sum(np.cumsum(pilot) < 1 - tolerance)), most)
+        size = min(size, int(AT_ONCE / 20 / self.mission.table))
         counts = np.arange(size)
         ages = np.concatenate([np.arange(1, count + 1) / (count + 1) for count in counts])
         histories = self._units(duration, counts, duration * ages)
@@ -161,12 +162,12 @@ class Bench:
 
     def _simulated(self, duration: float) -> Trial:
         rng = np.random.default_rng(self.seed)
-        draws = self.source.thinned(100 if self.effort == 1 else 32)
+        draws = self.source.thinned(100 if self.effort == 1 else 16)
         none = np.exp(draws.log_likelihood(self._units(duration, [0])))[:, 0]
         failing = max(1 - none.mean(), 1e-12)
         pilot, _ = self._sample(draws.thinned(8), duration, min(64 / failing, 20_000), rng)
         each = work(draws, pilot, self.mission) / pilot.n_units
-        wanted = self.effort * 2 * WORK / (each + 300) / len(draws)
+        wanted = min(self.effort * 2 * WORK / len(draws), AT_ONCE) / each
         if not all(draws[0].repair._exact(group.baseline) for group in draws[0]._classes()):
             wanted = min(wanted, 3000 * self.effort)  # each history needs many paths of its own
         wanted = np.clip(wanted, 200, 20_000 * self.effort)
@@ -181,7 +182,7 @@ class Bench:
     def _sample(
         self, draws: Draws, duration: float, units: float, rng: np.random.Generator
     ) -> tuple[Fleet, float]:
-        """No failure, then the histories with some; and the share of those that could be followed."""
+        """No failure, then histories with some; and the share of those that were followed."""
         like = self._units(duration, np.zeros(int(np.ceil(units / len(draws))), int))
         parts, lost = [], 0
         for i in range(len(draws)):

@@ -60,7 +60,7 @@ class _Group:
             return np.zeros((len(stay_perfect), len(stay_minimal)))  # failures come to an end
         stay, log_z = np.clip(stay_minimal, 1e-7, 1 - RAREST), np.log(self.z)[:, None]
         first = self._log_life(log_z)
-        # The mean time that minimal repairs add to a cycle, over the mean time to its first failure.
+        # The mean time that minimal repairs add to a cycle, over that to its first failure.
         added = np.expm1(np.minimum(self._log_life(log_z + np.log1p(-stay)) - first, 600)) / stay
         cycle = 1 + (1 - stay_perfect)[:, None, None] * added
         return (self.weight[:, None] * np.exp(-first) / cycle).sum(axis=1)  # type: ignore[no-any-return]
@@ -102,7 +102,7 @@ class Cycles:
         return total
 
     def rates(self, stay_perfect: Any, stay_minimal: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Perfect and minimal repairs per unit of time in the long run, for each pair of chances."""
+        """Long-run perfect and minimal repairs per unit of time, for each pair of chances."""
         stay_perfect, stay_minimal = np.atleast_1d(stay_perfect), np.atleast_1d(stay_minimal)
         with np.errstate(all="ignore"):
             perfect = sum(group.perfect_rate(stay_perfect, stay_minimal) for group in self._groups)
@@ -130,10 +130,11 @@ def interval(values: np.ndarray, probability: float) -> np.ndarray:
 class RepairCycle(Result):
     """The time from one perfect repair to the next. Times are in the data's time unit.
 
-    `survival` is the chance that it exceeds each `age`, for a unit taken at random. In the long run,
-    `length` is the operating time for each perfect repair and `time_between_repairs` that for each
-    repair of either type; with no frailty, `length` is the mean of the law. For a Fit these two are
-    posterior medians. Each `_lower` and `_upper` bounds an equal-tailed interval with `probability`.
+    `survival` is the chance that it exceeds each `age`, for a unit taken at random. In the long
+    run, `length` is a fleet's operating time for each perfect repair, and `time_between_repairs`
+    that for each repair of either type. With no frailty, `length` is the mean of the law. For a Fit
+    these two are posterior medians. Each `_lower` and `_upper` bounds an equal-tailed interval with
+    `probability`.
     """
 
     probability: float

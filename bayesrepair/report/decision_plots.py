@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from bayesrepair._errors import BayesRepairError
 from bayesrepair._results import number, percent
 from bayesrepair.decisions.burn_in import BurnIn
 from bayesrepair.decisions.burn_in_duration import BurnInDuration
@@ -17,17 +16,11 @@ from bayesrepair.decisions.repair_policy import RepairPolicy
 from bayesrepair.decisions.replacement import Replacement
 from bayesrepair.decisions.spares import Spares
 from bayesrepair.report import style
+from bayesrepair.report.model_plots import require
 
 _MARK: Any = {"linestyle": "none", "markersize": 7, "zorder": 5, "clip_on": False}
 _ADVISED: Any = _MARK | {"marker": "o", "color": style.INK}
 _OTHER: Any = _MARK | {"marker": "s", "color": style.INK, "markerfacecolor": "white"}
-
-
-def _require(result: object, kind: type, maker: str) -> None:
-    if not isinstance(result, kind):
-        raise BayesRepairError(
-            f"This plot needs the result of {maker}(), not {type(result).__name__}."
-        )
 
 
 def _shares(ax: Axes, top: float = 1.0) -> None:
@@ -48,7 +41,7 @@ def _clipped(ax: Axes, values: Any) -> np.ndarray:
 
 def burn_in(result: BurnIn, ax: Axes | None = None) -> Figure:
     """The chance of meeting the mission after each count of failures on test, and who passes."""
-    _require(result, BurnIn, "burn_in")
+    require(result, BurnIn, "burn_in")
     figure, ax = style.canvas(ax)
     table = result.by_count.to_dataframe()
     common = table.index[table.share.cumsum().shift(fill_value=0) < 0.995].max()
@@ -77,7 +70,7 @@ def burn_in(result: BurnIn, ax: Axes | None = None) -> Figure:
 
 def burn_in_duration(result: BurnInDuration, ax: Axes | None = None) -> Figure:
     """The cost of a delivered unit by the test's duration; with no costs, the pass rate."""
-    _require(result, BurnInDuration, "burn_in_duration")
+    require(result, BurnInDuration, "burn_in_duration")
     figure, ax = style.canvas(ax)
     curve, lengths = result.curve, result.curve.duration.values
     if "cost" in curve:
@@ -103,8 +96,8 @@ def burn_in_duration(result: BurnInDuration, ax: Axes | None = None) -> Figure:
 
 
 def replacement(result: Replacement, ax: Axes | None = None) -> Figure:
-    """The cost rate by replacement age, with its band, and the ages that the data does not reach."""
-    _require(result, Replacement, "replacement")
+    """The cost rate by replacement age, with its band, and where the data ends."""
+    require(result, Replacement, "replacement")
     figure, ax = style.canvas(ax)
     curve, ages, uncertain = result.curve, result.curve.age.values, result.optimal_age.size > 1
     now = None if result.loss is None else result.cost_rate + result.loss
@@ -131,7 +124,7 @@ def replacement(result: Replacement, ax: Axes | None = None) -> Figure:
 
 def repair_policy(result: RepairPolicy, ax: Axes | None = None) -> Figure:
     """The long-run cost rate as minimal repairs are kept up for longer."""
-    _require(result, RepairPolicy, "repair_policy")
+    require(result, RepairPolicy, "repair_policy")
     figure, ax = style.canvas(ax)
     whole, free = result.curve, "stay_minimal"
     if whole.sizes["stay_minimal"] == 1:
@@ -162,7 +155,7 @@ def repair_policy(result: RepairPolicy, ax: Axes | None = None) -> Figure:
 
 def spares(result: Spares, ax: Axes | None = None) -> Figure:
     """The chance that each stock lasts the horizon."""
-    _require(result, Spares, "spares")
+    require(result, Spares, "spares")
     figure, ax = style.canvas(ax)
     coverage = result.curve.coverage.to_series()
     coverage = coverage.loc[: 2 * min(result.stock, coverage.index[-1]) + 2]
