@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -142,12 +141,7 @@ def analyze(
     if out is not None:
         _targets(out)
     fleet = read(source, **reading)
-
-    def tell(text: str) -> None:
-        if progress and sys.stderr is not None:
-            print(text, file=sys.stderr, flush=True)
-
-    contest = Contest(fleet, covariates, probability, seed, tell)
+    contest = Contest(fleet, covariates, probability, seed, progress)
     contest.enter(first_round(fleet, models), models)
     if models == "standard":
         contest.enter(contest.second_round(), models)

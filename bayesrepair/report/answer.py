@@ -191,24 +191,20 @@ def _limits(ahead: Forecast) -> np.ndarray:
 def _on_causes(contents: Contents) -> Iterator[Reservation]:
     if contents.fit is None:
         return
-    model, fleet = contents.model, contents.fit.fleet
-    said = [
-        x for x in (contents.comparison.notes if contents.comparison else ()) if "cannot tell" in x
-    ]
-    harmful = model.repair._TYPE == HARMFUL
-    if model.repair._READS_TYPES and fleet._repairs.any():
+    fleet, models, said = contents.fit.fleet, [contents.model], []
+    if contents.model.repair._READS_TYPES and fleet._repairs.any():
         return
-    if said:
-        yield Reservation("Cause", said[0])
-    elif harmful and fleet.n_units == 1:
-        text = "With one unit, only the model's form tells harmful repair from ageing."
-        yield Reservation("Cause", text)
-    elif harmful or model.frailty is not None:
-        yield Reservation(
-            "Cause",
-            "Failure times alone cannot tell harmful repair from differences between units, so "
-            "this model does not show which is at work.",
-        )
+    if (comparison := contents.comparison) is not None:
+        models += [fit.model for name, fit in comparison.fits.items() if comparison.tied.loc[name]]
+        said = [note for note in comparison.notes if "cannot tell" in note]
+    harmful = [model.repair._TYPE == HARMFUL for model in models]
+    if fleet.n_units == 1:
+        if harmful[0]:
+            text = "With one unit, only the model's form tells harmful repair from ageing."
+            yield Reservation("Cause", text)
+    elif any(harmful) or any(model.frailty is not None for model in models):
+        general = "Failure times alone cannot tell harmful repair from differences between units."
+        yield Reservation("Cause", said[0] if said else general)
 
 
 def _on_priors(contents: Contents) -> Iterator[Reservation]:

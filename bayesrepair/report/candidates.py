@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bayesrepair._errors import BayesRepairError, BayesRepairWarning
+from bayesrepair._progress import working
 from bayesrepair.checks.comparison import Comparison, compare, listed
 from bayesrepair.checks.findings import FLAGGED
 from bayesrepair.checks.model_check import Check, check
@@ -56,6 +58,7 @@ _ON_BASELINE = {"mcf", "trend"}  # the checks whose flag calls for those
 # These go through every failure at each step of the sampler. Near this limit they take a minute.
 _SLOW, _MOST_WORK = ("Combined", "Kijima I", *_FOR_PERFECT_REPAIRS), 15_000
 _MOST_CHECKED = 5
+_LONG = 2000  # units and failures, past which a fit shows the sampler's own progress
 
 
 def first_round(fleet: Fleet, models: Any) -> dict[str, Model]:
@@ -85,7 +88,7 @@ class Contest:
     covariates: Any
     probability: float
     seed: int
-    tell: Callable[[str], None]
+    progress: bool
     fits: dict[str, Fit] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)
     _checks: dict[str, Check] = field(default_factory=dict)
@@ -96,18 +99,27 @@ class Contest:
             if isinstance(asked, str) and (reason := self._objection(name, asked == "standard")):
                 self.skipped[name] = reason
                 continue
-            self.tell(f"Fitting {name}.")
+            self._tell(f"Fitting {name}.")
             if self.covariates and not model.covariates:
                 model = replace(model, covariates=self.covariates)
             try:
-                with warnings.catch_warnings():  # failed diagnostics are told with the answer
-                    warnings.simplefilter("ignore", BayesRepairWarning)
-                    self.fits[name] = fit(self.fleet, model, seed=self.seed, progress=False)
+                self.fits[name] = self._fit(model)
             except BayesRepairError as refusal:
                 self.skipped[name] = str(refusal)
         if not self.fits:
             reasons = list(dict.fromkeys(self.skipped.values()))
             raise BayesRepairError(reasons[0] if isinstance(asked, str) else "\n".join(reasons))
+
+    def _tell(self, text: str) -> None:
+        if self.progress and sys.stderr is not None:
+            print(text, file=sys.stderr, flush=True)
+
+    def _fit(self, model: Model) -> Fit:
+        bars = self.progress and self.fleet.n_units + self.fleet.n_failures > _LONG
+        waiting = working("A model's first use compiles it", self.progress and not bars)
+        with waiting, warnings.catch_warnings():  # failed diagnostics are told with the answer
+            warnings.simplefilter("ignore", BayesRepairWarning)
+            return fit(self.fleet, model, seed=self.seed, progress=bars)
 
     def _objection(self, name: str, quick: bool) -> str | None:
         model, fleet = ALL[name], self.fleet
@@ -145,18 +157,18 @@ class Contest:
         """What `compare` recommends, unless that fails its checks and a tied fit does better."""
         if len(self.fits) == 1:
             return next(iter(self.fits)), None
-        self.tell("Comparing the fits, and checking them against the record.")
+        self._tell("Comparing the fits, and checking them against the record.")
         comparison = compare(self.fits)
         table, first = comparison.to_frame(), comparison.recommended
         tied = table[table["tied"]].sort_values("parameters", kind="stable").index
         others = [name for name in tied if name != first and self.fits[name].diagnostics.passed]
-        tried = [first, *others][:_MOST_CHECKED]
-        name = next((name for name in tried if not self.flags(name)), None)
-        if name == first or not others:
+        if not others or not self.flags(first):
             return first, comparison
-        reason = f"{first} does not match the record, and {name} is the simplest of them that does"
-        if name is None:
-            name = min(tried, key=lambda n: (len(self.flags(n)), -table["elpd"][n]))
+        flags = {name: self.flags(name) for name in [first, *others][:_MOST_CHECKED]}
+        if name := next((name for name in flags if not flags[name]), ""):
+            reason = f"{first} does not match the record, and {name} is the simplest that does"
+        else:
+            name = min(flags, key=lambda name: (len(flags[name]), -table["elpd"][name]))
             reason = "None that was checked matches the record, and it comes closest"
         verdict = (
             f"Use {name}: the scores do not show which of {listed(list(tied))} predicts best. "

@@ -41,12 +41,12 @@ def residuals(result: Check, *, ax: Axes | None = None) -> Figure:
 
 
 def backtest(result: Backtest, *, ax: Axes | None = None) -> Figure:
-    """Each method's forecast of the fleet's hidden failures, against their true number.
+    """Each forecaster's forecast of the fleet's hidden failures, against their true number.
 
     >>> import bayesrepair as br
     >>> known = br.Model(br.Minimal(), br.Constant(rate=0.002))
     >>> br.plot.backtest(br.backtest(br.dataset("valve_seats"), known)).axes[0].get_ylabel()
-    'Method'
+    'Forecaster'
     """
     table = require(result, Backtest, "backtest").to_frame()[::-1]
     figure, ax = style.canvas(ax, (style.SIZE[0], 2.5))
@@ -63,5 +63,5 @@ def backtest(result: Backtest, *, ax: Axes | None = None) -> Figure:
     ax.set_yticks(rows, [style.label(name.capitalize(), width=12) for name in table.index])
     ax.set_xlim(0, 1.03 * edge)
     style.whole_ticks(ax.xaxis)
-    style.finish(ax, "Failures in the hidden part", "Method")
+    style.finish(ax, "Failures in the hidden part", "Forecaster")
     return figure

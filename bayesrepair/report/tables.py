@@ -179,7 +179,7 @@ def backtest(past: Backtest) -> Table:
         f"The true total was {past.total_observed:,}. A unit is covered if its count lay in its "
         f"{percent(past.probability)} interval. A higher log score is better."
     )
-    columns = ["Method", "Forecast total", "Units covered", "Log score"]
+    columns = ["Forecaster", "Forecast total", "Units covered", "Log score"]
     return Table(columns, rows, [1, 2, 3], caption, "The scores")
 
 

@@ -29,7 +29,7 @@ def analysis(seats, folder):
 
 
 def contest(fleet):
-    return candidates.Contest(fleet, (), 0.9, 0, lambda text: None)
+    return candidates.Contest(fleet, (), 0.9, 0, progress=False)
 
 
 def test_the_valve_seats_get_the_simplest_model_and_its_reservations(analysis, folder):
