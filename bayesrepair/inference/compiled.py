@@ -27,6 +27,7 @@ import numpy as np
 from bayesrepair import _compat
 from bayesrepair._files import atomic
 from bayesrepair._progress import working
+from bayesrepair.inference.coordinates import coordinates_of
 from bayesrepair.inference.graph import build, outline, pack
 from bayesrepair.model.evidence import Data
 from bayesrepair.model.model import Model
@@ -56,9 +57,8 @@ def _installation() -> str:
 
     package = Path(__file__).parents[1]
     sources = [*package.glob("model/**/*.py"), package / "_compat.py"]
-    sources += [
-        package / "inference" / f"{n}.py" for n in ("compression", "graph", "unpacking", "compiled")
-    ]
+    names = ("compression", "coordinates", "graph", "unpacking", "compiled")
+    sources += [package / "inference" / f"{name}.py" for name in names]
     facts = [sys.version, binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()]
     facts += [
         version(name) for name in ("pymc", "pytensor", "nutpie", "numba", "llvmlite", "numpy")
@@ -72,7 +72,7 @@ def _key(model: Model, data: Data) -> str:
         name: (value.dtype.str, value.ndim) if isinstance(value, np.ndarray) else bool(value)
         for name, value in data.items()
     }
-    text = json.dumps([outline(model)[0], shapes], sort_keys=True)
+    text = json.dumps([outline(model)[0], coordinates_of(model), shapes], sort_keys=True)
     return f"{_installation()}-{hashlib.sha256(text.encode()).hexdigest()[:24]}"
 
 

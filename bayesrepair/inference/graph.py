@@ -11,6 +11,7 @@ from bayesrepair._compat import library
 from bayesrepair._errors import BayesRepairError
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference import compression
+from bayesrepair.inference.coordinates import coordinates_of
 from bayesrepair.model import likelihood
 from bayesrepair.model.arrays import Array
 from bayesrepair.model.evidence import Data
@@ -87,8 +88,11 @@ def build(model: Model, data: Data) -> tuple[Any, list[str]]:
         tensors = Tensors(values, wrap)
         general = from_spec(map_floats(structure, lambda i: tensors[f"setting{i:.0f}"]))
         with pm.Model(model=None, check_bounds=False) as graph:
-            laws = enumerate(general._sampled().items())
-            raw = {name: law._variable(f"sampled{i}") for i, (name, law) in laws}
+            laws = general._sampled()
+            raw: dict[str, Array] = {}
+            for i, coordinate in enumerate(coordinates_of(model)):
+                x = coordinate.variable(f"sampled{i}", laws[coordinate.name], raw)
+                raw[coordinate.name] = coordinate.value(x, raw)
             pm.Potential("failures", total(general._at(general._linked(raw)), tensors))
         return graph
 

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-import math
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesrepair import _compat
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.model.priors import Prior
+from bayesrepair.inference.coordinates import coordinates_of, log_prior
+from bayesrepair.model.model import Model
 
 # nutpie's names for the statistics that are kept, and ArviZ's.
 _STATISTICS = {
@@ -40,27 +39,11 @@ class Run(NamedTuple):
     stats: dict[str, np.ndarray]
 
 
-def _unconstrained(law: Prior, x: Any) -> tuple[Any, Any]:
-    """The coordinate that PyMC samples for a value of this law, and the log of dx by it."""
-    low, high = law._law.support()
-    if low == -math.inf:
-        return x, 0.0 * x
-    if high == math.inf:
-        return np.log(x), np.log(x)
-    above, below = np.log(x - low), np.log(high - x)
-    return above - below, above + below - math.log(high - low)
-
-
-def log_prior(laws: Mapping[str, Prior], raw: Mapping[str, Any]) -> Any:
-    """The prior's log density in the coordinates that the sampler moves in."""
-    return sum(
-        law._law.logpdf(raw[name]) + _unconstrained(law, raw[name])[1] for name, law in laws.items()
-    )
-
-
-def run(compiled: Any, laws: Mapping[str, Prior], settings: Settings) -> Run:
+def run(compiled: Any, model: Model, settings: Settings) -> Run:
+    laws, coordinates = model._sampled(), coordinates_of(model)
     # Chains start apart, in the middle of each prior.
-    low, high = np.array([_unconstrained(p, p._law.ppf([0.3, 0.65]))[0] for p in laws.values()]).T
+    middle = {name: law._law.ppf([0.3, 0.65]) for name, law in laws.items()}
+    low, high = np.array([c.position(laws[c.name], middle)[0] for c in coordinates]).T
     compiled = dataclasses.replace(
         compiled, initial_point_func=lambda seed: np.random.default_rng(seed).uniform(low, high)
     )
@@ -87,7 +70,11 @@ def run(compiled: Any, laws: Mapping[str, Prior], settings: Settings) -> Run:
     except BaseException:
         sampler.cancel()
         raise
-    return Run(
-        {name: trace.posterior[f"sampled{i}"].values for i, name in enumerate(laws)},
-        {ours: trace.sample_stats[theirs].values for theirs, ours in _STATISTICS.items()},
-    )
+    raw: dict[str, np.ndarray] = {}
+    for i, coordinate in enumerate(coordinates):
+        raw[coordinate.name] = coordinate.value(trace.posterior[f"sampled{i}"].values, raw)
+    stats = {ours: trace.sample_stats[theirs].values for theirs, ours in _STATISTICS.items()}
+    with np.errstate(all="ignore"):
+        prior = sum(c.position(laws[c.name], raw)[1] for c in coordinates)
+        stats["lp"] = stats["lp"] - prior + log_prior(laws, raw)
+    return Run({name: raw[name] for name in laws}, stats)

@@ -13,6 +13,7 @@ from bayesrepair._version import __version__
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference import compression, graph, nuts
 from bayesrepair.inference.compiled import compiled_for
+from bayesrepair.inference.coordinates import log_prior
 from bayesrepair.inference.diagnostics import Diagnostics
 from bayesrepair.inference.draws import Draws
 from bayesrepair.inference.result import Fit
@@ -155,13 +156,13 @@ class _Problem:
         while True:
             data = self.small or self.full
             compiled = compiled_for(self.model, data, settings.progress, afresh)
-            run = nuts.run(compiled, self.laws, settings)
+            run = nuts.run(compiled, self.model, settings)
             probes = self._probes(run)
             draws = self._draws(run).pick(probes)
             seen = self._totals(draws, data)
             raw = {name: x.ravel()[probes] for name, x in run.sampled.items()}
             with np.errstate(all="ignore"):
-                error = run.stats["lp"].ravel()[probes] - nuts.log_prior(self.laws, raw) - seen
+                error = run.stats["lp"].ravel()[probes] - log_prior(self.laws, raw) - seen
             if np.any(np.abs(error[np.isfinite(error)]) > 1e-3 + 1e-9 * np.abs(seen).max()):
                 if afresh:
                     raise RuntimeError(

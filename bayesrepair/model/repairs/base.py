@@ -40,6 +40,8 @@ class Repair(Part):
     _TYPE: ClassVar[int] = MINIMAL  # its repairs that are not minimal are of this type
     _READS_TYPES: ClassVar[bool] = False  # whether recorded repair types enter the likelihood
     _RESETS_AGE: ClassVar[bool] = False
+    # Pairs of parameters whose product the data fixes much better than either.
+    _PRODUCTS: ClassVar[dict[str, str]] = {}
 
     # The likelihood
 

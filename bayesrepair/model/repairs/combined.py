@@ -62,6 +62,7 @@ class Combined(Harmful):
     p: Value = None
     _DOMAINS: ClassVar = {"alpha": NON_NEGATIVE, "p": PROBABILITY}
     _READS_TYPES = True
+    _PRODUCTS: ClassVar = {"alpha": "p"}
 
     def __post_init__(self) -> None:
         self._set("alpha", NON_NEGATIVE.check("alpha", self.alpha))
