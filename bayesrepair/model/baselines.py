@@ -43,6 +43,13 @@ class Baseline(Part):
     def _between(self, start: Array, stop: Array) -> Array:
         return self._cumulative(stop) - self._cumulative(start)
 
+    def _over(self, start: Array, length: Array) -> Array:
+        """The same, where `start` may be so great that adding `length` to it is lost in rounding."""
+        brief = length < 1e-6 * start
+        middle = start + 0.5 * length
+        steady = length * xp.exp(self._log_rate(middle, 1e-100))
+        return xp.where(brief, steady, self._between(start, start + length))
+
     def _rate(self, age: np.ndarray) -> np.ndarray:
         """λ(age). At age 0 it is the limit, which may be 0 or infinite."""
         if np.all(age > 0):

@@ -48,9 +48,13 @@ def _mean_failures(draws: Draws, fleet: Fleet, horizon: np.ndarray) -> np.ndarra
 
 def _plan(draws: Draws, fleet: Fleet, data: Data, horizon: np.ndarray) -> tuple[Draws, int, int]:
     """The draws to use, the paths for each unit if counts are simulated, and a table limit."""
-    if len(draws) == 1:
-        return draws, int(np.clip(2e6 // fleet.n_units, 20, 400_000)), 2**16
     rng, pilot = np.random.default_rng(0), draws.thinned(1 if fleet.n_units > 4000 else 7)
+    if len(draws) == 1:
+        present, failures = Present.of(draws[0], data, horizon), 0.0
+        if not outlook.is_exact(present):
+            expected = outlook.outlook(present, rng, 2 + 200 // fleet.n_units, 4096, 1e-6).expected
+            failures = np.minimum(expected, 4096).sum()
+        return draws, int(np.clip(2e7 // (10 * fleet.n_units + failures), 4, 400_000)), 2**16
     work, typical = [], []
     for i in range(len(pilot)):
         present = Present.of(pilot[i], data, horizon)

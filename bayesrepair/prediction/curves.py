@@ -67,9 +67,8 @@ def _integrated(
     first, after = np.searchsorted(grid, start, "right"), np.searchsorted(grid, stop, "right")
     piece = np.repeat(np.arange(len(path)), after - first)
     point = np.arange(len(piece)) + np.repeat(after - np.cumsum(after - first), after - first)
-    base = baseline._cumulative(age)
-    whole = baseline._cumulative(age + stop - start) - base
-    partial = baseline._cumulative(age[piece] + grid[point] - start[piece]) - base[piece]
+    whole = baseline._over(age, stop - start)
+    partial = baseline._over(age[piece], grid[point] - start[piece])
     for row, weight in zip(found, weights, strict=True):
         row[rank] = np.cumsum(np.bincount(after, weight * whole, len(grid) + 1))[:-1]
         row[rank] += np.bincount(point, weight[piece] * partial, len(grid))

@@ -91,10 +91,11 @@ def _simulated(present: Present, rng: np.random.Generator, each: int, longest: i
     for baseline, futures in paths.chosen(failing, each, rng):
         clock = repair._multiplier(futures.state) * exposure(baseline, futures)
         first = -np.log1p(rng.random(len(clock)) * np.expm1(-clock))
-        run = paths.run(repair, baseline, futures, rng, first, min(longest, paths.MOST_FAILURES))
-        count = np.where(run.capped, np.inf, run.counts())
+        most = min(longest, paths.MOST_FAILURES)
+        run = paths.run(repair, baseline, futures, rng, first, most, record=False)
+        count = np.where(run.capped, np.inf, run.count)
+        marked = np.where(run.capped & (run.marked > 0), np.inf, run.marked)
         rate = repair._multiplier(run.final) * futures.z * baseline._rate(run.final.age)
-        marked = np.bincount(run.path, run.special, minlength=len(count))
         for total, x in (
             (expected, count),
             (square, count**2),

@@ -22,9 +22,8 @@ class Paths(NamedTuple):
     age_after: np.ndarray  # the age that the baseline saw after its repair
     final: State  # at the horizon
     capped: np.ndarray  # the paths that were stopped before it
-
-    def counts(self) -> np.ndarray:
-        return np.bincount(self.path, minlength=len(self.capped))
+    count: np.ndarray  # each path's failures
+    marked: np.ndarray  # and its repairs that were not minimal
 
 
 def run(
@@ -34,10 +33,14 @@ def run(
     rng: np.random.Generator,
     first: np.ndarray | None = None,
     most: int = MOST_FAILURES,
+    record: bool = True,
 ) -> Paths:
-    """One path for each future. `first` replaces the unit exponential of its first failure."""
+    """One path for each future. `first` replaces the unit exponential of its first failure.
+
+    Without `record`, failures are only counted, and there is no limit on their total.
+    """
     final = State(*(np.array(field, dtype=float) for field in repair._settle(futures.state, rng)))
-    active, now = np.arange(len(futures.z)), np.zeros(len(futures.z))
+    active, (now, count, marked) = np.arange(len(futures.z)), np.zeros((3, len(futures.z)))
     capped = np.zeros(len(now), dtype=bool)
     events = [(active[:0], now[:0], capped[:0], now[:0])]
     recorded = 0
@@ -45,27 +48,39 @@ def run(
         state = final.pick(active)
         push = rng.exponential(size=len(active)) if first is None else first
         first = None
-        with np.errstate(over="ignore", divide="ignore"):
-            speed = futures.z[active] * repair._multiplier(state)
-            target = baseline._cumulative(state.age) + push / speed
-            wait = np.maximum(baseline._inverse(target) - state.age, 0.0)
+        with np.errstate(all="ignore"):
+            wait = _wait(baseline, state.age, futures.z[active] * repair._multiplier(state), push)
+        capped[active[np.isnan(wait)]] = True
         left = futures.horizon[active] - now[active]
         fails = wait < left
         final.age[active] += np.where(fails, wait, left)
         now[active] += np.where(fails, wait, left)
         active = active[fails]
-        recorded += len(active)
-        if len(events) > most or recorded > MOST_EVENTS:
+        recorded += record * len(active)
+        if count[active[:1]].sum() >= most or recorded > MOST_EVENTS:
             capped[active] = True
             break
-        mended, special = repair._mend(final.pick(active), rng)
+        with np.errstate(over="ignore"):
+            mended, special = repair._mend(final.pick(active), rng)
         for field, value in zip(final, mended, strict=True):
             field[active] = value
-        events.append(
-            (active, now[active], np.broadcast_to(special, len(active)), final.age[active])
-        )
+        count[active] += 1
+        marked[active] += special
+        if record:
+            special = np.broadcast_to(special, len(active))
+            events.append((active, now[active], special, final.age[active]))
     path, time, special, age_after = map(np.concatenate, zip(*events, strict=True))
-    return Paths(path, time, special, age_after, final, capped)
+    return Paths(path, time, special, age_after, final, capped, count, marked)
+
+
+def _wait(baseline: Baseline, age: np.ndarray, speed: np.ndarray, push: np.ndarray) -> np.ndarray:
+    """The time in which `speed` times the baseline adds up to `push`. NaN once the age overflows."""
+    reached = baseline._cumulative(age)
+    wait = np.maximum(baseline._inverse(reached + push / speed) - age, 0.0)
+    # Repairs can raise the age so far that the sum above is lost in rounding.
+    if (far := ~(reached * speed < 1e9)).any():
+        wait[far] = push[far] / speed[far] / baseline._rate(age[far])
+    return np.where(np.isfinite(age), wait, np.nan)
 
 
 def chosen(

@@ -164,7 +164,7 @@ class Repair(Part):
 
 def exposure(baseline: Baseline, futures: Futures) -> np.ndarray:
     """z times the baseline's integral over the horizon."""
-    return futures.z * baseline._between(futures.state.age, futures.state.age + futures.horizon)
+    return futures.z * baseline._over(futures.state.age, futures.horizon)
 
 
 def final_rate(baseline: Baseline, futures: Futures) -> np.ndarray:

@@ -213,11 +213,13 @@ class Harmful(Repair):
         whole, harmful, run = self._distinct_stages(baseline, futures)
         growth = np.cumsum(alpha * harmful, axis=0)
         each = np.exp(growth - alpha * harmful) * special.exprel(alpha * harmful)
-        return Means(
-            multiplier * np.nansum(each * whole, axis=0)[run],
-            multiplier * np.nansum(each * harmful, axis=0)[run],
-            multiplier * np.exp(growth[-1])[run] * final_rate(baseline, futures),
-        )
+
+        def mean(exposure: np.ndarray) -> np.ndarray:
+            terms = np.where(exposure == 0, 0.0, each * exposure)
+            return multiplier * np.where(np.isnan(terms), np.inf, terms).sum(axis=0)[run]
+
+        rate = multiplier * np.exp(growth[-1])[run] * final_rate(baseline, futures)
+        return Means(mean(whole), mean(harmful), np.where(np.isnan(rate), np.inf, rate))
 
 
 def _batches(futures: Futures, points: int) -> list[Futures]:

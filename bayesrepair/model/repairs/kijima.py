@@ -22,12 +22,12 @@ from bayesrepair.model.repairs.minimal import log_rates
 
 def from_virtual_ages(data: Data, baseline: Baseline, start: Array) -> Evidence:
     """The evidence when the baseline sees each gap begin at the age `start`."""
-    stop = start + (data["stop"] - data["start"])
-    last = data["last_gap"]
+    length, last = data["stop"] - data["start"], data["last_gap"]
+    stop = start + length
     return Evidence.single(
         data["count"],
         log_rates(data, baseline, xp.take(stop, data["failure"])),
-        per_unit(baseline._between(start, stop), data),
+        per_unit(baseline._over(start, length), data),
         lambda z, horizon: Options.certain(State(stop[last], memo=start[last])),
     )
 
