@@ -111,11 +111,13 @@ def report(
     json: Json = False,
 ) -> None:
     """Write the HTML report for a saved fit or a known model."""
+    from bayesrepair.report import page
+
     require_output(out, source, fleet, *others or ())
     asked = [parse_decision(text) for text in decisions or ()]
     given, units = read_source(source), read_other_fleet(fleet, reading)
-    shared = {"fleet": units, "probability": probability, "seed": seed}
-    br.report(
+    shared: Any = {"fleet": units, "probability": probability, "seed": seed}
+    page.report(
         given,
         out,
         horizon=horizon,

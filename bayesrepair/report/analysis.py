@@ -22,6 +22,7 @@ from bayesrepair.checks.comparison import Comparison
 from bayesrepair.checks.model_check import Check
 from bayesrepair.fleet.reading import read
 from bayesrepair.inference.result import Fit
+from bayesrepair.model.covariates import Covariates
 from bayesrepair.model.model import Model
 from bayesrepair.prediction.forecasts import Forecast
 from bayesrepair.prediction.subjects import seed_of
@@ -141,7 +142,7 @@ def analyze(
     if out is not None:
         _targets(out)
     fleet = read(source, **reading)
-    contest = Contest(fleet, covariates, probability, seed, progress)
+    contest = Contest(fleet, Covariates._of(covariates), probability, seed, progress)
     contest.enter(first_round(fleet, models), models)
     if models == "standard":
         contest.enter(contest.second_round(), models)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayesrepair._results import duration, number, percent
 from bayesrepair.checks.comparison import listed
@@ -40,13 +41,15 @@ def headline(contents: Contents) -> str:
 
 def points(contents: Contents) -> list[str]:
     """What follows the headline."""
-    found = [decision._sentences()[0] for decision in contents.decisions]
+    found = [f"{words.title(x)}. {x._sentences()[0]}" for x in contents.decisions]
     if contents.forecast is None:
         found.pop(0)
     else:
         found = [*_on_forecast(contents, contents.forecast), *found]
     if contents.fit is not None:
-        found += _on_parameters(contents.fit, contents.probability)
+        table = contents.fit.summary(contents.probability)
+        found += _on_ageing(contents.fit, table)
+        found += list(_on_covariates(contents.fit, table))[:_MOST_RATIOS]
     *first, last = words.assumptions(contents.model)
     return [*found, f"The model assumes that {'; '.join(first)}; and {last}."]
 
@@ -68,38 +71,50 @@ def _on_forecast(contents: Contents, ahead: Forecast) -> Iterator[str]:
         yield f"Most at risk: {who}, whose chance of failing is {most}. The lowest is {least}."
 
 
-def _on_parameters(fit: Fit, probability: float) -> Iterator[str]:
-    table, level = fit.summary(probability), percent(probability)
+def _on_ageing(fit: Fit, table: pd.DataFrame) -> Iterator[str]:
+    def side(name: str) -> int:
+        """Whether the parameter's interval lies above 1, below it or across it."""
+        return int(table["lower"][name] > 1) - int(table["upper"][name] < 1)
+
     if "shape" in table.index:
-        lower, upper = table.loc["shape", ["lower", "upper"]]
         trend = "It is not clear whether failures come more or less often as a unit ages"
-        if lower > 1 or upper < 1:
-            trend = f"Failures come {'more' if lower > 1 else 'less'} often as a unit ages"
-        if fit.model.repair._TYPE == HARMFUL:
-            trend += ", apart from the harm that repairs do"
-        elif fit.model.repair._RESETS_AGE:
-            trend += ", apart from what repairs do to its age"
-        yield f"{trend}."
-    ratios = table[table.index.str.startswith("rate_ratio[")]
-    clear = ratios[(ratios["lower"] > 1) | (ratios["upper"] < 1)]
+        if side("shape"):
+            trend = f"Failures come {'more' if side('shape') > 0 else 'less'} often as a unit ages"
+        repair = fit.model.repair
+        apart = repair._TYPE == HARMFUL or repair._RESETS_AGE
+        yield trend + ", apart from the effect of repairs" * apart + "."
+    if "q" in table.index and side("q"):
+        yield f"A repair makes a unit act {'older' if side('q') > 0 else 'younger'} than it is."
+
+
+def _on_covariates(fit: Fit, table: pd.DataFrame) -> Iterator[str]:
     covariates = fit.model.covariates
-    levels = {covariates._label(i): level for i, level in enumerate(covariates.levels)}
-    for name, row in clear.head(_MOST_RATIOS).iterrows():
-        term = str(name).removeprefix("rate_ratio[").removesuffix("]")
-        cause = f"Each step of 1 in {term}" if levels[term] is None else f"Having {term}"
-        digits = 3 if abs(row["median"] - 1) > 0.02 else 7
-        median, lower, upper = (number(row[x], digits) for x in ("median", "lower", "upper"))
-        yield (
-            f"{cause} goes with {median} times the failure rate "
-            f"({level} interval: {lower} to {upper})."
-        )
+    for position, level in enumerate(covariates.levels):
+        term, column = covariates._label(position), covariates.columns[position]
+        if f"rate_ratio[{term}]" not in table.index:
+            continue
+        row = table.loc[f"rate_ratio[{term}]"]
+        if row["lower"] <= 1 <= row["upper"]:
+            continue
+        median, lower, upper = (words.ratio(row[x]) for x in ("median", "lower", "upper"))
+        interval = f"({percent(row['probability'])} interval: {lower} to {upper})"
+        if level is None:
+            yield f"With {column} higher by 1, units fail {median} times as often {interval}."
+            continue
+        levels = zip(covariates.columns, covariates.levels, covariates.coef, strict=True)
+        base = [f"{x}" for name, x, coef in levels if name == column and coef == 0]
+        against = f"as with {base[0]}" if base else "as the baseline"
+        yield f"With {column} {level}, units fail {median} times as often {against} {interval}."
 
 
 def reservations(contents: Contents) -> list[Reservation]:
     """The serious ones first."""
     sources = (_on_soundness, _on_data, _on_answers, _on_choice, _on_causes, _on_priors)
-    found = dict.fromkeys(item for source in sources for item in source(contents))
-    return sorted(found, key=lambda item: not item.serious)
+    found: dict[str, Reservation] = {}
+    for source in sources:
+        for item in source(contents):
+            found.setdefault(item.text, item)
+    return sorted(found.values(), key=lambda item: not item.serious)
 
 
 def _on_soundness(contents: Contents) -> Iterator[Reservation]:
@@ -111,6 +126,8 @@ def _on_soundness(contents: Contents) -> Iterator[Reservation]:
     elif problems := contents.fit.diagnostics.problems:
         text = "The sampler's checks failed, so every figure here is rough. "
         yield Reservation("Computation", text + " ".join(problems), True)
+    if contents.check is None and contents.fleet is not None:
+        yield Reservation("Not done", "The model was not checked against the record.")
     findings = contents.check.findings if contents.check else ()
     if flagged := [finding.sentence for finding in findings if finding.status == FLAGGED]:
         more = f" {counted(len(flagged) - 1, 'more check')} failed too." * (len(flagged) > 1)
@@ -131,7 +148,7 @@ def _on_soundness(contents: Contents) -> Iterator[Reservation]:
 
 
 def _on_data(contents: Contents) -> Iterator[Reservation]:
-    fitted = contents.fit and contents.fit.fleet
+    fitted = contents.fit.fleet if contents.fit else None
     for fleet in filter(None, (fitted, contents.fleet)):
         for note in fleet.notes:
             if note.startswith(WARNING):

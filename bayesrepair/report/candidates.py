@@ -18,6 +18,7 @@ from bayesrepair.fleet.spelling import option
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sampling import fit
 from bayesrepair.model.baselines import LogLinear, Piecewise, PowerLaw
+from bayesrepair.model.covariates import Covariates
 from bayesrepair.model.frailties import GammaFrailty, LogNormalFrailty, Subpopulations
 from bayesrepair.model.likelihood import require_model
 from bayesrepair.model.model import Model
@@ -85,7 +86,7 @@ class Contest:
     """The fits so far, and the one to use."""
 
     fleet: Fleet
-    covariates: Any
+    covariates: Covariates
     probability: float
     seed: int
     progress: bool

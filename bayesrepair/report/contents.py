@@ -69,7 +69,7 @@ class Contents:
 
     @property
     def time_unit(self) -> str | None:
-        fleets = (self.fleet, self.fit and self.fit.fleet)
+        fleets = (self.fleet, self.fit.fleet if self.fit else None)
         return next((f.time_unit for f in fleets if f is not None and f.time_unit), None)
 
     @cached_property
@@ -121,4 +121,4 @@ class Contents:
         assert self.forecast is not None
         found = self.forecast
         safe = np.maximum(found.p_no_failure.values, 0.005)
-        return np.lexsort((found.p_no_failure.values, -found.median.values, safe))
+        return np.lexsort((-found.expected.values, -found.median.values, safe))

@@ -108,7 +108,7 @@ def events(fleet: Any, *, most: int = MOST_UNITS, ax: Axes | None = None) -> Fig
     look: Any = {"linestyle": "", "rasterized": crowded, "clip_on": False}
     for kind in np.unique(shown._repairs):
         own, (label, marker, colour) = shown._repairs == kind, _MARKS[kind]
-        edge = {"mfc": colour, "mec": style.INK, "mew": 0.5 * (not crowded or kind == MINIMAL)}
+        edge: Any = {"mfc": colour, "mec": style.INK, "mew": 0.5 * (not crowded or kind == MINIMAL)}
         at = shown._ages[own], rows[shown._owners[own]]
         ax.plot(*at, marker=marker, markersize=marker_size, label=label, **edge, **look)
     if len(shown._renewals):

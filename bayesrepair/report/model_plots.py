@@ -46,7 +46,7 @@ def forecast(result: Forecast, *, ax: Axes | None = None) -> Figure:
         first = int(quantile(pmf, min(0.001, (1 - result.probability) / 4)))
         # A long tail is cut where it would squeeze the rest.
         reach = 2 * upper - median + 2 if np.isfinite(upper) else 4 * median + 2
-        last = int(min(max(quantile(pmf, 0.999), upper) + 1, reach, len(pmf) - 1))
+        last = int(min(max(float(quantile(pmf, 0.999)), upper) + 1, reach, len(pmf) - 1))
         step = -(-(last - first + 1) // _MOST_BARS)
         starts = np.arange(first, last + 1, step)
         heights = 100 * np.add.reduceat(pmf[: starts[-1] + step], starts)

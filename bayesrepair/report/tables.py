@@ -104,22 +104,24 @@ def parameters(fit: Fit, probability: float) -> Table:
     table, rows = fit.summary(probability), []
     for parameter in fit.model._parameters():
         meaning, unit = words.meaning(parameter, fit.fleet.time_unit)
-        name = shown = parameter.name
+        name = parameter.name
         if name not in table.index:
             fixed = "reference level" if parameter.field == "coef" and not parameter.value else ""
             rows.append([Cell(name, meaning), Cell(text(parameter.value)), Cell(fixed or "given")])
             continue
         source = "default" if table.prior_source[name] == "default" else "given"
         prior = Cell(source, _LONG_NUMBER.sub(lambda x: number(float(x[0])), table.prior[name]))
+        median, lower, upper = table.loc[name, ["median", "lower", "upper"]]
+        estimate = Cell(text(median), span(lower, upper))
         if parameter.field == "coef":
-            shown, unit = "rate_ratio" + name.removeprefix("coef"), ""
+            name, unit = "rate_ratio" + name.removeprefix("coef"), ""
             meaning, prior = (
                 "The factor on the failure rate",
                 prior._replace(text=f"{source}, on its log"),
             )
-        median, lower, upper = table.loc[shown, ["median", "lower", "upper"]]
-        label = Cell(f"{shown} ({unit})" if unit else shown, meaning)
-        rows.append([label, Cell(text(median), span(lower, upper)), prior])
+            median, lower, upper = map(words.ratio, table.loc[name, ["median", "lower", "upper"]])
+            estimate = Cell(median, f"{lower} to {upper}")
+        rows.append([Cell(f"{name} ({unit})" if unit else name, meaning), estimate, prior])
     caption = f"Estimates are the median and the {percent(probability)} interval."
     return Table(["Parameter", "Estimate", "Prior"], rows, [1], caption)
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 
+from bayesrepair._results import number
 from bayesrepair.checks.comparison import listed
 from bayesrepair.model.model import Model
 from bayesrepair.model.parts import Parameter
@@ -98,3 +100,9 @@ def snake_case(result: object) -> str:
 def title(result: object) -> str:
     """A heading for a decision."""
     return snake_case(result).replace("burn_in", "burn-in").replace("_", " ").capitalize()
+
+
+def ratio(value: float) -> str:
+    """A factor, with enough figures to show how it differs from 1."""
+    hidden = -math.floor(math.log10(abs(value - 1))) if 0 < abs(value - 1) < 0.1 else 1
+    return number(value, 2 + hidden)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from report.pages import KNOWN, ODD_NAMES, odd_fleet, reservations_of, text_of
 from support import fleet_of
@@ -81,6 +82,22 @@ def test_a_model_that_lost_the_comparison_is_called_so(page, seat_fit):
     assert "This page uses bad, but good predicts clearly better" in said
     with pytest.raises(br.BayesRepairError, match="does not hold the fit"):
         page(seat_fit("frailty"), comparison=comparison)
+
+
+def test_clear_rate_ratios_are_put_in_words(page, seats, seat_fit):
+    columns = pd.DataFrame({"site": ["north", "south"] * 20 + ["west"], "load": np.arange(41.0)})
+    fleet = replace(seats, _covariates=columns)
+    model = br.Model(br.Minimal(), covariates=["site", "load"])
+    fit = thin(seat_fit("minimal"), fleet=fleet, model=model._for(fleet), _described=model)
+    noise = np.linspace(-1, 1, 400).reshape(4, 100)
+    coef = {"site=south": np.log(2) + noise / 9, "site=west": noise, "load": 4e-4 + noise / 9e3}
+    fit = replace(fit, _values=fit._values | {f"coef[{k}]": x for k, x in coef.items()})
+    text = text_of(page(fit, check=False))
+    assert (
+        "site south, units fail 2 times as often as with north (90% interval: 1.81 to 2.21)" in text
+    )
+    assert "With load higher by 1, units fail 1.0004 times as often" in text
+    assert "With site west" not in text
 
 
 def test_decisions_need_no_fleet(page):
