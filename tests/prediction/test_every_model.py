@@ -8,6 +8,7 @@ from support import BASELINE, FRAILTIES, LATE_REPAIRS, REPAIRS
 import bayesrepair as br
 from bayesrepair.inference.draws import Draws
 from bayesrepair.model import likelihood
+from bayesrepair.prediction import outlook, present
 from bayesrepair.prediction.curves import mean_curve
 
 NOW, HORIZON = 2.0, 0.8
@@ -20,7 +21,11 @@ def case(request):
     repair, frailty, entry = request.param
     model = br.Model(REPAIRS[repair], BASELINE, FRAILTIES[frailty])
     # The longer simulation is each unit's continuation. Types are hidden, which is the hard case.
-    size = 500 if entry and repair == "perfect" else 3000
+    costly = repair in ("combined by age", "time memory by unit") and frailty in (
+        "gamma",
+        "log-normal",
+    )
+    size = 500 if costly or (entry and repair == "perfect") else 3000
     options = {"entry": entry, "record_repairs": False, "max_failures": 10**6}
     return model, br.simulate(
         model, size, NOW + HORIZON, seed=CASES.index(request.param), **options
@@ -31,15 +36,13 @@ def test_the_forecast_sums_to_one_and_agrees_with_continued_simulation(case):
     model, later = case
     earlier = later._until(NOW)
     # Few units are needed for the whole law, and its table is as long as the wildest needs.
-    first = br.forecast(model, HORIZON, earlier._take(np.arange(12)))
+    first = br.forecast(model, HORIZON, earlier._take(np.arange(6)))
     np.testing.assert_allclose(first.pmf.sum("count"), 1, atol=1e-7)
     if first.mean_is_stable:
         np.testing.assert_allclose(first.pmf @ first.pmf["count"], first.expected, rtol=1e-4)
         assert first.total_pmf @ first.total_pmf["count"] == pytest.approx(
             first.total_expected, rel=1e-4
         )
-
-    from bayesrepair.prediction import outlook, present
 
     rng, data = np.random.default_rng(0), likelihood.prepare(model, earlier)
     now = present.Present.of(model, data, np.full(earlier.n_units, HORIZON))

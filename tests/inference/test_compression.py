@@ -1,0 +1,97 @@
+"""The compressed likelihood against the full one, and the cache of compiled models."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from conftest import STANDARD
+
+import bayesrepair as br
+from bayesrepair.inference import compiled, compression
+from bayesrepair.model import likelihood
+
+
+def gap(model, fleet):
+    full = likelihood.prepare(model, fleet)
+    return abs(
+        compression.total(model, compression.compress(model, full)) - likelihood.total(model, full)
+    )
+
+
+@pytest.mark.parametrize("shape", [0.3, 1, 3, 8])
+@pytest.mark.parametrize("name", ["minimal", "gpp", "frailty"])
+def test_they_agree_at_posterior_draws_over_six_orders_of_magnitude(name, shape):
+    repair, frailty = {
+        "minimal": (br.Minimal(), None),
+        "gpp": (br.GPP(0.3), None),
+        "frailty": (br.Minimal(), br.GammaFrailty(2)),
+    }[name]
+    known = br.Model(repair, br.PowerLaw(shape, 1e6 / 5 ** (1 / shape)), frailty)
+    fleet = br.simulate(known, 20_000, np.geomspace(1, 1e6, 20_000))
+    fit = br.fit(fleet, STANDARD[name], progress=False)
+    assert not any("compressed" in note for note in fit.notes)
+    assert max(gap(model, fleet) for model in fit._draws.thinned(5)) < 1e-6
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        br.Model(br.CountMemory(0.4, 2), br.LogLinear(-3, 0.01)),
+        br.Model(br.TimeMemory(0.4, 40), br.Piecewise([30, 55], [0.02, 0.06, 0.01])),
+        br.Model(br.Combined(0.4, 0.3), br.PowerLaw(0.5, 50) + br.PowerLaw(3, 60)),
+        br.Model(br.GPP(0.2), br.Constant(0.03), covariates={"load": 0.3}),
+        br.Model(br.Minimal(), br.PowerLaw(2, 50), br.GammaFrailty(1), {"load": 0.3}),
+        br.Model(br.Minimal(), br.PowerLaw(2, 50), br.LogNormalFrailty(0.7)),
+        br.Model(br.Minimal(), br.PowerLaw(2, 50), br.Subpopulations(None, [0.8, 0.2], [1, 4])),
+    ],
+    ids=lambda model: model._name(),
+)
+def test_they_agree_for_the_other_parts(model):
+    covariates = {"load": np.arange(3000) % 3} if model.covariates else None
+    assert (
+        gap(model, br.simulate(model, 3000, np.linspace(5, 90, 3000), covariates=covariates)) < 1e-6
+    )
+
+
+def test_a_compression_that_is_off_falls_back_to_the_full_sum(seats, seat_fit, monkeypatch):
+    monkeypatch.setattr(compression, "NODES", 2)
+    fit = br.fit(seats, STANDARD["minimal"], progress=False)
+    assert "so the full one was used" in fit.notes[0]
+    exact = seat_fit("minimal").summary()
+    error = exact.sd * np.sqrt(1 / exact.ess_bulk + 1 / fit.summary().ess_bulk)
+    assert (abs(fit.summary()["mean"] - exact["mean"]) < 4 * error).all()
+
+
+SCRIPT = """
+import sys, bayesrepair as br
+fit = br.fit(br.dataset("valve_seats"), br.Model(br.Minimal()), seed=1, progress=False)
+print(repr(float(fit.posterior["shape"].mean())), "pymc" in sys.modules)
+"""
+
+
+def test_two_processes_with_no_compiler_share_a_cache_and_mend_it(tmp_path, seat_fit):
+    environment = os.environ | {"PATH": str(tmp_path), "BAYESREPAIR_CACHE": str(tmp_path / "kept")}
+
+    def start():
+        command = [sys.executable, "-c", SCRIPT]
+        return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
+
+    def finish(process):
+        mean, imported_pymc = process.communicate()[0].split()
+        assert float(mean) == pytest.approx(
+            float(seat_fit("minimal").posterior["shape"].mean()), abs=0.02
+        )
+        return imported_pymc == "True"
+
+    model = STANDARD["minimal"]._for(fleet := br.dataset("valve_seats"))
+    key = compiled._key(
+        model, compression.compress(seat_fit("minimal")._draws[0], likelihood.prepare(model, fleet))
+    )
+    (tmp_path / "kept").mkdir()
+    (tmp_path / "kept" / key).write_bytes(b"damaged" * 20)
+    assert any([finish(process) for process in (start(), start())])
+    assert [path.name for path in (tmp_path / "kept").iterdir()] == [key]
+    assert compiled._restore(tmp_path / "kept" / key).names
+    assert not finish(start())

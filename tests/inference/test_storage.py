@@ -1,0 +1,102 @@
+"""Saved fits."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import h5netcdf
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayesrepair as br
+from bayesrepair.inference import storage
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+@pytest.fixture
+def saved(seat_fit, tmp_path):
+    seat_fit("combined").save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+def test_a_fit_comes_back_whole(seat_fit, saved):
+    fit, loaded = seat_fit("combined"), br.load(saved)
+    assert loaded.posterior.identical(fit.posterior)
+    pd.testing.assert_frame_equal(loaded.summary(), fit.summary())
+    pd.testing.assert_frame_equal(loaded.fleet.to_frame(), fit.fleet.to_frame())
+    assert (loaded.model, loaded.versions, loaded.notes) == (fit.model, fit.versions, fit.notes)
+    assert (loaded.fleet.notes, repr(loaded)) == (fit.fleet.notes, repr(fit))
+
+
+def test_format_1_opens_in_a_fresh_process():
+    code = f"import bayesrepair; print(bayesrepair.load({str(FIXTURES / 'format1.nc')!r}))"
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
+    assert b"CountMemory repair" in printed
+
+
+def test_every_format_has_a_fixture():
+    assert all((FIXTURES / f"format{i + 1}.nc").exists() for i in range(storage.FORMAT))
+
+
+def test_format_1_opens_whole():
+    fit = br.load(FIXTURES / "format1.nc")
+    assert repr(fit.fleet) == "Fleet: 128 units, 76 failures, watched up to age 439 days"
+    assert fit.fleet.covariates.treat.value_counts().to_dict() == {"placebo": 65, "rIFN-g": 63}
+    with xr.open_datatree(FIXTURES / "format1.nc", engine="h5netcdf") as tree:
+        assert fit.posterior.equals(tree["posterior"].to_dataset())
+    assert fit.summary().prior["alpha"] == "Gamma(shape=2, rate=2)"
+    assert fit.summary().prior_source.to_dict()["k"] == "default"
+    # The draws, the priors and the data still give the values that were worked out from them.
+    for name, values in fit.model._linked(fit._sampled).items():
+        np.testing.assert_allclose(values, fit._values[name])
+    assert float(br.log_likelihood(fit._draws[0], fit.fleet).sum()) == pytest.approx(-526.550093)
+
+
+def test_a_newer_format_is_refused(saved):
+    with h5netcdf.File(saved, "a") as file:
+        file.attrs["bayesrepair_format"] = storage.FORMAT + 1
+    with pytest.raises(br.BayesRepairError, match="Upgrade bayesrepair"):
+        br.load(saved)
+
+
+def test_damage_gives_an_error_or_the_same_fit(saved):
+    content, whole, rng = saved.read_bytes(), br.load(saved), np.random.default_rng(0)
+    for size in (0, 7, len(content) // 2, len(content) - 100):
+        saved.write_bytes(content[:size])
+        with pytest.raises(br.BayesRepairError, match="damaged"):
+            br.load(saved)
+    refused = 0
+    for position in rng.integers(len(content), size=15):
+        saved.write_bytes(content[:position] + bytes(64) + content[position + 64 :])
+        try:
+            loaded = br.load(saved)
+        except br.BayesRepairError:
+            refused += 1
+        else:
+            assert loaded.posterior.equals(whole.posterior)
+            assert loaded.fleet._same_histories(whole.fleet)
+    assert refused
+
+
+def test_other_files_are_named_for_what_they_are(tmp_path):
+    xr.Dataset({"x": ("i", [1.0])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    with pytest.raises(br.BayesRepairError, match="not a fit saved by bayesrepair"):
+        br.load(tmp_path / "other.nc")
+    with pytest.raises(br.BayesRepairError, match="There is no file"):
+        br.load(tmp_path / "missing.nc")
+
+
+def test_an_interrupted_save_keeps_the_earlier_file(seat_fit, saved, monkeypatch):
+    def interrupted(self, path, **_):
+        Path(path).write_bytes(b"half")
+        raise KeyboardInterrupt
+
+    before = saved.read_bytes()
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        seat_fit("gpp").save(saved)
+    assert list(saved.parent.iterdir()) == [saved]
+    assert saved.read_bytes() == before

@@ -1,0 +1,54 @@
+"""What a history says: about its repairs, and about the parameters."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import BASELINE, FRAILTIES, REPAIRS, fleet_of
+
+import bayesrepair as br
+from bayesrepair.inference.draws import Draws
+
+
+@pytest.mark.parametrize("frailty", ["none", "gamma", "classes"])
+@pytest.mark.parametrize(("repair", "special"), [("combined", "harmful"), ("markov", "perfect")])
+def test_repair_types_match_enumeration(repair, special, frailty):
+    model, history = (
+        br.Model(REPAIRS[repair], BASELINE, FRAILTIES[frailty]),
+        ([0.4, 1.1, 1.3, 2], 3),
+    )
+    labels = [(a, "minimal", b, c) for a, b, c in itertools.product(["minimal", special], repeat=3)]
+    weight = np.exp(br.log_likelihood(model, fleet_of(*[history] * 8, types=labels)).values)
+    found = br.repair_types(model, fleet_of(history, types=[[None, "minimal", None, None]]))
+    np.testing.assert_allclose(
+        found[f"p_{special}"], weight @ (np.array(labels) == special) / weight.sum(), atol=1e-7
+    )
+
+
+@pytest.mark.parametrize(
+    ("asked", "shape", "rate"),
+    [
+        (fleet_of(([1, 2, 3], 4)), 6, 5),  # the fitted unit
+        (fleet_of(([1, 2, 3, 4.5, 5], 6)), 8, 7),  # the same, later
+        (fleet_of(([0.5], 2)), 7, 7),  # another unit with the same name
+    ],
+)
+def test_only_what_is_new_in_a_history_updates_the_posterior(asked, shape, rate):
+    # A Gamma(6, 5) posterior for a constant rate stays gamma, and predicts a negative binomial.
+    values = {"rate": stats.gamma(6, scale=1 / 5).ppf((np.arange(500) + 0.5) / 500)}
+    draws = Draws(br.Model(br.Minimal(), br.Constant()), values, fleet_of(([1, 2, 3], 4)))
+    found, exact = (
+        br.forecast(draws, 2, asked),
+        stats.nbinom.pmf(range(8), shape, rate / (rate + 2)),
+    )
+    np.testing.assert_allclose(found.pmf[0, :8], exact, atol=3e-4)
+    np.testing.assert_allclose(found.total_pmf[:8], exact, atol=3e-4)
+
+
+def test_units_share_the_parameters_in_a_total():
+    values = {"rate": stats.gamma(6, scale=1 / 5).ppf((np.arange(500) + 0.5) / 500)}
+    fleet = fleet_of(*[([], 1)] * 10)
+    found = br.forecast(Draws(br.Model(br.Minimal(), br.Constant()), values, fleet), 2)
+    exact = stats.nbinom(6, 5 / 25)
+    assert (found.total_lower, found.total_upper) == exact.interval(0.9)
