@@ -48,6 +48,7 @@ SCALE = br.LogNormal(-0.5, 0.25)  # units are watched to ages from 0.6 to 1.2
 BASE = br.PowerLaw(br.LogNormal(0.2, 0.25), SCALE)
 WEAR = br.PowerLaw(br.LogNormal(0.7, 0.25), br.LogNormal(-0.9, 0.25))
 ALPHA, SHARE, RATE = br.Gamma(2, 6), br.Beta(2, 2), br.LogNormal(0.7, 0.5)
+WEAK = br.Gamma(0.5, 1.5)  # of the default prior's kind, which is sampled in its own coordinates
 GAMMA = br.GammaFrailty(br.Gamma(2, 4))
 CLASSES = br.Subpopulations(weights=br.Dirichlet([6, 3]), levels=[1, br.LogNormal(1.3, 0.3)])
 BATHTUB = br.PowerLaw(br.Beta(6, 4), br.LogNormal(0, 0.3)) + br.PowerLaw(
@@ -61,8 +62,9 @@ FAMILIES = {
     "gpp": Family(br.Model(br.GPP(ALPHA), BASE)),
     "combined": Family(br.Model(br.Combined(ALPHA, SHARE), BASE)),
     "combined-recorded": Family(br.Model(br.Combined(ALPHA, SHARE), BASE), recorded=1),
+    "combined-weak-prior": Family(br.Model(br.Combined(WEAK, SHARE), BASE)),
     "count-memory": Family(br.Model(br.CountMemory(ALPHA, br.Poisson(2)), BASE)),
-    "time-memory": Family(br.Model(br.TimeMemory(ALPHA, br.Uniform(0.1, 1.1)), BASE)),
+    "time-memory": Family(br.Model(br.TimeMemory(WEAK, br.Uniform(0.1, 1.1)), BASE)),
     "perfect": Family(br.Model(br.Perfect(), WEAR)),
     "markov": Family(br.Model(br.Markov(SHARE, SHARE), WEAR), 8),
     "kijima-1": Family(br.Model(br.Kijima(SHARE), WEAR), 8),
@@ -74,10 +76,10 @@ FAMILIES = {
     ),
     "subpopulations": Family(br.Model(br.Minimal(), BASE, CLASSES)),
     "log-normal-frailty": Family(
-        br.Model(br.Minimal(), BASE, br.LogNormalFrailty(br.Gamma(4, 7))), 6
+        br.Model(br.Minimal(), BASE, br.LogNormalFrailty(br.HalfNormal(0.7))), 6
     ),
     "bathtub": Family(br.Model(br.Minimal(), BATHTUB)),
-    "gpp-gamma-frailty": Family(br.Model(br.GPP(ALPHA), BASE, GAMMA)),
+    "gpp-gamma-frailty": Family(br.Model(br.GPP(WEAK), BASE, br.GammaFrailty(WEAK))),
     "combined-by-age-late-entry": Family(
         br.Model(br.Combined(ALPHA, BY_AGE), BASE), 6, recorded=0.5, late=True
     ),

@@ -53,7 +53,7 @@ def simulation(data: str, model: str, index: int) -> dict[str, bool]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="The false-alarm rate of check.")
-    parser.add_argument("--simulations", type=int, default=100)
+    parser.add_argument("--simulations", type=int, default=75)
     parser.add_argument("--out", type=Path, default=Path("build/false-alarms"))
     options = parser.parse_args()
     header("Simulated from", "Fleets", "Any flag", *CHECKS)

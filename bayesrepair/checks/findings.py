@@ -68,6 +68,11 @@ class Judge:
             return "give Piecewise more pieces, or knots where the curve bends"
         return "try a more flexible baseline, such as Piecewise()"
 
+    def _too_even(self) -> str:
+        if not self.draws.model.repair._RESETS_AGE:
+            return "try a repair that restores the unit, such as Kijima() or Perfect()"
+        return "see whether the log holds scheduled work, which is a renewal and no failure"
+
     def _cut_short(self, high: bool) -> bool:
         """Whether records that end at a failure may have had their counts fixed in advance."""
         fleet = self.fleet
@@ -116,7 +121,7 @@ class Judge:
         if self._cut_short(high):
             return _skipped("spread", what, "many records end at a failure")
         if not high:
-            remedy = "try a repair that restores the unit, such as Kijima() or Perfect()"
+            remedy = self._too_even()
         elif self.draws.model.frailty is not None:
             remedy = "try covariates, or another frailty such as Subpopulations()"
         elif self.draws.model.repair._TYPE == HARMFUL:
@@ -134,7 +139,7 @@ class Judge:
 
     def _gap_remedy(self, short: bool) -> str:
         if not short:
-            return "try a repair that restores the unit, such as Kijima() or Perfect()"
+            return self._too_even()
         if np.sum((np.diff(self.fleet._ages) == 0) & (np.diff(self.fleet._owners) == 0)) > (
             0.05 * self.fleet.n_failures
         ):

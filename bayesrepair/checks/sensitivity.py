@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from bayesrepair.checks.held_out import cost
-from bayesrepair.inference import nuts
+from bayesrepair.inference.coordinates import log_prior
 from bayesrepair.inference.result import Fit
 from bayesrepair.model import likelihood
 from bayesrepair.model.priors import Prior
@@ -77,7 +77,7 @@ def sensitivity_of(fit: Fit) -> pd.DataFrame:
     if laws:
         raw = {name: x.ravel() for name, x in fit._sampled.items()}
         with np.errstate(all="ignore"):
-            data = fit._stats["lp"].ravel() - nuts.log_prior(laws, raw)
+            data = fit._stats["lp"].ravel() - log_prior(laws, raw)
         rows = {name: _row(law, raw[name], data) for name, law in laws.items()}
     if name := fit.model.repair._summed_out():
         draws = fit._draws.thinned(int(np.clip(_WORK / cost(fit._draws, fit.fleet), 100, 2000)))

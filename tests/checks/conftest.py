@@ -3,7 +3,7 @@ import pytest
 
 import bayesrepair as br
 from bayesrepair.checks import held_out
-from bayesrepair.inference import nuts
+from bayesrepair.inference.coordinates import log_prior
 from bayesrepair.inference.diagnostics import Diagnostics
 
 
@@ -24,7 +24,7 @@ def _conjugate(fleet, model, **_):
     rate = rng.gamma(prior.shape + fleet.n_failures, 1 / (prior.rate + watched), 1000)
     fit = _by_hand(fleet, model, {"rate": rate})
     log_likelihood = fleet.n_failures * np.log(rate) - watched * rate
-    fit._stats["lp"] = log_likelihood + nuts.log_prior(model._sampled(), {"rate": rate})
+    fit._stats["lp"] = log_likelihood + log_prior(model._sampled(), {"rate": rate})
     return fit
 
 
