@@ -169,7 +169,7 @@ def burn_in_duration(
     typical = typical_age(draws, covariates)
     longest = max(5 * typical, 2 * goal.length) if longest is None else positive("longest", longest)
     survey = _Survey(bench, prices, longest)
-    survey.scan(np.append(0, np.geomspace(min(goal.length, typical, longest) / 100, longest, 24)))
+    survey.sweep(min(goal.length, typical, longest) / 100)
     shortest = None if min_pass_rate is None else survey.shortest(min_pass_rate)
     cheapest, cost, rule = None if prices is None else survey.cheapest(), None, None
     if cheapest is not None:
@@ -282,12 +282,17 @@ class _Survey:
             self._rows[length] = self._row(replace(self._bench, effort=effort).run(length))
         return self._rows[length]
 
-    def scan(self, lengths: np.ndarray) -> None:
+    def sweep(self, first: float) -> None:
+        self._scan(np.append(0, np.geomspace(first, self.longest, 24)))
+        if not self._noisy and self.longest:  # each threshold has its own dip; these are quick
+            self._scan(np.geomspace(first, self.longest, 116))
+
+    def _scan(self, lengths: np.ndarray) -> None:
         for length in tracked(list(lengths), "Trying each duration"):
             try:
                 self._rough(float(length))
             except TooLong:
-                self.longest = max(self._rows)
+                self.longest = max(tried for tried in self._rows if tried < length)
                 return
 
     def _confirmed(self, length: float) -> Trial:
@@ -345,14 +350,12 @@ class _Survey:
 
         if np.isinf(self.cost_untested) and len(self._bench.source) > 1:
             return None  # a finite cost would only mean that a trial had missed those draws
-        if not self._noisy:  # each threshold has its own dip, and exact trials are quick
-            self.scan(np.geomspace(costs()[0][1:].min(initial=self.longest), self.longest, 120))
         for _ in range(2 if self._noisy else 5):
             lengths, cost = costs()
             if not np.isfinite(cost.min()):
                 return None
             if cost.argmin():
-                self.scan(closer(lengths, int(cost.argmin()), 6))
+                self._scan(closer(lengths, int(cost.argmin()), 6))
         lengths, cost = costs()
         best = float(lengths[cost.argmin()])
         nudges = (1, 0.85, 1.08, 1.2) if self._noisy and best else (1,)

@@ -20,7 +20,7 @@ from bayesrepair.prediction.present import Present
 _AROUND = np.exp(0.8 * np.sinh(np.arange(-135, 151) / 50))
 _WORK = 4e4  # futures times draws, at each age
 _MOST_FAILURES = 200  # that a simulated unit is expected to have by the last age searched
-_EVENTS = 4e6  # to simulate for one curve
+_EVENTS = 1.5e6  # to simulate for one curve
 
 
 class Costs(NamedTuple):
@@ -92,9 +92,6 @@ class Search:
                 curve = mean_curve(draws, ages, self._covariates, each, self._seed * 1000 + row)
             found[:, row] = curve(draws[row % len(draws)])
         failures, special = np.nan_to_num(found, nan=np.inf, posinf=np.inf)
-        # A mean never falls with age, so where it seems to, it has overflowed.
-        overflow = failures < np.maximum.accumulate(failures, axis=1) / 2
-        failures[overflow] = special[overflow] = np.inf
         with np.errstate(invalid="ignore"):
             minimal = np.where(np.isinf(special), np.inf, np.maximum(failures - special, 0))
         return Repairs(ages, minimal, special)
@@ -172,8 +169,8 @@ class Search:
             spent = costs.of_repairs(found.minimal, found.special)
             return (spent[:, -1] - spent[:, half]) / (found.ages[-1] - found.ages[half])  # type: ignore[no-any-return]
         # Far out, a cost rate is a constant plus a power of age, whose limit Aitken's rule gives.
-        far = self._repairs(draws, found.ages[-1] * np.array([1, 1e15, 1e25, 1e35]), len(draws), 0)
-        _, first, second, third = far.rates(costs).T
+        far = self._repairs(draws, found.ages[-1] * np.array([1e15, 1e25, 1e35]), len(draws), 0)
+        first, second, third = far.rates(costs).T
         with np.errstate(all="ignore"):
             limit = third - (third - second) ** 2 / (third - 2 * second + first)
             limit = np.where(abs(third - second) < 1e-9 * third, third, limit)

@@ -19,7 +19,6 @@ from bayesrepair.model.gaps import gaps_of
 from bayesrepair.model.parts import PROBABILITY
 from bayesrepair.prediction.cycles import RAREST, Cycles, affordable_cycles, interval
 
-_STAY_PERFECT = np.linspace(0, 1, 5)
 _STAY_MINIMAL = np.array([*np.arange(49) / 50, *(1 - np.geomspace(0.025, RAREST, 36)), 1.0])
 
 
@@ -117,7 +116,7 @@ def repair_policy(
     grids = [
         grid if given is None else np.array([PROBABILITY.number(name, given)])
         for name, given, grid in (
-            ("stay_perfect", stay_perfect, _STAY_PERFECT),
+            ("stay_perfect", stay_perfect, np.linspace(0, 1, 5 if stay_minimal is None else 51)),
             ("stay_minimal", stay_minimal, _STAY_MINIMAL),
         )
     ]

@@ -89,7 +89,7 @@ class Replacement(Result):
             doubts += ["is set by a small risk that failures run away"] * (not self.mean_is_stable)
             but = f", but that age {' and '.join(doubts)}" * bool(doubts)
             found = [f"Replace at age {duration(self.age, unit)}, for a cost of {rate}{but}."]
-        if self.optimal_age.size > 1 and np.isfinite(self.age_lower):
+        if self.age_lower < self.age_upper:
             most = "no finite age" if np.isinf(self.age_upper) else duration(self.age_upper, unit)
             found.append(
                 f"The best age is uncertain: its {percent(level)} interval runs from "

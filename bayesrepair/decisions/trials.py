@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from scipy import special
@@ -18,14 +18,13 @@ from bayesrepair.decisions.mission import AT_ONCE, Mission, Prospects, prospects
 from bayesrepair.fleet.fleet import Fleet, offsets_of
 from bayesrepair.inference.draws import Draws
 from bayesrepair.prediction import outlook, subjects
+from bayesrepair.prediction.cycles import typical_age
 from bayesrepair.prediction.present import Present
 from bayesrepair.prediction.simulation import replicate
 
 Matters = Literal["nothing", "count", "history"]
 WORK = 1.5e8  # table entries that one answer may compute
 _MOST_UNITS = 400_000  # to simulate
-# Three ways for one failure, and for three, to fall within a test.
-_PATTERNS = ([], [1e-3], [0.5], [1], [1e-3, 2e-3, 3e-3], [0.2, 0.5, 0.8], [0.998, 0.999, 1])
 
 
 class TooLong(BayesRepairError):
@@ -112,23 +111,37 @@ class Bench:
         """Found by trying histories, so that it holds for any model."""
         if not duration:
             return "nothing"
-        counts = [len(pattern) for pattern in _PATTERNS]
-        fleet = self._units(duration, counts, duration * np.concatenate(_PATTERNS))
-        draws, data, seen = self.source.thinned(30), self.source.prepare(fleet), []
+        if not self._is_exact():
+            return "history"
+        law = self._count_laws(self.source.thinned(8), duration, self._most_failures).mean(axis=0)
+        likely = np.searchsorted(np.cumsum(law), [0.5, 0.9, 1 - 1e-6])
+        found = [self._tried(duration, np.union1d([1, 3], likely[likely > 0]))]
+        # After a long test, most histories leave no doubt of a unit's class, and so look alike.
+        if (short := typical_age(self.source, self.covariates)) < duration:
+            found.append(self._tried(short, np.array([1, 3])))
+        return max(found, key=get_args(Matters).index)
+
+    def _is_exact(self) -> bool:
+        model = self.source[0]
+        return all(model.repair._exact(group.baseline) for group in model._classes())
+
+    def _tried(self, duration: float, counts: np.ndarray) -> Matters:
+        """Compare no failure with so many that come early, evenly and late."""
+        even = [np.arange(1, count + 1) / count for count in counts]
+        ages = np.concatenate([[1e-3 * x, x - x[0] / 2, 0.999 + 1e-3 * x] for x in even], axis=None)
+        fleet = self._units(duration, [0, *np.repeat(counts, 3)], duration * np.minimum(ages, 1))
+        draws, data, seen = self.source.thinned(16), self.source.prepare(fleet), []
         for i in range(len(draws)):
             with np.errstate(all="ignore"):
-                present = Present.of(draws[i], data, np.full(len(counts), self.mission.length))
-                if not outlook.is_exact(present):
-                    return "history"
+                present = Present.of(draws[i], data, np.full(fleet.n_units, self.mission.length))
                 seen += [outlook.current_intensity(present), outlook.exact_means(present)[0]]
-        values = np.array(seen)
 
         def alike(some: np.ndarray) -> bool:
-            return np.allclose(some, some[:, :1], rtol=1e-6, atol=0, equal_nan=True)
+            return np.allclose(some, some[..., :1], rtol=1e-6, atol=0, equal_nan=True)
 
-        if alike(values):
+        if alike(values := np.array(seen)):
             return "nothing"
-        return "count" if alike(values[:, 1:4]) and alike(values[:, 4:]) else "history"
+        return "count" if alike(values[:, 1:].reshape(-1, 3)) else "history"
 
     def _count_laws(self, draws: Draws, duration: float, size: int) -> np.ndarray:
         if not duration:
@@ -168,7 +181,7 @@ class Bench:
         pilot, _ = self._sample(draws.thinned(8), duration, min(64 / failing, 20_000), rng)
         each = work(draws, pilot, self.mission) / pilot.n_units
         wanted = min(self.effort * 2 * WORK / len(draws), AT_ONCE) / each
-        if not all(draws[0].repair._exact(group.baseline) for group in draws[0]._classes()):
+        if not self._is_exact():
             wanted = min(wanted, 3000 * self.effort)  # each history needs many paths of its own
         wanted = np.clip(wanted, 200, 20_000 * self.effort)
         histories, followed = self._sample(draws, duration, min(wanted / failing, _MOST_UNITS), rng)
