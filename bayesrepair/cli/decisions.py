@@ -84,10 +84,12 @@ def _answer(
         style.save(getattr(decision_plots, name)(result), outputs.plot)
         note(f"Wrote {outputs.plot}.")
     if outputs.report is not None:
-        shared = {key: arguments[key] for key in ("probability", "seed") if key in arguments}
-        if name == "spares":  # the page's forecast is then of the same demand
-            shared |= {"fleet": arguments["fleet"], "horizon": arguments["horizon"]}
-        br.report(given, outputs.report, decisions=[result], **shared)
+        from bayesrepair.report.page import report
+
+        # For spares, the page's forecast is of the same demand.
+        names = ["probability", "seed"] + ["fleet", "horizon"] * (name == "spares")
+        shared = {key: arguments[key] for key in names if key in arguments}
+        report(given, outputs.report, decisions=[result], **shared)
         note(f"Wrote {outputs.report}.")
     show(result, outputs.json, outputs.out, **more(result))
 

@@ -277,7 +277,7 @@ def _by_count(trial: Trial, passes: np.ndarray) -> xr.Dataset:
         "frailty": trial.prospects.frailty,
         "pass_rate": passes,
     }
-    columns = {"share": np.bincount(counts, trial.mass)}
+    columns: dict[str, Any] = {"share": np.bincount(counts, trial.mass)}
     with np.errstate(invalid="ignore"):
         for name, values in each.items():
             columns[name] = np.bincount(counts, weight * values) / np.bincount(counts, weight)
@@ -326,7 +326,7 @@ def _verdicts(bench: Bench, fleet: Fleet, rule: BurnIn) -> tuple[xr.Dataset, lis
     }
     ranked = {name: ("unit", np.asarray(x)[order]) for name, x in columns.items()}
     notes += subjects.beyond_data(draws, fleet._end + goal.length)
-    if close := np.sum(np.abs(chance - goal.confidence) < 2 * error):
+    if close := int(np.sum(np.abs(chance - goal.confidence) < 2 * error)):
         notes.append(
             f"The verdict on {counted(close, 'unit')} is within Monte Carlo error of going the "
             "other way."
@@ -339,7 +339,7 @@ def _verdicts(bench: Bench, fleet: Fleet, rule: BurnIn) -> tuple[xr.Dataset, lis
             "judged on its own record, from its own age."
         )
     if rule.threshold is not None and (
-        differ := np.sum(as_planned & (passes != (fleet._counts <= rule.threshold)))
+        differ := int(np.sum(as_planned & (passes != (fleet._counts <= rule.threshold))))
     ):
         notes.append(
             f"The verdict on {counted(differ, 'unit')} differs from the count rule. It also weighs "

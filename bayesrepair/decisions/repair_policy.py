@@ -170,11 +170,11 @@ def _optimum(
     for rounds_left in range(5 if len(cycles) == 1 else 2, -1, -1):
         # Of policies that differ only by rounding, take "every repair minimal".
         simple = grids[0][0] < 1 == grids[1][-1] and mean[0, -1] <= mean.min() * (1 + 1e-6)
-        best = (0, len(grids[1]) - 1) if simple else np.unravel_index(mean.argmin(), mean.shape)
+        best = (0, len(grids[1]) - 1) if simple else divmod(int(mean.argmin()), len(grids[1]))
         if not rounds_left:
             break
         sizes = zip(grids, best, (8, 24), strict=True)
-        grids = [closer(grid, int(i), points) for grid, i, points in sizes]
+        grids = [closer(grid, i, points) for grid, i, points in sizes]
         mean = _cost_rates(cycles, costs, *grids).mean(axis=0)
     return float(grids[0][best[0]]), float(grids[1][best[1]])
 

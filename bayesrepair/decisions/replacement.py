@@ -304,7 +304,7 @@ def _instability(search: Search, found: Repairs, age: float, typical: float) -> 
             "would be earlier. Choose a model whose failures stay finite, such as Kijima's kind 1."
         )
         return [note] * (not search.exact and bool(np.isinf(rates[:, here : here + 4]).any()))
-    later = min(np.searchsorted(found.ages, 1.5 * age), len(found.ages) - 1)
+    later = min(int(np.searchsorted(found.ages, 1.5 * age)), len(found.ages) - 1)
     calmer = rates[np.argsort(rates[:, later], kind="stable")[: -max(1, len(rates) // 100)]]
     without = found.ages[least(calmer.mean(axis=0), search.tolerance)]
     if not dominated(rates[:, here]) and without < 1.1 * age:
@@ -341,7 +341,7 @@ def _on_shape(search: Search, found: Repairs, age: float, optimal: np.ndarray) -
             f"From about {duration(wall[0], unit)}, the expected number of failures is infinite or "
             "too large to compute, because some units fail ever faster. Do not run late."
         )
-    for dip in _other_dips(rates, int(min(np.searchsorted(found.ages, age), len(rates) - 1))):
+    for dip in _other_dips(rates, min(int(np.searchsorted(found.ages, age)), len(rates) - 1)):
         notes.append(
             f"The cost rate has another, higher dip at {duration(found.ages[dip], unit)}: "
             f"{number(rates[dip])} {per(unit)}."

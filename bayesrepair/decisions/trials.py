@@ -155,7 +155,7 @@ class Bench:
         most = 16 if matters == "nothing" else self._most_failures
         pilot = self._count_laws(self.source.thinned(40), duration, most).mean(axis=0)
         tolerance = 1e-10 if len(self.source) == 1 == self.effort else 1e-7
-        size = min(max(fewest, 1 + np.sum(np.cumsum(pilot) < 1 - tolerance)), most)
+        size = min(max(fewest, 1 + int(np.sum(np.cumsum(pilot) < 1 - tolerance))), most)
         size = min(size, int(AT_ONCE / 20 / self.mission.table))
         counts = np.arange(size)
         ages = np.concatenate([np.arange(1, count + 1) / (count + 1) for count in counts])

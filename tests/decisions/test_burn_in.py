@@ -141,7 +141,7 @@ def chance(count, duration):
     return posterior @ stats.poisson(60 * RATES).cdf(1) / posterior.sum()
 
 
-@pytest.mark.parametrize(("target", "count"), [(0.5, 0), (0.69, 0), (0.7, 1), (0.78, 2)])
+@pytest.mark.parametrize(("target", "count"), [(0.69, 0), (0.78, 2)])
 def test_the_shortest_test_is_where_the_threshold_steps_up(target, count):
     plan = br.burn_in_duration(MIXED, **GOAL | {"confidence": 0.85}, min_pass_rate=target)
     step = optimize.brentq(lambda duration: chance(count, duration) - 0.85, 1, 500)

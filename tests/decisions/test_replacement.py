@@ -138,12 +138,14 @@ def test_an_infinite_mean_at_every_age_is_refused():
 
 
 def test_the_switch_and_the_age_are_chosen_together():
-    def model(repair):
-        return br.Model(repair, br.PowerLaw(2, 2), br.GammaFrailty(2))
+    lot = br.Subpopulations(weights=[0.99, 0.01], levels=[1, 20])
 
-    costs = COSTS | {"harmful_repair_cost": 0.1}
-    plan = br.replacement(model(br.GPP(0.1)), **costs, switch="k")
-    each = [br.replacement(model(br.CountMemory(0.1, k)), **costs) for k in range(25)]
+    def model(repair):
+        return br.Model(repair, br.PowerLaw(2, 2), lot)
+
+    costs = COSTS | {"harmful_repair_cost": 0.2}
+    plan = br.replacement(model(br.GPP(0.05)), **costs, switch="k")
+    each = [br.replacement(model(br.CountMemory(0.05, k)), **costs) for k in range(25)]
     best = int(np.argmin([one.cost_rate for one in each]))
     assert 0 < best < 24
     assert (plan.switch, plan.age) == (best, pytest.approx(each[best].age))
