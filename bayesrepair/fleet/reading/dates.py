@@ -101,7 +101,8 @@ def _midnights(year: pa.Array, month: pa.Array, day: pa.Array) -> np.ndarray:
     latest = datetime.date.today().year + 1  # a two-digit year is the last such year up to this
     y = np.where(np.asarray(pc.utf8_length(year)) <= 2, latest - (latest - y) % 100, y)
     first = ((y - 1970) * 12 + m - 1).astype(np.int64).astype("datetime64[M]")
-    start, stop = (month.astype("datetime64[D]").astype(float) for month in (first, first + 1))
+    following = first + np.timedelta64(1, "M")
+    start, stop = (month.astype("datetime64[D]").astype(float) for month in (first, following))
     valid = (y >= 1700) & (y <= 2200) & (m >= 1) & (m <= 12) & (d >= 1) & (d <= stop - start)
     return np.where(valid, (start + d - 1) * DAY, np.nan)
 

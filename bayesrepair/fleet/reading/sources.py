@@ -138,6 +138,11 @@ def _text_size(data: bytes, schema: Any) -> int:
 
 
 def _to_pandas(table: pa.Table) -> pd.DataFrame:
+    for position, column in enumerate(table.schema):
+        # Polars indexes its categories with unsigned integers, which older pyarrow cannot convert.
+        if pa.types.is_dictionary(column.type):
+            signed = table[position].cast(pa.dictionary(pa.int32(), column.type.value_type))
+            table = table.set_column(position, column.name, signed)
     return table.to_pandas(integer_object_nulls=True, date_as_object=False)
 
 

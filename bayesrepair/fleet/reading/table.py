@@ -122,7 +122,7 @@ class Column:
     @cached_property
     def plain_numbers(self) -> np.ndarray | None:
         """The text as numbers, if every cell is blank or spelled as a program would spell one."""
-        text = pc.if_else(self.blank, None, self.text) if self.blank.any() else self.text
+        text: pa.Array = pc.if_else(self.blank, None, self.text) if self.blank.any() else self.text
         try:
             pc.cast(text[:100], pa.float64())  # most columns of other text fail at once
             return np.asarray(pc.cast(text, pa.float64()))

@@ -33,8 +33,8 @@ def log_of(table: Table, register: Table | None, options: Options, findings: Fin
     position = pd.Index(known).get_indexer(units)[owner]
     if (position < 0).all():
         findings.refuse(
-            f"No unit of {table.name}, such as {quoted(units[0])}, is in {register.name}, which has "
-            f"{quoted(known[0])}. Spell them alike, or give {option('register_unit')}."
+            f"No unit of {table.name}, such as {quoted(units[0])}, is in {register.name}, which "
+            f"has {quoted(known[0])}. Spell them alike, or give {option('register_unit')}."
         )
     findings.reject(
         table,
