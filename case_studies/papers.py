@@ -85,9 +85,7 @@ def repairs_at_optimum(name, switches, varied):
             expected = [float(br.counts(model, plan.age).expected) for model, plan in plans]
             ax.plot(switches, expected, dashes, label=f"{symbol} = {value:g}")
         x = "k (repairs)" if name == "k" else "c (time units)"
-        label(
-            ax, x, "Expected repairs by T*", legend="lower left" if name == "c" else "upper right"
-        )
+        label(ax, x, "Expected repairs by T*", legend="upper right")
     return figure
 
 
