@@ -1,7 +1,6 @@
 """The commands. Each imports what it needs in its body, so that `--help` is quick."""
 
-from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -14,7 +13,7 @@ from bayesrepair.cli.fit import fit
 from bayesrepair.cli.inspect import inspect
 from bayesrepair.cli.predicting import counts, forecast, simulate
 
-COMMANDS: list[Callable[..., None]]
+COMMANDS: list[Any]
 COMMANDS = [analyze, inspect, fit, compare, check, backtest, report, forecast, counts, simulate]
 COMMANDS += DECISIONS
 
