@@ -11,10 +11,11 @@ from functools import reduce
 
 import numpy as np
 
+from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array, jit
 from bayesrepair.model.evidence import Data, Evidence
-from bayesrepair.model.likelihood import log_ratio
+from bayesrepair.model.likelihood import log_ratio, prepare
 from bayesrepair.model.model import Model
 from bayesrepair.model.repairs.base import Marks
 from bayesrepair.model.repairs.harmful import log_chance
@@ -85,6 +86,17 @@ def condense(
         np.hstack([weights[:, ~crowded], np.hstack(list(node_weights))]),
         np.concatenate([group[~crowded], np.repeat(names[full] // (len(edges) + 1), NODES)]),
     )
+
+
+def merged(model: Model, fleet: Fleet, refine: int = 1) -> Data:
+    """The data for the full sum, where one unit stands for all those with the same empty record."""
+    if model.repair._summed_out():
+        return prepare(model, fleet, refine)
+    eventful = (fleet._counts > 0) | (np.diff(fleet._renewal_offsets) > 0)
+    own = np.where(eventful, np.arange(fleet.n_units), -1)
+    keys = [own, fleet._entry, fleet._end, *model.covariates._design(fleet)]
+    _, first, copies = np.unique(keys, axis=1, return_index=True, return_counts=True)
+    return prepare(model, fleet._take(first), refine) | {"copies": copies.astype(float)}
 
 
 def compress(model: Model, data: Data) -> Data | None:

@@ -31,6 +31,9 @@ class Tensors(dict[str, Any]):
             value = self[name] = self._wrap(value, name)
         return value
 
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
+
 
 def _shared(value: np.ndarray, name: str) -> Any:
     import pytensor

@@ -10,6 +10,7 @@ import numpy as np
 from bayesrepair import _compat
 from bayesrepair._errors import BayesRepairError
 from bayesrepair.inference.coordinates import coordinates_of, log_prior
+from bayesrepair.inference.starts import Starts
 from bayesrepair.model.model import Model
 
 # nutpie's names for the statistics that are kept, and ArviZ's.
@@ -39,14 +40,14 @@ class Run(NamedTuple):
     stats: dict[str, np.ndarray]
 
 
-def run(compiled: Any, model: Model, settings: Settings) -> Run:
+def run(compiled: Any, model: Model, starts: Starts, settings: Settings) -> Run:
     laws, coordinates = model._sampled(), coordinates_of(model)
-    # Chains start apart, in the middle of each prior.
-    middle = {name: law._law.ppf([0.3, 0.65]) for name, law in laws.items()}
-    low, high = np.array([c.position(laws[c.name], middle)[0] for c in coordinates]).T
-    compiled = dataclasses.replace(
-        compiled, initial_point_func=lambda seed: np.random.default_rng(seed).uniform(low, high)
-    )
+    points = np.transpose([c.position(laws[c.name], starts.points)[0] for c in coordinates])
+
+    def start(seed: int) -> np.ndarray:
+        return np.array(np.random.default_rng(seed).choice(points, p=starts.chance))
+
+    compiled = dataclasses.replace(compiled, initial_point_func=start)
     sampler = _compat.library("nutpie").sample(
         compiled,
         draws=settings.draws,

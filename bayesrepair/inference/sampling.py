@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
 
 import numpy as np
@@ -17,6 +17,7 @@ from bayesrepair.inference.coordinates import log_prior
 from bayesrepair.inference.diagnostics import Diagnostics
 from bayesrepair.inference.draws import Draws
 from bayesrepair.inference.result import Fit
+from bayesrepair.inference.starts import Starts, starts_for
 from bayesrepair.model import likelihood
 from bayesrepair.model.baselines import Baseline
 from bayesrepair.model.evidence import Data
@@ -143,10 +144,16 @@ class _Problem:
         self.notes = likelihood.data_notes(model, fleet, self.full)
         typical = model._at(model._linked({n: law._law.median() for n, law in self.laws.items()}))
         self.small = compression.compress(typical, self.full)
+        if self.small is None:
+            self.full = compression.merged(model, fleet)
         if fleet.n_units == 1 and model.frailty is not None:
             self.notes.append(
                 "One unit cannot show how units differ: the frailty's posterior is its prior."
             )
+
+    @cached_property
+    def starts(self) -> Starts:
+        return starts_for(self.model, self.full)
 
     def sample(self, settings: nuts.Settings) -> tuple[nuts.Run, Diagnostics]:
         if not self.laws:  # only k or c is unknown, and its draws are exact
@@ -156,7 +163,7 @@ class _Problem:
         while True:
             data = self.small or self.full
             compiled = compiled_for(self.model, data, settings.progress, afresh)
-            run = nuts.run(compiled, self.model, settings)
+            run = nuts.run(compiled, self.model, self.starts, settings)
             probes = self._probes(run)
             draws = self._draws(run).pick(probes)
             seen = self._totals(draws, data)
@@ -195,14 +202,14 @@ class _Problem:
             error = np.abs(self._totals(draws, self.full) - seen).max()
             if error <= _COMPRESSION_ERROR + 1e-13 * np.abs(seen).max():
                 return True
-            self.small = None
+            self.small, self.full = None, compression.merged(self.model, self.fleet)
             self.notes.append(
                 f"The compressed likelihood was off by {error:.1g}, so the full one was used."
             )
             return False
         if not likelihood.integrates(self.model, self.full):
             return True
-        finer = likelihood.prepare(self.model, self.fleet, 2 * self.refine)
+        finer = compression.merged(self.model, self.fleet, 2 * self.refine)
         error = np.ptp(self._totals(draws, finer) - seen)
         if error <= _INTEGRAL_ERROR:
             return True
@@ -221,12 +228,13 @@ class _Problem:
         values = self.model._linked(run.sampled)
         if name := self.model.repair._summed_out():
             rng, draws = np.random.default_rng(settings.seed), self._draws(run)
-            found = np.empty(settings.chains * settings.draws)
-            for i in tracked(range(len(found)), f"Drawing {name}", settings.progress):
+            cases = np.empty(settings.chains * settings.draws, dtype=int)
+            for i in tracked(range(len(cases)), f"Drawing {name}", settings.progress):
                 if i < len(draws):
                     model = draws[i]
                     pooled = model.repair._pool(likelihood.by_row(model, self.full), self.full)
-                found[i] = model.repair._draw(pooled, self.full, rng)
+                cases[i] = np.argmax(pooled + rng.gumbel(size=len(pooled)))
+            found = self.model.repair._draw(cases, self.full, rng)
             kind = int if self.model._unknown()[name]._DISCRETE else float
             values[name] = found.reshape(settings.chains, -1).astype(kind)
         return {name: values[name] for name in self.model._unknown()}

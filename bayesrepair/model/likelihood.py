@@ -95,7 +95,7 @@ def by_unit(model: Model, data: Data) -> Array:
 def total(model: Model, data: Data) -> Array:
     if model.repair._summed_out():
         return xp.logsumexp(model.repair._pool(by_row(model, data), data))
-    return by_unit(model, data).sum()
+    return (by_unit(model, data) * data.get("copies", 1.0)).sum()
 
 
 def evaluate(model: Model, data: Data) -> np.ndarray:

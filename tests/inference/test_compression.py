@@ -55,6 +55,16 @@ def test_they_agree_for_the_other_parts(model):
     )
 
 
+def test_merging_empty_records_changes_nothing():
+    model = br.Model(br.GPP(0.5), br.PowerLaw(2, 200), br.GammaFrailty(1), {"load": 0.3})
+    unit = np.arange(600)
+    fleet = br.simulate(model, 600, 60 + unit % 5, entry=unit % 2, covariates={"load": unit % 3})
+    merged = compression.merged(model, fleet)
+    assert len(merged["copies"]) == 30 + np.count_nonzero(fleet._counts)
+    whole = likelihood.total(model, likelihood.prepare(model, fleet))
+    assert likelihood.total(model, merged) == pytest.approx(whole, abs=1e-9)
+
+
 def test_a_compression_that_is_off_falls_back_to_the_full_sum(seats, seat_fit, monkeypatch):
     monkeypatch.setattr(compression, "NODES", 2)
     fit = br.fit(seats, STANDARD["minimal"], progress=False)

@@ -10,6 +10,8 @@ from support import fleet_of
 
 import bayesrepair as br
 from bayesrepair import _compat
+from bayesrepair.inference.starts import starts_for
+from bayesrepair.model import likelihood
 
 
 def assert_mean(fit, name, expected, other_error=0.0):
@@ -107,6 +109,14 @@ def test_a_simulated_fleet_gives_back_its_parameters(known, model, units, typed,
     loaded = br.load(tmp_path / "fit.nc")
     assert loaded.posterior.identical(fit.posterior)
     assert loaded.model == fit.model
+
+
+def test_no_chain_starts_in_the_poor_mode_of_another_k():
+    # From the middle of the priors, a chain often sticks at k = 1 on this fleet.
+    fleet = br.simulate(br.Model(br.CountMemory(0.6, 3), BASE), 200, 250)
+    model = br.Model(br.CountMemory())._for(fleet)
+    starts = starts_for(model, likelihood.prepare(model, fleet))
+    assert starts.chance[abs(starts.points["alpha"] - 0.6) > 0.25].sum() < 1e-3
 
 
 def test_an_unknown_k_alone_has_its_exact_posterior():

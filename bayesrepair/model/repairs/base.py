@@ -80,8 +80,8 @@ class Repair(Part):
         """The fleet's log-likelihood plus log prior, for each range of that parameter."""
         raise NotImplementedError
 
-    def _draw(self, pooled: np.ndarray, data: Data, rng: np.random.Generator) -> float:
-        """A value of that parameter."""
+    def _draw(self, cases: np.ndarray, data: Data, rng: np.random.Generator) -> np.ndarray:
+        """A value of that parameter within each of these ranges."""
         raise NotImplementedError
 
     def _refuse_late_entry(self, fleet: Fleet, reason: str, instead: str) -> None:

@@ -175,10 +175,12 @@ class FiniteMemory(Harmful):
         totals = xp.take(xp.sum_earlier(change, data["pool_offsets"]), data["pool_range"])
         return xp.take(by_row, data["pool_first"]).sum() + totals + data["pool_log_prior"]
 
-    def _draw(self, pooled: np.ndarray, data: Data, rng: np.random.Generator) -> float:
-        chosen = data["pool_range"][np.argmax(pooled + rng.gumbel(size=len(pooled)))]
-        most, least = self._cut()._at_least(data["pool_edges"][chosen : chosen + 2])
-        return float(self._cut()._law.isf(least + (most - least) * (1 - rng.random())))
+    def _draw(self, cases: np.ndarray, data: Data, rng: np.random.Generator) -> np.ndarray:
+        chosen = data["pool_range"][cases]
+        most, least = self._cut()._at_least(data["pool_edges"][[chosen, chosen + 1]])
+        return np.asarray(
+            self._cut()._law.isf(least + (most - least) * (1 - rng.random(len(most))))
+        )
 
     def _new(self, size: int, rng: np.random.Generator) -> State:
         cut = self._cut()
