@@ -33,6 +33,7 @@ class Settings(NamedTuple):
     seed: int
     cores: int | None = None
     progress: bool = False
+    low_rank: bool = True  # adapting to correlations is quicker, and now and then unstable
 
 
 class Run(NamedTuple):
@@ -59,7 +60,7 @@ def run(compiled: Any, model: Model, starts: Starts, settings: Settings) -> Run:
         progress_bar=settings.progress,
         save_warmup=False,
         blocking=False,  # when it blocks, nutpie answers Ctrl-C with a partial posterior
-        **(_compat.low_rank_adaptation() if len(laws) > 3 else {}),
+        **(_compat.low_rank_adaptation() if settings.low_rank and len(laws) > 3 else {}),
     )
     try:
         trace = sampler.wait()

@@ -70,7 +70,7 @@ def fit(
         )
         if harder == settings or (draws and not diagnostics.divergences):
             break
-        settings = harder._replace(tune=max(tune, 1000))
+        settings = harder._replace(tune=max(tune, 1000), low_rank=False)
         run, diagnostics = problem.sample(settings)
     if settings != first:
         problem.notes.append(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType, disconnected_grad
+from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
@@ -36,7 +36,8 @@ class KernelOp(Op):
             cell[0] = result
 
     def connection_pattern(self, node: Any) -> list[list[bool]]:
-        return [[x.dtype == "float64"] * len(node.outputs) for x in node.inputs]
+        passes = self.kernel.pullback is not None
+        return [[passes and x.dtype == "float64"] * len(node.outputs) for x in node.inputs]
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         assert self.kernel.pullback is not None
@@ -54,6 +55,4 @@ def _compiled(op: KernelOp, **_: Any) -> tuple[Any, int]:
 
 def apply(kernel: Kernel, inputs: Sequence[Array]) -> Array:
     tensors = [pt.as_tensor(x if hasattr(x, "type") else np.asarray(x)) for x in inputs]
-    if kernel.pullback is None:
-        tensors = [disconnected_grad(x) for x in tensors]
     return KernelOp(kernel)(*tensors)

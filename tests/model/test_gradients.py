@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pymc
 import pytensor
 import pytensor.tensor as pt
 import pytest
@@ -17,13 +18,14 @@ FLEET = reference_fleet(renewals=[[1.3], [], []], covariates=COVARIATES)
 LATE = reference_fleet(entry=[0.3, 1.0, 0.0], covariates=COVARIATES)
 
 
-def assert_gradient(model, fleet, compressed=False):
+def assert_gradient(model, fleet, compressed=False, rewritten=False):
     start = {p.name: p.value for p in model._parameters() if isinstance(p.value, float)}
     start.pop("c", None)
     data = likelihood.prepare(model, fleet)
     data = compression.compress(model, data) if compressed else data
     variables = {name: pt.dscalar() for name in start}
     total = graph.total(model._at(variables), graph.Tensors(data, graph._shared))
+    total = pymc.pytensorf.rewrite_pregrad(total) if rewritten else total
     outputs = [total, *pytensor.grad(total, list(variables.values()))]
     mode = pytensor.compile.mode.Mode(linker="py", optimizer=None)
     with np.errstate(all="ignore"):
@@ -82,3 +84,9 @@ def test_recorded_types(repair, types):
 def test_the_compressed_form(repair, frailty):
     model = br.Model(REPAIRS[repair], BASELINE, FRAILTIES[frailty], {"load": 0.2})
     assert_gradient(model, reference_fleet(covariates=COVARIATES), compressed=True)
+
+
+@pytest.mark.parametrize(("repair", "frailty"), [("minimal", "log-normal"), ("markov", "gamma")])
+def test_after_pymc_has_rewritten_the_graph(repair, frailty):
+    # The rewrite drops PyTensor's marks that stop a gradient.
+    assert_gradient(br.Model(REPAIRS[repair], BASELINE, FRAILTIES[frailty]), FLEET, rewritten=True)
