@@ -107,7 +107,7 @@ def parameters(fit: Fit, probability: float) -> Table:
         name = parameter.name
         if name not in table.index:
             fixed = "reference level" if parameter.field == "coef" and not parameter.value else ""
-            rows.append([Cell(name, meaning), Cell(text(parameter.value)), Cell(fixed or "given")])
+            rows.append([Cell(name, meaning), Cell(text(parameter.value)), Cell(fixed or "fixed")])
             continue
         source = "default" if table.prior_source[name] == "default" else "given"
         prior = Cell(source, _LONG_NUMBER.sub(lambda x: number(float(x[0])), table.prior[name]))
