@@ -64,7 +64,8 @@ def _plan(draws: Draws, fleet: Fleet, data: Data, horizon: np.ndarray) -> tuple[
         exact = outlook.is_exact(present)
         effort = draws.model.repair._effort() * first.pmf.shape[1] if exact else 30
         work.append(futures * effort + 20 * fleet.n_failures)
-    used = int(np.clip(_WORK / np.mean(work), _FEWEST_DRAWS, _MOST_DRAWS))
+    budget = _WORK * (4 if fleet.n_units <= 1000 else 1)  # a small fleet has a wide posterior
+    used = int(np.clip(budget / np.mean(work), _FEWEST_DRAWS, _MOST_DRAWS))
     used = used if exact else min(used, 500)
     each = int(np.clip(1.5e6 / (used * fleet.n_units * (1 + np.median(typical) / 10)), 2, 400))
     longest = 2 ** int(np.clip(np.log2(32 * (np.median(typical) + 1)), 9, 16))

@@ -78,8 +78,10 @@ def beyond_data(draws: Draws, ages: np.ndarray) -> list[str]:
     """A note, if an answer reaches past the oldest age that was fitted."""
     if draws.fleet is None or ages.max() <= (oldest := draws.fleet._end.max()):
         return []
-    if draws.model.repair._stay() is not None:  # renewals bring the age back into the data
-        return []
+    some = draws.thinned(20)
+    stays = (some[i].repair._stay() for i in range(len(some)))
+    if all(stay is not None and stay[1] < 0.7 for stay in stays):
+        return []  # frequent perfect repairs bring the age back into the data
     return [
         f"This reaches an age of {duration(ages.max(), draws.time_unit)}, and no unit was watched "
         f"past {duration(oldest, draws.time_unit)}. Beyond that, it rests on the model's form."

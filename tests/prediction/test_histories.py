@@ -52,3 +52,17 @@ def test_units_share_the_parameters_in_a_total():
     found = br.forecast(Draws(br.Model(br.Minimal(), br.Constant()), values, fleet), 2)
     exact = stats.nbinom(6, 5 / 25)
     assert (found.total_lower, found.total_upper) == exact.interval(0.9)
+
+
+@pytest.mark.parametrize("repair", REPAIRS)
+def test_a_posterior_of_one_point_answers_as_the_known_model_does(repair):
+    known = br.Model(REPAIRS[repair], BASELINE)
+    fleet = br.simulate(known, 5, 2)
+    values = {p.name: np.full(3, p.value) for p in known._parameters()}
+    draws = Draws(known._at(dict.fromkeys(values))._for(fleet), values, fleet)
+    for ask in (lambda x: br.forecast(x, 1, fleet), lambda x: br.counts(x, [3])):
+        found = ask(draws)
+        # Where counts are simulated, there are 1,200 paths for each unit.
+        tolerance = 1e-9 if known.repair._exact(BASELINE) else 0.1
+        np.testing.assert_allclose(found.expected, ask(known).expected, rtol=tolerance)
+    assert br.simulate(draws).n_units == 5
