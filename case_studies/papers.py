@@ -154,7 +154,7 @@ def broken_bound(units):
 
 def main(arguments=None):
     study = Study(__doc__, arguments)
-    units, step = (20_000, 10) if study.small else (400_000, 1)
+    units, step = (60_000, 10) if study.small else (400_000, 1)
     table, errors, bound = table_1(), misprints(units), broken_bound(units)
     show("Cha and Finkelstein, Table 1", table[["T*", "T**"]].unstack().round(1))
     show("Misprints", errors.round(4).to_string())
