@@ -307,7 +307,8 @@ def _instability(search: Search, found: Repairs, age: float, typical: float) -> 
     later = min(int(np.searchsorted(found.ages, 1.5 * age)), len(found.ages) - 1)
     calmer = rates[np.argsort(rates[:, later], kind="stable")[: -max(1, len(rates) // 100)]]
     without = found.ages[least(calmer.mean(axis=0), search.tolerance)]
-    if not dominated(rates[:, here]) and without < 1.1 * age:
+    walled = np.isinf(rates[:, later]).any() and typical > 1.5 * age  # by more than 1% of them
+    if not (dominated(rates[:, here]) or walled) and without < 1.1 * age:
         return []
     unit = search.draws.time_unit
     instead = "keeps falling" if np.isinf(typical) else f"is least at {duration(typical, unit)}"

@@ -44,7 +44,7 @@ class Baseline(Part):
         return self._cumulative(stop) - self._cumulative(start)
 
     def _over(self, start: Array, length: Array) -> Array:
-        """The same, where `start` may be so great that adding `length` to it is lost in rounding."""
+        """The same, where `start` may be so great that adding `length` is lost in rounding."""
         brief = length < 1e-6 * start
         middle = start + 0.5 * length
         steady = length * xp.exp(self._log_rate(middle, 1e-100))

@@ -93,7 +93,7 @@ def _simulated(present: Present, rng: np.random.Generator, each: int, longest: i
         first = -np.log1p(rng.random(len(clock)) * np.expm1(-clock))
         most = min(longest, paths.MOST_FAILURES)
         run = paths.run(repair, baseline, futures, rng, first, most, record=False)
-        count = np.where(run.capped, np.inf, run.count)
+        count = np.where(run.capped, np.inf, run.failures)
         marked = np.where(run.capped & (run.marked > 0), np.inf, run.marked)
         rate = repair._multiplier(run.final) * futures.z * baseline._rate(run.final.age)
         for total, x in (

@@ -22,7 +22,7 @@ class Paths(NamedTuple):
     age_after: np.ndarray  # the age that the baseline saw after its repair
     final: State  # at the horizon
     capped: np.ndarray  # the paths that were stopped before it
-    count: np.ndarray  # each path's failures
+    failures: np.ndarray  # of each path
     marked: np.ndarray  # and its repairs that were not minimal
 
 
@@ -74,7 +74,7 @@ def run(
 
 
 def _wait(baseline: Baseline, age: np.ndarray, speed: np.ndarray, push: np.ndarray) -> np.ndarray:
-    """The time in which `speed` times the baseline adds up to `push`. NaN once the age overflows."""
+    """The time in which `speed` times the baseline adds up to `push`. NaN if the age overflows."""
     reached = baseline._cumulative(age)
     wait = np.maximum(baseline._inverse(reached + push / speed) - age, 0.0)
     # Repairs can raise the age so far that the sum above is lost in rounding.

@@ -39,7 +39,7 @@ def _clipped(ax: Axes, values: Any) -> np.ndarray:
     return np.minimum(np.asarray(values), 10 * ax.get_ylim()[1])
 
 
-def burn_in(result: BurnIn, ax: Axes | None = None) -> Figure:
+def burn_in(result: BurnIn, *, ax: Axes | None = None) -> Figure:
     """The chance of meeting the mission after each count of failures on test, and who passes."""
     require(result, BurnIn, "burn_in")
     figure, ax = style.canvas(ax)
@@ -68,7 +68,7 @@ def burn_in(result: BurnIn, ax: Axes | None = None) -> Figure:
     return figure
 
 
-def burn_in_duration(result: BurnInDuration, ax: Axes | None = None) -> Figure:
+def burn_in_duration(result: BurnInDuration, *, ax: Axes | None = None) -> Figure:
     """The cost of a delivered unit by the test's duration; with no costs, the pass rate."""
     require(result, BurnInDuration, "burn_in_duration")
     figure, ax = style.canvas(ax)
@@ -95,7 +95,7 @@ def burn_in_duration(result: BurnInDuration, ax: Axes | None = None) -> Figure:
     return figure
 
 
-def replacement(result: Replacement, ax: Axes | None = None) -> Figure:
+def replacement(result: Replacement, *, ax: Axes | None = None) -> Figure:
     """The cost rate by replacement age, with its band, and where the data ends."""
     require(result, Replacement, "replacement")
     figure, ax = style.canvas(ax)
@@ -122,7 +122,7 @@ def replacement(result: Replacement, ax: Axes | None = None) -> Figure:
     return figure
 
 
-def repair_policy(result: RepairPolicy, ax: Axes | None = None) -> Figure:
+def repair_policy(result: RepairPolicy, *, ax: Axes | None = None) -> Figure:
     """The long-run cost rate as minimal repairs are kept up for longer."""
     require(result, RepairPolicy, "repair_policy")
     figure, ax = style.canvas(ax)
@@ -153,7 +153,7 @@ def repair_policy(result: RepairPolicy, ax: Axes | None = None) -> Figure:
     return figure
 
 
-def spares(result: Spares, ax: Axes | None = None) -> Figure:
+def spares(result: Spares, *, ax: Axes | None = None) -> Figure:
     """The chance that each stock lasts the horizon."""
     require(result, Spares, "spares")
     figure, ax = style.canvas(ax)

@@ -126,6 +126,12 @@ def test_a_few_runaway_draws_are_named():
     assert "run away" in plan._sentences()[0]
 
 
+def test_runaways_in_more_than_one_draw_in_a_hundred_are_named():
+    model = br.Model(br.GPP(), BASELINE, br.GammaFrailty(0.5))
+    plan = br.replacement(Draws(model, {"alpha": np.repeat([0.01, 20], [95, 5])}, None), **COSTS)
+    assert not plan.mean_is_stable
+
+
 def test_a_process_that_explodes_is_named():
     plan = br.replacement(br.Model(br.Kijima(3.1, kind=2), br.PowerLaw(1.31, 618)), **COSTS)
     assert not plan.mean_is_stable

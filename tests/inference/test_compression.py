@@ -101,7 +101,8 @@ def test_two_processes_with_no_compiler_share_a_cache_and_mend_it(tmp_path, seat
     )
     (tmp_path / "kept").mkdir()
     (tmp_path / "kept" / key).write_bytes(b"damaged" * 20)
-    assert any([finish(process) for process in (start(), start())])
+    compiling = [finish(process) for process in (start(), start())]
+    assert any(compiling)
     assert [path.name for path in (tmp_path / "kept").iterdir()] == [key]
     assert compiled._restore(tmp_path / "kept" / key).names
     assert not finish(start())
