@@ -23,8 +23,8 @@ class Result:
 
     def __repr__(self) -> str:
         table = self._table()
-        rows = [table.to_string(max_rows=12, float_format=number, na_rep="")] if len(table) else []
-        return "\n".join([*self._sentences(), *rows])
+        text = table.to_string(max_rows=25, min_rows=12, float_format=number, na_rep="")
+        return "\n".join([*self._sentences(), *[text] * bool(len(table))])
 
     def _repr_html_(self) -> str:
         text = "".join(f"<p>{html.escape(sentence)}</p>" for sentence in self._sentences())

@@ -114,6 +114,11 @@ def _spelled_out(text: str) -> str:
 def _unknown(name: str, choices: list[str]) -> BayesRepairError:
     by_letters = {_letters(choice): choice for choice in choices}
     close = difflib.get_close_matches(_letters(name), by_letters, 1)
+    if _letters(name) in ("weibull", "crowamsaa", "crow", "duane", "nhpp"):
+        return BayesRepairError(
+            f"{name} is spelled otherwise here: minimal is the power-law NHPP (Crow-AMSAA), and "
+            "perfect is the Weibull renewal process."
+        )
     advice = f"Did you mean {by_letters[close[0]]}?" if close else f"Use {', '.join(choices)}."
     return BayesRepairError(f"No part of a model is named {name!r}. {advice}")
 

@@ -55,7 +55,7 @@ def read_fit(path: str, advice: str = _MAKE_A_FIT) -> "Fit":
 
     if Path(path).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".parquet"):
         raise BayesRepairError(f"{path} looks like a failure log, not a saved fit. {advice}")
-    return load(os.path.join(path, "fit.nc") if os.path.isdir(path) else path)
+    return load(path)
 
 
 def read_source(text: str) -> "Fit | Model":

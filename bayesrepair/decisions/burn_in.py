@@ -129,6 +129,13 @@ class BurnIn(Result):
         else:
             most = f"at most {counted(self.threshold, 'failure')}"
             rule = f"pass those with {most if self.threshold else 'no failure'}"
+        passed, _, new = self.populations.mission_probability.values
+        if 1 - passed > 0.95 * (1 - new):  # it prevents under a twentieth of the failed missions
+            return [
+                f"A test of {test} is of little or no use: {share(passed)} of passed units meet "
+                f"the mission, against {share(new)} with no burn-in. If you run it, {rule}. The "
+                f"pass rate is {rate}."
+            ]
         return [f"Test units for {test}, and {rule}. The pass rate is {rate}."]
 
     def _on_effect(self) -> list[str]:
@@ -325,7 +332,7 @@ def _verdicts(bench: Bench, fleet: Fleet, rule: BurnIn) -> tuple[xr.Dataset, lis
         "frailty": frailty,
     }
     ranked = {name: ("unit", np.asarray(x)[order]) for name, x in columns.items()}
-    notes += subjects.beyond_data(draws, fleet._end + goal.length)
+    notes += subjects.beyond_data(draws, fleet._present_age + goal.length)
     if close := int(np.sum(np.abs(chance - goal.confidence) < 2 * error)):
         notes.append(
             f"The verdict on {counted(close, 'unit')} is within Monte Carlo error of going the "

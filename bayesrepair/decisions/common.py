@@ -5,8 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from bayesrepair._results import number, percent
-from bayesrepair.inference.draws import Draws
-from bayesrepair.model.gaps import gaps_of
 
 
 def closer(grid: np.ndarray, best: int, points: int) -> np.ndarray:
@@ -19,11 +17,6 @@ def closer(grid: np.ndarray, best: int, points: int) -> np.ndarray:
 def priced(cost: float, amount: np.ndarray) -> np.ndarray:
     """What is free costs nothing, even in an infinite amount."""
     return cost * amount if cost else np.zeros(np.shape(amount))
-
-
-def observed_age(draws: Draws) -> float | None:
-    """The oldest age, from new or from a preventive renewal, that the fitted data reaches."""
-    return None if draws.fleet is None else float(gaps_of(draws.fleet)["spell_end"].max())
 
 
 def share(probability: float) -> str:

@@ -13,7 +13,7 @@ import xarray as xr
 from bayesrepair._errors import non_negative, open_probability, positive, warn
 from bayesrepair._results import Result, duration, number, percent
 from bayesrepair.decisions import switching
-from bayesrepair.decisions.common import counted, observed_age, per, share, spread
+from bayesrepair.decisions.common import counted, per, share, spread
 from bayesrepair.decisions.cost_curves import Costs, Repairs, Search, least
 from bayesrepair.fleet.fleet import HARMFUL, PERFECT, REPAIR_TYPES
 from bayesrepair.inference.draws import Draws
@@ -87,6 +87,7 @@ class Replacement(Result):
         else:
             doubts = ["lies beyond the data"] * self.beyond_data
             doubts += ["is set by a small risk that failures run away"] * (not self.mean_is_stable)
+            doubts += ["probably does not beat never replacing"] * (self.p_no_optimum > 0.5)
             but = f", but that age {' and '.join(doubts)}" * bool(doubts)
             found = [f"Replace at age {duration(self.age, unit)}, for a cost of {rate}{but}."]
         if self.age_lower < self.age_upper:
@@ -215,7 +216,7 @@ def _decide(search: Search, current: list[float], probability: float) -> Replace
         paid = rates[:, found.ages == age][:, 0]
     else:
         paid = search.limits(found, costs) if len(draws) > 1 else np.array([rate])
-    oldest = observed_age(draws)
+    oldest = subjects.observed_age(draws)
     typical = float(np.append(found.ages[:-1], np.inf)[least(np.median(rates, axis=0), noise)])
     typical = typical if len(draws) > 1 else age
     instability = _instability(search, found, age, typical)
@@ -273,14 +274,14 @@ def _curve(
 
 
 def _is_beyond(draws: Draws, age: float) -> bool:
-    oldest = observed_age(draws)
+    oldest = subjects.observed_age(draws)
     # Where perfect repairs keep units young, running on for ever stays within the data.
     renewing = np.isinf(age) and draws[0].repair._stay() is not None
     return oldest is not None and age > oldest and not renewing
 
 
 def _on_reach(search: Search, found: Repairs, age: float) -> list[str]:
-    oldest, unit = observed_age(search.draws), search.draws.time_unit
+    oldest, unit = subjects.observed_age(search.draws), search.draws.time_unit
     if oldest is None or not _is_beyond(search.draws, age):
         return []
     seen = found.rates(search.costs).mean(axis=0)[found.ages <= oldest]
@@ -288,8 +289,8 @@ def _on_reach(search: Search, found: Repairs, age: float) -> list[str]:
     return [
         f"The answer lies beyond the data: no unit was watched past {duration(oldest, unit)}, so "
         "it rests on the model's form."
-        + " The data supports only this: do not replace before that age, and fit again as "
-        "units grow older." * bool(falling)
+        + f" The data supports only this: do not replace before {duration(oldest, unit)}, and fit "
+        "again as units grow older." * bool(falling)
     ]
 
 

@@ -164,6 +164,12 @@ class Fleet:
         return owners_of(self._offsets)
 
     @cached_property
+    def _present_age(self) -> np.ndarray:
+        """At the end of each record, counted from the unit's last preventive renewal."""
+        renewed = np.diff(self._renewal_offsets) > 0
+        return self._end - renewed * np.append(0.0, self._renewals)[self._renewal_offsets[1:]]
+
+    @cached_property
     def _resolution(self) -> float:
         """The step in which ages were recorded: their common divisor, or their closest spacing."""
         if self._whole is not None:

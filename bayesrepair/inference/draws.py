@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrepair._errors import BayesRepairError
+from bayesrepair._errors import BayesRepairError, warn
 from bayesrepair._progress import tracked
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.model import likelihood
@@ -34,6 +34,8 @@ class Draws:
                 f"{purpose} needs a Fit or a Model, not {type(source).__name__}. For a saved fit, "
                 "call load() first."
             )
+        for text in source._warnings():
+            warn(text)
         return source._draws  # type: ignore[no-any-return]
 
     def __len__(self) -> int:

@@ -58,10 +58,19 @@ class Fit(Result):
     _values: Mapping[str, np.ndarray]  # chain by draw, for each unknown parameter
     _sampled: Mapping[str, np.ndarray]  # the same, for the quantities of `model._sampled()`
     _stats: Mapping[str, np.ndarray]
+    # What `analyze` found against this model, as (topic, text, whether it is serious).
+    _doubts: tuple[tuple[str, str, bool], ...] = ()
 
     @cached_property
     def _draws(self) -> Draws:
         return Draws(self.model, {name: x.ravel() for name, x in self._values.items()}, self.fleet)
+
+    def _warnings(self) -> list[str]:
+        """What anyone who takes an answer from this fit must be told."""
+        found = [text for _, text, serious in self._doubts if serious]
+        if not self.diagnostics.passed:
+            found.append("This fit failed the sampler's checks, so answers from it are rough.")
+        return found
 
     def _dataset(self, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
         chains, draws = self._stats["diverging"].shape
@@ -162,5 +171,6 @@ class Fit(Result):
             f"Fit: {self.model._name()}",
             repr(self.fleet),
             *self.diagnostics._sentences(),
+            *(text for _, text, _ in self._doubts),
             *self.notes,
         ]

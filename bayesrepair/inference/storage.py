@@ -42,6 +42,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         "model": to_spec(fit.model),
         "described": to_spec(fit._described),
         "notes": fit.notes,
+        "doubts": fit._doubts,
         "seed": fit.seed,
         "versions": dict(fit.versions),
         "divergences": fit.diagnostics.divergences,
@@ -78,6 +79,8 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
 def load(path: str | os.PathLike[str]) -> Fit:
     """Read a fit that `Fit.save` wrote, in this release or an earlier one.
 
+    `path` may also be a folder that `analyze` wrote.
+
     >>> import pathlib, tempfile
     >>> import bayesrepair as br
     >>> fit = br.fit(br.dataset("valve_seats"), br.Model(br.Minimal()))
@@ -86,6 +89,8 @@ def load(path: str | os.PathLike[str]) -> Fit:
     ...     br.load(pathlib.Path(folder, "fit.nc")).posterior.equals(fit.posterior)
     True
     """
+    if isinstance(path, (str, os.PathLike)) and Path(path).is_dir():
+        path = Path(path, "fit.nc")
     if not isinstance(path, (str, os.PathLike)) or not Path(path).is_file():
         raise BayesRepairError(f"There is no file {path}. Check the name and the folder.")
     try:
@@ -145,4 +150,5 @@ def _read(tree: Any) -> Fit:
         {name: values[name] for name in model._unknown()},
         {name: tree[f"sampled/sampled{i}"].values for i, name in enumerate(model._sampled())},
         {str(name): x.values for name, x in tree["sample_stats"].data_vars.items()},
+        tuple(map(tuple, record["doubts"])),
     )

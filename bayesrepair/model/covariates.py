@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.fleet.spelling import option
 from bayesrepair.model.arrays import Array
 from bayesrepair.model.parts import REAL, Part, Value
 from bayesrepair.model.priors import Normal, Prior, Relative
@@ -128,10 +129,11 @@ def level_name(level: Any) -> str:
 
 def _column(fleet: Fleet, name: str) -> pd.Series:
     if name not in fleet._covariates:
+        example = option("covariates", {name: "VALUE"}).replace("--covariates", "--covariate")
         raise BayesRepairError(
             f"The model needs the covariate {name!r}, and these units have "
             f"{list(fleet._covariates.columns) or 'none'}. A covariate is a column with one value "
-            f"for each unit; for a new unit, pass covariates={{{name!r}: ...}}."
+            f"for each unit; for a new unit, give {example}."
         )
     values = fleet._covariates[name]
     if (missing := values.isna().to_numpy()).any():

@@ -140,6 +140,6 @@ def forecast(
         total_expected=found.total_expected,
         total_expected_error=found.total_error,
         mean_is_stable=found.stable,
-        notes=(*found.notes, *subjects.beyond_data(draws, fleet._end + spans)),
+        notes=(*found.notes, *subjects.beyond_data(draws, fleet._present_age + spans)),
         _source=draws,
     )

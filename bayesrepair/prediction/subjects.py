@@ -13,6 +13,7 @@ from bayesrepair._results import duration
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.draws import Draws
 from bayesrepair.inference.sampling import DEFAULT_SEED
+from bayesrepair.model.gaps import gaps_of
 from bayesrepair.model.likelihood import require_fleet
 
 
@@ -74,9 +75,14 @@ def unfailed(draws: Draws, ages: np.ndarray, covariates: Any = None) -> Fleet:
     )
 
 
+def observed_age(draws: Draws) -> float | None:
+    """The oldest age, from new or from a preventive renewal, that the fitted data reaches."""
+    return None if draws.fleet is None else float(gaps_of(draws.fleet)["spell_end"].max())
+
+
 def beyond_data(draws: Draws, ages: np.ndarray) -> list[str]:
     """A note, if an answer reaches past the oldest age that was fitted."""
-    if draws.fleet is None or ages.max() <= (oldest := draws.fleet._end.max()):
+    if (oldest := observed_age(draws)) is None or ages.max() <= oldest:
         return []
     some = draws.thinned(20)
     stays = (some[i].repair._stay() for i in range(len(some)))

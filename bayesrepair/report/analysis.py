@@ -6,7 +6,7 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -178,9 +178,10 @@ def _analysis(name: str, contents: Contents) -> Analysis:
     assert contents.forecast is not None
     assert contents.check is not None
     doubts = answer.reservations(contents)
+    lasting = (answer.POOR_FIT, answer.BACKTEST, answer.CHOICE)  # a later question would miss these
     return Analysis(
         recommended=name,
-        fit=contents.fit,
+        fit=replace(contents.fit, _doubts=tuple(x for x in doubts if x.topic in lasting)),
         forecast=contents.forecast,
         check=contents.check,
         comparison=contents.comparison,

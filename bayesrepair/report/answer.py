@@ -19,6 +19,7 @@ from bayesrepair.prediction.forecasts import Forecast, count_interval
 from bayesrepair.report import words
 from bayesrepair.report.contents import Contents
 
+POOR_FIT, BACKTEST, CHOICE = "Poor fit", "Backtest", "Choice of model"
 _FEW_FAILURES = 10
 _SAME_FORECAST = 0.1  # forecasts whose median and limits differ by a smaller share agree
 _MOST_RATIOS = 4
@@ -114,7 +115,10 @@ def reservations(contents: Contents) -> list[Reservation]:
     for source in sources:
         for item in source(contents):
             found.setdefault(item.text, item)
-    return sorted(found.values(), key=lambda item: not item.serious)
+    topics = {item.topic for item in found.values()}
+    earlier = [Reservation(*x) for x in (contents.fit._doubts if contents.fit else ())]
+    items = [*found.values(), *(item for item in earlier if item.topic not in topics)]
+    return sorted(items, key=lambda item: not item.serious)
 
 
 def _on_soundness(contents: Contents) -> Iterator[Reservation]:
@@ -132,13 +136,13 @@ def _on_soundness(contents: Contents) -> Iterator[Reservation]:
     if flagged := [finding.sentence for finding in findings if finding.status == FLAGGED]:
         more = f" {counted(len(flagged) - 1, 'more check')} failed too." * (len(flagged) > 1)
         yield Reservation(
-            "Poor fit", f"The model does not match the record. {flagged[0]}{more}", True
+            POOR_FIT, f"The model does not match the record. {flagged[0]}{more}", True
         )
     if (past := contents.backtest) is not None:
         lower, upper = float(past.total_lower[0]), float(past.total_upper[0])
         if not lower <= past.total_observed <= upper:
             yield Reservation(
-                "Backtest",
+                BACKTEST,
                 f"Forecast from the earlier part of the record, the model missed the later part: "
                 f"there were {counted(past.total_observed, 'failure')} "
                 f"({count_interval(lower, upper, past.probability)}).",
@@ -175,7 +179,7 @@ def _on_choice(contents: Contents) -> Iterator[Reservation]:
         text = (
             f"This page uses {contents.name}, but {comparison.recommended} predicts clearly better."
         )
-        yield Reservation("Choice of model", text, True)
+        yield Reservation(CHOICE, text, True)
     fits = comparison.fits
     if rough := [n for n in fits if n != contents.name and not fits[n].diagnostics.passed]:
         yield Reservation(
@@ -194,10 +198,13 @@ def _on_choice(contents: Contents) -> Iterator[Reservation]:
     if apart[name := max(apart, key=apart.__getitem__)] > _SAME_FORECAST:
         median, lower, upper = _limits(contents.rivals[name])
         count = "runaway failures" if np.isinf(median) else f"about {number(median)}"
+        period = duration(float(ahead.horizon), contents.time_unit)
         yield Reservation(
-            "Choice of model",
+            CHOICE,
             f"The data cannot rule out another model, {name}, which forecasts {count} "
-            f"({count_interval(lower, upper, ahead.probability)}).",
+            f"({count_interval(lower, upper, ahead.probability)}) for the next {period}, against "
+            f"{number(ahead.total_median)} here.",
+            not ahead.total_lower <= median <= ahead.total_upper,
         )
 
 

@@ -67,6 +67,11 @@ def report(
         require_writable(path),
         _decisions(decisions),
     )
+    if target.suffix.lower() in (".pdf", ".doc", ".docx", ".xlsx", ".pptx", ".png", ".csv", ".nc"):
+        raise BayesRepairError(
+            f"The report is an HTML page, so name it {target.stem}.html. For a PDF, print the page "
+            "from a browser."
+        )
     if fleet is not None or draws.fleet is not None:
         fleet = subjects.fleet_of(draws, fleet, "report")
     elif not chosen:

@@ -21,7 +21,7 @@ _PARTS = {
     "Perfect": "a repair makes a unit as good as new",
     "Markov": "a repair renews a unit or changes nothing, depending on the repair before it",
     "BrownProschan": "some repairs renew a unit, and the rest change nothing",
-    "Kijima": "a repair makes a unit act younger or older than it is",
+    "Kijima": "a repair changes a unit's effective age",
     "PowerLaw": "the failure rate rises or falls smoothly with age",
     "Constant": "the failure rate does not change with age",
     "LogLinear": "the failure rate changes by a fixed percentage for each unit of age",

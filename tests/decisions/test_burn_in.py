@@ -184,3 +184,10 @@ def test_the_noise_of_draws_is_no_reason_to_test():
     draws = Draws(br.Model(br.GPP(), br.PowerLaw(1.2)), values, None)
     goal = {"mission": 0.2, "max_failures": 2, "confidence": 0.5}
     assert br.burn_in_duration(draws, **goal, **PRICES, longest=0.01).cheapest == 0
+
+
+def test_a_test_that_hardly_helps_is_not_advised():
+    known = br.Model(br.Minimal(), br.Constant(1), br.GammaFrailty(0.05))
+    rule = br.burn_in(known, duration=0.2, mission=0.3, max_failures=0, confidence=0.74)
+    assert rule.threshold == 0
+    assert "little or no use" in rule._sentences()[0]

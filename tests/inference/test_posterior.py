@@ -170,6 +170,8 @@ def test_a_failed_check_warns_and_says_what_to_do(seats):
         fit = br.fit(seats, STANDARD["gpp"], draws=40, progress=False)
     assert not fit.diagnostics.passed
     assert "checks failed" in repr(fit)
+    with pytest.warns(br.BayesRepairWarning, match="answers from it are rough"):
+        br.forecast(fit, 10)
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,7 @@ def test_format_1_opens_whole():
     # The draws, the priors and the data still give the values that were worked out from them.
     for name, values in fit.model._linked(fit._sampled).items():
         np.testing.assert_allclose(values, fit._values[name])
-    assert float(br.log_likelihood(fit._draws[0], fit.fleet).sum()) == pytest.approx(-526.550093)
+    assert float(br.log_likelihood(fit._draws[0], fit.fleet).sum()) == pytest.approx(-526.209588)
 
 
 def test_a_newer_format_is_refused(saved):

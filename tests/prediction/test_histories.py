@@ -66,3 +66,10 @@ def test_a_posterior_of_one_point_answers_as_the_known_model_does(repair):
         tolerance = 1e-9 if known.repair._exact(BASELINE) else 0.1
         np.testing.assert_allclose(found.expected, ask(known).expected, rtol=tolerance)
     assert br.simulate(draws).n_units == 5
+
+
+def test_extrapolation_counts_age_from_the_last_renewal():
+    fleet = fleet_of(([1], 10), ([], 3), renewals=[[4, 9], []])
+    draws = Draws(br.Model(br.Minimal(), br.Constant()), {"rate": np.ones(1)}, fleet)
+    assert not br.forecast(draws, 2).notes
+    assert "age of 6 time units, and no unit was watched past 5" in br.forecast(draws, 3).notes[0]

@@ -1,5 +1,7 @@
 """What is asked about, refused, set aside or warned of."""
 
+import io
+
 import pytest
 from reading.logs import file, histories, read, refusal
 
@@ -142,3 +144,9 @@ def test_bad_options(options):
 def test_bad_sources(source):
     with pytest.raises(br.BayesRepairError):
         br.read(source, end=9)
+
+
+def test_a_coded_failure_that_becomes_an_end_is_warned_of():
+    with pytest.warns(br.BayesRepairWarning, match="marked as a failure"):
+        fleet = br.read(io.StringIO("unit,age,event\nA,1,failure\nA,5,failure"), end="last-row")
+    assert fleet.n_failures == 1

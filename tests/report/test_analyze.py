@@ -138,3 +138,17 @@ def test_a_tied_model_that_passes_its_checks_beats_a_simpler_one_that_fails(anal
 def test_bad_arguments_are_refused(seats, options, message):
     with pytest.raises(br.BayesRepairError, match=message):
         br.analyze(seats, progress=False, **options)
+
+
+def test_a_poor_fit_is_repeated_by_every_later_answer(tmp_path):
+    found = br.analyze(br.dataset("cgd"), tmp_path, models=[br.Model(br.Minimal())], progress=False)
+    assert not found.reliable
+    with pytest.warns(br.BayesRepairWarning, match="does not match the record"):
+        br.spares(br.load(tmp_path), 100, service_level=0.9)
+
+
+def test_a_later_report_keeps_the_rival_model(analysis, folder):
+    later = br.report(br.load(folder), folder.parent / "later.html", check=False)
+    assert "cannot rule out another model, GPP" in reservations_of(later.read_text("utf-8"))
+    with pytest.raises(br.BayesRepairError, match="name it later.html"):
+        br.report(analysis.fit, folder / "later.pdf")

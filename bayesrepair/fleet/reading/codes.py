@@ -39,7 +39,7 @@ def find_kinds(log: Log, roles: Roles, marked: np.ndarray) -> None:
     if no_time.any():
         no_time &= is_missing(roles.time)
     if roles.event is not None:
-        log.kind = _from_codes(log, roles, roles.event)
+        log.kind, log.coded = _from_codes(log, roles, roles.event), True
         _reject_unknown(log, roles.event, no_time)
     else:
         log.kind = np.full(len(log.table), FAILURE, dtype=np.int8)

@@ -52,6 +52,7 @@ class Log:
 
     time: np.ndarray = field(init=False)  # of each row: as written at first, and in the end an age
     kind: np.ndarray = field(init=False)  # of each row: FAILURE, END and so on
+    coded: bool = field(default=False, init=False)  # whether a column says so
     kept: np.ndarray = field(init=False)  # units not set aside
     calendar: Calendar = field(init=False)
     dated: bool = False

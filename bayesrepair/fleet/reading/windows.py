@@ -189,7 +189,12 @@ def _end_at_last_row(log: Log, window: Window) -> None:
     last = order[np.diff(log.owner[order], append=-1) != 0]
     window.end[log.owner[last]] = log.time[last]
     if rule == LAST_ROW:
-        log.kind[last[log.kind[last] == FAILURE]] = END
+        log.kind[changed := last[log.kind[last] == FAILURE]] = END
+        if log.coded and len(changed):
+            log.findings.warn(
+                f"{counted(len(changed), 'row')} marked as a failure became an end. To keep "
+                f"every failure, give {option('end', LAST_FAILURE)}."
+            )
     event = "failure or renewal" if (log.kind[last] == RENEWAL).any() else "failure"
     where = f"last {event}" if rule == LAST_FAILURE else "latest row, which is no failure"
     if len(last):
