@@ -4,7 +4,7 @@ Each case fixes a true model. A simulated fleet is fitted with that model's form
 priors, and its total over the next half of its age is forecast. The coverage of an interval is its
 probability under the true model, given the same histories.
 
-    python benchmarks/coverage.py
+    python benchmarks/intervals.py
 """
 
 from __future__ import annotations
