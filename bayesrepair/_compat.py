@@ -10,6 +10,7 @@ import dataclasses
 import inspect
 import warnings
 from collections.abc import Mapping
+from contextlib import ExitStack
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -52,9 +53,12 @@ def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def convergence(chains: np.ndarray) -> tuple[float, float, float]:
     """R-hat, bulk ESS and tail ESS (5% and 95% quantiles) of a chain-by-draw array."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), ExitStack() as stack:
         warnings.simplefilter("ignore")
         stats = library("arviz") if _old_arviz() else library("arviz_stats.base").array_stats
+        if _old_arviz() and stats.Numba.numba_flag:  # compiling takes far longer than it saves
+            stats.Numba.disable_numba()
+            stack.callback(stats.Numba.enable_numba)
         return (
             float(stats.rhat(chains)),
             float(stats.ess(chains, method="bulk")),

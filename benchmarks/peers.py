@@ -66,8 +66,9 @@ def _forward(reached, failed: np.ndarray, alpha, p):
         return law / mass[:, None], pt.log(mass).sum()
 
     exposures = pt.concatenate([reached[:1], reached[1:] - reached[:-1]])
+    sequences = [exposures, pt.as_tensor(failed)]
     start = pt.as_tensor(np.tile(np.eye(1, steps), (units, 1)))
-    (_, terms), _ = pytensor.scan(step, [exposures, failed], [start, None], [alpha, p])
+    (_, terms), _ = pytensor.scan(step, sequences, [start, None], [alpha, p])
     return terms.sum()
 
 

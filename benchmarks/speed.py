@@ -72,7 +72,7 @@ def job(name: str, kind: str, units: int, repeats: int = 3) -> dict:
 def beside_peer(work: str, peer: str, kind: str, units: int, most: float) -> Row:
     ours = job("ours", kind, units)
     if peer == "hand_written":
-        job(peer, kind, 30, 1)  # fills PyTensor's cache
+        job(peer, kind, 10, 1)  # fills PyTensor's cache
     theirs = job(peer, kind, units, 3 if units < 100 else 1)
     assert abs(ours["shape"] / theirs["shape"] - 1) < 0.02, "the two fits must agree"
     seconds, name = theirs["seconds"], "SurPyval"
@@ -93,6 +93,9 @@ def peers() -> Iterator[Row]:
     for kind in ("gpp", "frailty"):
         yield beside_peer(f"{NAMES[kind]}, 100,000 failures", "hand_written", kind, 20_000, 0.2)
     yield beside_peer("Minimal, 100,000 failures", "surpyval", "minimal", 20_000, 0.1)
+
+
+def combined() -> Iterator[Row]:
     yield beside_peer("Combined, unrecorded types, 400 units", "hand_written", "combined", 400, 0.2)
 
 
@@ -149,7 +152,8 @@ def reading() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (peers, million, again, answers, commands, reading)}
+    parts = (peers, combined, million, again, answers, commands, reading)
+    sections = {part.__name__: part for part in parts}
     started = time.monotonic()
     print("| Work | Ours | Beside | Ratio | Target |\n|---|---|---|---|---|")
     for section in sys.argv[1:] or sections:

@@ -23,6 +23,12 @@ def owners_of(offsets: np.ndarray) -> np.ndarray:
     return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
 
 
+def is_in_order(owner: np.ndarray, at: np.ndarray) -> bool:
+    """Whether events are sorted by their owner, and then by their time."""
+    same = owner[1:] == owner[:-1]
+    return bool(np.all((owner[1:] > owner[:-1]) | (same & (at[1:] >= at[:-1]))))
+
+
 def _gather(offsets: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The elements of the chosen segments, and their new offsets."""
     counts = np.diff(offsets)[chosen]
@@ -78,15 +84,13 @@ class Fleet:
         """A fleet from valid events in any order. Tied events keep the order given."""
         size = len(units)
 
-        def ordered(owner: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def ordered(owner: np.ndarray, at: np.ndarray) -> tuple[np.ndarray | slice, np.ndarray]:
             owner = np.asarray(owner, dtype=np.int64)
-            step = np.diff(owner)
-            in_order = np.all((step > 0) | ((step == 0) & (np.diff(at) >= 0)))
-            order = np.arange(len(at)) if in_order else np.lexsort((at, owner))
+            order = slice(None) if is_in_order(owner, at) else np.lexsort((at, owner))
             return order, offsets_of(np.bincount(owner, minlength=size))
 
-        ages = np.asarray(ages, dtype=float)
-        repairs = np.zeros(len(ages), np.int8) if repairs is None else np.asarray(repairs, np.int8)
+        ages = np.array(ages, dtype=float)
+        repairs = np.zeros(len(ages), np.int8) if repairs is None else np.array(repairs, np.int8)
         if renewal_unit is None or renewals is None:
             renewal_unit, renewals = np.zeros(0, int), np.zeros(0)
         order, offsets = ordered(failure_unit, ages)
@@ -100,7 +104,7 @@ class Fleet:
             ages[order],
             repairs[order],
             renewal_offsets,
-            np.asarray(renewals, dtype=float)[renewal_order],
+            np.array(renewals, dtype=float)[renewal_order],
             table.reset_index(drop=True),
             time_unit,
             tuple(notes),

@@ -150,3 +150,11 @@ def test_a_coded_failure_that_becomes_an_end_is_warned_of():
     with pytest.warns(br.BayesRepairWarning, match="marked as a failure"):
         fleet = br.read(io.StringIO("unit,age,event\nA,1,failure\nA,5,failure"), end="last-row")
     assert fleet.n_failures == 1
+
+
+def test_a_long_file_reads_as_its_frame_does():
+    known = br.Model(br.Minimal(), br.Constant(1))
+    fleet = br.simulate(known, 25_000, 4)
+    assert fleet.n_units + fleet.n_failures > 100_000  # where a second thread helps
+    again = br.read(io.StringIO(fleet.to_frame().to_csv(index=False)))
+    assert again._same_histories(fleet)

@@ -19,7 +19,7 @@ from bayesrepair.fleet.reading.header import HEAD, best_score, column_names, fin
 from bayesrepair.fleet.reading.limits import within_limit, within_shape
 from bayesrepair.fleet.reading.numerals import is_number
 from bayesrepair.fleet.reading.options import Options
-from bayesrepair.fleet.reading.table import Column, Table, unguarded
+from bayesrepair.fleet.reading.table import Column, Table, unguarded, work_ahead
 
 _ONE_COLUMN = "\x1f"  # a delimiter that no file uses
 _SPOKEN = {";": "semicolons", "\t": "tabs", " ": "spaces"}
@@ -46,6 +46,7 @@ def read_delimited(name: str, data: bytes, options: Options, findings: Findings)
     if cells is None or len(cells[0]) != length - header or open_quote:
         cells, overlong = _irregular(name, data, header, delimiter, len(names))
     columns = [Column.of_text(n, text, guarded=True) for n, text in zip(names, cells, strict=True)]
+    work_ahead(columns)
     rows = np.arange(len(cells[0]) if cells else 0) + header + 1
     points = delimiter == "," or (delimiter == _ONE_COLUMN and b"," not in data)
     return Table(name, columns, rows, "." if points else None, overlong, is_file=True)

@@ -8,6 +8,7 @@ from functools import reduce
 
 import numpy as np
 
+from bayesrepair.fleet.fleet import is_in_order
 from bayesrepair.fleet.reading.dates import Calendar, spelled
 from bayesrepair.fleet.reading.findings import Findings
 from bayesrepair.fleet.reading.numerals import decimal_mark, from_hours_and_minutes, parse_numbers
@@ -129,8 +130,7 @@ class Log:
         """The positions of these rows, by unit and then by `by`. Ties keep the file's order."""
         chosen = np.flatnonzero(rows)
         owner, values = self.owner[chosen], np.zeros(len(chosen)) if by is None else by[chosen]
-        step = np.diff(owner)
-        if np.all((step > 0) | ((step == 0) & (values[1:] >= values[:-1]))):
+        if is_in_order(owner, values):
             return chosen
         return chosen[_sorting(owner, values)]
 

@@ -6,6 +6,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -86,6 +87,7 @@ class Column:
     typed: np.ndarray | None = None
     zoned: bool = False  # typed dates are in UTC
     guarded: bool = False
+    _encoding: Future[tuple[np.ndarray, pa.Array]] | None = None
 
     @classmethod
     def of_text(cls, name: str, text: pa.Array | pa.ChunkedArray, guarded: bool = False) -> Column:
@@ -140,7 +142,7 @@ class Column:
             if self.holds("iu"):
                 return codes, list(map(str, values.tolist()))
             return codes, [cell_text(value) for value in values.tolist()]
-        codes, texts = _encoded(self.text)
+        codes, texts = self._encoding.result() if self._encoding else _encoded(self.text)
         labels = texts.to_numpy(zero_copy_only=False).tolist()
         printable = np.asarray(pc.ascii_is_printable(texts))
         unusual = np.flatnonzero(~printable | np.asarray(pc.starts_with(texts, "'")))
@@ -184,6 +186,19 @@ class Column:
     def sample(self, size: int = 200) -> list[str]:
         """The distinct texts among the first cells that are not blank."""
         return self.take(self._filled[:size]).distinct[1]
+
+
+def work_ahead(columns: Sequence[Column]) -> None:
+    """Start on long columns of codes or numbers in a thread, while this one finds the units."""
+    pool = ThreadPoolExecutor(1)
+    for column in columns:
+        if (text := column.text) is None or len(text) <= 100_000:
+            continue
+        if len(text[:_MOST_SAMPLED].unique()) <= 10:
+            column._encoding = pool.submit(_encoded, text)
+        else:
+            pool.submit(getattr, column, "plain_numbers")
+    pool.shutdown(wait=False)
 
 
 def _encoded(text: pa.Array) -> tuple[np.ndarray, pa.Array]:
