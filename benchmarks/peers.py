@@ -77,11 +77,15 @@ def hand_written(kind: str, log: pd.DataFrame) -> dict[str, float]:
     import nutpie
 
     compiled = nutpie.compile_pymc_model(_model(kind, log))
+    # A whole run of the scan takes too long. Its time per draw is measured in a short one.
+    size = (60, 80, 2) if kind == "combined" else (1000, 500, 4)
+    settings = dict(zip(("draws", "tune", "chains"), size, strict=True))
     started = time.perf_counter()
-    trace = nutpie.sample(
-        compiled, draws=1000, tune=500, chains=4, seed=1, target_accept=0.85, progress_bar=False
-    )
+    trace = nutpie.sample(compiled, **settings, seed=1, target_accept=0.85, progress_bar=False)
     sampling = time.perf_counter() - started
+    if kind == "combined":  # warm-up is left out of the scaling, which favours the peer
+        steps = [int(trace[g]["n_steps"].sum()) for g in ("sample_stats", "warmup_sample_stats")]
+        sampling *= steps[0] / sum(steps)
     names = [name for name in ("extra", "shape", "level", "p") if name in trace.posterior]
     sizes = arviz.ess(trace, var_names=names)
     return {

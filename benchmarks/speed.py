@@ -70,8 +70,8 @@ def job(name: str, kind: str, units: int, repeats: int = 3) -> dict:
 
 
 def beside_peer(work: str, peer: str, kind: str, units: int, most: float) -> Row:
-    ours = job("ours", kind, units)
-    if peer == "hand_written":
+    ours = job("ours", kind, units, 2 if kind == "combined" else 3)
+    if peer == "hand_written" and kind != "combined":
         job(peer, kind, 10, 1)  # fills PyTensor's cache
     theirs = job(peer, kind, units, 3 if units < 100 else 1)
     assert abs(ours["shape"] / theirs["shape"] - 1) < 0.02, "the two fits must agree"

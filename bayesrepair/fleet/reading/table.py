@@ -189,15 +189,12 @@ class Column:
 
 
 def work_ahead(columns: Sequence[Column]) -> None:
-    """Start on long columns of codes or numbers in a thread, while this one finds the units."""
+    """Start on long columns of a few codes in another thread, while this one finds the units."""
     pool = ThreadPoolExecutor(1)
     for column in columns:
-        if (text := column.text) is None or len(text) <= 100_000:
-            continue
-        if len(text[:_MOST_SAMPLED].unique()) <= 10:
+        text = column.text
+        if text is not None and len(text) > 100_000 and len(text[:_MOST_SAMPLED].unique()) <= 10:
             column._encoding = pool.submit(_encoded, text)
-        else:
-            pool.submit(getattr, column, "plain_numbers")
     pool.shutdown(wait=False)
 
 
