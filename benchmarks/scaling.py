@@ -1,18 +1,18 @@
 """How the time and memory of each model grow: a usual fleet, ten times it, and one long history.
 
-Run `python benchmarks/scaling.py`, or name some of the models. The fleets are simulated, with no
-repair types recorded. Each cell is a process of its own, with the model already compiled.
+Run `python benchmarks/scaling.py`. The fleets are simulated, with no repair types recorded. A cell
+gives the processor time and the peak of traced memory for one evaluation of the full likelihood in
+NumPy, whose compiled form is what a fit repeats; and then the same for a forecast.
 """
 
-import json
-import sys
-import warnings
+import time
+import tracemalloc
+from collections.abc import Callable
 
 import numpy as np
-from jobs import timed
-from speed import process
 
 import bayesrepair as br
+from bayesrepair.model import likelihood
 
 BASE, LOT = br.PowerLaw(1.4, 260), br.Subpopulations(weights=[0.8, 0.2], levels=[1, 3])
 # The repair and frailty that make the data, and those that are fitted.
@@ -28,36 +28,41 @@ MODELS = {
 }
 
 
-SIZES = {"100 units": 100, "1,000 units": 1000, "One unit, 2,000 failures": 1}
+SIZES = {"1,000 units": 1000, "10,000 units": 10_000, "One unit, 2,000 failures": 1}
 
 
-def fleet_for(name: str, units: int) -> br.Fleet:
+def fleet_for(known: br.Model, units: int) -> br.Fleet:
     if units == 1:
-        steady = br.Model(br.Minimal(), br.PowerLaw(1.1, 600 / 2000 ** (1 / 1.1)))
-        return br.simulate(steady, 1, 600)
-    repair, frailty = MODELS[name][0]
+        return br.simulate(br.Model(br.Minimal(), br.Constant(1 / 300)), 1, 600_000)
     ends = np.random.default_rng(0).uniform(400, 800, units)
-    return br.simulate(br.Model(repair, BASE, frailty), units, ends, record_repairs=False)
+    return br.simulate(known, units, ends, record_repairs=False)
 
 
-def measure(name: str, units: int) -> dict[str, float]:
-    """The seconds for a tenth of a default fit's iterations, and for a forecast from it."""
-    repair, frailty = MODELS[name][1]
-    model, fleet = br.Model(repair, frailty=frailty), fleet_for(name, units)
-    br.fit(fleet_for(name, 100), model, draws=10, tune=20, chains=2, progress=False)
-    short = {"draws": 150, "tune": 150, "chains": 2, "target_accept": 0.85, "progress": False}
-    fit, fitting = timed(lambda: br.fit(fleet, model, **short))
-    return {"fit": fitting, "forecast": timed(br.forecast, fit, 20)[1]}
+def cost(job: Callable[[], object]) -> str:
+    job()  # loads its kernels
+    started = time.process_time()
+    job()
+    seconds = time.process_time() - started
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{1000 * seconds:,.{int(seconds < 0.01)}f} ms, {peak / 2**20:.0f} MB"
+
+
+def cell(name: str, units: int) -> str:
+    (repair, frailty), (unknown, its_frailty) = MODELS[name]
+    known = br.Model(repair, BASE if units > 1 else br.PowerLaw(1.01, 300), frailty)
+    fleet = fleet_for(known, units)
+    fitted = br.Model(unknown, known.baseline, its_frailty)._for(fleet)
+    truth = {p.name: p.value for p in known._parameters() if p.name in fitted._unknown()}
+    truth.pop(fitted.repair._summed_out(), None)
+    model, data = fitted._at(truth), likelihood.prepare(fitted, fleet)
+    jobs = (lambda: likelihood.total(model, data), lambda: br.forecast(known, 20, fleet))
+    return "; ".join(map(cost, jobs))
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--cell"]:
-        warnings.simplefilter("ignore", br.BayesRepairWarning)  # short runs fail their checks
-        print(json.dumps(measure(sys.argv[2], int(sys.argv[3]))))
-        raise SystemExit
     print("| Model |", " | ".join(SIZES), "|\n|---|---|---|---|")
-    for name in sys.argv[1:] or MODELS:
-        process(__file__, "--cell", name, "100", repeats=1)
-        runs = (process(__file__, "--cell", name, str(n), repeats=1) for n in SIZES.values())
-        cells = (f"{r['fit']:.1f} s, {r['forecast']:.1f} s, {r['MB']:.0f} MB" for r in runs)
-        print(f"| {name} |", " | ".join(cells), "|", flush=True)
+    for name in MODELS:
+        print(f"| {name} |", " | ".join(cell(name, n) for n in SIZES.values()), "|", flush=True)

@@ -159,5 +159,8 @@ if __name__ == "__main__":
     for section in sys.argv[1:] or sections:
         for work, ours, beside, ratio, most in sections[section]():
             target = f"{most:g}" + (", missed" if ratio > most else "")
-            print(f"| {work} | {ours} | {beside} | {ratio:.2f} | {target} |", flush=True)
+            print(
+                f"| {work} | {ours} | {beside} | {ratio:.{2 if ratio > 0.01 else 3}f} | {target} |",
+                flush=True,
+            )
     print(f"\n{os.cpu_count()} cores, {(time.monotonic() - started) / 60:.0f} minutes")
