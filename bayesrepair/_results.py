@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, SupportsFloat
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,3 +48,7 @@ def duration(value: float, time_unit: str | None) -> str:
 
 def percent(probability: float) -> str:
     return f"{100 * probability:g}%"
+
+
+def counted(count: SupportsFloat, thing: str) -> str:
+    return f"{float(count):,.0f} {thing}{'s' * (float(count) != 1)}"

@@ -14,8 +14,8 @@ import xarray as xr
 from bayesrepair import _results
 from bayesrepair._errors import BayesRepairError, non_negative, open_probability
 from bayesrepair._files import csv_text, write_text
-from bayesrepair._results import Result, number, percent
-from bayesrepair.decisions.common import counted, share
+from bayesrepair._results import Result, counted, number, percent
+from bayesrepair.decisions.common import share
 from bayesrepair.decisions.mission import Mission, judged
 from bayesrepair.decisions.populations import mistakes, populations
 from bayesrepair.decisions.trials import Bench, Trial

@@ -38,7 +38,3 @@ def spread(lower: float, upper: float, probability: float, digits: int = 3) -> s
 
 def per(time_unit: str | None) -> str:
     return f"per {(time_unit or 'time unit').removesuffix('s')}"
-
-
-def counted(count: float, thing: str) -> str:
-    return f"{count:,.0f} {thing}{'s' * int(count != 1)}"

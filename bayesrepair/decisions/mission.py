@@ -9,8 +9,7 @@ import numpy as np
 
 from bayesrepair._errors import BayesRepairError, open_probability, positive, whole
 from bayesrepair._progress import tracked
-from bayesrepair._results import duration
-from bayesrepair.decisions.common import counted
+from bayesrepair._results import counted, duration
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.draws import Draws
 from bayesrepair.prediction import outlook, totals

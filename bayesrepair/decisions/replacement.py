@@ -11,9 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from bayesrepair._errors import non_negative, open_probability, positive, warn
-from bayesrepair._results import Result, duration, number, percent
+from bayesrepair._results import Result, counted, duration, number, percent
 from bayesrepair.decisions import switching
-from bayesrepair.decisions.common import counted, per, share, spread
+from bayesrepair.decisions.common import per, share, spread
 from bayesrepair.decisions.cost_curves import Costs, Repairs, Search, least
 from bayesrepair.fleet.fleet import HARMFUL, PERFECT, REPAIR_TYPES
 from bayesrepair.inference.draws import Draws

@@ -11,8 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from bayesrepair._errors import BayesRepairError, open_probability, positive, whole
-from bayesrepair._results import Result, duration, number, percent
-from bayesrepair.decisions.common import counted, share
+from bayesrepair._results import Result, counted, duration, number, percent
+from bayesrepair.decisions.common import share
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.spelling import option
 from bayesrepair.inference.draws import Draws

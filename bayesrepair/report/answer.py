@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesrepair._results import duration, number, percent
+from bayesrepair._results import counted, duration, number, percent
 from bayesrepair.checks.comparison import listed
 from bayesrepair.checks.findings import CAUTION, FLAGGED
-from bayesrepair.decisions.common import counted
 from bayesrepair.fleet.fleet import HARMFUL
 from bayesrepair.fleet.reading.findings import WARNING
 from bayesrepair.inference.result import Fit

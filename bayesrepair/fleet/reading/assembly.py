@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesrepair._results import counted
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.reading import times, windows
 from bayesrepair.fleet.reading.codes import find_kinds, warn_of_other_codes
@@ -20,7 +21,7 @@ from bayesrepair.fleet.reading.options import END, FAILURE, IGNORE, LISTING, REN
 from bayesrepair.fleet.reading.renewals import split_at_renewals
 from bayesrepair.fleet.reading.roles import Roles, find_roles
 from bayesrepair.fleet.reading.sources import load
-from bayesrepair.fleet.reading.table import counted, names_of
+from bayesrepair.fleet.reading.table import names_of
 from bayesrepair.fleet.reading.units import log_of
 from bayesrepair.fleet.reading.wide import is_wide, lengthened
 from bayesrepair.fleet.reading.windows import Window

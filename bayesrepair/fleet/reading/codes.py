@@ -7,6 +7,7 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
+from bayesrepair._results import counted
 from bayesrepair.fleet.reading.findings import row_list
 from bayesrepair.fleet.reading.log import Log
 from bayesrepair.fleet.reading.names import EVENT_WORDS, FLAGS, NO_FAILURE, code_of, is_named, key
@@ -22,7 +23,7 @@ from bayesrepair.fleet.reading.options import (
     UNKNOWN,
 )
 from bayesrepair.fleet.reading.roles import Roles
-from bayesrepair.fleet.reading.table import Column, counted, listed, quoted
+from bayesrepair.fleet.reading.table import Column, listed, quoted
 from bayesrepair.fleet.spelling import option
 
 Coding = dict[str, int]

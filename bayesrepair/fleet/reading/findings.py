@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.fleet.reading.table import Table, counted, listed
+from bayesrepair._results import counted
+from bayesrepair.fleet.reading.table import Table, listed
 from bayesrepair.fleet.spelling import option
 
 WARNING = "Warning: "

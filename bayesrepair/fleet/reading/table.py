@@ -63,10 +63,6 @@ def names_of(columns: Iterable[Column], most: int = 8) -> str:
     return listed((quoted(column.name) for column in columns), most)
 
 
-def counted(number: int | np.integer, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (int(number) != 1)}"
-
-
 def first_of(owner: np.ndarray, size: int, chosen: np.ndarray) -> np.ndarray:
     """Each unit's first row among the chosen ones, or -1."""
     first = np.full(size, len(owner))

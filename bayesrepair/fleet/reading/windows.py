@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError
+from bayesrepair._results import counted
 from bayesrepair.fleet.reading.dates import DAY, LENGTHS, spelled
 from bayesrepair.fleet.reading.facts import Fact, find_fact
 from bayesrepair.fleet.reading.findings import row_list
@@ -21,7 +22,7 @@ from bayesrepair.fleet.reading.options import (
     START,
     bare,
 )
-from bayesrepair.fleet.reading.table import counted, first_of, quoted
+from bayesrepair.fleet.reading.table import first_of, quoted
 from bayesrepair.fleet.spelling import option
 
 _SUSPICIOUS = 20  # failures that the log's own rate would have put before its first row
