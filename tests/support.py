@@ -7,6 +7,7 @@ import numpy as np
 
 import bayesrepair as br
 from bayesrepair.fleet.fleet import REPAIR_TYPES, Fleet
+from bayesrepair.inference.diagnostics import Diagnostics
 
 # Computed apart from this package, by enumeration, matrix exponentials and quadrature.
 REFERENCE = json.loads((Path(__file__).parent / "reference_values.json").read_text())
@@ -33,6 +34,28 @@ def fleet_of(*histories, entry=None, types=None, renewals=None, covariates=None)
         renewals=renewal_ages,
         covariates=covariates and pd.DataFrame(covariates),
     )
+
+
+def fit_of(fleet, model, values, divergences=0):
+    """A Fit from given draws, of parameters that the sampler would move in as they are."""
+    values = {name: np.reshape(x, (1, -1)) for name, x in values.items()}
+    stats = {"diverging": np.zeros(next(iter(values.values())).shape, bool)}
+    stats["lp"] = np.zeros(stats["diverging"].shape)
+    model = model._for(fleet)
+    return br.Fit(
+        fleet, model, Diagnostics(divergences, ()), (), 0, {}, model, values, values, stats
+    )
+
+
+def scattered_fit(known, fleet, draws, spread=0.1):
+    """A Fit whose draws lie about a known model's real parameters, each in an order of its own."""
+    real = [p for p in known._parameters() if isinstance(p.value, float)]
+    free = [p for p in real if p.field != "weights" and p.name != "levels[0]"]
+    values = {
+        p.name: p.value * np.exp(spread * np.cos((2.4 + i) * np.arange(1, draws + 1)))
+        for i, p in enumerate(free)
+    }
+    return fit_of(fleet, known._at(dict.fromkeys(values)), values)
 
 
 def reference_model(spec):
