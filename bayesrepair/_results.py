@@ -1,54 +1,58 @@
-"""What every result shares: a few plain sentences over a table, in a terminal or a notebook."""
+"""What every result shares: a few plain sentences over a table, in a terminal or a notebook.
+
+A result's class holds numbers alone. Its wording is registered beside it, with `sentences` and, if
+its whole table is too much to print, `brief_table`.
+"""
 
 from __future__ import annotations
 
 import html
-import math
-from typing import TYPE_CHECKING, SupportsFloat
+import re
+from abc import ABC, abstractmethod
+from functools import singledispatch
+from typing import TYPE_CHECKING
+
+from bayesrepair._wording import number
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class Result:
-    def _sentences(self) -> list[str]:
-        """The answer first, then its reservations."""
-        raise NotImplementedError
+class Result(ABC):
+    """The answer to a question."""
 
+    @abstractmethod
     def to_frame(self) -> pd.DataFrame:
-        raise NotImplementedError
-
-    def _table(self) -> pd.DataFrame:
-        return self.to_frame()
+        """The answer as a table."""
 
     def __repr__(self) -> str:
-        table = self._table()
-        text = table.to_string(max_rows=25, min_rows=12, float_format=number, na_rep="")
-        return "\n".join([*self._sentences(), *[text] * bool(len(table))])
+        lines, table = sentences(self), brief_table(self)
+        if len(table):
+            lines.append(table.to_string(max_rows=25, min_rows=12, float_format=number, na_rep=""))
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        text = "".join(f"<p>{html.escape(sentence)}</p>" for sentence in self._sentences())
-        return text + str(self._table().to_html(max_rows=12, float_format=number, na_rep=""))
+        text = "".join(f"<p>{html.escape(sentence)}</p>" for sentence in sentences(self))
+        return text + str(brief_table(self).to_html(max_rows=12, float_format=number, na_rep=""))
 
 
-def number(value: float, digits: int = 3) -> str:
-    """A number for people: about three figures, with no exponent in the everyday range."""
-    value = float(value)
-    if math.isinf(value):
-        return "infinite" if value > 0 else "-infinite"
-    if 10 ** (digits - 1) <= abs(value) < 1e12:
-        return f"{value:,.0f}"
-    return f"{value:.{digits}g}"
+@singledispatch
+def sentences(result: Result) -> list[str]:
+    """The answer in words, and then its notes."""
+    raise NotImplementedError(f"No sentences are registered for {type(result).__name__}.")
 
 
-def duration(value: float, time_unit: str | None) -> str:
-    unit = time_unit or "time units"
-    return f"{number(value, 4)} {unit.removesuffix('s') if value == 1 else unit}"
+@singledispatch
+def brief_table(result: Result) -> pd.DataFrame:
+    """The rows and columns that are worth printing."""
+    return result.to_frame()
 
 
-def percent(probability: float) -> str:
-    return f"{100 * probability:g}%"
+def snake_case(result: Result) -> str:
+    """The name of the function that gives such a result, and of its plot."""
+    return re.sub(r"(?<=.)(?=[A-Z])", "_", type(result).__name__).lower()
 
 
-def counted(count: SupportsFloat, thing: str) -> str:
-    return f"{float(count):,.0f} {thing}{'s' * (float(count) != 1)}"
+def title_of(result: Result) -> str:
+    """A heading for it, such as "Burn-in duration"."""
+    return snake_case(result).replace("burn_in", "burn-in").replace("_", " ").capitalize()

@@ -15,7 +15,7 @@ import pandas as pd
 from calibration import header, row
 
 import bayesrepair as br
-from bayesrepair.fleet.datasets import TIME_UNITS
+from bayesrepair.reading.datasets import TIME_UNITS
 
 MODELS = {
     "minimal": br.Model(br.Minimal()),

@@ -29,7 +29,10 @@ from scipy import special, stats
 
 import bayesrepair as br
 from bayesrepair.fleet.fleet import Fleet
-from bayesrepair.inference.draws import Draws
+from bayesrepair.fleet.records import Records
+from bayesrepair.inference.draws import Source
+from bayesrepair.inference.result import draws_of
+from bayesrepair.model.model import prior_draws
 from bayesrepair.prediction.simulation import replicate
 
 RANKED_DRAWS = 99
@@ -93,20 +96,22 @@ FAMILIES = {
 
 def _without_last_gap(fleet: Fleet) -> Fleet:
     """What a likelihood sees if it forgets the time after each unit's last failure."""
-    last = np.append(0.0, fleet._ages)[fleet._offsets[1:]]
-    return fleet._until(np.where(fleet._counts > 0, last, fleet._end))
+    last = np.append(0.0, fleet.internal.ages)[fleet.internal.offsets[1:]]
+    return Fleet(
+        fleet.internal.until(np.where(fleet.internal.counts > 0, last, fleet.internal.end))
+    )
 
 
 # Each bug shows the sampler other data than the fleet's, as a faulty likelihood would.
 BUGS: dict[str, Callable[[Fleet], Fleet]] = {
     "censoring": _without_last_gap,
-    "half": lambda fleet: fleet._take(np.arange(0, fleet.n_units, 2)),
+    "half": lambda fleet: Fleet(fleet.internal.take(np.arange(0, fleet.n_units, 2))),
 }
 
 
-def windows(family: Family) -> Fleet:
+def windows(family: Family) -> Records:
     size = family.units
-    return Fleet._build(
+    return Records.build(
         np.arange(size).astype(str),
         np.linspace(0.6, 1.2, size),
         np.zeros(0, int),
@@ -116,14 +121,14 @@ def windows(family: Family) -> Fleet:
     )
 
 
-def simulated(family: Family, rng: np.random.Generator) -> tuple[Draws, Fleet]:
+def simulated(family: Family, rng: np.random.Generator) -> tuple[Source, Fleet]:
     """True parameters from the prior, and a fleet from them."""
     while True:
-        truth = Draws(family.model, family.model._prior_draws(1, rng), None)
-        made = replicate(truth[0], windows(family), rng, most=4 * MOST_FAILURES)
-        if not made.capped.any() and 0 < made.fleet.n_failures <= MOST_FAILURES:
-            kept = rng.random(made.fleet.n_failures) < family.recorded
-            return truth, replace(made.fleet, _repairs=made.fleet._repairs * kept)
+        truth = Source.single(family.model, prior_draws(family.model, 1, rng), None)
+        made = replicate(truth.processes[0], windows(family), rng, most=4 * MOST_FAILURES)
+        if not made.capped.any() and 0 < made.records.n_failures <= MOST_FAILURES:
+            kept = rng.random(made.records.n_failures) < family.recorded
+            return truth, Fleet(replace(made.records, repairs=made.records.repairs * kept))
 
 
 def simulation(family: Family, seed: list[int], bug: str | None = None) -> dict[str, Any]:
@@ -141,9 +146,13 @@ def simulation(family: Family, seed: list[int], bug: str | None = None) -> dict[
             cores=1,
             progress=False,
         )
-    draws = fit._draws.thinned(RANKED_DRAWS)
-    pairs = {name: (truth.values[name][0], x) for name, x in draws.values.items()}
-    pairs["log-likelihood"] = truth.log_likelihood(fleet).sum(), draws.log_likelihood(fleet).sum(1)
+    draws = draws_of(fit).thinned(RANKED_DRAWS)
+    true_values, records = truth.members[0].values, fleet.internal
+    pairs = {name: (true_values[name][0], x) for name, x in draws.members[0].values.items()}
+    pairs["log-likelihood"] = (
+        truth.log_likelihood(records).sum(),
+        draws.log_likelihood(records).sum(1),
+    )
     ranks = {
         name: (np.sum(x < true) + rng.random() * (np.sum(x == true) + 1)) / (len(x) + 1)
         for name, (true, x) in pairs.items()

@@ -18,6 +18,7 @@ import pandas as pd
 from calibration import header, resumed, row
 
 import bayesrepair as br
+from bayesrepair.inference.result import draws_of
 from bayesrepair.prediction.simulation import replicate, without_types
 
 MODELS = {
@@ -40,13 +41,13 @@ def _source(data: str, model: str) -> br.Fit:
 def simulation(data: str, model: str, index: int) -> dict[str, bool]:
     source, rng = _source(data, model), np.random.default_rng(index)
     while True:
-        truth = source._draws[int(rng.integers(len(source._draws)))]
-        made = replicate(truth, source.fleet, rng, most=1000)
+        truth = draws_of(source).pick(rng.integers(len(draws_of(source)), size=1))
+        made = replicate(truth.processes[0], source.fleet.internal, rng, most=1000)
         if not made.capped.any():
             break
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", br.BayesRepairWarning)
-        fleet = without_types(made.fleet)
+        fleet = br.Fleet(without_types(made.records))
         fit = br.fit(fleet, MODELS[model], seed=index, chains=2, draws=250, cores=1, progress=False)
     return {f.name: f.status == "flagged" for f in br.check(fit, seed=index).findings}
 

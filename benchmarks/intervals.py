@@ -22,6 +22,8 @@ from scipy import optimize
 import bayesrepair as br
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.model import likelihood
+from bayesrepair.model.model import with_values
+from bayesrepair.model.process import Process
 from bayesrepair.prediction.forecasts import Forecast
 
 AGE, HORIZON = 1000, 500
@@ -37,13 +39,13 @@ CASES = {
 
 
 def maximum_likelihood(model: br.Model, fleet: Fleet, start: dict[str, float]) -> br.Model:
-    data = likelihood.prepare(model._at(start), fleet)
+    data = likelihood.prepare(Process(with_values(model, start)), fleet.internal)
 
     def at(logs: np.ndarray) -> br.Model:
-        return model._at(dict(zip(start, np.exp(logs), strict=True)))
+        return with_values(model, dict(zip(start, np.exp(logs), strict=True)))
 
     found = optimize.minimize(
-        lambda logs: -likelihood.evaluate(at(logs), data).sum(),
+        lambda logs: -likelihood.evaluate(Process(at(logs)), data).sum(),
         np.log(list(start.values())),
         method="Nelder-Mead",
         bounds=[(-12, 12)] * len(start),
@@ -58,7 +60,7 @@ def _covered(ahead: Forecast, true: Forecast) -> float:
 
 def simulation(case: str, index: int) -> dict[str, Any]:
     model, values, units = CASES[case]
-    truth = model._at(values)
+    truth = with_values(model, values)
     fleet = br.simulate(truth, units=units, until=AGE, seed=index)
     if fleet.n_failures < 2:  # maximum likelihood has no useful answer
         return {}

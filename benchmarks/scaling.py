@@ -13,6 +13,10 @@ import numpy as np
 
 import bayesrepair as br
 from bayesrepair.model import likelihood
+from bayesrepair.model.model import priors_of, with_priors_for, with_values
+from bayesrepair.model.parts import parameters_of
+from bayesrepair.model.process import Process
+from bayesrepair.model.repairs.capabilities import summed_out
 
 BASE, LOT = br.PowerLaw(1.4, 260), br.Subpopulations(weights=[0.8, 0.2], levels=[1, 3])
 # The repair and frailty that make the data, and those that are fitted.
@@ -54,10 +58,11 @@ def cell(name: str, units: int) -> str:
     (repair, frailty), (unknown, its_frailty) = MODELS[name]
     known = br.Model(repair, BASE if units > 1 else br.PowerLaw(1.01, 300), frailty)
     fleet = fleet_for(known, units)
-    fitted = br.Model(unknown, known.baseline, its_frailty)._for(fleet)
-    truth = {p.name: p.value for p in known._parameters() if p.name in fitted._unknown()}
-    truth.pop(fitted.repair._summed_out(), None)
-    model, data = fitted._at(truth), likelihood.prepare(fitted, fleet)
+    fitted = with_priors_for(br.Model(unknown, known.baseline, its_frailty), fleet.internal)
+    truth = {p.name: p.value for p in parameters_of(known) if p.name in priors_of(fitted)}
+    truth.pop(summed_out(fitted.repair.internal), None)
+    model = Process(with_values(fitted, truth))
+    data = likelihood.prepare(model, fleet.internal)
     jobs = (lambda: likelihood.total(model, data), lambda: br.forecast(known, 20, fleet))
     return "; ".join(map(cost, jobs))
 

@@ -1,13 +1,19 @@
 """Small fleets and reference values that several test files use."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import bayesrepair as br
-from bayesrepair.fleet.fleet import REPAIR_TYPES, Fleet
+from bayesrepair.fleet.records import REPAIR_TYPES, Records
 from bayesrepair.inference.diagnostics import Diagnostics
+from bayesrepair.inference.samples import Samples
+from bayesrepair.model import likelihood
+from bayesrepair.model.model import with_priors_for, with_values
+from bayesrepair.model.parts import parameters_of
+from bayesrepair.model.process import Process
 
 # Computed apart from this package, by enumeration, matrix exponentials and quadrature.
 REFERENCE = json.loads((Path(__file__).parent / "reference_values.json").read_text())
@@ -23,7 +29,7 @@ def fleet_of(*histories, entry=None, types=None, renewals=None, covariates=None)
 
     owner, ages = flat([failures for failures, _ in histories])
     renewal_unit, renewal_ages = flat(renewals) if renewals else (None, None)
-    return Fleet._build(
+    records = Records.build(
         np.array([f"u{i}" for i in range(len(histories))]),
         np.array([end for _, end in histories], dtype=float),
         owner,
@@ -34,6 +40,28 @@ def fleet_of(*histories, entry=None, types=None, renewals=None, covariates=None)
         renewals=renewal_ages,
         covariates=covariates and pd.DataFrame(covariates),
     )
+    return br.Fleet(records)
+
+
+def until(fleet, age):
+    return br.Fleet(fleet.internal.until(age), fleet.time_unit)
+
+
+def take(fleet, positions):
+    return br.Fleet(fleet.internal.take(positions), fleet.time_unit)
+
+
+def with_records(fleet, **changes):
+    return replace(fleet, internal=replace(fleet.internal, **changes))
+
+
+def with_samples(fit, **changes):
+    return replace(fit, internal=replace(fit.internal, **changes))
+
+
+def prepared(model, fleet, refine=1):
+    """A model's formulas, with scalar parameters, and the fleet's data for them."""
+    return Process(model), likelihood.prepare(Process(model), fleet.internal, refine)
 
 
 def fit_of(fleet, model, values, divergences=0):
@@ -41,21 +69,21 @@ def fit_of(fleet, model, values, divergences=0):
     values = {name: np.reshape(x, (1, -1)) for name, x in values.items()}
     stats = {"diverging": np.zeros(next(iter(values.values())).shape, bool)}
     stats["lp"] = np.zeros(stats["diverging"].shape)
-    model = model._for(fleet)
+    model = with_priors_for(model, fleet.internal)
     return br.Fit(
-        fleet, model, Diagnostics(divergences, ()), (), 0, {}, model, values, values, stats
+        fleet, model, Diagnostics(divergences, ()), (), 0, {}, Samples(model, values, values, stats)
     )
 
 
 def scattered_fit(known, fleet, draws, spread=0.1):
     """A Fit whose draws lie about a known model's real parameters, each in an order of its own."""
-    real = [p for p in known._parameters() if isinstance(p.value, float)]
+    real = [p for p in parameters_of(known) if isinstance(p.value, float)]
     free = [p for p in real if p.field != "weights" and p.name != "levels[0]"]
     values = {
         p.name: p.value * np.exp(spread * np.cos((2.4 + i) * np.arange(1, draws + 1)))
         for i, p in enumerate(free)
     }
-    return fit_of(fleet, known._at(dict.fromkeys(values)), values)
+    return fit_of(fleet, with_values(known, dict.fromkeys(values)), values)
 
 
 def reference_model(spec):

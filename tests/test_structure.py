@@ -2,8 +2,10 @@
 
 import ast
 import dataclasses
+import graphlib
 import inspect
 import json
+import re
 from pathlib import Path
 
 import typer
@@ -13,37 +15,68 @@ from bayesrepair.cli.app import app
 
 PACKAGE = Path(br.__file__).parent
 RECORD = Path(__file__).with_name("public_api.json")
-LAYERS = {"fleet": 0, "model": 1, "inference": 2, "prediction": 3, "decisions": 4, "checks": 4}
-LAYERS |= {"groups": 4, "report": 5, "plot": 5, "cli": 6, "__main__": 6}
+LAYERS = {"fleet": 0, "model": 1, "reading": 1, "inference": 2, "prediction": 3, "decisions": 4}
+LAYERS |= {"checks": 4, "groups": 4, "analysis": 5, "report": 6, "plot": 6, "cli": 7, "__main__": 7}
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): (
+        ast.parse(path.read_text(encoding="utf-8"))
+    )
+    for path in PACKAGE.rglob("*.py")
+}
 
 
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def imported(module):
+    """The package's modules that this one imports, each with the name taken from it, if any."""
+    for node in ast.walk(MODULES[module]):
         if isinstance(node, ast.ImportFrom):
-            assert not node.level, f"{path} has a relative import"
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-        elif isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            assert not node.level, f"{module} has a relative import"
+            for name in (alias.name for alias in node.names if node.module in MODULES):
+                inner = f"{node.module}.{name}"
+                yield (inner, "") if inner in MODULES else (node.module, name)
+
+
+def folder_of(module):
+    return module.partition(".")[2].partition(".")[0]
 
 
 def test_imports_run_downward_only():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= set(LAYERS)
-    for path in PACKAGE.rglob("*.py"):
-        layer = LAYERS.get(path.relative_to(PACKAGE).parts[0].removesuffix(".py"), -1)
-        for name in imported(path):
-            if name.startswith("bayesrepair."):
-                assert LAYERS.get(name.split(".")[1], -1) <= layer, f"{path} imports {name}"
+    for module in MODULES:
+        for other, _ in imported(module):
+            ours, theirs = folder_of(module), folder_of(other)
+            assert LAYERS.get(theirs, -1) <= LAYERS.get(ours, -1), f"{module} imports {other}"
+            assert {ours, theirs} != {"model", "reading"}, f"{module} imports {other}"
+
+
+def test_no_imports_run_in_a_circle():
+    needs = {module: {other for other, _ in imported(module)} for module in MODULES}
+    assert len(list(graphlib.TopologicalSorter(needs).static_order())) == len(MODULES)
+
+
+def test_an_underscore_means_this_file_only():
+    # ruff's SLF001 sees to attributes.
+    for module in MODULES:
+        for other, name in imported(module):
+            assert not re.match("_[^_]", name), f"{module} imports {name} from {other}"
+
+
+def test_no_type_is_another_name_for_any():
+    for module, tree in MODULES.items():
+        for node in tree.body:
+            if isinstance(node, (ast.Assign, ast.AnnAssign)) and node.value:
+                assert ast.unparse(node.value) != "Any", module
 
 
 def members(kind):
     names = [field.name for field in dataclasses.fields(kind)] + dir(kind)
-    return sorted({name for name in names if not name.startswith("_")})
+    return sorted({name for name in names if not name.startswith("_")} - {"internal"})
 
 
 def surface():
     """Each function's arguments, each result's members and each command's flags."""
     found = {}
-    functions = {name: getattr(br, name) for name in br._HOME}
+    names = [name for name in br.__all__ if not name.startswith(("BayesRepair", "_", "plot"))]
+    functions = {name: getattr(br, name) for name in names}
     functions |= {f"plot.{name}": getattr(br.plot, name) for name in br.plot.__all__}
     for name, function in functions.items():
         made = function
@@ -54,7 +87,11 @@ def surface():
             ]
         if inspect.isfunction(function):
             returned = function.__annotations__.get("return")
-            made = function.__globals__.get(returned) if isinstance(returned, str) else returned
+            made = (
+                inspect.unwrap(function).__globals__.get(returned)
+                if isinstance(returned, str)
+                else returned
+            )
         if dataclasses.is_dataclass(made):
             found[made.__name__] = members(made)
     for name, command in typer.main.get_command(app).commands.items():
@@ -67,6 +104,10 @@ def test_the_released_surface_is_all_still_there():
     now = surface()
     for name, released in json.loads(RECORD.read_text()).items():
         assert set(released) <= set(now.get(name, ())), name
+
+
+def test_nothing_is_public_by_accident():
+    assert surface() == json.loads(RECORD.read_text()), "run this file to record what was added"
 
 
 if __name__ == "__main__":  # run this file to record a release's additions

@@ -1,1 +1,1 @@
-"""Whether a model fits, which of several predicts best, and how it would have done."""
+"""Layer 4: whether a model fits, which of several predicts best, and how it would have done."""

@@ -10,14 +10,16 @@ import pandas as pd
 import xarray as xr
 
 from bayesrepair._errors import BayesRepairError, open_probability, positive
-from bayesrepair._results import Result, duration, number, percent
+from bayesrepair._notes import Note
+from bayesrepair._results import Result, brief_table, sentences
+from bayesrepair._wording import counted, duration, interval, percent
 from bayesrepair.checks import plug_in
-from bayesrepair.fleet.fleet import Fleet, owners_of
+from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.fleet.records import Records
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sampling import fit as fit_model
-from bayesrepair.model.likelihood import require_model
-from bayesrepair.model.model import Model
-from bayesrepair.prediction.forecasts import Forecast, count_interval, forecast
+from bayesrepair.model.model import Model, priors_of, require_model
+from bayesrepair.prediction.forecasts import Forecast, forecast
 
 FORECASTERS = ("model", "constant rate", "plug-in power law")
 _COLUMNS = (
@@ -59,8 +61,8 @@ class Backtest(Result):
     upper: xr.DataArray
     fit: Fit | None
     time_unit: str | None
-    notes: tuple[str, ...]
-    _hidden: str
+    notes: tuple[Note, ...]
+    internal: str  # what was hidden, in words
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each forecaster."""
@@ -68,54 +70,61 @@ class Backtest(Result):
         table.insert(0, "total_observed", self.total_observed)
         return table
 
-    def _table(self) -> pd.DataFrame:
-        shown = ["total_observed", "total_median", "total_lower", "total_upper"]
-        return self.to_frame()[[*shown, "coverage", "log_score"]]
 
-    def _sentences(self) -> list[str]:
-        own, *rivals = (row for _, row in self.to_frame().iterrows())
-        side = "above" if self.total_observed > own.total_upper else "below"
-        count = "runaway" if np.isinf(own.total_median) else number(own.total_median)
-        interval = count_interval(own.total_lower, own.total_upper, self.probability)
-        sentences = [
-            f"With {self._hidden} hidden, the model forecast {count} failure{'s' * (count != '1')} "
-            f"({interval}). The true number, {self.total_observed:,}, lies "
-            f"{'inside' if own.total_covered else side} that interval."
-        ]
-        if (units := self.observed.size) > 1:
-            sentences.append(
-                f"Its intervals held the counts of {own.coverage:.0%} of the {units:,} units, "
-                f"where {own.expected_coverage:.0%} was due."
-            )
-        return [*sentences, *map(_against, rivals), *self.notes]
+@brief_table.register
+def _main_columns(past: Backtest) -> pd.DataFrame:
+    shown = ["total_observed", "total_median", "total_lower", "total_upper"]
+    return past.to_frame()[[*shown, "coverage", "log_score"]]
+
+
+@sentences.register
+def _about_backtest(past: Backtest) -> list[str]:
+    own, *rivals = (row for _, row in past.to_frame().iterrows())
+    side = "above" if past.total_observed > own.total_upper else "below"
+    limits = interval(own.total_lower, own.total_upper, past.probability)
+    lines = [
+        f"With {past.internal} hidden, the model forecast {counted(own.total_median, 'failure')} "
+        f"{limits}. The true number, {past.total_observed:,}, lies "
+        f"{'inside' if own.total_covered else side} that interval."
+    ]
+    if (units := past.observed.size) > 1:
+        lines.append(
+            f"Its intervals held the counts of {own.coverage:.0%} of the {units:,} units, "
+            f"where {own.expected_coverage:.0%} was due."
+        )
+    return [*lines, *map(_against, rivals), *past.notes]
 
 
 def _against(rival: pd.Series) -> str:
     gap, error = -rival.difference, rival.difference_se
-    figures = f"log score {gap:+.1f}" + f", standard error {error:.1f}" * int(np.isfinite(error))
+    figures = f"log score {gap:+.1f}"
+    if np.isfinite(error):
+        figures += f", standard error {error:.1f}"
     if abs(gap) < np.fmax(1.0, 2 * error):
         return f"It did not clearly differ from a {rival.name} ({figures})."
     return f"It did {'better' if gap > 0 else 'worse'} than a {rival.name} ({figures})."
 
 
 class Split(NamedTuple):
-    earlier: Fleet
+    """The past, and for each unit how long it was watched after that and its failures then."""
+
+    earlier: Records
     horizon: np.ndarray
     observed: np.ndarray
-    notes: list[str]
+    notes: list[Note]
 
 
-def split(fleet: Fleet, hidden: np.ndarray) -> Split:
+def split(records: Records, hidden: np.ndarray) -> Split:
     """The record without the last so much of each history, and the failures to be forecast."""
-    earlier, stop, notes = fleet._until(fleet._end - hidden), fleet._end.copy(), []
-    renewed = owners_of(fleet._renewal_offsets)
-    if (later := fleet._renewals > earlier._end[renewed]).any():
-        np.minimum.at(stop, renewed[later], fleet._renewals[later])
+    earlier, stop, notes = records.until(records.end - hidden), records.end.copy(), []
+    renewed = records.renewal_owners
+    if (later := records.renewals > earlier.end[renewed]).any():
+        np.minimum.at(stop, renewed[later], records.renewals[later])
         notes.append("A unit that was renewed in its hidden part is scored up to that renewal.")
-    ages, owner = fleet._ages, fleet._owners
-    scored = (ages > earlier._end[owner]) & (ages <= stop[owner])
-    observed = np.bincount(owner[scored], minlength=fleet.n_units)
-    if len(closing := np.unique(owner[scored & (ages == fleet._end[owner])])):
+    ages, owner = records.ages, records.owners
+    scored = (ages > earlier.end[owner]) & (ages <= stop[owner])
+    observed = np.bincount(owner[scored], minlength=records.n_units)
+    if len(closing := np.unique(owner[scored & (ages == records.end[owner])])):
         observed[closing] -= 1
         notes.append(
             f"{len(closing):,} record(s) end at a failure. That failure is not scored, as it was "
@@ -126,7 +135,7 @@ def split(fleet: Fleet, hidden: np.ndarray) -> Split:
                 "With so many, the failures themselves decide what is hidden, which can bias every "
                 "forecast here. For a fair test, give the ages at which observation really ended."
             )
-    return Split(earlier, stop - earlier._end, observed, notes)
+    return Split(earlier, stop - earlier.end, observed, [Note(x, "scoring") for x in notes])
 
 
 class Graded(NamedTuple):
@@ -173,7 +182,10 @@ def grades(ahead: Forecast, parts: Split) -> tuple[Graded, Graded]:
 
 def _subject(source: Fit | Fleet, model: Model | None) -> tuple[Fleet, Model]:
     if isinstance(source, Fit) and model is None:
-        return source.fleet, source._described  # default priors and knots must not see the end
+        return (
+            source.fleet,
+            source.internal.described,
+        )  # default priors and knots must not see the end
     if isinstance(source, Fleet) and model is not None:
         return source, require_model(model)
     raise BayesRepairError(
@@ -184,7 +196,7 @@ def _subject(source: Fit | Fleet, model: Model | None) -> tuple[Fleet, Model]:
 def _hidden(fleet: Fleet, holdout: float | None, horizon: float | None) -> tuple[np.ndarray, str]:
     if horizon is None:
         share = open_probability("holdout", _HOLDOUT if holdout is None else holdout)
-        return share * (fleet._end - fleet._entry), f"the last {percent(share)} of each history"
+        return share * fleet.internal.watched, f"the last {percent(share)} of each history"
     if holdout is not None:
         raise BayesRepairError("Give holdout (a share of each history) or horizon, not both.")
     text = duration(positive("horizon", horizon), fleet.time_unit)
@@ -216,25 +228,28 @@ def backtest(
     fleet, model = _subject(source, model)
     probability = open_probability("probability", probability)
     hidden, text = _hidden(fleet, holdout, horizon)
-    parts = split(fleet, hidden)
-    earlier, live = parts.earlier, parts.horizon > 0
-    if not earlier.n_failures or not np.any(earlier._end > earlier._entry) or not live.any():
+    parts = split(fleet.internal, hidden)
+    earlier, live = Fleet(parts.earlier, fleet.time_unit), parts.horizon > 0
+    if not earlier.n_failures or not parts.earlier.watched.any() or not live.any():
         raise BayesRepairError(
             f"With {text} hidden, no failure is left to learn from. Hide less, with a smaller "
             "holdout or horizon."
         )
     fit, notes = None, parts.notes
-    if model._unknown():
+    if priors_of(model):
         fit = fit_model(earlier, model, seed=seed, cores=cores, progress=progress)
         if not fit.diagnostics.passed:
-            notes.append("The fit to the earlier part failed the sampler's checks.")
+            notes.append(
+                Note("The fit to the earlier part failed the sampler's checks.", "sampler")
+            )
     ahead = forecast(fit or model, parts.horizon, earlier, probability=probability, seed=seed)
     units, total = grades(ahead, parts)
     if lost := int(np.sum(units.log_score[0] <= np.log(_LEAST_CHANCE))):
-        notes.append(
+        rough = (
             f"The model gave the counts of {lost:,} unit(s) next to no chance. They are scored as "
             f"{_LEAST_CHANCE:g}, so its log score is rough."
         )
+        notes.append(Note(rough, "scoring"))
     observed, whole = parts.observed[live], int(parts.observed.sum())
     gaps = units.log_score - units.log_score[0]
     enough = len(observed) >= _FEWEST_UNITS
@@ -256,6 +271,6 @@ def backtest(
         fit=fit,
         time_unit=fleet.time_unit,
         notes=tuple(notes),
-        _hidden=text,
+        internal=text,
         **{n: xr.DataArray(x, rows, name=n) for n, x in zip(_COLUMNS, columns, strict=True)},
     )

@@ -9,8 +9,8 @@ from scipy import special
 
 from bayesrepair.checks.mean_cumulative import Windows
 from bayesrepair.checks.replicates import History, grid_of
-from bayesrepair.fleet.fleet import Fleet
-from bayesrepair.inference.draws import Draws
+from bayesrepair.fleet.records import Records
+from bayesrepair.inference.draws import Source
 
 _ROBUST_UNITS = 10  # failed units, from which the trend's variance is taken from their spread
 
@@ -26,26 +26,27 @@ class Features(NamedTuple):
     counts: np.ndarray  # the units with 0, 1, ... failures; the last is "or more"
 
 
-class Gauge:
+class FeatureMeter:
     """Measures histories that share a fleet's windows."""
 
-    def __init__(self, fleet: Fleet, replicates: list[History]) -> None:
-        self.fleet, self.windows, self.grid = fleet, Windows(fleet), grid_of(fleet)
-        self.bins = int(np.clip(fleet._counts.max() + 2, 4, 400))
+    def __init__(self, records: Records, replicates: list[History]) -> None:
+        self.records, self.windows, self.grid = records, Windows(records), grid_of(records)
+        self.bins = int(np.clip(records.counts.max() + 2, 4, 400))
         # Gaps are measured in expected failures, so that a trend does not pass for clustering.
         curves = np.array([self.windows.curve(h.ages, self.grid) for h in replicates[::4]])
         self._clock = (curves / np.maximum(curves[:, -1:], 1e-300)).mean(axis=0)
         self._clock += 1e-9 * np.arange(len(self.grid))
-        self._span = np.maximum(self._time(fleet._end) - self._time(fleet._entry), 1e-300)
+        self._span = np.maximum(self._time(records.end) - self._time(records.entry), 1e-300)
 
     def _time(self, ages: np.ndarray) -> np.ndarray:
         return np.interp(ages, self.grid, self._clock)
 
     def measure(self, history: History) -> Features:
-        counts = np.bincount(history.owner, minlength=self.fleet.n_units)
+        """The features of the real fleet, or of one replicate."""
+        counts = np.bincount(history.owner, minlength=self.records.n_units)
         expected = self._span * max(counts.sum(), 1) / self._span.sum()
-        owner, ages = within_windows(self.fleet, history)
-        position = (ages - self.fleet._entry[owner]) / (self.fleet._end - self.fleet._entry)[owner]
+        owner, ages = within_windows(self.records, history)
+        position = (ages - self.records.entry[owner]) / self.records.watched[owner]
         return Features(
             counts.sum(),
             self.windows.curve(history.ages, self.grid),
@@ -55,7 +56,7 @@ class Gauge:
             np.bincount(np.minimum(counts, self.bins - 1), minlength=self.bins),
         )
 
-    def shape_gaps(self, draws: Draws, curves: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    def shape_gaps(self, draws: Source, curves: np.ndarray, totals: np.ndarray) -> np.ndarray:
         """How far each curve, scaled to end at 1, lies from the rest, in standard deviations.
 
         A fit bends its baseline toward the real curve and not toward the replicates, which would
@@ -65,7 +66,7 @@ class Gauge:
         middles = (self.grid[1:] + self.grid[:-1]) / 2
         failures = np.diff(curves) * self.windows.at_risk(middles)
         shares = failures / np.maximum(failures.sum(axis=1, keepdims=True), 1e-300)
-        leanings = shares @ _fitted_bends(draws, middles, self.fleet._resolution).T
+        leanings = shares @ _fitted_bends(draws, middles, self.records.resolution).T
         weight = np.sqrt(totals)[:, None]
         design = weight * np.column_stack([np.ones(len(curves)), leanings])
         gaps = weight * shapes - design @ np.linalg.lstsq(design, weight * shapes)[0]
@@ -82,9 +83,9 @@ class Gauge:
         return np.array([longer.sum(), len(longer)])
 
 
-def within_windows(fleet: Fleet, history: History) -> tuple[np.ndarray, np.ndarray]:
+def within_windows(records: Records, history: History) -> tuple[np.ndarray, np.ndarray]:
     """Without a failure that ends its unit's record, which did not fall there by chance."""
-    inside = history.ages < fleet._end[history.owner]
+    inside = history.ages < records.end[history.owner]
     return history.owner[inside], history.ages[inside]
 
 
@@ -95,26 +96,25 @@ def scores(seen: np.ndarray, made: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return each[0], each[1:]
 
 
-def _fitted_bends(source: Draws, ages: np.ndarray, step: float) -> np.ndarray:
+def _fitted_bends(source: Source, ages: np.ndarray, step: float) -> np.ndarray:
     """The ways in which the unknown parameters can bend the log baseline, as rows over `ages`."""
-    draws = source.thinned(40)
-    classes = [draws[i]._classes() for i in range(len(draws))]
-    rates = np.array([[group.baseline._log_rate(ages, step) for group in each] for each in classes])
-    bends = (rates - rates.mean(axis=0)).reshape(-1, len(ages))
+    processes = source.thinned(40).processes
+    rates = [each.baseline.log_rate(ages, step) for p in processes for each in p.classes]
+    bends = np.concatenate([rate - rate.mean(axis=0) for rate in rates])
     _, sizes, rows = np.linalg.svd(bends - bends.mean(axis=1, keepdims=True), full_matrices=False)
     return rows[sizes > max(1e-9, 0.05 * sizes[0])]
 
 
-def trend_test(fleet: Fleet) -> tuple[float, float]:
+def trend_test(records: Records) -> tuple[float, float]:
     """The score and two-sided p-value for a rate that changes with age, with no model assumed.
 
     It is Laplace's test, with its variance taken from the spread between units. Where few units
     failed, it is scaled by the gaps' coefficient of variation instead (Lewis and Robinson).
     """
-    owner, ages = within_windows(fleet, History(fleet._owners, fleet._ages))
-    length = fleet._end - fleet._entry
-    each = np.bincount(owner, ages - (fleet._entry + length / 2)[owner], fleet.n_units)
-    counts = np.bincount(owner, minlength=fleet.n_units)
+    owner, ages = within_windows(records, History(records.owners, records.ages))
+    length = records.watched
+    each = np.bincount(owner, ages - (records.entry + length / 2)[owner], records.n_units)
+    counts = np.bincount(owner, minlength=records.n_units)
     if np.count_nonzero(counts) >= _ROBUST_UNITS:
         variance = each @ each
     else:

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesrepair._results import duration, number
+from bayesrepair._wording import duration, listed, number
 from bayesrepair.checks import features, residuals, sensitivity
-from bayesrepair.checks.comparison import listed
-from bayesrepair.checks.features import Features
-from bayesrepair.fleet.fleet import HARMFUL, Fleet
-from bayesrepair.inference.draws import Draws
+from bayesrepair.checks.features import FeatureMeter, Features
+from bayesrepair.fleet.records import HARMFUL, Records
+from bayesrepair.inference.draws import Source
+from bayesrepair.model.repairs.capabilities import MovesAge
 
 LEVEL = 0.01
 PASSED, FLAGGED, CAUTION, SKIPPED = "passed", "flagged", "caution", "skipped"
@@ -54,33 +54,34 @@ def _two_sided(seen: np.ndarray, made: np.ndarray) -> tuple[float, bool]:
 
 
 @dataclass(frozen=True)
-class Judge:
-    """The real fleet's features beside those of its replicates."""
+class ReplicateTests:
+    """The real fleet's features beside those of its replicates. Each method is a check."""
 
-    draws: Draws
-    fleet: Fleet
-    gauge: features.Gauge
+    source: Source
+    records: Records
+    time_unit: str | None
+    meter: FeatureMeter
     seen: Features
     made: Features
 
     def _other_baseline(self) -> str:
-        if any(group.baseline._breaks() for group in self.draws.model._classes()):
+        if any(each.baseline.breaks() for p in self.source.processes for each in p.classes):
             return "give Piecewise more pieces, or knots where the curve bends"
         return "try a more flexible baseline, such as Piecewise()"
 
     def _too_even(self) -> str:
-        if not self.draws.model.repair._RESETS_AGE:
+        if not any(isinstance(process.repair, MovesAge) for process in self.source.processes):
             return "try a repair that restores the unit, such as Kijima() or Perfect()"
         return "see whether the log holds scheduled work, which is a renewal and no failure"
 
     def _cut_short(self, high: bool) -> bool:
         """Whether records that end at a failure may have had their counts fixed in advance."""
-        fleet = self.fleet
-        closed = len(np.unique(fleet._owners[fleet._ages == fleet._end[fleet._owners]]))
-        return closed > 0.2 * fleet.n_failures or (not high and closed > 0.5 * fleet.n_units)
+        records = self.records
+        closed = len(np.unique(records.owners[records.ages == records.end[records.owners]]))
+        return closed > 0.2 * records.n_failures or (not high and closed > 0.5 * records.n_units)
 
     def _too_few(self) -> bool:
-        return self.fleet.n_failures < _FEWEST_FAILURES
+        return self.records.n_failures < _FEWEST_FAILURES
 
     def total(self) -> Finding:
         p, high = _two_sided(self.seen.total, self.made.total)
@@ -88,8 +89,8 @@ class Judge:
         return _judged(
             "total",
             p,
-            f"The number of failures, {self.fleet.n_failures:,}, is in line with the model",
-            f"There were {self.fleet.n_failures:,} failures, far {'more' if high else 'fewer'} "
+            f"The number of failures, {self.records.n_failures:,}, is in line with the model",
+            f"There were {self.records.n_failures:,} failures, far {'more' if high else 'fewer'} "
             f"than the model produces ({usual})",
             "check its priors, its known parameters and the time unit, or try another repair",
         )
@@ -97,8 +98,8 @@ class Judge:
     def curve(self) -> Finding:
         if self._too_few():
             return _skipped("mcf", "The mean cumulative function", "there are too few failures")
-        gaps = self.gauge.shape_gaps(
-            self.draws,
+        gaps = self.meter.shape_gaps(
+            self.source,
             np.vstack([self.seen.curve, self.made.curve]),
             np.append(self.seen.total, self.made.total),
         )
@@ -109,22 +110,22 @@ class Judge:
             "The mean cumulative function has the shape that the model gives it",
             f"The mean cumulative function has the wrong shape, with too "
             f"{'many' if gaps[0, at] > 0 else 'few'} of the failures before the age of "
-            f"{duration(self.gauge.grid[at], self.fleet.time_unit)}",
+            f"{duration(self.meter.grid[at], self.time_unit)}",
             self._other_baseline(),
         )
 
     def spread(self) -> Finding:
         what = "The spread of counts between units"
-        if self.fleet.n_units == 1:
+        if self.records.n_units == 1:
             return _skipped("spread", what, "there is one unit")
         p, high = _two_sided(self.seen.spread, self.made.spread)
         if self._cut_short(high):
             return _skipped("spread", what, "many records end at a failure")
         if not high:
             remedy = self._too_even()
-        elif self.draws.model.frailty is not None:
+        elif any(model.frailty is not None for model in self.source.models):
             remedy = "try covariates, or another frailty such as Subpopulations()"
-        elif self.draws.model.repair._TYPE == HARMFUL:
+        elif any(process.repair.special_type == HARMFUL for process in self.source.processes):
             remedy = "try a frailty or covariates"
         else:
             remedy = "try GammaFrailty(), covariates, or harmful repair with GPP()"
@@ -140,14 +141,14 @@ class Judge:
     def _gap_remedy(self, short: bool) -> str:
         if not short:
             return self._too_even()
-        if np.sum((np.diff(self.fleet._ages) == 0) & (np.diff(self.fleet._owners) == 0)) > (
-            0.05 * self.fleet.n_failures
+        if np.sum((np.diff(self.records.ages) == 0) & (np.diff(self.records.owners) == 0)) > (
+            0.05 * self.records.n_failures
         ):
             return "many are at the same age, so check whether those are one event logged twice"
         return "mend any other flag first, then look for repeat visits for one fault"
 
     def clustering(self) -> Finding:
-        if self.fleet.n_failures - np.count_nonzero(self.fleet._counts) < _FEWEST_FAILURES:
+        if self.records.n_failures - np.count_nonzero(self.records.counts) < _FEWEST_FAILURES:
             return _skipped("clustering", "Clustering", "too few units failed more than once")
         p, high = _two_sided(*features.scores(self.seen.clustering, self.made.clustering))
         return _judged(
@@ -174,7 +175,7 @@ class Judge:
     def trend(self) -> Finding:
         if self._too_few():
             return _skipped("trend", "The trend with age", "there are too few failures")
-        score, own_p = features.trend_test(self.fleet)
+        score, own_p = features.trend_test(self.records)
         shown = "p < 0.001" if own_p < 0.001 else f"p = {own_p:.2g}"
         trend = f"Failures come {'more' if score > 0 else 'less'} often with age"
         trend = (
@@ -206,6 +207,7 @@ _ON_PRIORS = {
 
 
 def on_priors(table: pd.DataFrame) -> list[Finding]:
+    """From the table of `sensitivity_of`."""
     found = [
         Finding("priors", CAUTION, np.nan, text.format(names=listed(names)))
         for diagnosis, text in _ON_PRIORS.items()

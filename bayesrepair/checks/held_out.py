@@ -12,10 +12,12 @@ from bayesrepair._compat import smoothed_weights
 from bayesrepair._errors import BayesRepairWarning
 from bayesrepair._progress import tracked
 from bayesrepair.fleet.fleet import Fleet
-from bayesrepair.inference.draws import Draws
-from bayesrepair.inference.result import Fit
+from bayesrepair.fleet.records import Records
+from bayesrepair.inference.draws import Source
+from bayesrepair.inference.result import Fit, draws_of
 from bayesrepair.inference.sampling import fit as fit_model
 from bayesrepair.model import likelihood
+from bayesrepair.model.repairs.capabilities import RecordedTypes
 
 MOST_K = 0.7  # above this Pareto k, importance weights cannot be trusted
 _DRAWS, _FEWEST_DRAWS = 1000, 40
@@ -29,6 +31,8 @@ _ROUGH_R_HAT = 1.05
 
 
 class Scores(NamedTuple):
+    """How well one fit predicts what it has not seen."""
+
     pointwise: np.ndarray  # the log predictive density of each unit or step
     pareto_k: np.ndarray  # NaN where no smoothing was needed, or a refit took its place
     error: float  # the Monte Carlo standard error of the sum
@@ -37,27 +41,23 @@ class Scores(NamedTuple):
     unreliable: int  # the scores that rest on bad weights, or on a refit that did not mix
 
 
-def cost(draws: Draws, fleet: Fleet) -> float:
+def cost(draws: Source, records: Records) -> float:
     """About how many terms one evaluation of the likelihood has."""
-    model = draws[0]
-    data = likelihood.prepare(model, fleet._take(np.arange(1)))
-    terms = float(fleet.n_units + fleet.n_failures)
-    if model.repair._READS_TYPES and not fleet._repairs.all():
-        terms += 0.05 * float(np.sum(fleet._counts**2.0))
-    with np.errstate(all="ignore"):
-        group, evidence = next(likelihood.evidence_by_class(model, data))
-    closed = evidence.log_rates is not None and group.frailty._LINEAR_IN_COUNT
-    nodes = 20 if group.frailty._CONTINUOUS and not closed else 1
-    return terms * nodes * (30 if "row_initial_age" in data else 1)
+    process, terms = draws.processes[0], float(records.n_units + records.n_failures)
+    data = likelihood.prepare(process, records.take(np.arange(1)))
+    if isinstance(process.repair, RecordedTypes) and not records.repairs.all():
+        terms += 0.05 * float(np.sum(records.counts**2.0))
+    nodes = 20 if likelihood.quadrature_is_needed(process, data) else 1
+    return terms * nodes * (1 if data.initial_ages is None else 30)
 
 
-def _refit(fit: Fit, fleet: Fleet) -> tuple[Draws, bool]:
+def _refit(fit: Fit, records: Records) -> tuple[Source, bool]:
     """A short run on part of the data, under the same priors, and whether its chains agree."""
-    watched = fleet._take(np.flatnonzero((fleet._end > fleet._entry) | (fleet._counts > 0)))
+    watched = records.take(np.flatnonzero((records.end > records.entry) | (records.counts > 0)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BayesRepairWarning)
         new = fit_model(
-            watched,
+            Fleet(watched),
             fit.model,
             seed=fit.seed,
             draws=_DRAWS // 2,
@@ -66,7 +66,7 @@ def _refit(fit: Fit, fleet: Fleet) -> tuple[Draws, bool]:
             target_accept=0.9,
             progress=False,
         )
-    return new._draws, new.diagnostics.r_hat <= _ROUGH_R_HAT
+    return draws_of(new), new.diagnostics.r_hat <= _ROUGH_R_HAT
 
 
 def _smoothed(log_ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -89,12 +89,12 @@ def _predicted(log_weights: np.ndarray, values: np.ndarray) -> tuple[np.ndarray,
     return score, np.nansum(pull, axis=0)
 
 
-def _plain_pass(draws: Draws, fleet: Fleet) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _plain_pass(draws: Source, records: Records) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Unsmoothed scores, the variance of each unit's log weight, and each draw's pull."""
     scores, variances, pull = [], [], np.zeros(len(draws))
-    chunks = int(np.ceil(fleet.n_units * len(draws) / _CHUNK))
-    for some in np.array_split(np.arange(fleet.n_units), chunks):
-        values = np.maximum(draws.log_likelihood(fleet._take(some)).T, -1e30)
+    chunks = int(np.ceil(records.n_units * len(draws) / _CHUNK))
+    for some in np.array_split(np.arange(records.n_units), chunks):
+        values = np.maximum(draws.log_likelihood(records.take(some)).T, -1e30)
         weights = np.exp(values.min(axis=1, keepdims=True) - values)
         total = weights.sum(axis=1)
         scores.append(values.min(axis=1) - np.log(total / len(draws)))
@@ -105,61 +105,61 @@ def _plain_pass(draws: Draws, fleet: Fleet) -> tuple[np.ndarray, np.ndarray, np.
 
 def by_unit(fit: Fit, refit: bool) -> Scores:
     """Leave each unit out, by Pareto-smoothed importance sampling."""
-    fleet, many = fit.fleet, fit._draws.thinned(_DRAWS)
-    few, chosen, pull = many, np.arange(fleet.n_units), np.zeros(len(many))
-    score, variance = np.zeros(fleet.n_units), np.zeros(fleet.n_units)
-    if fleet.n_units > _SMOOTHED:
-        few = many.thinned(max(_FEWEST_DRAWS, int(_WORK / cost(many, fleet))))
-        score, variance, pull = _plain_pass(few, fleet)
+    records, many = fit.fleet.internal, draws_of(fit).thinned(_DRAWS)
+    few, chosen, pull = many, np.arange(records.n_units), np.zeros(len(many))
+    score, variance = np.zeros(records.n_units), np.zeros(records.n_units)
+    if records.n_units > _SMOOTHED:
+        few = many.thinned(max(_FEWEST_DRAWS, int(_WORK / cost(many, records))))
+        score, variance, pull = _plain_pass(few, records)
         chosen = np.argsort(-variance, kind="stable")[:_SMOOTHED]
-    values = many.log_likelihood(fleet._take(chosen)).T
+    values = many.log_likelihood(records.take(chosen)).T
     log_weights, k = _smoothed(-values)
     smoothed, own_pull = _predicted(log_weights, values)
     # The errors of a few draws cancel over the units, so other draws are used sparingly.
     better = (variance[chosen] > _EVEN) | (few is many)
     score[chosen[better]] = smoothed[better]
-    pareto_k = np.full(fleet.n_units, np.nan)
+    pareto_k = np.full(records.n_units, np.nan)
     pareto_k[chosen] = k
-    error = np.linalg.norm(pull if fleet.n_units > _SMOOTHED else own_pull)
+    error = np.linalg.norm(pull if records.n_units > _SMOOTHED else own_pull)
 
     bad = chosen[np.argsort(-k)][: np.sum(k > MOST_K)]
-    again = bad[: _MOST_REFITS * refit].tolist()
+    again = bad[:_MOST_REFITS].tolist() if refit else []
     unreliable = len(bad) - len(again)
     for unit in tracked(again, "Refitting without a unit"):
-        draws, mixed = _refit(fit, fleet._take(np.delete(np.arange(fleet.n_units), unit)))
-        left_out = draws.log_likelihood(fleet._take(np.array([unit]))).T
+        draws, mixed = _refit(fit, records.take(np.delete(np.arange(records.n_units), unit)))
+        left_out = draws.log_likelihood(records.take(np.array([unit]))).T
         (score[unit],), own_pull = _predicted(np.full_like(left_out, -np.log(len(draws))), left_out)
         pareto_k[unit], error = np.nan, np.hypot(error, np.linalg.norm(own_pull))
         unreliable += not mixed
     return Scores(score, pareto_k, float(error), len(few), len(again), unreliable)
 
 
-def cuts_of(fleet: Fleet) -> np.ndarray:
+def cuts_of(records: Records) -> np.ndarray:
     """The ages between steps. The first third of the failures comes before them all."""
-    ages = np.unique(fleet._ages[fleet._ages > fleet._entry.min()])
+    ages = np.unique(records.ages[records.ages > records.entry.min()])
     if not len(ages):
-        return np.array([(fleet._entry.min() + fleet._end.max()) / 2, fleet._end.max()])
+        return np.array([(records.entry.min() + records.end.max()) / 2, records.end.max()])
     later = ages[(len(ages) - 1) // 3 :]
     kept = np.unique(np.linspace(0, len(later) - 1, _MOST_STEPS + 1).round().astype(int))
-    return np.append(later[kept[: max(1, len(kept) - 1)]], fleet._end.max())
+    return np.append(later[kept[: max(1, len(kept) - 1)]], records.end.max())
 
 
-def _so_far(draws: Draws, fleet: Fleet, cuts: np.ndarray) -> np.ndarray:
+def _so_far(draws: Source, records: Records, cuts: np.ndarray) -> np.ndarray:
     """The log-likelihood of the fleet up to each cut, for each draw."""
-    copies = fleet._take(np.tile(np.arange(fleet.n_units), len(cuts)))
-    values = draws.log_likelihood(copies._until(np.repeat(cuts, fleet.n_units)))
+    copies = records.take(np.tile(np.arange(records.n_units), len(cuts)))
+    values = draws.log_likelihood(copies.until(np.repeat(cuts, records.n_units)))
     return np.maximum(values.reshape(len(draws), len(cuts), -1).sum(axis=2).T, -1e30)
 
 
 def by_step(fit: Fit) -> Scores:
     """Predict each step from all before it: reweight an earlier fit, and refit when that fails."""
-    cuts = cuts_of(fit.fleet)
+    cuts = cuts_of(fit.fleet.internal)
     score, pareto_k = np.zeros(len(cuts) - 1), np.zeros(len(cuts) - 1)
     done = refits = unreliable = 0
     error = 0.0
     while done < len(score):
-        draws, mixed = _refit(fit, fit.fleet._until(cuts[done]))
-        so_far = _so_far(draws, fit.fleet, cuts[done:])
+        draws, mixed = _refit(fit, fit.fleet.internal.until(cuts[done]))
+        so_far = _so_far(draws, fit.fleet.internal, cuts[done:])
         log_weights, k = _smoothed(so_far[:-1] - so_far[0])
         steps = int(np.argmax(np.append(k > MOST_K, True)))
         now = slice(done, done + steps)
@@ -170,10 +170,10 @@ def by_step(fit: Fit) -> Scores:
     return Scores(score, pareto_k, error, _DRAWS, refits, unreliable)
 
 
-def _type_counts(fleet: Fleet, group: np.ndarray, size: int) -> np.ndarray:
+def _type_counts(records: Records, group: np.ndarray, size: int) -> np.ndarray:
     """How many repairs of each recorded type each group has. There are at least two types."""
-    kinds = [*np.unique(fleet._repairs[fleet._repairs > 0]), -1]
-    rows = [np.bincount(group, fleet._repairs == kind, size) for kind in kinds]
+    kinds = [*np.unique(records.repairs[records.repairs > 0]), -1]
+    rows = [np.bincount(group, records.repairs == kind, size) for kind in kinds]
     return np.array(rows[: max(2, len(rows) - 1)])
 
 
@@ -185,13 +185,14 @@ def _log_urn(seen: np.ndarray, new: np.ndarray) -> np.ndarray:
     return each - special.gammaln(total + new.sum(axis=0)) + special.gammaln(total)
 
 
-def types_by_unit(fleet: Fleet) -> np.ndarray:
+def types_by_unit(records: Records) -> np.ndarray:
     """The score of each unit's recorded types, for a model in which they change nothing."""
-    own = _type_counts(fleet, fleet._owners, fleet.n_units)
+    own = _type_counts(records, records.owners, records.n_units)
     return _log_urn(own.sum(axis=1, keepdims=True) - own, own)
 
 
-def types_by_step(fleet: Fleet) -> np.ndarray:
-    cuts = cuts_of(fleet)
-    own = _type_counts(fleet, np.searchsorted(cuts, fleet._ages), len(cuts))
+def types_by_step(records: Records) -> np.ndarray:
+    """The same, for each step."""
+    cuts = cuts_of(records)
+    own = _type_counts(records, np.searchsorted(cuts, records.ages), len(cuts))
     return _log_urn(np.cumsum(own, axis=1)[:, :-1], own[:, 1:])

@@ -10,9 +10,11 @@ import xarray as xr
 from scipy import special
 
 from bayesrepair._errors import open_probability
-from bayesrepair._results import Result, duration, number, percent
-from bayesrepair.fleet.fleet import Fleet
-from bayesrepair.model.likelihood import require_fleet
+from bayesrepair._notes import Note
+from bayesrepair._results import Result, sentences
+from bayesrepair._wording import duration, interval, number
+from bayesrepair.fleet.fleet import Fleet, require_fleet
+from bayesrepair.fleet.records import Records
 
 _COLUMNS = ("failures", "at_risk", "mean", "standard_error", "lower", "upper")
 _FEW_UNITS = 10
@@ -35,35 +37,38 @@ class MeanCumulative(Result):
     upper: xr.DataArray
     end: float
     time_unit: str | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each age at which a unit failed."""
         return pd.DataFrame({name: getattr(self, name).to_series() for name in _COLUMNS})
 
-    def _sentences(self) -> list[str]:
-        if not self.mean.size:
-            return [f"No unit failed by the age of {duration(self.end, self.time_unit)}."]
-        mean, lower, upper = (float(x[-1]) for x in (self.mean, self.lower, self.upper))
-        interval = f" ({percent(self.probability)} interval: {number(lower)} to {number(upper)})"
-        return [
-            f"By the age of {duration(float(self.mean.age[-1]), self.time_unit)}, a unit had "
-            f"{number(mean)} failures on average{'' if np.isnan(lower) else interval}.",
-            *self.notes,
-        ]
+
+@sentences.register
+def _about_curve(curve: MeanCumulative) -> list[str]:
+    if not curve.mean.size:
+        return [f"No unit failed by the age of {duration(curve.end, curve.time_unit)}."]
+    mean, lower, upper = (float(x[-1]) for x in (curve.mean, curve.lower, curve.upper))
+    limits = "" if np.isnan(lower) else f" {interval(lower, upper, curve.probability)}"
+    return [
+        f"By the age of {duration(float(curve.mean.age[-1]), curve.time_unit)}, a unit had "
+        f"{number(mean)} failures on average{limits}.",
+        *curve.notes,
+    ]
 
 
 class Windows:
     """How many units were being watched at any age."""
 
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, records: Records) -> None:
         # A window leaves out its entry, unless the unit is new or failed just then.
-        closed = fleet._entry == 0
-        closed[fleet._owners[fleet._ages == fleet._entry[fleet._owners]]] = True
-        self.opens = np.where(closed, np.nextafter(fleet._entry, -np.inf), fleet._entry)
-        self._opens, self._ends = np.sort(self.opens), np.sort(fleet._end)
+        closed = records.entry == 0
+        closed[records.owners[records.ages == records.entry[records.owners]]] = True
+        self.opens = np.where(closed, np.nextafter(records.entry, -np.inf), records.entry)
+        self._opens, self._ends = np.sort(self.opens), np.sort(records.end)
 
     def at_risk(self, ages: np.ndarray) -> np.ndarray:
+        """The units under observation at each age."""
         return np.searchsorted(self._opens, ages) - np.searchsorted(self._ends, ages)
 
     def curve(self, failure_ages: np.ndarray, grid: np.ndarray) -> np.ndarray:
@@ -79,24 +84,24 @@ class Windows:
         return (ends[gaps[0]], self._opens[gaps[0]]) if len(gaps) else None
 
 
-def _variance(fleet: Fleet, windows: Windows, ages: np.ndarray, step: np.ndarray) -> np.ndarray:
+def _variance(records: Records, windows: Windows, ages: np.ndarray, step: np.ndarray) -> np.ndarray:
     """Lawless and Nadeau's sum over units of S², built up age by age in linear memory.
 
     A unit's S grows at each age in its window by (its failures - the mean there) / units at risk.
     """
-    at_risk, size, owner = windows.at_risk(ages), len(ages), fleet._owners
+    at_risk, size, owner = windows.at_risk(ages), len(ages), records.owners
     mean = np.bincount(step, minlength=size) / at_risk
     owed = np.append(0.0, np.cumsum(mean / at_risk))
-    first, after = (np.searchsorted(ages, x, "right") for x in (windows.opens, fleet._end))
+    first, after = (np.searchsorted(ages, x, "right") for x in (windows.opens, records.end))
     gained = np.append(0.0, np.cumsum(1 / at_risk[step]))
-    at_start = gained[fleet._offsets[:-1]] - owed[first]
+    at_start = gained[records.offsets[:-1]] - owed[first]
 
     # One cell for the failures of one unit at one age.
     cell = np.flatnonzero(np.append(True, (np.diff(owner) != 0) | (np.diff(step) != 0)))
     tied = np.diff(np.append(cell, len(step)))
     before = gained[cell] - owed[step[cell]] - at_start[owner[cell]]
     # S sums to 0 over all units, so its sum over those at risk follows from those that have left.
-    final = gained[fleet._offsets[1:]] - owed[after] - at_start
+    final = gained[records.offsets[1:]] - owed[after] - at_start
     left = np.cumsum(np.bincount(after, final, size + 1))[:size]
     cross = np.bincount(step[cell], tied * before, size) + mean * left
     square = np.bincount(step[cell], tied**2, size) - mean**2 * at_risk
@@ -104,7 +109,7 @@ def _variance(fleet: Fleet, windows: Windows, ages: np.ndarray, step: np.ndarray
     return np.where(variance > 1e-10 * owed[1:], variance, np.nan)
 
 
-def _notes(fleet: Fleet, windows: Windows, ages: np.ndarray) -> list[str]:
+def _notes(fleet: Fleet, windows: Windows, ages: np.ndarray) -> list[Note]:
     notes = []
     thin = np.flatnonzero(windows.at_risk(ages) < _FEW_UNITS)
     if fleet.n_units == 1:
@@ -120,7 +125,7 @@ def _notes(fleet: Fleet, windows: Windows, ages: np.ndarray) -> list[str]:
             f"No unit was watched from the age of {number(gap[0], 4)} to "
             f"{duration(gap[1], fleet.time_unit)}, so the curve leaves out the failures there."
         )
-    return notes
+    return [Note(text, "thin-record") for text in notes]
 
 
 def mcf(fleet: Fleet, *, probability: float = 0.9) -> MeanCumulative:
@@ -135,10 +140,10 @@ def mcf(fleet: Fleet, *, probability: float = 0.9) -> MeanCumulative:
     (1.542688, 0.311656)
     """
     tail = (1 - open_probability("probability", probability)) / 2
-    windows = Windows(require_fleet(fleet))
-    ages, step, failures = np.unique(fleet._ages, return_inverse=True, return_counts=True)
-    mean = windows.curve(fleet._ages, ages)
-    error = np.sqrt(_variance(fleet, windows, ages, step)) if len(ages) else mean
+    windows = Windows(records := require_fleet(fleet).internal)
+    ages, step, failures = np.unique(records.ages, return_inverse=True, return_counts=True)
+    mean = windows.curve(records.ages, ages)
+    error = np.sqrt(_variance(records, windows, ages, step)) if len(ages) else mean
     factor = np.exp(-special.ndtri(tail) * error / mean)
     columns = failures, windows.at_risk(ages), mean, error, mean / factor, mean * factor
     arrays = {
@@ -146,7 +151,7 @@ def mcf(fleet: Fleet, *, probability: float = 0.9) -> MeanCumulative:
     }
     return MeanCumulative(
         probability=probability,
-        end=float(fleet._end.max()),
+        end=float(records.end.max()),
         time_unit=fleet.time_unit,
         notes=tuple(_notes(fleet, windows, ages)),
         **arrays,

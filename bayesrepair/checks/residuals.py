@@ -11,31 +11,32 @@ import pandas as pd
 import xarray as xr
 
 from bayesrepair.checks.held_out import cost
-from bayesrepair.fleet.fleet import Fleet, owners_of
-from bayesrepair.inference.draws import Draws
+from bayesrepair.fleet.records import Records, owners_of
+from bayesrepair.inference.draws import Source
 
 _MOST_TERMS = 3e5  # failures in the histories before all the gaps that are scored
 _WORK = 1e7
 _POINTS = 100
 
 
-def residuals_of(source: Draws, fleet: Fleet, rng: np.random.Generator) -> pd.DataFrame:
+def residuals_of(source: Source, records: Records, rng: np.random.Generator) -> pd.DataFrame:
     """A row for each gap, or for a sample of them where histories are very long."""
-    offsets = fleet._offsets + np.arange(fleet.n_units + 1)
+    offsets = records.offsets + np.arange(records.n_units + 1)
     unit = owners_of(offsets)
     earlier = np.arange(len(unit)) - offsets[unit]
-    start = np.insert(fleet._ages, fleet._offsets[:-1], fleet._entry)
-    stop = np.insert(fleet._ages, fleet._offsets[1:], fleet._end)
-    failed = earlier < fleet._counts[unit]
+    start = np.insert(records.ages, records.offsets[:-1], records.entry)
+    stop = np.insert(records.ages, records.offsets[1:], records.end)
+    failed = earlier < records.counts[unit]
     kept = (failed | (stop > start)) & (rng.random(len(unit)) * earlier.sum() <= _MOST_TERMS)
     unit, earlier, start, stop, failed = (x[kept] for x in (unit, earlier, start, stop, failed))
 
-    before = fleet._beginnings(np.tile(unit, 2), np.tile(earlier, 2), np.append(start, stop))
+    before = records.take(np.tile(unit, 2)).until(np.append(start, stop))
+    before = before.first_failures(np.tile(earlier, 2))
     draws = source.thinned(int(np.clip(_WORK / cost(source, before), 8, 100)))
     opening, closing = np.split(draws.log_likelihood(before), 2, axis=1)
-    residual = np.maximum((opening - closing).mean(axis=0), 0.0)
+    residual = np.maximum(draws.weights @ (opening - closing), 0.0)
     columns = {"start": start, "stop": stop, "failed": failed, "residual": residual}
-    return pd.DataFrame({"unit": fleet.units[unit], **columns})
+    return pd.DataFrame({"unit": records.units[unit], **columns})
 
 
 def _ordered(residuals: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -71,7 +72,7 @@ def curve_of(residuals: pd.DataFrame, probability: float) -> xr.Dataset:
     last = np.flatnonzero(np.append(np.diff(at) > 0, True)[: len(at)])
     if len(last) > _POINTS:
         last = last[np.unique(np.searchsorted(at[last], np.linspace(0, at[-1], _POINTS)))]
-    # The hazard at the k-th failure is a sum of k scaled exponentials, so close to a gamma law.
+    # The hazard at the k-th failure is a sum of k scaled exponentials, so close to a gamma.
     observed, variance, at = observed[last], variance[last], at[last]
     shape, tail = observed**2 / variance, (1 - probability) / 2
     lower, upper = (at * shape / stats.gamma.isf(q, shape) for q in (tail, 1 - tail))

@@ -10,9 +10,11 @@ from scipy import special
 
 from bayesrepair.checks.held_out import cost
 from bayesrepair.inference.coordinates import log_prior
-from bayesrepair.inference.result import Fit
+from bayesrepair.inference.result import Fit, draws_of
 from bayesrepair.model import likelihood
-from bayesrepair.model.priors import Prior
+from bayesrepair.model.model import priors_of, sampled_priors
+from bayesrepair.model.priors import Prior, distribution, is_discrete
+from bayesrepair.model.repairs.capabilities import summed_out
 
 _STEP = 0.01  # so small a power needs no smoothing of its weights
 _WORK = 2e7
@@ -44,7 +46,9 @@ def _sensitivity(values: np.ndarray, log_density: np.ndarray) -> float:
 
 def _normal_scores(prior: Prior, values: np.ndarray, within: np.ndarray | float) -> np.ndarray:
     """The scale on which the prior is standard normal. `within` spreads out whole numbers."""
-    above = prior._law.sf(values) + (within * prior._law.pmf(values) if prior._DISCRETE else 0.0)
+    above = distribution(prior).sf(values)
+    if is_discrete(prior):
+        above += within * distribution(prior).pmf(values)
     return -special.ndtri(np.clip(above, 1e-15, 1 - 1e-15))
 
 
@@ -73,15 +77,15 @@ def sensitivity_of(fit: Fit) -> pd.DataFrame:
     not matter, and a flat prior counts as a choice like any other. `information` is the divergence
     of the posterior from the prior, in nats, by its mean and spread.
     """
-    laws, rows = fit.model._sampled(), {}
-    if laws:
-        raw = {name: x.ravel() for name, x in fit._sampled.items()}
+    priors, rows = sampled_priors(fit.model), {}
+    if priors:
+        quantities = {name: x.ravel() for name, x in fit.internal.quantities.items()}
         with np.errstate(all="ignore"):
-            data = fit._stats["lp"].ravel() - log_prior(laws, raw)
-        rows = {name: _row(law, raw[name], data) for name, law in laws.items()}
-    if name := fit.model.repair._summed_out():
-        draws = fit._draws.thinned(int(np.clip(_WORK / cost(fit._draws, fit.fleet), 100, 2000)))
-        prepared = draws.prepare(fit.fleet)
-        data = np.array([likelihood.evaluate(draws[i], prepared).sum() for i in range(len(draws))])
-        rows[name] = _row(fit.model._unknown()[name], draws.values[name], data)
+            data = fit.internal.stats["lp"].ravel() - log_prior(priors, quantities)
+        rows = {name: _row(prior, quantities[name], data) for name, prior in priors.items()}
+    if (name := summed_out(fit.model.repair.internal)) and (prior := priors_of(fit.model)[name]):
+        draws, records = draws_of(fit), fit.fleet.internal
+        draws = draws.thinned(int(np.clip(_WORK / cost(draws, records), 100, 2000)))
+        totals = [likelihood.evaluate(b.process, b.data).sum(axis=1) for b in draws.blocks(records)]
+        rows[name] = _row(prior, draws.members[0].values[name], np.concatenate(totals))
     return pd.DataFrame.from_dict(rows, "index").rename_axis("parameter")

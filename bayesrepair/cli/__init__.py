@@ -1,4 +1,4 @@
-"""Layer 6: the command line. Arguments in, tables out, and no statistics."""
+"""Layer 7: the command line. Arguments in, tables out, and no statistics."""
 
 
 def main() -> None:

@@ -1,7 +1,7 @@
 """The commands that write a report: `analyze` and `report`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -59,7 +59,7 @@ def analyze(
     json: Json = False,
 ) -> None:
     """Do the whole job: fit several models, choose one, check it, forecast and report."""
-    from bayesrepair.report.analysis import FILES
+    from bayesrepair.report.folder import FILES, summary_of
 
     if every and models:
         raise BayesRepairError("Give --all or --model, not both.")
@@ -81,7 +81,7 @@ def analyze(
         seed=seed,
     )
     if json:
-        say_json(found._summary())
+        say_json(summary_of(found))
     else:
         say(repr(found))
     note(f"Wrote {out / FILES[0]}, and beside it {', '.join(FILES[1:])}.")
@@ -117,11 +117,13 @@ def report(
     asked = [parse_decision(text) for text in decisions or ()]
     given, units = read_source(source), read_other_fleet(fleet, reading)
     shared: Any = {"fleet": units, "probability": probability, "seed": seed}
+    if others and not isinstance(given, br.Fit):
+        raise BayesRepairError("--compare needs fits, so give a saved fit as the source.")
     page.report(
         given,
         out,
         horizon=horizon,
-        comparison=br.compare(given, *map(read_fit, others)) if others else None,
+        comparison=br.compare(cast(br.Fit, given), *map(read_fit, others)) if others else None,
         decisions=[decide(given, shared) for decide in asked],
         backtest=backtest,
         check=check,

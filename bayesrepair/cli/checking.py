@@ -7,6 +7,7 @@ import typer
 
 import bayesrepair as br
 from bayesrepair._errors import BayesRepairError
+from bayesrepair._spelling import option
 from bayesrepair.cli.console import Json
 from bayesrepair.cli.models import parse_model
 from bayesrepair.cli.reading import Reading, read_fleet, with_read_options
@@ -23,7 +24,6 @@ from bayesrepair.cli.sources import (
     require_output,
     show,
 )
-from bayesrepair.fleet.spelling import option
 
 
 def compare(
@@ -81,17 +81,19 @@ def backtest(
 ) -> None:
     """Hide the end of the record, fit again, and score the forecast of what was hidden."""
     require_output(out, file)
+    subject: br.Fleet | br.Fit
+    described = None
     if model is not None and file.suffix != ".nc":
         described = parse_model(model)
-        subject = [read_fleet(file, reading), described]
+        subject = read_fleet(file, reading)
     elif model is not None or reading:
         name = "model" if model else next(iter(reading))
         raise BayesRepairError(
             f"{option(name)} is for a failure log. Give a saved fit alone, or a log with --model."
         )
     else:
-        subject = [read_fit(str(file), "Add --model, as in --model minimal, or give a saved fit.")]
+        subject = read_fit(str(file), "Add --model, as in --model minimal, or give a saved fit.")
     found = br.backtest(
-        *subject, holdout=holdout, horizon=horizon, probability=probability, seed=seed
+        subject, described, holdout=holdout, horizon=horizon, probability=probability, seed=seed
     )
     show(found, json, out)

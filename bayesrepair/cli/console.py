@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from bayesrepair._errors import BayesRepairError, BayesRepairWarning
-from bayesrepair.fleet.spelling import command_line
+from bayesrepair._spelling import command_line
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, for scripts.")]
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 import bayesrepair as br
-from bayesrepair._errors import BayesRepairError, BayesRepairWarning
+from bayesrepair._errors import BayesRepairError
 from bayesrepair.cli.console import Json, note
 from bayesrepair.cli.reading import Reading, with_read_options
 from bayesrepair.cli.sources import (
@@ -74,10 +74,13 @@ def _answer(
     given = read_source(source)
     if log is not None:
         arguments["fleet"] = read_other_fleet(*log)
-    with warnings.catch_warnings():
-        if not outputs.json:  # the printed answer says the same
-            warnings.filterwarnings("ignore", "The answer lies beyond", BayesRepairWarning)
+    with warnings.catch_warnings(record=True) as raised:
         result = getattr(br, name)(given, covariates=read_covariates(covariates), **arguments)
+    for warning in raised:
+        if outputs.json or str(warning.message) not in result.notes:  # else it is printed below
+            warnings.showwarning(
+                warning.message, warning.category, warning.filename, warning.lineno
+            )
     if outputs.plot is not None:
         from bayesrepair.report import decision_plots, style
 
@@ -87,7 +90,7 @@ def _answer(
         from bayesrepair.report.page import report
 
         # For spares, the page's forecast is of the same demand.
-        names = ["probability", "seed"] + ["fleet", "horizon"] * (name == "spares")
+        names = ["probability", "seed", *(["fleet", "horizon"] if name == "spares" else [])]
         shared = {key: arguments[key] for key in names if key in arguments}
         report(given, outputs.report, decisions=[result], **shared)
         note(f"Wrote {outputs.report}.")

@@ -6,7 +6,7 @@ import typer
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._files import csv_text
-from bayesrepair._results import duration
+from bayesrepair._wording import duration
 from bayesrepair.cli.console import Json, say, say_csv, say_json
 from bayesrepair.cli.reading import LogFile, Reading, read_fleet, with_read_options
 
@@ -25,7 +25,7 @@ def inspect(
     json: Json = False,
 ) -> None:
     """Say how a failure log is read, without fitting anything."""
-    from bayesrepair.fleet.reading import read_quietly
+    from bayesrepair.reading import read_quietly
 
     if tidy + set_aside + json > 1:
         raise BayesRepairError("Give only one of --tidy, --set-aside and --json.")
@@ -41,15 +41,16 @@ def inspect(
 
 
 def _facts(fleet: "Fleet") -> dict[str, Any]:
+    records = fleet.internal
     return {
         "units": fleet.n_units,
         "failures": fleet.n_failures,
-        "renewals": len(fleet._renewals),
-        "units_without_failure": int((fleet._counts == 0).sum()),
-        "most_failures": int(fleet._counts.max()),
-        "time_watched": float((fleet._end - fleet._entry).sum()),
+        "renewals": len(records.renewals),
+        "units_without_failure": int((records.counts == 0).sum()),
+        "most_failures": int(records.counts.max()),
+        "time_watched": float(records.watched.sum()),
         "time_unit": fleet.time_unit,
-        "covariates": list(fleet._covariates),
+        "covariates": list(records.covariates),
         "notes": fleet.notes,
         "set_aside": fleet.set_aside.to_dict("records"),
     }

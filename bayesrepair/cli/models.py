@@ -44,12 +44,8 @@ _EXAMPLE = '"GPP(alpha=0.3), PowerLaw(shape=1.5, scale=Between(100, 900)), Gamma
 _SHORT = re.compile(r"[\w\s+,-]*")
 _CONSTANTS = {"inf": math.inf, "math.inf": math.inf}
 _DECISIONS = ("burn_in", "burn_in_duration", "replacement", "repair_policy", "spares")
-_CLASSES = [
-    name
-    for module, names in bayesrepair._MODULES.items()
-    for name in names
-    if module.startswith("model.") and name[0].isupper()
-]
+_NOT_PARTS = ("BayesRepairError", "BayesRepairWarning", "Fleet", "Fit")
+_CLASSES = [name for name in dir(bayesrepair) if name[0].isupper() and name not in _NOT_PARTS]
 
 
 def parse_model(text: str) -> Model:

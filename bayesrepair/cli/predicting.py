@@ -91,6 +91,7 @@ def simulate(
     json: Json = False,
 ) -> None:
     """Make up a failure log, as tidy CSV."""
+    from bayesrepair.prediction.paths import MOST_FAILURES
     from bayesrepair.report.plain import plain
 
     require_output(out, source)
@@ -107,7 +108,7 @@ def simulate(
         covariates=read_covariates(covariates),
         record_repairs=record_repairs,
         record_frailty=record_frailty,
-        **({} if max_failures is None else {"max_failures": max_failures}),
+        max_failures=MOST_FAILURES if max_failures is None else max_failures,
     )
     note("\n".join([*made.notes, repr(made)]))
     if out is not None:

@@ -89,7 +89,7 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def read_fleet(file: Path, reading: Reading) -> "Fleet":
     """Read the log, and say on standard error how it was understood."""
-    from bayesrepair.fleet.reading import read_quietly
+    from bayesrepair.reading import read_quietly
 
     fleet = read_quietly(file, **reading)
     for line in fleet.notes:

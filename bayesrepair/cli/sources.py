@@ -13,10 +13,10 @@ import typer
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._files import csv_text, require_writable, write_text
+from bayesrepair._spelling import option
 from bayesrepair.cli.console import note, say, say_json
 from bayesrepair.cli.models import parse_model
 from bayesrepair.cli.reading import Reading, read_fleet
-from bayesrepair.fleet.spelling import option
 
 if TYPE_CHECKING:
     from bayesrepair._results import Result
@@ -51,7 +51,7 @@ TableFile = Annotated[
 
 def read_fit(path: str, advice: str = _MAKE_A_FIT) -> "Fit":
     """A saved fit, or the one in a folder that `analyze` wrote."""
-    from bayesrepair.inference.storage import load
+    from bayesrepair.inference.result import load
 
     if Path(path).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".parquet"):
         raise BayesRepairError(f"{path} looks like a failure log, not a saved fit. {advice}")
@@ -75,10 +75,10 @@ def read_other_fleet(file: Path | None, reading: Reading) -> "Fleet | None":
 
 
 def require_histories(source: "Fit | Model", fleet: "Fleet | None", purpose: str) -> None:
-    from bayesrepair.model.model import Model
+    from bayesrepair.model.model import Model, require_known
 
     if fleet is None and isinstance(source, Model):
-        source._require_known(purpose)
+        require_known(source, purpose)
         raise BayesRepairError(
             f"With a known model, {purpose} needs the units' histories: add --fleet FILE."
         )

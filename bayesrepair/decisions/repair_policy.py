@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesrepair._errors import non_negative, open_probability
+from bayesrepair._notes import Note
 from bayesrepair._progress import tracked
-from bayesrepair._results import Result, duration, number
-from bayesrepair.decisions.common import closer, per, priced, share, spread
-from bayesrepair.inference.draws import Draws
-from bayesrepair.model.gaps import gaps_of
+from bayesrepair._results import Result, brief_table, sentences
+from bayesrepair._wording import chance, duration, interval_if_uncertain, listed, number, per
+from bayesrepair.decisions.common import closer, priced
+from bayesrepair.inference.draws import Source
+from bayesrepair.inference.sources import SourceLike, as_source
+from bayesrepair.model.arrays import Numeric
+from bayesrepair.model.model import repair_name
 from bayesrepair.model.parts import PROBABILITY
-from bayesrepair.prediction.cycles import RAREST, Cycles, affordable_cycles, interval
+from bayesrepair.model.timeline import timeline_of
+from bayesrepair.prediction import long_run, subjects
+from bayesrepair.prediction.averaging import equal_tails
+from bayesrepair.prediction.long_run import RAREST, Cycles
+from bayesrepair.prediction.subjects import BEYOND_DATA, CovariateValues
 
 _STAY_MINIMAL = np.array([*np.arange(49) / 50, *(1 - np.geomspace(0.025, RAREST, 36)), 1.0])
 
@@ -40,7 +46,7 @@ class RepairPolicy(Result):
     probability: float
     curve: xr.Dataset
     time_unit: str | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     current_cost_rate: float | None = None
     saving: float | None = None
     saving_lower: float | None = None
@@ -50,52 +56,61 @@ class RepairPolicy(Result):
         """The cost rate, with a row for each pair of probabilities."""
         return self.curve.to_dataframe()
 
-    def _table(self) -> pd.DataFrame:
-        mean = self.curve["mean"]
-        rows = {"advised": self.cost_rate, "as now": self.current_cost_rate}
-        if 1.0 in mean.stay_perfect:
-            rows["every repair perfect"] = float(mean.sel(stay_perfect=1.0)[0])
-        shown = {name: rate for name, rate in rows.items() if rate is not None}
-        return pd.Series(shown, name="cost_rate").rename_axis("policy").to_frame()
 
-    def _sentences(self) -> list[str]:
-        rate = f"{number(self.cost_rate)} {per(self.time_unit)}"
-        rate += spread(self.cost_rate_lower, self.cost_rate_upper, self.probability)
-        found = [f"{self._advice()}. In the long run that costs {rate}."]
-        if self.saving is not None and self.current_cost_rate is not None:
-            now, unit = self.current_cost_rate, per(self.time_unit)
-            band = spread(self.saving_lower or 0.0, self.saving_upper or 0.0, self.probability)
-            if np.isinf(now):
-                found.append("The present practice has a cost rate that may grow without limit.")
-            else:
-                found.append(
-                    f"The present practice costs {number(now)} {unit}, so the saving is "
-                    f"{number(self.saving)}{band}."
-                )
-        return [*found, *self.notes]
+@brief_table.register
+def _main_policies(policy: RepairPolicy) -> pd.DataFrame:
+    mean = policy.curve["mean"]
+    rows = {"advised": policy.cost_rate, "as now": policy.current_cost_rate}
+    if 1.0 in mean.stay_perfect:
+        rows["every repair perfect"] = float(mean.sel(stay_perfect=1.0)[0])
+    shown = {name: rate for name, rate in rows.items() if rate is not None}
+    return pd.Series(shown, name="cost_rate").rename_axis("policy").to_frame()
 
-    def _advice(self) -> str:
-        if self.stay_perfect == 1:
-            return "Make every repair perfect"
-        if self.stay_perfect == 0 and self.stay_minimal == 1:
-            return "Make every repair minimal"
-        if self.stay_perfect == 0 and self.stay_minimal == 0:
-            return "Let minimal and perfect repairs take turns"
-        minimal, perfect = (number(100 * (1 - p)) for p in (self.stay_perfect, self.stay_minimal))
-        first = f"Follow {minimal}% of perfect repairs with a minimal one"
-        if self.stay_perfect == 0:
-            first = "Follow every perfect repair with a minimal one"
-        return f"{first}, and {perfect}% of minimal repairs with a perfect one"
+
+@sentences.register
+def _about_policy(policy: RepairPolicy) -> list[str]:
+    rate = f"{number(policy.cost_rate)} {per(policy.time_unit)}"
+    rate += interval_if_uncertain(
+        policy.cost_rate_lower, policy.cost_rate_upper, policy.probability
+    )
+    found = [f"{_advice(policy)}. In the long run that costs {rate}."]
+    if policy.saving is not None and policy.current_cost_rate is not None:
+        now, unit = policy.current_cost_rate, per(policy.time_unit)
+        band = interval_if_uncertain(
+            policy.saving_lower or 0.0, policy.saving_upper or 0.0, policy.probability
+        )
+        if np.isinf(now):
+            found.append("The present practice has a cost rate that may grow without limit.")
+        else:
+            found.append(
+                f"The present practice costs {number(now)} {unit}, so the saving is "
+                f"{number(policy.saving)}{band}."
+            )
+    return [*found, *policy.notes]
+
+
+def _advice(policy: RepairPolicy) -> str:
+    if policy.stay_perfect == 1:
+        return "Make every repair perfect"
+    if policy.stay_perfect == 0 and policy.stay_minimal == 1:
+        return "Make every repair minimal"
+    if policy.stay_perfect == 0 and policy.stay_minimal == 0:
+        return "Let minimal and perfect repairs take turns"
+    minimal, perfect = (number(100 * (1 - p)) for p in (policy.stay_perfect, policy.stay_minimal))
+    first = f"Follow {minimal}% of perfect repairs with a minimal one"
+    if policy.stay_perfect == 0:
+        first = "Follow every perfect repair with a minimal one"
+    return f"{first}, and {perfect}% of minimal repairs with a perfect one"
 
 
 def repair_policy(
-    source: Any,
+    source: SourceLike,
     *,
     perfect_cost: float,
     minimal_cost: float,
     stay_perfect: float | None = None,
     stay_minimal: float | None = None,
-    covariates: Mapping[str, Any] | None = None,
+    covariates: CovariateValues | None = None,
     probability: float = 0.9,
 ) -> RepairPolicy:
     """The mix of perfect and minimal repairs with the least long-run cost per unit of time.
@@ -110,7 +125,7 @@ def repair_policy(
     >>> policy.stay_perfect, round(policy.stay_minimal, 3), round(policy.cost_rate, 3)
     (0.0, 0.343, 4.794)
     """
-    source = Draws.of(source, "repair_policy")
+    source = as_source(source, "repair_policy")
     open_probability("probability", probability)
     costs = non_negative("perfect_cost", perfect_cost), non_negative("minimal_cost", minimal_cost)
     grids = [
@@ -120,15 +135,18 @@ def repair_policy(
             ("stay_minimal", stay_minimal, _STAY_MINIMAL),
         )
     ]
-    draws, cycles = affordable_cycles(source, covariates)
+    draws = long_run.affordable_draws(source)
+    cycles = long_run.cycles_of(draws, subjects.new_unit(source, covariates))
     rates = _cost_rates(cycles, costs, *grids)
-    best = _optimum(cycles, costs, grids, rates.mean(axis=0))
+    best = _optimum(cycles, costs, grids, rates.mean(axis=0), 5 if len(draws) == 1 else 2)
     paid = _cost_rates(cycles, costs, *best)[:, 0, 0]
     columns = zip(
-        ("mean", "lower", "upper"), (rates.mean(axis=0), *interval(rates, probability)), strict=True
+        ("mean", "lower", "upper"),
+        (rates.mean(axis=0), *equal_tails(rates, probability)),
+        strict=True,
     )
     coords = dict(zip(("stay_perfect", "stay_minimal"), grids, strict=True))
-    low, high = map(float, interval(paid, probability))
+    low, high = map(float, equal_tails(paid, probability))
     result = RepairPolicy(
         stay_perfect=best[0],
         stay_minimal=best[1],
@@ -140,13 +158,12 @@ def repair_policy(
         time_unit=draws.time_unit,
         notes=(*_on_reach(draws, cycles, best), *_on_assumptions(draws, best)),
     )
-    if draws[0].repair._stay() is None:
+    if not long_run.has_cycles(draws):
         return result
-    stays: list[Any] = [draws[i].repair._stay() for i in range(len(draws))]
-    now = np.ravel([_cost_rates([c], costs, *s) for c, s in zip(cycles, stays, strict=True)])
+    now = sum(map(priced, costs, np.hstack([each.own_rates() for each in cycles])), np.zeros(()))
     with np.errstate(invalid="ignore"):
         saving = np.where(now == paid, 0.0, now - paid)
-    low, high = map(float, interval(saving, probability))
+    low, high = map(float, equal_tails(saving, probability))
     return replace(
         result,
         current_cost_rate=float(now.mean()),
@@ -156,18 +173,22 @@ def repair_policy(
     )
 
 
-def _cost_rates(cycles: list[Cycles], costs: tuple[float, float], *stays: Any) -> np.ndarray:
+def _cost_rates(cycles: list[Cycles], costs: tuple[float, float], *stays: Numeric) -> np.ndarray:
     """Over draws, stay_perfect and stay_minimal."""
-    rates = np.array([each.rates(*stays) for each in tracked(cycles, "Costing each policy")])
-    return priced(costs[0], rates[:, 0]) + priced(costs[1], rates[:, 1])
+    rates = np.hstack([each.rates(*stays) for each in tracked(cycles, "Costing each policy")])
+    return priced(costs[0], rates[0]) + priced(costs[1], rates[1])
 
 
 def _optimum(
-    cycles: list[Cycles], costs: tuple[float, float], grids: list[np.ndarray], mean: np.ndarray
+    cycles: list[Cycles],
+    costs: tuple[float, float],
+    grids: list[np.ndarray],
+    mean: np.ndarray,
+    rounds: int,
 ) -> tuple[float, float]:
     # For one unit of a known model the best stay_perfect is 0 or 1. An average over frailty or over
     # the posterior can have it in between, so it is searched too.
-    for rounds_left in range(5 if len(cycles) == 1 else 2, -1, -1):
+    for rounds_left in range(rounds, -1, -1):
         # Of policies that differ only by rounding, take "every repair minimal".
         simple = grids[0][0] < 1 == grids[1][-1] and mean[0, -1] <= mean.min() * (1 + 1e-6)
         best = (0, len(grids[1]) - 1) if simple else divmod(int(mean.argmin()), len(grids[1]))
@@ -179,29 +200,33 @@ def _optimum(
     return float(grids[0][best[0]]), float(grids[1][best[1]])
 
 
-def _on_reach(draws: Draws, cycles: list[Cycles], policy: tuple[float, float]) -> list[str]:
-    if draws.fleet is None:
+def _on_reach(source: Source, cycles: list[Cycles], policy: tuple[float, float]) -> list[Note]:
+    if source.fleet is None:
         return []
-    ages = draws[0].repair._lifetimes(gaps_of(draws.fleet))[0].max(keepdims=True)
-    with np.errstate(all="ignore"):
-        older = float(np.mean([each.survival(ages, *policy) for each in cycles]))
+    timeline = timeline_of(source.fleet.internal)
+    age = max(process.repair.lifetimes(timeline)[0].max() for process in source.processes)
+    older = np.concatenate([each.survival(np.array([age]), *policy) for each in cycles]).mean()
     if older < 0.1:
         return []
-    return [
-        f"This lies beyond the data: {share(older)} of the stretches between perfect repairs would "
-        f"outlast {duration(ages[0], draws.time_unit)}, which is about as far as the data follows "
-        "a unit. Past that age, it rests on the model's form."
-    ]
+    text = (
+        f"This lies beyond the data: {chance(older)} of the stretches between perfect repairs "
+        f"would outlast {duration(age, source.time_unit)}, which is about as far as the data "
+        "follows a unit. Past that age, it rests on the model's form."
+    )
+    return [Note(text, BEYOND_DATA)]
 
 
-def _on_assumptions(draws: Draws, policy: tuple[float, float]) -> list[str]:
+def _on_assumptions(source: Source, policy: tuple[float, float]) -> list[Note]:
     notes = []
     if policy[0] < 1 and policy[1] == 1:
-        notes.append("Perfect repairs then cease, so the cost rate is its limit as units grow old.")
-    if draws[0].repair._stay() is None:
-        notes.append(
+        text = "Perfect repairs then cease, so the cost rate is its limit as units grow old."
+        notes.append(Note(text, "limit-of-cost"))
+    if not long_run.has_cycles(source):
+        names = listed(dict.fromkeys(map(repair_name, source.models)))
+        text = (
             "This assumes that you can make both a perfect repair (as good as new) and a minimal "
-            f"one (as bad as old). The model's own repair is {draws.model._repair_name()}, and "
-            "only its life of a new unit is used."
+            f"one (as bad as old). The model's own repair is {names}, and only its life of a new "
+            "unit is used."
         )
+        notes.append(Note(text, "other-repair"))
     return notes

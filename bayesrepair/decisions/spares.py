@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesrepair._errors import BayesRepairError, open_probability, positive, whole
-from bayesrepair._results import Result, counted, duration, number, percent
-from bayesrepair.decisions.common import share
+from bayesrepair._notes import Note
+from bayesrepair._results import Result, brief_table, sentences
+from bayesrepair._spelling import option
+from bayesrepair._wording import chance, counted, duration, number, percent
 from bayesrepair.fleet.fleet import Fleet
-from bayesrepair.fleet.spelling import option
-from bayesrepair.inference.draws import Draws
+from bayesrepair.inference.draws import Source
+from bayesrepair.inference.sources import SourceLike, as_source
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.forecasts import forecast
+from bayesrepair.prediction.subjects import CovariateValues
 from bayesrepair.prediction.totals import quantile
 
 _MOST_UNITS = 1_000_000
@@ -39,42 +40,46 @@ class Spares(Result):
     median_demand: float
     curve: xr.Dataset
     time_unit: str | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each stock."""
         return self.curve.to_dataframe()
 
-    def _table(self) -> pd.DataFrame:
-        levels = (0.5, 0.8, 0.9, 0.95, 0.99, self.service_level)
-        rows = np.unique(np.searchsorted(self.curve.coverage, np.array(levels) - 1e-12))
-        return self.to_frame().iloc[rows[rows < self.curve.sizes["stock"]]].dropna(axis=1)
 
-    def _sentences(self) -> list[str]:
-        need = f"{counted(self.n_units, 'unit')} for {duration(self.horizon, self.time_unit)}"
-        if np.isinf(self.stock):
-            answer = (
-                f"No stock that can be computed covers {need} with {percent(self.service_level)} "
-                "probability: failures may run away. Try a shorter horizon or a lower level."
-            )
-            return [answer, *self.notes]
-        return [
-            f"Stock {counted(self.stock, 'spare')} to cover {need}. The chance that this is enough "
-            f"is {share(self.coverage)}, against the {percent(self.service_level)} asked for.",
-            f"The median demand is {number(self.median_demand)}, at one spare for each failure "
-            "and with no resupply.",
-            *self.notes,
-        ]
+@brief_table.register
+def _usual_levels(plan: Spares) -> pd.DataFrame:
+    levels = (0.5, 0.8, 0.9, 0.95, 0.99, plan.service_level)
+    rows = np.unique(np.searchsorted(plan.curve.coverage, np.array(levels) - 1e-12))
+    return plan.to_frame().iloc[rows[rows < plan.curve.sizes["stock"]]].dropna(axis=1)
+
+
+@sentences.register
+def _about_spares(plan: Spares) -> list[str]:
+    need = f"{counted(plan.n_units, 'unit')} for {duration(plan.horizon, plan.time_unit)}"
+    if np.isinf(plan.stock):
+        answer = (
+            f"No stock that can be computed covers {need} with {percent(plan.service_level)} "
+            "probability: failures may run away. Try a shorter horizon or a lower level."
+        )
+        return [answer, *plan.notes]
+    return [
+        f"Stock {counted(plan.stock, 'spare')} to cover {need}. The chance that this is enough "
+        f"is {chance(plan.coverage)}, against the {percent(plan.service_level)} asked for.",
+        f"The median demand is {number(plan.median_demand)}, at one spare for each failure "
+        "and with no resupply.",
+        *plan.notes,
+    ]
 
 
 def spares(
-    source: Any,
+    source: SourceLike,
     horizon: float,
     *,
     service_level: float = 0.95,
     fleet: Fleet | None = None,
     units: int | None = None,
-    covariates: Mapping[str, Any] | None = None,
+    covariates: CovariateValues | None = None,
     seed: int | None = None,
 ) -> Spares:
     """How many spares cover every failure within `horizon`, with probability `service_level`.
@@ -87,11 +92,11 @@ def spares(
     >>> br.spares(known, horizon=365, units=41, service_level=0.95).stock
     39
     """
-    draws, horizon = Draws.of(source, "spares"), positive("horizon", horizon)
+    source, horizon = as_source(source, "spares"), positive("horizon", horizon)
     level = open_probability("service_level", service_level)
     if level > 1 - 1e-6:
         raise BayesRepairError("service_level can be at most 0.999999, the limit of the tables.")
-    ahead = forecast(draws, horizon, _units(draws, fleet, units, covariates), seed=seed)
+    ahead = forecast(source, horizon, _units(source, fleet, units, covariates), seed=seed)
     pmf = ahead.total_pmf.values
     stock, coverage = float(quantile(pmf, level)), np.minimum(np.cumsum(pmf), 1.0)
     left_over = np.cumsum(coverage) - coverage
@@ -113,14 +118,16 @@ def spares(
         n_units=ahead.fleet.n_units,
         median_demand=ahead.total_median,
         curve=curve.isel(stock=slice(min(low, len(pmf) - 1), high + 2)),
-        time_unit=ahead.fleet.time_unit or draws.time_unit,
+        time_unit=ahead.fleet.time_unit or source.time_unit,
         notes=ahead.notes,
     )
 
 
-def _units(draws: Draws, fleet: Fleet | None, units: int | None, covariates: Any) -> Fleet:
-    if units is None and covariates is None and (fleet is not None or draws.fleet is not None):
-        return subjects.fleet_of(draws, fleet, "spares")
+def _units(
+    source: Source, fleet: Fleet | None, units: int | None, covariates: CovariateValues | None
+) -> Fleet:
+    if units is None and covariates is None and (fleet is not None or source.fleet is not None):
+        return subjects.fleet_of(source, fleet, "spares")
     if units is None or fleet is not None:
         raise BayesRepairError(
             f"spares needs either units in service, as {option('fleet')}, or a number of new ones, "
@@ -128,4 +135,4 @@ def _units(draws: Draws, fleet: Fleet | None, units: int | None, covariates: Any
         )
     if whole("units", units, 1) > _MOST_UNITS:
         raise BayesRepairError(f"units can be at most {_MOST_UNITS:,}. Plan for part of the fleet.")
-    return subjects.unfailed(draws, np.zeros(int(units)), covariates)
+    return Fleet(subjects.unfailed(source, np.zeros(int(units)), covariates), source.time_unit)

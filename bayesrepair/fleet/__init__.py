@@ -1,1 +1,1 @@
-"""Layer 0: the Fleet, and reading it from files."""
+"""Layer 0: the immutable Fleet."""

@@ -15,17 +15,16 @@ import pandas as pd
 from bayesrepair._errors import BayesRepairError, non_negative, open_probability, warn, whole
 from bayesrepair._files import csv_text, require_writable, write_text
 from bayesrepair._progress import tracked
-from bayesrepair._results import Result, percent
-from bayesrepair.fleet.fleet import Fleet
+from bayesrepair._results import Result, brief_table, sentences
+from bayesrepair._wording import percent
+from bayesrepair.fleet.fleet import Fleet, require_fleet
 from bayesrepair.groups.folder import Folder
 from bayesrepair.groups.job import DOUBTFUL, FAILED, Job
 from bayesrepair.groups.workers import locally, on_cluster
-from bayesrepair.inference.result import Fit
+from bayesrepair.inference.result import Fit, load
 from bayesrepair.inference.sampling import first_settings, require_unknown
-from bayesrepair.inference.storage import load
 from bayesrepair.model.covariates import level_name
-from bayesrepair.model.likelihood import require_fleet, require_model
-from bayesrepair.model.model import Model
+from bayesrepair.model.model import Model, require_model
 
 _BLANK = "(blank)"
 _LAST_COLUMNS = ["r_hat", "ess_bulk", "ess_tail", "divergences", "file", "notes"]
@@ -44,64 +43,67 @@ class GroupFits(Result):
     failed: tuple[str, ...]
     doubtful: tuple[str, ...]
     reused: int
-    _rows: pd.DataFrame
+    internal: pd.DataFrame
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each group: each parameter's median, with its `_lower` and `_upper` limits."""
-        return self._rows.copy()
+        return self.internal.copy()
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._rows.index[self._rows["status"] != FAILED])
+        return iter(self.internal.index[self.internal["status"] != FAILED])
 
     def __getitem__(self, group: object) -> Fit:
-        if (name := level_name(group)) not in self._rows.index:
+        if (name := level_name(group)) not in self.internal.index:
             raise BayesRepairError(f"There is no group {name!r}. to_frame() lists the groups.")
         if name in self.failed:
-            raise BayesRepairError(f"Group {name!r} has no fit: {self._rows['notes'][name]}")
-        return load(self.folder / self._rows["file"][name])
+            raise BayesRepairError(f"Group {name!r} has no fit: {self.internal['notes'][name]}")
+        return load(self.folder / self.internal["file"][name])
 
-    def _table(self) -> pd.DataFrame:
-        shown = self._rows.drop(columns=_LAST_COLUMNS)
-        return shown[[name for name in shown if not name.endswith(("_lower", "_upper"))]]
 
-    def _sentences(self) -> list[str]:
-        total = len(self._rows)
-        reused = f" ({self.reused:,} unchanged since an earlier run)" if self.reused else ""
-        return [
-            f"Fitted {total - len(self.failed):,} of {total:,} groups{reused}. These are medians; "
-            f"{self.folder / 'results.csv'} has their {percent(self.probability)} intervals.",
-            *self._problems(),
-        ]
+@brief_table.register
+def _medians(fits: GroupFits) -> pd.DataFrame:
+    shown = fits.internal.drop(columns=_LAST_COLUMNS)
+    return shown[[name for name in shown if not name.endswith(("_lower", "_upper"))]]
 
-    def _problems(self) -> list[str]:
-        kinds = (
-            (self.failed, "could not be fitted"),
-            (self.doubtful, "failed the sampler's checks"),
-        )
-        return [
-            f"{len(groups):,} group(s) {what}. The first is {groups[0]}: "
-            + self._rows["notes"][groups[0]]
-            for groups, what in kinds
-            if groups
-        ]
+
+@sentences.register
+def _about_groups(fits: GroupFits) -> list[str]:
+    total = len(fits.internal)
+    reused = f" ({fits.reused:,} unchanged since an earlier run)" if fits.reused else ""
+    return [
+        f"Fitted {total - len(fits.failed):,} of {total:,} groups{reused}. These are medians; "
+        f"{fits.folder / 'results.csv'} has their {percent(fits.probability)} intervals.",
+        *_problems(fits),
+    ]
+
+
+def _problems(fits: GroupFits) -> list[str]:
+    kinds = (fits.failed, "could not be fitted"), (fits.doubtful, "failed the sampler's checks")
+    return [
+        f"{len(groups):,} group(s) {what}. The first is {groups[0]}: "
+        + fits.internal["notes"][groups[0]]
+        for groups, what in kinds
+        if groups
+    ]
 
 
 def _split(fleet: Fleet, by: str | Sequence[str]) -> dict[str, Fleet]:
     columns = [by] if isinstance(by, str) else list(by) if isinstance(by, (list, tuple)) else []
-    if not columns or any(name not in list(fleet._covariates) for name in columns):
+    if not columns or any(name not in list(fleet.internal.covariates) for name in columns):
         raise BayesRepairError(
             f"Cannot group by {by!r}: that needs columns with one value for each unit, and this "
-            f"fleet has {list(fleet._covariates) or 'none'}. If a serial number recurs in several "
-            "groups, read the log with both columns as the unit."
+            f"fleet has {list(fleet.internal.covariates) or 'none'}. If a serial number recurs in "
+            "several groups, read the log with both columns as the unit."
         )
-    values = fleet._covariates[columns].astype(object)
+    values = fleet.internal.covariates[columns].astype(object)
     keys = values.map(lambda value: _BLANK if pd.isna(value) else level_name(value))
     parts = {}
     for key, positions in sorted(keys.groupby(columns).indices.items()):
         name = key if isinstance(key, str) else "/".join(key)
         if name in parts:
             raise BayesRepairError(f"Two groups are both named {name!r}. Take '/' out of one.")
-        parts[name] = replace(fleet._take(np.asarray(positions)), _whole=None)
+        own = replace(fleet.internal.take(np.asarray(positions)), whole=None)
+        parts[name] = Fleet(own, fleet.time_unit)
     return parts
 
 
@@ -166,7 +168,7 @@ def fit_groups(
     write_text(folder.root / "results.csv", csv_text(table.reset_index()))
     failed, doubtful = (tuple(table.index[table["status"] == kind]) for kind in (FAILED, DOUBTFUL))
     result = GroupFits(folder.root, probability, failed, doubtful, len(jobs) - len(pending), table)
-    for problem in result._problems():
+    for problem in _problems(result):
         warn(problem)
     return result
 

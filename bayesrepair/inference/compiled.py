@@ -11,7 +11,6 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import hashlib
-import json
 import os
 import pickle
 import sys
@@ -22,14 +21,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from bayesrepair import _compat
 from bayesrepair._files import atomic
 from bayesrepair._progress import working
-from bayesrepair.inference.coordinates import coordinates_of
-from bayesrepair.inference.graph import build, outline, pack
-from bayesrepair.model.evidence import Data
+from bayesrepair.inference.graph import GraphData, build, pack, structure
 from bayesrepair.model.model import Model
 
 _FUNCTIONS = ("compiled_logp_func", "compiled_expand_func")
@@ -56,7 +51,7 @@ def _installation() -> str:
     from llvmlite import binding
 
     package = Path(__file__).parents[1]
-    sources = [*package.glob("model/**/*.py"), package / "_compat.py"]
+    sources = [*package.glob("model/**/*.py"), package / "_compat.py", package / "_trees.py"]
     names = ("compression", "coordinates", "graph", "unpacking", "compiled")
     sources += [package / "inference" / f"{name}.py" for name in names]
     facts = [sys.version, binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()]
@@ -67,42 +62,39 @@ def _installation() -> str:
     return hashlib.sha256(repr(facts).encode() + code).hexdigest()[:16]
 
 
-def _key(model: Model, data: Data) -> str:
-    shapes = {
-        name: (value.dtype.str, value.ndim) if isinstance(value, np.ndarray) else bool(value)
-        for name, value in data.items()
-    }
-    text = json.dumps([outline(model)[0], coordinates_of(model), shapes], sort_keys=True)
+def _key(model: Model, data: GraphData) -> str:
+    text = structure(model, data)
     return f"{_installation()}-{hashlib.sha256(text.encode()).hexdigest()[:24]}"
 
 
 class _Compiled(NamedTuple):
     model: Any  # nutpie's
-    names: list[str]  # of the data that it reads
+    used: list[int]  # the positions of the arrays that it reads
 
 
-def _compile(model: Model, data: Data) -> _Compiled:
+def _compile(model: Model, data: GraphData) -> _Compiled:
     nutpie, _ = _compat.library("nutpie"), _compat.library("pymc")
     import pytensor
 
     # Numba does all the compiling, so no C compiler is called for, nor waited for.
     with warnings.catch_warnings(), pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
         warnings.simplefilter("ignore")
-        graph, names = build(model, data)
+        graph, used = build(model, data)
         compiled = _compat.without_graph(nutpie.compile_pymc_model(graph))
     # What is kept holds no user's data.
-    return _Compiled(compiled.with_data(**pack(model, data, [])), names)
+    return _Compiled(compiled.with_data(**pack(model, data, [])), used)
 
 
 def _store(entry: _Compiled, path: Path) -> None:
     compiled, code = entry.model, {}
     for name in _FUNCTIONS:
         function = getattr(compiled, name)
-        if function._library.has_dynamic_globals:  # addresses that hold in this process only
+        library = function._library  # noqa: SLF001 (numba's)
+        if library.has_dynamic_globals:  # addresses that hold in this process only
             return
-        code[name] = (function.native_name, function._library.serialize_using_object_code())
+        code[name] = (function.native_name, library.serialize_using_object_code())
     body = pickle.dumps(
-        (dataclasses.replace(compiled, **dict.fromkeys(_FUNCTIONS)), code, entry.names)
+        (dataclasses.replace(compiled, **dict.fromkeys(_FUNCTIONS)), code, entry.used)
     )
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     with atomic(path) as scratch:
@@ -118,17 +110,17 @@ def _restore(path: Path) -> _Compiled:
     if hashlib.sha256(content[32:]).digest() != content[:32]:
         raise ValueError("the file is damaged")
     _compat.library("nutpie")
-    compiled, code, names = pickle.loads(content[32:])
+    compiled, code, used = pickle.loads(content[32:])
     runtime.rtsys.initialize(registry.cpu_target.target_context)
     functions = {}
     for name, (symbol, machine_code) in code.items():
         # Symbol names repeat between runs, so each function gets a linker of its own.
         library = codegen.JITCPUCodegen(path.stem).unserialize_library(machine_code)
         functions[name] = _Function(library.get_pointer_to_function(symbol), library)
-    return _Compiled(dataclasses.replace(compiled, **functions), names)
+    return _Compiled(dataclasses.replace(compiled, **functions), used)
 
 
-def compiled_for(model: Model, data: Data, progress: bool, afresh: bool = False) -> Any:
+def compiled_for(model: Model, data: GraphData, progress: bool, afresh: bool = False) -> Any:
     """A nutpie model with this data in place. It still needs its `initial_point_func`."""
     key, folder = _key(model, data), cache_folder()
     with _lock:
@@ -141,4 +133,4 @@ def compiled_for(model: Model, data: Data, progress: bool, afresh: bool = False)
             if folder is not None:
                 with contextlib.suppress(Exception):
                     _store(_loaded[key], folder / key)
-    return _loaded[key].model.with_data(**pack(model, data, _loaded[key].names))
+    return _loaded[key].model.with_data(**pack(model, data, _loaded[key].used))

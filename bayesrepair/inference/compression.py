@@ -7,18 +7,26 @@ worked out once.
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
-from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.fleet.records import Records
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array, jit
-from bayesrepair.model.evidence import Data, Evidence
-from bayesrepair.model.likelihood import log_ratio, prepare
-from bayesrepair.model.model import Model
-from bayesrepair.model.repairs.base import Marks
-from bayesrepair.model.repairs.harmful import log_chance
+from bayesrepair.model.evidence import Evidence, UnitState
+from bayesrepair.model.likelihood import LikelihoodData, prepare
+from bayesrepair.model.mixing import Integration
+from bayesrepair.model.model import class_baselines
+from bayesrepair.model.process import Process
+from bayesrepair.model.repairs.capabilities import (
+    Compressible,
+    HarmByChance,
+    changes_nothing,
+    summed_out,
+)
+from bayesrepair.model.repairs.combined import log_chance
 
 NODES = 20  # in each panel
 # Panel widths, in log age. log(1 + vΛ) has poles near the real axis, and needs narrower panels.
@@ -88,118 +96,155 @@ def condense(
     )
 
 
-def merged(model: Model, fleet: Fleet, refine: int = 1) -> Data:
+def merged(process: Process, records: Records, refine: int = 1) -> LikelihoodData:
     """The data for the full sum, where one unit stands for all those with the same empty record."""
-    if model.repair._summed_out():
-        return prepare(model, fleet, refine)
-    eventful = (fleet._counts > 0) | (np.diff(fleet._renewal_offsets) > 0)
-    own = np.where(eventful, np.arange(fleet.n_units), -1)
-    keys = [own, fleet._entry, fleet._end, *model.covariates._design(fleet)]
+    if summed_out(process.repair):
+        return prepare(process, records, refine)
+    eventful = (records.counts > 0) | (np.diff(records.renewal_offsets) > 0)
+    own = np.where(eventful, np.arange(records.n_units), -1)
+    keys = [own, records.entry, records.end, *process.covariates.design(records)]
     _, first, copies = np.unique(keys, axis=1, return_index=True, return_counts=True)
-    return prepare(model, fleet._take(first), refine) | {"copies": copies.astype(float)}
+    return replace(prepare(process, records.take(first), refine), copies=copies.astype(float))
 
 
-def compress(model: Model, data: Data) -> Data | None:
-    """The data for `total`, or None if this model has no compressed form for this fleet.
+@dataclass(frozen=True)
+class _Exposures:
+    """With no frailty, the exposure is a weighted sum of Λ at the nodes."""
 
-    `model` has numbers for its sampled parameters. Which numbers does not matter.
-    """
-    marks = None if "row_unit" in data or data["steady"] else model.repair._marks(data)
-    if marks is None or np.ndim(marks.chance) or model._own_baselines():
+    plain: Array  # for each node: its weight if no repair did harm
+    extra: Array  # and what each step of the multiplier adds to that
+    harm_counts: Array  # 0, 1, ... harmful repairs so far
+    failures_after: Array  # how many failures came after each of those counts
+    n_harmful: Array
+    n_minimal: Array
+    failure_covariates: tuple[Array, ...]  # each term, summed over the failures
+
+
+@dataclass(frozen=True)
+class _StandIns:
+    """Under minimal repair a unit is its count and its end, so weighted nodes stand in for all."""
+
+    failures: Array  # for each node
+    weight: Array
+    integration: Integration
+
+
+@dataclass(frozen=True)
+class CompressedData:
+    """The nodes at which `total` evaluates log λ and Λ."""
+
+    rate_age: Array
+    rate_weight: Array
+    resolution: Array
+    age: Array  # for each node of Λ
+    covariates: tuple[Array, ...]  # the same
+    sums: _Exposures | _StandIns
+
+
+def compress(process: Process, data: LikelihoodData) -> CompressedData | None:
+    """The data for `total`, or None if this model has no compressed form for this fleet."""
+    repair, model, timeline = process.repair, process.model, data.timeline
+    if not isinstance(repair, Compressible) or data.alternatives or class_baselines(model):
         return None
-    one_window = not data["late"] and len(data["spell_unit"]) == len(data["count"])
-    if model.frailty is not None and not (one_window and model.repair._poisson(model.baseline)):
+    if (harmful := repair.known_harm(data.repair)) is None:
+        return None
+    baseline, counts = process.classes[0].baseline, timeline.units.failures
+    one_window = not timeline.late and len(timeline.spells.unit) == len(counts)
+    if model.frailty is not None and not (one_window and changes_nothing(repair, baseline)):
         return None
 
-    terms = range(len(model.covariates.coef))
-    design = np.array([data[f"x{i}"] for i in terms]).reshape(len(terms), len(data["count"]))
-    group = np.zeros(len(data["count"]), dtype=np.int64)
-    if len(terms):
+    design = np.reshape(data.covariates, (len(data.covariates), len(counts)))
+    group = np.zeros(len(counts), dtype=np.int64)
+    if len(design):
         design, group = np.unique(design, axis=1, return_inverse=True)
-    ages, breaks = data["failure_age"], model.baseline._breaks()
+    ages, breaks = timeline.failures.age, baseline.breaks()
     nodes, weights, _ = condense(
         ages, np.ones((1, len(ages))), np.zeros(len(ages), np.int64), _PLAIN_PANEL, breaks
     )
-    small = {"compressed": True, "step": data["step"], "rate_age": nodes, "rate_weight": weights[0]}
+    sums: _Exposures | _StandIns
     if model.frailty is None:
-        more, rows = _exposures(data, marks, group.ravel(), breaks)
-        small |= {f"failure_x{i}": np.array(data["count"] @ data[f"x{i}"]) for i in terms}
+        age, rows, sums = _exposures(data, harmful, group.ravel(), breaks)
     else:
-        more, rows = _stand_ins(model, data, group.ravel(), breaks)
-    return small | more | {f"x{i}": design[i][rows] for i in terms}
+        closed_form = len(process.classes) == 1 and process.classes[0].frailty.closed_form
+        age, rows, sums = _stand_ins(data, closed_form, group.ravel(), breaks)
+    return CompressedData(nodes, weights[0], timeline.resolution, age, tuple(design[:, rows]), sums)
 
 
 def _exposures(
-    data: Data, marks: Marks, group: np.ndarray, breaks: tuple[float, ...]
-) -> tuple[Data, np.ndarray]:
-    """With no frailty the exposure is linear in Λ: first·Σ plain·Λ + step·Σ extra·Λ."""
-    harm = xp.sum_earlier(marks.harmful, data["offsets"])
-    late, raised = np.flatnonzero(data["spell_entry"]), np.flatnonzero(marks.harmful)
-    spells = len(data["spell_end"])
-    age = np.concatenate([data["spell_end"], data["spell_entry"][late], data["stop"][raised]])
-    unit = np.concatenate([data["spell_unit"], data["spell_unit"][late], data["unit"][raised]])
-    plain = np.repeat([1.0, -1.0, 0.0], [spells, len(late), len(raised)])
-    extra = np.repeat([0.0, 0.0, -1.0], [spells, len(late), len(raised)])
-    extra[:spells] = harm[data["offsets"][1:] - 1]
+    data: LikelihoodData, harmful: Array, group: np.ndarray, breaks: tuple[float, ...]
+) -> tuple[Array, Array, _Exposures]:
+    """The nodes' ages, their groups of like covariates, and the rest."""
+    spells, gaps, failures = data.timeline.spells, data.timeline.gaps, data.timeline.failures
+    harm = xp.sum_earlier(harmful, spells.gap_offsets)
+    late, raised = np.flatnonzero(spells.entry), np.flatnonzero(harmful)
+    age = np.concatenate([spells.end, spells.entry[late], gaps.stop[raised]])
+    unit = np.concatenate([spells.unit, spells.unit[late], gaps.unit[raised]])
+    sizes = [len(spells.end), len(late), len(raised)]
+    plain, extra = np.repeat([1.0, -1.0, 0.0], sizes), np.repeat([0.0, 0.0, -1.0], sizes)
+    extra[: len(spells.end)] = harm[spells.gap_offsets[1:] - 1]
     age, weights, rows = condense(age, np.array([plain, extra]), group[unit], _PLAIN_PANEL, breaks)
-    tally = np.bincount(harm[data["failure"]].astype(int), minlength=1).astype(float)
-    return {
-        "age": age,
-        "plain": weights[0],
-        "extra": weights[1],
-        "harm": np.arange(len(tally), dtype=float),
-        "harm_tally": tally,
-        "n_harmful": np.array(float(len(raised))),
-        "n_minimal": np.array(float(len(data["failure"]) - len(raised))),
-        "typed": marks.chance is not None,
-    }, rows
+    tally = np.bincount(harm[failures.gap].astype(int), minlength=1).astype(float)
+    sums = _Exposures(
+        plain=weights[0],
+        extra=weights[1],
+        harm_counts=np.arange(len(tally), dtype=float),
+        failures_after=tally,
+        n_harmful=np.array(float(len(raised))),
+        n_minimal=np.array(float(len(failures.gap) - len(raised))),
+        failure_covariates=tuple(
+            np.array(data.timeline.units.failures @ x) for x in data.covariates
+        ),
+    )
+    return age, rows, sums
 
 
 def _stand_ins(
-    model: Model, data: Data, group: np.ndarray, breaks: tuple[float, ...]
-) -> tuple[Data, np.ndarray]:
-    """Under minimal repair a unit is its count and its end, so a few weighted units stand in."""
-    assert model.frailty is not None
-    count, end = data["count"], data["spell_end"]
-    if model.frailty._LINEAR_IN_COUNT:
-        # Units with counts 0 and 1 carry all that depends on the end; units of age 0, the rest.
-        weights = np.array([1 - count, count])
-        age, weights, rows = condense(end, weights, group, _FRAILTY_PANEL, breaks)
-        counts, tally = np.unique(count, return_counts=True)
-        more = {
-            "count": np.concatenate([0 * age, 1 + 0 * age, counts]),
-            "age": np.concatenate([age, age, 0 * counts]),
-            "weight": np.concatenate([*weights, tally]),
-        }
-        rows = np.concatenate([rows, rows, np.zeros(len(counts), int)])
-    else:
+    data: LikelihoodData, closed_form: bool, group: np.ndarray, breaks: tuple[float, ...]
+) -> tuple[Array, Array, _StandIns]:
+    """The same, for a frailty."""
+    count, end = data.timeline.units.failures, data.timeline.spells.end
+    if not closed_form:
         base = int(count.max()) + 1
         pair = group * base + count.astype(int)
         age, weights, pair = condense(end, np.ones((1, len(end))), pair, _FRAILTY_PANEL, breaks)
-        more, rows = {"count": 1.0 * (pair % base), "age": age, "weight": weights[0]}, pair // base
-    return more | {name: data[name] for name in ("fineness", "ladder", "ladder_offsets")}, rows
+        return age, pair // base, _StandIns(1.0 * (pair % base), weights[0], data.integration)
+    # Units with counts 0 and 1 carry all that depends on the end; units of age 0, the rest.
+    age, weights, rows = condense(end, np.array([1 - count, count]), group, _FRAILTY_PANEL, breaks)
+    counts, tally = np.unique(count, return_counts=True)
+    failures = np.concatenate([0 * age, 1 + 0 * age, counts])
+    return (
+        np.concatenate([age, age, 0 * counts]),
+        np.concatenate([rows, rows, np.zeros(len(counts), int)]),
+        _StandIns(failures, np.concatenate([*weights, tally]), data.integration),
+    )
 
 
-def total(model: Model, small: Data) -> Array:
-    """The fleet's log-likelihood, from `compress`."""
-    baseline, repair = model.baseline, model.repair
-    rates = (small["rate_weight"] * baseline._log_rate(small["rate_age"], small["step"])).sum()
-    cumulative = baseline._cumulative(small["age"])
-    if model.frailty is not None:
-        evidence = Evidence.single(small["count"], 0.0, cumulative, NotImplemented)
-        if model.covariates:
-            evidence = evidence.times(xp.where(small["age"] > 0, log_ratio(model, small), 0.0))
-        classes = (
-            xp.log(group.weight) + group.frailty._log_marginal(evidence, small)
-            for group in model._classes()
+def total(process: Process, data: CompressedData) -> Array:
+    """The fleet's log-likelihood, for each draw."""
+    baseline, repair, sums = process.classes[0].baseline, process.repair, data.sums
+    assert isinstance(repair, Compressible)
+    rates = (data.rate_weight * baseline.log_rate(data.rate_age, data.resolution)).sum(axis=-1)
+    cumulative, log_ratio = baseline.cumulative(data.age), process.covariates.log_ratio
+    if isinstance(sums, _StandIns):
+        evidence: Evidence[UnitState] = Evidence.single(
+            sums.failures, lambda: np.zeros(()), lambda: cumulative, NotImplemented
         )
-        return rates + (small["weight"] * reduce(xp.logaddexp, classes)).sum()
+        if data.covariates:
+            evidence = evidence.times(xp.where(data.age > 0, log_ratio(data.covariates), 0.0))
+        classes = (
+            xp.log(group.share) + group.frailty.log_marginal(evidence, sums.integration)
+            for group in process.classes
+        )
+        return rates + (sums.weight * reduce(xp.logaddexp, classes)).sum(axis=-1)
 
-    first, step = repair._first(), repair._step()
-    if model.covariates:
-        cumulative = cumulative * xp.exp(log_ratio(model, small))
-        rates += sum(c * small[f"failure_x{i}"] for i, c in enumerate(model.covariates.coef))
-    rates += (small["harm_tally"] * xp.log(first + step * small["harm"])).sum()
-    if small["typed"]:
-        rates += log_chance(repair._harm_chance(0.0), small["n_harmful"], small["n_minimal"])
-    return rates - ((first * small["plain"] + step * small["extra"]) * cumulative).sum()
+    once = np.ones(1)  # a term of the whole fleet, as data of length 1
+    if data.covariates:
+        cumulative = cumulative * xp.exp(log_ratio(data.covariates))
+        rates = rates + (once * log_ratio(sums.failure_covariates)).sum(axis=-1)
+    if isinstance(repair, HarmByChance):
+        types = log_chance(repair.harm_chance(0.0), sums.n_harmful, sums.n_minimal)
+        rates = rates + (once * types).sum(axis=-1)
+    raised = sums.failures_after * xp.log(repair.multiplier_after(sums.harm_counts))
+    first = repair.multiplier_after(0.0)
+    weight = first * sums.plain + (repair.multiplier_after(1.0) - first) * sums.extra
+    return rates + raised.sum(axis=-1) - (weight * cumulative).sum(axis=-1)

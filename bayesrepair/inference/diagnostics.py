@@ -4,15 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesrepair._compat import convergence
-from bayesrepair._results import Result
+from bayesrepair._results import Result, sentences
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
+
+
+class Convergence(NamedTuple):
+    """The checks of one parameter."""
+
+    parameter: str
+    r_hat: float
+    ess_bulk: float
+    ess_tail: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,30 +33,26 @@ class Diagnostics(Result):
     """
 
     divergences: int
-    _rows: tuple[tuple[str, float, float, float], ...]
-
-    @classmethod
-    def _of(cls, chains: Mapping[str, np.ndarray], divergences: int) -> Diagnostics:
-        return cls(divergences, tuple((name, *convergence(x)) for name, x in chains.items()))
+    internal: tuple[Convergence, ...]
 
     def to_frame(self) -> pd.DataFrame:
-        columns = ["parameter", "r_hat", "ess_bulk", "ess_tail"]
-        return pd.DataFrame(list(self._rows), columns=columns).set_index("parameter")
+        """A row for each parameter."""
+        return pd.DataFrame(list(self.internal), columns=Convergence._fields).set_index("parameter")
 
     @property
     def r_hat(self) -> float:
         """The largest over the parameters."""
-        return float(np.max([1.0, *(row[1] for row in self._rows)]))
+        return float(np.max([1.0, *(row.r_hat for row in self.internal)]))
 
     @property
     def ess_bulk(self) -> float:
         """The smallest over the parameters."""
-        return float(np.min([np.inf, *(row[2] for row in self._rows)]))
+        return float(np.min([np.inf, *(row.ess_bulk for row in self.internal)]))
 
     @property
     def ess_tail(self) -> float:
         """The smallest over the parameters."""
-        return float(np.min([np.inf, *(row[3] for row in self._rows)]))
+        return float(np.min([np.inf, *(row.ess_tail for row in self.internal)]))
 
     @property
     def passed(self) -> bool:
@@ -60,13 +66,13 @@ class Diagnostics(Result):
                 f"{self.divergences} draw(s) diverged, so part of the posterior may be missing. "
                 "Raise target_accept toward 1, give tighter priors, or use a simpler model."
             )
-        if unmixed := [name for name, r_hat, _, _ in self._rows if not r_hat <= MOST_R_HAT]:
+        if unmixed := [name for name, r_hat, _, _ in self.internal if not r_hat <= MOST_R_HAT]:
             found.append(
                 f"The chains disagree on {', '.join(unmixed)} (R-hat {self.r_hat:.3f}, above "
                 f"{MOST_R_HAT}). Take more draws. If that does not help, the data may allow two "
                 "explanations: fix a parameter, or use a simpler model."
             )
-        if thin := [name for name, _, *sizes in self._rows if not min(sizes) >= LEAST_ESS]:
+        if thin := [name for name, _, *sizes in self.internal if not min(sizes) >= LEAST_ESS]:
             found.append(
                 f"There are too few effective draws of {', '.join(thin)} (bulk "
                 f"{self.ess_bulk:.0f} and tail {self.ess_tail:.0f}, where {LEAST_ESS} are needed), "
@@ -74,10 +80,18 @@ class Diagnostics(Result):
             )
         return tuple(found)
 
-    def _sentences(self) -> list[str]:
-        if self.problems:
-            return ["The sampler's checks failed.", *self.problems]
-        return [
-            f"The sampler's checks passed: R-hat {self.r_hat:.3f}, effective draws "
-            f"{self.ess_bulk:,.0f} (bulk) and {self.ess_tail:,.0f} (tail), and no divergence."
-        ]
+
+def diagnose(chains: Mapping[str, np.ndarray], divergences: int) -> Diagnostics:
+    """From each parameter's chain-by-draw array."""
+    rows = (Convergence(name, *convergence(x)) for name, x in chains.items())
+    return Diagnostics(divergences, tuple(rows))
+
+
+@sentences.register
+def _about_checks(checks: Diagnostics) -> list[str]:
+    if checks.problems:
+        return ["The sampler's checks failed.", *checks.problems]
+    return [
+        f"The sampler's checks passed: R-hat {checks.r_hat:.3f}, effective draws "
+        f"{checks.ess_bulk:,.0f} (bulk) and {checks.ess_tail:,.0f} (tail), and no divergence."
+    ]

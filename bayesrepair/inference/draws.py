@@ -1,70 +1,181 @@
-"""A source as a set of known models: one for each posterior draw, or a known model alone."""
+"""A source: weighted draws of one or more models, which every question takes in blocks.
+
+A known model is one draw, and a Fit is many. So the papers' calculations and the Bayesian ones are
+the same code.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesrepair._errors import BayesRepairError, warn
 from bayesrepair._progress import tracked
 from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.fleet.records import Records, offsets_of
 from bayesrepair.model import likelihood
-from bayesrepair.model.evidence import Data
-from bayesrepair.model.model import Model
+from bayesrepair.model.likelihood import LikelihoodData
+from bayesrepair.model.model import Model, priors_of, with_values
+from bayesrepair.model.process import Process
+
+# The memory budget: about the most values in any one array of a block. Larger blocks save nothing,
+# since they fall out of the processor's cache.
+BLOCK_VALUES = 2**18
+_QUADRATURE_NODES = 60  # a typical number, for sizing blocks
+
+
+def in_blocks(size: int, values_each: float, label: str = "") -> Iterator[slice]:
+    """Runs of so many draws, each within the budget. With a label, long work shows its progress."""
+    length = max(1, int(BLOCK_VALUES / max(values_each, 1)))
+    runs = [slice(start, min(start + length, size)) for start in range(0, size, length)]
+    return tracked(runs, label, bool(label))
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
+    """Equally likely values of one model's unknown parameters."""
+
     model: Model
     values: Mapping[str, np.ndarray]  # a vector for each unknown parameter
+    share: float = 1.0  # the weight of them all, within their source
+    copies: int = 1  # how many draws a known model counts as
+
+    def __len__(self) -> int:
+        return len(next(iter(self.values.values()), range(self.copies)))
+
+    @cached_property
+    def process(self) -> Process:
+        """The model's formulas, with a row for each draw."""
+        return Process.of_draws(self.model, self.values, self.copies)
+
+    def known_model(self, index: int) -> Model:
+        """One draw, as a model whose parameters are numbers."""
+        return with_values(self.model, {name: x[index] for name, x in self.values.items()})
+
+    def pick(self, chosen: np.ndarray, share: float) -> Draws:
+        """These draws, which may repeat, with this weight in all."""
+        values = {name: x[chosen] for name, x in self.values.items()}
+        return Draws(self.model, values, share, len(chosen))
+
+
+class Block(NamedTuple):
+    """Some draws of one model, with a fleet's data for it."""
+
+    member: int  # which of the source's models
+    rows: slice  # which of the source's draws
+    process: Process
+    data: LikelihoodData
+
+
+def likelihood_size(block: Block) -> float:
+    """About the most values in an array of one draw's likelihood."""
+    by_nodes = likelihood.quadrature_is_needed(block.process, block.data)
+    return block.data.size * (_QUADRATURE_NODES if by_nodes else 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Its draws are numbered through each member in turn."""
+
+    members: tuple[Draws, ...]  # their shares sum to 1
     fleet: Fleet | None  # the data that the draws already account for
 
     @classmethod
-    def of(cls, source: Any, purpose: str) -> Draws:
-        if isinstance(source, Draws):
-            return source
-        if isinstance(source, Model):
-            source._require_known(purpose)
-            return cls(source, {}, None)
-        if not hasattr(source, "_draws"):
-            raise BayesRepairError(
-                f"{purpose} needs a Fit or a Model, not {type(source).__name__}. For a saved fit, "
-                "call load() first."
-            )
-        for text in source._warnings():
-            warn(text)
-        return source._draws  # type: ignore[no-any-return]
+    def single(
+        cls, model: Model, values: Mapping[str, np.ndarray], fleet: Fleet | None = None
+    ) -> Source:
+        """The draws of one model."""
+        return cls((Draws(model, values),), fleet)
 
     def __len__(self) -> int:
-        return len(next(iter(self.values.values()), [0]))
-
-    def __getitem__(self, index: int) -> Model:
-        if index >= len(self):
-            raise IndexError(index)
-        return self.model._at({name: x[index] for name, x in self.values.items()})
+        return sum(map(len, self.members))
 
     @property
     def time_unit(self) -> str | None:
         return None if self.fleet is None else self.fleet.time_unit
 
-    def pick(self, chosen: np.ndarray) -> Draws:
-        return Draws(self.model, {name: x[chosen] for name, x in self.values.items()}, self.fleet)
+    @property
+    def models(self) -> list[Model]:
+        """Each member's description."""
+        return [member.model for member in self.members]
 
-    def thinned(self, most: int) -> Draws:
-        """At most so many draws, evenly spread over the chains."""
-        if len(self) <= most:
+    @property
+    def processes(self) -> list[Process]:
+        """Each member's formulas."""
+        return [member.process for member in self.members]
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether every member gives future counts with no simulation."""
+        return all(process.exact_counts is not None for process in self.processes)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Each draw's probability."""
+        return np.concatenate([np.full(len(m), m.share / len(m)) for m in self.members])
+
+    def pick(self, chosen: np.ndarray) -> Source:
+        """These draws, in the order of the members and with equal weights."""
+        starts, members = offsets_of(np.array([len(m) for m in self.members])), []
+        for member, start, stop in zip(self.members, starts, starts[1:], strict=False):
+            if len(own := chosen[(start <= chosen) & (chosen < stop)] - start):
+                members.append(member.pick(own, len(own) / len(chosen)))
+        return Source(tuple(members), self.fleet)
+
+    def first_draws(self) -> Source:
+        """One draw of each member."""
+        members = tuple(member.pick(np.zeros(1, int), member.share) for member in self.members)
+        return Source(members, self.fleet)
+
+    def thinned(self, most: int) -> Source:
+        """At most so many draws, evenly spread over the chains, and nearly equal in weight.
+
+        Each member gets draws in proportion to its share, and keeps that share. One whose share is
+        too small for a single draw is left out.
+        """
+        if len(self.members) == 1 and len(self) <= most:
             return self
-        return self.pick(np.linspace(0, len(self) - 1, most).astype(int))
+        reached = np.cumsum([0.0, *(member.share for member in self.members)])
+        sizes = np.diff(np.round(most * reached / reached[-1])).astype(int)
+        kept = [(member, size) for member, size in zip(self.members, sizes, strict=True) if size]
+        total = sum(member.share for member, _ in kept)
+        members = (
+            member.pick(np.linspace(0, len(member) - 1, size).astype(int), member.share / total)
+            for member, size in kept
+        )
+        return Source(tuple(members), self.fleet)
 
-    def prepare(self, fleet: Fleet) -> Data:
-        """The fleet's data for the likelihood of any of the draws."""
-        return likelihood.prepare_accurately(self[0], fleet, 1e-6 if len(self) == 1 else 1e-3)
+    def changed(self, change: Callable[[Model], Model]) -> Source:
+        """The same draws, for models that differ in a part. What that makes known is not drawn."""
+        members = []
+        for member in self.members:
+            unknown = priors_of(model := change(member.model))
+            values = {name: x for name, x in member.values.items() if name in unknown}
+            members.append(Draws(model, values, member.share, len(member)))
+        return Source(tuple(members), self.fleet)
 
-    def log_likelihood(self, fleet: Fleet) -> np.ndarray:
+    def prepare(self, member: int, records: Records) -> LikelihoodData:
+        """The records' data for any draw of one member."""
+        tolerance = 1e-3 if self.members[member].values else 1e-6
+        return likelihood.prepare_accurately(self.members[member].process, records, tolerance)
+
+    def blocks(
+        self, records: Records, size: Callable[[Block], float] = likelihood_size, label: str = ""
+    ) -> Iterator[Block]:
+        """Every draw, in order. `size` says how large an array the caller makes of one draw."""
+        start = 0
+        for member, process in enumerate(self.processes):
+            data = self.prepare(member, records)
+            first = Block(member, slice(start, start + 1), process.draws(slice(1)), data)
+            for own in in_blocks(len(process), size(first) if len(process) > 1 else 1, label):
+                rows = slice(start + own.start, start + own.stop)
+                yield Block(member, rows, process.draws(own), data)
+            start += len(process)
+
+    def log_likelihood(self, records: Records) -> np.ndarray:
         """A draw-by-unit array. For a large fleet, call it on some of the units at a time."""
-        data = self.prepare(fleet)
-        indices = tracked(range(len(self)), "Scoring each unit")
-        return np.array([likelihood.evaluate(self[i], data) for i in indices])
+        blocks = self.blocks(records, label="Scoring each unit")
+        return np.concatenate([likelihood.evaluate(block.process, block.data) for block in blocks])

@@ -2,73 +2,98 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from bayesrepair._compat import library
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.fleet.fleet import Fleet
+from bayesrepair._trees import arrays_in, map_arrays
+from bayesrepair.fleet.fleet import Fleet, require_fleet
 from bayesrepair.inference import compression
+from bayesrepair.inference.compression import CompressedData
 from bayesrepair.inference.coordinates import coordinates_of
 from bayesrepair.model import likelihood
 from bayesrepair.model.arrays import Array
-from bayesrepair.model.evidence import Data
-from bayesrepair.model.model import Model
+from bayesrepair.model.likelihood import LikelihoodData
+from bayesrepair.model.model import (
+    Model,
+    linked_values,
+    priors_of,
+    require_model,
+    sampled_priors,
+    with_priors_for,
+    with_values,
+)
+from bayesrepair.model.priors import pymc_variable
+from bayesrepair.model.process import Process
+from bayesrepair.model.repairs.capabilities import summed_out
 from bayesrepair.model.spec import from_spec, map_floats, to_spec
 
-
-class Tensors(dict[str, Any]):
-    """Data whose arrays become tensors when a formula first reads them."""
-
-    def __init__(self, data: Data, wrap: Callable[[np.ndarray, str], Any]) -> None:
-        super().__init__(data)
-        self._wrap = wrap
-
-    def __getitem__(self, name: str) -> Any:
-        if isinstance(value := super().__getitem__(name), np.ndarray):
-            value = self[name] = self._wrap(value, name)
-        return value
-
-    def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self else default  # noqa: SIM401
+GraphData: TypeAlias = LikelihoodData | CompressedData
+T = TypeVar("T")
 
 
-def _shared(value: np.ndarray, name: str) -> Any:
-    import pytensor
-
-    return pytensor.shared(value.astype(np.int64 if _kind(value) == "integers" else float), name)
-
-
-def total(model: Model, data: Data) -> Array:
-    return (compression.total if "compressed" in data else likelihood.total)(model, data)
-
-
-def outline(model: Model) -> tuple[Any, Data]:
-    """The model's structure, with a position in place of each real number, and those numbers."""
-    numbers: Data = {}
-
-    def position(value: float) -> float:
-        numbers[f"setting{len(numbers)}"] = np.array(value)
-        return len(numbers) - 1.0
-
-    return map_floats(to_spec(model), position), numbers
+def total(process: Process, data: GraphData) -> Array:
+    """The fleet's log-likelihood, from its data in either form."""
+    if isinstance(data, CompressedData):
+        return compression.total(process, data)
+    return likelihood.total(process, data)
 
 
 def _kind(value: np.ndarray) -> str:
     return "scalar" if not value.ndim else "reals" if value.dtype.kind == "f" else "integers"
 
 
-def pack(model: Model, data: Data, names: Sequence[str]) -> dict[str, np.ndarray]:
-    """The named data and settings, as the three arrays that a built model reads."""
-    values = data | outline(model)[1]
+def _shared(value: np.ndarray, name: str | None = None) -> Any:
+    import pytensor
+
+    return pytensor.shared(value.astype(np.int64 if _kind(value) == "integers" else float), name)
+
+
+def _distinct_arrays(tree: object) -> list[np.ndarray]:
+    return list({id(values): values for values in arrays_in(tree)}.values())
+
+
+def _substituted(tree: T, stand_ins: Sequence[object]) -> T:
+    """With something else in the place of each of its `_distinct_arrays`."""
+    places = dict(zip(map(id, _distinct_arrays(tree)), stand_ins, strict=True))
+    return map_arrays(tree, lambda values: places[id(values)])
+
+
+def as_tensors(data: T, name: str) -> T:
+    """The same data, for a graph. nutpie needs each array to have a name of its own."""
+    arrays = enumerate(_distinct_arrays(data))
+    return _substituted(data, [_shared(values, f"{name}_data_{i}") for i, values in arrays])
+
+
+def _outline(model: Model) -> tuple[Any, tuple[np.ndarray, ...]]:
+    """The model's structure, with a position in place of each real number, and those numbers."""
+    numbers: list[np.ndarray] = []
+
+    def position(value: float) -> float:
+        numbers.append(np.array(value))
+        return len(numbers) - 1.0
+
+    return map_floats(to_spec(model), position), tuple(numbers)
+
+
+def structure(model: Model, data: GraphData) -> str:
+    """All that a built model depends on. Fits with the same structure share their compiled code."""
+    kinds = [f"{i}: {_kind(values)}" for i, values in enumerate(_distinct_arrays(data))]
+    return repr([_outline(model)[0], coordinates_of(model), _substituted(data, kinds)])
+
+
+def pack(model: Model, data: GraphData, used: Sequence[int]) -> dict[str, np.ndarray]:
+    """The `used` ones among the data and settings, as the three arrays that a built model reads."""
+    arrays = _distinct_arrays((data, _outline(model)[1]))
     reals, integers, bounds = [np.zeros(1)], [np.zeros(1, np.int64)], []
-    for name in names:
-        pool = integers if _kind(values[name]) == "integers" else reals
+    for values in (arrays[position] for position in used):
+        pool = integers if _kind(values) == "integers" else reals
         start = sum(map(len, pool))
-        pool.append(values[name].ravel())
-        bounds += [start, start + values[name].size]
+        pool.append(values.ravel())
+        bounds += [start, start + values.size]
     return {
         "reals": np.concatenate(reals, dtype=float),
         "integers": np.concatenate(integers, dtype=np.int64),
@@ -76,37 +101,41 @@ def pack(model: Model, data: Data, names: Sequence[str]) -> dict[str, np.ndarray
     }
 
 
-def build(model: Model, data: Data) -> tuple[Any, list[str]]:
+def build(model: Model, data: GraphData) -> tuple[Any, list[int]]:
     """A PyMC model in which every number is data, so that one compilation serves every fleet.
 
-    It comes with the names of the data that it reads, for `pack`.
+    It comes with the positions of the arrays that it uses, for `pack`.
     """
     pm = library("pymc")
+    from pytensor.graph import ancestors
+
     from bayesrepair.inference.unpacking import Unpack
 
-    structure, numbers = outline(model)
-    values = data | numbers
+    outline, numbers = _outline(model)
+    arrays = _distinct_arrays((data, numbers))
 
-    def made(wrap: Callable[[np.ndarray, str], Any]) -> Any:
-        tensors = Tensors(values, wrap)
-        general = from_spec(map_floats(structure, lambda i: tensors[f"setting{i:.0f}"]))
+    def made(tensors: list[Any]) -> Any:
+        inputs, settings = _substituted((data, numbers), tensors)
+        general = from_spec(map_floats(outline, lambda position: settings[int(position)]))
         with pm.Model(model=None, check_bounds=False) as graph:
-            laws = general._sampled()
-            raw: dict[str, Array] = {}
+            priors = sampled_priors(general)
+            quantities: dict[str, Array] = {}
             for i, coordinate in enumerate(coordinates_of(model)):
-                x = coordinate.variable(f"sampled{i}", laws[coordinate.name], raw)
-                raw[coordinate.name] = coordinate.value(x, raw)
-            pm.Potential("failures", total(general._at(general._linked(raw)), tensors))
+                x = coordinate.variable(f"sampled{i}", priors[coordinate.name], quantities)
+                quantities[coordinate.name] = coordinate.value(x, quantities)
+            known = with_values(general, linked_values(general, quantities))
+            pm.Potential("failures", total(Process(known), inputs))
         return graph
 
-    read: dict[str, Any] = {}  # a first pass only finds out what the formulas read
-    made(
-        lambda value, name: read.setdefault(name, _shared(value[:0] if value.ndim else value, name))
-    )
-    names = list(read)
-    packed = [_shared(value, name) for name, value in pack(model, data, names).items()]
-    pieces: Any = Unpack(tuple(_kind(values[name]) for name in names))(*packed)
-    return made(lambda _, name: pieces[names.index(name)]), names
+    # A first pass, on empty arrays, only finds out which of them the formulas read.
+    tensors = [_shared(values[:0] if values.ndim else values) for values in arrays]
+    trial = made(tensors)
+    read = set(ancestors([*trial.potentials, *trial.free_RVs]))
+    used = [position for position, tensor in enumerate(tensors) if tensor in read]
+    packed = [_shared(values, name) for name, values in pack(model, data, used).items()]
+    pieces = Unpack(tuple(_kind(arrays[position]) for position in used)).make_node(*packed).outputs
+    unpacked = dict(zip(used, pieces, strict=True))
+    return made([unpacked.get(position, x) for position, x in enumerate(tensors)]), used
 
 
 def observe(name: str, model: Model, fleet: Fleet) -> Any:
@@ -128,23 +157,22 @@ def observe(name: str, model: Model, fleet: Fleet) -> Any:
     pm = library("pymc")
     if (graph := pm.Model.get_context(error_if_none=False)) is None:
         raise BayesRepairError("observe() adds to a PyMC model: call it inside `with pm.Model():`.")
-    model = likelihood.require_model(model)._for(likelihood.require_fleet(fleet))
-    priors, raw = model._unknown(), {}
-    for parameter, law in model._sampled().items():
-        direct = law is priors[parameter]
-        raw[parameter] = law._variable(f"{name}_{parameter}{'' if direct else '_standard'}")
-    values = model._linked(raw)
+    records = require_fleet(fleet).internal
+    model = with_priors_for(require_model(model), records)
+    priors, quantities = priors_of(model), {}
+    for parameter, prior in sampled_priors(model).items():
+        suffix = "" if prior is priors[parameter] else "_standard"
+        quantities[parameter] = pymc_variable(prior, f"{name}_{parameter}{suffix}")
+    values = linked_values(model, quantities)
     for parameter, value in values.items():
-        if value is not raw.get(parameter):
+        if value is not quantities.get(parameter):
             pm.Deterministic(f"{name}_{parameter}", value)
+    process = Process(with_values(model, values))
     # There are no draws to check an integral against here, so it gets more nodes from the start.
-    data = Tensors(
-        likelihood.prepare(model, fleet, refine=2), lambda v, key: _shared(v, f"{name}_data_{key}")
-    )
-    bound = model._at(values)
-    if model.repair._summed_out():
-        return pm.Potential(name, likelihood.total(bound, data))
+    data = as_tensors(likelihood.prepare(process, records, refine=2), name)
+    if summed_out(process.repair):
+        return pm.Potential(name, likelihood.total(process, data))
     graph.add_coord(f"{name}_unit", list(fleet.units))
-    by_unit = likelihood.by_unit(bound, data)
+    by_unit = likelihood.by_unit(process, data)
     pm.Deterministic(f"{name}_log_likelihood", by_unit, dims=f"{name}_unit")
     return pm.Potential(name, by_unit.sum())

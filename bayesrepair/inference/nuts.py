@@ -11,7 +11,7 @@ from bayesrepair import _compat
 from bayesrepair._errors import BayesRepairError
 from bayesrepair.inference.coordinates import coordinates_of, log_prior
 from bayesrepair.inference.starts import Starts
-from bayesrepair.model.model import Model
+from bayesrepair.model.model import Model, sampled_priors
 
 # nutpie's names for the statistics that are kept, and ArviZ's.
 _STATISTICS = {
@@ -37,13 +37,16 @@ class Settings(NamedTuple):
 
 
 class Run(NamedTuple):
+    """Chain-by-draw arrays: of the sampled quantities, and of the sampler's statistics."""
+
     sampled: dict[str, np.ndarray]
     stats: dict[str, np.ndarray]
 
 
 def run(compiled: Any, model: Model, starts: Starts, settings: Settings) -> Run:
-    laws, coordinates = model._sampled(), coordinates_of(model)
-    points = np.transpose([c.position(laws[c.name], starts.points)[0] for c in coordinates])
+    """Sample once, with no checks."""
+    priors, coordinates = sampled_priors(model), coordinates_of(model)
+    points = np.transpose([c.position(priors[c.name], starts.points)[0] for c in coordinates])
 
     def start(seed: int) -> np.ndarray:
         return np.array(np.random.default_rng(seed).choice(points, p=starts.chance))
@@ -60,7 +63,7 @@ def run(compiled: Any, model: Model, starts: Starts, settings: Settings) -> Run:
         progress_bar=settings.progress,
         save_warmup=False,
         blocking=False,  # when it blocks, nutpie answers Ctrl-C with a partial posterior
-        **(_compat.low_rank_adaptation() if settings.low_rank and len(laws) > 3 else {}),
+        **(_compat.low_rank_adaptation() if settings.low_rank and len(priors) > 3 else {}),
     )
     try:
         trace = sampler.wait()
@@ -72,11 +75,13 @@ def run(compiled: Any, model: Model, starts: Starts, settings: Settings) -> Run:
     except BaseException:
         sampler.cancel()
         raise
-    raw: dict[str, np.ndarray] = {}
+    quantities: dict[str, np.ndarray] = {}
     for i, coordinate in enumerate(coordinates):
-        raw[coordinate.name] = coordinate.value(trace.posterior[f"sampled{i}"].values, raw)
+        quantities[coordinate.name] = coordinate.value(
+            trace.posterior[f"sampled{i}"].values, quantities
+        )
     stats = {ours: trace.sample_stats[theirs].values for theirs, ours in _STATISTICS.items()}
     with np.errstate(all="ignore"):
-        prior = sum(c.position(laws[c.name], raw)[1] for c in coordinates)
-        stats["lp"] = stats["lp"] - prior + log_prior(laws, raw)
-    return Run({name: raw[name] for name in laws}, stats)
+        prior = sum(c.position(priors[c.name], quantities)[1] for c in coordinates)
+        stats["lp"] = stats["lp"] - prior + log_prior(priors, quantities)
+    return Run({name: quantities[name] for name in priors}, stats)

@@ -2,7 +2,8 @@
 
 Format 1 has the groups `posterior` and `sample_stats`, as ArviZ knows them; `sampled`, the
 sampler's own quantities; `fleet`, the histories; and `record`, UTF-8 JSON with all that is text.
-Every array carries a checksum. A change here needs a new format number and a migration in `load`.
+Every array carries a checksum. A change that an earlier release would misread needs a new
+format number, and a migration in `read`. A key that is only added to `record` needs neither.
 """
 
 from __future__ import annotations
@@ -20,15 +21,17 @@ import xarray as xr
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._files import atomic
-from bayesrepair.fleet.fleet import Fleet
-from bayesrepair.inference.diagnostics import Diagnostics
-from bayesrepair.inference.result import Fit, variables
+from bayesrepair._notes import Note, Severity, remark
+from bayesrepair.fleet.fleet import SIMULATED, WARNING, Fleet
+from bayesrepair.fleet.records import Records
+from bayesrepair.inference.diagnostics import Convergence, Diagnostics
+from bayesrepair.inference.samples import FitFields, Samples, posterior_of, variables
 from bayesrepair.model import repairs
+from bayesrepair.model.model import model_name, priors_of, sampled_priors
 from bayesrepair.model.spec import from_spec, to_spec
 
 FORMAT = 1
 _FORMAT_KEY = "bayesrepair_format"
-_FLEET = ("entry", "end", "offsets", "ages", "repairs", "renewal_offsets", "renewals")
 
 
 def _column(values: pd.Series) -> dict[str, Any]:
@@ -36,35 +39,60 @@ def _column(values: pd.Series) -> dict[str, Any]:
     return {"name": values.name, "dtype": str(values.dtype), "values": plain}
 
 
-def save(fit: Fit, path: str | os.PathLike[str]) -> None:
-    fleet = fit.fleet
+def _marks(notes: tuple[Note, ...]) -> list[tuple[str, int]]:
+    return [(note.code, int(note.severity)) for note in notes]
+
+
+def _notes(record: dict[str, Any], key: str) -> tuple[Note, ...]:
+    if f"{key}_marks" in record:
+        return tuple(
+            Note(text, *mark)
+            for text, mark in zip(record[key], record[f"{key}_marks"], strict=True)
+        )
+    # The first release saved no codes, and marked these two kinds of note by how they begin.
+    return tuple(
+        Note(text)
+        if text.startswith(WARNING)
+        else remark(text, SIMULATED if text.startswith("Simulated") else "")
+        for text in record[key]
+    )
+
+
+def write(fit: FitFields, path: str | os.PathLike[str]) -> None:
+    """Save a fit, whole or not at all."""
+    fleet, samples, records = fit.fleet, fit.internal, fit.fleet.internal
+    arrays = {name: x for name, x in records.arrays().items() if name != "units"}
     record = {
         "model": to_spec(fit.model),
-        "described": to_spec(fit._described),
+        "described": to_spec(samples.described),
         "notes": fit.notes,
-        "doubts": fit._doubts,
+        "notes_marks": _marks(fit.notes),
+        "doubts": [(x.code, x, x.severity == Severity.SERIOUS) for x in samples.doubts],
         "seed": fit.seed,
         "versions": dict(fit.versions),
         "divergences": fit.diagnostics.divergences,
-        "convergence": fit.diagnostics._rows,
+        "convergence": fit.diagnostics.internal,
         "units": fleet.units.tolist(),
-        "covariates": [_column(fleet._covariates[name]) for name in fleet._covariates],
+        "covariates": [_column(records.covariates[name]) for name in records.covariates],
         "time_unit": fleet.time_unit,
         "fleet_notes": fleet.notes,
+        "fleet_notes_marks": _marks(fleet.notes),
         "set_aside": fleet.set_aside.to_dict("list"),
     }
     text = np.frombuffer(json.dumps(record, default=str).encode(), dtype=np.uint8)
     about = {
         _FORMAT_KEY: FORMAT,
-        "model": fit.model._name(),
+        "model": model_name(fit.model),
         "versions": json.dumps(record["versions"]),
     }
     groups = {
         "/": xr.Dataset(attrs=about),
-        "/posterior": fit.posterior,
-        "/sample_stats": fit._dataset(fit._stats),
-        "/sampled": fit._dataset({f"sampled{i}": x for i, x in enumerate(fit._sampled.values())}),
-        "/fleet": xr.Dataset({n: (f"{n}_index", getattr(fleet, f"_{n}")) for n in _FLEET}),
+        "/posterior": posterior_of(fit),
+        "/sample_stats": samples.dataset(samples.stats),
+        "/sampled": samples.dataset(
+            {f"sampled{i}": x for i, x in enumerate(samples.quantities.values())}
+        ),
+        "/fleet": xr.Dataset({name: (f"{name}_index", x) for name, x in arrays.items()}),
         "/record": xr.Dataset({"json": ("byte", text)}),
     }
     checked = {"fletcher32": True, "zlib": True, "complevel": 1}
@@ -76,19 +104,8 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Read a fit that `Fit.save` wrote, in this release or an earlier one.
-
-    `path` may also be a folder that `analyze` wrote.
-
-    >>> import pathlib, tempfile
-    >>> import bayesrepair as br
-    >>> fit = br.fit(br.dataset("valve_seats"), br.Model(br.Minimal()))
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     fit.save(pathlib.Path(folder, "fit.nc"))
-    ...     br.load(pathlib.Path(folder, "fit.nc")).posterior.equals(fit.posterior)
-    True
-    """
+def read(path: str | os.PathLike[str]) -> FitFields:
+    """What `write` wrote, in this release or an earlier one."""
     if isinstance(path, (str, os.PathLike)) and Path(path).is_dir():
         path = Path(path, "fit.nc")
     if not isinstance(path, (str, os.PathLike)) or not Path(path).is_file():
@@ -104,7 +121,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
                     f"{path} is a saved fit of format {found}, and this release reads formats up "
                     f"to {FORMAT}. Upgrade bayesrepair to open it."
                 )
-            return _read(tree.load())
+            return _parsed(tree.load())
     except BayesRepairError:
         raise
     except Exception as error:  # a damaged file can fail anywhere in the libraries
@@ -114,19 +131,17 @@ def load(path: str | os.PathLike[str]) -> Fit:
         ) from error
 
 
-def _read(tree: Any) -> Fit:
+def _parsed(tree: Any) -> FitFields:
     record = json.loads(tree["record/json"].values.tobytes())
     columns = {
         column["name"]: pd.Series(column["values"], dtype=object).astype(column["dtype"])
         for column in record["covariates"]
     }
-    fleet = Fleet(
+    records = Records(
         units=np.array(record["units"], dtype=object),
-        **{f"_{name}": tree[f"fleet/{name}"].values for name in _FLEET},
-        _covariates=pd.DataFrame(columns, index=pd.RangeIndex(len(record["units"]))),
-        time_unit=record["time_unit"],
-        notes=tuple(record["fleet_notes"]),
-        _set_aside=pd.DataFrame(record["set_aside"]) if record["set_aside"]["row"] else None,
+        **{name: x.values for name, x in tree["fleet"].data_vars.items()},
+        covariates=pd.DataFrame(columns, index=pd.RangeIndex(len(record["units"]))),
+        set_aside=pd.DataFrame(record["set_aside"]) if record["set_aside"]["row"] else None,
     )
     for module in pkgutil.iter_modules(repairs.__path__):  # each registers its classes
         import_module(f"{repairs.__name__}.{module.name}")
@@ -136,19 +151,25 @@ def _read(tree: Any) -> Fit:
         draws = tree[f"posterior/{name}"].values
         for i, member in enumerate(members):
             values[member.name] = draws if dimension is None else draws[..., i]
-    whole = fleet._offsets[-1] == fleet.n_failures and len(fleet._end) == fleet.n_units
-    if not whole or any(np.isnan(x).any() for x in (fleet._ages, fleet._end, *values.values())):
+    whole = records.offsets[-1] == records.n_failures and len(records.end) == records.n_units
+    if not whole or any(np.isnan(x).any() for x in (records.ages, records.end, *values.values())):
         raise ValueError("some of its numbers are missing")
-    return Fit(
-        fleet,
+    samples = Samples(
+        from_spec(record["described"]),
+        {name: values[name] for name in priors_of(model)},
+        {name: tree[f"sampled/sampled{i}"].values for i, name in enumerate(sampled_priors(model))},
+        {str(name): x.values for name, x in tree["sample_stats"].data_vars.items()},
+        tuple(
+            Note(text, topic, Severity.SERIOUS if serious else Severity.CAUTION)
+            for topic, text, serious in record["doubts"]
+        ),
+    )
+    return FitFields(
+        Fleet(records, record["time_unit"], _notes(record, "fleet_notes")),
         model,
-        Diagnostics(record["divergences"], tuple(map(tuple, record["convergence"]))),
-        tuple(record["notes"]),
+        Diagnostics(record["divergences"], tuple(map(Convergence._make, record["convergence"]))),
+        _notes(record, "notes"),
         record["seed"],
         record["versions"],
-        from_spec(record["described"]),
-        {name: values[name] for name in model._unknown()},
-        {name: tree[f"sampled/sampled{i}"].values for i, name in enumerate(model._sampled())},
-        {str(name): x.values for name, x in tree["sample_stats"].data_vars.items()},
-        tuple(map(tuple, record["doubts"])),
+        samples,
     )

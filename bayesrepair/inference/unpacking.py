@@ -34,7 +34,7 @@ class Unpack(Op):
         pieces = (_PIECES[kind].format(2 * i, 2 * i + 1) for i, kind in enumerate(self.kinds))
         scope: dict[str, Any] = {"np": np}
         exec(f"def unpack(reals, integers, bounds): return {', '.join(pieces)}", scope)
-        return scope["unpack"]  # type: ignore[no-any-return]
+        return scope["unpack"]
 
     def make_node(self, *inputs: Any) -> Apply:
         types = {"scalar": pt.dscalar, "reals": pt.dvector, "integers": pt.lvector}

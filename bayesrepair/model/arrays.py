@@ -1,18 +1,23 @@
 """Array functions that take NumPy arrays or PyTensor variables, so a formula is written once.
 
-Data lies along the last axis. At most one axis stands before it, for the values of the frailty.
+The axes are (frailty values, draws, data), and an array has only the later ones that it needs. In
+NumPy a parameter is a column with a row for each draw. In a PyTensor graph it is a scalar, and
+there is no axis of draws. A formula that indexes only the first and last axes serves both.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import numba
 import numpy as np
 
-Array = Any  # a number, a NumPy array or a PyTensor variable
+# Formulas are type-checked as NumPy. While a graph is built, PyTensor variables stand in.
+Array: TypeAlias = np.ndarray
+Numeric: TypeAlias = Array | float
 TINY = 1e-100  # keeps a quotient such as log(1 + vH)/v right at v = 0
 IMPOSSIBLE = -1e30  # a log probability of zero that arithmetic does not turn into NaN
 
@@ -23,7 +28,8 @@ _NUMERIC = frozenset({np.ndarray, np.float64, float, int})
 
 
 def is_symbolic(*values: object) -> bool:
-    if _NUMERIC.issuperset(map(type, values)):  # asked millions of times in a forecast
+    """Whether any of the values is a PyTensor variable."""
+    if _NUMERIC.issuperset(map(type, values)):
         return False
     return any(type(value).__module__.startswith(("pytensor", "pymc")) for value in values)
 
@@ -39,7 +45,7 @@ def _library(*values: object) -> Any:
 def _either(name: str) -> Callable[..., Array]:
     numeric = getattr(np, name)
 
-    def function(*values: Array) -> Array:
+    def function(*values: Numeric) -> Array:
         if not is_symbolic(*values):
             return numeric(*values)
         # PyTensor would store a constant such as 0.5 in single precision.
@@ -53,7 +59,13 @@ exp, expm1, log, log1p = map(_either, ["exp", "expm1", "log", "log1p"])
 where, maximum, minimum, logaddexp = map(_either, ["where", "maximum", "minimum", "logaddexp"])
 
 
+def total(terms: Iterable[Numeric]) -> Array:
+    """The terms added element by element, or 0 if there are none."""
+    return cast(Array, sum(terms))
+
+
 def sigmoid(x: Array) -> Array:
+    """1/(1 + exp(-x))."""
     return _library(x).sigmoid(x) if is_symbolic(x) else np.exp(-np.logaddexp(0.0, -x))
 
 
@@ -73,18 +85,36 @@ def constant(x: Array) -> Array:
     return x
 
 
-def vector(*values: Array) -> Array:
-    """Scalars, as one vector."""
-    if is_symbolic(*values):
-        library = _library(*values)
-        return library.stack([library.as_tensor(value).astype("float64") for value in values])
-    return np.array(values, dtype=float)
+def per_draw(parameter: Numeric) -> Array:
+    """A parameter as a vector for a kernel, which reads element `row % len(vector)` of it."""
+    if is_symbolic(parameter):
+        return _library(parameter).stack([parameter]).astype("float64")
+    return np.ravel(parameter).astype(float)
 
 
-def logsumexp(x: Array) -> Array:
-    """Along the first axis."""
-    top = constant(maximum(x.max(axis=0), IMPOSSIBLE))
-    return top + log(exp(x - top).sum(axis=0))
+def as_rows(x: Array) -> Array:
+    """A matrix for a kernel, with every axis but the last run together."""
+    if is_symbolic(x):
+        return x[None, :] if x.ndim == 1 else x
+    return x.reshape(math.prod(x.shape[:-1]), x.shape[-1])
+
+
+def from_rows(rows: Array, like: Array) -> Array:
+    """Undo `as_rows(like)` on a kernel's result."""
+    if is_symbolic(rows):
+        return rows[0] if like.ndim == 1 else rows
+    return rows.reshape(*like.shape[:-1], rows.shape[-1])
+
+
+def in_front(values: Array, of: Array) -> Array:
+    """A vector laid along a new axis, before those of another array."""
+    return values.reshape(-1, *[1] * of.ndim)
+
+
+def logsumexp(x: Array, axis: int = 0) -> Array:
+    """log Σ exp(x), with no overflow."""
+    top = constant(maximum(x.max(axis=axis, keepdims=True), IMPOSSIBLE))
+    return top.sum(axis=axis) + log(exp(x - top).sum(axis=axis))
 
 
 @dataclass(frozen=True)
@@ -95,20 +125,22 @@ class Kernel:
     inputs; with no pullback, it passes no gradient.
     """
 
-    function: Any
+    function: Callable[..., Any]
     pullback: Callable[[Sequence[Array], Sequence[Array], Array], Sequence[Array]] | None = None
     outputs: int = 1
 
-    def __call__(self, *inputs: Array) -> Array:
+    def results(self, *inputs: Array) -> Sequence[Array]:
+        """All of its outputs."""
         if is_symbolic(*inputs):
             from bayesrepair.model.symbolic import apply
 
-            return apply(self, inputs)
-        return self.function(*(np.require(x, requirements=["C", "W"]) for x in inputs))
+            return apply(self.function, self.pullback, self.outputs, inputs)
+        found = self.function(*(np.require(x, requirements=["C", "W"]) for x in inputs))
+        return found if self.outputs > 1 else [found]
 
-    def along(self, x: Array, *others: Array) -> Array:
-        """Apply to a matrix, or to a vector as a matrix of one row."""
-        return self(x[None, :], *others)[0] if x.ndim == 1 else self(x, *others)
+    def __call__(self, x: Array, *others: Array) -> Array:
+        """Its first output, along the last axis of an `x` of any shape."""
+        return from_rows(self.results(as_rows(x), *others)[0], x)
 
 
 @jit
@@ -144,7 +176,7 @@ def _earlier(x: np.ndarray, factor: np.ndarray, offsets: np.ndarray) -> np.ndarr
     for row in range(x.shape[0]):
         for run in range(len(offsets) - 1):
             for i in range(offsets[run] + 1, offsets[run + 1]):
-                out[row, i] = factor[0] * out[row, i - 1] + x[row, i - 1]
+                out[row, i] = factor[row % len(factor)] * out[row, i - 1] + x[row, i - 1]
     return out
 
 
@@ -154,30 +186,50 @@ def _later(x: np.ndarray, factor: np.ndarray, offsets: np.ndarray) -> np.ndarray
     for row in range(x.shape[0]):
         for run in range(len(offsets) - 1):
             for i in range(offsets[run + 1] - 2, offsets[run] - 1, -1):
-                out[row, i] = factor[0] * out[row, i + 1] + x[row, i + 1]
+                out[row, i] = factor[row % len(factor)] * out[row, i + 1] + x[row, i + 1]
     return out
 
 
 def _earlier_pullback(inputs: Sequence[Array], outputs: Sequence[Array], g: Array) -> list[Array]:
     later = Kernel(_later)(g, *inputs[1:])
-    return [later, vector((later * outputs[0]).sum())]
+    return [later, per_draw((later * outputs[0]).sum())]
 
 
-_TAKE: Kernel = Kernel(_take, lambda ins, _, g: [_SUM_BY(g, ins[1], ins[0].shape[-1:])])
+_TAKE: Kernel = Kernel(
+    _take, lambda ins, _, g: [_SUM_BY(g, ins[1], cast(Array, ins[0].shape[-1:]))]
+)
 _SUM_BY: Kernel = Kernel(_sum_by, lambda ins, _, g: [_TAKE(g, ins[1])])
 _EARLIER = Kernel(_earlier, _earlier_pullback)
 
-# `size` is the number of groups, as an integer vector of one element.
-take = _TAKE.along
-sum_by = _SUM_BY.along
-max_by = Kernel(_max_by).along
+
+def take(x: Array, index: Array) -> Array:
+    """`x[..., index]`."""
+    return _TAKE(x, index) if is_symbolic(x, index) else np.take(x, index, axis=-1)
+
+
+def sum_by(x: Array, group: Array, size: Array) -> Array:
+    """The sum in each group. `size` is the number of groups, as a vector of one integer."""
+    return _SUM_BY(x, group, size)
+
+
+def max_by(x: Array, group: Array, size: Array) -> Array:
+    """The same for the largest. It passes no gradient."""
+    return Kernel(_max_by)(x, group, size)
 
 
 def logsumexp_by(x: Array, group: Array, size: Array) -> Array:
+    """The same for log Σ exp(x)."""
     top = max_by(x, group, size)
     return top + log(sum_by(exp(x - take(top, group)), group, size))
 
 
-def sum_earlier(x: Array, offsets: Array, factor: Array = 1.0) -> Array:
+def sum_earlier(x: Array, offsets: Array, factor: Numeric = 1.0) -> Array:
     """The sum of the elements before each one in its run, times `factor` for each between."""
-    return _EARLIER.along(x, vector(factor), offsets)
+    if isinstance(factor, np.ndarray):
+        x = x + np.zeros_like(factor)  # a row for each draw
+    return _EARLIER(x, per_draw(factor), offsets)
+
+
+def size_of(values: np.ndarray) -> np.ndarray:
+    """The length, in the form that `sum_by` takes. As an array, it is data to a compiled model."""
+    return np.array([len(values)], dtype=np.int64)

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.fleet.fleet import Fleet
-from bayesrepair.fleet.spelling import option
+from bayesrepair._spelling import option
+from bayesrepair._trees import altered
+from bayesrepair.fleet.records import Records
+from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array
-from bayesrepair.model.parts import REAL, Part, Value
+from bayesrepair.model.parts import REAL, Part, Role, Value, numeric
 from bayesrepair.model.priors import Normal, Prior, Relative
 
 _MOST_LEVELS = 50
+# Names of columns, or a mapping from each to its coefficient, or to one for each of its levels.
+CovariateTerms: TypeAlias = str | Iterable[str] | Mapping[str, Value | Mapping[Any, Value]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,13 +29,19 @@ class Covariates(Part):
 
     columns: tuple[str, ...] = ()
     levels: tuple[str | None, ...] = ()
-    coef: tuple[Value, ...] = ()
+    coef: tuple[Value, ...] = Role(
+        REAL,
+        None,  # `for_records` sets it from each column's spread
+        "The log of the factor on the failure rate",
+        "log ratio",
+        dimension="covariate",
+        label=lambda terms, position: terms.label(position),
+    ).field(default=())
     means: tuple[float, ...] = ()  # in the fitted fleet; default priors speak of its average unit
-    _DOMAINS: ClassVar = {"coef": REAL}
-    _VECTORS: ClassVar = {"coef": "covariate"}
 
     @classmethod
-    def _of(cls, given: Any) -> Covariates:
+    def of(cls, given: CovariateTerms) -> Covariates:
+        """The terms that a user's argument stands for."""
         if isinstance(given, Covariates):
             return given
         if not isinstance(given, (str, Mapping, list, tuple, pd.Index)):
@@ -55,20 +65,22 @@ class Covariates(Part):
     def __repr__(self) -> str:
         return repr(list(self))
 
-    def _label(self, position: int) -> str:
+    def label(self, position: int) -> str:
+        """The name of a term, such as "load" or "site=north"."""
         column, level = self.columns[position], self.levels[position]
         return column if level is None else f"{column}={level}"
 
-    def _shift(self) -> Array:
-        return sum((mean * coef for mean, coef in zip(self.means, self.coef, strict=False)), 0.0)
+    def log_ratio(self, values: Iterable[Array | float]) -> Array:
+        """x·coef, from each term's x."""
+        return xp.total(numeric(coef) * x for coef, x in zip(self.coef, values, strict=False))
 
-    def _design(self, fleet: Fleet) -> list[np.ndarray]:
+    def design(self, records: Records) -> list[np.ndarray]:
         """Each term's value for every unit."""
         design = []
         for column, level in zip(self.columns, self.levels, strict=True):
-            values = _column(fleet, column)
+            values = _column(records, column)
             if level is None:
-                design.append(_numbers(fleet, values))
+                design.append(_numbers(records, values))
                 continue
             codes, found = pd.factorize(values)
             labels = np.array([level_name(value) for value in found], dtype=object)
@@ -81,11 +93,11 @@ class Covariates(Part):
             design.append((labels == level)[codes].astype(float))
         return design
 
-    def _for(self, fleet: Fleet) -> Self:
+    def for_records(self, records: Records) -> Self:
         """With categorical columns split into levels, and default priors filled in."""
         terms: list[tuple[str, str | None, Value]] = []
         for column, level, coef in zip(self.columns, self.levels, self.coef, strict=True):
-            values = _column(fleet, column)
+            values = _column(records, column)
             if level is not None or pd.api.types.is_numeric_dtype(values):
                 terms.append((column, level, coef))
                 continue
@@ -102,12 +114,12 @@ class Covariates(Part):
                 )
             terms += [(column, reference, 0.0), *((column, other, coef) for other in others)]
         new = type(self)(*zip(*terms, strict=True))
-        design = new._design(fleet)
-        coef = tuple(
-            _default(new._label(i), design[i]) if value is None else value
+        design = new.design(records)
+        priors = tuple(
+            _default(new.label(i), design[i]) if value is None else value
             for i, value in enumerate(new.coef)
         )
-        return new._copy(coef=coef, means=self.means or tuple(float(x.mean()) for x in design))
+        return altered(new, coef=priors, means=self.means or tuple(float(x.mean()) for x in design))
 
 
 def _default(label: str, values: np.ndarray) -> Prior:
@@ -123,32 +135,33 @@ def _default(label: str, values: np.ndarray) -> Prior:
     )
 
 
-def level_name(level: Any) -> str:
+def level_name(level: object) -> str:
+    """A category as text, where 3.0 is "3"."""
     return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)
 
 
-def _column(fleet: Fleet, name: str) -> pd.Series:
-    if name not in fleet._covariates:
+def _column(records: Records, name: str) -> pd.Series:
+    if name not in records.covariates:
         example = option("covariates", {name: "VALUE"}).replace("--covariates", "--covariate")
         raise BayesRepairError(
             f"The model needs the covariate {name!r}, and these units have "
-            f"{list(fleet._covariates.columns) or 'none'}. A covariate is a column with one value "
+            f"{list(records.covariates.columns) or 'none'}. A covariate is a column with one value "
             f"for each unit; for a new unit, give {example}."
         )
-    values = fleet._covariates[name]
+    values = records.covariates[name]
     if (missing := values.isna().to_numpy()).any():
         raise BayesRepairError(
             f"Covariate {name!r} is blank for {missing.sum()} unit(s), first for unit "
-            f"{fleet.units[missing][0]}. Fill it in, or leave those units or the covariate out."
+            f"{records.units[missing][0]}. Fill it in, or leave those units or the covariate out."
         )
     return values
 
 
-def _numbers(fleet: Fleet, values: pd.Series) -> np.ndarray:
+def _numbers(records: Records, values: pd.Series) -> np.ndarray:
     numbers = pd.to_numeric(values, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     if (bad := ~np.isfinite(numbers)).any():
         raise BayesRepairError(
-            f"Covariate {values.name!r} must be a finite number, but unit {fleet.units[bad][0]} "
+            f"Covariate {values.name!r} must be a finite number, but unit {records.units[bad][0]} "
             f"has {values[bad].iloc[0]!r}. For categories, give a coefficient for each level."
         )
     return numbers

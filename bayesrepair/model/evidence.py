@@ -1,102 +1,156 @@
-"""What a repair tells a frailty about each history, and a forecast about each unit."""
+"""What a repair makes of each history: its likelihood given the frailty, and the state it ends in.
+
+This is all that a frailty or a forecast learns of a history, so neither needs to know the repair.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cache
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from bayesrepair.model import arrays as xp
-from bayesrepair.model.arrays import Array
-
-# Arrays are data, which a compiled model takes afresh for each fit. Booleans are structure.
-Data = Any
-
-
-class State(NamedTuple):
-    """All that a unit's future depends on, beside its frailty."""
-
-    age: Array  # the age that the baseline sees
-    harm: Array = 0.0  # harmful repairs so far
-    # Harmful repairs before a late entry add a negative binomial count to `harm`. Its mean
-    # multiplies the intensity by 1 + odds.
-    odds: Array = 0.0
-    memo: Array = 0.0  # the repair's own
-
-    def pick(self, index: Any) -> State:
-        return State(*(field[index] for field in self))
-
-
-class Options(NamedTuple):
-    """The states that the histories may have ended in, for each value of the frailty."""
-
-    row: np.ndarray
-    weight: Array  # sums to 1 over the options of a row
-    state: State
-
-    @classmethod
-    def certain(cls, state: State) -> Options:
-        return cls(np.arange(np.shape(state.age)[-1]), 1.0, state)
+from bayesrepair.model.arrays import Array, Numeric
+from bayesrepair.model.rates import Rate
+from bayesrepair.model.timeline import Timeline
 
 
 @dataclass(frozen=True)
-class Evidence:
+class UnitState:
+    """All that a unit's future depends on, beside its frailty. A repair may add fields."""
+
+    age: Array  # the age that the baseline sees, which is the virtual age
+
+    def map(self, change: Callable[[Array], Array]) -> Self:
+        """With the same change made to every field."""
+        return type(self)(**{name: change(values) for name, values in vars(self).items()})
+
+
+StateT = TypeVar("StateT", bound=UnitState)
+
+
+@dataclass(frozen=True)
+class EndStates(Generic[StateT]):
+    """The states that the histories may have ended in, along the last axis."""
+
+    row: np.ndarray  # the history that each belongs to
+    probability: Numeric  # given the frailty; it sums to 1 over the states of a row
+    state: StateT
+
+    @classmethod
+    def certain(cls, state: StateT) -> EndStates[StateT]:
+        """One state for each row."""
+        return cls(np.arange(np.shape(state.age)[-1]), 1.0, state)
+
+
+class Exposure(NamedTuple):
+    """The range of a row's exposure H, over all that may have happened unseen.
+
+    H is the integral of its intensity at z = 1. Quadrature over z places its nodes by this.
+    """
+
+    low: Array
+    high: Array
+    far: Array  # the H that holds for large z
+    rough: bool = False  # whether the mixture itself changes with z, so that nodes must be closer
+
+
+@dataclass(frozen=True)
+class Evidence(Generic[StateT]):
     """The likelihood of each row as a function of its frailty z.
 
-    A row is a unit, or one of several alternatives for a unit. The likelihood is a mixture of terms
-    e^A z^count e^(-zH), with H from `low` to `high`. Where there is one term, `log_rates` is A.
+    A row is a unit, or one of several alternatives for a unit. Its likelihood is a mixture of terms
+    e^A z^count e^(-zH). The fields are functions, so that a question computes only what it needs.
     """
 
     count: Array
-    low: Array
-    high: Array
-    given: Callable[[Array], Array]  # z, a matrix, to the log-likelihood
-    options: Callable[[np.ndarray, np.ndarray], Options]  # from z and the horizon
-    log_rates: Array = None
-    rough: bool = False  # the mixture itself changes with z, so quadrature needs closer nodes
-    decay: Array = None  # the H that holds for large z, if not `low`
+    log_likelihood: Callable[[Array], Array]  # from z, whose first axis is over its values
+    exposure: Callable[[], Exposure]
+    end_states: Callable[[Array, Array], EndStates[StateT]]  # from z and each row's horizon
+    log_rates: Callable[[], Array] | None = None  # A, where there is only one term
     # From z and its posterior weights: the chance that each failure's repair was not minimal.
-    types: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    special_chance: Callable[[Array, Array], Array] | None = None
 
     @classmethod
     def single(
         cls,
         count: Array,
-        log_rates: Array,
-        exposure: Array,
-        options: Callable[[np.ndarray, np.ndarray], Options],
-    ) -> Evidence:
-        def given(z: Array) -> Array:
-            return log_rates + count * xp.log(z) - z * exposure
+        log_rates: Callable[[], Array],
+        exposure: Callable[[], Array],
+        end_states: Callable[[Array, Array], EndStates[StateT]],
+    ) -> Evidence[StateT]:
+        """Where nothing is hidden, so that there is one term."""
+        log_rates, exposure = cache(log_rates), cache(exposure)
+        return cls(
+            count,
+            lambda z: log_rates() + count * xp.log(z) - z * exposure(),
+            lambda: Exposure(exposure(), exposure(), exposure()),
+            end_states,
+            log_rates,
+        )
 
-        return cls(count, exposure, exposure, given, options, log_rates)
-
-    def times(self, log_ratio: Array) -> Evidence:
+    def times(self, log_ratio: Array) -> Evidence[StateT]:
         """The evidence when each row's intensity is multiplied by exp(log_ratio)."""
-        ratio, types = xp.exp(log_ratio), self.types
-        return replace(
-            self,
-            low=self.low * ratio,
-            high=self.high * ratio,
-            given=lambda z: self.given(z * ratio),
-            options=lambda z, horizon: self.options(z * ratio, horizon),
-            log_rates=None if self.log_rates is None else self.log_rates + self.count * log_ratio,
-            decay=None if self.decay is None else self.decay * ratio,
-            types=None if types is None else lambda z, weight: types(z * ratio, weight),
+        ratio, log_rates, special = xp.exp(log_ratio), self.log_rates, self.special_chance
+
+        def exposure() -> Exposure:
+            low, high, far, rough = self.exposure()
+            return Exposure(low * ratio, high * ratio, far * ratio, rough)
+
+        return Evidence(
+            self.count,
+            lambda z: self.log_likelihood(z * ratio),
+            cache(exposure),
+            lambda z, horizon: self.end_states(z * ratio, horizon),
+            None if log_rates is None else lambda: log_rates() + self.count * log_ratio,
+            None if special is None else lambda z, weight: special(z * ratio, weight),
         )
 
 
-class Futures(NamedTuple):
-    """Weighted possibilities for the units' present: the mixture that a forecast averages over."""
+def log_rates_at(ages: Array, timeline: Timeline, baseline: Rate) -> Array:
+    """Each unit's sum of log λ, where the baseline sees its failures at these ages."""
+    each = baseline.log_rate(ages, timeline.resolution)
+    return xp.sum_by(each, timeline.failures.unit, timeline.units.size)
 
-    unit: np.ndarray
-    weight: np.ndarray
-    z: np.ndarray  # the frailty, times the covariates' rate ratio
-    spread: np.ndarray  # 0, or z is the mean of a gamma law with this squared relative spread
-    state: State
-    horizon: np.ndarray
 
-    def pick(self, index: Any) -> Futures:
-        return Futures._make(f.pick(index) if isinstance(f, State) else f[index] for f in self)
+def known_path(
+    timeline: Timeline,
+    baseline: Rate,
+    end_state: Callable[[], StateT],
+    multiplier: Array | None = None,
+    start_age: Array | None = None,
+    log_chance: Array | None = None,
+) -> Evidence[StateT]:
+    """The evidence when the record fixes what every repair did. Most repairs need no other.
+
+    For each gap, `multiplier` is the factor on the baseline, `start_age` the virtual age at which
+    it begins, and `log_chance` the log probability of the repair type that ends it. They default to
+    1, the true age and 0. `end_state` gives each unit's state at the end of its record.
+    """
+    gaps = timeline.gaps
+
+    def log_rates() -> Array:
+        ages = timeline.failures.age
+        if start_age is not None:
+            ages = xp.take(start_age + (gaps.stop - gaps.start), timeline.failures.gap)
+        total = log_rates_at(ages, timeline, baseline)
+        if multiplier is not None:
+            total = total + timeline.per_unit(xp.log(xp.where(gaps.failed > 0, multiplier, 1.0)))
+        return total if log_chance is None else total + timeline.per_unit(log_chance)
+
+    def exposure() -> Array:
+        if start_age is None:
+            each = baseline.between(gaps.start, gaps.stop)
+        else:
+            each = baseline.over(start_age, gaps.stop - gaps.start)
+        return timeline.per_unit(each if multiplier is None else multiplier * each)
+
+    return Evidence.single(
+        timeline.units.failures,
+        log_rates,
+        exposure,
+        lambda z, horizon: EndStates.certain(end_state()),
+    )

@@ -3,20 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import reduce
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError, warn
-from bayesrepair.fleet.fleet import Fleet
+from bayesrepair._notes import Note, remark
+from bayesrepair._trees import arrays_in
+from bayesrepair.fleet.fleet import Fleet, require_fleet
+from bayesrepair.fleet.records import MINIMAL, REPAIR_TYPES, UNRECORDED, Records
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import IMPOSSIBLE, Array
-from bayesrepair.model.evidence import Data, Evidence
-from bayesrepair.model.frailties import Class
-from bayesrepair.model.gaps import gaps_of, size_of
-from bayesrepair.model.model import Model
-from bayesrepair.model.priors import Prior
+from bayesrepair.model.evidence import Evidence
+from bayesrepair.model.mixing import Integration
+from bayesrepair.model.model import (
+    Model,
+    is_steady,
+    repair_name,
+    require_known,
+    require_model,
+    typical_initial_age,
+)
+from bayesrepair.model.priors import Prior, distribution
+from bayesrepair.model.process import Process, UnitClass
+from bayesrepair.model.repairs.base import Preparation
+from bayesrepair.model.repairs.capabilities import (
+    Alternatives,
+    HiddenParameter,
+    MovesAge,
+    RecordedTypes,
+    summed_out,
+)
+from bayesrepair.model.timeline import Timeline, timeline_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,108 +45,170 @@ FINEST = 32  # the largest `refine`
 _MOST_VALUES = 4e7  # in one array, which bounds how far a large fleet is refined
 
 
-def initial_ages(prior: Prior, refine: int) -> tuple[np.ndarray, np.ndarray]:
+@dataclass(frozen=True)
+class LikelihoodData:
+    """All that a likelihood takes from a fleet, worked out once.
+
+    A repair scores rows. A row is a unit, unless there are `alternatives`.
+    """
+
+    n_units: Array
+    timeline: Timeline  # with an unknown initial age, its units are the rows
+    repair: object  # what the repair's own `prepare` made
+    covariates: tuple[Array, ...]  # each term's value, for each row
+    integration: Integration
+    alternatives: Alternatives | None = None
+    initial_ages: Array | None = None  # where they are unknown: the nodes that each unit has
+    copies: Array | None = None  # how many like units each unit stands for
+
+    @property
+    def size(self) -> int:
+        """The length of its longest array."""
+        return max(values.size for values in arrays_in(self))
+
+
+def _initial_ages(prior: Prior, refine: int) -> tuple[np.ndarray, np.ndarray]:
     """Nodes for an unknown initial age, evenly spaced in normal scores, and their log masses."""
     from scipy.special import ndtr
 
-    scores = np.linspace(-6.0, 6.0, 32 * refine + 1)
-    ages = np.where(scores < 0, prior._law.ppf(ndtr(scores)), prior._law.isf(ndtr(-scores)))
-    return ages, -0.5 * scores**2 - np.log(np.exp(-0.5 * scores**2).sum())
+    scores, ages = np.linspace(-6.0, 6.0, 32 * refine + 1), distribution(prior)
+    nodes = np.where(scores < 0, ages.ppf(ndtr(scores)), ages.isf(ndtr(-scores)))
+    return nodes, -0.5 * scores**2 - np.log(np.exp(-0.5 * scores**2).sum())
 
 
-def prepare(model: Model, fleet: Fleet, refine: int = 1) -> Data:
-    """All that the likelihood takes from the fleet. `refine` multiplies the nodes of each integral.
+def _require_modelled(process: Process, records: Records) -> None:
+    """Refuse records that hold what the repair cannot score."""
+    repair, name = process.repair, type(process.model.repair).__name__
+    if records.entry.any() and (refusal := repair.late_entry_refusal()):
+        raise BayesRepairError(
+            f"{name} cannot model a record that starts late, as that of unit "
+            f"{records.units[records.entry > 0][0]} does: {refusal.reason}. Use {refusal.instead}, "
+            "or only the units that were watched from new."
+        )
+    if not isinstance(repair, RecordedTypes):
+        return
+    known = np.isin(records.repairs, (UNRECORDED, MINIMAL, repair.special_type))
+    for first in np.flatnonzero(~known)[:1]:
+        raise BayesRepairError(
+            f"Unit {records.units[records.owners[first]]} has a "
+            f"{REPAIR_TYPES[records.repairs[first]]} repair at age {records.ages[first]:g}, and "
+            f"{name} knows only minimal and {REPAIR_TYPES[repair.special_type]} ones. "
+            f"Use {repair.for_other_types}, or leave that type blank."
+        )
+
+
+def prepare(process: Process, records: Records, refine: int = 1) -> LikelihoodData:
+    """The data for any of the process's draws. `refine` multiplies the nodes of each integral.
 
     It depends on which parameters are known, and not on the values of those that are sampled.
     """
-    data: Data = {"fleet_size": size_of(fleet.units), "fineness": np.array(min(refine, 2.0))}
-    design = model.covariates._design(fleet)
+    model, n_units = process.model, records.n_units
+    design, ages, rows = process.covariates.design(records), None, None
     if isinstance(model.initial_age, Prior):
-        ages, log_mass = initial_ages(model.initial_age, refine)
-        unit = np.repeat(np.arange(fleet.n_units), len(ages))
-        data |= {"row_unit": unit, "row_log_prior": np.tile(log_mass, fleet.n_units)}
-        data["row_initial_age"] = np.tile(ages, fleet.n_units)
-        fleet = fleet._take(unit)._older(data["row_initial_age"])
-    elif shift := model._typical_initial_age():
-        fleet = fleet._older(shift)
-    data |= gaps_of(fleet)
-    data["steady"] = model._is_steady()
-    data["same_nodes"] = not design and not any(c.frailty._CONTINUOUS for c in model._classes())
-    data |= model.repair._prepare(fleet, data, refine)
-    data["ladder"] = np.arange(fleet._counts.max(initial=1) + 1.0)
-    data["ladder_offsets"] = np.array([0, len(data["ladder"])])
-    rows = data.get("row_unit", slice(None))
-    return data | {f"x{i}": values[rows] for i, values in enumerate(design)}
+        ages, log_mass = _initial_ages(model.initial_age, refine)
+        unit = np.repeat(np.arange(n_units), len(ages))
+        records = records.take(unit).older(np.tile(ages, n_units))
+        rows = Alternatives(unit, records.present_age, np.tile(log_mass, n_units))
+    elif shift := typical_initial_age(model):
+        records = records.older(shift)
+    _require_modelled(process, records)
+    timeline = timeline_of(records)
+    same_z = not design and not process.continuous_frailty
+    own = process.repair.prepare(timeline, Preparation(records, refine, is_steady(model), same_z))
+    if rows is None and isinstance(process.repair, HiddenParameter):
+        rows = process.repair.alternatives(own)
+    return LikelihoodData(
+        np.array([n_units]),
+        timeline,
+        own,
+        tuple(values if rows is None else values[rows.unit] for values in design),
+        Integration.up_to(records.counts.max(initial=1), min(refine, 2.0)),
+        rows,
+        ages,
+    )
 
 
-def log_ratio(model: Model, data: Data) -> Array:
-    """x·coef for each row."""
-    return sum(coef * data[f"x{i}"] for i, coef in enumerate(model.covariates.coef))
-
-
-def evidence_by_class(model: Model, data: Data) -> Iterator[tuple[Class, Evidence]]:
-    found: dict[int, Evidence] = {}  # classes that share a baseline share its evidence
-    for group in model._classes():
+def evidence_by_class(
+    process: Process, data: LikelihoodData
+) -> Iterator[tuple[UnitClass, Evidence[Any]]]:
+    """Each class of units, with the evidence under its baseline and the covariates."""
+    found: dict[int, Evidence[Any]] = {}  # classes that share a baseline share its evidence
+    for group in process.classes:
         if id(group.baseline) not in found:
-            read = model.repair._steady if data["steady"] else model.repair._evidence
-            evidence = read(data, group.baseline)
-            found[id(group.baseline)] = (
-                evidence.times(log_ratio(model, data)) if model.covariates else evidence
-            )
+            evidence = process.repair.evidence(data.repair, group.baseline)
+            if data.covariates:
+                evidence = evidence.times(process.covariates.log_ratio(data.covariates))
+            found[id(group.baseline)] = evidence
         yield group, found[id(group.baseline)]
 
 
-def by_row(model: Model, data: Data) -> Array:
+def by_row(process: Process, data: LikelihoodData) -> Array:
+    """Each row's log-likelihood, with its class and frailty summed out."""
     terms = (
-        xp.log(group.weight) + group.frailty._log_marginal(evidence, data)
-        for group, evidence in evidence_by_class(model, data)
+        xp.log(group.share) + group.frailty.log_marginal(evidence, data.integration)
+        for group, evidence in evidence_by_class(process, data)
     )
     return reduce(xp.logaddexp, terms)
 
 
-def by_unit(model: Model, data: Data) -> Array:
+def by_unit(process: Process, data: LikelihoodData) -> Array:
     """Each unit's log-likelihood, where no parameter is summed out across the fleet."""
-    rows = by_row(model, data)
-    if "row_log_prior" not in data:
-        return rows
-    return xp.logsumexp_by(rows + data["row_log_prior"], data["row_unit"], data["fleet_size"])
+    values, rows = by_row(process, data), data.alternatives
+    if rows is None:
+        return values
+    return xp.logsumexp_by(values + rows.log_prior, rows.unit, data.n_units)
 
 
-def total(model: Model, data: Data) -> Array:
-    if model.repair._summed_out():
-        return xp.logsumexp(model.repair._pool(by_row(model, data), data))
-    return (by_unit(model, data) * data.get("copies", 1.0)).sum()
+def by_hidden_range(process: Process, data: LikelihoodData) -> Array:
+    """The fleet's log-likelihood plus log prior, for each range of the parameter summed out."""
+    assert isinstance(process.repair, HiddenParameter)
+    return process.repair.pool(by_row(process, data), data.repair)
 
 
-def evaluate(model: Model, data: Data) -> np.ndarray:
-    """`by_unit` for a known model, with -inf for a history that it cannot produce."""
+def total(process: Process, data: LikelihoodData) -> Array:
+    """The fleet's log-likelihood, for each draw."""
+    if summed_out(process.repair):
+        return xp.logsumexp(by_hidden_range(process, data), axis=-1)
+    values = by_unit(process, data)
+    return (values if data.copies is None else values * data.copies).sum(axis=-1)
+
+
+def evaluate(process: Process, data: LikelihoodData) -> np.ndarray:
+    """`by_unit` in NumPy, with -inf for a history that a draw cannot produce."""
     with np.errstate(all="ignore"):
-        values = by_unit(model, data)
+        values = by_unit(process, data)
     return np.where(values > IMPOSSIBLE / 2, values, -np.inf)
 
 
-def integrates(model: Model, data: Data) -> bool:
+def quadrature_is_needed(process: Process, data: LikelihoodData) -> bool:
+    """Whether a continuous frailty has no closed form here."""
+    if not process.continuous_frailty:
+        return False
+    with np.errstate(all="ignore"):
+        group, evidence = next(evidence_by_class(process.draws(slice(1)), data))
+    return evidence.log_rates is None or not group.frailty.closed_form
+
+
+def integrates(process: Process, data: LikelihoodData) -> bool:
     """Whether the likelihood holds an integral whose error is not known in advance."""
-    late = data["late"] or data["steady"]
-    return late and (
-        isinstance(model.initial_age, Prior)
-        or model.repair._RESETS_AGE
-        or any(group.frailty._CONTINUOUS for group in model._classes())
+    return (data.timeline.late or is_steady(process.model)) and (
+        data.initial_ages is not None
+        or isinstance(process.repair, MovesAge)
+        or process.continuous_frailty
     )
 
 
-def prepare_accurately(model: Model, fleet: Fleet, tolerance: float = 1e-6) -> Data:
-    """`prepare` for a known model, refined until a sample of its units no longer changes."""
-    data = prepare(model, fleet)
-    if not integrates(model, data):
+def prepare_accurately(process: Process, records: Records, tolerance: float) -> LikelihoodData:
+    """`prepare`, refined until a sample of the units no longer changes under the first draw."""
+    data = prepare(process, records)
+    if not integrates(process, data):
         return data
-    nodes = 100 if any(group.frailty._CONTINUOUS for group in model._classes()) else 1
-    size = nodes * max(np.size(value) for value in data.values())
-    spread = np.argsort(fleet._counts + fleet._entry / (1 + fleet._entry.max()))
-    sample = fleet._take(np.unique(spread[np.linspace(0, len(spread) - 1, 8).astype(int)]))
-    refine, values = 1, evaluate(model, prepare(model, sample))
+    first, size = process.draws(slice(1)), data.size * (100 if process.continuous_frailty else 1)
+    order = np.argsort(records.counts + records.entry / (1 + records.entry.max()))
+    sample = records.take(np.unique(order[np.linspace(0, len(order) - 1, 8).astype(int)]))
+    refine, values = 1, evaluate(first, prepare(first, sample))
     while True:
-        finer = evaluate(model, prepare(model, sample, 2 * refine))
+        finer = evaluate(first, prepare(first, sample, 2 * refine))
         error = float(np.abs(np.where(finer == values, 0.0, finer - values)).max())
         if error < tolerance or refine == FINEST or 2 * refine * size > _MOST_VALUES:
             break
@@ -137,37 +219,23 @@ def prepare_accurately(model: Model, fleet: Fleet, tolerance: float = 1e-6) -> D
             f"{error:.1g} in each unit's log-likelihood. Use fewer units at a time; for perfect "
             "repair that began many lifetimes ago, use initial_age=math.inf."
         )
-    return data if refine == 1 else prepare(model, fleet, refine)
+    return data if refine == 1 else prepare(process, records, refine)
 
 
-def require_fleet(fleet: object) -> Fleet:
-    if not isinstance(fleet, Fleet):
-        raise BayesRepairError(
-            f"Expected a Fleet, not {type(fleet).__name__}. Make one with bayesrepair.read()."
-        )
-    return fleet
-
-
-def require_model(model: object) -> Model:
-    if not isinstance(model, Model):
-        raise BayesRepairError(
-            f"Expected a Model, such as Model(Minimal()), not {type(model).__name__}."
-        )
-    return model
-
-
-def data_notes(model: Model, fleet: Fleet, data: Data) -> list[str]:
-    """What the likelihood does with this fleet that its user might not expect."""
-    notes = []
-    origin = data["start"][data["failure"]] if model.repair._RESETS_AGE else 0.0
-    if zeros := int(np.sum(data["failure_age"] == origin)):
-        notes.append(
+def data_notes(process: Process, records: Records, data: LikelihoodData) -> list[Note]:
+    """What the likelihood does with these records that its user might not expect."""
+    notes, failures = [], data.timeline.failures
+    origin = data.timeline.gaps.start[failures.gap] if isinstance(process.repair, MovesAge) else 0.0
+    if zeros := int(np.sum(failures.age == origin)):
+        text = (
             f"{zeros} failure(s) came no time after a new start or a repair that may reset the "
             "age. Where the rate there is zero or infinite, each is scored as a failure within "
-            f"{fleet._resolution:g}, the step in which ages were recorded."
+            f"{records.resolution:g}, the step in which ages were recorded."
         )
-    if fleet._repairs.any() and not model.repair._READS_TYPES:
-        notes.append(f"{model._repair_name()} repair does not use the recorded repair types.")
+        notes.append(remark(text, "zero-gaps"))
+    if records.repairs.any() and not isinstance(process.repair, RecordedTypes):
+        text = f"{repair_name(process.model)} repair does not use the recorded repair types."
+        notes.append(remark(text, "types-unused"))
     return notes
 
 
@@ -181,11 +249,12 @@ def log_likelihood(model: Model, fleet: Fleet) -> xr.DataArray:
     """
     import xarray as xr
 
-    require_model(model)._require_known("log_likelihood")
-    data = prepare_accurately(model, require_fleet(fleet), 1e-7)
+    require_known(require_model(model), "log_likelihood")
+    process, records = Process.of_draws(model, {}), require_fleet(fleet).internal
+    data = prepare_accurately(process, records, 1e-7)
     return xr.DataArray(
-        evaluate(model, data),
+        evaluate(process, data)[0],
         coords={"unit": fleet.units},
         name="log_likelihood",
-        attrs={"notes": " ".join(data_notes(model, fleet, data))},
+        attrs={"notes": " ".join(data_notes(process, records, data))},
     )

@@ -1,26 +1,28 @@
-"""The Model: a repair, a baseline and a frailty."""
+"""The Model: a repair, a baseline and a frailty, as its user describes them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.fleet.fleet import Fleet
+from bayesrepair._trees import altered
+from bayesrepair.fleet.records import Records
+from bayesrepair.model import parts
 from bayesrepair.model.arrays import Array, is_symbolic
-from bayesrepair.model.baselines import Baseline, PowerLaw
-from bayesrepair.model.covariates import Covariates
-from bayesrepair.model.frailties import Class, Fixed, Frailty
-from bayesrepair.model.gaps import gaps_of
-from bayesrepair.model.parts import NON_NEGATIVE, Links, Parameter, Part, Scales, Value, Visit
-from bayesrepair.model.priors import Prior, Relative, brief, sampled
+from bayesrepair.model.baselines import Baseline, PowerLaw, terms_of
+from bayesrepair.model.covariates import Covariates, CovariateTerms
+from bayesrepair.model.frailties import Frailty, Subpopulations
+from bayesrepair.model.parts import Parameter, Part, Value, parameters_of, visit_parameters
+from bayesrepair.model.priors import Prior, Relative, brief, distribution, sampled
 from bayesrepair.model.repairs.base import Repair
-
-_NO_FRAILTY = Fixed()
+from bayesrepair.model.repairs.capabilities import SteadyState, summed_out
+from bayesrepair.model.spec import assign
+from bayesrepair.model.timeline import timeline_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,8 +47,8 @@ class Model(Part):
     repair: Repair
     baseline: Baseline = field(default_factory=PowerLaw)
     frailty: Frailty | None = None
-    covariates: Any = ()
-    initial_age: Value = None
+    covariates: CovariateTerms = ()
+    initial_age: float | Prior | None = None
 
     def __post_init__(self) -> None:
         for name, kind, example in (
@@ -59,161 +61,185 @@ class Model(Part):
                     f"{name} must be a {name} such as {example}, with its brackets, "
                     f"not {getattr(self, name)!r}."
                 )
-        if self._own_baselines() and self.baseline != PowerLaw():
+        if class_baselines(self) and self.baseline != PowerLaw():
             raise BayesRepairError(
                 "The classes have their own baselines, so leave the model's out."
             )
-        self._set("covariates", Covariates._of(self.covariates))
+        assign(self, "covariates", Covariates.of(self.covariates))
         if is_symbolic(self.initial_age):
             raise BayesRepairError("initial_age must be a number or a prior, not a PyMC variable.")
-        if not self._is_steady():
-            self._set("initial_age", NON_NEGATIVE.check("initial_age", self.initial_age))
-        elif type(self.repair)._steady is Repair._steady:
+        if not is_steady(self):
+            assign(self, "initial_age", parts.NON_NEGATIVE.check("initial_age", self.initial_age))
+        elif not isinstance(self.repair.internal, SteadyState):
             raise BayesRepairError(
-                f"initial_age=inf needs a process that settles down, and {self._repair_name()} "
+                f"initial_age=inf needs a process that settles down, and {repair_name(self)} "
                 "repair has no steady state here. Use Perfect, or a finite initial age."
             )
-        elif any(group.baseline._weibull() is None for group in self._classes()):
+        elif any(b.internal.weibull() is None for b in class_baselines(self) or [self.baseline]):
             raise BayesRepairError(
                 "initial_age=inf needs a PowerLaw or Constant baseline, whose mean life is always "
                 "finite. With another, give a finite initial age of many lifetimes."
             )
 
     def __repr__(self) -> str:
-        lines = [f"Model: {self._name()}"]
-        for parameter in self._parameters():
-            value = parameter.value
-            if isinstance(value, Relative):
-                lines.append(f"  {parameter.name}: {value}")
-            elif value is None or isinstance(value, Prior):
-                lines.append(f"  {parameter.name} ~ {value or 'default prior'}")
-            else:
-                lines.append(f"  {parameter.name} = {brief(value)}")
-        shown = {parameter.field for parameter in self._parameters()}
-        for part in (self.repair, *self.baseline._terms()):
-            for name in ("beta", "k", "c", "knots"):
-                if name not in shown and (value := getattr(part, name, None)) not in (None, 1.0):
-                    sign = "for each unit ~" if isinstance(value, Prior) else "="
-                    lines.append(f"  {name} {sign} {brief(value)}")
-        if self.initial_age is not None:
-            sign = "for each unit ~" if isinstance(self.initial_age, Prior) else "="
-            lines.append(f"  initial_age {sign} {brief(self.initial_age)}")
-        return "\n".join(lines)
+        lines = [*map(_parameter_line, parameters_of(self)), *settings_of(self)]
+        return "\n  ".join([f"Model: {model_name(self)}", *lines])
 
-    def _repair_name(self) -> str:
-        return type(self.repair).__name__ + {1: " I", 2: " II"}.get(
-            getattr(self.repair, "kind", 0), ""
+
+def _parameter_line(parameter: Parameter) -> str:
+    name, value = parameter.name, parameter.value
+    if isinstance(value, Relative):
+        return f"{name}: {value}"
+    if value is None or isinstance(value, Prior):
+        return f"{name} ~ {value or 'default prior'}"
+    return f"{name} = {brief(value)}"
+
+
+def settings_of(model: Model) -> Iterator[str]:
+    """A line for each number or distribution that was given and is no parameter, such as knots."""
+    shown = {parameter.field for parameter in parameters_of(model)}
+    given = [
+        item for part in (model.repair, *terms_of(model.baseline)) for item in vars(part).items()
+    ]
+    given = [(name, value) for name, value in given if name not in shown and value != 1.0]
+    for name, value in (*given, ("initial_age", model.initial_age)):
+        if isinstance(value, (float, tuple, Prior)):
+            yield f"{name} {'for each unit ~' if isinstance(value, Prior) else '='} {brief(value)}"
+
+
+def require_model(model: object) -> Model:
+    """The argument, if it is a Model."""
+    if not isinstance(model, Model):
+        raise BayesRepairError(
+            f"Expected a Model, such as Model(Minimal()), not {type(model).__name__}."
         )
+    return model
 
-    def _name(self) -> str:
-        """The model's parts, in a line."""
-        baseline = " + ".join(type(term).__name__ for term in self.baseline._terms())
-        parts = [f"{self._repair_name()} repair"]
-        parts.append(
-            "a baseline for each class" if self._own_baselines() else f"{baseline} baseline"
+
+def require_known(model: Model, purpose: str) -> None:
+    """Refuse a model with any parameter that is not a number."""
+    if unknown := list(priors_of(model)):
+        raise BayesRepairError(
+            f"{purpose} needs a Fit, or a model whose parameters are all numbers, and here "
+            f"{', '.join(unknown)} {'is' if len(unknown) == 1 else 'are'} unknown. Give "
+            "numbers, or fit the model to a fleet first."
         )
-        if self.frailty is not None:
-            parts.append(type(self.frailty).__name__)
-        if self.covariates:
-            parts.append(f"covariates {', '.join(self.covariates)}")
-        return ", ".join(parts)
+    if is_symbolic(*(parameter.value for parameter in parameters_of(model))):
+        raise BayesRepairError(f"{purpose} needs numbers; PyMC variables are for observe().")
 
-    def _own_baselines(self) -> bool:
-        return getattr(self.frailty, "baselines", None) is not None
 
-    def _is_steady(self) -> bool:
-        return isinstance(self.initial_age, float) and self.initial_age == math.inf
+def repair_name(model: Model) -> str:
+    """Such as "GPP" or "Kijima II"."""
+    return f"{type(model.repair).__name__} {model.repair.internal.variant}".rstrip()
 
-    def _classes(self) -> list[Class]:
-        return (self.frailty or _NO_FRAILTY)._classes(self.baseline)
 
-    def _each_part(self, change: Callable[[Any], Any], covariates: Covariates) -> Self:
-        return self._copy(
-            covariates=covariates,
-            repair=change(self.repair),
-            baseline=self.baseline if self._own_baselines() else change(self.baseline),
-            frailty=self.frailty and change(self.frailty),
-        )
+def part_names(model: Model) -> list[str]:
+    """The repair, the baseline, and then the frailty and the covariates if there are any."""
+    baseline = " + ".join(type(term).__name__ for term in terms_of(model.baseline))
+    names = [f"{repair_name(model)} repair"]
+    names.append("a baseline for each class" if class_baselines(model) else f"{baseline} baseline")
+    if model.frailty is not None:
+        names.append(type(model.frailty).__name__)
+    if model.covariates:
+        names.append(f"covariates {', '.join(model.covariates)}")
+    return names
 
-    def _map(self, visit: Visit, pattern: str = "{}") -> Self:
-        return self._each_part(lambda part: part._map(visit), self.covariates._map(visit))
 
-    def _parameters(self) -> list[Parameter]:
-        found: list[Parameter] = []
+def model_name(model: Model) -> str:
+    """The model's parts, in a line."""
+    return ", ".join(part_names(model))
 
-        def note(parameter: Parameter) -> Value:
-            found.append(parameter)
-            return parameter.value
 
-        self._map(note)
-        return found
+def class_baselines(model: Model) -> tuple[Baseline, ...]:
+    """The baseline of each class, where they have their own in place of the model's."""
+    return tuple(model.frailty.baselines or ()) if isinstance(model.frailty, Subpopulations) else ()
 
-    def _unknown(self) -> dict[str, Value]:
-        """The priors, by parameter name. None stands for a default that is not resolved yet."""
-        return {
-            p.name: p.value
-            for p in self._parameters()
-            if p.value is None or isinstance(p.value, Prior)
-        }
 
-    def _sampled(self) -> dict[str, Prior]:
-        """The distributions that the sampler moves in, by parameter name."""
-        found = {name: sampled(prior) for name, prior in self._unknown().items()}
-        hidden = self.repair._summed_out()
-        return {name: law for name, law in found.items() if law is not None and name != hidden}
+def covariates_of(model: Model) -> Covariates:
+    """The terms of its covariates, with their coefficients."""
+    return Covariates.of(model.covariates)
 
-    def _at(self, values: Mapping[str, Value]) -> Self:
-        """The model with these parameters known."""
-        return self._map(lambda parameter: values.get(parameter.name, parameter.value))
 
-    def _linked(self, raw: Mapping[str, Array]) -> dict[str, Array]:
-        """The parameters' values, from the quantities that `_sampled` gives laws for."""
-        values: dict[str, Array] = {}
-        links = Links()
+def is_steady(model: Model) -> bool:
+    """Whether its units have been failing and repaired for ever."""
+    return isinstance(model.initial_age, float) and model.initial_age == math.inf
 
-        def link(parameter: Parameter) -> Value:
-            name, prior = parameter.name, parameter.value
-            if isinstance(prior, Relative):
-                values[name] = parameter.owner._link(parameter, raw.get(name), links)
-            elif name in raw:
-                values[name] = raw[name]
-            return values.get(name, prior)
 
-        covariates = self.covariates._map(link)
-        links.shift = covariates._shift()
-        self._each_part(lambda part: part._map(link), covariates)
-        return values
+def typical_initial_age(model: Model) -> float:
+    """The known initial age, or its median. In the steady state it does not matter, and is 0."""
+    if isinstance(model.initial_age, Prior):
+        return float(distribution(model.initial_age).median())
+    return 0.0 if model.initial_age is None or is_steady(model) else model.initial_age
 
-    def _prior_draws(self, size: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """Draws of every unknown parameter from a resolved model's priors."""
-        laws = {name: sampled(prior) for name, prior in self._unknown().items()}
-        return self._linked(
-            {name: law._law.rvs(size=size, random_state=rng) for name, law in laws.items() if law}
-        )
 
-    def _for(self, fleet: Fleet) -> Self:
-        """The model with default priors that suit this fleet's time unit."""
-        covariates = self.covariates._for(fleet)
-        if all(prior is not None for prior in self._unknown().values()):
-            return self._copy(covariates=covariates)
-        gaps = gaps_of(fleet._older(self._typical_initial_age()))
-        ages, failure_ages = self.repair._lifetimes(gaps)
-        age = float(ages[ages > 0].mean())
-        rate = max(fleet.n_failures, 0.5) / float((fleet._end - fleet._entry).sum())
-        scales = Scales(age, rate * age, failure_ages)
-        return self._each_part(lambda part: part._resolve(scales), covariates)
+def _with_parts(model: Model, change: Callable[[Any], Part]) -> Model:
+    return altered(
+        model,
+        repair=change(model.repair),
+        baseline=model.baseline if class_baselines(model) else change(model.baseline),
+        frailty=model.frailty and change(model.frailty),
+    )
 
-    def _typical_initial_age(self) -> float:
-        if isinstance(self.initial_age, Prior):
-            return float(self.initial_age._law.median())
-        return 0.0 if self.initial_age is None or self._is_steady() else self.initial_age
 
-    def _require_known(self, purpose: str) -> None:
-        if unknown := list(self._unknown()):
-            raise BayesRepairError(
-                f"{purpose} needs a Fit, or a model whose parameters are all numbers, and here "
-                f"{', '.join(unknown)} {'is' if len(unknown) == 1 else 'are'} unknown. Give "
-                "numbers, or fit the model to a fleet first."
-            )
-        if is_symbolic(*(parameter.value for parameter in self._parameters())):
-            raise BayesRepairError(f"{purpose} needs numbers; PyMC variables are for observe().")
+@visit_parameters.register
+def _visit_parts(model: Model, visit: parts.Visit, pattern: str = "{}") -> Model:
+    model = altered(model, covariates=visit_parameters(covariates_of(model), visit))
+    return _with_parts(model, lambda part: visit_parameters(part, visit))
+
+
+def priors_of(model: Model) -> dict[str, Prior | None]:
+    """By the name of each unknown parameter. None stands for a default that is not filled in."""
+    found = {parameter.name: parameter.value for parameter in parameters_of(model)}
+    return {name: x for name, x in found.items() if x is None or isinstance(x, Prior)}
+
+
+def sampled_priors(model: Model) -> dict[str, Prior]:
+    """The distributions that the sampler moves in, by parameter name."""
+    found = {name: prior and sampled(prior) for name, prior in priors_of(model).items()}
+    hidden = summed_out(model.repair.internal)
+    return {name: prior for name, prior in found.items() if prior is not None and name != hidden}
+
+
+def with_values(model: Model, values: Mapping[str, Value]) -> Model:
+    """The model with these parameters known."""
+    return visit_parameters(model, lambda parameter: values.get(parameter.name, parameter.value))
+
+
+def linked_values(model: Model, quantities: Mapping[str, Array]) -> dict[str, Array]:
+    """The parameters' values, from the quantities that `sampled_priors` is for."""
+    values: dict[str, Array] = {}
+    heights = parts.Heights()
+
+    def link(parameter: Parameter) -> Value:
+        name, quantity = parameter.name, quantities.get(parameter.name)
+        if isinstance(parameter.value, Relative):
+            # The last class's weight has no quantity of its own, and its link expects None.
+            values[name] = parameter.role.link(parameter, quantity, heights)  # type: ignore[arg-type]
+        elif quantity is not None:
+            values[name] = quantity
+        return values.get(name, parameter.value)
+
+    covariates = visit_parameters(covariates_of(model), link)
+    heights.average_unit = covariates.log_ratio(covariates.means)
+    _with_parts(model, lambda part: visit_parameters(part, link))
+    return values
+
+
+def prior_draws(model: Model, size: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Draws of every unknown parameter, for a model whose priors are all filled in."""
+    found = {name: prior and sampled(prior) for name, prior in priors_of(model).items()}
+    drawn = {n: distribution(x).rvs(size=size, random_state=rng) for n, x in found.items() if x}
+    return linked_values(model, drawn)
+
+
+def with_priors_for(model: Model, records: Records) -> Model:
+    """The model with default priors that suit these records' time unit."""
+    filled = altered(model, covariates=covariates_of(model).for_records(records))
+    if all(prior is not None for prior in priors_of(model).values()):
+        return filled
+    timeline = timeline_of(records.older(typical_initial_age(model)))
+    ages, failure_ages = model.repair.internal.lifetimes(timeline)
+    age = float(ages[ages > 0].mean())
+    rate = max(records.n_failures, 0.5) / float(records.watched.sum())
+    scales = parts.Scales(age, rate * age, failure_ages)
+    return _with_parts(filled, lambda part: parts.with_default_priors(part, scales))

@@ -1,23 +1,44 @@
-"""What baselines, repairs and frailties share: parameters that are known, given or left out."""
+"""What baselines, repairs and frailties share: parameters that are known, given or left out.
+
+A part is a description, which users write and fits save. Its formulas are in a separate object, its
+`internal`, in which every parameter is a number, an array over draws or a PyTensor variable.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import MISSING, dataclass, fields
-from typing import Any, ClassVar, NamedTuple, Self
+from dataclasses import MISSING, dataclass, field, fields
+from functools import singledispatch
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError, finite, non_negative, positive, whole
-from bayesrepair.model.arrays import Array, is_symbolic
-from bayesrepair.model.priors import Between, Dirichlet, Gamma, Prior, Relative, brief
-from bayesrepair.model.spec import Plain
+from bayesrepair._trees import altered
+from bayesrepair.model import priors
+from bayesrepair.model.arrays import Array, Numeric, is_symbolic
+from bayesrepair.model.priors import Between, Dirichlet, Gamma, Normal, Prior, Relative, brief
+from bayesrepair.model.spec import Plain, assign
 
-Value = Any  # a number, a Prior, None for the default prior, or a PyMC variable
+
+class Variable(Protocol):
+    """A PyMC variable, or an array of draws."""
+
+    @property
+    def ndim(self) -> int: ...
+
+
+Value: TypeAlias = float | Prior | Variable | None  # None asks for the default prior
+PartT = TypeVar("PartT", bound="Part")
 
 # For α, a frailty variance and Kijima's q: 6% lies below 0.01, half below 0.9, and 8% above 6.
 WEAK_POSITIVE = Gamma(0.5, 0.25)
+
+
+def numeric(value: Value) -> Array:
+    """A parameter, for a formula. One that is not known yet is NaN, which spoils any number."""
+    return cast(Array, math.nan if value is None or isinstance(value, Prior) else value)
 
 
 def _probability(name: str, value: object) -> float:
@@ -27,29 +48,32 @@ def _probability(name: str, value: object) -> float:
 
 
 class Domain(NamedTuple):
-    number: Callable[[str, Any], float]
+    """The values that a parameter may take."""
+
+    number: Callable[[str, object], float]  # checks one, given its name
     least: float
     most: float
-    advice: str
+    suitable_priors: str
     discrete: bool = False
 
     def check(self, name: str, value: Value) -> Value:
+        """The value, if it is a number or a prior within the domain."""
         if value is None or isinstance(value, Relative):
             return value
         if is_symbolic(value):
-            if value.ndim:
+            if numeric(value).ndim:
                 raise BayesRepairError(f"{name} must be a scalar variable: the units share it.")
             return value
         if not isinstance(value, Prior):
             return self.number(name, value)
         if isinstance(value, Between) and not self.discrete:
-            return value._on(name, self.least, self.most)
-        if self.discrete == value._DISCRETE and not isinstance(value, Dirichlet):
-            least, most = value._law.support()
+            return priors.spelled_out(value, name, self.least, self.most)
+        if self.discrete == priors.is_discrete(value) and not isinstance(value, Dirichlet):
+            least, most = priors.distribution(value).support()
             if self.least <= least and most <= self.most:
                 return value
         raise BayesRepairError(
-            f"{value} allows values that {name} cannot take. Use {self.advice} instead."
+            f"{value} allows values that {name} cannot take. Use {self.suitable_priors} instead."
         )
 
 
@@ -71,38 +95,78 @@ class Scales(NamedTuple):
 
 
 @dataclass
-class Links:
-    """What one parameter's link leaves for the next."""
+class Heights:
+    """Log rates that a baseline's default prior is relative to. Linking updates them in order."""
 
-    shift: Array = 0.0  # the log rate ratio of the average unit
-    level: Array = 0.0  # the log level of the last baseline
+    average_unit: Numeric = 0.0  # its covariates' log rate ratio
+    last_baseline: Numeric = 0.0  # the log of its expected failures by the typical age
 
 
 class Parameter(NamedTuple):
-    name: str
+    """One scalar of a model."""
+
+    name: str  # as in a posterior: "shape_2", "coef[load]"
     value: Value
+    role: Role
     owner: Part  # with its earlier parameters already visited
     field: str
-    position: int = 0
+    position: int = 0  # within a field that is a vector
+
+    @property
+    def anchor(self) -> float:
+        """The age or spread that its Relative prior refers to."""
+        return cast(Relative, self.value).anchor
 
 
-Visit = Callable[[Parameter], Value]
+Visit: TypeAlias = Callable[[Parameter], Value]
+
+
+def _per_anchor(parameter: Parameter, sampled: Array, heights: Heights) -> Array:
+    return sampled / parameter.anchor
+
+
+def slope_prior(parameter: Parameter, scales: Scales) -> Prior:
+    """For a change with age, on a log or logit scale."""
+    return Relative(Normal(0, 3), "slope × {anchor} ~ {base}", scales.age)
+
+
+@dataclass(frozen=True)
+class Role:
+    """All that the package knows of a parameter: `shape: Value = Role(...).field()`."""
+
+    domain: Domain
+    default: Prior | Callable[[Parameter, Scales], Prior] | None
+    meaning: str  # for the report
+    unit: str = ""  # "{time}" and "{times}" stand for the data's time unit
+    dimension: str | None = None  # in the posterior, for a field that is a vector
+    label: Callable[[Any, int], str] = lambda owner, position: str(position)  # of its elements
+    # Under a Relative prior, the value from the quantity that was sampled.
+    link: Callable[[Parameter, Array, Heights], Array] = _per_anchor
+    linked_last: bool = False  # whether that needs the part's other parameters
+    fixed_with: str | None = None  # a parameter whose product with this one the data fixes well
+
+    def field(self, default: object = None) -> Any:
+        """A dataclass field that plays this role."""
+        return field(default=default, metadata={"role": self})
+
+
+def roles_of(part: Part) -> dict[str, Role]:
+    """The parameters of a part, by field, in the order in which they are sampled and saved."""
+    roles = [(f.name, f.metadata["role"]) for f in fields(part) if "role" in f.metadata]
+    return dict(sorted(roles, key=lambda item: item[1].linked_last))
 
 
 @dataclass(frozen=True, repr=False)
 class Part(Plain):
-    """A piece of a model. Its formulas read parameters from fields, as numbers or as tensors."""
-
-    _DOMAINS: ClassVar[dict[str, Domain]] = {}
-    _VECTORS: ClassVar[dict[str, str]] = {}  # the fields that are vectors, and their dimensions
+    """A piece of a model, as its user describes it."""
 
     def __post_init__(self) -> None:
-        for name, domain in self._DOMAINS.items():
+        for name, role in roles_of(self).items():
             value = getattr(self, name)
-            if name not in self._VECTORS:
-                self._set(name, domain.check(name, value))
+            if role.dimension is None:
+                assign(self, name, role.domain.check(name, value))
             elif isinstance(value, tuple):
-                self._set(name, tuple(domain.check(name, item) for item in value))
+                assign(self, name, tuple(role.domain.check(name, item) for item in value))
 
     def __repr__(self) -> str:
         given = [
@@ -113,44 +177,56 @@ class Part(Plain):
         ]
         return f"{type(self).__name__}({', '.join(given)})"
 
-    def _copy(self, **changes: Any) -> Self:
-        """A copy that skips the checks, which tensors and posterior draws do not need."""
-        new = object.__new__(type(self))
-        new.__dict__.update(self.__dict__, **changes)
-        return new
 
-    def _label(self, position: int) -> str:
-        return str(position)
+def visit_own_parameters(part: PartT, visit: Visit, pattern: str = "{}") -> PartT:
+    """A copy with each parameter replaced by what `visit` makes of it. `pattern` names them."""
+    new = altered(part)
+    for field_name, role in roles_of(part).items():
+        name, value = pattern.format(field_name), getattr(part, field_name)
+        if isinstance(value, Part):
+            assign(new, field_name, visit_parameters(value, visit, name + "_{}"))
+        elif isinstance(value, tuple):
+            for i, item in enumerate(value):
+                element = f"{name}[{role.label(part, i)}]"
+                item = visit(Parameter(element, item, role, new, field_name, i))
+                done = getattr(new, field_name)
+                assign(new, field_name, (*done[:i], item, *done[i + 1 :]))
+        else:
+            assign(new, field_name, visit(Parameter(name, value, role, new, field_name)))
+    return new
 
-    def _map(self, visit: Visit, pattern: str = "{}") -> Self:
-        """A copy with each parameter replaced by what `visit` makes of it."""
-        new = self._copy()
-        for field in self._DOMAINS:
-            name, value = pattern.format(field), getattr(self, field)
-            if isinstance(value, Part):
-                new._set(field, value._map(visit, name + "_{}"))
-            elif isinstance(value, tuple):
-                for i, item in enumerate(value):
-                    item = visit(Parameter(f"{name}[{self._label(i)}]", item, new, field, i))
-                    done = getattr(new, field)
-                    new._set(field, (*done[:i], item, *done[i + 1 :]))
-            else:
-                new._set(field, visit(Parameter(name, value, new, field)))
-        return new
 
-    def _resolve(self, scales: Scales) -> Self:
-        """A copy with a default prior for each parameter that was left out."""
+@singledispatch
+def visit_parameters(part: Part, visit: Visit, pattern: str = "{}") -> Any:
+    """The same, for any part. One that holds other parts registers how to reach theirs."""
+    return visit_own_parameters(part, visit, pattern)
 
-        def fill(parameter: Parameter) -> Value:
-            if parameter.value is not None:
-                return parameter.value
-            return parameter.owner._default(parameter.field, parameter.position, scales)
 
-        return self._map(fill)
+def parameters_of(part: Part) -> list[Parameter]:
+    """Every parameter of a part or a model, known or not."""
+    found: list[Parameter] = []
 
-    def _default(self, field: str, position: int, scales: Scales) -> Prior:
-        raise NotImplementedError
+    def note(parameter: Parameter) -> Value:
+        found.append(parameter)
+        return parameter.value
 
-    def _link(self, parameter: Parameter, raw: Array, links: Links) -> Array:
-        """The value of a parameter with a Relative prior, from the quantity that was sampled."""
-        return raw / parameter.value.anchor
+    visit_parameters(part, note)
+    return found
+
+
+def fill_in_priors(part: PartT, scales: Scales) -> PartT:
+    """A copy in which each parameter that was left out has its role's default prior."""
+
+    def fill(parameter: Parameter) -> Value:
+        if parameter.value is not None:
+            return parameter.value
+        default = parameter.role.default
+        return default(parameter, scales) if callable(default) else default
+
+    return visit_parameters(part, fill)
+
+
+@singledispatch
+def with_default_priors(part: Part, scales: Scales) -> Any:
+    """The same, for any part. One whose defaults depend on each other registers its own way."""
+    return fill_in_priors(part, scales)

@@ -5,19 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError, finite, open_probability, positive, whole
-from bayesrepair.model.spec import Plain
-
-
-def _stats() -> Any:
-    from scipy import stats  # slow to import, and a model of known numbers does without it
-
-    return stats
+from bayesrepair.model.spec import Plain, assign
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,14 +19,12 @@ class Prior(Plain):
     """A distribution for a parameter."""
 
     _CHECKS: ClassVar[dict[str, Callable[[str, Any], Any]]] = {}  # `positive` for other fields
-    _PYMC: ClassVar[tuple[str, ...]] = ()  # PyMC's names for the fields
-    _DISCRETE: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for field in fields(self):
             check = self._CHECKS.get(field.name, positive)
             label = f"The {field.name} of {type(self).__name__}"
-            self._set(field.name, check(label, getattr(self, field.name)))
+            assign(self, field.name, check(label, getattr(self, field.name)))
         if hasattr(self, "lower") and hasattr(self, "upper") and self.lower >= self.upper:
             raise BayesRepairError(f"In {self}, lower must be less than upper.")
 
@@ -40,28 +32,9 @@ class Prior(Plain):
         shown = ", ".join(f"{f.name}={brief(getattr(self, f.name))}" for f in fields(self))
         return f"{type(self).__name__}({shown})"
 
-    def _scipy(self) -> Any:
-        raise NotImplementedError
 
-    @cached_property
-    def _law(self) -> Any:
-        return self._scipy()
-
-    def _at_least(self, x: np.ndarray) -> np.ndarray:
-        """P(X >= x)."""
-        return np.asarray(self._law.sf(x - 1 if self._DISCRETE else x))
-
-    def _variable(self, name: str) -> Any:
-        """This distribution as a random variable of the open PyMC model."""
-        import pymc
-
-        values = [getattr(self, field.name) for field in fields(self)]
-        return getattr(pymc, type(self).__name__)(
-            name, **dict(zip(self._PYMC, values, strict=True))
-        )
-
-
-def brief(value: Any) -> str:
+def brief(value: object) -> str:
+    """A parameter or a prior, as a model prints it."""
     if isinstance(value, tuple):
         return f"[{', '.join(map(brief, value))}]"
     return f"{value:.6g}" if isinstance(value, float) else repr(value)
@@ -74,10 +47,6 @@ class Normal(Prior):
     mu: float
     sigma: float
     _CHECKS: ClassVar = {"mu": finite}
-    _PYMC = ("mu", "sigma")
-
-    def _scipy(self) -> Any:
-        return _stats().norm(self.mu, self.sigma)
 
 
 @dataclass(frozen=True, repr=False)
@@ -87,10 +56,6 @@ class LogNormal(Prior):
     mu: float
     sigma: float
     _CHECKS: ClassVar = {"mu": finite}
-    _PYMC = ("mu", "sigma")
-
-    def _scipy(self) -> Any:
-        return _stats().lognorm(self.sigma, scale=math.exp(self.mu))
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,10 +63,6 @@ class HalfNormal(Prior):
     """The size of a normal variable with mean 0 and standard deviation `sigma`."""
 
     sigma: float
-    _PYMC = ("sigma",)
-
-    def _scipy(self) -> Any:
-        return _stats().halfnorm(scale=self.sigma)
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,10 +71,6 @@ class Gamma(Prior):
 
     shape: float
     rate: float
-    _PYMC = ("alpha", "beta")
-
-    def _scipy(self) -> Any:
-        return _stats().gamma(self.shape, scale=1 / self.rate)
 
 
 @dataclass(frozen=True, repr=False)
@@ -121,10 +78,6 @@ class Exponential(Prior):
     """An exponential prior, with mean 1/rate."""
 
     rate: float
-    _PYMC = ("lam",)
-
-    def _scipy(self) -> Any:
-        return _stats().expon(scale=1 / self.rate)
 
 
 @dataclass(frozen=True, repr=False)
@@ -133,10 +86,6 @@ class Beta(Prior):
 
     a: float
     b: float
-    _PYMC = ("alpha", "beta")
-
-    def _scipy(self) -> Any:
-        return _stats().beta(self.a, self.b)
 
 
 @dataclass(frozen=True, repr=False)
@@ -146,10 +95,6 @@ class Uniform(Prior):
     lower: float
     upper: float
     _CHECKS: ClassVar = {"lower": finite, "upper": finite}
-    _PYMC = ("lower", "upper")
-
-    def _scipy(self) -> Any:
-        return _stats().uniform(self.lower, self.upper - self.lower)
 
 
 @dataclass(frozen=True, repr=False)
@@ -168,42 +113,12 @@ class Between(Prior):
     probability: float = 0.9
     _CHECKS: ClassVar = {"lower": finite, "upper": finite, "probability": open_probability}
 
-    def _on(self, name: str, least: float, most: float) -> Prior:
-        """The named distribution that says this about a parameter with these bounds."""
-        tail = (1 - self.probability) / 2
-        width = 2 * float(_stats().norm.isf(tail))
-        if not least < self.lower < self.upper < most:
-            raise BayesRepairError(
-                f"{name} lies from {least:g} to {most:g}, so {self} must lie strictly inside "
-                "that range, to leave a tail on each side. Move its ends in, or use Uniform."
-            )
-        if least == -math.inf:
-            return Normal((self.lower + self.upper) / 2, (self.upper - self.lower) / width)
-        if most == math.inf:
-            low, high = math.log(self.lower), math.log(self.upper)
-            return LogNormal((low + high) / 2, (high - low) / width)
-        from scipy import optimize, special
-
-        def b_for(a: float) -> float:
-            return float(special.btdtrib(a, tail, self.lower))
-
-        def miss(log_a: float) -> float:
-            a = math.exp(log_a)
-            return float(special.betaincc(a, b_for(a), self.upper)) - tail
-
-        a = math.exp(optimize.brentq(miss, -6, 20))
-        return Beta(a, b_for(a))
-
 
 @dataclass(frozen=True, repr=False)
 class Geometric(Prior):
     """A prior on 0, 1, 2, ... that falls by the same factor at each step."""
 
     mean: float
-    _DISCRETE = True
-
-    def _scipy(self) -> Any:
-        return _stats().geom(1 / (1 + self.mean), loc=-1)
 
 
 @dataclass(frozen=True, repr=False)
@@ -211,10 +126,6 @@ class Poisson(Prior):
     """A Poisson prior on 0, 1, 2, ..."""
 
     mean: float
-    _DISCRETE = True
-
-    def _scipy(self) -> Any:
-        return _stats().poisson(self.mean)
 
 
 @dataclass(frozen=True, repr=False)
@@ -224,19 +135,17 @@ class DiscreteUniform(Prior):
     lower: int
     upper: int
     _CHECKS: ClassVar = {"lower": whole, "upper": whole}
-    _DISCRETE = True
-
-    def _scipy(self) -> Any:
-        return _stats().randint(self.lower, self.upper + 1)
 
 
 def sequence(name: str, values: Any) -> tuple[Any, ...]:
+    """The argument `name` as a tuple, if it is a list that is not empty."""
     if not isinstance(values, (list, tuple, range, np.ndarray)) or not len(values):
         raise BayesRepairError(f"{name} must be a list of one or more values, not {values!r}.")
     return tuple(values)
 
 
 def shares(name: str, values: Any) -> tuple[float, ...]:
+    """The same, if they are probabilities that sum to 1."""
     numbers = tuple(finite(name, value) for value in sequence(name, values))
     if min(numbers) < 0 or abs(sum(numbers) - 1) > 1e-6:
         raise BayesRepairError(f"{name} must be 0 or more and sum to 1, unlike {brief(numbers)}.")
@@ -249,11 +158,6 @@ class Categorical(Prior):
 
     probabilities: Sequence[float]
     _CHECKS: ClassVar = {"probabilities": shares}
-    _DISCRETE = True
-
-    def _scipy(self) -> Any:
-        possible = np.flatnonzero(self.probabilities)
-        return _stats().rv_discrete(values=(possible, np.array(self.probabilities)[possible]))
 
 
 @dataclass(frozen=True, repr=False)
@@ -270,7 +174,7 @@ class Dirichlet(Prior):
 
 @dataclass(frozen=True, repr=False)
 class Relative(Prior):
-    """A prior on a quantity free of the time unit, from which the part's `_link` gets the value.
+    """A prior on a quantity free of the time unit, from which a `Role.link` gets the value.
 
     With no `base`, the value follows from the part's other parameters. A `stacked` quantity is a
     step from the one before it.
@@ -282,7 +186,7 @@ class Relative(Prior):
     stacked: bool = False
 
     def __post_init__(self) -> None:
-        self._set("anchor", float(self.anchor))
+        assign(self, "anchor", float(self.anchor))
 
     def __repr__(self) -> str:
         return self.text.format(base=self.base, anchor=f"{self.anchor:.4g}")
@@ -291,3 +195,83 @@ class Relative(Prior):
 def sampled(prior: Prior) -> Prior | None:
     """The distribution that the sampler sees for a parameter with this prior."""
     return prior.base if isinstance(prior, Relative) else prior
+
+
+def spelled_out(between: Between, name: str, least: float, most: float) -> Prior:
+    """The named distribution that says this about a parameter with these bounds."""
+    from scipy import optimize, special
+
+    tail = (1 - between.probability) / 2
+    width = 2 * float(-special.ndtri(tail))
+    if not least < between.lower < between.upper < most:
+        raise BayesRepairError(
+            f"{name} lies from {least:g} to {most:g}, so {between} must lie strictly inside "
+            "that range, to leave a tail on each side. Move its ends in, or use Uniform."
+        )
+    if least == -math.inf:
+        return Normal((between.lower + between.upper) / 2, (between.upper - between.lower) / width)
+    if most == math.inf:
+        low, high = math.log(between.lower), math.log(between.upper)
+        return LogNormal((low + high) / 2, (high - low) / width)
+
+    def b_for(a: float) -> float:
+        return float(special.btdtrib(a, tail, between.lower))
+
+    def miss(log_a: float) -> float:
+        a = math.exp(log_a)
+        return float(special.betaincc(a, b_for(a), between.upper)) - tail
+
+    a = math.exp(optimize.brentq(miss, -6, 20))
+    return Beta(a, b_for(a))
+
+
+def is_discrete(prior: Prior | None) -> bool:
+    """Whether its values are whole numbers."""
+    return isinstance(prior, (Geometric, Poisson, DiscreteUniform, Categorical))
+
+
+@lru_cache(maxsize=256)
+def distribution(prior: Prior) -> Any:
+    """The prior as a frozen SciPy distribution."""
+    from scipy import stats  # slow to import, and a model of known numbers does without it
+
+    match prior:
+        case Normal(mu, sigma):
+            return stats.norm(mu, sigma)
+        case LogNormal(mu, sigma):
+            return stats.lognorm(sigma, scale=math.exp(mu))
+        case HalfNormal(sigma):
+            return stats.halfnorm(scale=sigma)
+        case Gamma(shape, rate):
+            return stats.gamma(shape, scale=1 / rate)
+        case Exponential(rate):
+            return stats.expon(scale=1 / rate)
+        case Beta(a, b):
+            return stats.beta(a, b)
+        case Uniform(lower, upper):
+            return stats.uniform(lower, upper - lower)
+        case Geometric(mean):
+            return stats.geom(1 / (1 + mean), loc=-1)
+        case Poisson(mean):
+            return stats.poisson(mean)
+        case DiscreteUniform(lower, upper):
+            return stats.randint(lower, upper + 1)
+        case Categorical(probabilities):
+            possible = np.flatnonzero(probabilities)
+            return stats.rv_discrete(values=(possible, np.array(probabilities)[possible]))
+    raise TypeError(f"{prior} is not the distribution of one number.")
+
+
+def at_least(prior: Prior, x: np.ndarray) -> np.ndarray:
+    """P(X >= x)."""
+    return np.asarray(distribution(prior).sf(x - 1 if is_discrete(prior) else x))
+
+
+def pymc_variable(prior: Prior, name: str) -> Any:
+    """A continuous prior as a random variable of the open PyMC model."""
+    import pymc
+
+    theirs = {"shape": "alpha", "a": "alpha", "b": "beta"}
+    theirs["rate"] = "lam" if isinstance(prior, Exponential) else "beta"
+    values = {theirs.get(f.name, f.name): getattr(prior, f.name) for f in fields(prior)}
+    return getattr(pymc, type(prior).__name__)(name, **values)

@@ -1,1 +1,1 @@
-"""Layer 3: count laws, forecasts and simulation."""
+"""Layer 3: count distributions, forecasts and simulation."""

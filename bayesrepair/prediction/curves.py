@@ -1,77 +1,97 @@
-"""A new unit's expected repairs as a function of age, under one known model."""
+"""A new unit's expected repairs as a function of age, under each draw."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from bayesrepair.inference.draws import Draws
-from bayesrepair.model import likelihood
-from bayesrepair.model.baselines import Baseline
-from bayesrepair.model.evidence import Futures
-from bayesrepair.model.model import Model
-from bayesrepair.model.repairs.base import Repair
-from bayesrepair.prediction import outlook, paths, subjects
-from bayesrepair.prediction.present import Present
+from bayesrepair._trees import pick
+from bayesrepair.fleet.records import Records
+from bayesrepair.inference.draws import Source
+from bayesrepair.model import arrays as xp
+from bayesrepair.model.repairs.base import RepairRule
+from bayesrepair.model.repairs.capabilities import RenewalCycle
+from bayesrepair.model.scenarios import Scenarios
+from bayesrepair.prediction import paths
+from bayesrepair.prediction.distributions import exact_means
+from bayesrepair.prediction.posterior import posteriors
 
-Curve = Callable[[Model], tuple[np.ndarray, np.ndarray]]
+_MOST_FAILURES = 2000  # for one path; a curve is infinite from where any path passes that
 
 
-def mean_curve(
-    draws: Draws, ages: np.ndarray, covariates: Any = None, each: int = 2000, seed: int = 0
-) -> Curve:
-    """A function from any of the draws to its expected failures by each age, and to the expected
-    repairs among them that are not minimal. Either may be infinite.
+@np.errstate(all="ignore")
+def mean_curves(
+    source: Source, unit: Records, ages: np.ndarray, each: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Over (2, draw, age): the failures of this one new unit, and its repairs that are not minimal.
 
-    Where there is no closed form it simulates `each` paths to the last age, and averages their
-    integrated intensity. That is smooth in age, and has less noise than their counts.
+    Either may be infinite. Where there is no closed form, it simulates `each` paths to the last
+    age for every draw.
     """
-    model = draws[0]
-    many = likelihood.prepare(model, subjects.unfailed(draws, 0.0 * ages, covariates))
-    one = likelihood.prepare(model, subjects.unfailed(draws, np.zeros(1), covariates))
-
-    def curve(model: Model) -> tuple[np.ndarray, np.ndarray]:
-        with np.errstate(all="ignore"):
-            if all(model.repair._exact(group.baseline) for group in model._classes()):
-                failures, special, _ = outlook.exact_means(Present.of(model, many, ages))
-                return failures, special
-            rng, total = np.random.default_rng(seed), np.zeros((2, len(ages)))
-            futures = Present.of(model, one, np.array([ages.max()])).futures
-            for baseline, some in paths.chosen(futures, each, rng):
-                total += _integrated(model.repair, baseline, some, ages, rng)
-            return total[0], total[1]
-
-    return curve
+    found = []
+    for member in source.members:
+        own, label = Source((member,), source.fleet), "Costing each age"
+        if own.is_exact:
+            copies = unit.take(np.zeros(len(ages), int))
+            for units in posteriors(own, copies, ages, label=label):
+                found.append(np.array(exact_means(units)[:2]))
+            continue
+        size = each * len(ages) / 4
+        for units in posteriors(own, unit, ages.max(), values_per_unit=size, label=label):
+            classes = paths.sampled(units.scenarios, each, rng)
+            found.append(xp.total(_integrated(*x, len(units.process), ages, rng) for x in classes))
+    return np.concatenate(found, axis=1)
 
 
 def _integrated(
-    repair: Repair, baseline: Baseline, futures: Futures, ages: np.ndarray, rng: np.random.Generator
+    repair: RepairRule[Any, Any],
+    scenarios: Scenarios[Any],
+    n_draws: int,
+    ages: np.ndarray,
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    """For repairs that move the age and leave the multiplier alone."""
-    run, size = paths.run(repair, baseline, futures, rng, most=2000), len(futures.z)
-    # A piece of a path runs from its start, or a repair, to the next failure or the last age.
-    path = np.concatenate([np.arange(size), run.path])
-    order = np.argsort(path, kind="stable")
-    path, start = path[order], np.concatenate([np.zeros(size), run.time])[order]
-    age = np.concatenate([futures.state.age, run.age_after])[order]
-    ends = np.argsort(np.concatenate([run.path, np.arange(size)]), kind="stable")
-    stop = np.concatenate([run.time, futures.horizon])[ends]
-    # A repair's type does not depend on when the failure comes, so an open piece has one too.
-    special = np.concatenate([run.special, np.broadcast_to(repair._mend(run.final, rng)[1], size)])
-    weights = (futures.weight * futures.z)[path] * np.array([np.ones(len(path)), special[ends]])
+    """The paths' mean integrated intensity, which is smooth in age and less noisy than counts."""
+    run, size = paths.run(repair, scenarios, rng, most=_MOST_FAILURES), len(scenarios)
+    events, rank, every_path = run.events, np.argsort(ages), np.arange(size)
+    grid = ages[rank]
 
-    rank = np.argsort(ages)
-    grid, found = ages[rank], np.zeros((2, len(ages)))
+    def by_age(draw: np.ndarray, point: np.ndarray, values: np.ndarray) -> np.ndarray:
+        width = len(grid) + 1  # the last column is for what comes after every age
+        return np.bincount(draw * width + point, values, n_draws * width).reshape(-1, width)[:, :-1]
+
+    # A piece of a path runs from its start, or a repair, to the next failure or the last age.
+    starts = np.argsort(np.concatenate([every_path, events.path]), kind="stable")
+    ends = np.argsort(np.concatenate([events.path, every_path]), kind="stable")
+    path = np.concatenate([every_path, events.path])[starts]
+    start = np.concatenate([np.zeros(size), events.time])[starts]
+    stop = np.concatenate([events.time, scenarios.horizon])[ends]
+    age = np.concatenate([run.start.age, events.age])[starts]
+    factor = np.concatenate([np.zeros(size) + repair.multiplier(run.start), events.multiplier])
+    weight, draw = (scenarios.weight * scenarios.z)[path] * factor[starts], scenarios.draw[path]
+
+    # A piece counts whole at the ages after it, and in part at those within it.
     first, after = np.searchsorted(grid, start, "right"), np.searchsorted(grid, stop, "right")
     piece = np.repeat(np.arange(len(path)), after - first)
     point = np.arange(len(piece)) + np.repeat(after - np.cumsum(after - first), after - first)
-    whole = baseline._over(age, stop - start)
-    partial = baseline._over(age[piece], grid[point] - start[piece])
-    for row, weight in zip(found, weights, strict=True):
-        row[rank] = np.cumsum(np.bincount(after, weight * whole, len(grid) + 1))[:-1]
-        row[rank] += np.bincount(point, weight[piece] * partial, len(grid))
-    if run.capped.any():
-        found[:, ages > start[ends >= len(run.path)][run.capped].min()] = np.inf
-    return found
+    whole = pick(scenarios.baseline, path).over(age, stop - start)
+    partial = pick(scenarios.baseline, path[piece]).over(age[piece], grid[point] - start[piece])
+
+    def curve(weight: np.ndarray) -> np.ndarray:
+        passed = by_age(draw, after, weight * whole).cumsum(axis=1)
+        return passed + by_age(draw[piece], point, weight[piece] * partial)
+
+    failures = curve(weight)
+    if isinstance(repair, RenewalCycle):
+        # A repair's type does not depend on when the failure comes, so an open piece has one too.
+        next_type = np.broadcast_to(repair.mend(run.final, rng)[1], size)
+        special = curve(weight * np.concatenate([events.special, next_type])[ends])
+    else:  # the share of the failures so far whose repairs were special
+        where = scenarios.draw[events.path], np.searchsorted(grid, events.time)
+        mass = scenarios.weight[events.path]
+        some, every = (by_age(*where, x).cumsum(axis=1) for x in (mass * events.special, mass))
+        special = np.where(some > 0, failures * some / every, 0.0)
+    stopped = np.full(n_draws, np.inf)
+    last_start = start[ends >= len(events.path)]
+    np.minimum.at(stopped, scenarios.draw[run.capped], last_start[run.capped])
+    return np.where(grid > stopped[:, None], np.inf, [failures, special])[..., np.argsort(rank)]

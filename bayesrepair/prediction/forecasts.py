@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from bayesrepair._errors import open_probability
-from bayesrepair._results import Result, duration, number, percent
+from bayesrepair._errors import open_probability, seed_of
+from bayesrepair._notes import Note
+from bayesrepair._results import Result, brief_table, sentences
+from bayesrepair._wording import counted, duration, interval
 from bayesrepair.fleet.fleet import Fleet
-from bayesrepair.inference.draws import Draws
+from bayesrepair.inference.draws import Source
+from bayesrepair.inference.sources import SourceLike, as_source
 from bayesrepair.prediction import hidden, subjects
-from bayesrepair.prediction.average import average
-from bayesrepair.prediction.totals import quantile
+from bayesrepair.prediction.predictive import predict
+from bayesrepair.prediction.totals import median_and_limits
 
 _COLUMNS = (
     *("median", "lower", "upper", "expected", "expected_error", "p_no_failure"),
@@ -24,16 +27,9 @@ _COLUMNS = (
 )
 
 
-def count_interval(lower: float, upper: float, probability: float) -> str:
-    if np.isinf(lower):
-        return f"{percent(probability)} interval: too many to compute"
-    most = "or more" if np.isinf(upper) else f"to {upper:,.0f}"
-    return f"{percent(probability)} interval: {lower:,.0f} {most}"
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast(Result):
-    """Failures over the horizon. Arrays are over `unit`, and laws over `count` too.
+    """Failures over the horizon. Arrays are over `unit`, and each `pmf` over `count` too.
 
     `lower` and `upper` bound an equal-tailed interval with `probability`. `intensity` is the
     expected failure rate at the horizon, and `current_intensity` the rate now. `frailty` is the
@@ -61,37 +57,46 @@ class Forecast(Result):
     total_expected: float
     total_expected_error: float
     mean_is_stable: bool
-    notes: tuple[str, ...]
-    _source: Draws
+    notes: tuple[Note, ...]
+    internal: Source
 
     @cached_property
     def frailty_law(self) -> hidden.FrailtyLaw:
         """The whole posterior of each unit's frailty, as `frailty()` gives it."""
-        return hidden.frailty(self._source, self.fleet, probability=self.probability)
+        return hidden.frailty(self.internal, self.fleet, probability=self.probability)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each unit, with its age and its failures so far."""
-        past = {"age": self.fleet._end, "failures": self.fleet._counts}
+        past = {"age": self.fleet.internal.end, "failures": self.fleet.internal.counts}
         columns = past | {name: getattr(self, name).values for name in _COLUMNS}
         return pd.DataFrame(columns, index=pd.Index(self.fleet.units, name="unit"))
 
-    def _table(self) -> pd.DataFrame:
-        shown = ["age", "failures", "median", "lower", "upper", "expected", "p_no_failure"]
-        return self.to_frame()[shown]
 
-    def _sentences(self) -> list[str]:
-        period = "over the units' horizons"
-        if isinstance(self.horizon, float):
-            unit = self.fleet.time_unit or self._source.time_unit
-            period = f"in the next {duration(self.horizon, unit)}"
-        interval = count_interval(self.total_lower, self.total_upper, self.probability)
-        count = "runaway" if np.isinf(self.total_median) else number(self.total_median)
-        return [f"Expect {count} failure{'s' * (count != '1')} {period} ({interval}).", *self.notes]
+def period_of(ahead: Forecast) -> str:
+    """Such as "in the next 365 days"."""
+    if not isinstance(ahead.horizon, float):
+        return "over the units' horizons"
+    return (
+        f"in the next {duration(ahead.horizon, ahead.fleet.time_unit or ahead.internal.time_unit)}"
+    )
+
+
+@brief_table.register
+def _main_columns(ahead: Forecast) -> pd.DataFrame:
+    shown = ["age", "failures", "median", "lower", "upper", "expected", "p_no_failure"]
+    return ahead.to_frame()[shown]
+
+
+@sentences.register
+def _about_forecast(ahead: Forecast) -> list[str]:
+    limits = interval(ahead.total_lower, ahead.total_upper, ahead.probability)
+    count = counted(ahead.total_median, "failure")
+    return [f"Expect {count} {period_of(ahead)} {limits}.", *ahead.notes]
 
 
 def forecast(
-    source: Any,
-    horizon: Any,
+    source: SourceLike,
+    horizon: ArrayLike,
     fleet: Fleet | None = None,
     *,
     probability: float = 0.9,
@@ -109,37 +114,35 @@ def forecast(
     >>> print(repr(ahead).splitlines()[0])
     Expect 30 failures in the next 365 days (90% interval: 21 to 39).
     """
-    draws = Draws.of(source, "forecast")
-    fleet = subjects.fleet_of(draws, fleet, "forecast")
-    tail = (1 - open_probability("probability", probability)) / 2
+    source = as_source(source, "forecast")
+    fleet = subjects.fleet_of(source, fleet, "forecast")
+    open_probability("probability", probability)
     spans = subjects.spans("horizon", horizon, fleet.n_units)
-    found = average(draws, fleet, spans, subjects.seed_of(seed), total=True, learn=True)
+    found = predict(source, fleet.internal, spans, seed_of(seed), as_fleet=True)
     template = xr.DataArray(spans, coords={"unit": fleet.units}, name="horizon")
-    columns = {
-        "median": quantile(found.pmf, 0.5),
-        "lower": quantile(found.pmf, tail),
-        "upper": quantile(found.pmf, 1 - tail),
+    total = median_and_limits(found.total_pmf, probability)
+    columns = median_and_limits(found.pmf, probability) | {
         "expected": found.expected,
         "expected_error": found.error,
         "p_no_failure": found.pmf[:, 0],
-        "current_intensity": found.current,
+        "current_intensity": found.current_intensity,
         "intensity": found.intensity,
         "frailty": found.frailty,
     }
     coords = {"unit": template.unit, "count": np.arange(found.pmf.shape[1])}
     return Forecast(
         fleet=fleet,
-        horizon=template if np.ndim(horizon) else float(horizon),
+        horizon=template if np.ndim(horizon) else float(spans[0]),
         probability=probability,
         pmf=xr.DataArray(found.pmf, coords, ("unit", "count"), "pmf"),
         **{name: template.copy(data=x).rename(name) for name, x in columns.items()},
         total_pmf=xr.DataArray(found.total_pmf, {"count": np.arange(len(found.total_pmf))}),
-        total_median=float(quantile(found.total_pmf, 0.5)),
-        total_lower=float(quantile(found.total_pmf, tail)),
-        total_upper=float(quantile(found.total_pmf, 1 - tail)),
+        total_median=float(total["median"]),
+        total_lower=float(total["lower"]),
+        total_upper=float(total["upper"]),
         total_expected=found.total_expected,
         total_expected_error=found.total_error,
         mean_is_stable=found.stable,
-        notes=(*found.notes, *subjects.beyond_data(draws, fleet._present_age + spans)),
-        _source=draws,
+        notes=(*found.notes, *subjects.beyond_data(source, fleet.internal.present_age + spans)),
+        internal=source,
     )

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesrepair._errors import BayesRepairError, open_probability
-from bayesrepair._progress import tracked
-from bayesrepair._results import Result, percent
-from bayesrepair.fleet.fleet import REPAIR_TYPES, Fleet
-from bayesrepair.inference.draws import Draws
+from bayesrepair._notes import Note, monte_carlo
+from bayesrepair._results import Result, sentences
+from bayesrepair._wording import percent
+from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.fleet.records import REPAIR_TYPES, Records
+from bayesrepair.inference.draws import Source
+from bayesrepair.inference.sources import SourceLike, as_source
+from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import jit
-from bayesrepair.model.evidence import Data
+from bayesrepair.model.mixing import FixedMixing
+from bayesrepair.model.model import repair_name
+from bayesrepair.model.repairs.capabilities import RecordedTypes
 from bayesrepair.prediction import subjects
-from bayesrepair.prediction.present import Present
-from bayesrepair.prediction.weights import Weights
+from bayesrepair.prediction.averaging import Average, DrawWeights
+from bayesrepair.prediction.posterior import Branch, UnitPosterior, posteriors, require_possible
 
 # Where the frailty's distribution function is given: closest near 1, from 6e-6 to 400.
 _LEVELS = np.exp(0.25 * np.sinh(np.arange(-183, 156) / 40))
@@ -45,52 +50,88 @@ class FrailtyLaw(Result):
     class_probability: xr.DataArray | None
     initial_age: xr.DataArray | None
     joint: xr.DataArray | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each unit."""
-        names = ["mean", "median", "lower", "upper"] + ["initial_age"] * (self.joint is not None)
+        names = ["mean", "median", "lower", "upper"]
+        if self.initial_age is not None:
+            names.append("initial_age")
         table = pd.DataFrame({name: getattr(self, name).to_series() for name in names})
         if self.class_probability is None:
             return table
         return table.join(self.class_probability.to_pandas().add_prefix("p_class_"))
 
-    def _sentences(self) -> list[str]:
-        return [f"Each unit's frailty, with its {percent(self.probability)} interval.", *self.notes]
+
+@sentences.register
+def _about_frailty(found: FrailtyLaw) -> list[str]:
+    return [f"Each unit's frailty, with its {percent(found.probability)} interval.", *found.notes]
 
 
-@jit
-def _add_cdf(
-    out: np.ndarray, log_levels: np.ndarray, log_z: np.ndarray, weight: np.ndarray, row: np.ndarray
-) -> None:
-    """Add the distribution function that each column of nodes stands for to its row of `out`."""
-    for column in range(log_z.shape[1]):
-        mass = weight[:, column]
-        reached = np.cumsum(mass) - mass / 2
-        out[row[column]] += np.interp(log_levels, log_z[:, column], reached)
-
-
-def _presents(draws: Draws, fleet: Fleet, data: Data) -> Iterator[tuple[Present, np.ndarray]]:
-    weights = Weights(draws, fleet)
-    for i in tracked(range(len(draws)), "Reading each history"):
-        with np.errstate(all="ignore"):
-            present = Present.of(draws[i], data, np.zeros(fleet.n_units), nodes=True)
-        if i == 0:
-            present.require_possible(fleet.units)
-        yield present, np.broadcast_to(weights[i], fleet.n_units)
-
-
-def _affordable(source: Draws, work: float) -> tuple[Draws, tuple[str, ...]]:
-    draws = source.thinned(int(np.clip(3e7 / work, 20, 1000)))
-    if len(draws) >= min(400, len(source)):
-        return draws, ()
-    return draws, (
-        f"This uses {len(draws)} of the posterior draws, so its Monte Carlo error is about "
-        f"{len(draws) ** -0.5:.0%} of the uncertainty that comes from the parameters.",
+def frailty_levels(source: Source) -> np.ndarray:
+    """The values of z at which to give its distribution function."""
+    process = source.processes[0]
+    if len(source) > 1 or process.continuous_frailty:
+        return _LEVELS
+    return np.unique(
+        [c.frailty.level for c in process.classes if isinstance(c.frailty, FixedMixing)]
     )
 
 
-def frailty(source: Any, fleet: Fleet | None = None, *, probability: float = 0.9) -> FrailtyLaw:
+def n_classes(source: Source) -> int:
+    """How many classes its units fall into, or 1 if its members differ on that."""
+    sizes = {len(process.classes) for process in source.processes}
+    return sizes.pop() if len(sizes) == 1 else 1
+
+
+@jit
+def _add_interpolated(
+    out: np.ndarray, log_levels: np.ndarray, log_z: np.ndarray, mass: np.ndarray, row: np.ndarray
+) -> None:
+    for column in range(log_z.shape[1]):
+        reached = np.cumsum(mass[:, column]) - mass[:, column] / 2
+        out[row[column]] += np.interp(log_levels, log_z[:, column], reached)
+
+
+def add_frailty_cdf(
+    cdf: np.ndarray, levels: np.ndarray, branch: Branch, mass: np.ndarray, target: np.ndarray
+) -> None:
+    """Add each row's mass at or below each level, over all draws, to its target row of `cdf`."""
+    z, mass = (x.reshape(len(x), -1) for x in (branch.z, mass))
+    target = np.resize(target, z.shape[1])
+    if len(z) > 1:
+        _add_interpolated(cdf, np.log(levels), np.log(z), mass, target)
+        return
+    width = len(levels) + 1
+    steps = np.bincount(target * width + np.searchsorted(levels, z[0]), mass[0], len(cdf) * width)
+    cdf += steps.reshape(-1, width).cumsum(axis=1)[:, :-1]
+
+
+def _weighted(
+    source: Source, records: Records, fineness: float | None = None
+) -> Iterator[tuple[UnitPosterior, np.ndarray]]:
+    """Each block, with its weights over (draw, unit)."""
+    require_possible(source, records)
+    weights = DrawWeights(source, records)
+    for units in posteriors(source, records, fineness=fineness, label="Reading each history"):
+        yield units, np.broadcast_to(weights.of(units.block), units.shape)
+
+
+def _affordable(source: Source, work: float) -> tuple[Source, tuple[Note, ...]]:
+    used = source.thinned(int(np.clip(3e7 / work, 20, 1000)))
+    if len(used) >= min(400, len(source)):
+        return used, ()
+    note = monte_carlo(
+        f"This uses {len(used)} of the posterior draws, so its Monte Carlo error is about "
+        f"{len(used) ** -0.5:.0%} of the uncertainty that comes from the parameters."
+    )
+    return used, (note,)
+
+
+@np.errstate(all="ignore")
+def frailty(
+    source: SourceLike, fleet: Fleet | None = None, *, probability: float = 0.9
+) -> FrailtyLaw:
     """How weak or strong each unit is, given its history. `fleet` is by default the fitted one.
 
     >>> import bayesrepair as br
@@ -99,68 +140,56 @@ def frailty(source: Any, fleet: Fleet | None = None, *, probability: float = 0.9
     >>> round(float(law.mean.sel(unit="251")), 3)  # no failure in 761 days
     0.568
     """
-    source = Draws.of(source, "frailty")
-    fleet = subjects.fleet_of(source, fleet, "frailty")
+    source = as_source(source, "frailty")
+    records = subjects.fleet_of(source, fleet, "frailty").internal
     tail = (1 - open_probability("probability", probability)) / 2
-    data = source.prepare(fleet) | {"fineness": np.array(8.0 if len(source) == 1 else 3.0)}
-    aged = "row_initial_age" in data
-    rows = len(data["row_unit"]) if aged else fleet.n_units
-    classes = source[0]._classes()
-    if classes[0].frailty._CONTINUOUS or len(source) > 1:
-        levels = _LEVELS
-    else:
-        levels = np.unique([group.frailty.level for group in classes])  # type: ignore[attr-defined]
+    ages = source.prepare(0, records).initial_ages if len(source.members) == 1 else None
+    rows, levels = records.n_units * (1 if ages is None else len(ages)), frailty_levels(source)
     if rows * len(levels) > _MOST_ENTRIES:
         raise BayesRepairError(
-            f"The whole frailty laws of {fleet.n_units:,} units are too many to hold. Pass fewer "
+            f"The whole frailty laws of {records.n_units:,} units are too many to hold. Pass fewer "
             "units as fleet=; forecast() gives every unit's mean frailty."
         )
-    draws, notes = _affordable(source, rows * len(levels) + 30 * fleet.n_failures)
-    cdf, mean = np.zeros((rows, len(levels))), np.zeros(fleet.n_units)
-    shares = np.zeros((fleet.n_units, len(classes)))
-    for present, weight in _presents(draws, fleet, data):
-        unit = present.row_unit
-        target = np.arange(rows) if aged else unit
-        mean += weight * present.frailty()
-        for i, branch in enumerate(present.branches):
-            mass = branch.weight * weight[unit]
-            shares[:, i] += present.per_unit(unit, mass.sum(axis=0))
-            if len(branch.z) > 1:
-                _add_cdf(cdf, np.log(levels), np.log(branch.z), mass, target)
-            else:
-                cdf[:, levels >= branch.z[0, 0]] += np.bincount(target, mass[0], rows)[:, None]
+    used, notes = _affordable(source, rows * len(levels) + 30 * records.n_failures)
+    cdf, mean, shares = np.zeros((rows, len(levels))), Average(), Average()
+    for block, weight in _weighted(used, records, 8.0 if len(source) == 1 else 3.0):
+        mean.add(block.frailty(), weight)
+        shares.add(np.stack([block.sum_rows(b.weight.sum(0)) for b in block.branches], -1), weight)
+        target = block.row_unit if ages is None else np.arange(rows)
+        for branch in block.branches:
+            add_frailty_cdf(cdf, levels, branch, branch.weight * weight[:, block.row_unit], target)
 
-    units = {"unit": fleet.units}
+    units = {"unit": records.units}
     joint = initial_age = None
-    if aged:
-        ages = data["row_initial_age"][: rows // fleet.n_units]
+    if ages is not None:
         coords = {**units, "initial_age": ages, "level": levels}
-        joint = xr.DataArray(cdf.reshape(fleet.n_units, len(ages), -1), coords, tuple(coords))
+        joint = xr.DataArray(cdf.reshape(records.n_units, len(ages), -1), coords, tuple(coords))
         initial_age = xr.DataArray(joint.values[..., -1] @ ages, units)
         cdf = joint.values.sum(axis=1)
 
     def level_at(share: float) -> xr.DataArray:
-        if classes[0].frailty._CONTINUOUS:
+        if any(process.continuous_frailty for process in source.processes):
             values = [np.interp(share, row, levels, left=0.0, right=np.inf) for row in cdf]
             return xr.DataArray(values, units)
         return xr.DataArray(np.append(levels, np.inf)[(cdf < share).sum(axis=1)], units)
 
-    by_class = {**units, "class": np.arange(len(classes))}
+    by_class = {**units, "class": np.arange(classes := n_classes(source))}
     return FrailtyLaw(
         probability,
-        xr.DataArray(mean, units),
+        xr.DataArray(mean.mean, units),
         level_at(0.5),
         level_at(tail),
         level_at(1 - tail),
         xr.DataArray(cdf, {**units, "level": levels}, ("unit", "level")),
-        xr.DataArray(shares, by_class, tuple(by_class)) if len(classes) > 1 else None,
+        xr.DataArray(shares.mean, by_class, tuple(by_class)) if classes > 1 else None,
         initial_age,
         joint,
         notes,
     )
 
 
-def repair_types(source: Any, fleet: Fleet | None = None) -> pd.DataFrame:
+@np.errstate(all="ignore")
+def repair_types(source: SourceLike, fleet: Fleet | None = None) -> pd.DataFrame:
     """The probability that each past repair was harmful (Combined) or perfect (Markov).
 
     There is a row for each failure. It is judged from the unit's whole history, later failures
@@ -171,36 +200,44 @@ def repair_types(source: Any, fleet: Fleet | None = None) -> pd.DataFrame:
     >>> list(br.repair_types(known, br.dataset("valve_seats")).columns)
     ['unit', 'time', 'recorded', 'p_harmful']
     """
-    source = Draws.of(source, "repair_types")
-    fleet = subjects.fleet_of(source, fleet, "repair_types")
-    repair = source.model.repair
-    if not repair._READS_TYPES:
-        raise BayesRepairError(
-            f"Under {source.model._repair_name()} repair, chance does not decide a repair's type. "
-            "repair_types is for Combined, Markov and BrownProschan."
-        )
-    data = source.prepare(fleet)
-    nodes = 40 if source[0]._classes()[0].frailty._CONTINUOUS else 1
-    draws, notes = _affordable(source, nodes * (np.sum(np.diff(data["offsets"]) ** 2) + 1.0))
-    # With an unknown initial age, the data holds a copy of each unit for each age.
-    copy = data["failure_unit"]
-    unit = data["row_unit"][copy] if "row_unit" in data else copy
-    failure = fleet._offsets[unit] + np.arange(len(copy)) - np.searchsorted(copy, copy)
-    chance = np.zeros(fleet.n_failures)
-    for present, weight in _presents(draws, fleet, data) if not fleet._repairs.all() else ():
-        for branch in present.branches:
-            assert branch.evidence.types is not None
-            each = branch.evidence.types(branch.z, branch.weight * weight[present.row_unit])
-            chance += np.bincount(failure, each, fleet.n_failures)
+    source = as_source(source, "repair_types")
+    records = subjects.fleet_of(source, fleet, "repair_types").internal
+    special = source.processes[0].repair.special_type
+    for process in source.processes:
+        if not isinstance(process.repair, RecordedTypes) or process.repair.special_type != special:
+            raise BayesRepairError(
+                f"Under {repair_name(process.model)} repair, chance does not decide a repair's "
+                "type. repair_types is for Combined, Markov and BrownProschan."
+            )
+    nodes = 40 if any(process.continuous_frailty for process in source.processes) else 1
+    gaps = np.diff(source.prepare(0, records).timeline.spells.gap_offsets)
+    used, notes = _affordable(source, nodes * (np.sum(gaps**2) + 1.0))
+    chance = Average()
+    for block, weight in () if records.repairs.all() else _weighted(used, records):
+        chance.add(_special_chance(block, records), weight[:, records.owners])
+    recorded = records.repairs
     table = pd.DataFrame(
         {
-            "unit": fleet.units[fleet._owners],
-            "time": fleet._ages,
-            "recorded": np.array(REPAIR_TYPES, dtype=object)[fleet._repairs],
-            f"p_{REPAIR_TYPES[repair._TYPE]}": np.where(
-                fleet._repairs > 0, fleet._repairs == repair._TYPE, np.clip(chance, 0, 1)
+            "unit": records.units[records.owners],
+            "time": records.ages,
+            "recorded": np.array(REPAIR_TYPES, dtype=object)[recorded],
+            f"p_{REPAIR_TYPES[special]}": np.where(
+                recorded > 0, recorded == special, np.clip(chance.mean, 0, 1)
             ),
         }
     )
     table.attrs["notes"] = notes
     return table
+
+
+def _special_chance(units: UnitPosterior, records: Records) -> np.ndarray:
+    """Over (draw, failure): the chance that its repair was not minimal."""
+    # With an unknown initial age, the data holds a copy of each unit for each age.
+    copy = units.block.data.timeline.failures.unit
+    failure = records.offsets[units.row_unit[copy]] + np.arange(len(copy)) - copy.searchsorted(copy)
+    each = xp.total(
+        branch.evidence.special_chance(branch.z, branch.weight)
+        for branch in units.branches
+        if branch.evidence.special_chance is not None
+    )
+    return xp.sum_by(each, failure, xp.size_of(records.ages))

@@ -10,16 +10,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.special import softmax
 
-from bayesrepair._errors import BayesRepairError, open_probability
-from bayesrepair._results import Result, duration, number
-from bayesrepair.fleet.fleet import MINIMAL, REPAIR_TYPES, Fleet
-from bayesrepair.inference.draws import Draws
-from bayesrepair.prediction import outlook, subjects
-from bayesrepair.prediction.average import average
-from bayesrepair.prediction.forecasts import count_interval
-from bayesrepair.prediction.present import Present
-from bayesrepair.prediction.totals import quantile
+from bayesrepair._errors import BayesRepairError, open_probability, seed_of
+from bayesrepair._notes import Note
+from bayesrepair._results import Result, sentences
+from bayesrepair._trees import pick
+from bayesrepair._wording import duration, interval, number
+from bayesrepair.fleet.records import REPAIR_TYPES, Records
+from bayesrepair.inference.draws import Source
+from bayesrepair.inference.sources import SourceLike, as_source
+from bayesrepair.model import arrays as xp
+from bayesrepair.model.repairs.capabilities import HarmByChance
+from bayesrepair.prediction import subjects
+from bayesrepair.prediction.averaging import Average
+from bayesrepair.prediction.posterior import UnitPosterior, posteriors
+from bayesrepair.prediction.predictive import predict
+from bayesrepair.prediction.subjects import CovariateValues
+from bayesrepair.prediction.totals import median_and_limits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,58 +51,41 @@ class Counts(Result):
     expected_by_repair: xr.DataArray
     rate: xr.DataArray
     mean_is_stable: bool
-    notes: tuple[str, ...]
-    _draws: Draws
-    _units: Fleet  # a new unit for each age
+    notes: tuple[Note, ...]
+    internal: tuple[Source, Records]  # the draws that were used, and a new unit for each age
 
-    def _over_draws(self, name: str, most: int, of: Callable[[Present], np.ndarray]) -> np.ndarray:
-        draws, ages = self._draws.thinned(most), np.atleast_1d(self.age.values)
-        if draws[0].repair._harm_chance(0.0) is None:
+    @np.errstate(all="ignore")
+    def _by_type(
+        self, name: str, most: int, size: int, measure: Callable[[UnitPosterior], np.ndarray]
+    ) -> np.ndarray:
+        """The mean over at most so many draws of a table of this size for each age."""
+        source, units = self.internal[0].thinned(most), self.internal[1]
+        if not all(isinstance(process.repair, HarmByChance) for process in source.processes):
             raise BayesRepairError(
                 f"{name} is for Combined, whose repairs are harmful by chance. For this model, "
                 "see expected_by_repair."
             )
-        data = draws.prepare(self._units)
-        with np.errstate(all="ignore"):
-            total = sum(of(Present.of(draws[i], data, ages)) for i in range(len(draws)))
-        return np.asarray(total / len(draws))
+        found, ages = Average(), np.atleast_1d(self.age.values)
+        for block in posteriors(source, units, ages, values_per_unit=size):
+            found.add(measure(block), source.weights[block.block.rows, None])
+        return found.mean
 
     @cached_property
     def joint_pmf(self) -> xr.DataArray:
-        """For Combined: the law over `harmful` and `minimal`. Sum over one for the other's law.
+        """For Combined: the chances over `harmful` and `minimal`. Sum over one for the other's.
 
         The table stops at 255 of each, or at 63 for a Fit, which uses 200 of its draws.
         """
-        longest = 256 if len(self._draws) == 1 else 64
+        longest = 256 if len(self.internal[0]) == 1 else 64
         size = min(longest, 2 ** int(np.ceil(np.log2(self.pmf.sizes["count"] + 1))))
-
-        def law(present: Present) -> np.ndarray:
-            table = np.zeros((len(present.horizon), size, size))
-            for baseline, futures in present.futures:
-                for unit in np.unique(futures.unit):
-                    own = futures.pick((futures.unit == unit) & (futures.weight > 1e-14))
-                    if len(own.z):
-                        table[unit] += present.model.repair._joint_law(baseline, own, size)
-            return table
-
+        table = self._by_type("joint_pmf", 200, size**2, lambda units: _joint_pmf(units, size))
         coords = {"harmful": np.arange(size), "minimal": np.arange(size)}
-        return _by_age(self.age, "joint_pmf", self._over_draws("joint_pmf", 200, law), coords)
+        return _by_age(self.age, "joint_pmf", table, coords)
 
     @cached_property
     def rate_by_repair(self) -> xr.DataArray:
         """For Combined: `rate`, split over `repair` into minimal and harmful."""
-
-        def rates(present: Present) -> np.ndarray:
-            found, repair = np.zeros((len(present.horizon), 2)), present.model.repair
-            for baseline, futures in present.futures:
-                rate = futures.weight * repair._means(baseline, futures).intensity
-                chance = repair._harm_chance(futures.state.age + futures.horizon)
-                for kind, share in enumerate((1 - chance, chance)):
-                    found[:, kind] += present.per_unit(futures.unit, rate * share)
-            found[present.unbounded] = np.inf
-            return found
-
-        values = self._over_draws("rate_by_repair", len(self._draws), rates)
+        values = self._by_type("rate_by_repair", len(self.internal[0]), 2, _rate_by_repair)
         return _by_age(self.age, "rate_by_repair", values, {"repair": ["minimal", "harmful"]})
 
     def to_frame(self) -> pd.DataFrame:
@@ -103,18 +95,43 @@ class Counts(Result):
         columns["p_no_failure"] = np.atleast_1d(self.pmf.isel(count=0))
         return pd.DataFrame(columns, index=pd.Index(np.atleast_1d(self.age), name="age"))
 
-    def _sentences(self) -> list[str]:
-        table = self.to_frame()
-        age, last = duration(table.index[-1], self._draws.time_unit), table.iloc[-1]
-        interval = count_interval(last["lower"], last["upper"], self.probability)
-        return [
-            f"By age {age}, a new unit has a median of {number(last['median'])} failures "
-            f"({interval}). The mean is {number(last['expected'])}.",
-            *self.notes,
-        ]
+
+@sentences.register
+def _about_counts(found: Counts) -> list[str]:
+    table = found.to_frame()
+    age, last = duration(table.index[-1], found.internal[0].time_unit), table.iloc[-1]
+    return [
+        f"By age {age}, a new unit has a median of {number(last['median'])} failures "
+        f"{interval(last['lower'], last['upper'], found.probability)}. The mean is "
+        f"{number(last['expected'])}.",
+        *found.notes,
+    ]
 
 
-def _ages(age: Any) -> xr.DataArray:
+def _joint_pmf(units: UnitPosterior, size: int) -> np.ndarray:
+    table = np.zeros((np.prod(units.shape), size, size))
+    for one_class in units.scenarios:
+        repair, part = pick(one_class, one_class[1].weight > 1e-14)
+        assert isinstance(repair, HarmByChance)
+        if len(part):
+            repair.add_joint_probabilities(table, part)
+    return table.reshape(*units.shape, size, size)
+
+
+def _rate_by_repair(units: UnitPosterior) -> np.ndarray:
+    found = np.zeros((*units.shape, 2))
+    for repair, part in units.scenarios:
+        assert isinstance(repair, HarmByChance)
+        rate, chance = (
+            repair.means(part).intensity,
+            repair.harm_chance(part.state.age + part.horizon),
+        )
+        found += np.stack([units.mean(part, rate * share) for share in (1 - chance, chance)], -1)
+    found[units.unbounded()] = np.inf
+    return found
+
+
+def _ages(age: ArrayLike) -> xr.DataArray:
     values = subjects.spans("age", age)
     result = xr.DataArray(values, {"age": values}, name="age")
     return result if np.ndim(age) else result[0]
@@ -129,10 +146,10 @@ def _by_age(
 
 
 def counts(
-    source: Any,
-    age: Any,
+    source: SourceLike,
+    age: ArrayLike,
     *,
-    covariates: Mapping[str, Any] | None = None,
+    covariates: CovariateValues | None = None,
     probability: float = 0.9,
     seed: int | None = None,
 ) -> Counts:
@@ -145,20 +162,18 @@ def counts(
     >>> br.counts(known, age=[100, 200]).expected.values.round(6)
     array([1., 4.])
     """
-    draws, ages = Draws.of(source, "counts"), _ages(age)
-    tail = (1 - open_probability("probability", probability)) / 2
+    source, ages = as_source(source, "counts"), _ages(age)
+    open_probability("probability", probability)
     horizon = np.atleast_1d(ages.values)
-    units = subjects.unfailed(draws, 0.0 * horizon, covariates)
-    found = average(draws, units, horizon, subjects.seed_of(seed), total=False, learn=False)
-    by_repair = {"minimal": found.expected}
-    if (special := draws.model.repair._TYPE) != MINIMAL:
-        with np.errstate(invalid="ignore"):
-            by_repair["minimal"] = np.maximum(found.expected - found.special, 0)
-        by_repair[REPAIR_TYPES[special]] = found.special
-    columns = {
-        "median": quantile(found.pmf, 0.5),
-        "lower": quantile(found.pmf, tail),
-        "upper": quantile(found.pmf, 1 - tail),
+    units = subjects.unfailed(source, 0.0 * horizon, covariates)
+    found = predict(source, units, horizon, seed_of(seed), as_fleet=False)
+    special = {REPAIR_TYPES[kind]: x for kind, x in found.special.items()}
+    with np.errstate(invalid="ignore"):
+        by_repair = {
+            "minimal": np.maximum(found.expected - xp.total(special.values()), 0),
+            **special,
+        }
+    columns = median_and_limits(found.pmf, probability) | {
         "expected": found.expected,
         "expected_error": found.error,
         "rate": found.intensity,
@@ -171,14 +186,13 @@ def counts(
         **{name: _by_age(ages, name, values) for name, values in columns.items()},
         expected_by_repair=_by_age(ages, "expected_by_repair", split, {"repair": list(by_repair)}),
         mean_is_stable=found.stable,
-        notes=(*found.notes, *subjects.beyond_data(draws, horizon)),
-        _draws=found.draws,
-        _units=units,
+        notes=(*found.notes, *subjects.beyond_data(source, horizon)),
+        internal=(found.used, units),
     )
 
 
 def mixture_failure_rate(
-    source: Any, age: Any, *, covariates: Mapping[str, Any] | None = None
+    source: SourceLike, age: ArrayLike, *, covariates: CovariateValues | None = None
 ) -> xr.DataArray:
     """The failure rate, at `age`, of the units that have not failed yet.
 
@@ -189,13 +203,10 @@ def mixture_failure_rate(
     >>> br.mixture_failure_rate(mixed, [0, 1, 3]).values
     array([1.  , 0.5 , 0.25])
     """
-    draws, ages = Draws.of(source, "mixture_failure_rate").thinned(1000), _ages(age)
-    units = subjects.unfailed(draws, np.atleast_1d(ages.values), covariates)
-    data, now = draws.prepare(units), np.zeros(units.n_units)
+    source, ages = as_source(source, "mixture_failure_rate").thinned(1000), _ages(age)
+    units, rate = subjects.unfailed(source, np.atleast_1d(ages.values), covariates), Average()
     with np.errstate(all="ignore"):
-        presents = (Present.of(draws[i], data, now) for i in range(len(draws)))
-        rate, log_survival = zip(
-            *((outlook.current_intensity(p), p.log_likelihood) for p in presents), strict=True
-        )
-    survival = np.exp(log_survival - np.max(log_survival, axis=0))
-    return _by_age(ages, "failure_rate", (rate * survival).sum(axis=0) / survival.sum(axis=0))
+        weights = softmax(source.log_likelihood(units) + np.log(source.weights[:, None]), 0)
+        for block in posteriors(source, units):
+            rate.add(block.intensity(), weights[block.block.rows])
+    return _by_age(ages, "failure_rate", rate.mean)

@@ -2,107 +2,131 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrepair.model.baselines import Baseline
-from bayesrepair.model.evidence import Futures, State
-from bayesrepair.model.repairs.base import Repair
+from bayesrepair._trees import pick
+from bayesrepair.model.evidence import UnitState
+from bayesrepair.model.rates import Rate
+from bayesrepair.model.repairs.base import RepairRule
+from bayesrepair.model.scenarios import Scenarios
 
 MOST_FAILURES = 10_000  # for one unit
 MOST_EVENTS = 30_000_000  # for one run
 
 
-class Paths(NamedTuple):
-    path: np.ndarray  # of each failure; failures are in order within a path
+class Events(NamedTuple):
+    """An element for each failure. They are in order within a path."""
+
+    path: np.ndarray
     time: np.ndarray  # since the start
     special: np.ndarray  # whether its repair was not minimal
-    age_after: np.ndarray  # the age that the baseline saw after its repair
-    final: State  # at the horizon
-    capped: np.ndarray  # the paths that were stopped before it
-    failures: np.ndarray  # of each path
-    marked: np.ndarray  # and its repairs that were not minimal
+    age: np.ndarray  # the virtual age after that repair
+    multiplier: np.ndarray  # and the factor on the baseline
+
+
+class Paths(NamedTuple):
+    """An element for each path, and the failures of them all."""
+
+    start: UnitState
+    final: UnitState  # at the horizon
+    capped: np.ndarray  # whether it was stopped before that
+    failures: np.ndarray
+    special: np.ndarray  # its repairs that were not minimal
+    events: Events
 
 
 def run(
-    repair: Repair,
-    baseline: Baseline,
-    futures: Futures,
+    repair: RepairRule[Any, Any],
+    scenarios: Scenarios[Any],
     rng: np.random.Generator,
     first: np.ndarray | None = None,
     most: int = MOST_FAILURES,
     record: bool = True,
 ) -> Paths:
-    """One path for each future. `first` replaces the unit exponential of its first failure.
+    """One path for each scenario. `first` replaces the unit exponential of its first failure.
 
     Without `record`, failures are only counted, and there is no limit on their total.
     """
-    final = State(*(np.array(field, dtype=float) for field in repair._settle(futures.state, rng)))
-    active, (now, count, marked) = np.arange(len(futures.z)), np.zeros((3, len(futures.z)))
-    capped = np.zeros(len(now), dtype=bool)
-    events = [(active[:0], now[:0], capped[:0], now[:0])]
-    recorded = 0
-    while len(active):
-        state = final.pick(active)
-        push = rng.exponential(size=len(active)) if first is None else first
-        first = None
+    size, baseline, z, horizon = len(scenarios), scenarios.baseline, scenarios.z, scenarios.horizon
+    state = start = _filled(repair.settle(scenarios.state, rng), size)
+    final, capped = start.map(np.copy), np.zeros(size, dtype=bool)
+    path, (now, failures, specials) = np.arange(size), np.zeros((3, size))
+    events, recorded = [Events(path[:0], now[:0], capped[:0], now[:0], now[:0])], 0
+    for so_far in range(most + 1):
+        # These arrays hold only the paths that are still running.
+        push = rng.exponential(size=len(path)) if so_far or first is None else first
         with np.errstate(all="ignore"):
-            wait = _wait(baseline, state.age, futures.z[active] * repair._multiplier(state), push)
-        capped[active[np.isnan(wait)]] = True
-        left = futures.horizon[active] - now[active]
-        fails = wait < left
-        final.age[active] += np.where(fails, wait, left)
-        now[active] += np.where(fails, wait, left)
-        active = active[fails]
-        recorded += record * len(active)
-        if count[active[:1]].sum() >= most or recorded > MOST_EVENTS:
-            capped[active] = True
+            wait = _wait(baseline, state.age, z * repair.multiplier(state), push)
+        capped[path[np.isnan(wait)]] = True
+        fails = wait < horizon - now
+        step = np.where(fails, wait, horizon - now)
+        state, now = replace(state, age=state.age + step), now + step
+        recorded += int(fails.sum()) if record else 0
+        if so_far == most or recorded > MOST_EVENTS:
+            capped[path[fails]], fails = True, np.zeros_like(fails)
+        if len(ended := np.flatnonzero(~fails)):
+            failures[path[ended]] = so_far
+            for name, values in vars(state).items():
+                getattr(final, name)[path[ended]] = values[ended]
+            running = repair, baseline, state, z, horizon, now, path
+            repair, baseline, state, z, horizon, now, path = pick(running, np.flatnonzero(fails))
+        if not len(path):
             break
         with np.errstate(over="ignore"):
-            mended, special = repair._mend(final.pick(active), rng)
-        for field, value in zip(final, mended, strict=True):
-            field[active] = value
-        count[active] += 1
-        marked[active] += special
-        if record:
-            special = np.broadcast_to(special, len(active))
-            events.append((active, now[active], special, final.age[active]))
-    path, time, special, age_after = map(np.concatenate, zip(*events, strict=True))
-    return Paths(path, time, special, age_after, final, capped, count, marked)
+            state, special = repair.mend(state, rng)
+            state = _filled(state, len(path))
+            specials[path] += special
+            if record:
+                special = np.broadcast_to(special, len(path))
+                factor = np.broadcast_to(repair.multiplier(state), len(path))
+                events.append(Events(path, now, special, state.age, factor))
+    joined = Events(*map(np.concatenate, zip(*events, strict=True)))
+    return Paths(start, final, capped, failures, specials, joined)
 
 
-def _wait(baseline: Baseline, age: np.ndarray, speed: np.ndarray, push: np.ndarray) -> np.ndarray:
+def _filled(state: UnitState, size: int) -> UnitState:
+    """With every field an array, where a repair may give one number for all."""
+    return state.map(lambda x: np.asarray(x, float) if np.ndim(x) else np.full(size, x, float))
+
+
+def _wait(baseline: Rate, age: np.ndarray, speed: np.ndarray, push: np.ndarray) -> np.ndarray:
     """The time in which `speed` times the baseline adds up to `push`. NaN if the age overflows."""
-    reached = baseline._cumulative(age)
-    wait = np.maximum(baseline._inverse(reached + push / speed) - age, 0.0)
+    reached = baseline.cumulative(age)
+    wait = np.maximum(baseline.inverse(reached + push / speed) - age, 0.0)
     # Repairs can raise the age so far that the sum above is lost in rounding.
     if (far := ~(reached * speed < 1e9)).any():
-        wait[far] = push[far] / speed[far] / baseline._rate(age[far])
+        wait[far] = push[far] / speed[far] / pick(baseline, far).rate(age[far])
     return np.where(np.isfinite(age), wait, np.nan)
 
 
-def chosen(
-    futures: list[tuple[Baseline, Futures]], each: int, rng: np.random.Generator
-) -> Iterator[tuple[Baseline, Futures]]:
-    """So many futures for each unit, stratified by weight. They share their unit's weight."""
-    unit = np.concatenate([part.unit for _, part in futures])
-    weight = np.concatenate([part.weight for _, part in futures])
-    mass = np.bincount(unit, weight)
+def sampled(
+    classes: Sequence[tuple[RepairRule[Any, Any], Scenarios[Any]]],
+    each: int,
+    rng: np.random.Generator,
+) -> Iterator[tuple[RepairRule[Any, Any], Scenarios[Any]]]:
+    """So many scenarios for each draw and unit, stratified by weight. They share their weight."""
+    row = np.concatenate([part.row for _, part in classes])
+    weight = np.concatenate([part.weight for _, part in classes])
+    mass = np.bincount(row, weight)
     order = np.flatnonzero(weight > 0)
-    order = order[np.argsort(unit[order], kind="stable")]
-    reached = np.cumsum(weight[order] / mass[unit[order]])
+    order = order[np.argsort(row[order], kind="stable")]
+    reached = np.cumsum(weight[order] / mass[row[order]])
     live = np.flatnonzero(mass > 0)
     slots = len(live) * each
     found = np.searchsorted(reached, (np.arange(slots) + rng.random(slots)) / each)
-    owner = np.repeat(live, each)  # rounding must not carry a pick over to the next unit
-    first, last = (np.searchsorted(unit[order], owner, side) for side in ("left", "right"))
+    # Rounding must not carry a pick over to the next row.
+    first, last = (
+        np.searchsorted(row[order], live, side).repeat(each) for side in ("left", "right")
+    )
     picks, start = order[np.clip(found, first, last - 1)], 0
-    for baseline, part in futures:
-        stop = start + len(part.unit)
-        some = part.pick(picks[(picks >= start) & (picks < stop)] - start)
+    for one_class in classes:
+        stop = start + len(one_class[1])
+        repair, some = pick(one_class, picks[(picks >= start) & (picks < stop)] - start)
         spread = some.spread + 1e-100
         z = some.z * rng.gamma(1 / spread, spread) if some.spread.any() else some.z
-        yield baseline, some._replace(weight=mass[some.unit] / each, z=z, spread=0.0 * z)
+        yield repair, replace(some, weight=mass[some.row] / each, z=z, spread=0.0 * z)
         start = stop

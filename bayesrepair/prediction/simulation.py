@@ -3,87 +3,100 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from bayesrepair._errors import BayesRepairError, whole
-from bayesrepair.fleet.fleet import MINIMAL, Fleet
-from bayesrepair.inference.draws import Draws
-from bayesrepair.model.evidence import Futures
-from bayesrepair.model.gaps import gaps_of
-from bayesrepair.model.model import Model
-from bayesrepair.model.priors import Prior
+from bayesrepair._errors import BayesRepairError, seed_of, whole
+from bayesrepair._notes import remark
+from bayesrepair._trees import pick
+from bayesrepair.fleet.fleet import SIMULATED, Fleet
+from bayesrepair.fleet.records import MINIMAL, Records
+from bayesrepair.inference.sources import SourceLike, as_source
+from bayesrepair.model.arrays import Numeric
+from bayesrepair.model.model import is_steady, model_name, typical_initial_age
+from bayesrepair.model.priors import Prior, distribution
+from bayesrepair.model.process import Process, at_draws
+from bayesrepair.model.repairs.capabilities import RecordedTypes, SteadyState
+from bayesrepair.model.scenarios import Scenarios
+from bayesrepair.model.timeline import timeline_of
 from bayesrepair.prediction import paths, subjects
+from bayesrepair.prediction.subjects import CovariateValues
 
 
-class Replicate(NamedTuple):
-    fleet: Fleet
-    capped: np.ndarray  # the units that were stopped at the cap, and so lack their later failures
+class Replicates(NamedTuple):
+    """A copy of some units for each draw in turn. Arrays are over all those units."""
+
+    records: Records
+    capped: np.ndarray  # whether it was stopped at the cap, and so lacks its later failures
     frailty: np.ndarray
     classes: np.ndarray
 
 
 def replicate(
-    model: Model, like: Fleet, rng: np.random.Generator, most: int = paths.MOST_FAILURES
-) -> Replicate:
-    """New histories under a known model, with the windows, renewals and covariates of `like`."""
-    repair, groups, size = model.repair, model._classes(), like.n_units
-    initial: Any = model._typical_initial_age()
+    process: Process, like: Records, rng: np.random.Generator, most: int = paths.MOST_FAILURES
+) -> Replicates:
+    """New histories under each draw, with the windows, renewals and covariates of `like`."""
+    model, ratio = process.model, process.rate_ratio(like).ravel()
+    draw, original = np.divmod(np.arange(len(ratio)), like.n_units)
+    like, size = like.first_failures(0 * like.counts).take(original), len(original)
+    initial: Numeric = typical_initial_age(model)
     if isinstance(model.initial_age, Prior):
-        initial = model.initial_age._law.rvs(size=size, random_state=rng)
-    spells = gaps_of(like._beginnings(np.arange(size), 0 * like._counts, like._end)._older(initial))
-    unit = spells["spell_unit"]
+        initial = distribution(model.initial_age).rvs(size=size, random_state=rng)
+    timeline = timeline_of(like.older(initial))
+    spells, unit = timeline.spells, timeline.spells.unit
     # What turns a spell's own clock into the unit's.
-    origin = np.insert(like._renewals, like._renewal_offsets[:-1], -np.broadcast_to(initial, size))
-    terms = zip(model.covariates.coef, model.covariates._design(like), strict=True)
-    ratio = np.exp(sum((coef * x for coef, x in terms), np.zeros(size)))
-    weights = np.array([group.weight for group in groups])
-    classes = rng.choice(len(groups), size, p=weights / weights.sum())
-    frailty, capped = np.empty(size), np.zeros(size, dtype=bool)
-    state = repair._new(size, rng).pick(unit)  # a unit keeps its own k or c through renewals
-    events = []
-    for i, (_, baseline, law) in enumerate(groups):
-        frailty[classes == i] = law._sample(int(np.sum(classes == i)), rng)
-        own = np.flatnonzero(classes[unit] == i)
-        z, start = (frailty * ratio)[unit[own]], state.pick(own)
-        if model._is_steady():
-            first = own == spells["first_spell"][unit[own]]
-            start = start._replace(age=np.where(first, repair._steady_age(baseline, z, rng), 0.0))
-        futures = Futures(unit[own], 0 * z, z, 0 * z, start, spells["spell_end"][own])
-        run = paths.run(repair, baseline, futures, rng, most=most)
-        capped[unit[own][run.capped]] = True
-        spell = own[run.path]
-        seen = run.time >= spells["spell_entry"][spell]
-        events.append((unit[spell][seen], (run.time + origin[spell])[seen], run.special[seen]))
+    origin = np.insert(like.renewals, like.renewal_offsets[:-1], -np.broadcast_to(initial, size))
+    shares = np.cumsum([np.zeros(size) + at_draws(c.share, draw) for c in process.classes], axis=0)
+    classes = np.sum(shares / shares[-1] <= rng.random(size), axis=0)
+    frailty, capped, events = np.empty(size), np.zeros(size, dtype=bool), []
+    # A unit keeps its own k or c through renewals.
+    new = at_draws(process.repair, draw).new_state(size, rng).map(lambda x: np.zeros(size) + x)
+    for i, group in enumerate(process.classes):
+        members = classes == i
+        frailty[members] = at_draws(group.frailty, draw[members]).sample(int(members.sum()), rng)
+        spell = np.flatnonzero(members[unit])
+        own, z, state = unit[spell], (frailty * ratio)[unit[spell]], pick(new, unit[spell])
+        repair, baseline = at_draws((process.repair, group.baseline), draw[own])
+        if is_steady(model) and isinstance(repair, SteadyState):
+            first = spell == timeline.units.first_spell[own]
+            state = replace(state, age=np.where(first, repair.steady_age(baseline, z, rng), 0.0))
+        each = Scenarios(draw[own], own, 0 * z, z, 0 * z, state, spells.end[spell], baseline)
+        run = paths.run(repair, each, rng, most=most)
+        capped[own[run.capped]] = True
+        spell, time = spell[run.events.path], run.events.time
+        made = unit[spell], time + origin[spell], run.events.special
+        events.append(pick(made, time >= spells.entry[spell]))
     owner, ages, special = map(np.concatenate, zip(*events, strict=True))
-    made = Fleet._build(
+    types = np.where(special, process.repair.special_type, MINIMAL)
+    records = Records.build(
         like.units,
-        like._end,
+        like.end,
         owner,
-        np.clip(ages, like._entry[owner], like._end[owner]),
-        entry=like._entry,
-        repairs=np.where(special, repair._TYPE, MINIMAL) if repair._READS_TYPES else None,
-        covariates=like._covariates,
-        time_unit=like.time_unit,
-        notes=(f"Simulated from: {model._name()}.",),
+        np.clip(ages, like.entry[owner], like.end[owner]),
+        entry=like.entry,
+        repairs=types if isinstance(process.repair, RecordedTypes) else None,
+        renewal_unit=like.renewal_owners,
+        renewals=like.renewals,
+        covariates=like.covariates,
     )
-    made = replace(made, _renewals=like._renewals, _renewal_offsets=like._renewal_offsets)
-    return Replicate(made, capped, frailty, classes)
+    return Replicates(records, capped, frailty, classes)
 
 
-def without_types(fleet: Fleet) -> Fleet:
-    return replace(fleet, _repairs=0 * fleet._repairs)
+def without_types(records: Records) -> Records:
+    """With no repair type on record."""
+    return replace(records, repairs=0 * records.repairs)
 
 
 def simulate(
-    source: Any,
+    source: SourceLike,
     units: int | None = None,
-    until: Any = None,
+    until: ArrayLike | None = None,
     *,
     seed: int | None = None,
-    entry: Any = 0,
-    covariates: Any = None,
+    entry: ArrayLike = 0,
+    covariates: CovariateValues | None = None,
     like: Fleet | None = None,
     record_repairs: bool = True,
     record_frailty: bool = False,
@@ -102,31 +115,33 @@ def simulate(
     >>> br.simulate(known, units=50, until=600, seed=1).n_units
     50
     """
-    draws = Draws.of(source, "simulate")
+    source = as_source(source, "simulate")
     if units is None and until is None and covariates is None and not np.any(entry):
-        if like is None and draws.fleet is None:
+        if like is None and source.fleet is None:
             raise BayesRepairError("simulate needs units= and until=, or a fleet as like=.")
-        like = subjects.fleet_of(draws, like, "simulate")
+        like = subjects.fleet_of(source, like, "simulate")
     elif like is not None or units is None or until is None:
         raise BayesRepairError("simulate needs both units= and until=, or else like= alone.")
     else:
         if (size := whole("units", units, 1)) > paths.MOST_EVENTS:
             raise BayesRepairError(f"simulate makes at most {paths.MOST_EVENTS:,} units.")
-        like = subjects.unfailed(draws, subjects.spans("until", until, size), covariates)
-        like = replace(like, _entry=subjects.spans("entry", entry, size))
-        if (like._entry >= like._end).any():
+        new = subjects.unfailed(source, subjects.spans("until", until, size), covariates)
+        like = Fleet(replace(new, entry=subjects.spans("entry", entry, size)), source.time_unit)
+        if (like.internal.watched <= 0).any():
             raise BayesRepairError("until must be later than entry, which is 0 unless given.")
-    rng = np.random.default_rng(subjects.seed_of(seed))
-    model = draws[int(rng.integers(len(draws)))]
-    made = replicate(model, like, rng, whole("max_failures", max_failures, 1))
+    rng = np.random.default_rng(seed_of(seed))
+    alike = source if len(source.members) == 1 else source.thinned(10_000)  # in weight
+    process = alike.pick(np.array([rng.integers(len(alike))])).processes[0]
+    made = replicate(process, like.internal, rng, whole("max_failures", max_failures, 1))
     if made.capped.any():
         raise BayesRepairError(
             f"Unit {like.units[made.capped][0]} passed the cap of {max_failures:,} failures, or "
             f"the fleet that of {paths.MOST_EVENTS:,}: under this model, failures run away. Stop "
             "at an earlier age, or raise max_failures."
         )
-    fleet = made.fleet if record_repairs else without_types(made.fleet)
+    records = made.records if record_repairs else without_types(made.records)
     if record_frailty:
-        truth = fleet._covariates.assign(true_frailty=made.frailty, true_class=made.classes)
-        fleet = replace(fleet, _covariates=truth)
-    return fleet
+        truth = records.covariates.assign(true_frailty=made.frailty, true_class=made.classes)
+        records = replace(records, covariates=truth)
+    note = remark(f"Simulated from: {model_name(process.model)}.", SIMULATED)
+    return Fleet(records, like.time_unit, (note,))

@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from bayesrepair._errors import BayesRepairError, non_negative, whole
-from bayesrepair._results import duration
-from bayesrepair.fleet.fleet import Fleet
-from bayesrepair.inference.draws import Draws
-from bayesrepair.inference.sampling import DEFAULT_SEED
-from bayesrepair.model.gaps import gaps_of
-from bayesrepair.model.likelihood import require_fleet
+from bayesrepair._errors import BayesRepairError, non_negative
+from bayesrepair._notes import Note
+from bayesrepair._wording import duration
+from bayesrepair.fleet.fleet import Fleet, require_fleet
+from bayesrepair.fleet.records import Records
+from bayesrepair.inference.draws import Source
+from bayesrepair.model.repairs.capabilities import RenewalCycle
+from bayesrepair.model.timeline import timeline_of
+
+BEYOND_DATA = "beyond-data"  # the code of a note that an answer extrapolates
+# By name: the value of each covariate for new units, or a list of one for each unit.
+CovariateValues: TypeAlias = Mapping[str, ArrayLike | Sequence[object]] | pd.DataFrame
 
 
-def seed_of(seed: int | None) -> int:
-    return DEFAULT_SEED if seed is None else whole("seed", seed)
-
-
-def spans(name: str, value: Any, size: int | None = None) -> np.ndarray:
+def spans(name: str, value: ArrayLike, size: int | None = None) -> np.ndarray:
     """One or several ages or durations as a vector: `size` of them, if that is given."""
     values = np.asarray(value)
     if values.dtype.kind not in "iuf" or values.ndim > 1 or not values.size:
@@ -33,16 +35,16 @@ def spans(name: str, value: Any, size: int | None = None) -> np.ndarray:
     return np.array(np.broadcast_to(values, size or values.size), dtype=float)
 
 
-def fleet_of(draws: Draws, fleet: Fleet | None, purpose: str) -> Fleet:
+def fleet_of(source: Source, fleet: Fleet | None, purpose: str) -> Fleet:
     """The fleet given, or else the fitted one."""
     if fleet is None:
-        if draws.fleet is None:
+        if source.fleet is None:
             raise BayesRepairError(
                 f"{purpose} needs the units' histories: with a known model, pass fleet=. For a new "
                 "unit, use counts()."
             )
-        return draws.fleet
-    ours, theirs = draws.time_unit, require_fleet(fleet).time_unit
+        return source.fleet
+    ours, theirs = source.time_unit, require_fleet(fleet).time_unit
     if ours and theirs and ours != theirs:
         raise BayesRepairError(
             f"The fit is in {ours} and these units are in {theirs}. Convert their ages to {ours}."
@@ -50,45 +52,51 @@ def fleet_of(draws: Draws, fleet: Fleet | None, purpose: str) -> Fleet:
     return fleet
 
 
-def unfailed(draws: Draws, ages: np.ndarray, covariates: Any = None) -> Fleet:
+def covariate_names(source: Source) -> list[str]:
+    """Those that any of its models uses."""
+    return list(dict.fromkeys(name for model in source.models for name in model.covariates))
+
+
+def unfailed(source: Source, ages: np.ndarray, covariates: CovariateValues | None) -> Records:
     """Units that have reached these ages with no failure. At age 0 they are new."""
     if covariates is not None and not isinstance(covariates, (Mapping, pd.DataFrame)):
         raise BayesRepairError(
             f"covariates must map each name to its value, unlike {covariates!r}."
         )
-    columns = {} if covariates is None else dict(covariates.items())
-    if unused := [name for name in columns if name not in list(draws.model.covariates)]:
-        raise BayesRepairError(
-            f"The model has no covariate {unused[0]!r}; it has {list(draws.model.covariates)}."
-        )
-    for name, values in columns.items():
-        if np.ndim(values) and len(values) != len(ages):
+    known, columns = covariate_names(source), {}
+    for name, given in () if covariates is None else covariates.items():
+        values = np.array(given, dtype=object)
+        if name not in known:
+            raise BayesRepairError(f"The model has no covariate {name!r}; it has {known}.")
+        if values.ndim and len(values) != len(ages):
             raise BayesRepairError(f"Covariate {name!r} needs one value, or {len(ages)}.")
-        columns[name] = list(values) if np.ndim(values) else values
-    return Fleet._build(
-        np.arange(1, len(ages) + 1).astype(str),
-        ages,
-        np.zeros(0, int),
-        np.zeros(0),
-        covariates=pd.DataFrame(columns, index=pd.RangeIndex(len(ages))),
-        time_unit=draws.time_unit,
-    )
+        columns[name] = values.tolist()
+    names, table = np.arange(1, len(ages) + 1).astype(str), pd.DataFrame(columns, range(len(ages)))
+    return Records.build(names, ages, np.zeros(0, int), np.zeros(0), covariates=table)
 
 
-def observed_age(draws: Draws) -> float | None:
+def new_unit(source: Source, covariates: CovariateValues | None) -> Records:
+    """One unit of age 0."""
+    return unfailed(source, np.zeros(1), covariates)
+
+
+def observed_age(source: Source) -> float | None:
     """The oldest age, from new or from a preventive renewal, that the fitted data reaches."""
-    return None if draws.fleet is None else float(gaps_of(draws.fleet)["spell_end"].max())
+    if source.fleet is None:
+        return None
+    records = source.fleet.internal
+    return float((timeline_of(records).spells.end if len(records.renewals) else records.end).max())
 
 
-def beyond_data(draws: Draws, ages: np.ndarray) -> list[str]:
+def beyond_data(source: Source, ages: np.ndarray) -> list[Note]:
     """A note, if an answer reaches past the oldest age that was fitted."""
-    if (oldest := observed_age(draws)) is None or ages.max() <= oldest:
+    if (oldest := observed_age(source)) is None or ages.max() <= oldest:
         return []
-    some = draws.thinned(20)
-    stays = (some[i].repair._stay() for i in range(len(some)))
-    if all(stay is not None and stay[1] < 0.7 for stay in stays):
+    repairs = [process.repair for process in source.thinned(20).processes]
+    if all(isinstance(x, RenewalCycle) and np.all(x.stay_chances()[1] < 0.7) for x in repairs):
         return []  # frequent perfect repairs bring the age back into the data
-    return [
-        f"This reaches an age of {duration(ages.max(), draws.time_unit)}, and no unit was watched "
-        f"past {duration(oldest, draws.time_unit)}. Beyond that, it rests on the model's form."
-    ]
+    text = (
+        f"This reaches an age of {duration(ages.max(), source.time_unit)}, and no unit was watched "
+        f"past {duration(oldest, source.time_unit)}. Beyond that, it rests on the model's form."
+    )
+    return [Note(text, BEYOND_DATA)]

@@ -1,15 +1,17 @@
-"""The law of a fleet's total under one known model, and quantiles of count laws."""
+"""The distribution of a fleet's total under each draw, and quantiles of counts."""
 
 from __future__ import annotations
 
+import numba
 import numpy as np
-from scipy import fft, special
+from scipy import fft
 
 from bayesrepair.model.arrays import jit
+from bayesrepair.prediction.averaging import padded
 
-EXACT_UNITS = 4000  # the largest fleet whose laws are convolved
+EXACT_UNITS = 4000  # the largest fleet whose distributions are convolved
 _LONGEST = 2**22
-_SHORT, _BATCH = 128, 64  # so many laws this short convolve faster directly than by transform
+_SHORT, _BATCH = 128, 64  # so many rows this short convolve faster directly than by transform
 
 
 def trimmed(pmf: np.ndarray, tolerance: float) -> np.ndarray:
@@ -19,51 +21,75 @@ def trimmed(pmf: np.ndarray, tolerance: float) -> np.ndarray:
 
 
 def total_pmf(pmf: np.ndarray) -> np.ndarray:
-    """The law of the sum of the rows' counts. What lies beyond any row's table stays beyond."""
-    if len(pmf) > EXACT_UNITS and (approximate := _by_moments(pmf)) is not None:
-        return approximate
-    if pmf.shape[1] <= _SHORT:
+    """From (draw, unit, count) to (draw, total). What is beyond any unit's table stays beyond."""
+    if pmf.shape[1] <= EXACT_UNITS:
+        return _convolved(pmf)
+    totals = [_convolved(one[None])[0] if (x := _by_moments(one)) is None else x for one in pmf]
+    return np.array([padded(total, max(map(len, totals))) for total in totals])
+
+
+def _convolved(pmf: np.ndarray) -> np.ndarray:
+    if pmf.shape[2] <= _SHORT:
         pmf = _in_batches(np.ascontiguousarray(pmf))
-    while len(pmf) > 1:
-        pmf = trimmed(pmf, 1e-14)[:, :_LONGEST]
-        if len(pmf) % 2:
-            pmf = np.vstack([pmf, np.eye(1, pmf.shape[1])])
-        length = 2 * pmf.shape[1] - 1
+    while pmf.shape[1] > 1:
+        pmf = trimmed(pmf, 1e-14)[..., :_LONGEST]
+        if pmf.shape[1] % 2:
+            pmf = np.pad(pmf, [(0, 0), (0, 1), (0, 0)])
+            pmf[:, -1, 0] = 1.0
+        length = 2 * pmf.shape[2] - 1
         size = fft.next_fast_len(length, real=True)
         transformed = fft.rfft(pmf, size)
-        pmf = fft.irfft(transformed[::2] * transformed[1::2], size)[:, :length]
+        pmf = fft.irfft(transformed[:, ::2] * transformed[:, 1::2], size)[..., :length]
         pmf[pmf < 1e-16] = 0.0  # the transform's rounding
-    return pmf[0]
+    return pmf[:, 0]
 
 
 @jit
 def _in_batches(pmf: np.ndarray) -> np.ndarray:
-    """Fewer rows with the same total: each is the direct convolution of a batch of them."""
-    out = np.zeros((-(-len(pmf) // _BATCH), _BATCH * (pmf.shape[1] - 1) + 1))
-    longest = 1
-    for row in range(len(out)):
-        total, length = out[row], 1
-        total[0] = 1.0
-        for law in pmf[row * _BATCH : (row + 1) * _BATCH]:
-            size = len(law)
-            while size > 1 and law[size - 1] < 1e-18:
-                size -= 1
-            for i in range(length - 1, -1, -1):
-                mass, total[i] = total[i], 0.0
-                if mass > 1e-30:
-                    for j in range(size):
-                        total[i + j] += mass * law[j]
-            length += size - 1
-            while length > 1 and total[length - 1] < 1e-20:
-                length -= 1
-                total[length] = 0.0
-        longest = max(longest, length)
-    return out[:, :longest]
+    """Fewer units with the same total: each is the direct convolution of a batch of them."""
+    draws, units, counts = pmf.shape
+    room, longest = min(units, _BATCH) * (counts - 1) + 1, 1
+    out, total, after = np.zeros((draws, -(-units // _BATCH), room)), np.empty(room), np.empty(room)
+    for draw in range(draws):
+        for batch in range(out.shape[1]):
+            total[0], low, high = 1.0, 0, 1  # it is negligible outside low to high
+            for unit in range(batch * _BATCH, min((batch + 1) * _BATCH, units)):
+                own, size = pmf[draw, unit], counts
+                while size > 1 and own[size - 1] < 1e-18:
+                    size -= 1
+                after[low : high + size - 1] = 0.0
+                for count in range(size):
+                    source, target, chance = total[low:high], after[low + count :], own[count]
+                    for i in range(len(source)):
+                        target[i] += chance * source[i]
+                total, after, high = after, total, high + size - 1
+                while high > low + 1 and total[high - 1] < 1e-20:
+                    high -= 1
+                while low < high - 1 and total[low] < 1e-30:
+                    low += 1
+            for i in range(low, high):
+                out[draw, batch, i] = total[i]
+            longest = max(longest, high)
+    return out[:, :, :longest]
+
+
+@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})  # so that the sums run in parallel lanes
+def _moments(pmf: np.ndarray) -> np.ndarray:
+    """Each row's sums of probability × count to the powers 0 to 3."""
+    out, counts = np.empty((4, len(pmf))), np.arange(float(pmf.shape[1]))
+    for row in range(len(pmf)):
+        own, mass, first, second, third = pmf[row], 0.0, 0.0, 0.0, 0.0
+        for i in range(len(own)):
+            term = own[i] * counts[i]
+            mass, first = mass + own[i], first + term
+            second, third = second + term * counts[i], third + term * counts[i] * counts[i]
+        out[0, row], out[1, row], out[2, row], out[3, row] = mass, first, second, third
+    return out
 
 
 def _by_moments(pmf: np.ndarray) -> np.ndarray | None:
-    """A shifted gamma law with the total's first three cumulants, if that is close to normal."""
-    mass, first, second, third = (pmf @ np.arange(pmf.shape[1])[:, None] ** np.arange(4.0)).T
+    """A shifted gamma with the total's first three cumulants, if that is close to normal."""
+    mass, first, second, third = _moments(np.ascontiguousarray(pmf))
     if not mass.min() > 0:
         return np.zeros(1)
     first, second, third = first / mass, second / mass, third / mass
@@ -73,9 +99,11 @@ def _by_moments(pmf: np.ndarray) -> np.ndarray | None:
         return None
     deviation, shape = np.sqrt(variance - 1 / 12), 4 / skew**2
     start, stop = int(max(mean - 9 * deviation, 0)), int(mean + 11 * deviation)
-    edges = (np.arange(start, stop + 1) - 0.5 - mean) / deviation
-    reached = special.gammainc(shape, np.maximum(shape + np.sqrt(shape) * edges, 0))
-    return np.concatenate([np.zeros(start), np.diff(reached)]) * np.prod(np.minimum(mass, 1))
+    # Simpson's rule over each count's cell, which is a twentieth of a deviation wide at most.
+    steps = (np.arange(2 * start, 2 * stop + 1) / 2 - 0.5 - mean) / (deviation * np.sqrt(shape))
+    density = np.exp((shape - 1) * np.log1p(np.maximum(steps, 1e-12 - 1)) - shape * steps)
+    cells = density[:-1:2] + 4 * density[1::2] + density[2::2]
+    return np.concatenate([np.zeros(start), cells * (np.prod(np.minimum(mass, 1)) / cells.sum())])
 
 
 def quantile(pmf: np.ndarray, probability: float) -> np.ndarray:
@@ -84,9 +112,8 @@ def quantile(pmf: np.ndarray, probability: float) -> np.ndarray:
     return np.where(below < pmf.shape[-1], below, np.inf)
 
 
-def added(total: np.ndarray, more: np.ndarray) -> np.ndarray:
-    """The sum of two tables that may differ in length. It may reuse `total`."""
-    if (short := more.shape[-1] - total.shape[-1]) > 0:
-        total = np.pad(total, [(0, 0)] * (total.ndim - 1) + [(0, short)])
-    total[..., : more.shape[-1]] += more
-    return total
+def median_and_limits(pmf: np.ndarray, probability: float) -> dict[str, np.ndarray]:
+    """The `median`, and the `lower` and `upper` ends of an equal-tailed interval."""
+    tail = (1 - probability) / 2
+    levels = {"median": 0.5, "lower": tail, "upper": 1 - tail}
+    return {name: quantile(pmf, level) for name, level in levels.items()}

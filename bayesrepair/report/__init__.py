@@ -1,1 +1,1 @@
-"""Layer 5: plots and the HTML page. It computes nothing of its own."""
+"""Layer 6: plots, the HTML page and the files beside it. It computes nothing of its own."""

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesrepair._results import percent
+from bayesrepair._errors import require
+from bayesrepair._wording import percent
 from bayesrepair.checks.backtesting import Backtest
 from bayesrepair.checks.model_check import Check
 from bayesrepair.report import style
-from bayesrepair.report.model_plots import require
 
 
 def residuals(result: Check, *, ax: Axes | None = None) -> Figure:
@@ -32,7 +32,7 @@ def residuals(result: Check, *, ax: Axes | None = None) -> Figure:
     ax.step(
         gaps, observed, where="post", color=style.INK, linewidth=1.8, label="Observed", zorder=3
     )
-    ax.plot([0, reach], [0, reach], **style.line(1) | {"color": style.BLUE}, label="Model")
+    ax.plot([0, reach], [0, reach], **style.line(1, color=style.BLUE), label="Model")
     style.band(ax, gaps, lower, upper, f"{percent(result.probability)} band")
     ax.set_xlim(left=0)
     ax.set_ylim(0, 1.25 * max(reach, observed[-1]))

@@ -9,14 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from bayesrepair._results import number, percent
-from bayesrepair.decisions.burn_in import BurnIn
-from bayesrepair.decisions.burn_in_duration import BurnInDuration
+from bayesrepair._errors import require
+from bayesrepair._wording import duration, number, percent
+from bayesrepair.decisions.burn_in.results import BurnIn, BurnInDuration
 from bayesrepair.decisions.repair_policy import RepairPolicy
-from bayesrepair.decisions.replacement import Replacement
+from bayesrepair.decisions.replacement.result import Replacement
 from bayesrepair.decisions.spares import Spares
 from bayesrepair.report import style
-from bayesrepair.report.model_plots import require
 
 _MARK: Any = {"linestyle": "none", "markersize": 7, "zorder": 5, "clip_on": False}
 _ADVISED: Any = _MARK | {"marker": "o", "color": style.INK}
@@ -63,7 +62,7 @@ def burn_in(result: BurnIn, *, ax: Axes | None = None) -> Figure:
     ax.axhline(result.confidence, **style.line(1), label=f"Needed: {percent(result.confidence)}")
     _shares(ax)
     style.whole_ticks(ax.xaxis)
-    test = f"{number(result.duration, 4)} {result.time_unit or 'time units'}"
+    test = duration(result.duration, result.time_unit)
     style.finish(ax, f"Failures in a test of {test}", "Probability")
     return figure
 
@@ -167,6 +166,6 @@ def spares(result: Spares, *, ax: Axes | None = None) -> Figure:
         ax.plot(result.stock, result.coverage, **_ADVISED, label=f"Stock: {result.stock:,}")
     _shares(ax)
     style.whole_ticks(ax.xaxis)
-    horizon = f"{number(result.horizon, 4)} {result.time_unit or 'time units'}"
+    horizon = duration(result.horizon, result.time_unit)
     style.finish(ax, "Spares in stock", f"Chance of lasting {horizon}")
     return figure

@@ -9,13 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesrepair._errors import whole
-from bayesrepair._results import percent
+from bayesrepair._wording import percent
 from bayesrepair.checks import mean_cumulative
 from bayesrepair.checks.mean_cumulative import MeanCumulative
 from bayesrepair.checks.replicates import Band, predictive_mcf
-from bayesrepair.fleet.fleet import HARMFUL, MINIMAL, PERFECT, UNRECORDED, Fleet, owners_of
-from bayesrepair.inference.draws import Draws
-from bayesrepair.model.likelihood import require_fleet
+from bayesrepair.fleet.fleet import Fleet, require_fleet
+from bayesrepair.fleet.records import HARMFUL, MINIMAL, PERFECT, UNRECORDED
+from bayesrepair.inference.result import Fit
+from bayesrepair.inference.sources import SourceLike, as_source
 from bayesrepair.prediction import subjects
 from bayesrepair.report import style
 
@@ -32,7 +33,7 @@ _MARKS = {
 
 
 def mcf(
-    source: Any,
+    source: SourceLike | Fleet | MeanCumulative,
     fleet: Fleet | None = None,
     *,
     probability: float = 0.9,
@@ -52,7 +53,7 @@ def mcf(
         return mcf_over_band(source, None, ax)
     band = None
     if not isinstance(source, Fleet):
-        draws = Draws.of(source, "plot.mcf")
+        draws = as_source(source, "plot.mcf")
         source = subjects.fleet_of(draws, fleet, "plot.mcf")
         band = predictive_mcf(draws, source, probability=probability, seed=seed)
     return mcf_over_band(mean_cumulative.mcf(source, probability=probability), band, ax)
@@ -79,7 +80,7 @@ def mcf_over_band(observed: MeanCumulative, band: Band | None, ax: Axes | None =
         steps("upper", **dotted)
     if band is not None:
         at = band.median["age"]
-        ax.plot(at, band.median, **style.line(1) | {"color": style.BLUE}, label="Model's median")
+        ax.plot(at, band.median, **style.line(1, color=style.BLUE), label="Model's median")
         style.band(ax, at, band.lower, band.upper, f"Model's {percent(band.probability)} band")
     # A band that runs away must not flatten the record.
     ax.set_ylim(0, min(ax.get_ylim()[1], 3 * np.max(table["mean"].to_numpy(), initial=0) or np.inf))
@@ -88,7 +89,7 @@ def mcf_over_band(observed: MeanCumulative, band: Band | None, ax: Axes | None =
     return figure
 
 
-def events(fleet: Any, *, most: int = MOST_UNITS, ax: Axes | None = None) -> Figure:
+def events(fleet: Fleet | Fit, *, most: int = MOST_UNITS, ax: Axes | None = None) -> Figure:
     """A line for each unit of a Fleet or a Fit, with a mark at each failure.
 
     Of more than `most` units it shows a random sample, the same each time, and says so.
@@ -100,19 +101,19 @@ def events(fleet: Any, *, most: int = MOST_UNITS, ax: Axes | None = None) -> Fig
     fleet = require_fleet(getattr(fleet, "fleet", fleet))
     size = min(whole("most", most, 1), fleet.n_units)
     chosen = np.sort(np.random.default_rng(0).choice(fleet.n_units, size, replace=False))[::-1]
-    shown = fleet._take(chosen[np.argsort(fleet._end[chosen], kind="stable")])
+    shown = fleet.internal.take(chosen[np.argsort(fleet.internal.end[chosen], kind="stable")])
     figure, ax = style.canvas(ax, (style.SIZE[0], min(3.6, 1.4 + 0.2 * size)))
     rows, marker_size = np.arange(1, size + 1), 5 if size <= _MOST_NAMES else 3.4
-    ax.hlines(rows, shown._entry, shown._end, color="#a3acb7", linewidth=1, label="Watched")
-    crowded = shown.n_failures + len(shown._renewals) > _MOST_MARKS
+    ax.hlines(rows, shown.entry, shown.end, color="#a3acb7", linewidth=1, label="Watched")
+    crowded = shown.n_failures + len(shown.renewals) > _MOST_MARKS
     look: Any = {"linestyle": "", "rasterized": crowded, "clip_on": False}
-    for kind in np.unique(shown._repairs):
-        own, (label, marker, colour) = shown._repairs == kind, _MARKS[kind]
+    for kind in np.unique(shown.repairs):
+        own, (label, marker, colour) = shown.repairs == kind, _MARKS[kind]
         edge: Any = {"mfc": colour, "mec": style.INK, "mew": 0.5 * (not crowded or kind == MINIMAL)}
-        at = shown._ages[own], rows[shown._owners[own]]
+        at = shown.ages[own], rows[shown.owners[own]]
         ax.plot(*at, marker=marker, markersize=marker_size, label=label, **edge, **look)
-    if len(shown._renewals):
-        at = shown._renewals, rows[owners_of(shown._renewal_offsets)]
+    if len(shown.renewals):
+        at = shown.renewals, rows[shown.renewal_owners]
         ax.plot(*at, marker="|", color=style.INK, label="Renewal", **look)
     if size <= _MOST_NAMES:
         ax.set_yticks(rows, [style.label(name, 14) for name in shown.units], parse_math=False)

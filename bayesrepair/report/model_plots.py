@@ -2,31 +2,24 @@
 
 from __future__ import annotations
 
-from typing import TypeVar
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesrepair._errors import BayesRepairError
-from bayesrepair._results import duration, percent
-from bayesrepair.checks.comparison import Comparison
+from bayesrepair._errors import require
+from bayesrepair._wording import percent
+from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.inference.result import Fit
-from bayesrepair.prediction.forecasts import Forecast
+from bayesrepair.model.model import prior_draws
+from bayesrepair.model.parts import parameters_of
+from bayesrepair.prediction.forecasts import Forecast, period_of
 from bayesrepair.prediction.totals import quantile
 from bayesrepair.report import style, words
 
-T = TypeVar("T")
 MOST_PANELS = 12
 _MOST_BARS = 100
 _MID_BLUE = "#4f88c2"  # light enough for a black line to show on it
 _PRIOR_DRAWS = 100_000
-
-
-def require(result: object, kind: type[T], maker: str) -> T:
-    if not isinstance(result, kind):
-        raise BayesRepairError(f"Expected the result of {maker}(), not {type(result).__name__}.")
-    return result
 
 
 def forecast(result: Forecast, *, ax: Axes | None = None) -> Figure:
@@ -59,12 +52,8 @@ def forecast(result: Forecast, *, ax: Axes | None = None) -> Figure:
         style.whole_ticks(ax.xaxis)
     else:
         ax.text(0.5, 0.5, "Too many failures to compute", ha="center", transform=ax.transAxes)
-    period = "over the units' horizons"
-    if isinstance(result.horizon, float):
-        unit = result.fleet.time_unit or result._source.time_unit
-        period = f"in the next {duration(result.horizon, unit)}"
     each = "Chance (%)" if step == 1 else f"Chance (% in each bar of {step:,})"
-    style.finish(ax, f"Failures {period}", each)
+    style.finish(ax, f"Failures {period_of(result)}", each)
     return figure
 
 
@@ -78,11 +67,11 @@ def parameters(fit: Fit) -> Figure:
     >>> [ax.get_xlabel() for ax in br.plot.parameters(fit).axes]
     ['shape (no unit)', 'scale (days)']
     """
-    values = require(fit, Fit, "fit")._values
-    unknown = [parameter for parameter in fit.model._parameters() if parameter.name in values]
+    values = require(fit, Fit, "fit").internal.values
+    unknown = [parameter for parameter in parameters_of(fit.model) if parameter.name in values]
     shown = sorted(unknown, key=lambda parameter: parameter.field == "coef")[:MOST_PANELS]
     with np.errstate(all="ignore"):
-        priors = fit.model._prior_draws(_PRIOR_DRAWS, np.random.default_rng(0))
+        priors = prior_draws(fit.model, _PRIOR_DRAWS, np.random.default_rng(0))
     columns = min(2, len(shown))
     rows = -(-len(shown) // columns)
     figure = style.new_figure((style.SIZE[0], 0.4 + 1.55 * rows))
@@ -112,7 +101,7 @@ def _densities(ax: Axes, posterior: np.ndarray, prior: np.ndarray) -> None:
         edges = np.arange(np.floor(low) - 0.5, np.ceil(high) + step, step)
     ours, theirs = (np.histogram(x, edges)[0] / len(x) for x in (posterior, prior))
     ax.stairs(ours, edges, fill=True, color=style.PALE, label="Posterior", lw=1, ec=style.BLUE)
-    ax.stairs(theirs, edges, baseline=None, **style.line(1) | {"linewidth": 1.3}, label="Prior")
+    ax.stairs(theirs, edges, baseline=None, **style.line(1, linewidth=1.3), label="Prior")
     ax.set_yticks([])
     style.few_ticks(ax.xaxis, integer=posterior.dtype.kind == "i")
 

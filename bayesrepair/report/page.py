@@ -12,20 +12,21 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from bayesrepair._errors import BayesRepairError, open_probability, positive
+from bayesrepair._errors import BayesRepairError, open_probability, positive, require, seed_of
 from bayesrepair._files import require_writable, write_text
+from bayesrepair._notes import Severity
 from bayesrepair._progress import working
-from bayesrepair._results import Result
+from bayesrepair._results import Result, snake_case
+from bayesrepair.analysis.assessment import Assessment
+from bayesrepair.analysis.reservations import reservations
 from bayesrepair.checks import backtesting, model_check
-from bayesrepair.checks.comparison import Comparison
+from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.fleet.fleet import Fleet
-from bayesrepair.inference.draws import Draws
 from bayesrepair.inference.result import Fit
+from bayesrepair.inference.sources import as_source
 from bayesrepair.model.model import Model
 from bayesrepair.prediction import subjects
-from bayesrepair.report import answer, decision_plots, words
-from bayesrepair.report.contents import Contents
-from bayesrepair.report.model_plots import require
+from bayesrepair.report import answer, decision_plots
 from bayesrepair.report.sections import sections
 
 # Control characters, lone surrogates, and the marks that would turn the text around them backward.
@@ -63,7 +64,7 @@ def report(
     True
     """
     draws, target, chosen = (
-        Draws.of(source, "report"),
+        as_source(source, "report"),
         require_writable(path),
         _decisions(decisions),
     )
@@ -79,7 +80,7 @@ def report(
             "With a known model, a report needs the units' histories or a decision to show."
         )
     horizon = None if horizon is None else positive("horizon", horizon)
-    probability, seed = open_probability("probability", probability), subjects.seed_of(seed)
+    probability, seed = open_probability("probability", probability), seed_of(seed)
     if comparison is not None:
         _require_among(source, require(comparison, Comparison, "compare"))
     shared: Any = {"probability": probability, "seed": seed}
@@ -89,7 +90,7 @@ def report(
         backtest = backtesting.backtest(source, **shared)
     if check is True:
         check = fleet is not None and model_check.check(source, fleet, **shared)
-    contents = Contents(
+    case = Assessment(
         source,
         fleet,
         horizon,
@@ -100,16 +101,14 @@ def report(
         decisions=chosen,
         **shared,
     )
-    write_text(target, render(contents))
+    write_text(target, render(case))
     return target
 
 
 def _decisions(given: Any) -> tuple[Result, ...]:
     several = tuple(given) if isinstance(given, Iterable) else () if given is None else (given,)
     for decision in several:
-        if not (
-            isinstance(decision, Result) and hasattr(decision_plots, words.snake_case(decision))
-        ):
+        if not (isinstance(decision, Result) and hasattr(decision_plots, snake_case(decision))):
             raise BayesRepairError(
                 "decisions must be results of burn_in, burn_in_duration, replacement, "
                 f"repair_policy or spares, not {type(decision).__name__}."
@@ -119,7 +118,7 @@ def _decisions(given: Any) -> tuple[Result, ...]:
 
 def _require_among(source: Fit | Model, comparison: Comparison) -> None:
     if not isinstance(source, Fit) or not any(
-        fit.model == source.model and fit.fleet._same_histories(source.fleet)
+        fit.model == source.model and fit.fleet.internal.same_histories(source.fleet.internal)
         for fit in comparison.fits.values()
     ):
         raise BayesRepairError(
@@ -138,16 +137,17 @@ def _template() -> jinja2.Template:
     return environment.from_string((folder / "page.html").read_text("utf-8"), {"css": css})
 
 
-def render(contents: Contents) -> str:
-    first, bracket, rest = answer.headline(contents).partition(" (")
+def render(case: Assessment) -> str:
+    """The page's HTML."""
+    first, bracket, rest = answer.headline(case).partition(" (")
     top = {
-        "title": contents.title
-        or ("Failure forecast" if contents.fleet else "Maintenance decision"),
-        "about": answer.about_fleet(contents),
+        "title": case.title or ("Failure forecast" if case.fleet else "Maintenance decision"),
+        "about": answer.about_fleet(case),
         "headline": (first, bracket + rest),
-        "points": answer.points(contents),
-        "reservations": answer.reservations(contents),
+        "points": answer.points(case),
+        "reservations": reservations(case),
+        "SERIOUS": Severity.SERIOUS,
     }
     with working("Drawing the report"):
-        page = _template().render(top, sections=list(sections(contents)))
+        page = _template().render(top, sections=list(sections(case)))
     return _UNFIT.sub("\N{REPLACEMENT CHARACTER}", page)

@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrepair._results import Result
+from bayesrepair._results import Result, sentences
+from bayesrepair.inference.result import Fit
+from bayesrepair.model.model import model_name
 
 
 def plain(value: Any) -> Any:
@@ -45,14 +47,15 @@ def headline(result: Any) -> dict[str, Any]:
     """A result's sentences as `summary`, and those of its public fields that are no arrays."""
     names = [field.name for field in dataclasses.fields(result)]
     names += [name for name, member in vars(type(result)).items() if isinstance(member, property)]
-    found = {name: getattr(result, name) for name in names if not name.startswith("_")}
+    found = {name: getattr(result, name) for name in names if name != "internal"}
     small = {name: plain(value) for name, value in found.items() if _is_small(value)}
-    return {"summary": result._sentences(), **small}
+    return {"summary": sentences(result), **small}
 
 
-def fit_facts(fit: Any, probability: float = 0.9) -> dict[str, Any]:
+def fit_facts(fit: Fit, probability: float = 0.9) -> dict[str, Any]:
+    """A fit's model, data, parameters and checks."""
     return {
-        "model": fit.model._name(),
+        "model": model_name(fit.model),
         "units": fit.fleet.n_units,
         "failures": fit.fleet.n_failures,
         "time_unit": fit.fleet.time_unit,

@@ -9,11 +9,14 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from bayesrepair._results import duration, percent
+from bayesrepair._notes import Severity
+from bayesrepair._results import brief_table, sentences, snake_case, title_of
 from bayesrepair._version import __version__
-from bayesrepair.checks.comparison import listed
+from bayesrepair._wording import duration, listed, percent
+from bayesrepair.analysis.assessment import Assessment
 from bayesrepair.checks.findings import CAUTION, FLAGGED, PASSED, SKIPPED
-from bayesrepair.fleet.fleet import MINIMAL
+from bayesrepair.model.model import model_name, settings_of
+from bayesrepair.model.repairs.capabilities import changes_nothing
 from bayesrepair.report import (
     check_plots,
     decision_plots,
@@ -21,10 +24,7 @@ from bayesrepair.report import (
     model_plots,
     style,
     tables,
-    words,
 )
-from bayesrepair.report.answer import is_technical
-from bayesrepair.report.contents import Contents
 from bayesrepair.report.tables import Cell, Table
 
 _FONTS = b"font-family: system-ui, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
@@ -50,19 +50,19 @@ def picture(title: str, figure: Figure, caption: str = "") -> Picture:
     return Picture(title, address, caption)
 
 
-def sections(contents: Contents) -> Iterator[Section]:
+def sections(case: Assessment) -> Iterator[Section]:
     makers = (_record, _forecast, _decisions, _model, _comparison, _check, _backtest, _computation)
     for make in (*makers, _provenance):
-        yield from make(contents)
+        yield from make(case)
 
 
-def _record(contents: Contents) -> Iterator[Section]:
-    if (fleet := contents.fleet) is None or contents.observed is None or contents.band is None:
+def _record(case: Assessment) -> Iterator[Section]:
+    if (fleet := case.fleet) is None or case.observed is None or case.band is None:
         return
-    first, *notes = contents.observed._sentences()
+    first, *notes = sentences(case.observed)
     curve = picture(
         "Failures per unit, by age",
-        history_plots.mcf_over_band(contents.observed, contents.band),
+        history_plots.mcf_over_band(case.observed, case.band),
         "The mean cumulative function. Where it bends up, failures are coming faster. If the model "
         "is right, it stays mostly inside the band.",
     )
@@ -73,21 +73,21 @@ def _record(contents: Contents) -> Iterator[Section]:
             "model uses them all."
         )
     events = picture("Each unit's failures", history_plots.events(fleet), caption)
-    yield Section("The record", [first], [curve, events], [*notes, *contents.band.notes])
+    yield Section("The record", [first], [curve, events], [*notes, *case.band.notes])
 
 
-def _forecast(contents: Contents) -> Iterator[Section]:
-    if (ahead := contents.forecast) is None:
+def _forecast(case: Assessment) -> Iterator[Section]:
+    if (ahead := case.forecast) is None:
         return
     assert isinstance(ahead.horizon, float)
-    period, model = duration(ahead.horizon, contents.time_unit), contents.model
+    period, model = duration(ahead.horizon, case.time_unit), case.model
     lead = f"The forecast takes each unit on for {period} from the end of its own record"
-    lead += ", and allows for doubt about the parameters." if contents.fit else "."
+    lead += ", and allows for doubt about the parameters." if case.fit else "."
     lead += " It assumes that every unit is still in service."
-    notes = [note for note in ahead.notes if is_technical(note)]
-    if contents.horizon is None:
+    notes: list[str] = [note for note in ahead.notes if note.severity < Severity.CAUTION]
+    if case.horizon is None:
         notes.append(f"No horizon was given, so {period} was chosen to suit the record.")
-    forgetful = model.repair._TYPE == MINIMAL and not model.repair._RESETS_AGE
+    forgetful = changes_nothing(model.repair.internal, model.baseline.internal)
     if forgetful and model.frailty is None and ahead.fleet.n_units > 1:
         basis = "age and covariates" if model.covariates else "age"
         notes.insert(0, f"In this model a unit's risk follows its {basis}, not its past failures.")
@@ -96,69 +96,64 @@ def _forecast(contents: Contents) -> Iterator[Section]:
         model_plots.forecast(ahead),
         f"The dark bars are the {percent(ahead.probability)} interval.",
     )
-    units = tables.riskiest(contents, ahead)._replace(title="The units most likely to fail")
+    units = tables.riskiest(case, ahead)._replace(title="The units most likely to fail")
     yield Section("The forecast", [lead], [total, units], notes)
 
 
-def _decisions(contents: Contents) -> Iterator[Section]:
-    for decision in contents.decisions:
-        sentences, notes = decision._sentences(), getattr(decision, "notes", ())
-        figure = getattr(decision_plots, words.snake_case(decision))(decision)
+def _decisions(case: Assessment) -> Iterator[Section]:
+    for decision in case.decisions:
+        lines, notes = sentences(decision), getattr(decision, "notes", ())
+        figure = getattr(decision_plots, snake_case(decision))(decision)
         axes = figure.axes[0]
         title = f"{axes.get_ylabel()}, by {axes.get_xlabel().lower()}".replace("\n", " ")
         yield Section(
-            words.title(decision),
-            [sentence for sentence in sentences if sentence not in notes],
-            [picture(title, figure), tables.of_frame(decision._table())],
+            title_of(decision),
+            [sentence for sentence in lines if sentence not in notes],
+            [picture(title, figure), tables.of_frame(brief_table(decision))],
             notes,
         )
 
 
-def _model(contents: Contents) -> Iterator[Section]:
-    model, fit = contents.model, contents.fit
-    lead, notes = [f"{model._name()}."], []
-    named = {parameter.name for parameter in model._parameters()}
-    if rest := [x.strip() for x in repr(model).splitlines()[1:] if not _about(x, named)]:
+def _model(case: Assessment) -> Iterator[Section]:
+    model, fit = case.model, case.fit
+    lead, notes = [f"{model_name(model)}."], []
+    if rest := list(settings_of(model)):
         notes.append(f"Also given: {'; '.join(rest)}.")
     if fit is None:
-        yield Section(
-            "The model", lead, [tables.known_parameters(model, contents.time_unit)], notes
-        )
+        yield Section("The model", lead, [tables.known_parameters(model, case.time_unit)], notes)
         return
     caption = "The posterior is what is believed after the data, and the prior what was before."
-    if len(fit._values) > model_plots.MOST_PANELS:
-        caption += f" It shows {model_plots.MOST_PANELS} of the {len(fit._values)} parameters."
-    laws = picture("What the data added", model_plots.parameters(fit), caption)
+    if len(fit.internal.values) > model_plots.MOST_PANELS:
+        caption += (
+            f" It shows {model_plots.MOST_PANELS} of the {len(fit.internal.values)} parameters."
+        )
+    priors = picture("What the data added", model_plots.parameters(fit), caption)
     if unused := [
-        str(name) for name in fit.fleet._covariates if name not in list(model.covariates)
+        str(name) for name in fit.fleet.internal.covariates if name not in list(model.covariates)
     ]:
         notes.append(f"The log also has {listed(unused)}, which the model does not use.")
-    table = tables.parameters(fit, contents.probability)._replace(title="Parameters")
-    yield Section("The model", lead, [table, laws], [*fit.notes, *notes])
+    table = tables.parameters(fit, case.probability)._replace(title="Parameters")
+    yield Section("The model", lead, [table, priors], [*fit.notes, *notes])
 
 
-def _about(line: str, names: set[str]) -> bool:
-    return line.strip().startswith(tuple(name + sign for name in names for sign in (" ", ":")))
-
-
-def _comparison(contents: Contents) -> Iterator[Section]:
-    skipped = [f"{name} was not fitted. {reason}" for name, reason in contents.skipped.items()]
-    if (comparison := contents.comparison) is None:
+def _comparison(case: Assessment) -> Iterator[Section]:
+    skipped = [f"{name} was not fitted. {reason}" for name, reason in case.skipped.items()]
+    if (comparison := case.comparison) is None:
         if skipped:
             yield Section("Other models", ["No other model could be compared."], [], skipped)
         return
-    verdict, *notes = comparison._sentences()
+    verdict, *notes = sentences(comparison)
     scores = picture(
         "How well each predicts data that it has not seen",
         model_plots.comparison(comparison),
         "Further right is better. The lines reach two standard errors each way.",
     )
-    table = tables.comparison(contents)._replace(title="The candidates")
+    table = tables.comparison(case)._replace(title="The candidates")
     yield Section("Other models", [verdict], [table, scores], [*notes, *skipped])
 
 
-def _check(contents: Contents) -> Iterator[Section]:
-    if (check := contents.check) is None:
+def _check(case: Assessment) -> Iterator[Section]:
+    if (check := case.check) is None:
         return
     ranked = sorted(check.findings, key=lambda finding: list(_TONES).index(finding.status))
     rows = [[Cell(x.status, tone=_TONES[x.status]), Cell(x.sentence)] for x in ranked]
@@ -168,28 +163,28 @@ def _check(contents: Contents) -> Iterator[Section]:
         "If the model is right, the line follows the diagonal and stays mostly inside the band.",
     )
     table = Table(["Result", "Finding"], rows, title="The checks")
-    yield Section("Does the model fit?", check._sentences()[:1], [table, gaps], check.notes)
+    yield Section("Does the model fit?", sentences(check)[:1], [table, gaps], check.notes)
 
 
-def _backtest(contents: Contents) -> Iterator[Section]:
-    if (past := contents.backtest) is None:
+def _backtest(case: Assessment) -> Iterator[Section]:
+    if (past := case.backtest) is None:
         return
     totals = picture(
         "Forecasts of the hidden part, and what happened",
         check_plots.backtest(past),
         f"Each forecast is a median with its {percent(past.probability)} interval.",
     )
-    first, *notes = past._sentences()
+    first, *notes = sentences(past)
     yield Section("Would it have been right?", [first], [tables.backtest(past), totals], notes)
 
 
-def _computation(contents: Contents) -> Iterator[Section]:
-    if (fit := contents.fit) is None:
+def _computation(case: Assessment) -> Iterator[Section]:
+    if (fit := case.fit) is None:
         return
-    fits, pareto_k = {fit.model._name(): fit}, {}
-    if contents.comparison is not None:
-        fits = dict(contents.comparison.fits) | {str(contents.name): fit}
-        pareto_k = contents.comparison.to_frame()["pareto_k"].to_dict()
+    fits, pareto_k = {model_name(fit.model): fit}, {}
+    if case.comparison is not None:
+        fits = dict(case.comparison.fits) | {str(case.name): fit}
+        pareto_k = case.comparison.to_frame()["pareto_k"].to_dict()
     failed = [name for name, each in fits.items() if not each.diagnostics.passed]
     lead = f"{'Every' if len(fits) > 1 else 'The'} fit passed the sampler's checks."
     if failed:
@@ -199,21 +194,20 @@ def _computation(contents: Contents) -> Iterator[Section]:
     yield Section("Is the computation sound?", [lead], [table], problems)
 
 
-def _provenance(contents: Contents) -> Iterator[Section]:
-    fit, fleet = contents.fit, contents.fleet
-    notes = list(fleet.notes) if fleet is not None else []
-    if fleet is not None and not contents.time_unit:
+def _provenance(case: Assessment) -> Iterator[Section]:
+    fit, fleet = case.fit, case.fleet
+    notes: list[str] = list(fleet.notes) if fleet is not None else []
+    if fleet is not None and not case.time_unit:
         notes.append("The log does not name its time unit, so the page says “time units”.")
     if fit is not None:
         if fleet is not fit.fleet:
             notes += [f"The model was fitted to another record. {fit.fleet}.", *fit.fleet.notes]
-        chains, draws = fit._stats["diverging"].shape
+        chains, draws = fit.internal.shape
         libraries = ", ".join(f"{name} {version}" for name, version in fit.versions.items())
         notes.append(
             f"Fitted with {chains} chains of {draws:,} draws, seed {fit.seed}: {libraries}."
         )
     notes.append(
-        f"Written by bayesrepair {__version__}, with seed {contents.seed}. Intervals are "
-        "equal-tailed."
+        f"Written by bayesrepair {__version__}, with seed {case.seed}. Intervals are equal-tailed."
     )
     yield Section("How this was made", [], [], notes)

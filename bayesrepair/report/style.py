@@ -26,6 +26,7 @@ from matplotlib.ticker import Formatter, MaxNLocator, ScalarFormatter
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._files import atomic
+from bayesrepair._wording import per, time_name
 
 INK, BLUE, ORANGE, GREY = "#16202c", "#2a66a5", "#c8701a", "#66707c"
 PALE, FAINT = "#c3d8ec", "#e6e9ed"
@@ -67,10 +68,10 @@ def canvas(ax: Axes | None = None, size: tuple[float, float] = SIZE) -> tuple[Fi
     return ax.get_figure(root=True), ax  # type: ignore[return-value]
 
 
-def line(position: int) -> dict[str, Any]:
+def line(position: int, **changes: Any) -> dict[str, Any]:
     """The look of a plot's first, second... line."""
     colour, dashes = _LINES[position % len(_LINES)]
-    return {"color": colour, "linestyle": dashes, "linewidth": 1.8}
+    return {"color": colour, "linestyle": dashes, "linewidth": 1.8, **changes}
 
 
 def band(ax: Axes, x: Any, lower: Any, upper: Any, name: str, **options: Any) -> None:
@@ -79,12 +80,12 @@ def band(ax: Axes, x: Any, lower: Any, upper: Any, name: str, **options: Any) ->
 
 def with_unit(quantity: str, time_unit: str | None) -> str:
     """Such as Age (days)."""
-    return f"{quantity} ({time_unit or 'time units'})"
+    return f"{quantity} ({time_name(time_unit)})"
 
 
 def per_unit(quantity: str, time_unit: str | None) -> str:
     """Such as Cost per day."""
-    return f"{quantity} per {(time_unit or 'time unit').removesuffix('s')}"
+    return f"{quantity} {per(time_unit)}"
 
 
 def whole_ticks(axis: Any) -> None:

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesrepair._results import number, percent
+from bayesrepair._wording import chance, number, percent, ratio, span
+from bayesrepair.analysis.assessment import Assessment
 from bayesrepair.checks.backtesting import Backtest
 from bayesrepair.inference.result import Fit
 from bayesrepair.model.model import Model
+from bayesrepair.model.parts import parameters_of
 from bayesrepair.prediction.forecasts import Forecast
 from bayesrepair.report import style, words
-from bayesrepair.report.contents import Contents
 from bayesrepair.report.plain import flat
 
 MOST_ROWS = 12
@@ -49,14 +50,8 @@ def text(value: Any) -> str:
     return number(float(value)).replace("-", "−") if isinstance(value, numbers.Real) else str(value)
 
 
-def span(lower: float, upper: float) -> str:
-    if np.isinf(lower):
-        return "too many to compute"
-    return f"{text(lower)} or more" if np.isinf(upper) else f"{text(lower)} to {text(upper)}"
-
-
 def count(median: float, lower: float, upper: float) -> Cell:
-    return Cell("runaway" if np.isinf(median) else text(median), span(lower, upper))
+    return Cell("runaway" if np.isinf(median) else text(median), span(lower, upper, text))
 
 
 def of_frame(frame: pd.DataFrame) -> Table | None:
@@ -68,7 +63,7 @@ def of_frame(frame: pd.DataFrame) -> Table | None:
         [_heading(str(name)) for name in shown.columns],
         [[Cell(text(value)) for value in row] for row in shown.itertuples(index=False)],
         [i for i, kind in enumerate(shown.dtypes) if kind.kind in "iuf"],
-        f"The first {MOST_ROWS} of {len(frame):,} rows." * (len(frame) > MOST_ROWS),
+        f"The first {MOST_ROWS} of {len(frame):,} rows." if len(frame) > MOST_ROWS else "",
     )
 
 
@@ -77,24 +72,24 @@ def _heading(name: str) -> str:
     return name[:1].upper() + name[1:]
 
 
-def riskiest(contents: Contents, ahead: Forecast) -> Table:
+def riskiest(case: Assessment, ahead: Forecast) -> Table:
     fleet, rows = ahead.fleet, []
-    for i in contents.riskiest[:RISKIEST]:
+    for i in case.riskiest[:RISKIEST]:
         risk = 1 - float(ahead.p_no_failure[i])
         rows.append(
             [
                 Cell(str(fleet.units[i])),
-                Cell(number(fleet._end[i], 4)),
-                Cell(text(fleet._counts[i])),
-                Cell(words.chance(risk), bar=min(max(risk, 0.0), 1.0)),
+                Cell(number(fleet.internal.end[i], 4)),
+                Cell(text(fleet.internal.counts[i])),
+                Cell(chance(risk, rough=True), bar=min(max(risk, 0.0), 1.0)),
                 count(*(float(x[i]) for x in (ahead.median, ahead.lower, ahead.upper))),
                 Cell(text(float(ahead.frailty[i]))),
             ]
         )
-    columns = ["Unit", style.with_unit("Age", contents.time_unit), "Past failures"]
+    columns = ["Unit", style.with_unit("Age", case.time_unit), "Past failures"]
     columns += ["Chance of failing", "Failures ahead"]
     caption = f"Failures ahead are the median and the {percent(ahead.probability)} interval."
-    if contents.model.frailty is not None:
+    if case.model.frailty is not None:
         columns.append("Frailty")
         caption += " Frailty is the factor on the unit's failure rate that its record points to."
     return Table(columns, [row[: len(columns)] for row in rows], range(1, 6), caption)
@@ -102,7 +97,7 @@ def riskiest(contents: Contents, ahead: Forecast) -> Table:
 
 def parameters(fit: Fit, probability: float) -> Table:
     table, rows = fit.summary(probability), []
-    for parameter in fit.model._parameters():
+    for parameter in parameters_of(fit.model):
         meaning, unit = words.meaning(parameter, fit.fleet.time_unit)
         name = parameter.name
         if name not in table.index:
@@ -112,15 +107,15 @@ def parameters(fit: Fit, probability: float) -> Table:
         source = "default" if table.prior_source[name] == "default" else "given"
         prior = Cell(source, _LONG_NUMBER.sub(lambda x: number(float(x[0])), table.prior[name]))
         median, lower, upper = table.loc[name, ["median", "lower", "upper"]]
-        estimate = Cell(text(median), span(lower, upper))
+        estimate = Cell(text(median), span(lower, upper, text))
         if parameter.field == "coef":
             name, unit = "rate_ratio" + name.removeprefix("coef"), ""
             meaning, prior = (
                 "The factor on the failure rate",
                 prior._replace(text=f"{source}, on its log"),
             )
-            median, lower, upper = map(words.ratio, table.loc[name, ["median", "lower", "upper"]])
-            estimate = Cell(median, f"{lower} to {upper}")
+            median, lower, upper = table.loc[name, ["median", "lower", "upper"]]
+            estimate = Cell(ratio(median), span(lower, upper, ratio))
         rows.append([Cell(f"{name} ({unit})" if unit else name, meaning), estimate, prior])
     caption = f"Estimates are the median and the {percent(probability)} interval."
     return Table(["Parameter", "Estimate", "Prior"], rows, [1], caption)
@@ -128,20 +123,20 @@ def parameters(fit: Fit, probability: float) -> Table:
 
 def known_parameters(model: Model, time_unit: str | None) -> Table:
     rows = []
-    for parameter in model._parameters():
+    for parameter in parameters_of(model):
         meaning, unit = words.meaning(parameter, time_unit)
         rows.append([Cell(parameter.name, meaning), Cell(f"{parameter.value:,.6g} {unit}".strip())])
     return Table(["Parameter", "Given value"], rows, [1])
 
 
-def comparison(contents: Contents) -> Table:
-    assert contents.comparison is not None
-    ahead: dict[Any, Any] = {contents.name: contents.forecast, **contents.rivals}
-    about = words.peculiar({name: fit.model for name, fit in contents.comparison.fits.items()})
+def comparison(case: Assessment) -> Table:
+    assert case.comparison is not None
+    ahead: dict[Any, Any] = {case.name: case.forecast, **case.rivals}
+    about = words.peculiar({name: fit.model for name, fit in case.comparison.fits.items()})
     rows = []
-    for name, row in contents.comparison.to_frame().iterrows():
-        standing = "used" if name == contents.name else "tied" if row["tied"] else "worse"
-        if standing == "tied" and name in contents.misfits:
+    for name, row in case.comparison.to_frame().iterrows():
+        standing = "used" if name == case.name else "tied" if row["tied"] else "worse"
+        if standing == "tied" and name in case.misfits:
             standing = "poor fit"
         behind = Cell(
             f"{row['difference']:,.1f}".replace("-", "−"), f"± {row['difference_se']:,.1f}"
@@ -150,7 +145,7 @@ def comparison(contents: Contents) -> Table:
         rows.append(
             [
                 Cell(str(name), about[str(name)]),
-                Cell(standing, tone="good" if name == contents.name else "plain"),
+                Cell(standing, tone="good" if name == case.name else "plain"),
                 behind if row["difference"] else Cell("best"),
                 count(total.total_median, total.total_lower, total.total_upper)
                 if total
@@ -162,7 +157,7 @@ def comparison(contents: Contents) -> Table:
         rows,
         [2, 3],
         f"The log score is the distance from the best, with its standard error "
-        f"({contents.comparison.method}). The forecast is the fleet's total; those of the other "
+        f"({case.comparison.method}). The forecast is the fleet's total; those of the other "
         "models are rough, and are given only for a few that are tied.",
     )
 

@@ -1,23 +1,24 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import fleet_of
+from support import fleet_of, until
 
 import bayesrepair as br
 from bayesrepair.checks import plug_in
 from bayesrepair.checks.backtesting import split
+from bayesrepair.model.model import with_priors_for
 
 POISSON = br.Model(br.Minimal(), br.Constant(1))
 
 
 def test_the_plug_in_power_law_is_the_maximum_likelihood_one(seats):
-    found = plug_in.power_law(seats)
+    found = plug_in.power_law(seats.internal)
     assert (found.shape, found.scale) == pytest.approx((1.399579, 553.643021), rel=1e-5)
 
 
 def test_the_plug_in_power_law_allows_for_late_entry_and_renewals():
     fleet = fleet_of(([3, 4.5, 5], 6), ([1, 2.5, 5], 5.5), entry=[2, 0], renewals=[[], [3]])
-    best = plug_in.power_law(fleet)
+    best = plug_in.power_law(fleet.internal)
 
     def score(shape, scale):
         model = br.Model(br.Minimal(), br.PowerLaw(best.shape * shape, best.scale * scale))
@@ -43,7 +44,7 @@ def test_scores_match_the_poisson_law():
 
 def test_a_closing_failure_and_what_follows_a_renewal_are_not_scored():
     fleet = fleet_of(([1, 7, 8], 8), ([6.5, 7.5], 8), ([1], 1.5), renewals=[[], [7], []])
-    parts = split(fleet, np.full(3, 2.0))
+    parts = split(fleet.internal, np.full(3, 2.0))
     assert parts.observed.tolist() == [1, 1, 1]
     assert parts.horizon.tolist() == [2, 1, 1.5]
     assert len(parts.notes) == 2
@@ -67,9 +68,9 @@ def test_a_loss_is_reported():
 
 def test_the_refit_sees_nothing_of_the_hidden_part(seat_fit, seats):
     found = br.backtest(seat_fit("minimal"), holdout=0.3)
-    earlier = seats._until(seats._end - 0.3 * seats._end)
-    assert found.fit.fleet._same_histories(earlier)
-    assert found.fit.model == br.Model(br.Minimal())._for(earlier)
+    earlier = until(seats, seats.internal.end - 0.3 * seats.internal.end)
+    assert found.fit.fleet.internal.same_histories(earlier.internal)
+    assert found.fit.model == with_priors_for(br.Model(br.Minimal()), earlier.internal)
     assert found.total_observed == 48 - earlier.n_failures
 
 

@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import BASELINE, FRAILTIES, REPAIRS, fleet_of
+from support import BASELINE, FRAILTIES, REPAIRS, fleet_of, until
 
 import bayesrepair as br
+from bayesrepair._results import sentences
 from bayesrepair.checks import residuals
 from bayesrepair.checks.features import trend_test
 from bayesrepair.checks.sensitivity import sensitivity_of
-from bayesrepair.inference.draws import Draws
+from bayesrepair.inference.draws import Source
 
 POISSON = br.Model(br.Minimal(), br.Constant(1))
 
@@ -17,13 +18,15 @@ def flagged(found):
 
 
 def residuals_of(model, fleet):
-    return residuals.residuals_of(Draws.of(model, "a test"), fleet, np.random.default_rng(0))
+    return residuals.residuals_of(
+        Source.single(model, {}), fleet.internal, np.random.default_rng(0)
+    )
 
 
 def test_a_power_law_is_flagged_on_halfbeak():
     found = br.check(br.fit(br.dataset("halfbeak"), br.Model(br.Minimal())))
     assert "mcf" in flagged(found)
-    assert "Piecewise" in found._sentences()[1]
+    assert "Piecewise" in sentences(found)[1]
     assert found.to_frame().status["spread"] == "skipped"
 
 
@@ -37,7 +40,7 @@ def test_the_valve_seats_pass_and_do_not_inform_p(seat_fit):
     found = br.check(seat_fit("combined"))
     assert found.passed
     assert found.sensitivity.diagnosis[["p", "shape"]].tolist() == ["not informed", "informed"]
-    assert "says little about" in found._sentences()[1]
+    assert "says little about" in sentences(found)[1]
     assert found.counts.observed.values.tolist() == [17, 9, 8, 5, 2, 0]
     assert found.residuals.failed.sum() == 48
 
@@ -97,10 +100,13 @@ def test_the_residual_test_and_band_keep_their_levels():
 
 
 def test_the_trend_test_is_laplaces_for_a_short_record_and_ignores_frailty():
-    score, _ = trend_test(fleet_of(([5, 7, 8, 9, 10], 10)))
+    score, _ = trend_test(fleet_of(([5, 7, 8, 9, 10], 10)).internal)
     assert score == pytest.approx((29 / 4 - 5) / (10 / 48**0.5))
     mixed = br.Model(br.Minimal(), br.Constant(1), br.GammaFrailty(1))
-    p = [trend_test(br.simulate(mixed, units=60, until=3, seed=seed))[1] for seed in range(150)]
+    p = [
+        trend_test(br.simulate(mixed, units=60, until=3, seed=seed).internal)[1]
+        for seed in range(150)
+    ]
     assert stats.kstest(p, "uniform").pvalue > 0.001
 
 
@@ -138,14 +144,14 @@ def test_k_is_informed_only_where_repairs_do_harm(alpha, diagnosis):
 def test_odd_fleets_get_a_sound_answer(fleet):
     found = br.check(POISSON, fleet)
     assert found.passed
-    assert "nan" not in " ".join(found._sentences())
+    assert "nan" not in " ".join(sentences(found))
 
 
 def test_records_that_stop_at_a_set_failure_are_not_flagged_for_it():
     truth = br.Model(br.Minimal(), br.PowerLaw(2, 1))
     whole = br.simulate(truth, units=300, until=5)
-    third = whole._ages[whole._offsets[:-1] + 2]
-    found = br.check(truth, whole._until(third))
+    third = whole.internal.ages[whole.internal.offsets[:-1] + 2]
+    found = br.check(truth, until(whole, third))
     assert found.passed
     assert found.to_frame().status["spread"] == "skipped"
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import fleet_of
+from support import fleet_of, until
 
 import bayesrepair as br
 from bayesrepair._compat import library, smoothed_weights
@@ -18,7 +18,7 @@ def predictive(shape, rate, failures, watched):
 
 
 def exact_loo(fleet, shape, rate):
-    n, t = fleet._counts, fleet._end
+    n, t = fleet.internal.counts, fleet.internal.end
     return predictive(shape + n.sum() - n, rate + t.sum() - t, n, t)
 
 
@@ -76,8 +76,8 @@ def test_a_unit_with_much_sway_is_refitted_or_reported(conjugate):
 def test_later_failures_are_scored_as_the_closed_form_does(conjugate, name):
     fleet = br.dataset(name)
     found = br.compare({"a": conjugate(fleet, 1, 500), "b": conjugate(fleet, 2, 500)})
-    cuts = held_out.cuts_of(fleet)
-    seen = np.searchsorted(fleet._ages, cuts, "right")
+    cuts = held_out.cuts_of(fleet.internal)
+    seen = np.searchsorted(fleet.internal.ages, cuts, "right")
     exact = predictive(1 + seen[:-1], 500 + cuts[:-1], np.diff(seen), np.diff(cuts))
     error = float(found.monte_carlo_error.sel(model="a"))
     assert float(found.elpd.sel(model="a")) == pytest.approx(exact.sum(), abs=3 * error)
@@ -135,14 +135,16 @@ def test_recorded_types_are_scored_on_equal_terms(by_hand, alpha):
 
 def test_types_by_chance_are_a_polya_urn():
     fleet = fleet_of(([1, 2], 3), ([1], 3), types=[["harmful", "minimal"], ["harmful"]])
-    np.testing.assert_allclose(np.exp(held_out.types_by_unit(fleet)), [2.5 / 4 * 1.5 / 5, 2.5 / 5])
-    np.testing.assert_allclose(np.exp(held_out.types_by_step(fleet)), [1.5 / 5])
+    np.testing.assert_allclose(
+        np.exp(held_out.types_by_unit(fleet.internal)), [2.5 / 4 * 1.5 / 5, 2.5 / 5]
+    )
+    np.testing.assert_allclose(np.exp(held_out.types_by_step(fleet.internal)), [1.5 / 5])
 
 
 def test_bad_input_is_refused(conjugate, seats):
     fit = conjugate(seats, 1, 500)
     with pytest.raises(br.BayesRepairError, match="different data"):
-        br.compare(fit, conjugate(seats._until(500), 1, 500))
+        br.compare(fit, conjugate(until(seats, 500), 1, 500))
     with pytest.raises(br.BayesRepairError, match="two or more"):
         br.compare([fit])
     with pytest.raises(br.BayesRepairError, match="not Model"):

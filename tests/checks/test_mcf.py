@@ -1,17 +1,17 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import fleet_of
+from support import fleet_of, take
 
 import bayesrepair as br
 from bayesrepair.checks.replicates import predictive_mcf
 
 
 def by_definition(fleet):
-    ages = np.unique(fleet._ages)
-    watched = (fleet._entry[:, None] < ages) & (ages <= fleet._end[:, None])
+    ages = np.unique(fleet.internal.ages)
+    watched = (fleet.internal.entry[:, None] < ages) & (ages <= fleet.internal.end[:, None])
     failures = np.zeros(watched.shape)
-    np.add.at(failures, (fleet._owners, np.searchsorted(ages, fleet._ages)), 1)
+    np.add.at(failures, (fleet.internal.owners, np.searchsorted(ages, fleet.internal.ages)), 1)
     at_risk = watched.sum(axis=0)
     mean = failures.sum(axis=0) / at_risk
     each = np.cumsum(watched * (failures - mean) / at_risk, axis=1)
@@ -79,4 +79,4 @@ def test_the_band_of_a_poisson_process_has_poisson_limits(units, slack):
 
 def test_a_band_says_when_failures_run_away(seats):
     wild = br.Model(br.GPP(alpha=3), br.Constant(0.003))
-    assert "stopped there" in repr(predictive_mcf(wild, seats._take(np.arange(3))))
+    assert "stopped there" in repr(predictive_mcf(wild, take(seats, np.arange(3))))

@@ -2,10 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
-from support import BASELINE, FRAILTIES, REFERENCE, REPAIRS, fleet_of, reference_model
+from support import BASELINE, FRAILTIES, REFERENCE, REPAIRS, fleet_of, reference_model, until
 
 import bayesrepair as br
-from bayesrepair.inference.draws import Draws
+from bayesrepair._results import sentences
+from bayesrepair.inference.draws import Source
 
 CASE = REFERENCE["burn_in"]
 MIXED = reference_model(CASE["model"])
@@ -59,9 +60,12 @@ def test_screening_a_simulated_lot_keeps_the_promise(repair, frailty, confidence
     model, size = br.Model(REPAIRS[repair], BASELINE, FRAILTIES[frailty]), 4000
     goal = {"mission": 1, "max_failures": 1, "confidence": confidence}
     lot = br.simulate(model, size, 3, seed=5)
-    rule = br.burn_in(model, fleet=lot._until(2), **goal)
+    rule = br.burn_in(model, fleet=until(lot, 2), **goal)
     verdicts = rule.to_frame().loc[lot.units]
-    passed, met = (verdicts.verdict == "pass").values, lot._counts - verdicts.failures.values <= 1
+    passed, met = (
+        (verdicts.verdict == "pass").values,
+        lot.internal.counts - verdicts.failures.values <= 1,
+    )
     assert rule.depends_on == depends_on
     assert 0.05 < rule.pass_rate < 0.99
     noise = np.hypot(rule.pass_rate_error, passed.std() / np.sqrt(size))
@@ -85,7 +89,7 @@ def test_the_same_count_can_pass_or_fail_by_its_timing():
 def test_no_unit_can_pass():
     rule = br.burn_in(MIXED, duration=50, **GOAL | {"confidence": 0.95})
     assert (rule.threshold, rule.pass_rate) == (None, 0)
-    assert rule._sentences()[0].startswith("No unit can pass")
+    assert sentences(rule)[0].startswith("No unit can pass")
 
 
 @pytest.mark.parametrize(("confidence", "threshold"), [(0.8, np.inf), (0.9, None)])
@@ -93,7 +97,7 @@ def test_nothing_to_work_on(confidence, threshold):
     model = br.Model(br.Minimal(), br.Constant(0.01))
     rule = br.burn_in(model, duration=50, **GOAL | {"confidence": confidence})
     assert (rule.threshold, rule.pass_rate) == (threshold, threshold is not None)
-    assert "nothing to work on" in rule._sentences()[0]
+    assert "nothing to work on" in sentences(rule)[0]
 
 
 def test_a_limit_far_in_the_tail_is_found():
@@ -105,7 +109,10 @@ def test_a_limit_far_in_the_tail_is_found():
 def test_a_new_unit_informs_the_parameters_and_a_fitted_one_does_not():
     rates, fitted = np.linspace(0.2, 2, 50), fleet_of(([0.5, 0.7], 1))
     model = br.Model(br.Minimal(), br.Constant(), br.GammaFrailty(1))
-    draws, goal = Draws(model, {"rate": rates}, fitted), {"max_failures": 0, "confidence": 0.3}
+    draws, goal = (
+        Source.single(model, {"rate": rates}, fitted),
+        {"max_failures": 0, "confidence": 0.3},
+    )
     chance, evidence = ((1 + rates) / (1 + 2 * rates)) ** 3, rates**2 / (1 + rates) ** 3
     seen = br.burn_in(draws, fleet=fitted, mission=1, **goal)
     new = br.burn_in(draws, fleet=fleet_of(([0.1, 0.2], 1)), mission=1, **goal)
@@ -169,19 +176,19 @@ def test_no_burn_in_is_a_possible_answer():
     prices = PRICES | {"test_cost": 50}
     plan = br.burn_in_duration(MIXED, **GOAL | {"confidence": 0.7}, **prices, min_pass_rate=0.9)
     assert (plan.shortest, plan.cheapest) == (0, 0)
-    assert plan._sentences()[0].startswith("No burn-in is cheapest")
+    assert sentences(plan)[0].startswith("No burn-in is cheapest")
 
 
 def test_a_target_that_no_duration_meets():
     plan = br.burn_in_duration(MIXED, **GOAL, min_pass_rate=0.99)
     assert plan.shortest is None
-    assert plan._sentences()[0].startswith("No test of up to")
+    assert sentences(plan)[0].startswith("No test of up to")
 
 
 def test_the_noise_of_draws_is_no_reason_to_test():
     rng = np.random.default_rng(0)
     values = {"alpha": rng.gamma(2, 0.2, 40), "scale": rng.lognormal(0, 0.5, 40)}
-    draws = Draws(br.Model(br.GPP(), br.PowerLaw(1.2)), values, None)
+    draws = Source.single(br.Model(br.GPP(), br.PowerLaw(1.2)), values, None)
     goal = {"mission": 0.2, "max_failures": 2, "confidence": 0.5}
     assert br.burn_in_duration(draws, **goal, **PRICES, longest=0.01).cheapest == 0
 
@@ -190,4 +197,4 @@ def test_a_test_that_hardly_helps_is_not_advised():
     known = br.Model(br.Minimal(), br.Constant(1), br.GammaFrailty(0.05))
     rule = br.burn_in(known, duration=0.2, mission=0.3, max_failures=0, confidence=0.74)
     assert rule.threshold == 0
-    assert "little or no use" in rule._sentences()[0]
+    assert "little or no use" in sentences(rule)[0]

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import bayesrepair as br
-from bayesrepair.inference.draws import Draws
+from bayesrepair.inference.draws import Source
 
 AGES = np.array([0, 0.3, 1, 2.5, 6])
 
@@ -64,7 +64,7 @@ def test_frailty_and_covariates_in_closed_form(shape):
 
 def test_a_posterior_averages_the_law():
     p = np.linspace(0.2, 0.8, 101)
-    draws = Draws(br.Model(br.BrownProschan(), br.Constant(1)), {"p": p}, None)
+    draws = Source.single(br.Model(br.BrownProschan(), br.Constant(1)), {"p": p}, None)
     cycle = br.repair_cycle(draws, [2.0])
     assert float(cycle.survival[0]) == pytest.approx(np.exp(-2 * p).mean())
     assert (cycle.length_lower, cycle.length) == pytest.approx((1 / 0.77, 2))

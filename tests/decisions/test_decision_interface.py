@@ -4,9 +4,11 @@ import json
 
 import pandas as pd
 import pytest
+from support import until
 from typer.testing import CliRunner
 
 import bayesrepair as br
+from bayesrepair._results import sentences
 from bayesrepair.cli.app import app
 
 TEXT = "Minimal(), PowerLaw(1.5, 100), Subpopulations(weights=[0.85, 0.15], levels=[1, 8])"
@@ -78,12 +80,12 @@ def test_the_command_gives_the_answer_its_plot_and_its_page(name, tmp_path):
     assert json.loads(done.stdout)[ANSWER[name]] == getattr(result, ANSWER[name])
     assert len(pd.read_csv(files["out"])) == len(result.to_frame())
     assert "time unit" in files["plot"].read_text()
-    assert result._sentences()[0] in files["report"].read_text()
+    assert sentences(result)[0] in files["report"].read_text()
 
 
 def test_verdicts_from_a_saved_fit(seat_fit, seats, tmp_path):
     seat_fit("frailty").save(tmp_path / "fit.nc")
-    seats._until(300).to_frame().to_csv(tmp_path / "lot.csv", index=False)
+    until(seats, 300).to_frame().to_csv(tmp_path / "lot.csv", index=False)
     goal = {"mission": 200, "max_failures": 1, "confidence": 0.86}
     files = {"fleet": tmp_path / "lot.csv", "out": tmp_path / "verdicts.csv"}
     done = run("burn_in", tmp_path / "fit.nc", **goal, **files)

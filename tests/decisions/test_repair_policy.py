@@ -4,7 +4,7 @@ from scipy import special
 from support import REFERENCE, reference_model
 
 import bayesrepair as br
-from bayesrepair.inference.draws import Draws
+from bayesrepair.inference.draws import Source
 
 COSTS = {"perfect_cost": 5, "minimal_cost": 1}
 WEAR = br.PowerLaw(2.5, 1)
@@ -43,7 +43,9 @@ def test_simulating_the_policy_gives_its_cost_rate(baseline, frailty):
     policy = br.repair_policy(br.Model(br.Minimal(), baseline, frailty), **COSTS)
     model = br.Model(br.Markov(policy.stay_perfect, policy.stay_minimal), baseline, frailty)
     lot = br.simulate(model, 2500, 60, entry=20, seed=2)
-    rates = np.bincount(lot._owners, np.where(lot._repairs > 1, 5, 1), lot.n_units) / 40
+    rates = (
+        np.bincount(lot.internal.owners, np.where(lot.internal.repairs > 1, 5, 1), lot.n_units) / 40
+    )
     assert policy.cost_rate == pytest.approx(rates.mean(), abs=4 * rates.std() / 50)
 
 
@@ -62,7 +64,7 @@ def test_cheap_perfect_repairs_are_always_made():
 
 def test_the_policy_minimises_the_posterior_mean_cost():
     shapes, grid = np.linspace(0.9, 3, 50), np.linspace(1e-3, 0.99, 5000)
-    draws = Draws(br.Model(br.Minimal(), br.PowerLaw(scale=1)), {"shape": shapes}, None)
+    draws = Source.single(br.Model(br.Minimal(), br.PowerLaw(scale=1)), {"shape": shapes}, None)
     policy, mean = br.repair_policy(draws, **COSTS), cost(0, grid[:, None], shapes).mean(axis=1)
     assert policy.stay_minimal == pytest.approx(grid[mean.argmin()], abs=1e-3)
     assert policy.cost_rate == pytest.approx(mean.min())

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from scipy import optimize
-from support import BASELINE, FRAILTIES, REFERENCE, REPAIRS, reference_model
+from support import BASELINE, FRAILTIES, REFERENCE, REPAIRS, reference_model, until
 
 import bayesrepair as br
-from bayesrepair.inference.draws import Draws
+from bayesrepair._results import sentences
+from bayesrepair.inference.draws import Source
 
 COSTS = {"replacement_cost": 5, "repair_cost": 1}
 
@@ -43,7 +44,9 @@ def test_simulating_the_policy_gives_its_cost_rate(repair, frailty, price):
     own = {"harmful_repair_cost": special, "perfect_repair_cost": special}
     plan = br.replacement(model, replacement_cost=price, repair_cost=1, **own)
     lot = br.simulate(model, 40_000, plan.age, seed=3)
-    spent = np.bincount(lot._owners, np.where(lot._repairs > 1, special, 1), lot.n_units)
+    spent = np.bincount(
+        lot.internal.owners, np.where(lot.internal.repairs > 1, special, 1), lot.n_units
+    )
     rates = (price + spent) / plan.age
     assert plan.cost_rate == pytest.approx(rates.mean(), abs=4 * rates.std() / 200)
 
@@ -54,14 +57,16 @@ def test_harmful_repairs_of_a_finite_memory_have_their_own_cost(switch):
     model = br.Model(repair, BASELINE)
     plan = br.replacement(model, **COSTS, harmful_repair_cost=0.3)
     lot = br.simulate(model, 40_000, plan.age, seed=3)
-    harmful = np.minimum(lot._counts, 2) if switch == "k" else lot._until(1.5)._counts
-    rates = (5 + lot._counts - 0.7 * harmful) / plan.age
+    harmful = (
+        np.minimum(lot.internal.counts, 2) if switch == "k" else until(lot, 1.5).internal.counts
+    )
+    rates = (5 + lot.internal.counts - 0.7 * harmful) / plan.age
     assert plan.cost_rate == pytest.approx(rates.mean(), abs=4 * rates.std() / 200)
 
 
 def test_the_bayes_age_minimises_the_posterior_mean_cost():
     shapes = np.linspace(0.905, 2.895, 200)
-    draws = Draws(br.Model(br.Minimal(), br.PowerLaw(scale=1)), {"shape": shapes}, None)
+    draws = Source.single(br.Model(br.Minimal(), br.PowerLaw(scale=1)), {"shape": shapes}, None)
     plan = br.replacement(draws, **COSTS, current_age=1)
     best = least(lambda age: np.mean(5 + age**shapes) / age, 1, 9)
     assert (plan.age, plan.cost_rate) == pytest.approx((best.x, best.fun), rel=1e-3)
@@ -85,7 +90,7 @@ def test_the_bayes_age_minimises_the_posterior_mean_cost():
 def test_no_finite_optimum(repair, baseline, limit):
     plan = br.replacement(br.Model(repair, baseline), **COSTS)
     assert (plan.age, plan.cost_rate) == (np.inf, pytest.approx(limit, abs=1e-6))
-    assert "no finite optimum" in plan._sentences()[0]
+    assert "no finite optimum" in sentences(plan)[0]
 
 
 def test_the_lower_of_two_dips_wins_and_the_other_is_named():
@@ -113,22 +118,26 @@ def test_the_valve_seats_answer_lies_beyond_the_data(seat_fit):
         plan = br.replacement(seat_fit("minimal"), **COSTS)
     assert plan.beyond_data
     assert plan.age_lower < 3367 < plan.age_upper  # the optimum at the maximum likelihood
-    assert "beyond the data" in plan._sentences()[0]
+    assert "beyond the data" in sentences(plan)[0]
 
 
 def test_a_few_runaway_draws_are_named():
     alpha = np.append(np.full(198, 0.01), [5, 6])
-    plan = br.replacement(Draws(br.Model(br.GPP(), BASELINE), {"alpha": alpha}, None), **COSTS)
+    plan = br.replacement(
+        Source.single(br.Model(br.GPP(), BASELINE), {"alpha": alpha}, None), **COSTS
+    )
     calm = br.replacement(br.Model(br.GPP(0.01), BASELINE), **COSTS)
     assert not plan.mean_is_stable
     assert plan.age < calm.age / 3
     assert plan.median_cost_age == pytest.approx(calm.age, rel=0.02)
-    assert "run away" in plan._sentences()[0]
+    assert "run away" in sentences(plan)[0]
 
 
 def test_runaways_in_more_than_one_draw_in_a_hundred_are_named():
     model = br.Model(br.GPP(), BASELINE, br.GammaFrailty(0.5))
-    plan = br.replacement(Draws(model, {"alpha": np.repeat([0.01, 20], [95, 5])}, None), **COSTS)
+    plan = br.replacement(
+        Source.single(model, {"alpha": np.repeat([0.01, 20], [95, 5])}, None), **COSTS
+    )
     assert not plan.mean_is_stable
 
 

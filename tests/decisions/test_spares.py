@@ -4,7 +4,7 @@ from scipy import stats
 from support import BASELINE, fleet_of
 
 import bayesrepair as br
-from bayesrepair.inference.draws import Draws
+from bayesrepair.inference.draws import Source
 
 
 def test_poisson_demand():
@@ -18,7 +18,7 @@ def test_poisson_demand():
 
 def test_units_share_the_uncertain_rate():
     rates = stats.gamma(4, scale=0.25).ppf((np.arange(300) + 0.5) / 300)
-    draws = Draws(br.Model(br.Minimal(), br.Constant()), {"rate": rates}, None)
+    draws = Source.single(br.Model(br.Minimal(), br.Constant()), {"rate": rates}, None)
     assert br.spares(draws, 1, units=20).stock == stats.nbinom(4, 4 / 24).ppf(0.95)
 
 
@@ -31,5 +31,5 @@ def test_the_stock_follows_each_history():
 def test_simulated_demand_is_covered_as_often_as_said():
     model = br.Model(br.Kijima(0.5), BASELINE, br.GammaFrailty(0.3))
     plan = br.spares(model, 3, units=5, service_level=0.9)
-    demand = br.simulate(model, 50_000, 3, seed=4)._counts.reshape(-1, 5).sum(axis=1)
+    demand = br.simulate(model, 50_000, 3, seed=4).internal.counts.reshape(-1, 5).sum(axis=1)
     assert np.mean(demand <= plan.stock) == pytest.approx(plan.coverage, abs=4 * 0.003)

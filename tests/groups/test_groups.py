@@ -10,6 +10,7 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+from support import take
 
 import bayesrepair as br
 from bayesrepair.groups import workers
@@ -105,7 +106,7 @@ def wait_for_files(folder, count, alive):
 def many(tmp_path_factory):
     """Many groups, and their table from two local workers."""
     fleet = br.read(log_of([f"P{i:03}" for i in range(GROUPS)], units=6))
-    br.fit(fleet._take(np.arange(6)), MODEL, **QUICK)  # so that the workers find it compiled
+    br.fit(take(fleet, np.arange(6)), MODEL, **QUICK)  # so that the workers find it compiled
     folder = tmp_path_factory.mktemp("local")
     return fleet, br.fit_groups(fleet, MODEL, "part", folder, workers=2, **QUICK).to_frame()
 
@@ -129,7 +130,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(many, tmp_path):
         fits = br.fit_groups(fleet, MODEL, "part", tmp_path, cluster=address, **QUICK)
         assert GROUPS // 4 <= done_before[0] < GROUPS
         some = br.fit_groups(
-            fleet._take(np.arange(12)), MODEL, "part", tmp_path / "few", cluster=client, **QUICK
+            take(fleet, np.arange(12)), MODEL, "part", tmp_path / "few", cluster=client, **QUICK
         )
     pd.testing.assert_frame_equal(fits.to_frame(), expected, check_exact=True)
     pd.testing.assert_frame_equal(some.to_frame(), expected[:2], check_exact=True)

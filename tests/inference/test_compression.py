@@ -7,14 +7,17 @@ import sys
 import numpy as np
 import pytest
 from conftest import STANDARD
+from support import prepared
 
 import bayesrepair as br
 from bayesrepair.inference import compiled, compression
+from bayesrepair.inference.result import draws_of
 from bayesrepair.model import likelihood
+from bayesrepair.model.model import model_name
 
 
 def gap(model, fleet):
-    full = likelihood.prepare(model, fleet)
+    model, full = prepared(model, fleet)
     return abs(
         compression.total(model, compression.compress(model, full)) - likelihood.total(model, full)
     )
@@ -32,7 +35,8 @@ def test_they_agree_at_posterior_draws_over_six_orders_of_magnitude(name, shape)
     fleet = br.simulate(known, 20_000, np.geomspace(1, 1e6, 20_000))
     fit = br.fit(fleet, STANDARD[name], progress=False)
     assert not any("compressed" in note for note in fit.notes)
-    assert max(gap(model, fleet) for model in fit._draws.thinned(5)) < 1e-6
+    (draws,) = draws_of(fit).thinned(5).members
+    assert max(gap(model, fleet) for model in map(draws.known_model, range(5))) < 1e-6
 
 
 @pytest.mark.parametrize(
@@ -46,7 +50,7 @@ def test_they_agree_at_posterior_draws_over_six_orders_of_magnitude(name, shape)
         br.Model(br.Minimal(), br.PowerLaw(2, 50), br.LogNormalFrailty(0.7)),
         br.Model(br.Minimal(), br.PowerLaw(2, 50), br.Subpopulations(None, [0.8, 0.2], [1, 4])),
     ],
-    ids=lambda model: model._name(),
+    ids=lambda model: model_name(model),
 )
 def test_they_agree_for_the_other_parts(model):
     covariates = {"load": np.arange(3000) % 3} if model.covariates else None
@@ -59,10 +63,11 @@ def test_merging_empty_records_changes_nothing():
     model = br.Model(br.GPP(0.5), br.PowerLaw(2, 200), br.GammaFrailty(1), {"load": 0.3})
     unit = np.arange(600)
     fleet = br.simulate(model, 600, 60 + unit % 5, entry=unit % 2, covariates={"load": unit % 3})
-    merged = compression.merged(model, fleet)
-    assert len(merged["copies"]) == 30 + np.count_nonzero(fleet._counts)
-    whole = likelihood.total(model, likelihood.prepare(model, fleet))
-    assert likelihood.total(model, merged) == pytest.approx(whole, abs=1e-9)
+    process, full = prepared(model, fleet)
+    merged = compression.merged(process, fleet.internal)
+    assert len(merged.copies) == 30 + np.count_nonzero(fleet.internal.counts)
+    whole = likelihood.total(process, full)
+    assert likelihood.total(process, merged) == pytest.approx(whole, abs=1e-9)
 
 
 def test_a_compression_that_is_off_falls_back_to_the_full_sum(seats, seat_fit, monkeypatch):
@@ -95,14 +100,12 @@ def test_two_processes_with_no_compiler_share_a_cache_and_mend_it(tmp_path, seat
         )
         return imported_pymc == "True"
 
-    model = STANDARD["minimal"]._for(fleet := br.dataset("valve_seats"))
-    key = compiled._key(
-        model, compression.compress(seat_fit("minimal")._draws[0], likelihood.prepare(model, fleet))
-    )
+    model = seat_fit("minimal").model
+    key = compiled._key(model, compression.compress(*prepared(model, seat_fit("minimal").fleet)))
     (tmp_path / "kept").mkdir()
     (tmp_path / "kept" / key).write_bytes(b"damaged" * 20)
     compiling = [finish(process) for process in (start(), start())]
     assert any(compiling)
     assert [path.name for path in (tmp_path / "kept").iterdir()] == [key]
-    assert compiled._restore(tmp_path / "kept" / key).names
+    assert compiled._restore(tmp_path / "kept" / key).used
     assert not finish(start())

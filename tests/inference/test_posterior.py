@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from conftest import STANDARD
 from scipy import special, stats
-from support import fleet_of
+from support import fleet_of, prepared, with_records, with_samples
 
 import bayesrepair as br
 from bayesrepair import _compat
+from bayesrepair.inference.result import draws_of
 from bayesrepair.inference.starts import starts_for
-from bayesrepair.model import likelihood
+from bayesrepair.model.model import with_priors_for
 
 
 def assert_mean(fit, name, expected, other_error=0.0):
@@ -51,7 +52,7 @@ def test_the_gpp_posterior_matches_grid_quadrature(seats, seat_fit):
 
 @pytest.mark.parametrize("name", STANDARD)
 def test_the_time_unit_changes_no_answer(seats, seat_fit, name):
-    slow = replace(seats, _ages=1000 * seats._ages, _end=1000 * seats._end)
+    slow = with_records(seats, ages=1000 * seats.internal.ages, end=1000 * seats.internal.end)
     usual, rescaled = seat_fit(name), br.fit(slow, STANDARD[name], seed=2, progress=False)
     assert usual.diagnostics.passed
     assert rescaled.diagnostics.passed
@@ -59,10 +60,10 @@ def test_the_time_unit_changes_no_answer(seats, seat_fit, name):
         draws = np.log(draws.values * (1000 if parameter == "scale" else 1))
         error = draws.std() / np.sqrt(usual.summary().ess_bulk[parameter])
         assert_mean(rescaled, parameter, draws.mean(), error)
-    same_draws = replace(usual, fleet=slow, _values=dict(usual._values))
-    same_draws._values["scale"] = 1000 * usual._values["scale"]
-    ours = br.forecast(usual._draws.thinned(20), 365).total_pmf
-    theirs = br.forecast(same_draws._draws.thinned(20), 365_000).total_pmf
+    same_draws = with_samples(replace(usual, fleet=slow), values=dict(usual.internal.values))
+    same_draws.internal.values["scale"] = 1000 * usual.internal.values["scale"]
+    ours = br.forecast(draws_of(usual).thinned(20), 365).total_pmf
+    theirs = br.forecast(draws_of(same_draws).thinned(20), 365_000).total_pmf
     np.testing.assert_allclose(theirs, ours, atol=1e-12)
 
 
@@ -114,8 +115,8 @@ def test_a_simulated_fleet_gives_back_its_parameters(known, model, units, typed,
 def test_no_chain_starts_in_the_poor_mode_of_another_k():
     # From the middle of the priors, a chain often sticks at k = 1 on this fleet.
     fleet = br.simulate(br.Model(br.CountMemory(0.6, 3), BASE), 200, 250)
-    model = br.Model(br.CountMemory())._for(fleet)
-    starts = starts_for(model, likelihood.prepare(model, fleet))
+    model = with_priors_for(br.Model(br.CountMemory()), fleet.internal)
+    starts = starts_for(model, prepared(model, fleet)[1])
     assert starts.chance[abs(starts.points["alpha"] - 0.6) > 0.25].sum() < 1e-3
 
 

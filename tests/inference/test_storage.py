@@ -1,7 +1,9 @@
 """Saved fits."""
 
+import pickle
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import h5netcdf
@@ -11,7 +13,11 @@ import pytest
 import xarray as xr
 
 import bayesrepair as br
+from bayesrepair._notes import Note, Severity, remark
 from bayesrepair.inference import storage
+from bayesrepair.inference.result import draws_of
+from bayesrepair.model.model import linked_values
+from bayesrepair.model.spec import from_spec, to_spec
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -50,9 +56,11 @@ def test_format_1_opens_whole():
     assert fit.summary().prior["alpha"] == "Gamma(shape=2, rate=2)"
     assert fit.summary().prior_source.to_dict()["k"] == "default"
     # The draws, the priors and the data still give the values that were worked out from them.
-    for name, values in fit.model._linked(fit._sampled).items():
-        np.testing.assert_allclose(values, fit._values[name])
-    assert float(br.log_likelihood(fit._draws[0], fit.fleet).sum()) == pytest.approx(-526.209588)
+    for name, values in linked_values(fit.model, fit.internal.quantities).items():
+        np.testing.assert_allclose(values, fit.internal.values[name])
+    assert float(
+        br.log_likelihood(draws_of(fit).members[0].known_model(0), fit.fleet).sum()
+    ) == pytest.approx(-526.209588)
 
 
 def test_a_newer_format_is_refused(saved):
@@ -77,7 +85,7 @@ def test_damage_gives_an_error_or_the_same_fit(saved):
             refused += 1
         else:
             assert loaded.posterior.equals(whole.posterior)
-            assert loaded.fleet._same_histories(whole.fleet)
+            assert loaded.fleet.internal.same_histories(whole.fleet.internal)
     assert refused
 
 
@@ -100,3 +108,26 @@ def test_an_interrupted_save_keeps_the_earlier_file(seat_fit, saved, monkeypatch
         seat_fit("gpp").save(saved)
     assert list(saved.parent.iterdir()) == [saved]
     assert saved.read_bytes() == before
+
+
+def test_a_saved_model_may_lack_a_field_that_was_added_later():
+    spec = to_spec(model := br.Model(br.CountMemory(0.5, 2), br.PowerLaw()))
+    del spec["repair"]["per_unit"], spec["repair"]["beta"], spec["baseline"], spec["initial_age"]
+    assert from_spec(spec) == model
+
+
+def test_a_field_from_a_later_release_is_never_dropped_in_silence():
+    assert from_spec(to_spec(br.Minimal()) | {"unset": None}) == br.Minimal()
+    with pytest.warns(br.BayesRepairWarning, match="has the setting delay"):
+        assert from_spec(to_spec(br.Minimal()) | {"delay": 2.0}) == br.Minimal()
+    with pytest.raises(br.BayesRepairError, match="part named Later"):
+        from_spec({"type": "Later"})
+
+
+def test_notes_keep_their_codes_in_a_file_and_a_pickle(seat_fit, tmp_path):
+    notes = Note("Reworded.", "ties", Severity.SERIOUS), remark("Warning: only in name.", "reading")
+    fit = seat_fit("minimal")
+    replace(fit, notes=notes, fleet=replace(fit.fleet, notes=notes)).save(tmp_path / "fit.nc")
+    loaded = br.load(tmp_path / "fit.nc")
+    for kept in (loaded.notes, loaded.fleet.notes, pickle.loads(pickle.dumps(notes))):
+        assert [(x, vars(x)) for x in kept] == [(x, vars(x)) for x in notes]

@@ -11,6 +11,8 @@ from support import BASELINE, FRAILTIES, REPAIRS
 
 import bayesrepair as br
 from bayesrepair.inference.coordinates import coordinates_of
+from bayesrepair.model.model import sampled_priors, with_priors_for
+from bayesrepair.model.priors import distribution
 from bayesrepair.model.spec import from_spec, to_spec
 
 
@@ -23,18 +25,20 @@ from bayesrepair.model.spec import from_spec, to_spec
     ],
 )
 def test_a_range_has_its_probability_and_equal_tails(prior, lower, upper):
-    np.testing.assert_allclose(prior._law.cdf([lower, upper]), [0.1, 0.9], atol=1e-8)
+    np.testing.assert_allclose(distribution(prior).cdf([lower, upper]), [0.1, 0.9], atol=1e-8)
 
 
 def test_the_samplers_coordinates_keep_the_prior(seats):
-    model = br.Model(br.Combined(), BASELINE, br.LogNormalFrailty())._for(seats)
-    laws, rng = model._sampled(), np.random.default_rng(0)
-    raw = {"p": laws["p"]._law.rvs(5000, random_state=rng)}
+    model = with_priors_for(
+        br.Model(br.Combined(), BASELINE, br.LogNormalFrailty()), seats.internal
+    )
+    laws, rng = sampled_priors(model), np.random.default_rng(0)
+    raw = {"p": distribution(laws["p"]).rvs(5000, random_state=rng)}
     for coordinate in (c for c in coordinates_of(model) if c.power):
         law = laws[coordinate.name]
-        x = rng.normal(size=5000) * coordinate._spread(law, raw)
+        x = rng.normal(size=5000) * coordinate.spread(law, raw)
         raw[coordinate.name] = coordinate.value(x, raw)
-        assert stats.kstest(raw[coordinate.name], law._law.cdf).pvalue > 1e-3
+        assert stats.kstest(raw[coordinate.name], distribution(law).cdf).pvalue > 1e-3
         np.testing.assert_allclose(coordinate.position(law, raw)[0], abs(x))
     assert set(raw) == {"alpha", "p", "sigma"}
     assert abs(stats.spearmanr(raw["alpha"], raw["p"]).statistic) < 4 / math.sqrt(5000)
@@ -43,9 +47,8 @@ def test_the_samplers_coordinates_keep_the_prior(seats):
 @pytest.mark.parametrize("frailty", FRAILTIES)
 @pytest.mark.parametrize("repair", REPAIRS)
 def test_a_model_survives_json(repair, frailty, seats):
-    model = br.Model(REPAIRS[repair], br.Piecewise() + br.LogLinear(), FRAILTIES[frailty])._for(
-        seats
-    )
+    model = br.Model(REPAIRS[repair], br.Piecewise() + br.LogLinear(), FRAILTIES[frailty])
+    model = with_priors_for(model, seats.internal)
     assert from_spec(json.loads(json.dumps(to_spec(model)))) == model
 
 

@@ -7,11 +7,13 @@ import pymc
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from support import BASELINE, FRAILTIES, LATE_REPAIRS, REPAIRS, reference_fleet
+from support import BASELINE, FRAILTIES, LATE_REPAIRS, REPAIRS, prepared, reference_fleet
 
 import bayesrepair as br
 from bayesrepair.inference import compression, graph
-from bayesrepair.model import likelihood
+from bayesrepair.model.model import model_name, with_values
+from bayesrepair.model.parts import parameters_of
+from bayesrepair.model.process import Process
 
 COVARIATES = {"load": [0.5, -1.0, 2.0]}
 FLEET = reference_fleet(renewals=[[1.3], [], []], covariates=COVARIATES)
@@ -19,12 +21,12 @@ LATE = reference_fleet(entry=[0.3, 1.0, 0.0], covariates=COVARIATES)
 
 
 def assert_gradient(model, fleet, compressed=False, rewritten=False):
-    start = {p.name: p.value for p in model._parameters() if isinstance(p.value, float)}
+    start = {p.name: p.value for p in parameters_of(model) if isinstance(p.value, float)}
     start.pop("c", None)
-    data = likelihood.prepare(model, fleet)
-    data = compression.compress(model, data) if compressed else data
+    process, data = prepared(model, fleet)
+    data = compression.compress(process, data) if compressed else data
     variables = {name: pt.dscalar() for name in start}
-    total = graph.total(model._at(variables), graph.Tensors(data, graph._shared))
+    total = graph.total(Process(with_values(model, variables)), graph.as_tensors(data, "test"))
     total = pymc.pytensorf.rewrite_pregrad(total) if rewritten else total
     outputs = [total, *pytensor.grad(total, list(variables.values()))]
     mode = pytensor.compile.mode.Mode(linker="py", optimizer=None)
@@ -32,9 +34,12 @@ def assert_gradient(model, fleet, compressed=False, rewritten=False):
         value, *gradient = pytensor.function(list(variables.values()), outputs, mode=mode)(
             *start.values()
         )
-    assert value == pytest.approx(graph.total(model, data), abs=1e-9)
+    assert value == pytest.approx(graph.total(process, data), abs=1e-9)
     for (name, x), found in zip(start.items(), gradient, strict=True):
-        up, down = (graph.total(model._at({name: x + step}), data) for step in (1e-5, -1e-5))
+        up, down = (
+            graph.total(Process(with_values(model, {name: x + step})), data)
+            for step in (1e-5, -1e-5)
+        )
         assert found == pytest.approx((up - down) / 2e-5, abs=1e-6, rel=1e-6), name
 
 
@@ -62,7 +67,7 @@ def test_late_entry(repair):
         br.Model(br.Perfect(), BASELINE, FRAILTIES["gamma"], initial_age=math.inf),
         br.Model(br.Minimal(), BASELINE, FRAILTIES["gamma"], initial_age=br.Gamma(2, 1)),
     ],
-    ids=lambda model: model._name(),
+    ids=lambda model: model_name(model),
 )
 def test_the_other_parts(model):
     assert_gradient(model, FLEET)

@@ -10,12 +10,14 @@ from support import (
     REFERENCE,
     REPAIRS,
     fleet_of,
+    prepared,
     reference_fleet,
     reference_model,
 )
 
 import bayesrepair as br
 from bayesrepair.model import likelihood
+from bayesrepair.model.process import Process
 
 FLEET = reference_fleet()
 
@@ -93,7 +95,9 @@ def test_gpp_is_its_gamma_frailty_twin(entry):
     ids=repr,
 )
 def test_reductions(special, plain, frailty):
-    fleets = [FLEET] + [reference_fleet(entry=[0.3, 1.0, 0])] * (not special._RESETS_AGE)
+    fleets = [FLEET]
+    if isinstance(special, (br.GPP, br.Combined, br.CountMemory, br.TimeMemory)):
+        fleets.append(reference_fleet(entry=[0.3, 1.0, 0]))
     for fleet in fleets:
         close(*(values(r, BASELINE, FRAILTIES[frailty], fleet) for r in (special, plain)), 1e-7)
 
@@ -131,11 +135,11 @@ def test_frailty_matches_adaptive_quadrature(repair, frailty, law):
     ages = np.sort(np.random.default_rng(1).uniform(0, 6, 40))
     fleet = fleet_of((ages, 6), ([], 3), ([0.1], 0.2))
     found = values(REPAIRS[repair], BASELINE, frailty, fleet)
-    data = likelihood.prepare(br.Model(REPAIRS[repair], BASELINE), fleet)
+    _, data = prepared(br.Model(REPAIRS[repair], BASELINE), fleet)
 
     def integrand(log_z):
         fixed = br.Subpopulations(weights=[1], levels=[math.exp(log_z)])
-        given = likelihood.evaluate(br.Model(REPAIRS[repair], BASELINE, fixed), data)
+        given = likelihood.evaluate(Process(br.Model(REPAIRS[repair], BASELINE, fixed)), data)
         return np.exp(given - found + log_z + law.logpdf(math.exp(log_z)))
 
     close(
@@ -149,15 +153,15 @@ def test_frailty_matches_adaptive_quadrature(repair, frailty, law):
 )
 def test_late_entry_matches_a_sum_over_the_state_at_entry(repair, frailty):
     repair, entry, ages, end = REPAIRS[repair], 1.7, [1.9, 2.2, 2.6], 3.0
-    alpha, beta, harm = repair.alpha, repair._first(), np.arange(400)
-    cumulative = BASELINE._cumulative
+    alpha, beta, harm = repair.alpha, repair.internal.beta, np.arange(400)
+    cumulative = BASELINE.internal.cumulative
 
     def chance(age):
         if isinstance(repair, br.Combined):
-            return repair._harm_chance(age)
+            return repair.internal.harm_chance(age)
         return (harm < getattr(repair, "k", np.inf)) * (age <= getattr(repair, "c", np.inf))
 
-    before = integrate.quad(lambda t: np.max(chance(t)) * BASELINE._rate(t), 0, entry)[0]
+    before = integrate.quad(lambda t: np.max(chance(t)) * BASELINE.internal.rate(t), 0, entry)[0]
 
     def given(z):
         law = stats.nbinom.pmf(harm, beta / alpha, math.exp(-alpha * z * before))
@@ -165,7 +169,7 @@ def test_late_entry_matches_a_sum_over_the_state_at_entry(repair, frailty):
         for start, stop in itertools.pairwise([entry, *ages, end]):
             law = law * np.exp(-(beta + alpha * harm) * z * (cumulative(stop) - cumulative(start)))
             if stop != end:
-                law = law * (beta + alpha * harm) * z * BASELINE._rate(stop)
+                law = law * (beta + alpha * harm) * z * BASELINE.internal.rate(stop)
                 law = law * (1 - chance(stop)) + np.roll(law * chance(stop), 1)
         return law.sum()
 
@@ -193,7 +197,7 @@ def test_an_unknown_cut_is_summed_out_exactly(repair, renewals, frailty):
     each = np.exp([values(repair(0.5, cut), BASELINE, frailty, fleet) for cut in cuts])
     close(values(repair(0.5, prior, per_unit=True), BASELINE, frailty, fleet), np.log(mass @ each))
     shared = br.Model(repair(0.5, prior), BASELINE, frailty)
-    close(likelihood.total(shared, likelihood.prepare(shared, fleet)), np.log(mass @ each.prod(1)))
+    close(likelihood.total(*prepared(shared, fleet)), np.log(mass @ each.prod(1)))
 
 
 @pytest.mark.parametrize("repair", [name for name in REPAIRS if "by unit" not in name])
@@ -256,7 +260,8 @@ def test_a_long_history_does_not_underflow():
 def test_a_baseline_agrees_with_its_rate_and_its_inverse(baseline):
     ages = np.array([0.3, 1.7, 4.0])
     areas = [
-        integrate.quad(baseline._rate, 0, age, points=[0.2, 1, 2.5], limit=200)[0] for age in ages
+        integrate.quad(baseline.internal.rate, 0, age, points=[0.2, 1, 2.5], limit=200)[0]
+        for age in ages
     ]
-    close(baseline._cumulative(ages), areas, 1e-7)
-    close(baseline._inverse(baseline._cumulative(ages)), ages)
+    close(baseline.internal.cumulative(ages), areas, 1e-7)
+    close(baseline.internal.inverse(baseline.internal.cumulative(ages)), ages)

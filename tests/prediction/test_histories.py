@@ -8,7 +8,9 @@ from scipy import stats
 from support import BASELINE, FRAILTIES, REPAIRS, fleet_of
 
 import bayesrepair as br
-from bayesrepair.inference.draws import Draws
+from bayesrepair.inference.draws import Source
+from bayesrepair.model.model import with_priors_for, with_values
+from bayesrepair.model.parts import parameters_of
 
 
 @pytest.mark.parametrize("frailty", ["none", "gamma", "classes"])
@@ -37,7 +39,7 @@ def test_repair_types_match_enumeration(repair, special, frailty):
 def test_only_what_is_new_in_a_history_updates_the_posterior(asked, shape, rate):
     # A Gamma(6, 5) posterior for a constant rate stays gamma, and predicts a negative binomial.
     values = {"rate": stats.gamma(6, scale=1 / 5).ppf((np.arange(500) + 0.5) / 500)}
-    draws = Draws(br.Model(br.Minimal(), br.Constant()), values, fleet_of(([1, 2, 3], 4)))
+    draws = Source.single(br.Model(br.Minimal(), br.Constant()), values, fleet_of(([1, 2, 3], 4)))
     found, exact = (
         br.forecast(draws, 2, asked),
         stats.nbinom.pmf(range(8), shape, rate / (rate + 2)),
@@ -49,7 +51,7 @@ def test_only_what_is_new_in_a_history_updates_the_posterior(asked, shape, rate)
 def test_units_share_the_parameters_in_a_total():
     values = {"rate": stats.gamma(6, scale=1 / 5).ppf((np.arange(500) + 0.5) / 500)}
     fleet = fleet_of(*[([], 1)] * 10)
-    found = br.forecast(Draws(br.Model(br.Minimal(), br.Constant()), values, fleet), 2)
+    found = br.forecast(Source.single(br.Model(br.Minimal(), br.Constant()), values, fleet), 2)
     exact = stats.nbinom(6, 5 / 25)
     assert (found.total_lower, found.total_upper) == exact.interval(0.9)
 
@@ -58,18 +60,20 @@ def test_units_share_the_parameters_in_a_total():
 def test_a_posterior_of_one_point_answers_as_the_known_model_does(repair):
     known = br.Model(REPAIRS[repair], BASELINE)
     fleet = br.simulate(known, 5, 2)
-    values = {p.name: np.full(3, p.value) for p in known._parameters()}
-    draws = Draws(known._at(dict.fromkeys(values))._for(fleet), values, fleet)
+    values = {p.name: np.full(3, p.value) for p in parameters_of(known)}
+    draws = Source.single(
+        with_priors_for(with_values(known, dict.fromkeys(values)), fleet.internal), values, fleet
+    )
     for ask in (lambda x: br.forecast(x, 1, fleet), lambda x: br.counts(x, [3])):
         found = ask(draws)
         # Where counts are simulated, there are 1,200 paths for each unit.
-        tolerance = 1e-9 if known.repair._exact(BASELINE) else 0.1
+        tolerance = 1e-9 if draws.is_exact else 0.1
         np.testing.assert_allclose(found.expected, ask(known).expected, rtol=tolerance)
     assert br.simulate(draws).n_units == 5
 
 
 def test_extrapolation_counts_age_from_the_last_renewal():
     fleet = fleet_of(([1], 10), ([], 3), renewals=[[4, 9], []])
-    draws = Draws(br.Model(br.Minimal(), br.Constant()), {"rate": np.ones(1)}, fleet)
+    draws = Source.single(br.Model(br.Minimal(), br.Constant()), {"rate": np.ones(1)}, fleet)
     assert not br.forecast(draws, 2).notes
     assert "age of 6 time units, and no unit was watched past 5" in br.forecast(draws, 3).notes[0]

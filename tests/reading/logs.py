@@ -5,7 +5,7 @@ import io
 import pytest
 
 import bayesrepair as br
-from bayesrepair.fleet.reading import read_quietly
+from bayesrepair.reading import read_quietly
 
 
 def file(text):
@@ -27,6 +27,13 @@ def refusal(source, **options):
 def histories(fleet):
     """Each unit's entry, failure ages and end."""
     ages = [
-        fleet._ages[a:b].tolist() for a, b in zip(fleet._offsets, fleet._offsets[1:], strict=False)
+        fleet.internal.ages[a:b].tolist()
+        for a, b in zip(fleet.internal.offsets, fleet.internal.offsets[1:], strict=False)
     ]
-    return dict(zip(fleet.units, zip(fleet._entry, ages, fleet._end, strict=True), strict=True))
+    return dict(
+        zip(
+            fleet.units,
+            zip(fleet.internal.entry, ages, fleet.internal.end, strict=True),
+            strict=True,
+        )
+    )

@@ -11,7 +11,7 @@ import pytest
 from reading.logs import histories, read, refusal
 
 import bayesrepair as br
-from bayesrepair.fleet.reading import limits
+from bayesrepair.reading import limits
 
 TEXT = "unit,time,event\n007,1200.5,failure\n007,2000,end\nNA,30,end\nPümp 3,40,end\n"
 EXPECTED = {"007": (0, [1200.5], 2000), "NA": (0, [], 30), "Pümp 3": (0, [], 40)}
@@ -89,7 +89,11 @@ def test_missing_values_in_nullable_columns_are_bad_rows():
 def test_a_long_log_grouped_by_unit():
     units = [name for name in ("b", "a", "c", "a") for _ in range(1000)]
     fleet = br.read(pd.DataFrame({"unit": units, "age": range(1, 4001)}), end=4000)
-    assert dict(zip(fleet.units, fleet._counts, strict=True)) == {"b": 1000, "a": 2000, "c": 1000}
+    assert dict(zip(fleet.units, fleet.internal.counts, strict=True)) == {
+        "b": 1000,
+        "a": 2000,
+        "c": 1000,
+    }
 
 
 def test_reading_leaves_the_frame_alone():

@@ -81,8 +81,8 @@ def test_python_lists():
 def test_valve_seats_as_r_has_them(seats):
     with pytest.warns(br.BayesRepairWarning, match="rows 8, 51 repeat"):
         raw = br.read(DATA / "valve_seats.raw.csv")
-    assert raw._same_histories(seats)
-    assert (raw.n_units, raw.n_failures, (raw._counts == 0).sum()) == (41, 48, 17)
+    assert raw.internal.same_histories(seats.internal)
+    assert (raw.n_units, raw.n_failures, (raw.internal.counts == 0).sum()) == (41, 48, 17)
 
 
 @pytest.mark.parametrize(
@@ -164,7 +164,9 @@ def test_covariates_keep_their_types_and_other_columns_are_noted():
         "|A,1,failure,1.5,3,007,NA,4|A,2,end,1.50,3,007,NA,0|B,2,end,NA,4,010,EU,0"
     )
     expected = {"load": [1.5, np.nan], "size": [3, 4], "code": ["007", "010"], "site": ["NA", "EU"]}
-    pd.testing.assert_frame_equal(fleet._covariates, pd.DataFrame(expected), check_dtype=False)
+    pd.testing.assert_frame_equal(
+        fleet.internal.covariates, pd.DataFrame(expected), check_dtype=False
+    )
     assert "Not used, having no one value for each unit: 'cost'." in fleet.notes
 
 
@@ -182,7 +184,7 @@ def test_our_own_csv_reads_back_equal():
     )
     fleet = br.read(frame)
     again = br.read(io.StringIO(csv_text(fleet.to_frame())))
-    assert again._same_histories(fleet)
+    assert again.internal.same_histories(fleet.internal)
     assert again.units.tolist() == list(dict.fromkeys(frame["unit"]))
     pd.testing.assert_frame_equal(again.covariates, fleet.covariates)
 

@@ -156,8 +156,8 @@ def test_random_lists_and_renewals_read_back_equal():
         renewals = rows[rows["event"] == "end"].assign(event="renewal", time=lambda f: f.time / 2)
         renewed = read(pd.concat([rows, renewals]))
         assert histories(renewed) == fleet
-        assert renewed._renewals.tolist() == [end / 2 for _, _, end in fleet.values()]
-        assert read(written(renewed.to_frame(), "csv"))._same_histories(renewed)
+        assert renewed.internal.renewals.tolist() == [end / 2 for _, _, end in fleet.values()]
+        assert read(written(renewed.to_frame(), "csv")).internal.same_histories(renewed.internal)
 
 
 JUNK = [
@@ -217,7 +217,7 @@ def test_mutated_files_give_a_sound_fleet_or_our_error(layout):
 
 
 def test_the_quick_sort_agrees_with_lexsort():
-    from bayesrepair.fleet.reading.log import _sorting
+    from bayesrepair.reading.log import _sorting
 
     rng = np.random.default_rng(0)
     owner = rng.integers(0, 50, 5000)

@@ -157,4 +157,4 @@ def test_a_long_file_reads_as_its_frame_does():
     fleet = br.simulate(known, 25_000, 4)
     assert fleet.n_units + fleet.n_failures > 100_000  # where a second thread helps
     again = br.read(io.StringIO(fleet.to_frame().to_csv(index=False)))
-    assert again._same_histories(fleet)
+    assert again.internal.same_histories(fleet.internal)

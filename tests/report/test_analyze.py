@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from report.pages import reservations_of, text_of
-from support import fleet_of
+from support import fleet_of, with_records
 
 import bayesrepair as br
-from bayesrepair.report import candidates, page
-from bayesrepair.report.analysis import FILES
+from bayesrepair.analysis import candidates
+from bayesrepair.report import page
+from bayesrepair.report.folder import FILES
 
 QUICK = list(candidates.ALL)[:4]  # the structures that other tests compile too
 
@@ -29,7 +30,7 @@ def analysis(seats, folder):
 
 
 def contest(fleet):
-    return candidates.Contest(fleet, (), 0.9, 0, progress=False)
+    return candidates.Candidates(fleet, (), 0.9, 0, progress=False)
 
 
 def test_the_valve_seats_get_the_simplest_model_and_its_reservations(analysis, folder):
@@ -69,14 +70,14 @@ def test_an_interruption_leaves_the_old_files_and_no_other(analysis, tmp_path, m
 
 
 def test_a_name_like_a_formula_is_defused_in_the_csv(analysis, tmp_path, monkeypatch):
-    fleet = replace(analysis.fit.fleet, units=np.array(["=1+1"] * 41, dtype=object))
+    fleet = with_records(analysis.fit.fleet, units=np.array(["=1+1"] * 41, dtype=object))
     monkeypatch.setattr(page, "render", lambda contents: "")
     replace(analysis, forecast=replace(analysis.forecast, fleet=fleet)).save(tmp_path)
     assert set(pd.read_csv(tmp_path / "forecast.csv").unit) == {"'=1+1"}
 
 
 def test_a_refused_candidate_is_skipped_with_its_reason(seats):
-    perfect = replace(seats, _repairs=np.full(48, 3, np.int8))
+    perfect = with_records(seats, repairs=np.full(48, 3, np.int8))
     models = {"plain": br.Model(br.Minimal()), "mixed": br.Model(br.Combined())}
     found = br.analyze(perfect, models=models, horizon=10, progress=False)
     assert (found.recommended, found.comparison) == ("plain", None)
@@ -98,14 +99,14 @@ def test_recorded_perfect_repairs_call_for_their_models(seats):
 
 def test_a_wrong_shape_calls_for_a_piecewise_baseline():
     halfbeak = contest(br.dataset("halfbeak"))
-    halfbeak.enter({name: candidates.ALL[name] for name in QUICK[:2]}, "standard")
+    halfbeak.fit_each({name: candidates.ALL[name] for name in QUICK[:2]}, "standard")
     assert halfbeak.skipped == {QUICK[1]: "One unit cannot show how units differ."}
     assert list(halfbeak.second_round()) == ["Minimal + piecewise"]
 
 
 def test_slow_candidates_wait_to_be_asked_for():
     large = contest(br.simulate(br.Model(br.Minimal(), br.Constant(1)), 10_000, 1))
-    large.enter({name: candidates.ALL[name] for name in ("Minimal", "Kijima I")}, "standard")
+    large.fit_each({name: candidates.ALL[name] for name in ("Minimal", "Kijima I")}, "standard")
     assert list(large.fits) == ["Minimal"]
     assert "use models='all'" in large.skipped["Kijima I"]
 

@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from report.pages import KNOWN, ODD_NAMES, odd_fleet, reservations_of, text_of
-from support import fleet_of
+from support import fleet_of, take, with_records, with_samples
 
 import bayesrepair as br
-from bayesrepair.inference.diagnostics import Diagnostics
-from bayesrepair.report.contents import default_horizon
-from bayesrepair.report.words import chance
+from bayesrepair._results import sentences
+from bayesrepair._wording import chance
+from bayesrepair.analysis.assessment import default_horizon
+from bayesrepair.inference.diagnostics import Convergence, Diagnostics
+from bayesrepair.model.model import with_priors_for
 
 
 @pytest.fixture
@@ -28,9 +30,11 @@ def page(tmp_path):
 
 def thin(fit, **changes):
     """The fit with a tenth of its draws, which is quicker to forecast from."""
-    names = ("_values", "_sampled", "_stats")
-    fewer = {name: {k: x[:, ::10] for k, x in getattr(fit, name).items()} for name in names}
-    return replace(fit, **fewer, **changes)
+    names = ("values", "quantities", "stats")
+    fewer = {
+        name: {k: x[:, ::10] for k, x in getattr(fit.internal, name).items()} for name in names
+    }
+    return replace(with_samples(fit, **fewer), **changes)
 
 
 def test_the_answer_comes_first_and_is_the_forecast(page, seat_fit):
@@ -50,7 +54,7 @@ def test_the_answer_comes_first_and_is_the_forecast(page, seat_fit):
 
 
 def test_failed_diagnostics_stand_beside_the_answer(page, seat_fit):
-    failed = Diagnostics(7, (("shape", 1.2, 50.0, 40.0),))
+    failed = Diagnostics(7, (Convergence("shape", 1.2, 50.0, 40.0),))
     markup = page(thin(seat_fit("minimal"), diagnostics=failed), check=False)
     assert "Do not rely on this yet" in markup
     assert reservations_of(markup).startswith("Before you rely on it Serious: computation.")
@@ -68,7 +72,7 @@ def test_a_failed_check_and_a_missed_backtest_are_serious(page, seats):
 
 def test_an_infinite_mean_is_a_reservation(page, seats):
     runaway = br.Model(br.GPP(1), br.PowerLaw(2, 500), br.GammaFrailty(1))
-    markup = page(runaway, fleet=seats._take(np.arange(3)), horizon=900, check=False)
+    markup = page(runaway, fleet=take(seats, np.arange(3)), horizon=900, check=False)
     assert "mean number of failures is infinite" in reservations_of(markup)
     assert not re.search(r"\b(nan|inf)\b", text_of(markup))
 
@@ -76,7 +80,9 @@ def test_an_infinite_mean_is_a_reservation(page, seats):
 def test_a_model_that_lost_the_comparison_is_called_so(page, seat_fit):
     good = thin(seat_fit("minimal"))
     bad = thin(seat_fit("gpp"))
-    bad = replace(bad, _values=bad._values | {"scale": bad._values["scale"] * 8})
+    bad = with_samples(
+        bad, values=bad.internal.values | {"scale": bad.internal.values["scale"] * 8}
+    )
     comparison = br.compare({"good": good, "bad": bad}, refit=False)
     said = reservations_of(page(bad, comparison=comparison, check=False))
     assert "This page uses bad, but good predicts clearly better" in said
@@ -86,12 +92,20 @@ def test_a_model_that_lost_the_comparison_is_called_so(page, seat_fit):
 
 def test_clear_rate_ratios_are_put_in_words(page, seats, seat_fit):
     columns = pd.DataFrame({"site": ["north", "south"] * 20 + ["west"], "load": np.arange(41.0)})
-    fleet = replace(seats, _covariates=columns)
+    fleet = with_records(seats, covariates=columns)
     model = br.Model(br.Minimal(), covariates=["site", "load"])
-    fit = thin(seat_fit("minimal"), fleet=fleet, model=model._for(fleet), _described=model)
+    fit = thin(
+        seat_fit("minimal"),
+        fleet=fleet,
+        model=with_priors_for(model, fleet.internal),
+    )
     noise = np.linspace(-1, 1, 400).reshape(4, 100)
     coef = {"site=south": np.log(2) + noise / 9, "site=west": noise, "load": 4e-4 + noise / 9e3}
-    fit = replace(fit, _values=fit._values | {f"coef[{k}]": x for k, x in coef.items()})
+    fit = with_samples(
+        fit,
+        described=model,
+        values=fit.internal.values | {f"coef[{k}]": x for k, x in coef.items()},
+    )
     text = text_of(page(fit, check=False))
     assert (
         "site south, units fail 2 times as often as with north (90% interval: 1.81 to 2.21)" in text
@@ -108,7 +122,7 @@ def test_decisions_need_no_fleet(page):
     ]
     markup = page(KNOWN, decisions=decisions)
     top = text_of(markup[: markup.index("<aside")])
-    assert all(decision._sentences()[0] in top for decision in decisions)
+    assert all(sentences(decision)[0] in top for decision in decisions)
     assert re.findall("<h2>(.*)</h2>", markup)[1:4] == ["Replacement", "Burn-in", "Spares"]
 
 
@@ -170,7 +184,7 @@ def test_the_default_horizon_is_a_year_or_a_round_quarter(end, unit, horizon):
 
 
 def test_a_chance_never_rounds_to_a_certainty():
-    shown = [chance(p) for p in (0.0, 0.00042, 0.0996, 0.5, 0.9951)]
+    shown = [chance(p, rough=True) for p in (0.0, 0.00042, 0.0996, 0.5, 0.9951)]
     assert shown == ["under 0.01%", "0.042%", "10%", "50%", "over 99%"]
 
 
@@ -184,3 +198,14 @@ def test_report_stays_a_function_and_pyplot_is_never_started():
         "assert 'matplotlib.pyplot' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_a_close_verdict_is_a_reservation_and_the_error_of_a_pass_rate_is_not(page):
+    model, lot = br.Model(br.Kijima(0.5), br.PowerLaw(2, 1)), fleet_of(([0.5], 1), ([], 1))
+    goal = {"fleet": lot, "mission": 1, "max_failures": 2}
+    edge = br.burn_in(model, confidence=0.5, **goal).verdicts.mission_probability[0].item()
+    rule = br.burn_in(model, confidence=edge, **goal)
+    assert {"close-verdicts", "monte-carlo"} <= {note.code for note in rule.notes}
+    said = reservations_of(page(model, decisions=[rule]))
+    assert "within Monte Carlo error of going the other way" in said
+    assert "simulated histories" not in said

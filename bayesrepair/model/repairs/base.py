@@ -1,171 +1,96 @@
-"""What every repair provides."""
+"""What every repair provides: enough to score a history, and to simulate one."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from bayesrepair._errors import BayesRepairError
-from bayesrepair.fleet.fleet import MINIMAL, REPAIR_TYPES, Fleet
-from bayesrepair.model.arrays import Array
-from bayesrepair.model.baselines import Baseline
-from bayesrepair.model.evidence import Data, Evidence, Futures, State
-from bayesrepair.model.laws import add_negative_binomial
+from bayesrepair.fleet.records import MINIMAL, Records
+from bayesrepair.model.arrays import Array, Numeric
+from bayesrepair.model.evidence import Evidence, StateT
 from bayesrepair.model.parts import Part
+from bayesrepair.model.rates import Rate
+from bayesrepair.model.timeline import Timeline
 
-
-class Means(NamedTuple):
-    failures: np.ndarray
-    special: np.ndarray  # the repairs among them that are not minimal
-    intensity: np.ndarray  # at the horizon
-
-
-class Marks(NamedTuple):
-    """A likelihood in which each repair is known to raise the multiplier by a step, or not to."""
-
-    harmful: Array  # for each gap: 1 if it ends in a harmful repair
-    chance: Array = None  # of a harmful repair, where the record of types is part of the data
+DataT = TypeVar("DataT")
 
 
 @dataclass(frozen=True, repr=False)
-class Repair(Part):
-    """What a repair does to a unit.
+class Repair(Part, ABC):
+    """What a repair does to a unit, as its user describes it."""
 
-    A new repair gives `_evidence` for the likelihood and `_mend` for simulation. Forecasts
-    simulate, unless it also gives `_add_law` and `_means` and says so in `_exact`.
+    @property
+    @abstractmethod
+    def internal(self) -> RepairRule[Any, Any]:
+        """Its formulas."""
+
+
+class Preparation(NamedTuple):
+    """What `RepairRule.prepare` may need beside the timeline."""
+
+    records: Records
+    refine: int  # a factor on the number of nodes in any integral
+    steady: bool  # whether the units have been failing and repaired for ever
+    same_z: bool  # whether every unit is scored at the same values of z
+
+
+class Refusal(NamedTuple):
+    """Why a repair cannot model some records, and the models that can."""
+
+    reason: str
+    instead: str
+
+
+class RepairRule(ABC, Generic[DataT, StateT]):
+    """A repair's formulas: a frozen dataclass whose fields are its parameters.
+
+    A unit's intensity is z × `multiplier(state)` × λ(state.age). Between failures the age grows
+    with time and nothing else changes. At a failure, `mend` changes the state.
+
+    With the four abstract methods alone, every question is answered by simulation, or refused. The
+    classes in `capabilities` add shortcuts. `DataT` is what `evidence` reads: the Timeline, unless
+    `prepare` makes more of it.
     """
 
-    _TYPE: ClassVar[int] = MINIMAL  # its repairs that are not minimal are of this type
-    _READS_TYPES: ClassVar[bool] = False  # whether recorded repair types enter the likelihood
-    _RESETS_AGE: ClassVar[bool] = False
-    # Pairs of parameters whose product the data fixes much better than either.
-    _PRODUCTS: ClassVar[dict[str, str]] = {}
+    assumption: ClassVar[str] = ""  # what it says of the units, for the report
+    special_type: ClassVar[int] = MINIMAL  # the type of those of its repairs that are not minimal
 
-    # The likelihood
+    @abstractmethod
+    def evidence(self, data: DataT, baseline: Rate) -> Evidence[StateT]:
+        """Each history's likelihood, and the state that it ends in. See `evidence.known_path`."""
 
-    def _prepare(self, fleet: Fleet, gaps: Data, refine: int) -> Data:
-        """More data for `_evidence`, worked out once. It refuses a fleet that it cannot model."""
-        return {}
+    @abstractmethod
+    def new_state(self, size: int, rng: np.random.Generator) -> StateT:
+        """The state of so many new units. All are of age 0, and have the same multiplier."""
 
-    def _evidence(self, data: Data, baseline: Baseline) -> Evidence:
-        raise NotImplementedError
+    @abstractmethod
+    def multiplier(self, state: StateT) -> Numeric:
+        """The factor on the baseline in each state."""
 
-    def _marks(self, data: Data) -> Marks | None:
-        """The likelihood in the form that can be compressed, if it has that form."""
-        return None
+    @abstractmethod
+    def mend(self, state: StateT, rng: np.random.Generator) -> tuple[StateT, Array | bool]:
+        """The state after repairing a failure at `state.age`, and whether that was not minimal."""
 
-    def _first(self) -> Array:
-        """The multiplier of a new unit."""
-        return getattr(self, "beta", 1.0)
+    @property
+    def variant(self) -> str:
+        """What follows the class's name in a model's name, such as Kijima's "II"."""
+        return ""
 
-    def _step(self) -> Array:
-        """What a harmful repair adds to the multiplier."""
-        return 0.0
+    def prepare(self, timeline: Timeline, preparation: Preparation) -> DataT:
+        """The data for `evidence`, worked out once for all draws."""
+        return cast(DataT, timeline)
 
-    def _harm_chance(self, age: Array) -> Array:
-        """The chance that a repair at this age is harmful, where chance decides that."""
-        return None
+    def late_entry_refusal(self) -> Refusal | None:
+        """None only if `evidence` allows for the failures before a record starts."""
+        return Refusal("the repairs before entry are unknown", "Minimal, GPP or Perfect")
 
-    def _lifetimes(self, gaps: Data) -> tuple[np.ndarray, np.ndarray]:
-        """The ages that the baseline is typically followed to, and those at which units failed."""
-        return gaps["spell_end"], gaps["failure_age"]
-
-    def _summed_out(self) -> str | None:
-        """A parameter that the likelihood sums out, so that the sampler never sees it."""
-        return None
-
-    def _pool(self, by_row: Array, data: Data) -> Array:
-        """The fleet's log-likelihood plus log prior, for each range of that parameter."""
-        raise NotImplementedError
-
-    def _draw(self, cases: np.ndarray, data: Data, rng: np.random.Generator) -> np.ndarray:
-        """A value of that parameter within each of these ranges."""
-        raise NotImplementedError
-
-    def _refuse_late_entry(self, fleet: Fleet, reason: str, instead: str) -> None:
-        if fleet._entry.any():
-            raise BayesRepairError(
-                f"{type(self).__name__} cannot model a record that starts late, as that of unit "
-                f"{fleet.units[fleet._entry > 0][0]} does: {reason}. Use {instead}, or only the "
-                "units that were watched from new."
-            )
-
-    def _refuse_other_types(self, fleet: Fleet, instead: str) -> None:
-        if (foreign := np.flatnonzero(~np.isin(fleet._repairs, (0, MINIMAL, self._TYPE)))).size:
-            first = foreign[0]
-            raise BayesRepairError(
-                f"Unit {fleet.units[fleet._owners[first]]} has a "
-                f"{REPAIR_TYPES[fleet._repairs[first]]} repair at age {fleet._ages[first]:g}, and "
-                f"{type(self).__name__} knows only minimal and {REPAIR_TYPES[self._TYPE]} ones. "
-                f"Use {instead}, or leave that type blank."
-            )
-
-    # Simulation
-
-    def _new(self, size: int, rng: np.random.Generator) -> State:
-        return State(*np.zeros((4, size)))
-
-    def _multiplier(self, state: State) -> Array:
-        return (self._first() + self._step() * state.harm) * (1.0 + state.odds)
-
-    def _settle(self, state: State, rng: np.random.Generator) -> State:
-        """The state with whatever it leaves uncertain drawn."""
+    def settle(self, state: StateT, rng: np.random.Generator) -> StateT:
+        """Before a simulation: the state, with whatever `evidence` left uncertain in it drawn."""
         return state
 
-    def _mend(self, state: State, rng: np.random.Generator) -> tuple[State, Array]:
-        """The state after repairing a failure at `state.age`, and whether that was not minimal."""
-        raise NotImplementedError
-
-    def _steady_age(self, baseline: Baseline, z: np.ndarray, rng: np.random.Generator) -> Array:
-        """The age of units that have been failing and repaired for ever."""
-        raise NotImplementedError
-
-    def _steady(self, data: Data, baseline: Baseline) -> Evidence:
-        """The evidence of such units."""
-        raise NotImplementedError
-
-    def _stay(self) -> tuple[Array, Array] | None:
-        """The chances that a perfect and a minimal repair are followed by their like, if any."""
-        return None
-
-    # Forecasts
-
-    def _poisson(self, baseline: Baseline) -> bool:
-        """Whether repairs change nothing, so that counts given z are Poisson."""
-        weibull = baseline._weibull()
-        return self._RESETS_AGE and weibull is not None and weibull[0] == 1
-
-    def _exact(self, baseline: Baseline) -> bool:
-        return self._poisson(baseline)
-
-    def _effort(self) -> float:
-        """The cost of `_add_law` for each entry, relative to the Poisson law's."""
-        return 1.0
-
-    def _growth(self, baseline: Baseline, age: np.ndarray, horizon: np.ndarray) -> Array:
-        """The c for which the mean count grows as exp(cz)."""
-        return 0.0
-
-    def _add_law(self, out: np.ndarray, baseline: Baseline, futures: Futures) -> None:
-        """Add the weighted law of each future's count to its unit's row."""
-        mean = exposure(baseline, futures)
-        add_negative_binomial(out, futures.unit, futures.weight, mean, futures.spread)
-
-    def _joint_law(self, baseline: Baseline, futures: Futures, size: int) -> np.ndarray | None:
-        """The law of (harmful, minimal) repairs for one unit, where the repair mixes the two."""
-        return None
-
-    def _means(self, baseline: Baseline, futures: Futures) -> Means:
-        mean = exposure(baseline, futures)
-        return Means(mean, mean * (self._TYPE != MINIMAL), final_rate(baseline, futures))
-
-
-def exposure(baseline: Baseline, futures: Futures) -> np.ndarray:
-    """z times the baseline's integral over the horizon."""
-    return futures.z * baseline._over(futures.state.age, futures.horizon)
-
-
-def final_rate(baseline: Baseline, futures: Futures) -> np.ndarray:
-    return futures.z * baseline._rate(futures.state.age + futures.horizon)
+    def lifetimes(self, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
+        """For default priors: the ages that the baseline is followed to, and those of failures."""
+        return timeline.spells.end, timeline.failures.age

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesrepair.fleet.fleet import HARMFUL, MINIMAL, Fleet
+from bayesrepair.fleet.records import HARMFUL, MINIMAL
 from bayesrepair.model import arrays as xp
-from bayesrepair.model.arrays import Array
-from bayesrepair.model.baselines import Baseline
-from bayesrepair.model.evidence import Data, Evidence, Futures, State
-from bayesrepair.model.laws import circle, coefficients
-from bayesrepair.model.parts import NON_NEGATIVE, PROBABILITY, REAL, Part, Scales, Value
-from bayesrepair.model.priors import Beta, Normal, Prior, Relative
+from bayesrepair.model.arrays import TINY, Array, Numeric
+from bayesrepair.model.count_kernels import circle, coefficients
+from bayesrepair.model.evidence import Evidence
+from bayesrepair.model.parts import PROBABILITY, REAL, Part, Role, Value, numeric, slope_prior
+from bayesrepair.model.priors import Beta, Normal
 from bayesrepair.model.quadrature import legendre
-from bayesrepair.model.repairs.base import Marks
-from bayesrepair.model.repairs.harmful import Harmful
+from bayesrepair.model.rates import Rate
+from bayesrepair.model.repairs.base import Preparation, Repair
+from bayesrepair.model.repairs.capabilities import HarmByChance
+from bayesrepair.model.repairs.harmful import ALPHA, HarmfulRule, HarmState
+from bayesrepair.model.scenarios import Scenarios
+from bayesrepair.model.spec import assign
+from bayesrepair.model.timeline import Timeline
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,21 +34,16 @@ class Logistic(Part):
     Combined(p=Logistic())
     """
 
-    intercept: Value = None
-    slope: Value = None
-    _DOMAINS: ClassVar = {"intercept": REAL, "slope": REAL}
-
-    def _at(self, age: Array) -> Array:
-        return xp.sigmoid(self.intercept + self.slope * age)
-
-    def _default(self, field: str, position: int, scales: Scales) -> Prior:
-        if field == "slope":
-            return Relative(Normal(0, 3), "slope × {anchor} ~ {base}", scales.age)
-        return Normal(0, 2)
+    intercept: Value = Role(
+        REAL, Normal(0, 2), "The log odds of a harmful repair when new", "log odds"
+    ).field()
+    slope: Value = Role(
+        REAL, slope_prior, "How fast the log odds of a harmful repair grow", "per {time}"
+    ).field()
 
 
 @dataclass(frozen=True, repr=False)
-class Combined(Harmful):
+class Combined(Repair):
     """Each repair is harmful with probability `p`, which may be a `Logistic` function of age.
 
     After K harmful repairs the intensity is (1 + alpha·K) times the baseline. The types of the
@@ -58,81 +55,132 @@ class Combined(Harmful):
     0.2008
     """
 
-    alpha: Value = None
-    p: Value = None
-    _DOMAINS: ClassVar = {"alpha": NON_NEGATIVE, "p": PROBABILITY}
-    _READS_TYPES = True
-    _PRODUCTS: ClassVar = {"alpha": "p"}
+    alpha: Value = replace(ALPHA, fixed_with="p").field()
+    p: Value | Logistic = Role(
+        PROBABILITY, Beta(1.5, 1.5), "The chance that a repair is harmful", "probability"
+    ).field()
 
     def __post_init__(self) -> None:
-        self._set("alpha", NON_NEGATIVE.check("alpha", self.alpha))
+        assign(self, "alpha", ALPHA.domain.check("alpha", self.alpha))
         if not isinstance(self.p, Logistic):
-            self._set("p", PROBABILITY.check("p", self.p))
+            assign(self, "p", PROBABILITY.check("p", self.p))
 
-    def _default(self, field: str, position: int, scales: Scales) -> Prior:
-        return Beta(1.5, 1.5) if field == "p" else super()._default(field, position, scales)
+    @property
+    def internal(self) -> CombinedRule:
+        alpha, p = numeric(self.alpha), self.p
+        if isinstance(p, Logistic):
+            return LogisticCombinedRule(alpha, 1.0, numeric(p.intercept), numeric(p.slope))
+        return SteadyCombinedRule(alpha, 1.0, numeric(p))
 
-    def _harm_chance(self, age: Array) -> Array:
-        return self.p._at(age) if isinstance(self.p, Logistic) else self.p
 
-    def _harmful_exposure(
-        self, baseline: Baseline, start: Array, stop: Array, points: int = 48
+@dataclass(frozen=True)
+class CombinedData:
+    timeline: Timeline
+    may_harm: Array  # for each gap: 1 if it ends in a repair that is not recorded as minimal
+    may_spare: Array  # the same, not recorded as harmful
+    all_known: bool  # whether every type is recorded, from new
+
+
+def log_chance(chance: Array, harmful: Array, minimal: Array) -> Array:
+    """The log probability of so many recorded repairs of each type."""
+    return harmful * xp.log(xp.where(harmful > 0, chance, 1.0)) + minimal * xp.log1p(
+        -xp.where(minimal > 0, chance, 0.0)
+    )
+
+
+class CombinedRule(HarmfulRule[CombinedData], HarmByChance[CombinedData, HarmState]):
+    assumption = "some repairs make later failures more likely, and the rest change nothing"
+    for_other_types = "Markov or BrownProschan"
+
+    def prepare(self, timeline: Timeline, preparation: Preparation) -> CombinedData:
+        gaps = timeline.gaps
+        return CombinedData(
+            timeline,
+            gaps.failed * (gaps.repair_type != MINIMAL),
+            gaps.failed * (gaps.repair_type != HARMFUL),
+            bool(preparation.records.repairs.all()) and not timeline.late,
+        )
+
+    def evidence(self, data: CombinedData, baseline: Rate) -> Evidence[HarmState]:
+        timeline, harmful, minimal = data.timeline, data.may_harm, data.may_spare
+        p = self.harm_chance(timeline.gaps.stop)
+        if data.all_known:
+            return self.known_evidence(timeline, baseline, harmful, log_chance(p, harmful, minimal))
+        return self.hidden_evidence(timeline, baseline, p * harmful, (1.0 - p) * minimal)
+
+    def mend(self, state: HarmState, rng: np.random.Generator) -> tuple[HarmState, Array | bool]:
+        return self.after_repair(state, rng.random(len(state.age)) < self.harm_chance(state.age))
+
+    def add_joint_probabilities(self, table: np.ndarray, scenarios: Scenarios[HarmState]) -> None:
+        rows, size, _ = table.shape
+        points, values = circle(size), np.empty((rows, 2 * size, size + 1), dtype=complex)
+        for i, x in enumerate(points):
+            values[:, i] = self.mixed_by_row(
+                scenarios, rows, np.full(size + 1, x), points[: size + 1]
+            )
+        damping = points[0].real ** np.arange(size)[:, None]
+        table += np.maximum(
+            coefficients(np.fft.ifft(values, axis=1)[:, :size] / damping, size), 0.0
+        )
+
+
+@dataclass(frozen=True)
+class SteadyCombinedRule(CombinedRule):
+    """The chance of harm is the same at every age."""
+
+    p: Array
+
+    def harm_chance(self, age: Numeric) -> Array:
+        return self.p
+
+    def harmful_exposure(self, baseline: Rate, start: Array, stop: Array) -> Array:
+        return self.p * baseline.between(start, stop)
+
+    def stages(self, scenarios: Scenarios[HarmState]) -> tuple[Array, Array]:
+        whole, _ = super().stages(scenarios)
+        return whole, self.p * whole
+
+    def known_harm(self, data: CombinedData) -> Array | None:
+        return data.may_harm if data.all_known else None
+
+
+@dataclass(frozen=True)
+class LogisticCombinedRule(CombinedRule):
+    """The log odds of harm are linear in age."""
+
+    intercept: Array
+    slope: Array
+
+    def harm_chance(self, age: Numeric) -> Array:
+        return xp.sigmoid(self.intercept + self.slope * age)
+
+    def harmful_exposure(
+        self, baseline: Rate, start: Array, stop: Array, points: int = 48
     ) -> Array:
-        at_stop = self._harm_chance(stop) * baseline._between(start, stop)
-        if not isinstance(self.p, Logistic):
-            return at_stop
         # By parts, because Λ is smooth where λ may be infinite or jump.
-        nodes, weights = (x.reshape(-1, *[1] * start.ndim) for x in legendre(points))
+        at_stop = self.harm_chance(stop) * baseline.between(start, stop)
+        nodes, weights = (xp.in_front(x, at_stop) for x in legendre(points))
         ages = start + nodes * (stop - start)
-        p = self._harm_chance(ages)
-        inner = (weights * baseline._between(start, ages) * p * (1.0 - p)).sum(axis=0)
-        return at_stop - self.p.slope * (stop - start) * inner
+        p = self.harm_chance(ages)
+        inner = (weights * baseline.between(start, ages) * p * (1.0 - p)).sum(axis=0)
+        return at_stop - self.slope * (stop - start) * inner
 
-    def _prepare(self, fleet: Fleet, gaps: Data, refine: int) -> Data:
-        self._refuse_other_types(fleet, "Markov or BrownProschan")
-        return {
-            "recorded": bool(fleet._repairs.all()) and not gaps["late"],
-            "may_harm": gaps["failed"] * (gaps["kind"] != MINIMAL),
-            "may_spare": gaps["failed"] * (gaps["kind"] != HARMFUL),
-        }
-
-    def _marks(self, data: Data) -> Marks | None:
-        if not data["recorded"]:
-            return None
-        return Marks(data["may_harm"], self._harm_chance(data["stop"]))
-
-    def _evidence(self, data: Data, baseline: Baseline) -> Evidence:
-        if (marks := self._marks(data)) is not None:
-            return self._marked(data, baseline, marks)
-        p = self._harm_chance(data["stop"])
-        return self._hidden(data, baseline, p * data["may_harm"], (1.0 - p) * data["may_spare"])
-
-    def _mend(self, state: State, rng: np.random.Generator) -> tuple[State, Array]:
-        harmful = rng.random(len(state.age)) < self._harm_chance(state.age)
-        return state._replace(harm=state.harm + harmful), harmful
-
-    def _stages(self, baseline: Baseline, futures: Futures) -> tuple[np.ndarray, np.ndarray]:
-        if not isinstance(self.p, Logistic):
-            return super()._stages(baseline, futures)
+    def stages(self, scenarios: Scenarios[HarmState]) -> tuple[Array, Array]:
         # Each stage has its exact share of harm, so the error falls as the square of their number.
         # Where logit p is beyond ±20, p is steady and one stage serves.
-        now, then = futures.state.age, futures.state.age + futures.horizon
-        edges = np.sort((np.array([-20.0, 20.0]) - self.p.intercept) / (self.p.slope or xp.TINY))
-        first, last = np.clip(edges[:, None], now, then)
-        stages = math.ceil(40 * math.sqrt(abs(self.p.slope) * (last - first).max()))
-        changing = first + np.linspace(0, 1, max(stages, 1) + 1)[:, None] * (last - first)
-        ages = np.vstack([now, changing, then])
-        start, stop = ages[:-1], ages[1:]
-        return baseline._between(start, stop), self._harmful_exposure(baseline, start, stop, 3)
+        now, then = scenarios.state.age, scenarios.state.age + scenarios.horizon
+        slope = np.where(self.slope == 0, TINY, self.slope)
+        edges = np.sort((np.array([[-20.0], [20.0]]) - self.intercept) / slope, axis=0)
+        first, last = np.clip(edges, now, then)
+        needed = np.ones(scenarios.draw.max() + 1)  # by draw, so that blocks do not matter
+        np.maximum.at(needed, scenarios.draw, np.ceil(40 * np.sqrt(abs(slope) * (last - first))))
+        shares = np.minimum(np.arange(needed.max() + 1)[:, None] / needed[scenarios.draw], 1.0)
+        ages = np.vstack([now, first + shares * (last - first), then])
+        baseline, start, stop = scenarios.baseline, ages[:-1], ages[1:]
+        return baseline.between(start, stop), self.harmful_exposure(baseline, start, stop, 3)
 
-    def _effort(self) -> float:
-        return super()._effort() * (20 if isinstance(self.p, Logistic) else 1)
+    def table_effort(self) -> float:
+        return 20 * super().table_effort()
 
-    def _joint_law(self, baseline: Baseline, futures: Futures, size: int) -> np.ndarray:
-        points = circle(size)
-        values = np.empty((2 * size, size + 1), dtype=complex)
-        for i, x in enumerate(points):
-            each = self._generating(baseline, futures, np.full(size + 1, x), points[: size + 1])
-            values[i] = futures.weight @ each
-        by_harmful = np.fft.ifft(values, axis=0)[:size] / points[0].real ** np.arange(size)[:, None]
-        return np.maximum(coefficients(by_harmful, size), 0.0)
+    def known_harm(self, data: CombinedData) -> None:
+        return None

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import cache
 
 import numpy as np
 
-from bayesrepair.fleet.fleet import Fleet, offsets_of, owners_of
+from bayesrepair.fleet.records import offsets_of, owners_of
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import IMPOSSIBLE, TINY, Array
-from bayesrepair.model.baselines import Baseline
-from bayesrepair.model.evidence import Data, Evidence, Futures, Options, State
-from bayesrepair.model.gaps import gaps_of
-from bayesrepair.model.laws import add_capped_births, capped_birth_means
-from bayesrepair.model.parts import COUNT, NON_NEGATIVE, Scales, Value
-from bayesrepair.model.priors import Geometric, Prior
-from bayesrepair.model.repairs.base import Means, exposure, final_rate
-from bayesrepair.model.repairs.finite_memory import FiniteMemory
-from bayesrepair.model.repairs.harmful import per_unit
-from bayesrepair.model.repairs.minimal import log_rates
+from bayesrepair.model.count_kernels import add_capped_births, capped_birth_means
+from bayesrepair.model.evidence import EndStates, Evidence, Exposure, log_rates_at
+from bayesrepair.model.parts import COUNT, Role, Value, numeric
+from bayesrepair.model.priors import Geometric, Prior, distribution
+from bayesrepair.model.rates import Rate
+from bayesrepair.model.repairs.base import Preparation
+from bayesrepair.model.repairs.capabilities import Means
+from bayesrepair.model.repairs.finite_memory import FiniteMemory, FiniteMemoryRule, MemoryData
+from bayesrepair.model.repairs.harmful import ALPHA, HarmState
+from bayesrepair.model.scenarios import Scenarios
+from bayesrepair.model.timeline import Timeline, timeline_of
 
 # P(k or more failures before entry) is summed term by term this far past k, because 1 less the
 # earlier terms loses a small probability to rounding.
@@ -39,98 +40,128 @@ class CountMemory(FiniteMemory):
     array([0.3679, 0.2325, 0.147 ])
     """
 
-    alpha: Value = None
-    k: Value = None
+    alpha: Value = ALPHA.field()
+    k: Value = Role(
+        COUNT,
+        lambda parameter, scales: Geometric(max(3.0, scales.failures)),
+        "How many of a unit's repairs do harm",
+        "repairs",
+    ).field()
     beta: float = 1.0
     per_unit: bool = False
-    _DOMAINS: ClassVar = {"alpha": NON_NEGATIVE, "k": COUNT}
-    _CUT = "k"
 
-    def _default_cut(self, scales: Scales) -> Prior:
-        return Geometric(max(3.0, scales.failures))
+    @property
+    def internal(self) -> CountMemoryRule:
+        prior = self.k if isinstance(self.k, Prior) else None
+        return CountMemoryRule(
+            numeric(self.alpha), self.beta, numeric(self.k), prior, self.per_unit
+        )
 
-    def _keys(self, data: Data) -> Array:
-        return data["index"] + 1.0
 
-    def _prepare(self, fleet: Fleet, gaps: Data, refine: int) -> Data:
-        if not gaps["late"] or isinstance(self.k, Prior):
-            return super()._prepare(fleet, gaps, refine)
-        # A case for each number of failures before entry, and one for all larger numbers.
-        cases = np.where(fleet._entry > 0, int(self.k) + _TERMS + 1, 1)
-        offsets = offsets_of(cases)
+@dataclass(frozen=True, kw_only=True)
+class _LateData(MemoryData):
+    """A case for each number of failures before a unit's entry, and one for all larger numbers."""
+
+    cases: Timeline  # whose units are the cases
+    unit: Array  # of each case
+    unit_offsets: Array
+    before: Array  # its number of failures before entry
+    is_rest: Array  # 1 if it stands for the larger numbers too
+    failures_so_far: Array  # for each gap of `cases`, with those before entry
+
+
+class CountMemoryRule(FiniteMemoryRule):
+    assumption = "a unit's first few repairs make later failures more likely"
+    limit_name = "k"
+
+    def keys(self, timeline: Timeline) -> Array:
+        return timeline.gaps.earlier_failures + 1.0
+
+    def prepare(self, timeline: Timeline, preparation: Preparation) -> MemoryData:
+        if not timeline.late:
+            return super().prepare(timeline, preparation)
+        most = int(np.max(self.limit)) + _TERMS
+        offsets = offsets_of(np.where(timeline.units.entry > 0, most + 1, 1))
         unit = owners_of(offsets)
         before = (np.arange(len(unit)) - offsets[unit]).astype(float)
-        each = gaps_of(fleet._take(unit))
-        first_spell = each["spell"] == each["first_spell"][each["unit"]]
-        each["harm"] = np.minimum(each["index"] + first_spell * before[each["unit"]], self.k)
-        return {f"case_{name}": value for name, value in each.items()} | {
-            "case_owner": unit,
-            "case_runs": offsets,
-            "case_before": before,
-            "case_rest": 1.0 * (before == self.k + _TERMS),
-        }
+        cases = timeline_of(preparation.records.take(unit))
+        gaps = cases.gaps
+        in_first_spell = gaps.spell == cases.units.first_spell[gaps.unit]
+        return _LateData(
+            timeline,
+            cases=cases,
+            unit=unit,
+            unit_offsets=offsets,
+            before=before,
+            is_rest=1.0 * (before == most),
+            failures_so_far=gaps.earlier_failures + in_first_spell * before[gaps.unit],
+        )
 
-    def _late(self, data: Data, baseline: Baseline) -> Evidence:
-        names = ("start", "stop", "failed", "harm", "unit", "n_units", "before", "rest", "owner")
-        case = {name: data[f"case_{name}"] for name in names}
-        owner, alpha = case["owner"], self.alpha + TINY
-        multiplier = self.beta + self.alpha * case["harm"]
-        raised = per_unit(case["failed"] * xp.log(multiplier), case)
-        seen = per_unit(multiplier * baseline._between(case["start"], case["stop"]), case)
-        unseen = baseline._cumulative(xp.take(data["spell_entry"], data["first_spell"]))
-        rising = xp.log((self.beta + alpha * case["before"]) / (case["before"] + 1.0))
-        rising = xp.sum_earlier(rising, data["case_runs"])
+    def late_evidence(self, data: MemoryData, baseline: Rate) -> Evidence[HarmState]:
+        assert isinstance(data, _LateData)
+        timeline, cases, unit, alpha = data.timeline, data.cases, data.unit, self.alpha + TINY
+        units, harm = timeline.units, xp.minimum(data.failures_so_far, self.limit)
+        multiplier = self.multiplier_after(harm)
+        raised = cases.per_unit(cases.gaps.failed * xp.log(multiplier))
+        seen = cases.per_unit(multiplier * baseline.between(cases.gaps.start, cases.gaps.stop))
+        unseen = baseline.cumulative(units.entry)
+        rising = xp.log((self.beta + alpha * data.before) / (data.before + 1.0))
+        rising = xp.sum_earlier(rising, data.unit_offsets)
 
         def by_case(z: Array) -> Array:
-            before = xp.take(z * unseen, owner)
+            before = xp.take(z * unseen, unit)
             chance = -xp.expm1(-alpha * before) / alpha + 1e-300
-            log_prior = rising + case["before"] * xp.log(chance) - self.beta * before
-            listed = xp.sum_by(xp.exp(log_prior) * (1.0 - case["rest"]), owner, data["n_units"])
-            rest = xp.take(1.0 - listed, owner)
+            log_prior = rising + data.before * xp.log(chance) - self.beta * before
+            listed = xp.sum_by(xp.exp(log_prior) * (1.0 - data.is_rest), unit, units.size)
+            rest = xp.take(1.0 - listed, unit)
             log_rest = xp.where(rest > 1e-11, xp.log(xp.maximum(rest, 1e-11)), IMPOSSIBLE)
-            log_prior = xp.where(case["rest"] > 0, log_rest, log_prior)
-            return log_prior + raised - xp.take(z, owner) * seen
+            log_prior = xp.where(data.is_rest > 0, log_rest, log_prior)
+            return log_prior + raised - xp.take(z, unit) * seen
 
-        def given(z: Array) -> Array:
-            mixed = xp.logsumexp_by(by_case(z), owner, data["n_units"])
-            return mixed + log_rates(data, baseline) + data["count"] * xp.log(z)
+        def log_likelihood(z: Array) -> Array:
+            known = log_rates_at(timeline.failures.age, timeline, baseline)
+            mixed = xp.logsumexp_by(by_case(z), unit, units.size)
+            return mixed + known + units.failures * xp.log(z)
 
-        def options(z: np.ndarray, horizon: np.ndarray) -> Options:
+        def end_states(z: Array, horizon: Array) -> EndStates[HarmState]:
             joint = by_case(z)
-            weight = np.exp(joint - xp.logsumexp_by(joint, owner, data["n_units"])[:, owner])
-            harm = case["harm"][data["case_last_gap"]]
-            return Options(owner, weight, State(data["age"][owner], harm, memo=self.k))
+            chance = np.exp(joint - xp.logsumexp_by(joint, unit, units.size)[..., unit])
+            state = self.end_state(units.age[unit], harm[..., cases.units.last_gap])
+            return EndStates(unit, chance, state)
 
-        low = -xp.max_by(-seen, owner, data["n_units"])
-        high = xp.max_by(seen, owner, data["n_units"]) + self.beta * unseen
-        return Evidence(data["count"], low, high, given, options, rough=True)
+        def exposure() -> Exposure:
+            low = -xp.max_by(-seen, unit, units.size)
+            high = xp.max_by(seen, unit, units.size) + self.beta * unseen
+            return Exposure(low, high, low, rough=True)
 
-    def _cuts(
-        self, low: np.ndarray, high: np.ndarray, age: np.ndarray, horizon: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        values = np.arange(max(self.k._law.isf(1e-12), low.max()) + 1)[:, None]
+        return Evidence(units.failures, log_likelihood, cache(exposure), end_states)
+
+    def limit_nodes(
+        self, prior: Prior, low: Array, high: Array, age: Array, horizon: Array
+    ) -> tuple[Array, Array]:
+        values = np.arange(max(distribution(prior).isf(1e-12), low.max()) + 1)[:, None]
         inside = (low <= values) & (values < high)
-        return np.broadcast_to(values, inside.shape), inside * self.k._law.pmf(values)
+        return np.broadcast_to(values, inside.shape), inside * distribution(prior).pmf(values)
 
-    def _mend(self, state: State, rng: np.random.Generator) -> tuple[State, Array]:
-        harmful = state.harm < state.memo
-        return state._replace(harm=state.harm + harmful), harmful
+    def mend(self, state: HarmState, rng: np.random.Generator) -> tuple[HarmState, Array | bool]:
+        return self.after_repair(state, state.harmful_repairs < state.limit)
 
-    def _effort(self) -> float:
+    def table_effort(self) -> float:
         return 10.0
 
-    def _growth(self, baseline: Baseline, age: np.ndarray, horizon: np.ndarray) -> Array:
+    def growth(self, baseline: Rate, age: Array, horizon: Array) -> float:
         return 0.0
 
-    def _chain(self, baseline: Baseline, futures: Futures) -> tuple[np.ndarray, ...]:
-        """The birth chain over the horizon: its first rate, its jump, and the jumps left."""
-        clock, state = exposure(baseline, futures), futures.state
-        return self._multiplier(state) * clock, self.alpha * clock, state.memo - state.harm
+    def _birth_chain(self, scenarios: Scenarios[HarmState]) -> tuple[Array, Array, Array]:
+        """Over the horizon: its first rate, the jump at a harmful repair, and the jumps left."""
+        clock, state = scenarios.exposure, scenarios.state
+        jumps = state.limit - state.harmful_repairs
+        return self.multiplier(state) * clock, self.alpha * clock, jumps
 
-    def _add_law(self, out: np.ndarray, baseline: Baseline, futures: Futures) -> None:
-        add_capped_births(out, futures.unit, futures.weight, *self._chain(baseline, futures))
+    def add_probabilities(self, table: np.ndarray, scenarios: Scenarios[HarmState]) -> None:
+        add_capped_births(table, scenarios.row, scenarios.weight, *self._birth_chain(scenarios))
 
-    def _means(self, baseline: Baseline, futures: Futures) -> Means:
-        failures, harmful = capped_birth_means(*self._chain(baseline, futures))
-        multiplier = self._multiplier(futures.state) + self.alpha * harmful
-        return Means(failures, harmful, multiplier * final_rate(baseline, futures))
+    def means(self, scenarios: Scenarios[HarmState]) -> Means:
+        failures, harmful = capped_birth_means(*self._birth_chain(scenarios))
+        multiplier = self.multiplier(scenarios.state) + self.alpha * harmful
+        return Means(failures, harmful, multiplier * scenarios.final_rate())

@@ -1,193 +1,254 @@
-"""What the two finite-memory repairs share: repairs do harm up to a cut, and are minimal after it.
+"""What the two finite-memory repairs share: repairs do harm up to a limit, and are minimal after.
 
 Each failure has a key (its number, or its age), and its repair is harmful if the key is at most
-the cut. An unknown cut matters only through how many of a unit's failures it takes in, so a unit
-with n failures has n + 1 rows, and cumulative sums give them all in linear time.
+the limit. An unknown limit matters only through how many of a unit's failures it takes in, so a
+unit with n failures has n + 1 rows, and cumulative sums give them all in linear time.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import ClassVar, Self
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError, positive
-from bayesrepair.fleet.fleet import Fleet, owners_of
+from bayesrepair.fleet.records import owners_of
 from bayesrepair.model import arrays as xp
-from bayesrepair.model.arrays import IMPOSSIBLE, Array
-from bayesrepair.model.baselines import Baseline
-from bayesrepair.model.evidence import Data, Evidence, Options, State
-from bayesrepair.model.parts import Parameter, Scales, Value, Visit
-from bayesrepair.model.priors import Prior
-from bayesrepair.model.repairs.base import Marks
-from bayesrepair.model.repairs.harmful import Harmful
+from bayesrepair.model import parts
+from bayesrepair.model.arrays import IMPOSSIBLE, Array, Numeric
+from bayesrepair.model.evidence import EndStates, Evidence
+from bayesrepair.model.parts import Parameter, Value
+from bayesrepair.model.priors import Prior, at_least, distribution
+from bayesrepair.model.rates import Rate
+from bayesrepair.model.repairs.base import Preparation, Refusal, Repair
+from bayesrepair.model.repairs.capabilities import Alternatives, HiddenParameter
+from bayesrepair.model.repairs.harmful import HarmfulRule, HarmState
+from bayesrepair.model.spec import assign
+from bayesrepair.model.timeline import Timeline
 
 
 @dataclass(frozen=True, repr=False)
-class FiniteMemory(Harmful):
-    """Subclasses have the fields `alpha`, their cut, `beta` and `per_unit`."""
-
-    _CUT: ClassVar[str]
+class FiniteMemory(Repair):
+    """Subclasses have the fields `alpha`, their limit, `beta` and `per_unit`."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set("beta", positive("beta", self._first()))
-        if xp.is_symbolic(self._cut()):
+        rule = self.internal
+        assign(self, "beta", positive("beta", rule.beta))
+        if xp.is_symbolic(rule.limit):
             raise BayesRepairError(
-                f"{self._CUT} cannot be a PyMC variable: the likelihood is a step function of it, "
-                "which a gradient sampler cannot explore. Give a prior, and it is summed out."
+                f"{rule.limit_name} cannot be a PyMC variable: the likelihood is a step function "
+                "of it, which a gradient sampler cannot explore. Give a prior, and it is summed "
+                "out."
             )
-        if self._per_unit() and not isinstance(self._cut(), Prior):
+        if rule.per_unit and rule.prior is None:
             raise BayesRepairError(
-                f"per_unit=True draws {self._CUT} anew for each unit, so give its distribution."
+                f"per_unit=True draws {rule.limit_name} anew for each unit, so give its "
+                "distribution."
             )
 
-    def _cut(self) -> Value:
-        return getattr(self, self._CUT)
+    @property
+    @abstractmethod
+    def internal(self) -> FiniteMemoryRule:
+        """Its formulas."""
 
-    def _per_unit(self) -> bool:
-        return bool(self.per_unit)  # type: ignore[attr-defined]
 
-    def _keys(self, data: Data) -> Array:
+@parts.visit_parameters.register
+def _visit_shared(repair: FiniteMemory, visit: parts.Visit, pattern: str = "{}") -> FiniteMemory:
+    """The distribution of each unit's own limit is part of a known model, and no parameter."""
+    rule = repair.internal
+
+    def shared(parameter: Parameter) -> Value:
+        own = rule.per_unit and parameter.field == rule.limit_name
+        return parameter.value if own else visit(parameter)
+
+    return parts.visit_own_parameters(repair, shared, pattern)
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """An element for each row: a unit, with a range of the limit that takes in so many failures."""
+
+    alternatives: Alternatives
+    size: Array
+    unit_offsets: Array
+    low: Array
+    high: Array
+
+
+@dataclass(frozen=True)
+class _Switches:
+    """An element for each failure, by unit and key: what changes when its repair turns harmful."""
+
+    row: Array  # the last in which it is minimal
+    gap: Array
+    earlier_failures: Array  # in its spell
+    later_failures: Array
+
+
+@dataclass(frozen=True)
+class _SharedLimit:
+    """The fleet's failures in order of key, which cut a limit that it shares into ranges."""
+
+    row_before: Array  # for each failure; the last is a filler, which no sum reaches
+    row_after: Array
+    offsets: Array
+    first_rows: Array  # for each unit
+    edges: Array  # of every range
+    possible: Array  # the ranges that the prior allows
+    log_prior: Array  # of each of those
+
+
+@dataclass(frozen=True)
+class MemoryData:
+    """With a known limit, the timeline alone."""
+
+    timeline: Timeline
+    rows: _Rows | None = None
+    switches: _Switches | None = None
+    shared: _SharedLimit | None = None
+
+
+@dataclass(frozen=True)
+class FiniteMemoryRule(HarmfulRule[MemoryData], HiddenParameter[MemoryData, HarmState]):
+    limit: Array  # where it is known
+    prior: Prior | None  # where it is not
+    per_unit: bool
+    limit_name: ClassVar[str]
+
+    @abstractmethod
+    def keys(self, timeline: Timeline) -> Array:
         """The key of the failure that ends each gap."""
-        raise NotImplementedError
 
-    def _late(self, data: Data, baseline: Baseline) -> Evidence:
-        """The evidence when the cut is known and some records start late."""
-        raise NotImplementedError
+    @abstractmethod
+    def late_evidence(self, data: MemoryData, baseline: Rate) -> Evidence[HarmState]:
+        """The evidence when the limit is known and some records start late."""
 
-    def _cuts(
-        self, low: np.ndarray, high: np.ndarray, age: np.ndarray, horizon: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Values that stand for a cut from `low` up to `high`, in rows, and their prior masses."""
-        raise NotImplementedError
+    @abstractmethod
+    def limit_nodes(
+        self, prior: Prior, low: Array, high: Array, age: Array, horizon: Array
+    ) -> tuple[Array, Array]:
+        """Values that stand for a limit from `low` up to `high`, in rows, and their masses."""
 
-    def _map(self, visit: Visit, pattern: str = "{}") -> Self:
-        def skip_cut(parameter: Parameter) -> Value:
-            return parameter.value if parameter.field == self._CUT else visit(parameter)
+    @property
+    def summed_out(self) -> str | None:
+        return self.limit_name if self.prior is not None and not self.per_unit else None
 
-        # A law for each unit's own cut is part of a known model, and no parameter.
-        return super()._map(skip_cut if self._per_unit() else visit, pattern)
+    def late_entry_refusal(self) -> Refusal | None:
+        if self.prior is None:
+            return None
+        reason = f"with {self.limit_name} unknown, the repairs before entry have no finite sum"
+        return Refusal(reason, f"a known {self.limit_name}, or GPP")
 
-    def _default(self, field: str, position: int, scales: Scales) -> Prior:
-        if field == self._CUT:
-            return self._default_cut(scales)
-        return super()._default(field, position, scales)
+    def end_state(self, age: Array, harmful_repairs: Array, odds: Numeric = 0.0) -> HarmState:
+        return HarmState(age, harmful_repairs, odds, self.limit)
 
-    def _default_cut(self, scales: Scales) -> Prior:
-        raise NotImplementedError
+    def new_state(self, size: int, rng: np.random.Generator) -> HarmState:
+        limit = self.limit
+        if self.prior is not None:
+            limit = distribution(self.prior).rvs(size=size, random_state=rng)
+        return replace(super().new_state(size, rng), limit=limit)
 
-    def _summed_out(self) -> str | None:
-        return self._CUT if isinstance(self._cut(), Prior) and not self._per_unit() else None
-
-    def _memo(self) -> Array:
-        return self._cut()
-
-    def _prepare(self, fleet: Fleet, gaps: Data, refine: int) -> Data:
-        prior = self._cut()
-        if not isinstance(prior, Prior):
-            return {}
-        self._refuse_late_entry(
-            fleet,
-            f"with {self._CUT} unknown, the repairs before entry have no finite sum",
-            f"a known {self._CUT}, or GPP",
-        )
-        gap = gaps["failure"]
-        gap = gap[np.lexsort((self._keys(gaps)[gap], gaps["failure_unit"]))]
-        key = self._keys(gaps)[gap]
-        offsets = fleet._offsets + np.arange(fleet.n_units + 1)
+    def prepare(self, timeline: Timeline, preparation: Preparation) -> MemoryData:
+        if (prior := self.prior) is None:
+            return MemoryData(timeline)
+        gaps, failures, keys = timeline.gaps, timeline.failures, self.keys(timeline)
+        gap = failures.gap[np.lexsort((keys[failures.gap], failures.unit))]
+        key, row = keys[gap], np.arange(len(gap)) + failures.unit
+        offsets = preparation.records.offsets + np.arange(preparation.records.n_units + 1)
         unit = owners_of(offsets)
-        row = np.arange(len(gap)) + gaps["failure_unit"]  # the row before that repair does harm
         low, high = np.zeros(len(unit)), np.full(len(unit), np.inf)
         low[row + 1] = high[row] = key
-        data = {
-            "row_unit": unit,
-            "row_offsets": offsets,
-            "row_age": gaps["age"][unit],
-            "row_low": low,
-            "row_high": high,
-            "switch_row": row,
-            "switch_gap": gap,
-            "switch_index": gaps["index"][gap],
-            "switch_later": (gaps["offsets"][gaps["spell"][gap] + 1] - gap - 2).astype(float),
-            "n_rows": np.array([len(unit)]),
-        }
-        if self._per_unit():
-            return data | {"row_log_prior": _log_mass(prior, low, high)}
-        order = np.argsort(key, kind="stable")
-        edges = np.concatenate([[0.0], key[order], [np.inf]])
-        log_mass = _log_mass(prior, edges[:-1], edges[1:])
-        possible = np.flatnonzero(log_mass > IMPOSSIBLE)
-        return (
-            data
-            | {
-                "pool_row": np.append(row[order], 0),  # the last is a filler, which no sum reaches
-                "pool_next": np.append(row[order] + 1, 0),
-                "pool_offsets": np.array([0, len(key) + 1]),
-                "pool_first": offsets[:-1],
-                "pool_range": possible,
-                "pool_log_prior": log_mass[possible],
-                "pool_edges": edges,
-            }
+        log_prior = _log_mass(prior, low, high) if self.per_unit else np.zeros(len(unit))
+        alternatives = Alternatives(unit, timeline.units.age[unit], log_prior)
+        later = (timeline.spells.gap_offsets[gaps.spell[gap] + 1] - gap - 2).astype(float)
+        return MemoryData(
+            timeline,
+            _Rows(alternatives, xp.size_of(unit), offsets, low, high),
+            _Switches(row, gap, gaps.earlier_failures[gap], later),
+            None if self.per_unit else _shared_limit(prior, key, row, offsets[:-1]),
         )
 
-    def _marks(self, data: Data) -> Marks | None:
-        if data["late"] or "row_offsets" in data:
+    def alternatives(self, data: MemoryData) -> Alternatives | None:
+        return None if data.rows is None else data.rows.alternatives
+
+    def known_harm(self, data: MemoryData) -> Array | None:
+        if data.timeline.late or data.rows is not None:
             return None
-        harmful = data["failed"] * (self._keys(data) <= self._cut())
-        return Marks(harmful)
+        return data.timeline.gaps.failed * (self.keys(data.timeline) <= self.limit)
 
-    def _evidence(self, data: Data, baseline: Baseline) -> Evidence:
-        if (marks := self._marks(data)) is not None:
-            return self._marked(data, baseline, marks)
-        if data["late"]:
-            return self._late(data, baseline)
-        alpha, beta, unit = self._step(), self._first(), data["row_unit"]
-        harmless = self._marked(data, baseline, Marks(0.0 * data["failed"]))
+    def evidence(self, data: MemoryData, baseline: Rate) -> Evidence[HarmState]:
+        timeline, rows, switches = data.timeline, data.rows, data.switches
+        if (harmful := self.known_harm(data)) is not None:
+            return self.known_evidence(timeline, baseline, harmful)
+        if rows is None or switches is None:
+            return self.late_evidence(data, baseline)
+        gaps, unit = timeline.gaps, rows.alternatives.unit
+        harmless = self.known_evidence(timeline, baseline, 0.0 * gaps.failed)
 
-        def accumulated(start: Array, change: Array) -> Array:
-            steps = xp.sum_by(change, data["switch_row"], data["n_rows"])
-            return xp.take(start, unit) + xp.sum_earlier(steps, data["row_offsets"])
+        def accumulated(change: Array) -> Array:
+            """For each row, the sum of a change at each repair that is harmful in it."""
+            return xp.sum_earlier(xp.sum_by(change, switches.row, rows.size), rows.unit_offsets)
 
-        spell_end = xp.take(baseline._cumulative(data["spell_end"]), data["spell"])
-        remaining = xp.take(spell_end - baseline._cumulative(data["stop"]), data["switch_gap"])
-        raised = data["switch_later"] * xp.log1p(alpha / (beta + alpha * data["switch_index"]))
-        return Evidence.single(
-            xp.take(data["count"], unit),
-            accumulated(harmless.log_rates, raised),
-            accumulated(harmless.low, alpha * remaining),
-            lambda z, horizon: self._options(data, horizon),
-        )
+        def log_rates() -> Array:
+            assert harmless.log_rates is not None
+            rise = xp.log1p(self.alpha / self.multiplier_after(switches.earlier_failures))
+            return xp.take(harmless.log_rates(), unit) + accumulated(switches.later_failures * rise)
 
-    def _options(self, data: Data, horizon: np.ndarray) -> Options:
-        age = data["row_age"]
-        current = data["spell"][data["switch_gap"]] == data["last_spell"][data["failure_unit"]]
-        steps = xp.sum_by(current * 1.0, data["switch_row"], data["n_rows"])
-        harm = xp.sum_earlier(steps, data["row_offsets"])
-        cuts, mass = self._cuts(data["row_low"], data["row_high"], age, horizon)
-        row, value = np.nonzero(mass.T > 0)
-        weight = mass[value, row] / mass.sum(axis=0)[row]
-        return Options(row, weight, State(age[row], harm[row], memo=cuts[value, row]))
+        def exposure() -> Array:
+            at_end = xp.take(baseline.cumulative(timeline.spells.end), gaps.spell)
+            remaining = xp.take(at_end - baseline.cumulative(gaps.stop), switches.gap)
+            return xp.take(harmless.exposure().low, unit) + accumulated(self.alpha * remaining)
 
-    def _pool(self, by_row: Array, data: Data) -> Array:
-        change = xp.take(by_row, data["pool_next"]) - xp.take(by_row, data["pool_row"])
-        totals = xp.take(xp.sum_earlier(change, data["pool_offsets"]), data["pool_range"])
-        return xp.take(by_row, data["pool_first"]).sum() + totals + data["pool_log_prior"]
+        def end_states(z: Array, horizon: Array) -> EndStates[HarmState]:
+            assert self.prior is not None
+            last_spell, age = timeline.units.last_spell, rows.alternatives.age
+            harm = accumulated(
+                1.0 * (gaps.spell[switches.gap] == last_spell[timeline.failures.unit])
+            )
+            limits, mass = self.limit_nodes(self.prior, rows.low, rows.high, age, horizon)
+            row, node = np.nonzero(mass.T > 0)
+            state = HarmState(age[row], harm[row], limit=limits[node, row])
+            return EndStates(row, mass[node, row] / mass.sum(axis=0)[row], state)
 
-    def _draw(self, cases: np.ndarray, data: Data, rng: np.random.Generator) -> np.ndarray:
-        chosen = data["pool_range"][cases]
-        most, least = self._cut()._at_least(data["pool_edges"][[chosen, chosen + 1]])
-        return np.asarray(
-            self._cut()._law.isf(least + (most - least) * (1 - rng.random(len(most))))
-        )
+        count = xp.take(timeline.units.failures, unit)
+        return Evidence.single(count, log_rates, exposure, end_states)
 
-    def _new(self, size: int, rng: np.random.Generator) -> State:
-        cut = self._cut()
-        cuts = cut._law.rvs(size=size, random_state=rng) if isinstance(cut, Prior) else cut
-        return super()._new(size, rng)._replace(memo=np.zeros(size) + cuts)
+    def pool(self, by_row: Array, data: MemoryData) -> Array:
+        shared = data.shared
+        assert shared is not None
+        change = xp.take(by_row, shared.row_after) - xp.take(by_row, shared.row_before)
+        totals = xp.take(xp.sum_earlier(change, shared.offsets), shared.possible)
+        harmless = xp.take(by_row, shared.first_rows).sum(axis=-1, keepdims=True)
+        return harmless + totals + shared.log_prior
+
+    def draw_within(self, ranges: Array, data: MemoryData, rng: np.random.Generator) -> Array:
+        assert data.shared is not None
+        assert self.prior is not None
+        chosen = data.shared.possible[ranges]
+        most, least = at_least(self.prior, data.shared.edges[[chosen, chosen + 1]])
+        tail = least + (most - least) * (1 - rng.random(len(most)))
+        return np.asarray(distribution(self.prior).isf(tail))
+
+
+def _shared_limit(prior: Prior, key: Array, row: Array, first_rows: Array) -> _SharedLimit:
+    order = np.argsort(key, kind="stable")
+    edges = np.concatenate([[0.0], key[order], [np.inf]])
+    log_mass = _log_mass(prior, edges[:-1], edges[1:])
+    possible = np.flatnonzero(log_mass > IMPOSSIBLE)
+    return _SharedLimit(
+        np.append(row[order], 0),
+        np.append(row[order] + 1, 0),
+        np.array([0, len(key) + 1]),
+        first_rows,
+        edges,
+        possible,
+        log_mass[possible],
+    )
 
 
 def _log_mass(prior: Prior, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    mass = prior._at_least(low) - prior._at_least(high)
+    mass = at_least(prior, low) - at_least(prior, high)
     return np.where(mass > 0, np.log(np.maximum(mass, 1e-300)), IMPOSSIBLE)

@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import cache
 
 import numpy as np
 
 from bayesrepair._errors import positive
 from bayesrepair.model import arrays as xp
-from bayesrepair.model.arrays import Array
-from bayesrepair.model.baselines import Baseline
-from bayesrepair.model.evidence import Data, Evidence, Futures, Options, State
-from bayesrepair.model.laws import add_negative_binomial
-from bayesrepair.model.parts import NON_NEGATIVE, Value
-from bayesrepair.model.repairs.base import Marks
-from bayesrepair.model.repairs.harmful import Harmful, per_unit
-from bayesrepair.model.repairs.minimal import log_rates
+from bayesrepair.model.arrays import TINY, Array
+from bayesrepair.model.count_kernels import add_negative_binomial
+from bayesrepair.model.evidence import EndStates, Evidence, log_rates_at
+from bayesrepair.model.parts import Value, numeric
+from bayesrepair.model.rates import Rate
+from bayesrepair.model.repairs.base import Repair
+from bayesrepair.model.repairs.capabilities import Means
+from bayesrepair.model.repairs.harmful import ALPHA, HarmfulRule, HarmState
+from bayesrepair.model.scenarios import Scenarios
+from bayesrepair.model.spec import assign
+from bayesrepair.model.timeline import Timeline
 
 
 @dataclass(frozen=True, repr=False)
-class GPP(Harmful):
+class GPP(Repair):
     """After j repairs the intensity is (beta + alpha·j) times the baseline.
 
     `beta` only rescales the baseline and alpha, so it is a fixed number.
@@ -31,42 +34,64 @@ class GPP(Harmful):
     1.7183
     """
 
-    alpha: Value = None
+    alpha: Value = ALPHA.field()
     beta: float = 1.0
-    _DOMAINS: ClassVar = {"alpha": NON_NEGATIVE}
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set("beta", positive("beta", self.beta))
+        assign(self, "beta", positive("beta", self.beta))
 
-    def _marks(self, data: Data) -> Marks | None:
-        return None if data["late"] else Marks(data["failed"])
+    @property
+    def internal(self) -> GPPRule:
+        return GPPRule(numeric(self.alpha), self.beta)
 
-    def _evidence(self, data: Data, baseline: Baseline) -> Evidence:
-        if (marks := self._marks(data)) is not None:
-            return self._marked(data, baseline, marks)
-        multiplier = 1.0 + self.alpha / self.beta * data["index"]
-        known = log_rates(data, baseline) + per_unit(data["failed"] * xp.log(multiplier), data)
 
-        def given(z: Array) -> Array:
-            unseen = self._unseen(data, baseline, z)
-            each = data["failed"] * unseen.log_boost - multiplier * unseen.exposure
-            return known + data["count"] * xp.log(z * self.beta) + per_unit(each, data)
+class GPPRule(HarmfulRule[Timeline]):
+    assumption = "every repair makes later failures more likely"
 
-        def options(z: np.ndarray, horizon: np.ndarray) -> Options:
-            last = data["last_gap"]
-            odds = np.expm1(self._unseen(data, baseline, z).log_boost[:, last])
-            return Options.certain(State(data["age"], data["index"][last], odds))
+    def known_harm(self, data: Timeline) -> Array | None:
+        return None if data.late else data.gaps.failed
 
-        return Evidence(data["count"], given=given, options=options, **self._bounds(data, baseline))
+    def evidence(self, data: Timeline, baseline: Rate) -> Evidence[HarmState]:
+        gaps, units = data.gaps, data.units
+        if not data.late:
+            return self.known_evidence(data, baseline, gaps.failed)
 
-    def _mend(self, state: State, rng: np.random.Generator) -> tuple[State, Array]:
-        return state._replace(harm=state.harm + 1), True
+        def log_likelihood(z: Array) -> Array:
+            multiplier = 1.0 + self.alpha / self.beta * gaps.earlier_failures
+            known = log_rates_at(data.failures.age, data, baseline)
+            known = known + data.per_unit(gaps.failed * xp.log(multiplier))
+            unseen = self.unseen_harm(data, baseline, z)
+            each = gaps.failed * unseen.log_boost - multiplier * unseen.exposure
+            return known + units.failures * xp.log(z * self.beta) + data.per_unit(each)
 
-    def _effort(self) -> float:
+        def end_states(z: Array, horizon: Array) -> EndStates[HarmState]:
+            odds = np.expm1(self.unseen_harm(data, baseline, z).log_boost[..., units.last_gap])
+            seen = gaps.earlier_failures[units.last_gap]
+            return EndStates.certain(HarmState(units.age, seen, odds))
+
+        exposure = cache(lambda: self.exposure_range(data, baseline))
+        return Evidence(units.failures, log_likelihood, exposure, end_states)
+
+    def mend(self, state: HarmState, rng: np.random.Generator) -> tuple[HarmState, Array | bool]:
+        return self.after_repair(state, True)
+
+    def table_effort(self) -> float:
         return 1.0
 
-    def _add_law(self, out: np.ndarray, baseline: Baseline, futures: Futures) -> None:
-        mean = self._means(baseline, futures).failures
-        spread = self.alpha / (self.beta + self.alpha * futures.state.harm)
-        add_negative_binomial(out, futures.unit, futures.weight, mean, spread)
+    def _mean_and_growth(self, scenarios: Scenarios[HarmState]) -> tuple[Array, Array]:
+        """The mean count, and the share by which it raises the mean multiplier."""
+        alpha = self.alpha + TINY
+        growth = np.expm1(alpha * scenarios.exposure)
+        growth[np.isnan(growth)] = np.inf
+        return self.multiplier(scenarios.state) * growth / alpha, growth
+
+    def add_probabilities(self, table: np.ndarray, scenarios: Scenarios[HarmState]) -> None:
+        mean, _ = self._mean_and_growth(scenarios)
+        spread = self.alpha / self.multiplier_after(scenarios.state.harmful_repairs)
+        add_negative_binomial(table, scenarios.row, scenarios.weight, mean, spread)
+
+    def means(self, scenarios: Scenarios[HarmState]) -> Means:
+        mean, growth = self._mean_and_growth(scenarios)
+        rate = self.multiplier(scenarios.state) * (1.0 + growth) * scenarios.final_rate()
+        return Means(mean, mean, np.where(np.isnan(rate), np.inf, rate))

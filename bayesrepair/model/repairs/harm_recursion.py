@@ -2,7 +2,7 @@
 
 For each spell and each row of `exposure`, it sums over every path of K the product of
 exp(-(1 + αK)·exposure) across each gap, (1 + αK) at each failure, and `up` or `stay` as K then
-rises or not. `up` and `stay` have one row, or as many as `exposure`.
+rises or not. `up`, `stay` and `alpha` may have fewer rows than `exposure`, and then repeat.
 """
 
 from __future__ import annotations
@@ -28,8 +28,8 @@ def _sweep(
 ) -> float:
     """One spell's log-likelihood.
 
-    Row j of `weights` (modulo its length) gets the law of K at the end of gap j, before any repair
-    there. It is nonzero within bands[j], and was divided by totals[j].
+    Row j of `weights` (modulo its length) gets the distribution of K at the end of gap j, before
+    any repair there. It is nonzero within bands[j], and was divided by totals[j].
     """
     last, rows = len(exposure) - 1, len(weights)
     low, high, log_total, scale = 0, 0, 0.0, 1.0
@@ -74,18 +74,18 @@ def _work(offsets: np.ndarray, keep: bool) -> tuple[np.ndarray, np.ndarray, np.n
 
 
 @jit
-def filtered(
+def _filtered(
     exposure: np.ndarray, up: np.ndarray, stay: np.ndarray, alpha: np.ndarray, offsets: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each spell's log-likelihood, and its final law of K, with P(K = j) in the place of gap j."""
+    """Each spell's log-likelihood, and at its end P(K = j), in the place of gap j."""
     out, final = np.empty((len(exposure), len(offsets) - 1)), np.zeros(exposure.shape)
     weights, bands, totals = _work(offsets, False)
     for row in range(len(exposure)):
-        r = row % len(up)
+        r, step = row % len(up), alpha[row % len(alpha)]
         for spell in range(len(offsets) - 1):
             a, b = offsets[spell], offsets[spell + 1]
             out[row, spell] = _sweep(
-                exposure[row, a:b], up[r, a:b], stay[r, a:b], alpha[0], weights, bands, totals
+                exposure[row, a:b], up[r, a:b], stay[r, a:b], step, weights, bands, totals
             )
             if out[row, spell] > IMPOSSIBLE:
                 for k in range(bands[b - a - 1, 0], bands[b - a - 1, 1] + 1):
@@ -97,7 +97,7 @@ def filtered(
 def _forward(
     exposure: np.ndarray, up: np.ndarray, stay: np.ndarray, alpha: np.ndarray, offsets: np.ndarray
 ) -> np.ndarray:
-    return filtered(exposure, up, stay, alpha, offsets)[0]
+    return _filtered(exposure, up, stay, alpha, offsets)[0]
 
 
 @jit
@@ -110,11 +110,11 @@ def _backward(
     cotangent: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     d_exposure, d_up, d_stay = np.zeros(exposure.shape), np.zeros(up.shape), np.zeros(up.shape)
-    d_alpha, step = np.zeros((1, 1)), alpha[0]
+    d_alpha = np.zeros((1, len(alpha)))
     weights, bands, totals = _work(offsets, True)
     future, pulled = np.zeros(len(totals) + 1), np.zeros(len(totals) + 1)
     for row in range(len(exposure)):
-        r = row % len(up)
+        r, step = row % len(up), alpha[row % len(alpha)]
         for spell in range(len(offsets) - 1):
             a, b, g = offsets[spell], offsets[spell + 1], cotangent[row, spell]
             gaps = exposure[row, a:b]
@@ -141,12 +141,13 @@ def _backward(
                     pulled[k] = ahead * multiplier * factor
                     factor = factor * decay if factor > _FLOOR else 0.0
                 d_exposure[row, a + j] = -g * (1.0 + step * mean)
-                d_alpha[0, 0] += g * (at_failure - mean * gaps[j])
+                d_alpha[0, row % len(alpha)] += g * (at_failure - mean * gaps[j])
                 d_up[r, a + j] += g * raised
                 d_stay[r, a + j] += g * kept
                 future, pulled = pulled, future
     return d_exposure, d_up, d_stay, d_alpha
 
 
+filtered = Kernel(_filtered, outputs=2)
 backward = Kernel(_backward, outputs=4)
-forward = Kernel(_forward, lambda inputs, _, cotangent: backward(*inputs, cotangent))
+forward = Kernel(_forward, lambda inputs, _, cotangent: backward.results(*inputs, cotangent))

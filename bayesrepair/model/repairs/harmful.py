@@ -1,85 +1,110 @@
 """What the repairs that do harm share: the multiplier is β + αK after K harmful repairs.
 
-Before a late entry K is unknown. Its law is then i plus a negative binomial count of shape
-β/α + i, and that family is closed under survival, failure and repair. So the recursion for a
-unit watched from new serves, with i in place of K and changed exposures and branch weights.
+Before a late entry K is unknown. It is then i plus a negative binomial count of shape β/α + i, and
+that family is closed under survival, failure and repair. So the recursion for a unit watched from
+new serves, with i in place of K and changed exposures and branch weights.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
-from bayesrepair.fleet.fleet import HARMFUL
+from bayesrepair._trees import pick
+from bayesrepair.fleet.records import HARMFUL
 from bayesrepair.model import arrays as xp
-from bayesrepair.model.arrays import TINY, Array
-from bayesrepair.model.baselines import Baseline
-from bayesrepair.model.evidence import Data, Evidence, Futures, Options, State
-from bayesrepair.model.laws import circle, coefficients
-from bayesrepair.model.parts import WEAK_POSITIVE, Scales
-from bayesrepair.model.priors import Prior
+from bayesrepair.model.arrays import TINY, Array, Numeric
+from bayesrepair.model.count_kernels import circle, coefficients
+from bayesrepair.model.evidence import (
+    EndStates,
+    Evidence,
+    Exposure,
+    UnitState,
+    known_path,
+    log_rates_at,
+)
+from bayesrepair.model.parts import NON_NEGATIVE, WEAK_POSITIVE, Role
+from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs import harm_recursion
-from bayesrepair.model.repairs.base import Marks, Means, Repair, final_rate
-from bayesrepair.model.repairs.minimal import log_rates
+from bayesrepair.model.repairs.base import DataT, Refusal
+from bayesrepair.model.repairs.capabilities import Compressible, ExactCounts, Means
+from bayesrepair.model.scenarios import Scenarios
+from bayesrepair.model.timeline import Timeline
+
+ALPHA = Role(
+    NON_NEGATIVE,
+    WEAK_POSITIVE,
+    "What a harmful repair adds to the rate, as a share of the baseline",
+)
 
 
-class Unseen(NamedTuple):
+@dataclass(frozen=True)
+class HarmState(UnitState):
+    harmful_repairs: Array
+    # The odds of the negative binomial count of harmful repairs before a late entry. Their mean
+    # effect is to multiply the intensity by 1 + odds.
+    unseen_odds: Numeric = 0.0
+    limit: Numeric = np.inf  # the k or c of a finite memory
+
+
+class UnseenHarm(NamedTuple):
     """For each gap, what the harmful repairs before entry come to."""
 
     exposure: Array  # of the gap, with their effect
     log_boost: Array  # their effect on the intensity at its end
 
 
-@dataclass(frozen=True, repr=False)
-class Harmful(Repair):
-    """Subclasses have the fields `alpha` and `beta`."""
+@dataclass(frozen=True)
+class HarmfulRule(ExactCounts[DataT, HarmState], Compressible[DataT, HarmState]):
+    alpha: Array
+    beta: Numeric
+    special_type = HARMFUL
 
-    _TYPE = HARMFUL
+    def multiplier_after(self, harmful_repairs: Numeric) -> Array:
+        return self.beta + self.alpha * harmful_repairs
 
-    def _step(self) -> Array:
-        return self.alpha  # type: ignore[attr-defined]
+    def multiplier(self, state: HarmState) -> Array:
+        return self.multiplier_after(state.harmful_repairs) * (1.0 + state.unseen_odds)
 
-    def _default(self, field: str, position: int, scales: Scales) -> Prior:
-        return WEAK_POSITIVE
-
-    def _harmful_exposure(self, baseline: Baseline, start: Array, stop: Array) -> Array:
+    def harmful_exposure(self, baseline: Rate, start: Array, stop: Array) -> Array:
         """The integral of λ times the chance that a repair is harmful."""
-        return baseline._between(start, stop)
+        return baseline.between(start, stop)
 
-    def _memo(self) -> Array:
-        return 0.0
+    def late_entry_refusal(self) -> Refusal | None:
+        return None
 
     # The likelihood
 
-    def _marked(self, data: Data, baseline: Baseline, marks: Marks) -> Evidence:
-        """The evidence when it is known which repairs were harmful."""
-        harm = xp.sum_earlier(marks.harmful, data["offsets"])
-        multiplier = self._first() + self._step() * harm
-        each = data["failed"] * xp.log(multiplier)
-        if marks.chance is not None:
-            each = each + log_chance(marks.chance, marks.harmful, data["failed"] - marks.harmful)
-        exposure = multiplier * baseline._between(data["start"], data["stop"])
-        return Evidence.single(
-            data["count"],
-            log_rates(data, baseline) + per_unit(each, data),
-            per_unit(exposure, data),
-            lambda z, horizon: Options.certain(
-                State(data["age"], harm[data["last_gap"]], memo=self._memo())
-            ),
+    def end_state(self, age: Array, harmful_repairs: Array, odds: Numeric = 0.0) -> HarmState:
+        """The state of units with such records."""
+        return HarmState(age, harmful_repairs, odds)
+
+    def known_evidence(
+        self, timeline: Timeline, baseline: Rate, harmful: Array, log_chance: Array | None = None
+    ) -> Evidence[HarmState]:
+        """The evidence when it is known which gaps end in a harmful repair."""
+        so_far, units = xp.sum_earlier(harmful, timeline.spells.gap_offsets), timeline.units
+        return known_path(
+            timeline,
+            baseline,
+            lambda: self.end_state(units.age, so_far[..., units.last_gap]),
+            self.multiplier_after(so_far),
+            log_chance=log_chance,
         )
 
-    def _unseen(self, data: Data, baseline: Baseline, z: Array) -> Unseen:
-        alpha = self._step() + TINY
-        z = xp.take(z, data["unit"])
-        entry = data["spell_entry"]
+    def unseen_harm(self, timeline: Timeline, baseline: Rate, z: Array) -> UnseenHarm:
+        """For records that start late, at these values of z for each unit."""
+        alpha, gaps, entry = self.alpha + TINY, timeline.gaps, timeline.spells.entry
+        z = xp.take(z, gaps.unit)
         before = (
-            alpha * z * xp.take(self._harmful_exposure(baseline, 0.0 * entry, entry), data["spell"])
+            alpha * z * xp.take(self.harmful_exposure(baseline, 0.0 * entry, entry), gaps.spell)
         )
-        at_entry = xp.take(baseline._cumulative(entry), data["spell"])
-        start, stop = baseline._cumulative(data["start"]), baseline._cumulative(data["stop"])
+        at_entry = xp.take(baseline.cumulative(entry), gaps.spell)
+        start, stop = baseline.cumulative(gaps.start), baseline.cumulative(gaps.stop)
 
         def log_boost(cumulative: Array) -> Array:
             """-log(1 - q), for the negative binomial's q, accurate at both ends."""
@@ -90,149 +115,156 @@ class Harmful(Repair):
 
         boost = log_boost(stop)
         exposure = z * (stop - start) + (log_boost(start) - boost) / alpha
-        return Unseen(self._first() * exposure, boost)
+        return UnseenHarm(self.beta * exposure, boost)
 
-    def _bounds(self, data: Data, baseline: Baseline) -> dict[str, Any]:
+    def exposure_range(self, timeline: Timeline, baseline: Rate) -> Exposure:
         """The least and most exposure that the hidden repairs allow."""
-        gaps = baseline._between(data["start"], data["stop"])
-        low = self._first() * per_unit(gaps, data)
-        high = low + self._step() * per_unit(data["index"] * gaps, data)
-        if not data["late"]:
-            return {"low": low, "high": high}
-        entry = xp.take(data["spell_entry"], data["first_spell"])
-        before = self._harmful_exposure(baseline, 0.0 * entry, entry)
-        unseen = (self._first() + self._step() * (data["count"] + 1.0)) * before
-        decay = low + xp.where(low > 0, self._first(), -self._step()) * before
-        return {
-            "low": xp.minimum(low, decay),
-            "high": 3.0 * high + unseen,
-            "decay": decay,
-            "rough": True,
-        }
+        gaps, units = timeline.gaps, timeline.units
+        each = baseline.between(gaps.start, gaps.stop)
+        low = self.beta * timeline.per_unit(each)
+        high = low + self.alpha * timeline.per_unit(gaps.earlier_failures * each)
+        if not timeline.late:
+            return Exposure(low, high, low)
+        before = self.harmful_exposure(baseline, 0.0 * units.entry, units.entry)
+        unseen = self.multiplier_after(units.failures + 1.0) * before
+        far = low + xp.where(low > 0, self.beta, -self.alpha) * before
+        return Exposure(xp.minimum(low, far), 3.0 * high + unseen, far, rough=True)
 
-    def _hidden(self, data: Data, baseline: Baseline, harmful: Array, minimal: Array) -> Evidence:
+    def hidden_evidence(
+        self, timeline: Timeline, baseline: Rate, harmful: Array, minimal: Array
+    ) -> Evidence[HarmState]:
         """The evidence when each gap's repair is harmful or minimal with these weights."""
-        known = log_rates(data, baseline)
-        alpha = xp.vector(self._step() / self._first())
+        gaps, units = timeline.gaps, timeline.units
+        settings = xp.per_draw(self.alpha / self.beta), timeline.spells.gap_offsets
 
-        def inputs(z: Array) -> tuple[tuple[Array, ...], Array]:
-            if not data["late"]:
-                gaps = self._first() * baseline._between(data["start"], data["stop"])
-                exposure = xp.take(z, data["unit"]) * gaps
-                return (exposure, harmful[None, :], minimal[None, :], alpha, data["offsets"]), None
-            unseen = self._unseen(data, baseline, z)
-            up = harmful - minimal * xp.expm1(-unseen.log_boost)
-            stay = minimal * xp.exp(-unseen.log_boost)
-            return (unseen.exposure, up, stay, alpha, data["offsets"]), unseen.log_boost
+        def inputs(z: Array) -> tuple[list[Array], Array | None]:
+            """Those of the recursion, and for late records the boost from before entry."""
+            if timeline.late:
+                exposure, log_boost = self.unseen_harm(timeline, baseline, z)
+                up = harmful - minimal * xp.expm1(-log_boost)
+                rows = exposure, up, minimal * xp.exp(-log_boost)
+                return [*map(xp.as_rows, rows), *settings], log_boost
+            exposure = xp.take(z, gaps.unit) * (self.beta * baseline.between(gaps.start, gaps.stop))
+            return [*map(xp.as_rows, (exposure, harmful, minimal)), *settings], None
 
-        def given(z: Array) -> Array:
+        def log_likelihood(z: Array) -> Array:
             arguments, log_boost = inputs(z)
-            spells = harm_recursion.forward(*arguments)
-            total = xp.sum_by(spells, data["spell_unit"], data["n_units"])
+            total = timeline.spells_per_unit(xp.from_rows(harm_recursion.forward(*arguments), z))
             if log_boost is not None:
-                total = total + per_unit(data["failed"] * log_boost, data)
-            return total + known + data["count"] * xp.log(z * self._first())
+                total = total + timeline.per_unit(gaps.failed * log_boost)
+            known = log_rates_at(timeline.failures.age, timeline, baseline)
+            return total + known + units.failures * xp.log(z * self.beta)
 
-        def options(z: np.ndarray, horizon: np.ndarray) -> Options:
+        def end_states(z: Array, horizon: Array) -> EndStates[HarmState]:
             arguments, log_boost = inputs(z)
-            final = xp.Kernel(harm_recursion.filtered, outputs=2)(*arguments)[1]
-            slots = np.flatnonzero(data["spell"] == data["last_spell"][data["unit"]])
-            unit = data["unit"][slots]
-            odds = 0.0 if log_boost is None else np.expm1(log_boost[:, data["last_gap"][unit]])
-            state = State(data["age"][unit], data["index"][slots], odds, self._memo())
-            return Options(unit, final[:, slots], state)
+            final = xp.from_rows(harm_recursion.filtered.results(*arguments)[1], z)
+            slots = np.flatnonzero(gaps.spell == units.last_spell[gaps.unit])
+            unit = gaps.unit[slots]
+            odds = 0.0 if log_boost is None else np.expm1(log_boost[..., units.last_gap[unit]])
+            state = self.end_state(units.age[unit], gaps.earlier_failures[slots], odds)
+            return EndStates(unit, final[..., slots], state)
 
-        def types(z: np.ndarray, weight: np.ndarray) -> np.ndarray:
-            d_up = harm_recursion.backward(*inputs(z)[0], weight[:, data["spell_unit"]])[1]
-            return (harmful * d_up.sum(axis=0))[data["failure"]]
+        def special_chance(z: Array, weight: Array) -> Array:
+            by_spell = xp.as_rows(weight[..., timeline.spells.unit])
+            d_up = harm_recursion.backward.results(*inputs(z)[0], by_spell)[1]
+            return (harmful * d_up.reshape(-1, *harmful.shape).sum(0))[..., timeline.failures.gap]
 
-        bounds = self._bounds(data, baseline)
-        return Evidence(data["count"], given=given, options=options, types=types, **bounds)
+        exposure = cache(lambda: self.exposure_range(timeline, baseline))
+        return Evidence(units.failures, log_likelihood, exposure, end_states, None, special_chance)
 
     # Simulation
 
-    def _settle(self, state: State, rng: np.random.Generator) -> State:
-        shape = self._first() / (self._step() + TINY) + state.harm
-        unseen = rng.poisson(np.minimum(rng.gamma(shape) * state.odds, 1e15))
-        return state._replace(harm=state.harm + unseen, odds=0.0 * state.odds)
+    def new_state(self, size: int, rng: np.random.Generator) -> HarmState:
+        return HarmState(np.zeros(size), np.zeros(size))
+
+    def settle(self, state: HarmState, rng: np.random.Generator) -> HarmState:
+        shape = self.beta / (self.alpha + TINY) + state.harmful_repairs
+        unseen = rng.poisson(np.minimum(rng.gamma(shape) * state.unseen_odds, 1e15))
+        return replace(state, harmful_repairs=state.harmful_repairs + unseen, unseen_odds=0.0)
+
+    def after_repair(
+        self, state: HarmState, harmful: Array | bool
+    ) -> tuple[HarmState, Array | bool]:
+        """What `mend` returns, given which repairs are harmful."""
+        return replace(state, harmful_repairs=state.harmful_repairs + harmful), harmful
 
     # Forecasts
 
-    def _exact(self, baseline: Baseline) -> bool:
-        return True
-
-    def _effort(self) -> float:
+    def table_effort(self) -> float:
         return 30.0
 
-    def _growth(self, baseline: Baseline, age: np.ndarray, horizon: np.ndarray) -> Array:
-        return self._step() * self._harmful_exposure(baseline, age, age + horizon)
+    def mean_effort(self, scenarios: Scenarios[HarmState]) -> int:
+        return self.stages(scenarios)[0].size
 
-    def _stages(self, baseline: Baseline, futures: Futures) -> tuple[np.ndarray, np.ndarray]:
+    def growth(self, baseline: Rate, age: Array, horizon: Array) -> Numeric:
+        return self.alpha * self.harmful_exposure(baseline, age, age + horizon)
+
+    def stages(self, scenarios: Scenarios[HarmState]) -> tuple[Array, Array]:
         """The horizon in stages of a steady chance of harm: their exposures, all and harmful."""
-        start, stop = futures.state.age, futures.state.age + futures.horizon
-        whole = baseline._between(start, stop)
-        return whole[None], self._harmful_exposure(baseline, start, stop)[None]
+        whole = scenarios.baseline.over(scenarios.state.age, scenarios.horizon)[None]
+        return whole, whole
 
     def _distinct_stages(
-        self, baseline: Baseline, futures: Futures
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """`_stages` times z, once for each run of futures that differ only in K, and its index."""
-        keys = np.array([futures.z, futures.horizon, futures.state.age, futures.state.memo])
-        fresh = np.concatenate([[True], (keys[:, 1:] != keys[:, :-1]).any(axis=0)])
-        whole, harmful = self._stages(baseline, futures.pick(fresh))
-        return whole * futures.z[fresh], harmful * futures.z[fresh], np.cumsum(fresh) - 1
+        self, scenarios: Scenarios[HarmState]
+    ) -> tuple[Array, Array, Array, np.ndarray | slice]:
+        """α, and `stages` times z, once for each run of scenarios that differ only in K.
 
-    def _generating(
-        self, baseline: Baseline, futures: Futures, x: np.ndarray, y: np.ndarray
+        The last result takes those back to the scenarios.
+        """
+        state, fresh = scenarios.state, np.zeros(len(scenarios), dtype=bool)
+        fresh[:1] = True
+        for key in (scenarios.draw, scenarios.z, scenarios.horizon, state.age, state.limit):
+            fresh[1:] |= np.not_equal(np.asarray(key)[1:], np.asarray(key)[:-1])
+        run: np.ndarray | slice = slice(None)
+        rule = self
+        if not fresh.all():
+            (rule, scenarios), run = pick((self, scenarios), fresh), np.cumsum(fresh) - 1
+        whole, harmful = rule.stages(scenarios)
+        return rule.alpha, whole * scenarios.z, harmful * scenarios.z, run
+
+    def generating_function(
+        self, scenarios: Scenarios[HarmState], x: np.ndarray, y: np.ndarray
     ) -> np.ndarray:
-        """E[x^harmful y^minimal] for each future, at each pair of points."""
-        alpha = self._step() + TINY
-        whole, harmful, run = self._distinct_stages(baseline, futures)
+        """E[x^harmful y^minimal] for each scenario, at each pair of points."""
+        alpha, whole, harmful, run = self._distinct_stages(scenarios)
+        alpha = np.reshape(alpha + TINY, (-1, 1))
         log_v = np.zeros((whole.shape[1], len(x)), dtype=complex)
         for all_, harm in zip(whole[::-1, :, None], harmful[::-1, :, None], strict=True):
             rate = all_ - (all_ - harm) * y + 1e-300
             grown = harm * x / rate * np.exp(-log_v) * special.expm1(-alpha * rate)
             log_v += alpha * rate + special.log1p(grown)
-        log_v = log_v[run]
-        state = futures.state
-        if state.odds.any():
-            log_v += special.log1p(-state.odds[:, None] * special.expm1(-log_v))
-        return np.exp(-(self._first() / alpha + state.harm)[:, None] * log_v)
+        log_v, state = log_v[run], scenarios.state
+        if np.any(state.unseen_odds):
+            log_v += special.log1p(-np.reshape(state.unseen_odds, (-1, 1)) * special.expm1(-log_v))
+        return np.exp(-(self.beta / (self.alpha + TINY) + state.harmful_repairs)[:, None] * log_v)
 
-    def _add_law(self, out: np.ndarray, baseline: Baseline, futures: Futures) -> None:
-        size = out.shape[1]
+    def mixed_by_row(
+        self, scenarios: Scenarios[HarmState], rows: int, x: np.ndarray, y: np.ndarray
+    ) -> np.ndarray:
+        """The weighted sum of that over the scenarios of each row."""
+        values, length = np.zeros((rows, len(x)), dtype=complex), max(1, 500_000 // len(x))
+        for start in range(0, len(scenarios), length):
+            rule, part = pick((self, scenarios), slice(start, start + length))
+            present, row = np.unique(part.row, return_inverse=True)
+            weights = sparse.csr_array((part.weight, (row, np.arange(len(part)))))
+            values[present] += weights @ rule.generating_function(part, x, y)
+        return values
+
+    def add_probabilities(self, table: np.ndarray, scenarios: Scenarios[HarmState]) -> None:
+        rows, size = table.shape
         points = circle(size)[: size + 1]
-        values = np.zeros((len(out), size + 1), dtype=complex)
-        for part in _batches(futures, size):
-            weighted = part.weight[:, None] * self._generating(baseline, part, points, points)
-            np.add.at(values, part.unit, weighted)
-        out += np.maximum(coefficients(values, size), 0.0)
+        table += np.maximum(
+            coefficients(self.mixed_by_row(scenarios, rows, points, points), size), 0.0
+        )
 
-    def _means(self, baseline: Baseline, futures: Futures) -> Means:
-        alpha, multiplier = self._step(), self._multiplier(futures.state)
-        whole, harmful, run = self._distinct_stages(baseline, futures)
-        growth = np.cumsum(alpha * harmful, axis=0)
+    def means(self, scenarios: Scenarios[HarmState]) -> Means:
+        alpha, whole, harmful, run = self._distinct_stages(scenarios)
+        multiplier, growth = self.multiplier(scenarios.state), np.cumsum(alpha * harmful, axis=0)
         each = np.exp(growth - alpha * harmful) * special.exprel(alpha * harmful)
 
         def mean(exposure: np.ndarray) -> np.ndarray:
             terms = np.where(exposure == 0, 0.0, each * exposure)
             return multiplier * np.where(np.isnan(terms), np.inf, terms).sum(axis=0)[run]
 
-        rate = multiplier * np.exp(growth[-1])[run] * final_rate(baseline, futures)
+        rate = multiplier * np.exp(growth[-1])[run] * scenarios.final_rate()
         return Means(mean(whole), mean(harmful), np.where(np.isnan(rate), np.inf, rate))
-
-
-def _batches(futures: Futures, points: int) -> list[Futures]:
-    length = max(1, 500_000 // points)
-    return [futures.pick(slice(i, i + length)) for i in range(0, len(futures.z), length)]
-
-
-def per_unit(by_gap: Array, data: Data) -> Array:
-    return xp.sum_by(by_gap, data["unit"], data["n_units"])
-
-
-def log_chance(chance: Array, harmful: Array, minimal: Array) -> Array:
-    """The log probability of so many recorded repairs of each type."""
-    return harmful * xp.log(xp.where(harmful > 0, chance, 1.0)) + minimal * xp.log1p(
-        -xp.where(minimal > 0, chance, 0.0)
-    )

@@ -3,33 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array
-from bayesrepair.model.baselines import Baseline
-from bayesrepair.model.evidence import Data, Evidence, Options, State
-from bayesrepair.model.parts import NON_NEGATIVE, WEAK_POSITIVE, Scales, Value
-from bayesrepair.model.priors import Prior
-from bayesrepair.model.repairs.base import Repair
-from bayesrepair.model.repairs.harmful import per_unit
-from bayesrepair.model.repairs.minimal import log_rates
-
-
-def from_virtual_ages(data: Data, baseline: Baseline, start: Array) -> Evidence:
-    """The evidence when the baseline sees each gap begin at the age `start`."""
-    length, last = data["stop"] - data["start"], data["last_gap"]
-    stop = start + length
-    return Evidence.single(
-        data["count"],
-        log_rates(data, baseline, xp.take(stop, data["failure"])),
-        per_unit(baseline._over(start, length), data),
-        lambda z, horizon: Options.certain(State(stop[last], memo=start[last])),
-    )
+from bayesrepair.model.evidence import Evidence, UnitState, known_path
+from bayesrepair.model.parts import NON_NEGATIVE, WEAK_POSITIVE, Role, Value, numeric
+from bayesrepair.model.rates import Rate
+from bayesrepair.model.repairs.base import Refusal, Repair
+from bayesrepair.model.repairs.capabilities import MovesAge
+from bayesrepair.model.spec import assign
+from bayesrepair.model.timeline import Timeline
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,32 +30,59 @@ class Kijima(Repair):
     -344.2169
     """
 
-    q: Value = None
+    q: Value = Role(
+        NON_NEGATIVE,
+        WEAK_POSITIVE,
+        "The share of age that a repair keeps: 0 is as new, 1 is as before",
+    ).field()
     kind: int = 1
-    _DOMAINS: ClassVar = {"q": NON_NEGATIVE}
-    _RESETS_AGE = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.kind not in (1, 2):
             raise BayesRepairError(f"Kijima's kind must be 1 or 2, not {self.kind!r}.")
-        self._set("kind", int(self.kind))
+        assign(self, "kind", int(self.kind))
 
-    def _default(self, field: str, position: int, scales: Scales) -> Prior:
-        return WEAK_POSITIVE
+    @property
+    def internal(self) -> KijimaRule:
+        return KijimaRule(numeric(self.q), self.kind)
 
-    def _prepare(self, fleet: Fleet, gaps: Data, refine: int) -> Data:
-        reason = "the virtual age at entry depends on when the unseen failures happened"
-        self._refuse_late_entry(fleet, reason, "Minimal, GPP or Perfect")
-        return {}
 
-    def _evidence(self, data: Data, baseline: Baseline) -> Evidence:
-        gained = data["start"]
+@dataclass(frozen=True)
+class KijimaState(UnitState):
+    age_after_repair: Array  # the last one
+
+
+@dataclass(frozen=True)
+class KijimaRule(MovesAge[Timeline, KijimaState]):
+    q: Array
+    kind: int
+    assumption = "a repair changes a unit's effective age"
+
+    @property
+    def variant(self) -> str:
+        return "I" if self.kind == 1 else "II"
+
+    def evidence(self, data: Timeline, baseline: Rate) -> Evidence[KijimaState]:
+        length, gained = data.gaps.stop - data.gaps.start, data.gaps.start
         if self.kind == 2:
-            gained = xp.sum_earlier(data["stop"] - data["start"], data["offsets"], self.q)
-        return from_virtual_ages(data, baseline, self.q * gained)
+            gained = xp.sum_earlier(length, data.spells.gap_offsets, self.q)
+        start = self.q * gained
 
-    def _mend(self, state: State, rng: np.random.Generator) -> tuple[State, Array]:
-        fixed = state.memo if self.kind == 1 else 0.0  # the memo is the age after the last repair
-        age = fixed + self.q * (state.age - fixed)
-        return state._replace(age=age, memo=age), False
+        def end_state() -> KijimaState:
+            after_repair = start[..., data.units.last_gap]
+            return KijimaState(after_repair + length[data.units.last_gap], after_repair)
+
+        return known_path(data, baseline, end_state, start_age=start)
+
+    def new_state(self, size: int, rng: np.random.Generator) -> KijimaState:
+        return KijimaState(np.zeros(size), np.zeros(size))
+
+    def mend(self, state: KijimaState, rng: np.random.Generator) -> tuple[KijimaState, bool]:
+        kept_whole = state.age_after_repair if self.kind == 1 else 0.0
+        age = kept_whole + self.q * (state.age - kept_whole)
+        return KijimaState(age, age), False
+
+    def late_entry_refusal(self) -> Refusal:
+        reason = "the virtual age at entry depends on when the unseen failures happened"
+        return Refusal(reason, "Minimal, GPP or Perfect")

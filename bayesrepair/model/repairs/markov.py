@@ -3,131 +3,34 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import cache
 
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.fleet.fleet import MINIMAL, PERFECT, Fleet, offsets_of, owners_of
+from bayesrepair.fleet.records import MINIMAL, PERFECT, offsets_of, owners_of
 from bayesrepair.model import arrays as xp
-from bayesrepair.model.arrays import Array
-from bayesrepair.model.baselines import Baseline
-from bayesrepair.model.evidence import Data, Evidence, Futures, Options, State
-from bayesrepair.model.gaps import size_of
-from bayesrepair.model.parts import PROBABILITY, Scales, Value
-from bayesrepair.model.priors import Beta, Prior
+from bayesrepair.model.arrays import TINY, Array, Numeric
+from bayesrepair.model.evidence import EndStates, Evidence, Exposure, UnitState
+from bayesrepair.model.parts import PROBABILITY, Role, Value, numeric
+from bayesrepair.model.priors import Beta
+from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs import reset_recursion
-from bayesrepair.model.repairs.base import Means, Repair
-from bayesrepair.model.repairs.harmful import per_unit
+from bayesrepair.model.repairs.base import Preparation, Refusal, Repair
+from bayesrepair.model.repairs.capabilities import Means, RecordedTypes, RenewalCycle
+from bayesrepair.model.repairs.reset_recursion import NO_FAILURE
+from bayesrepair.model.scenarios import Scenarios
+from bayesrepair.model.timeline import Timeline
 
 _MOST_CELLS = 30_000_000
 
 
-@dataclass(frozen=True, repr=False)
-class PerfectOrMinimal(Repair):
-    """Each repair is perfect or minimal. A state's memo is 1 after a minimal repair."""
-
-    _TYPE = PERFECT
-    _READS_TYPES = True
-    _RESETS_AGE = True
-
-    def _stay(self) -> tuple[Array, Array]:
-        raise NotImplementedError
-
-    def _chance(self, after_minimal: Array) -> Array:
-        """The probability that the next repair is perfect."""
-        stay_perfect, stay_minimal = self._stay()
-        return after_minimal * (1.0 - stay_minimal) + (1.0 - after_minimal) * stay_perfect
-
-    def _default(self, field: str, position: int, scales: Scales) -> Prior:
-        return Beta(1.5, 1.5)
-
-    def _lifetimes(self, gaps: Data) -> tuple[np.ndarray, np.ndarray]:
-        lengths = 2 * (gaps["stop"] - gaps["start"])  # half the repairs are perfect, at a guess
-        ages = np.minimum(lengths, gaps["stop"])
-        return ages, ages[gaps["failure"]]
-
-    def _prepare(self, fleet: Fleet, gaps: Data, refine: int) -> Data:
-        reason = "both the age and the last repair's type at entry are unknown"
-        self._refuse_late_entry(fleet, reason, "Perfect or Minimal")
-        self._refuse_other_types(fleet, "Combined")
-        kind = np.where(gaps["failed"] > 0, gaps["kind"], reset_recursion.NO_FAILURE)
-        before = np.concatenate([[reset_recursion.NO_FAILURE], kind[:-1]])
-        origins = np.flatnonzero(before != MINIMAL)  # the gaps that may begin as new
-        latest = np.cumsum(before != MINIMAL) - 1
-        sure = np.isin(before, (PERFECT, reset_recursion.NO_FAILURE))
-        earliest = np.maximum.accumulate(np.where(sure, latest, 0))
-        cells = offsets_of(latest - earliest + 1)
-        if cells[-1] > _MOST_CELLS:
-            raise BayesRepairError(
-                f"Summing over the unrecorded repair types takes {cells[-1]:,} terms, past the "
-                f"limit of {_MOST_CELLS:,}. Record some perfect repairs, fit fewer units, or use "
-                "Kijima."
-            )
-        gap = owners_of(cells)
-        origin = origins[earliest[gap] + np.arange(len(gap)) - cells[gap]]
-        return {
-            "cells": cells,
-            "cell_kind": kind,
-            "cell_gap": gap,
-            "cell_unit": gaps["unit"][gap],
-            "cell_start": gaps["start"][gap] - gaps["start"][origin],
-            "cell_stop": gaps["stop"][gap] - gaps["start"][origin],
-            "cell_failed": gaps["failed"][gap],
-            "cell_after_minimal": 1.0 * (origin != gap),
-            "n_gaps": size_of(kind),
-        }
-
-    def _evidence(self, data: Data, baseline: Baseline) -> Evidence:
-        exposure = baseline._between(data["cell_start"], data["cell_stop"])
-        log_rate = data["cell_failed"] * baseline._log_rate(data["cell_stop"], data["step"])
-        reset = self._chance(data["cell_after_minimal"])
-
-        def inputs(z: Array) -> tuple[Array, ...]:
-            score = log_rate - xp.take(z, data["cell_unit"]) * exposure
-            return score, 1.0 - reset, reset, data["cells"], data["cell_kind"]
-
-        def given(z: Array) -> Array:
-            spells = reset_recursion.forward(*inputs(z), data["offsets"])
-            total = xp.sum_by(spells, data["spell_unit"], data["n_units"])
-            return total + data["count"] * xp.log(z)
-
-        def options(z: np.ndarray, horizon: np.ndarray) -> Options:
-            last = np.flatnonzero(data["cell_gap"] == data["last_gap"][data["cell_unit"]])
-            state = State(data["cell_stop"][last], memo=data["cell_after_minimal"][last])
-            law = reset_recursion.filtered(*inputs(z))[1]
-            return Options(data["cell_unit"][last], law[:, last], state)
-
-        def types(z: np.ndarray, weight: np.ndarray) -> np.ndarray:
-            by_spell = weight[:, data["spell_unit"]]
-            d_reset = reset_recursion.backward(*inputs(z), data["offsets"], by_spell)[2][0]
-            return xp.sum_by(reset * d_reset, data["cell_gap"], data["n_gaps"])[data["failure"]]
-
-        def most(values: Array) -> Array:
-            return per_unit(xp.max_by(values, data["cell_gap"], data["n_gaps"]), data)
-
-        return Evidence(
-            data["count"], -most(-exposure), most(exposure), given, options, types=types
-        )
-
-    def _mend(self, state: State, rng: np.random.Generator) -> tuple[State, Array]:
-        perfect = rng.random(len(state.age)) < self._chance(state.memo)
-        return state._replace(age=np.where(perfect, 0.0, state.age), memo=1.0 - perfect), perfect
-
-    def _means(self, baseline: Baseline, futures: Futures) -> Means:
-        # The types form a two-state chain that moves at each of a Poisson number of failures.
-        means = super()._means(baseline, futures)
-        after_perfect, after_minimal = self._chance(0.0), self._chance(1.0)
-        mixing = 1.0 - after_perfect + after_minimal + xp.TINY
-        steady = after_minimal / mixing
-        spread = futures.spread + xp.TINY
-        moved = -np.expm1(-np.log1p(spread * mixing * means.failures) / spread) / mixing
-        early = (self._chance(futures.state.memo) - steady) * moved
-        return means._replace(special=steady * means.failures + early)
+def _chance_that(event: str) -> Role:
+    return Role(PROBABILITY, Beta(1.5, 1.5), f"The chance that {event}", "probability")
 
 
 @dataclass(frozen=True, repr=False)
-class Markov(PerfectOrMinimal):
+class Markov(Repair):
     """Each repair is perfect or minimal, and its type depends on the type of the one before.
 
     A perfect repair follows a perfect one with probability `stay_perfect`, and a minimal one
@@ -140,20 +43,148 @@ class Markov(PerfectOrMinimal):
     ['minimal', 'perfect', 'minimal', 'perfect']
     """
 
-    stay_perfect: Value = None
-    stay_minimal: Value = None
-    _DOMAINS: ClassVar = {"stay_perfect": PROBABILITY, "stay_minimal": PROBABILITY}
+    stay_perfect: Value = _chance_that("a perfect repair follows a perfect one").field()
+    stay_minimal: Value = _chance_that("a minimal repair follows a minimal one").field()
 
-    def _stay(self) -> tuple[Array, Array]:
-        return self.stay_perfect, self.stay_minimal
+    @property
+    def internal(self) -> MarkovRule:
+        return MarkovRule(numeric(self.stay_perfect), numeric(self.stay_minimal))
 
 
 @dataclass(frozen=True, repr=False)
-class BrownProschan(PerfectOrMinimal):
+class BrownProschan(Repair):
     """Each repair is perfect with probability `p`, and else minimal."""
 
-    p: Value = None
-    _DOMAINS: ClassVar = {"p": PROBABILITY}
+    p: Value = _chance_that("a repair is perfect").field()
 
-    def _stay(self) -> tuple[Array, Array]:
-        return self.p, 1.0 - self.p
+    @property
+    def internal(self) -> MarkovRule:
+        return BrownProschanRule(numeric(self.p), 1.0 - numeric(self.p))
+
+
+@dataclass(frozen=True)
+class MarkovState(UnitState):
+    after_minimal: Array  # 1 if the last repair was minimal, and else 0
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """An element for each cell: a gap, with one of the repairs that may be the last perfect one."""
+
+    gap: Array
+    unit: Array
+    start: Array  # the gap's ages, counted from that repair
+    stop: Array
+    failed: Array
+    after_minimal: Array
+
+
+@dataclass(frozen=True)
+class MarkovData:
+    timeline: Timeline
+    cells: _Cells
+    n_gaps: Array
+    cell_offsets: Array  # where each gap's cells start
+    gap_ending: Array  # for each gap: its recorded repair type, or NO_FAILURE
+
+
+@dataclass(frozen=True)
+class MarkovRule(RenewalCycle[MarkovData, MarkovState], RecordedTypes[MarkovData, MarkovState]):
+    stay_perfect: Array
+    stay_minimal: Array
+    assumption = "a repair renews a unit or changes nothing, depending on the repair before it"
+    special_type = PERFECT
+    for_other_types = "Combined"
+
+    def stay_chances(self) -> tuple[Array, Array]:
+        return self.stay_perfect, self.stay_minimal
+
+    def _perfect_chance(self, after_minimal: Numeric) -> Array:
+        return after_minimal * (1.0 - self.stay_minimal) + (1.0 - after_minimal) * self.stay_perfect
+
+    def lifetimes(self, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
+        gaps = timeline.gaps
+        ages = np.minimum(2 * (gaps.stop - gaps.start), gaps.stop)  # as if half were perfect
+        return ages, ages[timeline.failures.gap]
+
+    def late_entry_refusal(self) -> Refusal:
+        reason = "both the age and the last repair's type at entry are unknown"
+        return Refusal(reason, "Perfect or Minimal")
+
+    def prepare(self, timeline: Timeline, preparation: Preparation) -> MarkovData:
+        gaps = timeline.gaps
+        ending = np.where(gaps.failed > 0, gaps.repair_type, NO_FAILURE)
+        before = np.concatenate([[NO_FAILURE], ending[:-1]])
+        origins = np.flatnonzero(before != MINIMAL)  # the gaps that may begin as new
+        latest = np.cumsum(before != MINIMAL) - 1
+        earliest = np.maximum.accumulate(
+            np.where(np.isin(before, (PERFECT, NO_FAILURE)), latest, 0)
+        )
+        offsets = offsets_of(latest - earliest + 1)
+        if offsets[-1] > _MOST_CELLS:
+            raise BayesRepairError(
+                f"Summing over the unrecorded repair types takes {offsets[-1]:,} terms, past the "
+                f"limit of {_MOST_CELLS:,}. Record some perfect repairs, fit fewer units, or use "
+                "Kijima."
+            )
+        gap = owners_of(offsets)
+        origin = origins[earliest[gap] + np.arange(len(gap)) - offsets[gap]]
+        start, stop = gaps.start[gap] - gaps.start[origin], gaps.stop[gap] - gaps.start[origin]
+        cells = _Cells(gap, gaps.unit[gap], start, stop, gaps.failed[gap], 1.0 * (origin != gap))
+        return MarkovData(timeline, cells, xp.size_of(ending), offsets, ending)
+
+    def evidence(self, data: MarkovData, baseline: Rate) -> Evidence[MarkovState]:
+        timeline, cells, spells = data.timeline, data.cells, data.timeline.spells
+        exposure = baseline.between(cells.start, cells.stop)
+        log_rate = cells.failed * baseline.log_rate(cells.stop, timeline.resolution)
+        reset = self._perfect_chance(cells.after_minimal)
+
+        def inputs(z: Array) -> list[Array]:
+            rows = log_rate - xp.take(z, cells.unit) * exposure, 1.0 - reset, reset
+            return [*map(xp.as_rows, rows), data.cell_offsets, data.gap_ending]
+
+        def log_likelihood(z: Array) -> Array:
+            by_spell = xp.from_rows(reset_recursion.forward(*inputs(z), spells.gap_offsets), z)
+            return timeline.spells_per_unit(by_spell) + timeline.units.failures * xp.log(z)
+
+        def end_states(z: Array, horizon: Array) -> EndStates[MarkovState]:
+            last = np.flatnonzero(cells.gap == timeline.units.last_gap[cells.unit])
+            chance = xp.from_rows(reset_recursion.filtered.results(*inputs(z))[1], z)
+            state = MarkovState(cells.stop[last], cells.after_minimal[last])
+            return EndStates(cells.unit[last], chance[..., last], state)
+
+        def special_chance(z: Array, weight: Array) -> Array:
+            by_spell = xp.as_rows(weight[..., spells.unit])
+            d_reset = reset_recursion.backward.results(*inputs(z), spells.gap_offsets, by_spell)[2]
+            return xp.sum_by(reset * d_reset, cells.gap, data.n_gaps)[..., timeline.failures.gap]
+
+        def most(values: Array) -> Array:
+            return timeline.per_unit(xp.max_by(values, cells.gap, data.n_gaps))
+
+        def bounds() -> Exposure:
+            low = -most(-exposure)
+            return Exposure(low, most(exposure), low)
+
+        count = timeline.units.failures
+        return Evidence(count, log_likelihood, cache(bounds), end_states, None, special_chance)
+
+    def new_state(self, size: int, rng: np.random.Generator) -> MarkovState:
+        return MarkovState(np.zeros(size), np.zeros(size))
+
+    def mend(self, state: MarkovState, rng: np.random.Generator) -> tuple[MarkovState, Array]:
+        perfect = rng.random(len(state.age)) < self._perfect_chance(state.after_minimal)
+        return MarkovState(np.where(perfect, 0.0, state.age), 1.0 - perfect), perfect
+
+    def means(self, scenarios: Scenarios[MarkovState]) -> Means:
+        # The types form a two-state chain that moves at each of a Poisson number of failures.
+        means = super().means(scenarios)
+        after_perfect, after_minimal = self._perfect_chance(0.0), self._perfect_chance(1.0)
+        mixing = 1.0 - after_perfect + after_minimal + TINY
+        steady, spread = after_minimal / mixing, scenarios.spread + TINY
+        moved = -np.expm1(-np.log1p(spread * mixing * means.failures) / spread) / mixing
+        early = (self._perfect_chance(scenarios.state.after_minimal) - steady) * moved
+        return means._replace(special=steady * means.failures + early)
+
+
+class BrownProschanRule(MarkovRule):
+    assumption = "some repairs renew a unit, and the rest change nothing"

@@ -6,17 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesrepair.model import arrays as xp
-from bayesrepair.model.arrays import Array
-from bayesrepair.model.baselines import Baseline
-from bayesrepair.model.evidence import Data, Evidence, Options, State
-from bayesrepair.model.repairs.base import Marks, Repair
-
-
-def log_rates(data: Data, baseline: Baseline, ages: Array = None) -> Array:
-    """Each unit's sum of log λ at its failures, which happen at these ages or at their own."""
-    each = baseline._log_rate(data["failure_age"] if ages is None else ages, data["step"])
-    return xp.sum_by(each, data["failure_unit"], data["n_units"])
+from bayesrepair.model.arrays import Array, Numeric
+from bayesrepair.model.evidence import EndStates, Evidence, UnitState, log_rates_at
+from bayesrepair.model.rates import Rate
+from bayesrepair.model.repairs.base import Repair
+from bayesrepair.model.repairs.capabilities import Compressible, PoissonCounts
+from bayesrepair.model.timeline import Timeline
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,22 +24,40 @@ class Minimal(Repair):
     4.0
     """
 
-    def _evidence(self, data: Data, baseline: Baseline) -> Evidence:
-        spells = baseline._cumulative(data["spell_end"])
-        if data["late"]:
-            spells = spells - baseline._cumulative(data["spell_entry"])
+    @property
+    def internal(self) -> MinimalRule:
+        return MinimalRule()
+
+
+@dataclass(frozen=True)
+class MinimalRule(PoissonCounts[Timeline, UnitState], Compressible[Timeline, UnitState]):
+    assumption = "a repair leaves a unit as it was before the failure"
+
+    def evidence(self, data: Timeline, baseline: Rate) -> Evidence[UnitState]:
+        def exposure() -> Array:
+            each = baseline.cumulative(data.spells.end)
+            if data.late:
+                each = each - baseline.cumulative(data.spells.entry)
+            return data.spells_per_unit(each)
+
         return Evidence.single(
-            data["count"],
-            log_rates(data, baseline),
-            xp.sum_by(spells, data["spell_unit"], data["n_units"]),
-            lambda z, horizon: Options.certain(State(data["age"])),
+            data.units.failures,
+            lambda: log_rates_at(data.failures.age, data, baseline),
+            exposure,
+            lambda z, horizon: EndStates.certain(UnitState(data.units.age)),
         )
 
-    def _marks(self, data: Data) -> Marks:
-        return Marks(0.0 * data["failed"])
+    def new_state(self, size: int, rng: np.random.Generator) -> UnitState:
+        return UnitState(np.zeros(size))
 
-    def _mend(self, state: State, rng: np.random.Generator) -> tuple[State, Array]:
+    def mend(self, state: UnitState, rng: np.random.Generator) -> tuple[UnitState, bool]:
         return state, False
 
-    def _poisson(self, baseline: Baseline) -> bool:
-        return True
+    def late_entry_refusal(self) -> None:
+        return None
+
+    def multiplier_after(self, harmful_repairs: Numeric) -> Numeric:
+        return 1.0
+
+    def known_harm(self, data: Timeline) -> Array:
+        return 0.0 * data.gaps.failed

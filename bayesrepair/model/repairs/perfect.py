@@ -4,27 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesrepair.fleet.fleet import PERFECT, Fleet
+from bayesrepair.fleet.records import PERFECT
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array
-from bayesrepair.model.baselines import Baseline
-from bayesrepair.model.evidence import Data, Evidence, Options, State
-from bayesrepair.model.gaps import size_of
-from bayesrepair.model.repairs import renewal
-from bayesrepair.model.repairs.base import Repair
-from bayesrepair.model.repairs.harmful import per_unit
-from bayesrepair.model.repairs.kijima import from_virtual_ages
+from bayesrepair.model.evidence import EndStates, Evidence, Exposure, UnitState, known_path
+from bayesrepair.model.rates import Rate
+from bayesrepair.model.repairs.base import Preparation, Repair
+from bayesrepair.model.repairs.capabilities import RenewalCycle, SteadyState
+from bayesrepair.model.repairs.renewal import RenewalGrid
+from bayesrepair.model.timeline import Timeline
 
 # A double-exponential rule for the integral of f(x)e^(-x) over x > 0, with f singular at 0.
-_STEPS = np.arange(-6.0, 4.7, 0.2)
-_LOG_X = (_STEPS - np.exp(-_STEPS))[:, None, None]
-_LOG_DX = _LOG_X - np.exp(_LOG_X) + np.log1p(np.exp(-_STEPS))[:, None, None]
-
-# For late units that have not failed since entry: each one's possible ages, and their weights.
-Ages = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
+_STEP = 0.2
+_STEPS = np.arange(-6.0, 4.7, _STEP)
+_LOG_X = _STEPS - np.exp(-_STEPS)
+_LOG_DX = _LOG_X - np.exp(_LOG_X) + np.log1p(np.exp(-_STEPS))
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,132 +38,169 @@ class Perfect(Repair):
     0.3679
     """
 
-    _TYPE = PERFECT
-    _RESETS_AGE = True
+    @property
+    def internal(self) -> PerfectRule:
+        return PerfectRule()
 
-    def _lifetimes(self, gaps: Data) -> tuple[np.ndarray, np.ndarray]:
-        lengths = gaps["stop"] - gaps["start"]
-        return lengths, lengths[gaps["failure"]]
 
-    def _stay(self) -> tuple[Array, Array]:
+@dataclass(frozen=True)
+class _LateUnits:
+    """An element for each unit whose age at entry is unknown, with its first gap."""
+
+    size: Array
+    unit: Array
+    entry: Array
+    length: Array  # of that gap
+    failed: Array
+    is_last: Array  # whether it runs to the end of the record
+
+
+@dataclass(frozen=True)
+class PerfectData:
+    timeline: Timeline
+    length: Array  # of each gap that begins as new, and else 0
+    failed: Array  # the same, for whether it ends in a failure
+    late: _LateUnits | None = None
+    grid: RenewalGrid | None = None  # None in the steady state
+
+
+class _FirstGaps(NamedTuple):
+    """What is known of the late units' first gaps. Both functions take their z."""
+
+    log_likelihood: Callable[[Array], Array]
+    # Had a unit not failed yet: whose each possible age is, that age, and its weight.
+    ages: Callable[[Array], tuple[Array, Array, Array]]
+    most_exposure: Array
+
+
+@dataclass(frozen=True)
+class PerfectRule(RenewalCycle[PerfectData, UnitState], SteadyState[PerfectData, UnitState]):
+    assumption = "a repair makes a unit as good as new"
+    special_type = PERFECT
+
+    def stay_chances(self) -> tuple[float, float]:
         return 1.0, 0.0
 
-    def _mend(self, state: State, rng: np.random.Generator) -> tuple[State, Array]:
-        return state._replace(age=0.0 * state.age), True
+    def lifetimes(self, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
+        lengths = timeline.gaps.stop - timeline.gaps.start
+        return lengths, lengths[timeline.failures.gap]
 
-    def _prepare(self, fleet: Fleet, gaps: Data, refine: int) -> Data:
-        late = np.arange(fleet.n_units) if gaps["steady"] else np.flatnonzero(fleet._entry)
-        if not len(late):
-            return {}
-        first = gaps["offsets"][gaps["first_spell"][late]]
-        length, plain = gaps["stop"] - gaps["start"], np.ones(len(gaps["stop"]))
-        plain[first] = 0.0
-        data = {
-            "late_unit": late,
-            "n_late": size_of(late),
-            "late_entry": fleet._entry[late],
-            "late_length": length[first],
-            "late_failed": gaps["failed"][first],
-            "late_open": first == gaps["last_gap"][late],
-            "plain_length": length * plain,
-            "plain_failed": gaps["failed"] * plain,
-        }
-        if gaps["steady"]:
-            return data
-        problem_of = fleet._entry[late] if gaps["same_nodes"] else late
-        return data | renewal.prepare(fleet._entry[late], problem_of, refine)
+    def late_entry_refusal(self) -> None:
+        return None
 
-    def _evidence(self, data: Data, baseline: Baseline) -> Evidence:
-        if not data["late"]:
-            return from_virtual_ages(data, baseline, 0.0 * data["start"])
-        late, length, failed = data["node_late"], data["late_length"], data["late_failed"]
-        floor = baseline._cumulative(length)  # taken out of every term, so that none underflows
+    def new_state(self, size: int, rng: np.random.Generator) -> UnitState:
+        return UnitState(np.zeros(size))
 
-        def term(z: Array, age: Array, floor: Array, failed: Array) -> Array:
-            log_rate = xp.log(z) + baseline._log_rate(age, 1e-300)
-            return xp.exp(failed * log_rate - z * (baseline._cumulative(age) - floor))
+    def mend(self, state: UnitState, rng: np.random.Generator) -> tuple[UnitState, bool]:
+        return UnitState(0.0 * state.age), True
 
-        node_age = data["node_age"] + xp.take(length, late)
-        full_age = data["late_entry"] + length
-
-        def terms(z: Array) -> tuple[Array, Array]:
-            """The weights of each age at entry, and of never having failed before it."""
-            each = term(xp.take(z, late), node_age, xp.take(floor, late), xp.take(failed, late))
-            renewed = renewal.renewals_at_nodes(data, baseline, z) * each
-            return renewed, term(z, full_age, floor, failed) + 1e-300
-
-        def first_gap(z: Array) -> Array:
-            renewed, never = terms(z)
-            return xp.log(xp.sum_by(renewed, late, data["n_late"]) + never) - z * floor
-
-        def ages(z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            owner = np.concatenate([late, np.arange(len(length))])
-            return owner, np.concatenate([node_age, full_age])[None, :], np.hstack(terms(z))
-
-        return self._after_entry(data, baseline, first_gap, ages, baseline._cumulative(full_age))
-
-    def _steady(self, data: Data, baseline: Baseline) -> Evidence:
-        weibull = baseline._weibull()
+    def steady_age(self, baseline: Rate, z: np.ndarray, rng: np.random.Generator) -> Array:
+        weibull = baseline.weibull()
         assert weibull is not None
-        power = 1.0 / weibull[0]
-        floor = baseline._cumulative(data["late_length"])
-        log_gamma = xp.logsumexp(_LOG_DX[:, 0, 0] + (power - 1.0) * _LOG_X[:, 0, 0])
+        return baseline.inverse(rng.gamma(1 / weibull[0], size=len(z)) / z)
 
-        def terms(z: Array) -> tuple[Array, Array]:
-            """zΛ at each possible age of a unit that has not failed yet, and its log weight."""
-            reached = z * floor + np.exp(_LOG_X)
-            return reached, _LOG_DX + (power - 1.0) * xp.log(reached)
+    def prepare(self, timeline: Timeline, preparation: Preparation) -> PerfectData:
+        units, gaps = timeline.units, timeline.gaps
+        unit, length = (
+            np.flatnonzero((units.entry > 0) | preparation.steady),
+            gaps.stop - gaps.start,
+        )
+        if not len(unit):
+            return PerfectData(timeline, length, gaps.failed)
+        first, entry = timeline.spells.gap_offsets[units.first_spell[unit]], units.entry[unit]
+        from_new, is_last = np.ones(len(length)), first == units.last_gap[unit]
+        from_new[first] = 0.0
+        late = _LateUnits(xp.size_of(unit), unit, entry, length[first], gaps.failed[first], is_last)
+        grid = None
+        if not preparation.steady:
+            grid = RenewalGrid.of(entry, entry if preparation.same_z else unit, preparation.refine)
+        return PerfectData(timeline, length * from_new, gaps.failed * from_new, late, grid)
 
-        def first_gap(z: Array) -> Array:
-            per_mean_life = power * xp.log(z) - xp.log(weibull[1] * power * (_STEPS[1] - _STEPS[0]))
-            survived = xp.logsumexp(terms(z)[1])
-            return (
-                xp.where(data["late_failed"] > 0, per_mean_life, survived) - log_gamma - z * floor
+    def evidence(self, data: PerfectData, baseline: Rate) -> Evidence[UnitState]:
+        timeline, late, units = data.timeline, data.late, data.timeline.units
+        if late is None:
+            return known_path(
+                timeline,
+                baseline,
+                lambda: UnitState(data.length[units.last_gap]),
+                start_age=0.0 * data.length,
+            )
+        first = _steady(late, baseline) if data.grid is None else _begun(late, data.grid, baseline)
+        exposure = timeline.per_unit(baseline.cumulative(data.length))
+
+        def log_likelihood(z: Array) -> Array:
+            log_rates = data.failed * baseline.log_rate(data.length, timeline.resolution)
+            rest = timeline.per_unit(log_rates) + timeline.per_unit(data.failed) * xp.log(z)
+            each = first.log_likelihood(xp.take(z, late.unit))
+            return xp.sum_by(each, late.unit, units.size) + rest - z * exposure
+
+        def end_states(z: Array, horizon: Array) -> EndStates[UnitState]:
+            owner, age, weight = first.ages(z[..., late.unit])
+            weight = weight / xp.sum_by(weight, owner, late.size)[..., owner]
+            unsure = late.is_last[owner]
+            sure = np.setdiff1d(np.arange(z.shape[-1]), late.unit[late.is_last])
+            since = np.zeros((*age.shape[:-1], 1)) + data.length[units.last_gap[sure]]
+            return EndStates(
+                np.concatenate([sure, late.unit[owner[unsure]]]),
+                np.concatenate([np.ones((*z.shape[:-1], len(sure))), weight[..., unsure]], -1),
+                UnitState(np.concatenate([since, age[..., unsure]], -1)),
             )
 
-        def ages(z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            reached, log_weight = terms(z)
-            weight = np.exp(log_weight - log_weight.max(axis=0))
-            owner = np.tile(np.arange(len(floor)), len(_STEPS))
-            return owner, np.hstack(list(baseline._inverse(reached / z))), np.hstack(list(weight))
+        def bounds() -> Exposure:
+            # The unseen renewals act on z as up to 1/shape more failures do: widen the range.
+            high = exposure + xp.sum_by(first.most_exposure, late.unit, units.size)
+            return Exposure(0.5 * exposure, high, 0.5 * exposure, rough=True)
 
-        return self._after_entry(data, baseline, first_gap, ages, 4.0 * floor)
+        return Evidence(units.failures, log_likelihood, bounds, end_states)
 
-    def _after_entry(
-        self,
-        data: Data,
-        baseline: Baseline,
-        first_gap: Callable[[Array], Array],
-        ages: Ages,
-        most: Array,
-    ) -> Evidence:
-        """Join the log-likelihood of each late unit's first gap to that of its ordinary ones."""
-        late, length = data["late_unit"], data["plain_length"]
-        known = per_unit(data["plain_failed"] * baseline._log_rate(length, data["step"]), data)
-        count = per_unit(data["plain_failed"], data)
-        exposure = per_unit(baseline._cumulative(length), data)
 
-        def given(z: Array) -> Array:
-            first = xp.sum_by(first_gap(xp.take(z, late)), late, data["n_units"])
-            return first + known + count * xp.log(z) - z * exposure
+def _begun(late: _LateUnits, grid: RenewalGrid, baseline: Rate) -> _FirstGaps:
+    """For a process that began at age 0, a known time before entry."""
+    owner = grid.node_unit
+    floor = baseline.cumulative(late.length)  # taken out of every term, so that none underflows
+    node_age, full_age = grid.node_age + xp.take(late.length, owner), late.entry + late.length
 
-        def options(z: np.ndarray, horizon: np.ndarray) -> Options:
-            owner, age, weight = ages(z[:, late])
-            weight = weight / xp.sum_by(weight, owner, data["n_late"])[:, owner]
-            unsure = data["late_open"][owner]
-            sure = np.setdiff1d(np.arange(z.shape[1]), late[data["late_open"]])
-            since = np.tile(length[data["last_gap"][sure]], (len(age), 1))
-            return Options(
-                np.concatenate([sure, late[owner[unsure]]]),
-                np.hstack([np.ones((len(z), len(sure))), weight[:, unsure]]),
-                State(np.hstack([since, age[:, unsure]])),
-            )
+    def term(z: Array, age: Array, floor: Array, failed: Array) -> Array:
+        log_rate = xp.log(z) + baseline.log_rate(age, 1e-300)
+        return xp.exp(failed * log_rate - z * (baseline.cumulative(age) - floor))
 
-        # The unseen renewals act on z as up to 1/shape more failures do: widen the range to suit.
-        high = exposure + xp.sum_by(most, late, data["n_units"])
-        return Evidence(data["count"], 0.5 * exposure, high, given, options, rough=True)
+    def terms(z: Array) -> tuple[Array, Array]:
+        """The weights of each age at entry, and of never having failed before it."""
+        each = term(xp.take(z, owner), node_age, xp.take(floor, owner), xp.take(late.failed, owner))
+        return grid.renewals(baseline, z) * each, term(z, full_age, floor, late.failed) + 1e-300
 
-    def _steady_age(self, baseline: Baseline, z: np.ndarray, rng: np.random.Generator) -> Array:
-        weibull = baseline._weibull()
-        assert weibull is not None
-        return baseline._inverse(rng.gamma(1 / weibull[0], size=len(z)) / z)
+    def log_likelihood(z: Array) -> Array:
+        renewed, never = terms(z)
+        return xp.log(xp.sum_by(renewed, owner, late.size) + never) - z * floor
+
+    def ages(z: Array) -> tuple[Array, Array, Array]:
+        owners = np.concatenate([owner, np.arange(len(full_age))])
+        return owners, np.concatenate([node_age, full_age]), np.concatenate(terms(z), -1)
+
+    return _FirstGaps(log_likelihood, ages, baseline.cumulative(full_age))
+
+
+def _steady(late: _LateUnits, baseline: Rate) -> _FirstGaps:
+    """For a process that began infinitely long ago."""
+    weibull = baseline.weibull()
+    assert weibull is not None
+    power, scale, floor = 1.0 / weibull[0], weibull[1], baseline.cumulative(late.length)
+
+    def terms(exposure: Array) -> tuple[Array, Array]:
+        """zΛ at each possible age of a unit that has not failed yet, and its log weight."""
+        reached = exposure + np.exp(xp.in_front(_LOG_X, exposure))
+        return reached, xp.in_front(_LOG_DX, exposure) + (power - 1.0) * xp.log(reached)
+
+    def log_likelihood(z: Array) -> Array:
+        log_gamma = xp.logsumexp(terms(0.0 * floor.sum(axis=-1, keepdims=True))[1])
+        per_mean_life = power * xp.log(z) - xp.log(scale * power * _STEP)
+        survived = xp.logsumexp(terms(z * floor)[1])
+        return xp.where(late.failed > 0, per_mean_life, survived) - log_gamma - z * floor
+
+    def ages(z: Array) -> tuple[Array, Array, Array]:
+        reached, log_weight = terms(z * floor)
+        weight = np.exp(log_weight - log_weight.max(axis=0))
+        owner = np.tile(np.arange(len(late.unit)), len(_STEPS))
+        return owner, np.concatenate(baseline.inverse(reached / z), -1), np.concatenate(weight, -1)
+
+    return _FirstGaps(log_likelihood, ages, 4.0 * floor)

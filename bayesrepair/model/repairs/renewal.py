@@ -8,17 +8,16 @@ function only, so it holds for a shape below 1, where the density is infinite at
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array, Kernel, jit
-from bayesrepair.model.baselines import Baseline
-from bayesrepair.model.evidence import Data
-from bayesrepair.model.gaps import size_of
 from bayesrepair.model.quadrature import legendre
+from bayesrepair.model.rates import Rate
 
-CELLS = 32
+_CELLS = 32
 
 
 @jit
@@ -53,46 +52,63 @@ def _divide_backward(
 
 
 def _divide_pullback(inputs: Sequence[Array], outputs: Sequence[Array], g: Array) -> list[Array]:
-    return list(Kernel(_divide_backward, outputs=2)(g, inputs[1], outputs[0], inputs[2]))
+    return list(Kernel(_divide_backward, outputs=2).results(g, inputs[1], outputs[0], inputs[2]))
 
 
 _DIVIDE = Kernel(_divide, _divide_pullback)
 
 
-def prepare(entry: np.ndarray, problem_of: np.ndarray, refine: int) -> Data:
-    """Nodes for the age at entry of each late unit.
+@dataclass(frozen=True)
+class RenewalGrid:
+    """Each system to solve has cells, and points that average the survival over each cell.
 
-    Units with the same `problem_of` have the same entry and frailty nodes, and share one solution.
+    Each late unit has nodes: the ages that it may have had at entry. A field named `_unit` holds
+    positions among the late units.
     """
-    cells = CELLS * refine
-    (near, near_weight), (far, far_weight) = legendre(20), legendre(3)
-    cell = np.concatenate([np.zeros(len(near), int), np.repeat(np.arange(1, cells), len(far))])
-    place = np.concatenate([near**3, np.tile(far, cells - 1)])
-    weight = np.concatenate([3 * near**2 * near_weight, np.tile(far_weight, cells - 1)])
-    share = (cell + place) / cells
-    _, first, problem = np.unique(problem_of, return_index=True, return_inverse=True)
-    late, problems = np.arange(len(entry)), np.arange(len(first))
-    cell_age = np.outer(entry[first], np.arange(1, cells + 1) / cells).ravel()
-    return {
-        "cells": np.array([cells]),
-        "n_cells": size_of(cell_age),
-        "cell_late": np.repeat(first, cells),
-        "cell_age": cell_age,
-        "point_late": np.repeat(first, len(share)),
-        "point_age": np.outer(entry[first], share).ravel(),
-        "point_cell": (problems[:, None] * cells + cell).ravel(),
-        "point_weight": np.tile(weight, len(first)),
-        "node_late": np.repeat(late, len(share)),
-        "node_age": np.outer(entry, share).ravel(),
-        "node_cell": (problem[:, None] * cells + cells - 1 - cell).ravel(),
-        "node_weight": np.tile(weight, len(entry)),
-    }
 
+    cells_each: Array
+    n_cells: Array
+    cell_unit: Array
+    cell_age: Array
+    point_unit: Array
+    point_age: Array
+    point_cell: Array
+    point_weight: Array
+    node_unit: Array
+    node_age: Array
+    node_cell: Array
+    node_weight: Array
 
-def renewals_at_nodes(data: Data, baseline: Baseline, z: Array) -> Array:
-    """The expected number of renewals that each node stands for. `z` is over the late units."""
-    survival = xp.exp(-xp.take(z, data["point_late"]) * baseline._cumulative(data["point_age"]))
-    mean_survival = xp.sum_by(survival * data["point_weight"], data["point_cell"], data["n_cells"])
-    failed = -xp.expm1(-xp.take(z, data["cell_late"]) * baseline._cumulative(data["cell_age"]))
-    renewals = _DIVIDE(failed, mean_survival + 1e-30, data["cells"])
-    return xp.take(xp.maximum(renewals, 0.0), data["node_cell"]) * data["node_weight"]
+    @classmethod
+    def of(cls, entry: np.ndarray, system_of: np.ndarray, refine: int) -> RenewalGrid:
+        """Units with one `system_of` have the same entry and z, and so share one solution."""
+        cells = _CELLS * refine
+        (near, near_weight), (far, far_weight) = legendre(20), legendre(3)
+        cell = np.concatenate([np.zeros(len(near), int), np.repeat(np.arange(1, cells), len(far))])
+        place = np.concatenate([near**3, np.tile(far, cells - 1)])
+        weight = np.concatenate([3 * near**2 * near_weight, np.tile(far_weight, cells - 1)])
+        share = (cell + place) / cells
+        _, first, system = np.unique(system_of, return_index=True, return_inverse=True)
+        cell_age = np.outer(entry[first], np.arange(1, cells + 1) / cells).ravel()
+        return cls(
+            cells_each=np.array([cells]),
+            n_cells=xp.size_of(cell_age),
+            cell_unit=np.repeat(first, cells),
+            cell_age=cell_age,
+            point_unit=np.repeat(first, len(share)),
+            point_age=np.outer(entry[first], share).ravel(),
+            point_cell=(np.arange(len(first))[:, None] * cells + cell).ravel(),
+            point_weight=np.tile(weight, len(first)),
+            node_unit=np.repeat(np.arange(len(entry)), len(share)),
+            node_age=np.outer(entry, share).ravel(),
+            node_cell=(system[:, None] * cells + cells - 1 - cell).ravel(),
+            node_weight=np.tile(weight, len(entry)),
+        )
+
+    def renewals(self, baseline: Rate, z: Array) -> Array:
+        """The expected number of renewals that each node stands for. `z` is over the late units."""
+        survival = xp.exp(-xp.take(z, self.point_unit) * baseline.cumulative(self.point_age))
+        mean_survival = xp.sum_by(survival * self.point_weight, self.point_cell, self.n_cells)
+        failed = -xp.expm1(-xp.take(z, self.cell_unit) * baseline.cumulative(self.cell_age))
+        renewals = _DIVIDE(failed, xp.as_rows(mean_survival + 1e-30), self.cells_each)
+        return xp.take(xp.maximum(renewals, 0.0), self.node_cell) * self.node_weight

@@ -1,9 +1,9 @@
 """The forward recursion over the last perfect repair, and its backward pass.
 
 Each gap has a cell for every repair that may have been the last perfect one. `score` is a cell's
-log-likelihood, with a row for each frailty value. After a failure a cell passes on to its like in
-the next gap with weight `keep`, and to the next gap's last cell with weight `reset`. Where a
-record rules one of those out, its weight is 0 and the next gap lacks those cells.
+log-likelihood, in a row for each frailty value and draw. After a failure a cell passes on to its
+like in the next gap with weight `keep`, and to the next gap's last cell with weight `reset`; those
+have a row for each draw. Where a record rules one out, the next gap lacks those cells.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from bayesrepair.fleet.fleet import MINIMAL, PERFECT
+from bayesrepair.fleet.records import MINIMAL, PERFECT
 from bayesrepair.model.arrays import IMPOSSIBLE, Kernel, jit
 
 NO_FAILURE = -1  # the `kind` of a spell's last gap
@@ -23,42 +23,43 @@ def _sweep(
     score: np.ndarray, keep: np.ndarray, reset: np.ndarray, cells: np.ndarray, kind: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each gap's log-likelihood, each cell's probability, and the factor that gave it that."""
-    out, law, gain = np.empty(len(kind)), np.zeros(len(score)), np.zeros(len(score))
+    out, chance, gain = np.empty(len(kind)), np.zeros(len(score)), np.zeros(len(score))
     for gap in range(len(kind)):
         a, b = cells[gap], cells[gap + 1]
         if gap == 0 or kind[gap - 1] == NO_FAILURE:
-            law[a] = 1.0
+            chance[a] = 1.0
         top, total = -np.inf, 0.0
         for i in range(a, b):
-            if law[i] > 0.0:
+            if chance[i] > 0.0:
                 top = max(top, score[i])
         for i in range(a, b):
-            if law[i] > 0.0:
+            if chance[i] > 0.0:
                 gain[i] = math.exp(score[i] - top)
-                total += law[i] * gain[i]
+                total += chance[i] * gain[i]
         if not total > 0.0:
-            out[gap], law[a:b], gain[a:b] = IMPOSSIBLE, 0.0, 0.0
+            out[gap], chance[a:b], gain[a:b] = IMPOSSIBLE, 0.0, 0.0
             continue
         out[gap] = top + math.log(total)
         for i in range(a, b):
             gain[i] /= total
-            law[i] = law[i] * gain[i] if law[i] * gain[i] > 1e-250 else 0.0
+            chance[i] = chance[i] * gain[i] if chance[i] * gain[i] > 1e-250 else 0.0
             if kind[gap] != NO_FAILURE:
                 if kind[gap] != PERFECT:
-                    law[b + i - a] = law[i] * keep[i]
+                    chance[b + i - a] = chance[i] * keep[i]
                 if kind[gap] != MINIMAL:
-                    law[cells[gap + 2] - 1] += law[i] * reset[i]
-    return out, law, gain
+                    chance[cells[gap + 2] - 1] += chance[i] * reset[i]
+    return out, chance, gain
 
 
 @jit
 def _filtered(
     score: np.ndarray, keep: np.ndarray, reset: np.ndarray, cells: np.ndarray, kind: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    out, laws = np.empty((len(score), len(kind))), np.empty(score.shape)
+    out, chances = np.empty((len(score), len(kind))), np.empty(score.shape)
     for row in range(len(score)):
-        out[row], laws[row], _ = _sweep(score[row], keep, reset, cells, kind)
-    return out, laws
+        r = row % len(keep)
+        out[row], chances[row], _ = _sweep(score[row], keep[r], reset[r], cells, kind)
+    return out, chances
 
 
 @jit
@@ -73,7 +74,8 @@ def _forward(
     """Each spell's log-likelihood."""
     out = np.zeros((len(score), len(offsets) - 1))
     for row in range(len(score)):
-        by_gap = _sweep(score[row], keep, reset, cells, kind)[0]
+        r = row % len(keep)
+        by_gap = _sweep(score[row], keep[r], reset[r], cells, kind)[0]
         for spell in range(len(offsets) - 1):
             out[row, spell] = by_gap[offsets[spell] : offsets[spell + 1]].sum()
     return out
@@ -90,9 +92,10 @@ def _backward(
     cotangent: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     d_score = np.empty(score.shape)
-    d_keep, d_reset = np.zeros((1, len(keep))), np.zeros((1, len(keep)))
+    d_keep, d_reset = np.zeros(keep.shape), np.zeros(keep.shape)
     for row in range(len(score)):
-        _, law, future = _sweep(score[row], keep, reset, cells, kind)
+        r = row % len(keep)
+        _, chance, future = _sweep(score[row], keep[r], reset[r], cells, kind)
         for spell in range(len(offsets) - 1):
             g = cotangent[row, spell]
             for gap in range(offsets[spell + 1] - 1, offsets[spell] - 1, -1):
@@ -102,14 +105,14 @@ def _backward(
                     if kind[gap] != NO_FAILURE:
                         kept = future[b + i - a] if kind[gap] != PERFECT else 0.0
                         renewed = future[cells[gap + 2] - 1] if kind[gap] != MINIMAL else 0.0
-                        d_keep[0, i] += g * law[i] * kept
-                        d_reset[0, i] += g * law[i] * renewed
-                        ahead = keep[i] * kept + reset[i] * renewed
-                    d_score[row, i] = g * law[i] * ahead
-                    future[i] *= ahead if law[i] > 0.0 else 0.0
+                        d_keep[r, i] += g * chance[i] * kept
+                        d_reset[r, i] += g * chance[i] * renewed
+                        ahead = keep[r, i] * kept + reset[r, i] * renewed
+                    d_score[row, i] = g * chance[i] * ahead
+                    future[i] *= ahead if chance[i] > 0.0 else 0.0
     return d_score, d_keep, d_reset
 
 
 filtered = Kernel(_filtered, outputs=2)
 backward = Kernel(_backward, outputs=3)
-forward = Kernel(_forward, lambda inputs, _, cotangent: backward(*inputs, cotangent))
+forward = Kernel(_forward, lambda inputs, _, cotangent: backward.results(*inputs, cotangent))

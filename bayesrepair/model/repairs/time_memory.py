@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array
-from bayesrepair.model.baselines import Baseline
-from bayesrepair.model.evidence import Data, Evidence, Futures, State
-from bayesrepair.model.parts import NON_NEGATIVE, Scales, Value
-from bayesrepair.model.priors import Exponential, Prior
+from bayesrepair.model.evidence import Evidence
+from bayesrepair.model.parts import NON_NEGATIVE, Role, Value, numeric
+from bayesrepair.model.priors import Exponential, Prior, at_least, distribution
 from bayesrepair.model.quadrature import legendre
-from bayesrepair.model.repairs.finite_memory import FiniteMemory
+from bayesrepair.model.rates import Rate
+from bayesrepair.model.repairs.finite_memory import FiniteMemory, FiniteMemoryRule, MemoryData
+from bayesrepair.model.repairs.harmful import ALPHA, HarmState
+from bayesrepair.model.scenarios import Scenarios
+from bayesrepair.model.timeline import Timeline
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,49 +32,59 @@ class TimeMemory(FiniteMemory):
     4.4366
     """
 
-    alpha: Value = None
-    c: Value = None
+    alpha: Value = ALPHA.field()
+    c: Value = Role(
+        NON_NEGATIVE,
+        lambda parameter, scales: Exponential(1 / scales.age),
+        "The age up to which repairs do harm",
+        "{times}",
+    ).field()
     beta: float = 1.0
     per_unit: bool = False
-    _DOMAINS: ClassVar = {"alpha": NON_NEGATIVE, "c": NON_NEGATIVE}
-    _CUT = "c"
 
-    def _default_cut(self, scales: Scales) -> Prior:
-        return Exponential(1 / scales.age)
+    @property
+    def internal(self) -> TimeMemoryRule:
+        prior = self.c if isinstance(self.c, Prior) else None
+        return TimeMemoryRule(numeric(self.alpha), self.beta, numeric(self.c), prior, self.per_unit)
 
-    def _keys(self, data: Data) -> Array:
-        return xp.maximum(data["stop"], 1e-300)  # so that c = 0 spares a failure at age 0 too
 
-    def _harmful_exposure(self, baseline: Baseline, start: Array, stop: Array) -> Array:
-        c = self.c._law.support()[1] if isinstance(self.c, Prior) else self.c
-        return baseline._between(xp.minimum(start, c), xp.minimum(stop, c))
+class TimeMemoryRule(FiniteMemoryRule):
+    assumption = "repairs early in a unit's life make later failures more likely"
+    limit_name = "c"
 
-    def _late(self, data: Data, baseline: Baseline) -> Evidence:
-        harmful = data["failed"] * (self._keys(data) <= self.c)
-        return self._hidden(data, baseline, harmful, data["failed"] - harmful)
+    def keys(self, timeline: Timeline) -> Array:
+        return xp.maximum(timeline.gaps.stop, 1e-300)  # so that c = 0 spares a failure at age 0 too
 
-    def _cuts(
-        self, low: np.ndarray, high: np.ndarray, age: np.ndarray, horizon: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        # Only a cut within the horizon needs more than one value.
+    def harmful_exposure(self, baseline: Rate, start: Array, stop: Array) -> Array:
+        limit = self.limit if self.prior is None else distribution(self.prior).support()[1]
+        return baseline.between(xp.minimum(start, limit), xp.minimum(stop, limit))
+
+    def late_evidence(self, data: MemoryData, baseline: Rate) -> Evidence[HarmState]:
+        timeline = data.timeline
+        harmful = timeline.gaps.failed * (self.keys(timeline) <= self.limit)
+        return self.hidden_evidence(timeline, baseline, harmful, timeline.gaps.failed - harmful)
+
+    def limit_nodes(
+        self, prior: Prior, low: Array, high: Array, age: Array, horizon: Array
+    ) -> tuple[Array, Array]:
+        # Only a limit within the horizon needs more than one value.
         start, stop = np.clip(age, low, high), np.clip(age + horizon, low, high)
-        from_low, from_start, from_stop, from_high = self.c._at_least(
-            np.array([low, start, stop, high])
+        from_low, from_start, from_stop, from_high = at_least(
+            prior, np.array([low, start, stop, high])
         )
         nodes, weights = (x[:, None] for x in legendre(24))
         # Nodes crowd toward both ends, where a quantile function is steep.
         shares, weights = nodes**2 * (3 - 2 * nodes), weights * 6 * nodes * (1 - nodes)
-        within = self.c._law.isf(from_start + shares * (from_stop - from_start))
-        cuts = np.vstack([low, np.clip(within, start, stop), stop])
+        within = distribution(prior).isf(from_start + shares * (from_stop - from_start))
+        limits = np.vstack([low, np.clip(within, start, stop), stop])
         mass = [from_low - from_start, weights * (from_start - from_stop), from_stop - from_high]
-        return cuts, np.vstack(mass)
+        return limits, np.vstack(mass)
 
-    def _mend(self, state: State, rng: np.random.Generator) -> tuple[State, Array]:
-        harmful = state.age <= state.memo
-        return state._replace(harm=state.harm + harmful), harmful
+    def mend(self, state: HarmState, rng: np.random.Generator) -> tuple[HarmState, Array | bool]:
+        return self.after_repair(state, state.age <= state.limit)
 
-    def _stages(self, baseline: Baseline, futures: Futures) -> tuple[np.ndarray, np.ndarray]:
-        start, stop = futures.state.age, futures.state.age + futures.horizon
-        cut = np.clip(futures.state.memo, start, stop)
-        before, after = baseline._between(start, cut), baseline._between(cut, stop)
+    def stages(self, scenarios: Scenarios[HarmState]) -> tuple[Array, Array]:
+        start, stop = scenarios.state.age, scenarios.state.age + scenarios.horizon
+        baseline, limit = scenarios.baseline, np.clip(scenarios.state.limit, start, stop)
+        before, after = baseline.between(start, limit), baseline.between(limit, stop)
         return np.array([before, after]), np.array([before, 0.0 * after])

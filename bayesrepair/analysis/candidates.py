@@ -1,0 +1,187 @@
+"""The models that `analyze` tries, and its choice among them."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
+
+from bayesrepair._errors import BayesRepairError, BayesRepairWarning
+from bayesrepair._progress import working
+from bayesrepair._spelling import option
+from bayesrepair._wording import listed
+from bayesrepair.checks.comparison import compare
+from bayesrepair.checks.comparison_result import Comparison
+from bayesrepair.checks.findings import FLAGGED
+from bayesrepair.checks.model_check import Check, check
+from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.fleet.records import PERFECT
+from bayesrepair.inference.result import Fit
+from bayesrepair.inference.sampling import fit
+from bayesrepair.model.baselines import LogLinear, Piecewise, PowerLaw
+from bayesrepair.model.covariates import Covariates
+from bayesrepair.model.frailties import GammaFrailty, LogNormalFrailty, Subpopulations
+from bayesrepair.model.model import Model, model_name, require_model
+from bayesrepair.model.repairs.capabilities import RecordedTypes
+from bayesrepair.model.repairs.combined import Combined
+from bayesrepair.model.repairs.count_memory import CountMemory
+from bayesrepair.model.repairs.gpp import GPP
+from bayesrepair.model.repairs.kijima import Kijima
+from bayesrepair.model.repairs.markov import BrownProschan, Markov
+from bayesrepair.model.repairs.minimal import Minimal
+from bayesrepair.model.repairs.perfect import Perfect
+from bayesrepair.model.repairs.time_memory import TimeMemory
+
+# "standard", "all", or a user's own, as a list or by name.
+Models: TypeAlias = str | Model | Sequence[Model] | Mapping[str, Model]
+
+# Among equally simple models that tie, the first is recommended.
+ALL = {
+    "Minimal": Model(Minimal()),
+    "Minimal + gamma frailty": Model(Minimal(), frailty=GammaFrailty()),
+    "GPP": Model(GPP()),
+    "Combined": Model(Combined()),
+    "Kijima I": Model(Kijima(kind=1)),
+    "Kijima II": Model(Kijima(kind=2)),
+    "Perfect": Model(Perfect()),
+    "Brown-Proschan": Model(BrownProschan()),
+    "Markov": Model(Markov()),
+    "Count memory": Model(CountMemory()),
+    "Time memory": Model(TimeMemory()),
+    "Minimal + log-normal frailty": Model(Minimal(), frailty=LogNormalFrailty()),
+    "Minimal + two classes": Model(Minimal(), frailty=Subpopulations()),
+    "Perfect + gamma frailty": Model(Perfect(), frailty=GammaFrailty()),
+    "Minimal + log-linear": Model(Minimal(), LogLinear()),
+    "Minimal + bathtub": Model(Minimal(), PowerLaw() + PowerLaw()),
+    "Minimal + piecewise": Model(Minimal(), Piecewise()),
+    "Minimal + piecewise + gamma frailty": Model(Minimal(), Piecewise(), GammaFrailty()),
+}
+_STANDARD = list(ALL)[:5]
+_FOR_PERFECT_REPAIRS = ["Brown-Proschan", "Markov"]
+_PIECEWISE = ["Minimal + piecewise", "Minimal + piecewise + gamma frailty"]
+_ON_BASELINE = {"mcf", "trend"}  # the checks whose flag calls for those
+# These go through every failure at each step of the sampler. Near this limit they take a minute.
+_SLOW, _MOST_WORK = ("Combined", "Kijima I", *_FOR_PERFECT_REPAIRS), 15_000
+_MOST_CHECKED = 5
+_LONG = 2000  # units and failures, past which a fit shows the sampler's own progress
+
+
+def first_round(fleet: Fleet, models: Models) -> dict[str, Model]:
+    """The candidates, by name, for the argument `models` of `analyze`."""
+    if isinstance(models, str):
+        if models not in ("standard", "all"):
+            raise BayesRepairError(f"models must be 'standard', 'all' or Models, not {models!r}.")
+        perfect = (fleet.internal.repairs == PERFECT).any()
+        names = _STANDARD + _FOR_PERFECT_REPAIRS if perfect else _STANDARD
+        return {name: ALL[name] for name in (ALL if models == "all" else names)}
+    if isinstance(models, Mapping):
+        named = {str(name): require_model(model) for name, model in models.items()}
+    else:
+        named = {}
+        for model in map(require_model, models if isinstance(models, Sequence) else [models]):
+            name = next((n for n in ALL if ALL[n] == model), None) or model_name(model)
+            named[f"{name} ({len(named) + 1})" if name in named else name] = model
+    if not named:
+        raise BayesRepairError("models is empty. Give at least one, or leave it out.")
+    return named
+
+
+@dataclass
+class Candidates:
+    """The fits so far, and the one to use."""
+
+    fleet: Fleet
+    covariates: Covariates
+    probability: float
+    seed: int
+    progress: bool
+    fits: dict[str, Fit] = field(default_factory=dict)
+    skipped: dict[str, str] = field(default_factory=dict)
+    _checks: dict[str, Check] = field(default_factory=dict)
+
+    def fit_each(self, models: Mapping[str, Model], asked: Models) -> None:
+        """Fit each model that the data allows. `asked` is the argument `models` of `analyze`."""
+        for name, model in models.items():
+            if isinstance(asked, str) and (reason := self._objection(name, asked == "standard")):
+                self.skipped[name] = reason
+                continue
+            self._tell(f"Fitting {name}.")
+            if self.covariates and not model.covariates:
+                model = replace(model, covariates=self.covariates)
+            try:
+                self.fits[name] = self._fit(model)
+            except BayesRepairError as refusal:
+                self.skipped[name] = str(refusal)
+        if not self.fits:
+            reasons = list(dict.fromkeys(self.skipped.values()))
+            raise BayesRepairError(reasons[0] if isinstance(asked, str) else "\n".join(reasons))
+
+    def _tell(self, text: str) -> None:
+        if self.progress and sys.stderr is not None:
+            print(text, file=sys.stderr, flush=True)
+
+    def _fit(self, model: Model) -> Fit:
+        bars = self.progress and self.fleet.n_units + self.fleet.n_failures > _LONG
+        waiting = working("A model's first use compiles it", self.progress and not bars)
+        with waiting, warnings.catch_warnings():  # failed diagnostics are told with the answer
+            warnings.simplefilter("ignore", BayesRepairWarning)
+            return fit(self.fleet, model, seed=self.seed, progress=bars)
+
+    def _objection(self, name: str, quick: bool) -> str | None:
+        model, fleet = ALL[name], self.fleet
+        if model.frailty is not None and fleet.n_units == 1:
+            return "One unit cannot show how units differ."
+        work = fleet.n_units + fleet.n_failures
+        if isinstance(model.repair.internal, RecordedTypes) and not fleet.internal.repairs.all():
+            work += int((fleet.internal.counts**2).sum())
+        if quick and name in _SLOW and work > _MOST_WORK:
+            flag = option("models", "all").replace("--models all", "--all")
+            return f"It is slow on a record of this size. To try it, use {flag}."
+        return None
+
+    def check(self, name: str) -> Check:
+        """One fit's checks against the record, made once."""
+        if name not in self._checks:
+            self._checks[name] = check(
+                self.fits[name], probability=self.probability, seed=self.seed
+            )
+        return self._checks[name]
+
+    def flags(self, name: str) -> set[str]:
+        """The names of those that flag it."""
+        return {x.name for x in self.check(name).findings if x.status == FLAGGED}
+
+    def second_round(self) -> dict[str, Model]:
+        """A flexible baseline, if the checks of the plainest model flag the power law's shape."""
+        if "Minimal" not in self.fits or not (flags := self.flags("Minimal")) & _ON_BASELINE:
+            return {}
+        return {name: ALL[name] for name in (_PIECEWISE if "spread" in flags else _PIECEWISE[:1])}
+
+    def misfits(self) -> tuple[str, ...]:
+        """Those that were checked, and flagged."""
+        return tuple(name for name, found in self._checks.items() if not found.passed)
+
+    def choose(self) -> tuple[str, Comparison | None]:
+        """What `compare` recommends, unless that fails its checks and a tied fit does better."""
+        if len(self.fits) == 1:
+            return next(iter(self.fits)), None
+        self._tell("Comparing the fits, and checking them against the record.")
+        comparison = compare(self.fits)
+        table, first = comparison.to_frame(), comparison.recommended
+        tied = table[table["tied"]].sort_values("parameters", kind="stable").index
+        others = [name for name in tied if name != first and self.fits[name].diagnostics.passed]
+        if not others or not self.flags(first):
+            return first, comparison
+        flags = {name: self.flags(name) for name in [first, *others][:_MOST_CHECKED]}
+        if name := next((name for name in flags if not flags[name]), ""):
+            reason = f"{first} does not match the record, and {name} is the simplest that does"
+        else:
+            name = min(flags, key=lambda name: (len(flags[name]), -table["elpd"][name]))
+            reason = "None that was checked matches the record, and it comes closest"
+        verdict = (
+            f"Use {name}: the scores do not show which of {listed(list(tied))} predicts best. "
+            f"{reason}."
+        )
+        return name, replace(comparison, recommended=name, internal=verdict)

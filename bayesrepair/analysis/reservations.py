@@ -1,0 +1,155 @@
+"""What stands against an answer: the reservations that go with it, and which are serious."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayesrepair._notes import Note, Severity
+from bayesrepair._results import title_of
+from bayesrepair._wording import counted, duration, interval, listed, number
+from bayesrepair.analysis.assessment import Assessment
+from bayesrepair.checks.comparison_result import HARM_OR_FRAILTY
+from bayesrepair.checks.findings import CAUTION, FLAGGED
+from bayesrepair.fleet.fleet import SIMULATED, WARNING
+from bayesrepair.fleet.records import HARMFUL
+from bayesrepair.model.repairs.capabilities import RecordedTypes
+from bayesrepair.prediction.forecasts import Forecast
+
+_POOR_FIT, _BACKTEST, _CHOICE = "Poor fit", "Backtest", "Choice of model"
+LASTING = (
+    _POOR_FIT,
+    _BACKTEST,
+    _CHOICE,
+)  # saved with a fit, since a later question would miss them
+_FEW_FAILURES = 10
+_SAME_FORECAST = 0.1  # forecasts whose median and limits differ by a smaller share agree
+
+
+def _reservation(topic: str, text: str, serious: bool = False) -> Note:
+    return Note(text, topic, Severity.SERIOUS if serious else Severity.CAUTION)
+
+
+def reservations(case: Assessment) -> list[Note]:
+    """The serious ones first. The code of each is its topic, under which the report shows it."""
+    sources = (_on_soundness, _on_data, _on_answers, _on_choice, _on_causes, _on_priors)
+    found: dict[str, Note] = {}
+    for source in sources:
+        for item in source(case):
+            found.setdefault(item, item)
+    topics = {item.code for item in found.values()}
+    earlier = case.fit.internal.doubts if case.fit else ()
+    items = [*found.values(), *(item for item in earlier if item.code not in topics)]
+    return sorted(items, key=lambda item: -item.severity)
+
+
+def _on_soundness(case: Assessment) -> Iterator[Note]:
+    if case.fit is None:
+        yield _reservation(
+            "Given model",
+            "The parameters were given, not fitted, so the intervals allow no doubt about them.",
+        )
+    elif problems := case.fit.diagnostics.problems:
+        text = "The sampler's checks failed, so every figure here is rough. "
+        yield _reservation("Computation", text + " ".join(problems), True)
+    if case.check is None and case.fleet is not None:
+        yield _reservation("Not done", "The model was not checked against the record.")
+    findings = case.check.findings if case.check else ()
+    if flagged := [finding.sentence for finding in findings if finding.status == FLAGGED]:
+        more = f" {counted(len(flagged) - 1, 'more check')} failed too." if flagged[1:] else ""
+        yield _reservation(
+            _POOR_FIT, f"The model does not match the record. {flagged[0]}{more}", True
+        )
+    if (past := case.backtest) is not None:
+        lower, upper = float(past.total_lower[0]), float(past.total_upper[0])
+        if not lower <= past.total_observed <= upper:
+            yield _reservation(
+                _BACKTEST,
+                f"Forecast from the earlier part of the record, the model missed the later part: "
+                f"there were {counted(past.total_observed, 'failure')} "
+                f"{interval(lower, upper, past.probability)}.",
+                True,
+            )
+    yield from (_reservation("Not done", note) for note in case.notes)
+
+
+def _on_data(case: Assessment) -> Iterator[Note]:
+    fitted = case.fit.fleet if case.fit else None
+    for fleet in filter(None, (fitted, case.fleet)):
+        for note in fleet.notes:
+            if note.severity >= Severity.CAUTION:
+                yield _reservation("Data", note.removeprefix(WARNING))
+            elif note.code == SIMULATED:
+                yield _reservation("Data", f"The failures are not real. {note}")
+    if fitted is not None and fitted.n_failures < _FEW_FAILURES:
+        count = counted(fitted.n_failures, "failure")
+        yield _reservation("Data", f"The record holds {count}, so the priors weigh heavily.")
+
+
+def _on_answers(case: Assessment) -> Iterator[Note]:
+    for result in filter(None, (case.forecast, *case.decisions)):
+        notes = (note for note in getattr(result, "notes", ()) if note.severity >= Severity.CAUTION)
+        yield from (Note(note, title_of(result), note.severity) for note in notes)
+
+
+def _on_choice(case: Assessment) -> Iterator[Note]:
+    if (comparison := case.comparison) is None:
+        return
+    if not comparison.tied.sel(model=case.name):
+        text = f"This page uses {case.name}, but {comparison.recommended} predicts clearly better."
+        yield _reservation(_CHOICE, text, True)
+    fits = comparison.fits
+    if rough := [n for n in fits if n != case.name and not fits[n].diagnostics.passed]:
+        yield _reservation(
+            "Comparison",
+            f"Among the other models, {listed(rough)} failed the sampler's checks, so the "
+            "comparison is rough.",
+        )
+    if (ahead := case.forecast) is None or not case.rivals:
+        return
+    ours = _limits(ahead)
+    with np.errstate(invalid="ignore"):
+        apart = {
+            name: np.nan_to_num(np.abs(_limits(rival) - ours) / (ours + 10), posinf=1e9).max()
+            for name, rival in case.rivals.items()
+        }
+    if apart[name := max(apart, key=apart.__getitem__)] > _SAME_FORECAST:
+        median, lower, upper = _limits(case.rivals[name])
+        count = "runaway failures" if np.isinf(median) else f"about {number(median)}"
+        period = duration(float(ahead.horizon), case.time_unit)
+        yield _reservation(
+            _CHOICE,
+            f"The data cannot rule out another model, {name}, which forecasts {count} "
+            f"{interval(lower, upper, ahead.probability)} for the next {period}, against "
+            f"{number(ahead.total_median)} here.",
+            not ahead.total_lower <= median <= ahead.total_upper,
+        )
+
+
+def _limits(ahead: Forecast) -> np.ndarray:
+    return np.array([ahead.total_median, ahead.total_lower, ahead.total_upper])
+
+
+def _on_causes(case: Assessment) -> Iterator[Note]:
+    if case.fit is None:
+        return
+    fleet, models, said = case.fit.fleet, [case.model], []
+    if isinstance(case.model.repair.internal, RecordedTypes) and fleet.internal.repairs.any():
+        return
+    if (comparison := case.comparison) is not None:
+        models += [fit.model for name, fit in comparison.fits.items() if comparison.tied.loc[name]]
+        said = [note for note in comparison.notes if note.code == HARM_OR_FRAILTY]
+    harmful = [model.repair.internal.special_type == HARMFUL for model in models]
+    if fleet.n_units == 1:
+        if harmful[0]:
+            text = "With one unit, only the model's form tells harmful repair from ageing."
+            yield _reservation("Cause", text)
+    elif any(harmful) or any(model.frailty is not None for model in models):
+        general = "Failure times alone cannot tell harmful repair from differences between units."
+        yield _reservation("Cause", said[0] if said else general)
+
+
+def _on_priors(case: Assessment) -> Iterator[Note]:
+    findings = case.check.findings if case.check else ()
+    yield from (_reservation("Priors", f.sentence) for f in findings if f.status == CAUTION)

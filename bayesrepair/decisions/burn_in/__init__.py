@@ -1,0 +1,1 @@
+"""Burn-in: which tested units to pass, and how long to test."""

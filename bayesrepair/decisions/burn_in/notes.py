@@ -1,0 +1,87 @@
+"""The reservations that go with a burn-in rule and its verdicts, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from bayesrepair._notes import Note, monte_carlo
+from bayesrepair._wording import chance, counted, duration, number
+from bayesrepair.decisions.burn_in.mission import Mission
+from bayesrepair.decisions.burn_in.results import BurnIn
+from bayesrepair.decisions.burn_in.trials import Trial
+from bayesrepair.fleet.records import Records
+from bayesrepair.inference.draws import Source
+from bayesrepair.prediction import subjects
+from bayesrepair.prediction.averaging import dominated
+
+NOTHING_TO_SCREEN = Note(
+    "This model gives screening nothing to work on: a test only ages units.", "nothing-to-screen"
+)
+
+
+def on_covariates(assumed: Mapping[str, object]) -> Note:
+    """For a rule whose covariates were taken from the lot."""
+    values = ", ".join(f"{name} = {value}" for name, value in assumed.items())
+    return Note(f"The rule and its pass rate are for units with {values}.", "covariates")
+
+
+def on_trial(trial: Trial, goal: Mission, error: float) -> Iterator[Note]:
+    """`error` is the Monte Carlo standard error of the pass rate."""
+    yield from subjects.beyond_data(trial.draws, np.array([trial.duration + goal.length]))
+    alike = all(model.frailty is None and not model.initial_age for model in trial.draws.models)
+    if alike and trial.matters != "nothing":
+        yield Note(
+            "This model has no weak units: all start alike, and differ only in the state that "
+            "their repairs on test leave them in.",
+            "no-weak-units",
+        )
+    if (lost := 1 - trial.mass.sum()) > 1e-4:
+        yield Note(
+            f"Some units ({chance(lost)}) fail too often on test to be followed. They count as "
+            "eliminated, and are left out of the figures for all tested units.",
+            "not-followed",
+        )
+    if dominated(trial.outcomes.expected_by_draw):
+        yield Note(
+            "The mean number of failures on the mission is infinite, or dominated by a few "
+            "posterior draws. The probabilities are not affected.",
+            "runaway",
+        )
+    if trial.matters == "history":
+        yield monte_carlo(
+            f"The pass rate comes from {trial.histories.n_units - 1:,} simulated histories with "
+            f"failures. Its Monte Carlo standard error is {number(100 * error, 2)} points."
+        )
+
+
+def on_verdicts(source: Source, lot: Records, rule: BurnIn) -> Iterator[Note]:
+    """For a rule that has verdicts on this lot."""
+    assert rule.verdicts is not None
+    verdicts = rule.verdicts.sel(unit=lot.units)
+    yield from subjects.beyond_data(source, lot.present_age + rule.mission)
+    margin = abs(verdicts.mission_probability - rule.confidence)
+    if close := int(np.sum(margin < 2 * verdicts.mission_probability_error)):
+        yield Note(
+            f"The verdict on {counted(close, 'unit')} is within Monte Carlo error of going the "
+            "other way.",
+            "close-verdicts",
+        )
+    as_planned = np.isclose(lot.end, rule.duration, rtol=1e-9) & (lot.entry == 0)
+    if others := np.sum(~as_planned):
+        yield Note(
+            f"Of these units, {others:,} had a record other than a test of "
+            f"{duration(rule.duration, rule.time_unit)}. Each is judged on its own record, from "
+            "its own age.",
+            "other-records",
+        )
+    if rule.threshold is None:
+        return
+    by_count = np.where(lot.counts <= rule.threshold, "pass", "eliminate")
+    if differ := int(np.sum(as_planned & (verdicts.verdict.values != by_count))):
+        yield Note(
+            f"The verdict on {counted(differ, 'unit')} differs from the count rule. It also weighs "
+            "their own covariates, and what their failure times say of the parameters.",
+            "beside-the-rule",
+        )

@@ -1,0 +1,81 @@
+"""The units that pass a burn-in, beside all that were tested and those that never were."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from bayesrepair.decisions.burn_in.mission import AT_ONCE, Mission, work
+from bayesrepair.decisions.burn_in.trials import Trial
+from bayesrepair.prediction import hidden
+from bayesrepair.prediction.averaging import padded
+from bayesrepair.prediction.posterior import posteriors
+
+_NAMES = ["passed", "unscreened", "untested"]
+_WEAKEST = 0.1  # the share of a continuous population that counts as weak
+
+
+def populations(trial: Trial, untested: Trial, passes: np.ndarray, goal: Mission) -> xr.Dataset:
+    """Cha's predictive measures over the mission, and the frailty, for each population."""
+    chosen = (trial, passes), (trial, True), (untested, True)
+
+    def means(name: str) -> list[np.ndarray]:
+        return [each.mean(getattr(each.outcomes, name), which) for each, which in chosen]
+
+    tables = means("pmf")
+    size = max(map(len, tables))
+    pmf = np.array([padded(table, size) for table in tables])
+    pmf[np.isnan(pmf[:, 0])] = np.nan
+    found = xr.Dataset(
+        {
+            "mission_probability": ("population", means("chance")),
+            "p_no_failure": ("population", pmf[:, 0]),
+            **{name: ("population", means(name)) for name in ("expected", "intensity", "frailty")},
+            "pmf": (("population", "count"), pmf),
+        },
+        {"population": _NAMES, "count": np.arange(size)},
+    )
+    if all(model.frailty is None for model in trial.draws.models):
+        return found
+    effort = work(trial.draws, trial.histories, goal) * np.sqrt(len(trial.draws))
+    return found.merge(_frailties(trial, passes, np.clip(AT_ONCE / effort, 1.5, 8)))
+
+
+@np.errstate(all="ignore")
+def _frailties(trial: Trial, passes: np.ndarray, fineness: float) -> xr.Dataset:
+    draws, levels = trial.draws, hidden.frailty_levels(trial.draws)
+    most = max(len(process.classes) for process in draws.processes)
+    cdf, shares = np.zeros((2, len(levels))), np.zeros((2, most))  # passed, eliminated
+    for units in posteriors(draws, trial.histories, fineness=fineness):
+        side = 1 - passes[units.row_unit].astype(np.int64)
+        for j, branch in enumerate(units.branches):
+            mass = np.nan_to_num(branch.weight) * trial.joint[units.block.rows, units.row_unit]
+            shares[:, j] += np.bincount(side, mass.sum(axis=(0, 1)), 2)
+            hidden.add_frailty_cdf(cdf, levels, branch, mass, side)
+
+    def by_population(values: np.ndarray) -> np.ndarray:
+        return np.array([values[0] / shares[0].sum(), *[values.sum(axis=0) / shares.sum()] * 2])
+
+    tables = {"frailty_cdf": (("population", "level"), by_population(cdf))}
+    coords = {"population": _NAMES, "level": levels}
+    if hidden.n_classes(draws) > 1:
+        tables["class_probability"] = (("population", "class"), by_population(shares))
+        coords["class"] = np.arange(most)
+    return xr.Dataset(tables, coords)
+
+
+def mistakes(found: xr.Dataset, pass_rate: float) -> tuple[float | None, float | None]:
+    """The share of weak units that pass, and of strong ones that are scrapped."""
+    if "class_probability" in found:
+        passed, everyone = found.class_probability.values[:2, 0]
+    elif "frailty_cdf" in found and found.sizes["level"] > 1:
+        cdf, everyone = found.frailty_cdf.values, 1 - _WEAKEST
+        passed = np.interp(everyone, cdf[1], cdf[0])
+    else:
+        return None, None
+    if not 1e-12 < everyone < 1 - 1e-12:
+        return None, None
+    if pass_rate in (0, 1):
+        return pass_rate, 1 - pass_rate
+    weak, strong = pass_rate * (1 - passed) / (1 - everyone), 1 - pass_rate * passed / everyone
+    return float(np.clip(weak, 0, 1)), float(np.clip(strong, 0, 1))

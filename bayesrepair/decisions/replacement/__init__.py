@@ -1,0 +1,1 @@
+"""Replacement: the age with the least cost per unit of time."""

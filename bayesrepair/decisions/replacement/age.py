@@ -1,0 +1,140 @@
+"""`replacement`: the age at which to replace a unit."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from bayesrepair._errors import non_negative, open_probability, positive, seed_of, warn
+from bayesrepair.decisions.replacement import notes, switching
+from bayesrepair.decisions.replacement.cost_curves import Costs, Search, least
+from bayesrepair.decisions.replacement.result import Replacement
+from bayesrepair.decisions.replacement.trust import trust_in
+from bayesrepair.fleet.records import HARMFUL, MINIMAL, PERFECT, REPAIR_TYPES
+from bayesrepair.inference.sources import SourceLike, as_source
+from bayesrepair.model.repairs.capabilities import HarmByChance
+from bayesrepair.prediction import subjects
+from bayesrepair.prediction.averaging import equal_tails
+from bayesrepair.prediction.subjects import CovariateValues
+
+
+def replacement(
+    source: SourceLike,
+    *,
+    replacement_cost: float,
+    repair_cost: float,
+    harmful_repair_cost: float | None = None,
+    perfect_repair_cost: float | None = None,
+    current_age: float | None = None,
+    switch: str | None = None,
+    covariates: CovariateValues | None = None,
+    probability: float = 0.9,
+    seed: int | None = None,
+) -> Replacement:
+    """The age at which replacing a unit by a new one gives the least cost per unit of time.
+
+    `source` is a Fit or a known Model. Costs are in any one currency. A harmful or perfect repair
+    costs `repair_cost` unless given its own. `current_age` is the age at which you replace today.
+    With `switch="k"` or `"c"`, it also chooses after how many repairs, or at what age, to go over
+    from harmful to minimal repair. An age that no fitted unit reached gives a warning.
+
+    >>> import bayesrepair as br
+    >>> known = br.Model(br.Minimal(), br.PowerLaw(shape=2, scale=100))
+    >>> plan = br.replacement(known, replacement_cost=9, repair_cost=1)
+    >>> round(plan.age, 1), round(plan.cost_rate, 4)
+    (300.0, 0.06)
+    """
+    source = as_source(source, "replacement")
+    open_probability("probability", probability)
+    own_costs = {HARMFUL: harmful_repair_cost, PERFECT: perfect_repair_cost}
+    costs = _costs(replacement_cost, repair_cost, own_costs)
+    current = [] if current_age is None else [positive("current_age", current_age)]
+    unit, tried, at = subjects.new_unit(source, covariates), None, None
+    assumptions = notes.on_assumptions(source, [k for k, x in own_costs.items() if x is not None])
+    if switch is not None:
+        tried = switching.best_switch(source, switch, costs, unit)
+        at = float(tried[switch][switching.chosen(tried.cost_rate.values)])
+        source = switching.switched(source, switch, at)
+    result = _decide(Search(source, costs, unit, seed_of(seed)), current, probability)
+    for note in result.notes:
+        if note.code == subjects.BEYOND_DATA:
+            warn(note)
+    return replace(result, notes=(*result.notes, *assumptions), switch=at, switch_curve=tried)
+
+
+def _costs(replacement: float, repair: float, own: dict[int, float | None]) -> Costs:
+    replacement, by_type = (
+        positive("replacement_cost", replacement),
+        [non_negative("repair_cost", repair)] * len(REPAIR_TYPES),
+    )
+    for kind, cost in own.items():
+        if cost is not None:
+            by_type[kind] = non_negative(f"{REPAIR_TYPES[kind]}_repair_cost", cost)
+    return Costs(replacement, tuple(by_type))
+
+
+def _decide(search: Search, current: list[float], probability: float) -> Replacement:
+    draws, costs, extremes = search.draws, search.costs, []
+    if all(isinstance(process.repair, HarmByChance) for process in draws.processes):
+        extremes = [costs.all_priced_as(HARMFUL), costs.all_priced_as(MINIMAL)]
+    found = search.refined(search.curves(current), [costs, *extremes])
+    age, rate = search.best(found, costs)
+    rates = found.rates(costs)
+    if len(draws) == 1:
+        rates, optimal, median_age = rates.mean(axis=0, keepdims=True), np.array([age]), age
+    else:
+        noise = search.tolerance * (1 if search.exact else 5)  # one draw has few simulated paths
+        choices = np.append(found.ages[:-1], np.inf)
+        optimal = choices[least(rates, noise)]
+        median_age = float(choices[least(np.median(rates, axis=0), noise)])
+    if np.isfinite(age):
+        paid = rates[:, found.ages == age][:, 0]
+    else:
+        paid = search.limits(found, costs) if len(draws) > 1 else np.array([rate])
+    trust = trust_in(search, found, age, median_age)
+    marks = [age, *current, trust.observed_age or 0.0, median_age if trust.runaway else 0.0]
+    curve = _curve(found.ages, rates, marks, search, probability)
+    ages, paid_range = equal_tails(optimal, probability), equal_tails(paid, probability)
+    bounds = [search.best(found, prices)[0] for prices in extremes]
+    result = Replacement(
+        age=age,
+        age_lower=float(ages[0]),
+        age_upper=float(ages[1]),
+        median_cost_age=median_age,
+        cost_rate=rate,
+        cost_rate_lower=float(paid_range[0]),
+        cost_rate_upper=float(paid_range[1]),
+        probability=probability,
+        curve=curve,
+        optimal_age=xr.DataArray(optimal, dims="draw", name="optimal_age"),
+        p_no_optimum=float(np.isinf(optimal).mean()),
+        bounds=(bounds[0], bounds[1]) if bounds else None,
+        observed_age=trust.observed_age,
+        beyond_data=trust.beyond_data,
+        mean_is_stable=not trust.runaway,
+        time_unit=draws.time_unit,
+        notes=(),
+    )
+    result = replace(result, notes=tuple(notes.on_answer(result, trust, search)))
+    if not current:
+        return result
+    loss = rates[:, found.ages == current[0]][:, 0] - paid
+    low, high = map(float, equal_tails(loss, probability))
+    expected = max(float(loss.mean()), 0.0)
+    return replace(result, current_age=current[0], loss=expected, loss_lower=low, loss_upper=high)
+
+
+def _curve(
+    ages: np.ndarray, rates: np.ndarray, marks: list[float], search: Search, probability: float
+) -> xr.Dataset:
+    """The stretch of the curves that shows the optimum and the other ages that matter."""
+    best = marks[0] if np.isfinite(marks[0]) else search.typical_age * 10
+    marks = [best, *(mark for mark in marks[1:] if 0 < mark < np.inf)]
+    shown = (ages >= min(marks) / 30) & (ages <= max(3 * best, 1.1 * max(marks)))
+    rates = rates[:, shown]
+    lower, upper = equal_tails(rates, probability)
+    columns = {"mean": rates.mean(axis=0), "median": np.median(rates, axis=0)}
+    columns |= {"lower": lower, "upper": upper}
+    return xr.Dataset({name: ("age", x) for name, x in columns.items()}, {"age": ages[shown]})

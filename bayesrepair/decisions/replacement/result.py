@@ -1,0 +1,142 @@
+"""The answer of `replacement`, and its wording."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesrepair._notes import Note
+from bayesrepair._results import Result, brief_table, sentences
+from bayesrepair._wording import (
+    counted,
+    duration,
+    interval_if_uncertain,
+    number,
+    per,
+    percent,
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replacement(Result):
+    """When to replace. Ages are in the data's time unit, and rates are costs per unit of that time.
+
+    `age` has the least posterior mean cost rate, `cost_rate`. It is infinite where no age beats
+    keeping the unit. Where `mean_is_stable` is False, failures that run away decide it; then see
+    `median_cost_age`, which has the least posterior median cost rate. `curve` holds the `mean`,
+    `median`, `lower` and `upper` cost rates over `age`.
+
+    `optimal_age` is the best age under each posterior `draw`, and `p_no_optimum` the share of them
+    that are infinite. For Combined, `bounds` is (T**, T*): the best ages if every repair cost as
+    much as a harmful one, and as a minimal one. `loss` is what `current_age` costs over `age`.
+    `switch` is the chosen k or c (infinite for never), and `switch_curve` holds those tried.
+    Each `_lower` and `_upper` bounds an equal-tailed interval with `probability`.
+    """
+
+    age: float
+    age_lower: float
+    age_upper: float
+    median_cost_age: float
+    cost_rate: float
+    cost_rate_lower: float
+    cost_rate_upper: float
+    probability: float
+    curve: xr.Dataset
+    optimal_age: xr.DataArray
+    p_no_optimum: float
+    bounds: tuple[float, float] | None
+    observed_age: float | None
+    beyond_data: bool
+    mean_is_stable: bool
+    time_unit: str | None
+    notes: tuple[Note, ...]
+    current_age: float | None = None
+    loss: float | None = None
+    loss_lower: float | None = None
+    loss_upper: float | None = None
+    switch: float | None = None
+    switch_curve: xr.Dataset | None = None
+
+    def to_frame(self) -> pd.DataFrame:
+        """The cost rate, with a row for each age."""
+        return self.curve.to_dataframe()
+
+
+@brief_table.register
+def _ages_about_the_best(plan: Replacement) -> pd.DataFrame:
+    table, ages = plan.to_frame(), plan.curve.age.values
+    centre = plan.age if np.isfinite(plan.age) else ages[-1] / 2
+    wanted = [*(centre * np.array([0.25, 0.5, 0.75, 1, 1.5, 2])), plan.current_age or centre]
+    table = table.iloc[np.unique([np.abs(ages - age).argmin() for age in wanted])]
+    table = table.set_axis(pd.Index([number(age, 4) for age in table.index], name="age"))
+    shown = ["mean", "lower", "upper"] if plan.optimal_age.size > 1 else ["mean"]
+    return table[shown].rename(columns={"mean": "cost_rate"})
+
+
+@sentences.register
+def _about_replacement(plan: Replacement) -> list[str]:
+    unit, level = plan.time_unit, plan.probability
+    rate = f"{number(plan.cost_rate)} {per(unit)}"
+    rate += interval_if_uncertain(plan.cost_rate_lower, plan.cost_rate_upper, level)
+    if np.isinf(plan.age):
+        found = [
+            "Do not replace on age: there is no finite optimum, and the cost rate keeps "
+            f"falling, toward {rate}."
+        ]
+    else:
+        doubts = {
+            "lies beyond the data": plan.beyond_data,
+            "is set by a small risk that failures run away": not plan.mean_is_stable,
+            "probably does not beat never replacing": plan.p_no_optimum > 0.5,
+        }
+        held = [doubt for doubt, holds in doubts.items() if holds]
+        but = f", but that age {' and '.join(held)}" if held else ""
+        found = [f"Replace at age {duration(plan.age, unit)}, for a cost of {rate}{but}."]
+    if plan.age_lower < plan.age_upper:
+        most = "no finite age" if np.isinf(plan.age_upper) else duration(plan.age_upper, unit)
+        found.append(
+            f"The best age is uncertain: its {percent(level)} interval runs from "
+            f"{duration(plan.age_lower, unit)} to {most}."
+        )
+    return [*found, *_on_switch(plan), *_on_loss(plan), *_on_bounds(plan), *plan.notes]
+
+
+def _on_switch(plan: Replacement) -> list[str]:
+    if plan.switch is None or plan.switch_curve is None:
+        return []
+    if plan.switch == 0:
+        return ["Make every repair minimal: the harmful ones save less than they cost later."]
+    if np.isinf(plan.switch):
+        return ["Never switch to minimal repair: it costs more than the harm that it avoids."]
+    if "k" in plan.switch_curve.dims:
+        return [f"Switch to minimal repair after {counted(plan.switch, 'repair')}."]
+    return [f"Switch to minimal repair at age {duration(plan.switch, plan.time_unit)}."]
+
+
+def _on_loss(plan: Replacement) -> list[str]:
+    if plan.current_age is None or plan.loss is None:
+        return []
+    now = f"Replacing at {duration(plan.current_age, plan.time_unit)}, as now,"
+    if np.isinf(plan.loss):
+        return [f"{now} has no finite expected cost: failures may run away before then."]
+    band = interval_if_uncertain(plan.loss_lower or 0.0, plan.loss_upper or 0.0, plan.probability)
+    more = f", or {number(100 * plan.loss / plan.cost_rate, 2)}%" if plan.cost_rate else ""
+    return [f"{now} costs {number(plan.loss)} more {per(plan.time_unit)}{band}{more}."]
+
+
+def _on_bounds(plan: Replacement) -> list[str]:
+    if plan.bounds is None or plan.bounds[0] == plan.bounds[1]:
+        return []
+    harmful, minimal = (
+        duration(age, plan.time_unit) if np.isfinite(age) else "never" for age in plan.bounds
+    )
+    text = (
+        f"If every repair cost as much as a harmful one, the age would be {harmful} (T**); if as "
+        f"much as a minimal one, {minimal} (T*)."
+    )
+    if not 0.999 * min(plan.bounds) <= plan.age <= 1.001 * max(plan.bounds):
+        text += " These do not enclose the answer, as can happen when p changes with age."
+    return [text]

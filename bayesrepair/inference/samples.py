@@ -1,0 +1,82 @@
+"""What a Fit holds, and its draws as labelled arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from bayesrepair._notes import Note
+from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.inference.diagnostics import Diagnostics
+from bayesrepair.model.model import Model, priors_of
+from bayesrepair.model.parts import Parameter, numeric, parameters_of
+
+CHAINS = ("chain", "draw")
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The part of a Fit that is not public. Every array is chain by draw."""
+
+    described: Model  # as the user gave it
+    values: Mapping[str, np.ndarray]  # for each unknown parameter
+    quantities: Mapping[str, np.ndarray]  # for each of the model's `sampled_priors`
+    stats: Mapping[str, np.ndarray]  # the sampler's, by ArviZ's names
+    doubts: tuple[Note, ...] = ()  # what `analyze` found against the model; a code is a topic
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The numbers of chains and of draws in each."""
+        return self.stats["diverging"].shape
+
+    def dataset(self, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+        """Such arrays, with their coordinates."""
+        coords = {name: np.arange(size) for name, size in zip(CHAINS, self.shape, strict=True)}
+        return xr.Dataset({name: (CHAINS, x.copy()) for name, x in arrays.items()}, coords)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitFields:
+    """All that a saved fit holds. `Fit` adds the methods."""
+
+    fleet: Fleet
+    model: Model
+    diagnostics: Diagnostics
+    notes: tuple[Note, ...]
+    seed: int
+    versions: Mapping[str, str]
+    internal: Samples
+
+
+def variables(model: Model) -> Iterator[tuple[str, str | None, list[Parameter]]]:
+    """Each variable of the posterior: its name, its extra dimension, and its elements."""
+    unknown = priors_of(model)
+    groups: dict[str, list[Parameter]] = {}
+    for parameter in parameters_of(model):
+        groups.setdefault(parameter.name.partition("[")[0], []).append(parameter)
+    for name, members in groups.items():
+        if free := [member for member in members if member.name in unknown]:
+            dimension, suffix = members[0].role.dimension, name.removeprefix(members[0].field)
+            # A reference level's coefficient is no estimate, but each class keeps its place.
+            yield name, dimension and dimension + suffix, free if name == "coef" else members
+
+
+def posterior_of(fit: FitFields) -> xr.Dataset:
+    """The draws, over `chain` and `draw`, named as the model's arguments."""
+    drawn, result = fit.internal.values, fit.internal.dataset({})
+    for name, dimension, members in variables(fit.model):
+        if dimension is None:
+            result[name] = CHAINS, drawn[name].copy()
+            continue
+        zeros = np.zeros(fit.internal.shape)
+        values = [zeros + drawn.get(member.name, numeric(member.value)) for member in members]
+        result[name] = (*CHAINS, dimension), np.stack(values, axis=-1)
+        result.coords[dimension] = [
+            m.role.label(m.owner, m.position) if name == "coef" else m.position for m in members
+        ]
+    if "coef" in result:
+        result["rate_ratio"] = np.exp(result["coef"])
+    return result

@@ -1,0 +1,169 @@
+"""The mean over a source's draws, which every question takes, and the weight of each draw in it.
+
+A history that the fit has not seen moves the posterior, so each draw is weighted by the likelihood
+of what is new in it. What was in the fitted data is not counted twice.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesrepair._notes import Note
+from bayesrepair.fleet.records import Records
+from bayesrepair.inference.draws import Block, Source
+from bayesrepair.model import likelihood
+from bayesrepair.model.arrays import jit
+
+_ENOUGH = 0.1  # the share of the draws that must stay effective
+
+
+def padded(table: np.ndarray, length: int) -> np.ndarray:
+    """With zeros after its last axis, up to at least this length."""
+    short = length - table.shape[-1]
+    return np.pad(table, [(0, 0)] * (table.ndim - 1) + [(0, short)]) if short > 0 else table
+
+
+@jit
+def _add_rows(total: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> None:
+    """Add (draw, row, column) to (row, column). The rows are shared out evenly among the units."""
+    for draw in range(rows.shape[0]):
+        for row in range(rows.shape[1]):
+            weight = weights[draw, row * weights.shape[1] // rows.shape[1]]
+            target, source = total[row], rows[draw, row]
+            for column in range(len(source) if weight > 0 else 0):
+                target[column] += weight * source[column]
+
+
+class Average:
+    """A weighted mean over draws, which arrive a block at a time."""
+
+    def __init__(self, *, with_error: bool = False) -> None:
+        self.mean: np.ndarray = np.zeros(())
+        self._with_error = with_error
+        self.error_terms = np.zeros(())  # Σ weight² × value to the powers 0, 1 and 2
+
+    def add(self, values: np.ndarray, weights: np.ndarray) -> None:
+        """`values` are over (draw, unit), and `weights` too, or else a column for all the units.
+
+        With further axes they are tables of probabilities, whose last axis may differ in length.
+        Over all the blocks, each unit's weights sum to 1.
+        """
+        if values.ndim == 2:  # an infinite value of no weight adds nothing
+            self.mean = self.mean + np.where(weights > 0, weights * values, 0.0).sum(axis=0)
+            if self._with_error:
+                sums = [(weights**2 * values**power).sum(axis=0) for power in range(3)]
+                self.error_terms = self.error_terms + np.array(sums)
+            return
+        if not self.mean.ndim:
+            self.mean = np.zeros(values.shape[1:])
+        self.mean = padded(self.mean, values.shape[-1])
+        rows = np.ascontiguousarray(values).reshape(len(values), -1, values.shape[-1])
+        _add_rows(self.mean.reshape(rows.shape[1], -1), rows, np.zeros(values.shape[:2]) + weights)
+
+    def merge(self, other: Average) -> None:
+        """Take in the blocks that another has."""
+        if self.mean.ndim > 1 and other.mean.ndim > 1:
+            length = max(self.mean.shape[-1], other.mean.shape[-1])
+            self.mean = padded(self.mean, length) + padded(other.mean, length)
+        else:
+            self.mean = self.mean + other.mean
+        self.error_terms = self.error_terms + other.error_terms
+
+    @property
+    def error(self) -> np.ndarray:
+        """The Monte Carlo standard error of the mean, from how the draws differ."""
+        zeroth, first, second = self.error_terms
+        variance = np.abs(second - 2 * self.mean * first + self.mean**2 * zeroth)
+        return np.sqrt(np.nan_to_num(variance, nan=np.inf, posinf=np.inf))
+
+
+def equal_tails(values: np.ndarray, probability: float) -> np.ndarray:
+    """The ends of an interval over the first axis. The values may be infinite."""
+    tail = (1 - probability) / 2
+    return np.quantile(values, [tail, 1 - tail], axis=0, method="inverted_cdf")
+
+
+def dominated(values: np.ndarray, weights: np.ndarray | float = 1.0) -> bool:
+    """Whether a mean over draws is infinite, or a fifth of it comes from the largest 1% of them."""
+    if not np.isfinite(values).all():
+        return True
+    shares = np.sort(values * weights)
+    return len(shares) >= 30 and shares[-max(1, len(shares) // 100) :].sum() > 0.2 * shares.sum()
+
+
+def seen_part(fitted: Records, records: Records) -> Records:
+    """Each unit of `records`, as far as `fitted` holds the same history under the same name."""
+    match = pd.Index(fitted.units).get_indexer(pd.Index(records.units))
+    twin = fitted.take(np.maximum(match, 0))
+    common = np.minimum(records.end, twin.end)
+    ours, theirs = records.until(common), twin.until(common)
+    sums = [np.bincount(part.owners, part.ages, records.n_units) for part in (ours, theirs)]
+    same = (match >= 0) & (ours.counts == theirs.counts) & (records.entry == twin.entry)
+    same &= np.isclose(sums[0], sums[1], rtol=1e-9, atol=0)
+    if same.sum() < 0.9 * (match >= 0).sum():
+        # Another lot with the same numbering: two empty records do not make one unit.
+        same &= (ours.counts > 0) & (records.end == twin.end)
+    return records.until(np.where(same, common, records.entry)).first_failures(ours.counts * same)
+
+
+class DrawWeights:
+    """The draws' weights for each unit, without an array of all units by all draws."""
+
+    def __init__(self, source: Source, records: Records | None = None) -> None:
+        """With no records, or those that the fit has seen, they are the source's own weights."""
+        self._prior = self.for_total = source.weights  # the latter, for a sum over the units
+        self.notes: list[Note] = []
+        self.total_notes: list[Note] = []
+        self._log_total: np.ndarray | None = None
+        fitted = None if source.fleet is None else source.fleet.internal
+        if records is None or fitted is None or records is fitted or len(source) == 1:
+            return
+        seen = seen_part(fitted, records)
+        if not seen.same_histories(records):
+            self._seen_data = cache(lambda member: source.prepare(member, seen))
+            self._learn(source, records)
+
+    def _learn(self, source: Source, records: Records) -> None:
+        total, squares = np.full((2, records.n_units), -np.inf)
+        joint = np.log(self._prior)
+        for block in source.blocks(records):
+            news = self._news(block)
+            joint[block.rows] += news.sum(axis=1)
+            news += np.log(self._prior[block.rows, None])
+            total = np.logaddexp(total, special.logsumexp(news, axis=0))
+            squares = np.logaddexp(squares, special.logsumexp(2 * news, axis=0))
+        self._log_total, effective = total, np.exp(2 * total - squares)
+        if (thin := effective < _ENOUGH * len(source)).any():
+            text = (
+                f"{thin.sum()} unit(s), such as {records.units[effective.argmin()]}, have "
+                f"histories that only about {effective.min():.0f} of {len(source)} draws explain, "
+                "so their figures are rough. Fit again with these units included."
+            )
+            self.notes.append(Note(text, "unlike-the-fit"))
+        joint = special.softmax(joint)
+        if 1 / (joint @ joint) >= _ENOUGH * len(source):
+            self.for_total = joint
+        else:
+            text = (
+                "Together, these units say much that the fit has not seen, and the fleet's total "
+                "does not learn from that. Fit again with these units included."
+            )
+            self.total_notes.append(Note(text, "total-does-not-learn"))
+
+    def _news(self, block: Block) -> np.ndarray:
+        """The log-likelihood of what the fit has not seen, over (draw, unit)."""
+        whole = likelihood.evaluate(block.process, block.data)
+        seen = likelihood.evaluate(block.process, self._seen_data(block.member))
+        with np.errstate(invalid="ignore"):
+            return np.where(np.isfinite(whole), whole - seen, -1e30)
+
+    def of(self, block: Block) -> np.ndarray:
+        """The weights of a block of these records, as `Average.add` takes them."""
+        prior = self._prior[block.rows, None]
+        if self._log_total is None:
+            return prior
+        return np.exp(np.log(prior) + self._news(block) - self._log_total)

@@ -1,0 +1,217 @@
+"""What each draw makes of each unit today, given its history."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair.fleet.records import Records
+from bayesrepair.inference.draws import Block, Source, likelihood_size
+from bayesrepair.model import arrays as xp
+from bayesrepair.model import likelihood
+from bayesrepair.model.arrays import Array, Numeric
+from bayesrepair.model.evidence import Evidence
+from bayesrepair.model.mixing import FixedMixing
+from bayesrepair.model.process import Process, UnitClass, at_draws
+from bayesrepair.model.rates import Rate
+from bayesrepair.model.repairs.base import RepairRule
+from bayesrepair.model.repairs.capabilities import ExactCounts, changes_nothing
+from bayesrepair.model.scenarios import Scenarios
+
+
+class Branch(NamedTuple):
+    """One class of the population. Arrays are over values of z, draws and rows."""
+
+    baseline: Rate
+    evidence: Evidence[Any]
+    z: Array
+    spread: Numeric  # as in Scenarios
+    weight: Array  # the posterior; over all branches it sums to 1 for each draw and unit
+    unbounded: Array | bool = False  # whether the mean count over the horizon is infinite
+
+
+@dataclass(frozen=True)
+class UnitPosterior:
+    """The class, frailty and state of every unit, under each draw of a block.
+
+    What it gives for the units is over (draw, unit). With `fineness`, a continuous frailty is
+    always given as values, at so many times the usual number, and never by its two moments.
+    """
+
+    block: Block
+    horizon: np.ndarray
+    fineness: float | None = None
+
+    @property
+    def process(self) -> Process:
+        return self.block.process
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of draws and of units."""
+        return len(self.process), len(self.horizon)
+
+    @cached_property
+    def row_unit(self) -> np.ndarray:
+        """The unit of each row of the evidence."""
+        rows = self.block.data.alternatives
+        return np.arange(len(self.horizon)) if rows is None else rows.unit
+
+    @cached_property
+    def _rate_ratio(self) -> Array:
+        return np.exp(self.process.covariates.log_ratio(self.block.data.covariates))
+
+    @cached_property
+    def branches(self) -> list[Branch]:
+        data, classes = self.block.data, self.process.classes
+        # With one class, one row and one value of z, the likelihood has nothing to weigh.
+        certain = len(classes) == 1 and data.alternatives is None
+        found = likelihood.evidence_by_class(self.process, data)
+        branches = [self._log_joint(group, evidence, certain) for group, evidence in found]
+        if certain and len(branches[0].z) == 1:
+            return [branches[0]._replace(weight=np.ones((1, *self.shape)))]
+        log_prior = 0.0 if data.alternatives is None else data.alternatives.log_prior
+        joints = [
+            b.weight + np.log(c.share) + log_prior for b, c in zip(branches, classes, strict=True)
+        ]
+        total = reduce(xp.logaddexp, (x[0] if len(x) == 1 else xp.logsumexp(x) for x in joints))
+        if data.alternatives is not None:
+            total = xp.logsumexp_by(total, self.row_unit, data.n_units)[..., self.row_unit]
+        return [b._replace(weight=np.exp(x - total)) for b, x in zip(branches, joints, strict=True)]
+
+    def _log_joint(self, group: UnitClass, evidence: Evidence[Any], certain: bool) -> Branch:
+        """A branch whose weight is the log of prior mass times likelihood, unless `certain`."""
+        _, baseline, frailty = group
+        repair, data, integration = (
+            self.process.repair,
+            self.block.data,
+            self.block.data.integration,
+        )
+        one_value: tuple[Array, Numeric] | None = None
+        if isinstance(frailty, FixedMixing):
+            one_value = frailty.level + 0.0 * evidence.count, 0.0
+        elif self.fineness is not None:
+            integration = replace(integration, fineness=np.array(self.fineness))
+        elif changes_nothing(repair, baseline):
+            one_value = frailty.gamma_posterior(evidence)
+        if one_value is not None:
+            log_joint = np.zeros(()) if certain else frailty.log_marginal(evidence, integration)
+            return Branch(baseline, evidence, one_value[0][None], one_value[1], log_joint[None])
+        growth: Numeric = 0.0
+        if isinstance(repair, ExactCounts):
+            age = data.timeline.units.age if data.alternatives is None else data.alternatives.age
+            growth = self._rate_ratio * repair.growth(baseline, age, self.horizon[self.row_unit])
+        exposure = evidence.exposure()
+        left = exposure.far - growth
+        unbounded = (left < 0) & (left + frailty.tail_rate() <= 0)
+        reach = np.where(unbounded, 0.0, np.maximum(exposure.low - left, 0.0))
+        z, log_joint = frailty.log_joint(evidence, integration, reach)
+        return Branch(baseline, evidence, z, 0.0, log_joint, unbounded)
+
+    def sum_rows(self, by_row: Array) -> Array:
+        """From (draw, row) to (draw, unit)."""
+        if self.block.data.alternatives is None:
+            return by_row
+        return xp.sum_by(by_row, self.row_unit, self.block.data.n_units)
+
+    def mean(self, scenarios: Scenarios[Any], values: Numeric) -> Array:
+        """What these scenarios add to each unit's posterior mean of a value that each has."""
+        weighted = scenarios.weight * values
+        return np.bincount(scenarios.row, weighted, np.prod(self.shape)).reshape(self.shape)
+
+    def unbounded(self) -> Array:
+        """Whether the mean count over the horizon is infinite."""
+        zeros = np.zeros((len(self.process), len(self.row_unit)))
+        return self.sum_rows(zeros + xp.total(branch.unbounded for branch in self.branches)) > 0
+
+    def frailty(self) -> Array:
+        """The posterior mean of z."""
+        return self.sum_rows(xp.total((b.weight * b.z).sum(axis=0) for b in self.branches))
+
+    def intensity(self) -> Array:
+        """The expected failure rate now."""
+        return xp.total(
+            self.mean(
+                part, repair.multiplier(part.state) * part.z * part.baseline.rate(part.state.age)
+            )
+            for repair, part in self.scenarios
+        )
+
+    @cached_property
+    def scenarios(self) -> list[tuple[RepairRule[Any, Any], Scenarios[Any]]]:
+        """Those of each class, beside the repair with its parameters for each of them."""
+        found = (part for part in map(self._scenarios, self.branches) if len(part))
+        return [(at_draws(self.process.repair, part.draw), part) for part in found]
+
+    def _scenarios(self, branch: Branch) -> Scenarios[Any]:
+        ends = branch.evidence.end_states(branch.z, self.horizon[self.row_unit])
+        weight = xp.take(branch.weight, ends.row) * ends.probability
+        possible = weight.swapaxes(0, 1) > 0
+        keep = slice(None) if possible.all() else np.flatnonzero(possible)
+
+        def flat(values: Numeric) -> Array:
+            return np.broadcast_to(values, weight.shape).swapaxes(0, 1).reshape(-1)[keep]
+
+        draws, units = np.arange(len(self.process))[:, None], self.row_unit[ends.row]
+        draw, spread = flat(draws), branch.spread
+        return Scenarios(
+            draw=draw,
+            row=flat(draws * len(self.horizon) + units),
+            weight=flat(weight),
+            z=flat(xp.take(branch.z * self._rate_ratio, ends.row)),
+            spread=flat(xp.take(spread, ends.row) if isinstance(spread, np.ndarray) else spread),
+            state=ends.state.map(lambda values: flat(1.0 * values)),
+            horizon=flat(self.horizon[units]),
+            baseline=at_draws(branch.baseline, draw),
+        )
+
+    def n_scenarios(self) -> np.ndarray:
+        """How many scenarios each draw has."""
+        counts = (np.bincount(part.draw, minlength=len(self.process)) for _, part in self.scenarios)
+        return np.zeros(len(self.process), int) + xp.total(counts)
+
+
+def posteriors(
+    source: Source,
+    records: Records,
+    horizon: Numeric = 0.0,
+    *,
+    values_per_unit: float = 1.0,
+    fineness: float | None = None,
+    label: str = "",
+) -> Iterator[UnitPosterior]:
+    """The units under every draw, in blocks. The caller should silence NumPy's warnings.
+
+    `values_per_unit` is the size of what the caller makes for each draw and unit.
+    """
+    spans = np.zeros(records.n_units) + horizon
+
+    def size(first: Block) -> float:
+        units = UnitPosterior(first, spans, fineness)
+        nodes = max(len(branch.z) for branch in units.branches)
+        made = max(units.n_scenarios().max(), values_per_unit * records.n_units)
+        return max(made, likelihood_size(first), nodes * first.data.size)
+
+    for block in source.blocks(records, size, label):
+        yield UnitPosterior(block, spans, fineness)
+
+
+def first_posteriors(source: Source, records: Records, horizon: Numeric) -> list[UnitPosterior]:
+    """The units under the first draw of each member, to judge how much work an answer will be."""
+    return list(posteriors(source.first_draws(), records, horizon))
+
+
+def require_possible(source: Source, records: Records) -> None:
+    """Refuse histories that a model cannot produce."""
+    impossible = ~np.isfinite(source.first_draws().log_likelihood(records)).all(axis=0)
+    if impossible.any():
+        raise BayesRepairError(
+            f"The model gives the history of unit {records.units[impossible][0]} no probability, "
+            "so it cannot say what comes next. Check its known parameters against the recorded "
+            "repair types and the time unit."
+        )

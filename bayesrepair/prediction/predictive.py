@@ -1,0 +1,217 @@
+"""The posterior predictive distribution of each unit's count, and of the fleet's total."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from bayesrepair._notes import Note, Severity, monte_carlo
+from bayesrepair._wording import listed, number
+from bayesrepair.fleet.records import HARMFUL, PERFECT, Records
+from bayesrepair.inference.draws import Source
+from bayesrepair.prediction import totals
+from bayesrepair.prediction.averaging import Average, DrawWeights, dominated
+from bayesrepair.prediction.distributions import (
+    Accuracy,
+    CountDistribution,
+    count_distributions,
+    power_of_two,
+    rough_means,
+)
+from bayesrepair.prediction.lanes import in_two_lanes
+from bayesrepair.prediction.posterior import UnitPosterior, posteriors, require_possible
+
+_MOST_DRAWS, _FEWEST_DRAWS = 2000, 32
+_WORK = 1.5e8  # table entries that one answer may compute, which sets how many draws it uses
+_PILOT_UNITS = 200
+_SHORT_TABLE = 32  # counts, for sizing blocks
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Means over the draws. Arrays are over the units, and each `pmf` over counts too."""
+
+    pmf: np.ndarray
+    expected: np.ndarray
+    error: np.ndarray  # the Monte Carlo standard error of `expected`
+    special: dict[int, np.ndarray]  # the expected repairs that are not minimal, by their type
+    intensity: np.ndarray  # at the horizon
+    current_intensity: np.ndarray
+    frailty: np.ndarray
+    total_pmf: np.ndarray
+    total_expected: float
+    total_error: float
+    stable: bool  # whether the means are finite, and not the work of a few draws
+    used: Source  # the draws
+    notes: tuple[Note, ...]
+
+
+def _plan_for_known(source: Source, records: Records, horizon: np.ndarray) -> Accuracy:
+    failures, size = 0.0, records.n_units
+    if not source.is_exact:
+        pilot, rng = Accuracy(2 + 200 // size, 4096, 1e-6), np.random.default_rng(0)
+        found = next(count_distributions(next(posteriors(source, records, horizon)), rng, pilot))
+        failures = np.minimum(found.means.failures, 4096).sum()
+    return Accuracy(int(np.clip(2e7 // (10 * size + failures), 4, 400_000)), 2**16, 1e-10)
+
+
+def _plan(source: Source, records: Records, horizon: np.ndarray) -> tuple[Source, Accuracy]:
+    """As many draws as the work allows, and the accuracy of each."""
+    if len(source) == 1:
+        return source, _plan_for_known(source, records, horizon)
+    rng, size = np.random.default_rng(0), records.n_units
+    work, medians = [], []
+    for units in posteriors(source.thinned(1 if size > 4000 else 7), records, horizon):
+        exact = units.process.exact_counts
+        for found in count_distributions(units, rng, Accuracy(4, 4096, 1e-6)):
+            effort = exact.table_effort() * power_of_two(found.pmf.shape[2]) if exact else 30
+            work += list(units.n_scenarios()[found.draws] * effort + 20 * records.n_failures)
+            medians += list(np.sum(np.cumsum(found.pmf, axis=2) < 0.5, axis=2).max(axis=1))
+    budget = _WORK * (4 if size <= 1000 else 1)  # a small fleet has a wide posterior
+    used = int(np.clip(budget / np.mean(work), _FEWEST_DRAWS, _MOST_DRAWS))
+    used, busiest = used if source.is_exact else min(used, 500), np.median(medians)
+    accuracy = Accuracy(
+        paths=int(np.clip(1.5e6 / (used * size * (1 + busiest / 10)), 2, 400)),
+        longest=2 ** int(np.clip(np.log2(32 * (busiest + 1)), 9, 16)),
+        tolerance=1e-8,
+    )
+    if used >= min(400, len(source)):
+        return source.thinned(used), accuracy
+    # So few draws span the posterior only if they are chosen to: take them at even quantiles.
+    pool, some = source.thinned(600), records.spread_of_units(_PILOT_UNITS)
+    pilot = posteriors(pool, records.take(some), horizon[some])
+    order = np.argsort(np.concatenate([rough_means(x).sum(axis=1) for x in pilot]), kind="stable")
+    return pool.pick(order[((np.arange(used) + 0.5) * len(pool) / used).astype(int)]), accuracy
+
+
+class _Sums:
+    """What the blocks so far add to each figure of a Prediction."""
+
+    def __init__(self, n_draws: int) -> None:
+        self.pmf, self.total_pmf, self.expected = Average(), Average(), Average(with_error=True)
+        self.intensity, self.current_intensity, self.frailty = Average(), Average(), Average()
+        self.special = {kind: Average() for kind in (HARMFUL, PERFECT)}
+        self.total_by_draw = np.zeros(n_draws)
+        self.path_variance = np.zeros(())  # of the last draw's means
+
+    def add(
+        self,
+        units: UnitPosterior,
+        found: CountDistribution,
+        weight: np.ndarray,
+        total_weight: np.ndarray | None,
+    ) -> None:
+        self.pmf.add(found.pmf, weight)
+        self.expected.add(found.means.failures, weight)
+        self.intensity.add(found.means.intensity, weight)
+        if (kind := units.process.repair.special_type) in self.special:
+            self.special[kind].add(found.means.special, weight)
+        rows, self.path_variance = units.block.rows.start + found.draws, found.variance[-1]
+        self.total_by_draw[rows] = found.means.failures.sum(axis=1)
+        if total_weight is not None:
+            self.total_pmf.add(totals.total_pmf(found.pmf)[:, None], total_weight[rows, None])
+
+    def merge(self, other: _Sums) -> _Sums:
+        self.total_by_draw += other.total_by_draw
+        for ours, theirs in zip(*(x.averages() for x in (self, other)), strict=True):
+            ours.merge(theirs)
+        return self
+
+    def averages(self) -> list[Average]:
+        return [x for x in (*vars(self).values(), *self.special.values()) if isinstance(x, Average)]
+
+
+@np.errstate(all="ignore")
+def predict(
+    source: Source, records: Records, horizon: np.ndarray, seed: int, *, as_fleet: bool
+) -> Prediction:
+    """The units' counts over their horizons, given their histories.
+
+    `as_fleet` says that they are real units, which have a total, and whose histories inform the
+    parameters where the fit has not seen them. Otherwise each stands for a new unit, on its own.
+    """
+    require_possible(source, records)
+    used, accuracy = _plan(source, records, horizon)
+    weights = DrawWeights(used, records if as_fleet else None)
+
+    @np.errstate(all="ignore")
+    def summed(lane: int, blocks: Iterator[UnitPosterior]) -> _Sums:
+        sums, rng, wanted = _Sums(len(used)), np.random.default_rng([seed, lane]), accuracy
+        for units in blocks:
+            weight, shortest = weights.of(units.block), wanted.longest
+            sums.current_intensity.add(units.intensity(), weight)
+            sums.frailty.add(units.frailty(), weight)
+            for found in count_distributions(units, rng, wanted):
+                sums.add(units, found, weight[found.draws], weights.for_total if as_fleet else None)
+                shortest = min(shortest, found.pmf.shape[2])
+            wanted = wanted._replace(shortest=shortest)  # the next block will need about as much
+        return sums
+
+    blocks = posteriors(
+        used, records, horizon, values_per_unit=_SHORT_TABLE if used.is_exact else accuracy.paths
+    )
+    sums, total = (
+        reduce(_Sums.merge, in_two_lanes(blocks, summed, "Forecasting")),
+        Average(with_error=True),
+    )
+    total.add(sums.total_by_draw[:, None], weights.for_total[:, None])
+    error, total_error, negligible = sums.expected.error, float(total.error[0]), 1e-9
+    if len(used) == 1:  # the only error is that of the paths
+        variance = np.nan_to_num(sums.path_variance, nan=np.inf, posinf=np.inf)
+        error, total_error, negligible = np.sqrt(variance), float(np.sqrt(variance.sum())), 1e-13
+    table = totals.trimmed(sums.pmf.mean, negligible)
+    stable = not dominated(sums.total_by_draw, weights.for_total)
+    notes = [*weights.notes, *weights.total_notes]
+    if not stable:
+        notes.append(_on_runaways(bool(np.isfinite(total.mean[0]))))
+    elif not used.is_exact or len(used) < min(400, len(source)):
+        mean, shown = ("mean total", total_error) if as_fleet else ("mean", error.max())
+        notes.append(_on_noise(source, used, accuracy, mean, shown))
+    return Prediction(
+        pmf=table,
+        expected=sums.expected.mean,
+        error=error,
+        special={kind: average.mean for kind, average in sums.special.items() if average.mean.ndim},
+        intensity=sums.intensity.mean,
+        current_intensity=sums.current_intensity.mean,
+        frailty=sums.frailty.mean,
+        total_pmf=totals.trimmed(sums.total_pmf.mean[0], negligible) if as_fleet else np.zeros(1),
+        total_expected=float(total.mean[0]),
+        total_error=total_error,
+        stable=stable,
+        used=used,
+        notes=(*notes, *_on_table(table)),
+    )
+
+
+def _on_runaways(finite: bool) -> Note:
+    cause = "A few posterior draws, in which failures run away, dominate the mean."
+    if not finite:
+        cause = (
+            "The mean number of failures is infinite, or too large to compute, because the model "
+            "lets some units fail ever faster."
+        )
+    return Note(f"{cause} Use the median and the interval.", "runaway")
+
+
+def _on_noise(source: Source, used: Source, accuracy: Accuracy, mean: str, error: float) -> Note:
+    how = [f"{len(used)} of the {len(source):,} posterior draws"] if len(source) > 1 else []
+    if not used.is_exact:
+        how.append(f"{accuracy.paths * len(used):,} simulated paths for each unit")
+    return monte_carlo(
+        f"This uses {listed(how)}. The Monte Carlo standard error of the {mean} is at most "
+        f"{number(error, 2)}."
+    )
+
+
+def _on_table(pmf: np.ndarray) -> list[Note]:
+    if (beyond := 1 - pmf.sum(axis=1).min()) <= 1e-4:
+        return []
+    text = (
+        f"The table of counts stops at {pmf.shape[1] - 1:,}, and up to {number(100 * beyond, 2)}% "
+        "of a unit's probability lies beyond it. A limit that lies there is given as infinite."
+    )
+    return [Note(text, "table-ends", Severity.DETAIL)]

@@ -1,0 +1,138 @@
+"""Layer 1: reading a failure log into a Fleet. `assembly` has the steps."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from os import PathLike
+from typing import IO, Any, Protocol, TypeAlias
+
+import numpy as np
+
+from bayesrepair._errors import BayesRepairError, BayesRepairWarning, warn
+from bayesrepair._notes import Severity
+from bayesrepair.fleet.fleet import WARNING, Fleet
+from bayesrepair.reading.assembly import fleet_from
+from bayesrepair.reading.options import Options
+
+
+class Frame(Protocol):
+    """A pandas or polars DataFrame."""
+
+    @property
+    def columns(self) -> object: ...
+
+
+LogSource: TypeAlias = (
+    str | PathLike[str] | IO[str] | IO[bytes] | Frame | Fleet | Sequence[object] | np.ndarray
+) | Mapping[Any, object]
+# An age or a date: one value, the name of a column, or a value for each unit.
+UnitFact: TypeAlias = float | str | date | np.datetime64 | Sequence[object] | Mapping[Any, object]
+
+
+def read(
+    source: LogSource,
+    *,
+    unit: str | Sequence[str] | None = None,
+    time: str | None = None,
+    event: str | None = None,
+    start: str | None = None,
+    count: str | None = None,
+    repair_type: str | None = None,
+    codes: Mapping[Any, str] | str | None = None,
+    at_zero: str | None = None,
+    gaps: bool | None = None,
+    wide: bool | None = None,
+    time_unit: str | None = None,
+    split_renewals: bool = False,
+    skip_bad_rows: bool = False,
+    end: UnitFact | None = None,
+    entry: UnitFact | None = None,
+    in_service: UnitFact | None = None,
+    retired: UnitFact | None = None,
+    since: UnitFact | None = None,
+    as_of: UnitFact | None = None,
+    register: LogSource | None = None,
+    register_unit: str | Sequence[str] | None = None,
+    register_sheet: str | int | None = None,
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    timezone: str | None = None,
+) -> Fleet:
+    """The failure histories in a log, whatever its layout. `Fleet.notes` says how it was read.
+
+    `source` is a CSV, TSV, xlsx or Parquet file, a pandas or polars DataFrame, or a list or dict
+    of each unit's failure ages. Most logs need no option. Where two readings are possible, or the
+    end of observation is not stated, the error names the option that settles it.
+
+    Columns are found by their usual names. Name one to override that, or give "none":
+
+    - unit: names the unit. Several columns are joined, and also kept as covariates.
+    - time: each event's age, date or gap, or the stop of a start/stop row.
+    - event: says what happened. start: the start of a start/stop row.
+    - count: the failures that a row stands for. repair_type: minimal, harmful, perfect or blank.
+
+    What the rows mean:
+
+    - codes: such as {1: "failure", 0: "end"}. The other meanings are "renewal", "start" and
+      "ignore", and the code "*" stands for all others.
+    - at_zero: whether a row at time 0 is a "start" or a "failure".
+    - gaps: whether times are gaps between events. wide: whether each column is a unit.
+    - time_unit: a name for the unit of ages. Dates are converted to it, and by default to days.
+    - split_renewals: make a unit of each cycle between preventive renewals.
+    - skip_bad_rows: set bad rows aside, and list them in `Fleet.set_aside`.
+
+    When units were watched. Each takes one value, a column's name, or a dict by unit:
+
+    - end: the age at which observation ends, for units with no end row. Or "last-failure", or
+      "last-row" if each unit's latest row is its end and no failure.
+    - entry: the age at which observation starts.
+    - in_service, retired: the dates of age 0 and of leaving service.
+    - since, as_of: the first and last dates for which the log is complete.
+
+    `register` is a table of all units, failed or not, with their dates and covariates.
+    `register_unit` is its column of units, and `register_sheet` its sheet in a workbook.
+
+    The file's form is detected, unless given: `sheet` (a name, or a position from 1),
+    `header_row` (from 1, or 0 for none), `encoding`, `delimiter`, `decimal`, `date_order` ("dmy",
+    "mdy" or "ymd") and `timezone` (of dates that name none).
+
+    >>> read({"A": [120, 340], "B": []}, end=500, time_unit="hours")
+    Fleet: 2 units, 2 failures, watched up to age 500 hours
+    >>> log = {"Pump": ["P1", "P1"], "Date": ["2024-03-01", "2024-05-20"]}
+    >>> read(log, in_service="2024-01-01", as_of="2024-06-30").to_frame()
+      unit   time    event
+    0   P1   60.0  failure
+    1   P1  140.0  failure
+    2   P1  181.0      end
+    """
+    options = Options(**{name: value for name, value in locals().items() if name != "source"})
+    if isinstance(source, Fleet):
+        return _as_it_is(source, options)
+    with np.errstate(invalid="ignore", over="ignore"):  # bad cells are NaN until they are reported
+        fleet = fleet_from(source, options)
+    for note in fleet.notes:
+        if note.severity >= Severity.CAUTION:
+            warn(note.removeprefix(WARNING))
+    return fleet
+
+
+def read_quietly(source: LogSource, **options: Any) -> Fleet:
+    """`read`, with its warnings in the notes alone."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BayesRepairWarning)
+        return read(source, **options)
+
+
+def _as_it_is(fleet: Fleet, options: Options) -> Fleet:
+    for name, default in vars(Options()).items():
+        given = getattr(options, name)
+        if name != "time_unit" and (type(given) is not type(default) or given != default):
+            raise BayesRepairError(f"This Fleet is already read, so {name} cannot apply to it.")
+    return replace(fleet, time_unit=options.time_unit) if options.time_unit else fleet

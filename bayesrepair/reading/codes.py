@@ -1,0 +1,287 @@
+"""What each row means: a failure, the end of observation, a renewal or a start."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bayesrepair._spelling import option
+from bayesrepair._wording import counted, listed
+from bayesrepair.reading.findings import row_list
+from bayesrepair.reading.log import Log
+from bayesrepair.reading.names import EVENT_WORDS, FLAGS, NO_FAILURE, code_of, is_named, key
+from bayesrepair.reading.numerals import is_missing
+from bayesrepair.reading.options import (
+    ANY_OTHER,
+    END,
+    FAILURE,
+    LISTING,
+    MEANINGS,
+    RENEWAL,
+    START,
+    UNKNOWN,
+)
+from bayesrepair.reading.roles import Roles
+from bayesrepair.reading.table import Column, quoted
+
+Coding = dict[str, int]
+
+_R: Coding = {"1": FAILURE, "0": END}  # JMP and Minitab too
+_SURPYVAL: Coding = {"0": FAILURE, "1": END}
+_VAM: Coding = {"-1": FAILURE, "1": RENEWAL, "0": END}
+_CODINGS = (_R, _SURPYVAL, _VAM, {"2": FAILURE, "1": END}, {"1": FAILURE, "2": END})
+
+
+def find_kinds(log: Log, roles: Roles, marked: np.ndarray) -> None:
+    """Set each row's kind. `marked` rows had a plus sign after their time."""
+    no_time = np.isnan(log.time)
+    if no_time.any():
+        no_time &= is_missing(roles.time)
+    if roles.event is not None:
+        log.kind, log.coded = _from_codes(log, roles, roles.event), True
+        _reject_unknown(log, roles.event, no_time)
+    else:
+        log.kind = np.full(len(log.table), FAILURE, dtype=np.int8)
+        alone = log.records.tally(log.table.live)[log.owner] == 1
+        log.kind[no_time & alone] = LISTING
+        _without_codes(log, roles, marked)
+    if marked.any():
+        log.findings.note("A time followed by + is the end of observation.")
+        log.kind[marked] = END
+    if (listing := log.rows(LISTING)).any():
+        log.findings.note(f"No time and no event, so no failure: {counted(listing.sum(), 'row')}.")
+    _rows_at_zero(log, roles)
+
+
+def warn_of_other_codes(log: Log) -> None:
+    """A second column, such as a work order's status, may say that a row is no failure."""
+    for column in log.table.named("event"):
+        if column.text is None:
+            continue
+        cells, labels = column.distinct
+        others = [i for i, label in enumerate(labels) if key(label) in NO_FAILURE]
+        if len(rows := np.flatnonzero(log.rows(FAILURE) & np.isin(cells, others))):
+            log.findings.warn(
+                f"{log.table.name}: {quoted(column.name)} says {quoted(column.cell(rows[0]))} in "
+                f"{row_list(log.table.rows[rows])}, which is read as a failure. Remove any row "
+                "that is none."
+            )
+
+
+def _final_ends(log: Log, ends: np.ndarray) -> np.ndarray:
+    """For each unit that has timed rows, whether just one is among `ends`, and none is later."""
+    records, timed = log.records, ~np.isnan(log.time)
+    latest = records.greatest(log.time, timed)
+    early = records.tally(ends & (log.time < latest[log.owner])) > 0
+    # An end row that is entered twice is still one end.
+    several = records.tally(ends) > 1
+    if several.any() and 2 * several.sum() < len(several):
+        several &= records.tally(ends & ~timed) > 0
+    return ((records.tally(ends) > 0) & ~several & ~early)[~np.isnan(latest)]
+
+
+def _from_codes(log: Log, roles: Roles, column: Column) -> np.ndarray:
+    cells, labels = column.distinct
+    codes = [code_of(label) for label in labels]
+    given = {code_of(code): kind for code, kind in log.options.codes.items()}
+    if not given and is_named(column.name, "cost"):
+        given = {"0": END, ANY_OTHER: FAILURE}
+    coding = {code: kind for code in codes if (kind := (EVENT_WORDS | given).get(code)) is not None}
+
+    def kinds(coding: Coding) -> np.ndarray:
+        return np.array([coding.get(code, UNKNOWN) for code in codes], dtype=np.int8)[cells]
+
+    rest = set(codes) - coding.keys() - {""}
+    if ANY_OTHER in given:
+        coding |= dict.fromkeys(rest, given[ANY_OTHER])
+    elif "s" in rest:
+        coding["s"] = _meaning_of_s(log, column, coding, kinds({"s": END}) == END)
+    elif not coding and 2 * (kinds(dict.fromkeys(FLAGS, END)) == END).sum() > (~column.blank).sum():
+        rows = {code: kinds({code: END}) == END for code in sorted(rest & FLAGS)}
+        coding = _infer(log, roles, column, rows)
+    if not coding and rest:
+        log.findings.refuse(
+            f"{log.table.name}: {quoted(column.name)} holds "
+            f"{listed(map(quoted, filter(None, labels)), 8)}. Say what they mean, as in "
+            f"{option('codes', {next(filter(None, labels)): 'failure'})}, from "
+            f"{', '.join(MEANINGS)}. If every row is a failure, give {option('event', 'none')}."
+        )
+    spelled = dict(zip(codes[::-1], labels[::-1], strict=True))
+    words = {code: "no event" if roles.start and kind == END else MEANINGS[kind]
+             for code, kind in coding.items() if code in spelled}  # fmt: skip
+    if meanings := [f"{spelled[code]} = {word}" for code, word in words.items() if code != word]:
+        log.findings.note(f"Event codes: {listed(meanings, 8)}.")
+    return kinds(coding)
+
+
+def _meaning_of_s(log: Log, column: Column, coding: Coding, rows: np.ndarray) -> int:
+    """S is a start beside F and E, and a suspension beside F alone."""
+    if END in coding.values():
+        return START
+    earliest = -log.records.greatest(-log.time, ~np.isnan(log.time))
+    if not _final_ends(log, rows).all() or not (log.time > earliest[log.owner])[rows].any():
+        log.findings.ask(
+            f"{log.table.name}: S in {quoted(column.name)} could be a suspension or a start. Give "
+            f"{option('codes', {'S': 'end'})} or {option('codes', {'S': 'start'})}."
+        )
+    return END
+
+
+def _infer(log: Log, roles: Roles, column: Column, rows: dict[str, np.ndarray]) -> Coding:
+    """The one usual coding that gives every unit one final end row. Failing that, ask."""
+    name = key(column.name)
+    says_censored = re.search("^c$|cens|retire|suspend", name) is not None
+    says_failed = "fail" in name
+    if len(rows) > 2 and not rows.keys() <= _VAM.keys():  # a stray code, which makes a bad row
+        rows = {code: rows[code] for code in sorted(rows, key=lambda c: -rows[c].sum())[:2]}
+    codings = [coding for coding in _CODINGS if rows.keys() <= coding.keys()]
+    codings = [
+        coding for coding in codings if coding is not _VAM or ("-1" in rows and not says_censored)
+    ]
+    none = np.zeros(len(log.table), dtype=bool)
+    fits = [
+        _final_ends(log, rows.get(next(c for c in coding if coding[c] == END), none))
+        for coding in codings
+    ]
+    sound = [coding for coding, fit in zip(codings, fits, strict=True) if fit.all()]
+    if roles.start is not None:  # R's own layout, where a unit needs no row without an event
+        if _R in codings and not says_censored and (len(rows) == 1 or sound != [_SURPYVAL]):
+            return _R
+    elif len(rows) == 1:
+        repeated = log.records.tally(~none).max() > 1
+        if "1" in rows and not says_censored and (says_failed or repeated):
+            return _R
+        if _VAM in codings:
+            return _VAM
+        if "0" in rows and says_censored == repeated:
+            return _SURPYVAL if says_censored else _R
+    elif len(sound) > 1 and log.records.tally(~none).max() == 2:
+        return sound[0]  # every unit fails once, at its end, whichever code is which
+    elif len(sound) == 1:
+        against_name = (says_failed and sound == [_SURPYVAL]) or (name == "c" and sound == [_R])
+        if not against_name:
+            return sound[0]
+    return _ask_for_coding(log, column, list(rows), codings, fits)
+
+
+def _ask_for_coding(
+    log: Log, column: Column, codes: list[str], codings: list[Coding], fits: list[np.ndarray]
+) -> Coding:
+    """Ask, and return the nearest coding, so that its bad rows are reported at the same time."""
+    choices = [
+        {c: MEANINGS[kind] for c, kind in coding.items() if c in codes} for coding in codings
+    ]
+    choices = choices or [dict(zip(codes, MEANINGS, strict=False))]
+    options = " or ".join(dict.fromkeys(option("codes", choice) for choice in choices))
+    question = (
+        f"{log.table.name}: the rows do not settle the meaning of {' and '.join(codes)} in "
+        f"{quoted(column.name)}, as programs differ: 1 is a failure in R, JMP and Minitab, the end "
+        f"in SurPyval, and a preventive renewal in VAM. Say which, as in {options}."
+    )
+    if not codings:
+        log.findings.refuse(question)
+    log.findings.ask(question)
+    nearest = int(np.argmax([fit.sum() for fit in fits]))
+    if 0 < fits[nearest].sum() < len(fits[nearest]):
+        log.findings.ask(
+            f"With {option('codes', choices[nearest])}, {fits[nearest].sum():,} of "
+            f"{len(fits[nearest]):,} units have one final end row."
+        )
+    if not fits[nearest].all() and log.options.gaps is None and not log.dated:
+        log.findings.ask(f"If times are gaps between events, give {option('gaps', True)} too.")
+    return codings[nearest]
+
+
+def _reject_unknown(log: Log, column: Column, no_time: np.ndarray) -> None:
+    if not (unknown := log.kind == UNKNOWN).any():
+        return
+    log.kind[unknown & no_time & is_missing(column)] = LISTING
+
+    def explain(row: int) -> str:
+        if not (cell := column.cell(row)):
+            return f"{log.who(row)} has nothing in {quoted(column.name)}. Write failure or end."
+        return (
+            f"{log.who(row)} has the unknown event {quoted(cell)}. Correct it, or say which of "
+            f"{', '.join(MEANINGS)} it is, as in {option('codes', {cell[:60]: 'ignore'})}."
+        )
+
+    log.reject(log.kind == UNKNOWN, "an unknown event", explain)
+
+
+def _zeros(column: Column) -> np.ndarray:
+    """The cells that say 0, with or without a currency."""
+    if column.text is None:
+        return np.asarray(column.identities == 0) & column.holds("biuf")
+    return np.asarray(pc.match_substring_regex(column.text, r"^\D*0+([.,]0*)?\D*$"))
+
+
+def _without_codes(log: Log, roles: Roles, marked: np.ndarray) -> None:
+    """With no event column, a count or a cost of 0 marks the end, as in JMP."""
+    table, findings = log.table, log.findings
+    if log.options.codes:
+        findings.refuse(
+            f"{table.name}: name the column that holds the codes, with {option('event')}."
+        )
+    if roles.start is not None and roles.count is None:
+        findings.refuse(
+            f"{table.name} has start/stop rows. Name the column that says which of them stop at "
+            f"a failure, with {option('event')}."
+        )
+    costs = [] if log.options.event else table.named("cost")
+    for column in [roles.count] if roles.count else costs:
+        if not (zero := _zeros(column)).any():
+            continue
+        if roles.start is None and not _final_ends(log, zero).all():
+            findings.ask(
+                f"{table.name}: 0 in {quoted(column.name)} could mark the end of observation, as "
+                f"in JMP, but not every unit has one such row, and last. If it does, give "
+                f"{option('event', column.name)} and "
+                f"{option('codes', {'0': 'end', ANY_OTHER: 'failure'})}. If every row is a "
+                f"failure, give {option('event', 'none')}."
+            )
+        log.kind[zero] = END
+        meaning = "no event" if roles.start else "the end of observation"
+        findings.note(f"A row with 0 in {quoted(table.claim(column).name)} is {meaning}.")
+        return
+    if log.options.event is None:
+        _ask_about_flags(log)
+    if not marked.any():
+        findings.note("No column gives the kind of event, so the rows are failures.")
+
+
+def _ask_about_flags(log: Log) -> None:
+    """A column of 0 and 1 that singles out each unit's last row may be events by another name."""
+    for column in log.table.unused:
+        if set(map(code_of, column.sample())) == {"0", "1"} and log.records.varies(column):
+            cells, labels = column.distinct
+            ones = np.array([code_of(label) == "1" for label in labels])[cells]
+            if any(2 * (fit := _final_ends(log, rows)).sum() > len(fit) for rows in (ones, ~ones)):
+                log.findings.ask(
+                    f"{log.table.name}: {quoted(column.name)} could say which rows are failures. "
+                    f"Give {option('event', column.name)}, or {option('event', 'none')} if all are."
+                )
+
+
+def _rows_at_zero(log: Log, roles: Roles) -> None:
+    """Some programs open each unit with a row at time 0 that is no failure."""
+    meaning = log.options.at_zero
+    if log.dated or (meaning is None and (roles.event or roles.start)):
+        return
+    if not (zero := log.rows(FAILURE) & (log.time == 0)).any():
+        return
+    if meaning is None:
+        opened = (log.records.tally(zero) == 1)[log.records.tally(log.table.live) > 0]
+        if opened.all() and len(opened) > 1:
+            meaning = "start"
+        elif opened.mean() >= 0.5:
+            log.findings.ask(
+                f"{log.table.name}, row {log.table.rows[zero][0]}: a row at time 0 could open the "
+                f"record or be a failure. Give {option('at_zero', 'start')} or "
+                f"{option('at_zero', 'failure')}."
+            )
+    if meaning == "start":
+        log.kind[zero] = START
+    what = "the start of its unit's record, and no failure" if meaning == "start" else "a failure"
+    log.findings.note(f"A row at time 0 is {what} ({counted(zero.sum(), 'row')}).")

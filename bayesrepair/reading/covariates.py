@@ -1,0 +1,89 @@
+"""The columns that are left: those with one value for each unit become covariates."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from bayesrepair._wording import listed
+from bayesrepair.reading.log import Log, Records
+from bayesrepair.reading.names import key
+from bayesrepair.reading.numerals import is_missing, is_numeric, likely_mark, parse_numbers
+from bayesrepair.reading.table import Column, Table, names_of, quoted
+
+_TIDY = ("unit", "time", "event", "repair", "entry")
+
+
+def covariates_of(log: Log) -> pd.DataFrame:
+    """A row for each unit that is kept."""
+    found: dict[str, np.ndarray] = {}
+    varying = []
+    for source in log.sources:
+        joined = source.keys if len(source.keys) > 1 and source is log.sources[0] else []
+        for column in joined + source.table.unused:
+            first, differs = source.first_rows(column)
+            if differs.any() and column.text is not None and is_numeric(column):
+                differs &= _differ_in_value(log, source, column, first)
+            first = first[log.kept]
+            # Beside a register, a log's column says nothing about the units that never failed.
+            if differs.any() or (source is not log.sources[0] and (first < 0).any()):
+                varying.append(column)
+            elif (first >= 0).any():
+                part = column.take(np.maximum(first, 0))
+                values = _text(part) if column in joined else _values(log, source.table, part)
+                if (first < 0).any():
+                    blank = None if values.dtype.kind in "bO" else np.nan
+                    values = np.where(first < 0, np.array(blank), values)
+                found[free_name(column.name, list(found))] = values
+    if found:
+        log.findings.note(f"Covariates: {listed(map(quoted, found), 20)}.")
+    if varying:
+        log.findings.note(f"Not used, having no one value for each unit: {names_of(varying, 20)}.")
+    return pd.DataFrame(found, index=pd.RangeIndex(log.kept.sum()))
+
+
+def _differ_in_value(log: Log, source: Records, column: Column, first: np.ndarray) -> np.ndarray:
+    """The rows that do not hold the same number as their unit's first, however it is spelled."""
+    values = parse_numbers(
+        column, log.options.decimal or likely_mark(source.table, column)[0] or "."
+    )
+    return np.asarray(values != values[first][source.owner])
+
+
+def free_name(name: str, taken: list[str]) -> str:
+    """A name that neither another covariate nor the tidy layout has."""
+    candidate, number = name, 1
+    while candidate in taken or key(candidate) in _TIDY:
+        candidate = f"{name}_{(number := number + 1)}"
+    return candidate
+
+
+def _text(column: Column) -> np.ndarray:
+    codes, labels = column.distinct
+    return np.array([label or None for label in labels], dtype=object)[codes]
+
+
+def _values(log: Log, table: Table, column: Column) -> np.ndarray:
+    """Numbers, if the source typed them so or every cell spells one, and otherwise text."""
+    if column.typed is not None and column.holds("biuf"):
+        return column.typed
+    if column.text is None or not (table.is_file or column.typed is not None):
+        return _text(column)
+    if set(map(str.lower, column.distinct[1])) <= {"true", "false"}:
+        return np.asarray(pc.equal(pc.ascii_lower(column.text), "true"))
+    missing = is_missing(column)
+    coded = pc.any(pc.match_substring_regex(column.text, r"^0\d|^\d{16,}$")).as_py()
+    if coded or missing.all() or not is_numeric(column.take(np.flatnonzero(~missing))):
+        return _text(column)
+    mark = log.options.decimal or likely_mark(table, column)[0] or table.usual_decimal
+    if mark is None:
+        log.findings.warn(
+            f"{quoted(column.name)} is kept as text, since its decimal mark is not clear."
+        )
+        return _text(column)
+    values = parse_numbers(column, mark)
+    if not np.isfinite(values[~missing]).all():
+        return _text(column)
+    whole = np.all((values == np.round(values)) & (np.abs(values) < 2**53))
+    return values.astype(np.int64) if whole else values

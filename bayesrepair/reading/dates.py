@@ -1,0 +1,266 @@
+"""Dates, as microseconds since 1970. A float holds those exactly, and NaN marks no date."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesrepair._spelling import option
+from bayesrepair.reading.findings import Findings
+from bayesrepair.reading.options import Options
+from bayesrepair.reading.table import Column, Table, quoted
+
+DAY = 86_400e6
+LENGTHS = {
+    "seconds": 1e6,
+    "minutes": 60e6,
+    "hours": DAY / 24,
+    "days": DAY,
+    "weeks": 7 * DAY,
+    "months": 365.25 * DAY / 12,
+    "years": 365.25 * DAY,
+}
+
+_CLOCK = r"(?:(?:T|,? +|:)(?P<clock>\d{1,2}:\d\d.*))?$"
+_YEAR_FIRST = r"^(?P<y>\d{4})[-/.年] ?(?P<m>\d\d?)[-/.月] ?(?P<d>\d\d?)日?" + _CLOCK
+_COMPACT = r"^(?P<y>(?:18|19|20)\d\d)(?P<m>\d\d)(?P<d>\d\d)" + _CLOCK
+_UNORDERED = r"^(?P<a>\d\d?)[-/.] ?(?P<b>\d\d?)[-/.] ?(?P<c>\d{4}|\d\d)" + _CLOCK
+_WEEKDAY, _MONTH = r"^(?:[A-Za-z]{3,9},? )?", r"(?P<m>[A-Za-z]{3,9})\.?"
+_NTH, _YEAR = r"(?P<d>\d\d?)(?:st|nd|rd|th|\.)?", r"(?P<y>\d{4}|\d\d)"
+_DAY_MONTH = f"{_WEEKDAY}{_NTH}[- /]?{_MONTH},?[- /]?{_YEAR}{_CLOCK}"
+_MONTH_DAY = f"{_WEEKDAY}{_MONTH}[- /]{_NTH}(?:, ?|[- /]){_YEAR}{_CLOCK}"
+_SPELLINGS = (_YEAR_FIRST, _COMPACT, _DAY_MONTH, _MONTH_DAY)
+_TIME_OF_DAY = (
+    r"^(?P<h>\d\d?):(?P<min>\d\d)(?::(?P<s>\d\d(?:\.\d+)?))? ?(?:(?P<half>[AaPp])\.?[Mm]\.?)? ?"
+    r"(?P<zone>(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?)$"
+)
+_ENGLISH = "january february march april may june july august september october november december"
+_MONTHS = {name[:n]: i for i, name in enumerate(_ENGLISH.split(), 1) for n in (3, 4, 9)}
+_SERIAL = r"^(?P<serial>[1-7]\d{4}(?:[.,]\d+)?)$"
+_SERIAL_ZERO = -25_569 * DAY  # a spreadsheet's day 0 is 30 December 1899
+
+
+def looks_dated(column: Column) -> bool:
+    """Whether most of the first cells are written as dates."""
+    if column.text is None:
+        return column.holds("M")
+    sample = column.sample()
+    patterns = (_YEAR_FIRST, _UNORDERED, _DAY_MONTH, _MONTH_DAY)
+    return 2 * sum(any(re.match(p, text) for p in patterns) for text in sample) > len(sample)
+
+
+def could_be_dated(column: Column) -> bool:
+    """Whether the cells are dates, or numbers that stand for dates, as 20240131 and 45322 do."""
+    if looks_dated(column):
+        return True
+    sample = column.sample()
+    return 2 * sum(bool(re.match(f"{_COMPACT}|{_SERIAL}", text)) for text in sample) > len(sample)
+
+
+def looks_like_time_of_day(column: Column) -> bool:
+    sample = column.sample()
+    return 2 * sum(bool(re.match(_TIME_OF_DAY, text)) for text in sample) > len(sample)
+
+
+def with_time_of_day(dates: Column, clock: Column) -> Column:
+    """One column from a date column and the time of day beside it."""
+    day, time = (pa.array(c.distinct[1], pa.string()).take(c.distinct[0]) for c in (dates, clock))
+    day = pc.replace_substring_regex(day, " 00:00:00$", "")
+    return Column.of_text(dates.name, pc.binary_join_element_wise(day, time, " "))
+
+
+def spelled(moment: float) -> str:
+    text = str(np.datetime64(round(moment / 1e6), "s").astype("datetime64[m]"))
+    return text.replace("T", " ").removesuffix(" 00:00")
+
+
+def _fields(text: pa.Array, pattern: str) -> tuple[np.ndarray, dict[str, pa.Array]]:
+    """Which texts match, and the named groups of those."""
+    found = pc.extract_regex(text, pattern)
+    matches = found.drop_null()
+    return np.flatnonzero(found.is_valid()), {f.name: matches.field(f.name) for f in found.type}
+
+
+def _figures(text: pa.Array) -> np.ndarray:
+    return np.array(pc.if_else(pc.equal(text, ""), "0", text).cast(pa.float64()))
+
+
+def _midnights(year: pa.Array, month: pa.Array, day: pa.Array) -> np.ndarray:
+    names = month.dictionary_encode()
+    numbers = [
+        int(name) if name.isdigit() else _MONTHS.get(name.lower(), 0)
+        for name in names.dictionary.to_pylist()
+    ]
+    y, m, d = _figures(year), np.array(numbers, int)[np.asarray(names.indices)], _figures(day)
+    latest = datetime.date.today().year + 1  # a two-digit year is the last such year up to this
+    y = np.where(np.asarray(pc.utf8_length(year)) <= 2, latest - (latest - y) % 100, y)
+    first = ((y - 1970) * 12 + m - 1).astype(np.int64).astype("datetime64[M]")
+    following = first + np.timedelta64(1, "M")
+    start, stop = (month.astype("datetime64[D]").astype(float) for month in (first, following))
+    valid = (y >= 1700) & (y <= 2200) & (m >= 1) & (m <= 12) & (d >= 1) & (d <= stop - start)
+    return np.where(valid, (start + d - 1) * DAY, np.nan)
+
+
+def _times_of_day(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """Microseconds after midnight, less the zone's offset, and whether a zone is named."""
+    after = np.where(np.asarray(pc.equal(text, "")), 0, np.nan)
+    zoned = np.zeros(len(text), bool)
+    rows, part = _fields(text, _TIME_OF_DAY)
+    hour, minute, second = (_figures(part[name]) for name in ("h", "min", "s"))
+    half = np.asarray(pc.utf8_lower(part["half"]))
+    valid = (hour <= np.where(half == "", 24, 12)) & (minute < 60) & (second < 61)
+    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
+    offset = _figures(part["zh"]) * 60 + _figures(part["zm"])
+    offset *= np.where(np.asarray(part["sign"]) == "-", -1, 1)
+    seconds = (hour * 60 + minute - offset) * 60 + second
+    after[rows] = np.where(valid & (np.abs(offset) <= 15 * 60), np.round(seconds * 1e6), np.nan)
+    zoned[rows] = np.asarray(part["zone"]) != ""
+    return after, zoned
+
+
+def _in_order(part: dict[str, pa.Array], order: str) -> np.ndarray:
+    year, month, day = (part["abc"[order.index(letter)]] for letter in "ymd")
+    return _midnights(year, month, day)
+
+
+def _labels(column: Column) -> pa.Array:
+    text = pc.utf8_normalize(pa.array(column.distinct[1], pa.string()), "NFKD")
+    return pc.replace_substring_regex(text, r"\s+", " ")
+
+
+@dataclass
+class Calendar:
+    """Reads the dates of one log, its register and its options, all in the same way."""
+
+    options: Options
+    findings: Findings
+    orders: dict[Table | None, str] = field(default_factory=dict)
+    zoned: list[str] = field(default_factory=list)  # names of columns that have such dates
+    local: list[str] = field(default_factory=list)
+
+    def _settle_order(self, table: Table, columns: list[Column]) -> str:
+        """Find the one order of day, month and year that fits every date of a table."""
+        readings: dict[str, list[np.ndarray]] = {"dmy": [], "mdy": [], "ymd": []}
+        cells: list[tuple[Column, np.ndarray]] = []
+        for column in columns:
+            if column.text is not None:
+                labels, part = _fields(_labels(column), _UNORDERED)
+                cells.append((column, labels))
+                for order, found in readings.items():
+                    found.append(_in_order(part, order))
+                # Year first, the year has two digits and does not lie ahead.
+                year = _figures(part["a"]) + 2000
+                unlikely = np.asarray(pc.utf8_length(part["a"])) < 2
+                readings["ymd"][-1][unlikely | (year > datetime.date.today().year)] = np.nan
+        dates = {order: np.concatenate(found) for order, found in readings.items()}
+        possible = np.any([~np.isnan(found) for found in dates.values()], axis=0)
+        fits = [order for order, found in dates.items() if not np.isnan(found[possible]).any()]
+
+        def example(chosen: np.ndarray) -> str:
+            every = [(column, label) for column, labels in cells for label in labels]
+            column, label = every[chosen.argmax()]
+            row = int(np.argmax(column.distinct[0] == label))
+            return f"row {table.rows[row]}: {quoted(column.cell(row))}"
+
+        choices = " or ".join(option("date_order", order) for order in fits or ("dmy", "mdy"))
+        if not fits:
+            self.findings.refuse(
+                f"{table.name}, {example(possible & np.isnan(dates['mdy']))} is not month first, "
+                f"and {example(possible & np.isnan(dates['dmy']))} is not day first. Write all "
+                f"dates alike, or give {choices}."
+            )
+        differ = possible & np.any([dates[order] != dates[fits[0]] for order in fits], axis=0)
+        if differ.any():
+            self.findings.refuse(
+                f"{table.name}, {example(differ)} can be read as more than one date, and no other "
+                f"date settles the order of day and month. Give {choices}."
+            )
+        self.orders[table] = fits[0]
+        words = {"dmy": "day", "mdy": "month", "ymd": "year"}
+        self.findings.note(f"{table.name}: dates have the {words[fits[0]]} first.")
+        return fits[0]
+
+    def parse(self, column: Column, table: Table | None = None) -> np.ndarray:
+        """A column of a table, or with no table a date that the user gave as an option."""
+        if column.typed is not None and column.holds("M"):
+            moments = column.typed.astype("datetime64[us]").astype(float)
+            moments[column.blank | (np.abs(moments) > 100_000 * DAY)] = np.nan
+            zoned = np.full(len(moments), column.zoned)
+        else:
+            moments, zoned = (each[column.distinct[0]] for each in self._parse_text(column, table))
+        known = ~np.isnan(moments)
+        if table is not None:
+            for names, rows in ((self.zoned, zoned), (self.local, ~zoned)):
+                if (known & rows).any():
+                    names.append(column.name)
+        if self.options.timezone and (local := known & ~zoned).any():
+            moments[local] = self._to_utc(moments[local])
+        return moments
+
+    def _parse_text(self, column: Column, table: Table | None) -> tuple[np.ndarray, np.ndarray]:
+        text = _labels(column)
+        moments, zoned = np.full(len(text), np.nan), np.zeros(len(text), bool)
+        order = self.options.date_order or self.orders.get(table)
+        for pattern in (*_SPELLINGS, _UNORDERED):
+            if not len(left := np.flatnonzero(np.isnan(moments))):
+                break
+            rows, part = _fields(text.take(left), pattern)
+            if pattern == _UNORDERED and len(rows) and table is not None and not order:
+                dated = [other for other in table.columns if other is column or looks_dated(other)]
+                order = self._settle_order(table, dated)
+            if pattern != _UNORDERED:
+                days = _midnights(part["y"], part["m"], part["d"])
+            elif order:
+                days = _in_order(part, order)
+            else:  # an option's date stands only if it can be read in one way
+                first, second = _in_order(part, "dmy"), _in_order(part, "mdy")
+                clash = np.abs(first - second) > 0
+                days = np.where(clash, np.nan, np.fmax(first, second))
+            after, zoned[left[rows]] = _times_of_day(part["clock"])
+            moments[left[rows]] = days + after
+        rows, part = _fields(text, _SERIAL)
+        if len(rows) and table is not None:
+            serial = _figures(pc.replace_substring(part["serial"], ",", "."))
+            moments[rows] = _SERIAL_ZERO + np.round(serial * 86_400) * 1e6
+            self.findings.note(
+                f"{table.name}: numbers in {quoted(column.name)} are read as spreadsheet dates, "
+                f"so that {serial[0]:g} is {spelled(moments[rows[0]])}."
+            )
+        return moments, zoned
+
+    def _to_utc(self, moments: np.ndarray) -> np.ndarray:
+        """The hour that a change of clocks repeats is taken as its first."""
+        local = pd.DatetimeIndex(moments.astype(np.int64).astype("datetime64[us]"))
+        aware = local.tz_localize(
+            self.options.timezone, ambiguous=np.ones(len(local), bool), nonexistent="shift_forward"
+        )
+        return np.asarray(aware.tz_convert(None), dtype="datetime64[us]").astype(float)
+
+    def is_midnight(self, moments: np.ndarray) -> np.ndarray:
+        """Whether each moment is the start of a day, as a date with no time of day is."""
+        if not self.options.timezone:
+            return moments == np.round(moments / DAY) * DAY
+        midnight = np.zeros(len(moments), bool)
+        known = np.isfinite(moments)
+        utc = pd.DatetimeIndex(moments[known].astype(np.int64).astype("datetime64[us]"), tz="UTC")
+        wall = utc.tz_convert(self.options.timezone).tz_localize(None)
+        midnight[known] = wall == wall.normalize()
+        return midnight
+
+    def note_zones(self) -> None:
+        if self.options.timezone:
+            self.findings.note(f"Dates that name no time zone are in {self.options.timezone}.")
+        elif self.zoned and self.local:
+            self.findings.warn(
+                f"Dates in {quoted(self.zoned[0])} name a time zone, and some in "
+                f"{quoted(self.local[0])} do not. Those are taken as UTC, which can move an age by "
+                f"hours. To name their zone, give {option('timezone')}."
+            )
+        elif self.zoned:
+            self.findings.note("Dates are converted to UTC.")

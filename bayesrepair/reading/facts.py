@@ -1,0 +1,164 @@
+"""A date or an age for each unit, such as its end: from an option, the log or the register."""
+
+from __future__ import annotations
+
+import datetime
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair._spelling import option
+from bayesrepair.reading.dates import could_be_dated, looks_dated
+from bayesrepair.reading.log import Log, Records
+from bayesrepair.reading.names import key, time_unit_of
+from bayesrepair.reading.numerals import is_missing, is_numeric, parse_numbers
+from bayesrepair.reading.options import LAST_FAILURE, LAST_ROW, NO_COLUMN, bare
+from bayesrepair.reading.sources import SEQUENCES
+from bayesrepair.reading.table import Column, cell_text, names_of, quoted
+
+_AGES = ("entry", "end")  # the other facts are always dates
+_IN_REGISTER = {"in_service": "register_start", "retired": "register_end"}
+_WORDS = {
+    "entry": "Observation starts at",
+    "end": "Observation ends at",
+    "in_service": "Age 0 is",
+    "retired": "Service ends on",
+    "since": "The log begins on",
+    "as_of": "The log is complete up to",
+}
+
+
+@dataclass
+class Fact:
+    values: np.ndarray  # for each unit, and NaN where there is none
+    dated: bool
+
+
+def find_fact(log: Log, name: str, search: bool = True) -> Fact | None:
+    """What the option of that name gives. With `search`, a column of a usual name will do."""
+    given = getattr(log.options, name)
+    if given is None:
+        return _search(log, name) if search else None
+    if isinstance(given, str):
+        for source in log.sources:
+            if (column := source.table.find(given)) is not None:
+                return _from_column(log, name, source, column)
+        if given == NO_COLUMN or (name == "end" and given in (LAST_FAILURE, LAST_ROW)):
+            return None
+    if isinstance(given, Mapping | pd.Series):
+        return _by_unit(log, name, dict(given.items()))
+    if isinstance(given, SEQUENCES) and getattr(given, "ndim", 1) == 1:
+        if len(given) != len(log.units):
+            raise BayesRepairError(
+                f"{bare(name)} has {len(given)} values for {len(log.units)} units. Give one value, "
+                "or one for each unit."
+            )
+        return _by_unit(log, name, dict(zip(log.units, given, strict=True)))
+    fact = _from_values(log, name, [given])
+    log.findings.note(f"{_WORDS[name]} {cell_text(given).removesuffix(' 00:00:00')}.")
+    return Fact(np.repeat(fact.values, len(log.units)), fact.dated)
+
+
+def _by_unit(log: Log, name: str, given: dict[Any, Any]) -> Fact:
+    names = [cell_text(unit) for unit in given]
+    positions = pd.Index(log.units).get_indexer(names)
+    if (positions < 0).any():
+        raise BayesRepairError(
+            f"{bare(name)} names the unit {quoted(names[positions.argmin()])}, which the log does "
+            f"not have. To add units that never failed, give {option('register')}."
+        )
+    fact = _from_values(log, name, list(given.values()))
+    values = np.full(len(log.units), np.nan)
+    values[positions] = fact.values
+    return Fact(values, fact.dated)
+
+
+def _from_values(log: Log, name: str, given: list[Any]) -> Fact:
+    column = Column.of_cells(name, given)
+    dated = name not in _AGES or looks_dated(column)
+    if dated:
+        values = log.calendar.parse(column)
+    else:
+        values = parse_numbers(column, log.options.decimal or ".")
+        if not log.options.decimal:  # 1,234 could be either of two numbers
+            values = np.where(["," in cell_text(value) for value in given], np.nan, values)
+    sorts = str | numbers.Real | datetime.date | np.datetime64
+    for value, parsed, blank in zip(given, values, column.blank, strict=True):
+        sound = isinstance(value, sorts) and np.isfinite(parsed) and (dated or parsed >= 0)
+        if not sound and not (blank and len(given) > 1):
+            choices = "a date such as 2024-06-30" if dated else "an age of 0 or more"
+            if name == "end":
+                choices += f", {LAST_FAILURE}, {LAST_ROW}"
+            raise BayesRepairError(
+                f"{bare(name)} must be {choices} or a column's name, not {value!r}. The columns "
+                f"are {names_of((c for s in log.sources for c in s.table.columns), 20)}."
+            )
+    return Fact(values, dated)
+
+
+def _search(log: Log, name: str) -> Fact | None:
+    for source in log.sources:
+        roles = [name, "start"] if name == "entry" else [name]
+        if source is log.register and name in _IN_REGISTER:
+            roles.append(_IN_REGISTER[name])
+        found = source.table.named(*roles)
+        if name in _AGES:
+            found = [column for column in found if is_numeric(column)]
+        else:
+            found = [column for column in found if could_be_dated(column) or column.blank.all()]
+        found = [column for column in found if key(column.name) == key(name)] or found
+        if len(found) > 1:
+            log.findings.refuse(
+                f"{source.table.name}: any of {names_of(found)} could be {bare(name)}. Choose, as "
+                f"in {option(name, found[0].name)}."
+            )
+        if found:
+            return _from_column(log, name, source, found[0])
+    return None
+
+
+def _from_column(log: Log, name: str, source: Records, column: Column) -> Fact:
+    table, title = source.table, quoted(column.name)
+    table.claim(column)
+    dated = name not in _AGES or looks_dated(column)
+    if dated:
+        values = log.calendar.parse(column, table)
+    elif column.typed is not None and column.holds("m"):
+        values = column.typed / np.timedelta64(1, "us") / log.length
+    else:
+        values = log.numbers(column, table)
+        if (own := time_unit_of(column.name)) and log.time_unit not in (None, own):
+            log.findings.ask(
+                f"{table.name}: {title} is in {own}, and the log's ages are in {log.time_unit}. "
+                "Convert one of the two."
+            )
+    bad = ~np.isfinite(values) | ((values < 0) & (not dated))
+    unreadable = bad & ~is_missing(column) & table.live
+    what = "a date" if dated else "an age of 0 or more"
+    log.findings.reject(
+        table,
+        unreadable,
+        f"no readable {title}",
+        lambda row: f"{quoted(column.cell(row))} in {title} is not {what}. Correct it.",
+    )
+    first, differs = source.first_rows(Column(column.name, typed=np.where(bad, np.nan, values)))
+    log.findings.reject(
+        table,
+        differs,
+        f"its unit has more than one {title}",
+        lambda row: (
+            f"{log.name(source.owner[row])} has {column.cell(row)} in {title}, and another value "
+            f"in row {table.rows[first[source.owner[row]]]}. Give it one, or give "
+            f"{option(name, NO_COLUMN)} if the column means something else."
+        ),
+    )
+    log.drop_units(source.tally(unreadable | differs) > 0, f"its unit has a bad {title}")
+    log.findings.note(f"{_WORDS[name]} the {'date' if dated else 'age'} in {title}.")
+    return Fact(
+        np.where(first >= 0, values[first], np.nan) if len(values) else first * np.nan, dated
+    )

@@ -1,0 +1,100 @@
+"""What a reading has to tell its user: notes, questions, bad rows and rows set aside."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair._notes import Note, Severity
+from bayesrepair._spelling import option
+from bayesrepair._wording import counted, listed, plural
+from bayesrepair.fleet.fleet import WARNING
+from bayesrepair.reading.table import Table
+
+_SHOWN = 5  # examples of each broken rule
+
+
+@dataclass
+class Findings:
+    skip_bad_rows: bool = False
+    notes: list[Note] = field(default_factory=list)
+    questions: list[str] = field(default_factory=list)  # only an option can answer these
+    problems: list[str] = field(default_factory=list)
+    aside: list[tuple[str, np.ndarray, str]] = field(default_factory=list)
+
+    def note(self, text: str, severity: Severity = Severity.REMARK) -> None:
+        if text not in self.notes:
+            self.notes.append(Note(text, "reading", severity))
+
+    def warn(self, text: str) -> None:
+        self.note(WARNING + text, Severity.CAUTION)
+
+    def ask(self, text: str) -> None:
+        """Refuse in the end, but read on, so that the user hears of everything at once."""
+        if text not in self.questions:
+            self.questions.append(text)
+
+    def set_aside(self, table: Table, rows: np.ndarray, reason: str) -> None:
+        """Leave out the rows of this mask. Each row is listed once, for its first reason."""
+        if (rows := rows & table.live).any():
+            self.aside.append((table.name, table.rows[rows], reason))
+            table.live &= ~rows
+
+    def reject(
+        self, table: Table, rows: np.ndarray, reason: str, explain: Callable[[int], str]
+    ) -> None:
+        """Mark the rows of this mask as bad. `explain` gives one row's fault and its remedy."""
+        bad = np.flatnonzero(rows & table.live)
+        self.problems += [f"{table.name}, row {table.rows[i]}: {explain(i)}" for i in bad[:_SHOWN]]
+        if len(rest := bad[_SHOWN:]):
+            numbers = listed(table.rows[rest], 10)
+            self.problems.append(
+                f"{table.name}: {counted(len(rest), 'more row')} like that ({reason}): {numbers}."
+            )
+        self.set_aside(table, rows, reason)
+
+    def settle(self) -> None:
+        """Raise, if anything found so far stands in the way."""
+        if self.questions or (self.problems and not self.skip_bad_rows):
+            self.refuse()
+
+    def refuse(self, question: str | None = None) -> NoReturn:
+        lines = self.questions + ([question] if question else []) + self.problems
+        if len(lines) == len(self.problems) and not self.skip_bad_rows:
+            lines.append(
+                f"To read the rest and list bad rows, use {option('skip_bad_rows', True)}."
+            )
+        raise BayesRepairError("\n".join(lines))
+
+    def set_aside_frame(self) -> pd.DataFrame | None:
+        parts = [
+            pd.DataFrame({"source": source, "row": rows, "reason": reason})
+            for source, rows, reason in self.aside
+        ]
+        return pd.concat(parts).sort_values(["source", "row"], ignore_index=True) if parts else None
+
+    def account_for(self, table: Table) -> None:
+        """Note how many rows were used, and why the others were not."""
+        reasons: dict[str, list[np.ndarray]] = {}
+        for source, rows, reason in self.aside:
+            if source == table.name:
+                reasons.setdefault(reason, []).append(rows)
+        if not reasons:
+            return
+        used, unused = table.live.sum(), sum(len(r) for parts in reasons.values() for r in parts)
+        self.note(
+            f"{table.name}: of {counted(used + unused, 'row')}, {used:,} used and {unused:,} set "
+            "aside."
+        )
+        for reason, parts in reasons.items():
+            rows = np.sort(np.concatenate(parts))
+            self.note(f"{table.name}: {len(rows):,} set aside, {reason}: {row_list(rows)}.")
+
+
+def row_list(rows: np.ndarray) -> str:
+    return f"{plural(len(rows), 'row')} {listed(rows, 5)}"

@@ -1,0 +1,155 @@
+"""A log on its way from a table to a Fleet: a unit, a time and a meaning for each row."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import reduce
+
+import numpy as np
+
+from bayesrepair.fleet.records import is_in_order
+from bayesrepair.reading.dates import Calendar, spelled
+from bayesrepair.reading.findings import Findings
+from bayesrepair.reading.numerals import decimal_mark, from_hours_and_minutes, parse_numbers
+from bayesrepair.reading.options import Options
+from bayesrepair.reading.table import Column, Table, first_of, quoted
+
+
+@dataclass(eq=False)
+class Records:
+    """A table whose rows each belong to a unit: the log, or the register."""
+
+    table: Table
+    owner: np.ndarray
+    size: int  # the number of units
+    keys: list[Column]  # the columns that name the unit
+
+    def first_rows(self, column: Column) -> tuple[np.ndarray, np.ndarray]:
+        return column.first_rows(self.owner, self.size, self.table.live)
+
+    def varies(self, column: Column) -> bool:
+        """Whether the column has more than one value within some unit."""
+        return bool(self.first_rows(column)[1].any())
+
+    def tally(self, rows: np.ndarray) -> np.ndarray:
+        """How many of these rows each unit has."""
+        return np.bincount(self.owner[rows], minlength=self.size)
+
+    def greatest(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Each unit's greatest value in these rows, or NaN."""
+        found = np.full(self.size, np.nan)
+        np.fmax.at(found, self.owner[rows], values[rows])
+        return found
+
+
+@dataclass(eq=False)
+class Log:
+    records: Records
+    register: Records | None
+    units: np.ndarray
+    options: Options
+    findings: Findings
+
+    time: np.ndarray = field(init=False)  # of each row: as written at first, and in the end an age
+    kind: np.ndarray = field(init=False)  # of each row: FAILURE, END and so on
+    coded: bool = field(default=False, init=False)  # whether a column says so
+    kept: np.ndarray = field(init=False)  # units not set aside
+    calendar: Calendar = field(init=False)
+    dated: bool = False
+    has_clock: bool = False  # whether the log's dates have times of day
+    origin: np.ndarray | None = None  # each unit's in-service date
+    length: float = np.nan  # of the time unit, in the calendar's microseconds
+    time_unit: str | None = None
+
+    def __post_init__(self) -> None:
+        self.kept = np.ones(len(self.units), dtype=bool)
+        self.calendar = Calendar(self.options, self.findings)
+
+    @property
+    def table(self) -> Table:
+        return self.records.table
+
+    @property
+    def owner(self) -> np.ndarray:
+        return self.records.owner
+
+    @property
+    def sources(self) -> list[Records]:
+        return [self.records] if self.register is None else [self.register, self.records]
+
+    def rows(self, *kinds: int) -> np.ndarray:
+        """The mask of rows of these kinds that are not set aside."""
+        return self.table.live & reduce(np.logical_or, (self.kind == kind for kind in kinds))
+
+    def numbers(self, column: Column, table: Table | None = None) -> np.ndarray:
+        if self.time_unit == "hours":
+            column = from_hours_and_minutes(column)
+        mark = decimal_mark(table or self.table, column, self.options.decimal, self.findings)
+        return parse_numbers(column, mark)
+
+    def name(self, unit: int) -> str:
+        text = self.units[unit]
+        return f"unit {text if text.isprintable() and len(text) <= 60 else quoted(text)}"
+
+    def who(self, row: int) -> str:
+        return self.name(self.owner[row])
+
+    def when(self, unit: int, age: float) -> str:
+        """An age as the log would write it."""
+        if self.dated and self.origin is not None and abs(age) < 1e17 / self.length:
+            return spelled(self.origin[unit] + age * self.length)
+        return f"{age:.15g}"
+
+    def reject(self, rows: np.ndarray, reason: str, explain: Callable[[int], str]) -> None:
+        self.findings.reject(self.table, rows, reason, explain)
+
+    def reject_units(self, units: np.ndarray, reason: str, explain: Callable[[int], str]) -> None:
+        """Mark whole units as bad, at their first rows. `explain` is given a unit."""
+        if not (units := units & self.kept).any():
+            return
+        source = self.sources[0]
+        first = first_of(source.owner, source.size, source.table.live)[units]
+        rows = np.zeros(len(source.table), dtype=bool)
+        rows[first[first >= 0]] = True
+        self.findings.reject(source.table, rows, reason, lambda row: explain(source.owner[row]))
+        self.drop_units(units, reason)
+
+    def drop_units(self, units: np.ndarray, reason: str) -> None:
+        if units.any():
+            self.kept &= ~units
+            for source in self.sources:
+                self.findings.set_aside(source.table, units[source.owner], reason)
+
+    def drop_damaged(self, rows: np.ndarray) -> None:
+        """Set aside the units that have lost one of these rows, and make no sense without it."""
+        lost = self.records.tally(rows & ~self.table.live) > 0
+        self.drop_units(lost, "its unit cannot be read without a row that is bad")
+
+    def in_order(self, rows: np.ndarray, by: np.ndarray | None = None) -> np.ndarray:
+        """The positions of these rows, by unit and then by `by`. Ties keep the file's order."""
+        chosen = np.flatnonzero(rows)
+        owner, values = self.owner[chosen], np.zeros(len(chosen)) if by is None else by[chosen]
+        if is_in_order(owner, values):
+            return chosen
+        return chosen[_sorting(owner, values)]
+
+
+def _sorting(owner: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """What `np.lexsort((values, owner))` gives, about ten times sooner.
+
+    One integer holds the owner, the value's leading bits and the position, and is sorted as it is.
+    Only rows whose leading bits agree need the slow sort.
+    """
+    low, span = values.min(), np.ptp(values)
+    if not np.isfinite(span):
+        return np.lexsort((values, owner))
+    tail = len(owner).bit_length()
+    bits = min(62 - tail - int(owner.max()).bit_length(), 50)
+    coarse = ((values - low) / (span or 1) * (2**bits - 1)).astype(np.int64)
+    keys = np.sort((owner << bits | coarse) << tail | np.arange(len(owner)))
+    order, keys = keys & (2**tail - 1), keys >> tail
+    alike = keys[1:] == keys[:-1]
+    close = np.flatnonzero(np.append(alike, False) | np.append(False, alike))
+    order[close] = order[close][np.lexsort((values[order[close]], keys[close]))]
+    return order

@@ -1,0 +1,38 @@
+"""A unit for each cycle between preventive renewals."""
+
+import numpy as np
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair.fleet.records import Records, owners_of
+from bayesrepair.reading.covariates import free_name
+
+
+def split_at_renewals(records: Records) -> Records:
+    """Cycle 2 of unit A is the unit "A-2". A cycle with no length and no failure is left out."""
+    renewed = records.renewal_owners
+    offsets = records.renewal_offsets + np.arange(records.n_units + 1)
+    parent = owners_of(offsets)
+    closed = np.arange(len(renewed)) + renewed  # the cycle that each renewal closes
+    start, stop = np.zeros(len(parent)), records.end[parent]
+    start[closed + 1] = stop[closed] = records.renewals
+    entry = np.maximum(records.entry[parent], start)
+
+    # Complex numbers sort by unit and then by age. A failure at a renewal's age comes before it.
+    earlier = np.searchsorted(renewed + 1j * records.renewals, records.owners + 1j * records.ages)
+    cycle = earlier + records.owners
+    kept = (stop > entry) | (np.bincount(cycle, minlength=len(parent)) > 0)
+    if not kept.any():
+        raise BayesRepairError("No renewal cycle has any length. Check the ends of observation.")
+    number = np.arange(len(parent)) - offsets[parent] + 1
+    covariates = records.covariates.iloc[parent[kept]].copy()
+    for name, values in (("parent_unit", records.units[parent]), ("cycle", number)):
+        covariates[free_name(name, list(covariates))] = values[kept]
+    return Records.build(
+        (records.units[parent] + "-" + number.astype(str).astype(object))[kept],
+        (stop - start)[kept],
+        (np.cumsum(kept) - 1)[cycle],
+        records.ages - start[cycle],
+        entry=(entry - start)[kept],
+        repairs=records.repairs,
+        covariates=covariates,
+    )

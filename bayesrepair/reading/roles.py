@@ -1,0 +1,217 @@
+"""Which column holds what: as the user says, or by its name and its cells."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from bayesrepair._spelling import option
+from bayesrepair.fleet.records import REPAIR_TYPES
+from bayesrepair.reading.dates import (
+    could_be_dated,
+    looks_dated,
+    looks_like_time_of_day,
+    with_time_of_day,
+)
+from bayesrepair.reading.log import Log
+from bayesrepair.reading.names import EVENT_WORDS, FLAGS, NO_FAILURE, code_of, is_named, key
+from bayesrepair.reading.numerals import is_numeric
+from bayesrepair.reading.options import FAILURE, NO_COLUMN
+from bayesrepair.reading.table import Column, Table, names_of, quoted
+
+# Layouts whose names settle the main columns, whatever else the table holds.
+_STANDARDS = (
+    {"unit": "unit", "time": "time", "event": "event"},
+    {"unit": "id", "time": "time", "event": "status"},
+    {"unit": "i", "time": "x", "event": "c", "count": "n"},
+    {"unit": "i", "time": "x", "event": "c"},
+    {"unit": "i", "time": "x", "count": "n"},
+    {"unit": "i", "time": "x"},
+    {"time": "x", "event": "c", "count": "n"},
+    {"time": "x", "event": "c"},
+)
+
+
+@dataclass
+class Roles:
+    time: Column
+    start: Column | None
+    event: Column | None
+    count: Column | None
+    repair_type: Column | None
+    standard: bool  # named as R, SurPyval or the tidy layout name them
+    tidy: bool
+
+    def __str__(self) -> str:
+        roles = [
+            (name, column) for name, column in vars(self).items() if isinstance(column, Column)
+        ]
+        return ", ".join(f"{name.replace('_', ' ')} in {quoted(c.name)}" for name, c in roles)
+
+
+def standard_columns(table: Table) -> dict[str, Column]:
+    present = {key(column.name) for column in table.columns}
+    for names in _STANDARDS:
+        if present.issuperset(names.values()):
+            return {role: table.require(name) for role, name in names.items()}
+    return {}
+
+
+def find_roles(log: Log) -> Roles:
+    table, options = log.table, log.options
+    chosen: dict[str, Column | None] = {}
+    for role in ("time", "start", "event", "count", "repair_type"):
+        if (name := getattr(options, role)) is not None:
+            absent = name == NO_COLUMN and role != "time" and table.find(name) is None
+            chosen[role] = None if absent else table.claim(table.require(name))
+    reserved = [found for name in options.named_columns if (found := table.find(name))]
+    reserved = [column for column in reserved if column not in table.used]
+    table.used += reserved  # while we search, so that none is taken for something else
+
+    standard = standard_columns(table)
+    tidy = key(standard["event"].name) == "event" if "event" in standard else False
+    if "start" not in chosen and (not tidy or any(map(log.records.varies, table.named("start")))):
+        chosen |= _interval(log, chosen.get("time"))
+    for role in ("time", "event", "count"):
+        if role not in chosen and standard.get(role) in table.unused:
+            chosen[role] = table.claim(standard[role])
+    for role, find in _FINDERS.items():
+        if role not in chosen:
+            chosen[role] = (found := find(log)) and table.claim(found)
+    table.used = [column for column in table.used if column not in reserved]
+
+    time = chosen["time"]
+    assert time is not None
+    log.dated = looks_dated(time) or is_named(time.name, "date")
+    return Roles(
+        _with_clock(log, time) if log.dated else time,
+        chosen.get("start"),
+        chosen["event"],
+        chosen["count"],
+        chosen["repair_type"],
+        standard=time is standard.get("time"),
+        tidy=tidy and time is standard["time"],
+    )
+
+
+def _only(log: Log, found: list[Column], role: str, what: str) -> Column | None:
+    if len(found) > 1:
+        log.findings.refuse(
+            f"{log.table.name}: any of {names_of(found)} could hold {what}. Choose, as in "
+            f"{option(role, found[0].name)}."
+        )
+    return found[0] if found else None
+
+
+def _varying(log: Log, found: list[Column]) -> list[Column]:
+    """Of several candidates, those that change within a unit, as a covariate does not."""
+    return found if len(found) < 2 else list(filter(log.records.varies, found)) or found
+
+
+def _interval(log: Log, time: Column | None) -> dict[str, Column | None]:
+    """The two columns of start/stop rows. A unit's own start and end are not those."""
+    table = log.table
+    # Without 0/1 codes beside them, a start date and an end date are those of a job.
+    coded = any(set(map(code_of, column.sample())) == {"0", "1"} for column in table.named("event"))
+
+    def timed(*roles: str) -> list[Column]:
+        return [c for c in table.named(*roles) if is_numeric(c) or (coded and looks_dated(c))]
+
+    starts = timed("start")
+    if not starts:
+        return {}
+    stops = [time] if time else timed("stop")
+    ages = [] if time else timed("age", "gap")
+    if not any(map(log.records.varies, starts if time else starts + stops)):
+        other_clock = any(map(log.records.varies, ages)) or (ages and not table.named("event"))
+        if time or other_clock or not stops:
+            return {}
+    start = _only(log, _varying(log, starts), "start", "each row's start")
+    stop = _only(log, _varying(log, stops or ages), "time", "each row's stop")
+    if start is None or stop is None:
+        return {}
+    return {"start": table.claim(start), "time": table.claim(stop)}
+
+
+def _time(log: Log) -> Column:
+    table, options = log.table, log.options
+    gaps, dates = table.named("gap"), _dates(log)
+    ages = [column for column in table.named("age") if column not in dates]
+    if dates:
+        ages = [column for column in ages if not looks_like_time_of_day(column)]
+    elif not ages and not gaps:
+        dates = table.named("date") or _other_dates(table)
+    if options.in_service is not None or options.as_of is not None:
+        # Beside the dates of events, a column of hours is more often the job's than the unit's.
+        dates = dates or list(filter(log.records.varies, _other_dates(table)))
+        ages, gaps = ([], []) if dates else (ages, gaps)
+    found = _varying(log, ages + gaps + dates)
+    if set(found) & set(gaps) and set(found) - set(gaps):
+        found = [column for column in found if (column in gaps) == bool(options.gaps)]
+    if not found and len(table.columns) == 1:
+        found = table.unused
+    if (time := _only(log, found, "time", "the age or date of each event")) is None:
+        log.findings.refuse(
+            f"{table.name} has no column with a usual name for the time of each event, such as "
+            f"time, age, hours or date. Its columns are {table.header}. Name it with "
+            f"{option('time')}."
+        )
+    return time
+
+
+def _dates(log: Log) -> list[Column]:
+    named = filter(could_be_dated, log.table.named("date"))
+    return [*filter(looks_dated, log.table.named("age")), *named]
+
+
+def _other_dates(table: Table) -> list[Column]:
+    facts = table.named("in_service", "retired", "as_of")
+    return [column for column in table.unused if column not in facts and looks_dated(column)]
+
+
+def _with_clock(log: Log, dates: Column) -> Column:
+    clocks = [column for column in log.table.named("age") if looks_like_time_of_day(column)]
+    if len(clocks) != 1 or any(":" in text.removesuffix(" 00:00:00") for text in dates.sample()):
+        return dates
+    log.findings.note(f"{quoted(clocks[0].name)} is the time of day.")
+    return with_time_of_day(dates, log.table.claim(clocks[0]))
+
+
+def _event(log: Log) -> Column | None:
+    table = log.table
+    given = {code_of(code) for code in log.options.codes}
+
+    def codes(column: Column) -> set[str]:
+        return set(map(code_of, column.sample(2000)))
+
+    def in_words(column: Column) -> bool:
+        meanings = [EVENT_WORDS.get(code) for code in codes(column) - {"s"} - NO_FAILURE]
+        return FAILURE in meanings and None not in meanings and log.records.varies(column)
+
+    named = [c for c in table.named("event") if not looks_dated(c) and not c.blank.all()]
+    found = [c for c in named if codes(c) & given]
+    found = found or [c for c in named if codes(c) & EVENT_WORDS.keys() or codes(c) <= FLAGS]
+    found = found or [c for c in table.unused if c.text is not None and in_words(c)]
+    # Codes that we do not know must be asked about, unless they only describe the unit.
+    found = found or [c for c in named if key(c.name) == "event" or log.records.varies(c)]
+    return _only(log, _varying(log, found), "event", "the kind of each event")
+
+
+def _count(log: Log) -> Column | None:
+    found = [c for c in log.table.named("count") if is_numeric(c) and not c.blank.all()]
+    return _only(log, _varying(log, found), "count", "the number of failures in each row")
+
+
+def _repair_type(log: Log) -> Column | None:
+    for column in log.table.named("repair_type"):
+        words = set(map(key, column.distinct[1])) - {""}
+        if not words or words.intersection(REPAIR_TYPES):
+            return column
+        if key(column.name) == "repair":
+            log.findings.warn(
+                f"{quoted(column.name)} holds none of minimal, harmful and perfect, so the types "
+                "of repair count as unrecorded."
+            )
+    return None
+
+
+_FINDERS = {"time": _time, "event": _event, "count": _count, "repair_type": _repair_type}

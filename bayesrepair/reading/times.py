@@ -1,0 +1,195 @@
+"""The time of each row: as an age, a date, a gap since the last event, or a start and a stop."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair._spelling import option
+from bayesrepair.reading.dates import LENGTHS, looks_dated
+from bayesrepair.reading.log import Log
+from bayesrepair.reading.names import TIME_UNITS, is_named, key, says_ages, time_unit_of
+from bayesrepair.reading.options import END, FAILURE, IGNORE, LISTING, RENEWAL, START, bare
+from bayesrepair.reading.roles import Roles
+from bayesrepair.reading.table import Column, first_of, quoted
+
+_CONVINCING = math.log(100)  # odds against gaps falling by chance into the order that ages have
+
+
+def settle_time_unit(log: Log, column: Column) -> None:
+    given, named = log.options.time_unit or None, time_unit_of(column.name)
+    standard = TIME_UNITS.get((given or "").lower(), given)
+    if log.dated or column.holds("m"):
+        log.time_unit = standard or "days"
+        if log.time_unit not in LENGTHS:
+            raise BayesRepairError(
+                f"With dates, {bare('time_unit')} must be one of {', '.join(LENGTHS)}, not "
+                f"{given!r}."
+            )
+    else:
+        log.time_unit = given or named
+        if named and standard and standard != named:
+            log.findings.warn(
+                f"The name {quoted(column.name)} says {named}. Its ages are called {given}, and "
+                "are not converted."
+            )
+    log.length = LENGTHS.get(standard or log.time_unit or "", np.nan)
+
+
+def values_of(log: Log, column: Column) -> np.ndarray:
+    """A column of the log, as dates or as numbers. NaN marks a cell that is neither."""
+    if log.dated:
+        return log.calendar.parse(column, log.table)
+    if column.typed is not None and column.holds("m"):
+        return column.typed / np.timedelta64(1, "us") / log.length
+    values = log.numbers(column)
+    values = values + 0.0  # a copy, with -0 turned into 0
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def without_suffix(column: Column) -> Column:
+    """Times such as "120 h" as plain numbers, with their one unit moved to the column's name."""
+    found = [re.fullmatch(r"[\d.,\s]+([A-Za-z]+)", text) for text in column.sample(5)]
+    if column.text is None or not found or found[0] is None:
+        return column
+    if (unit := TIME_UNITS.get(found[0][1].lower())) is None:
+        return column
+    words = "|".join(word for word in TIME_UNITS if TIME_UNITS[word] == unit)
+    text = pc.replace_substring_regex(column.text, rf"(?i)(\d)[\s\pZ]*({words})$", r"\1")
+    return Column(f"{column.name} ({unit})", text, column.typed)
+
+
+def without_plus_signs(column: Column) -> tuple[Column, np.ndarray]:
+    """The column less the sign in "1200+", which marks an end, and the rows that had it."""
+    if column.text is None or column.plain_numbers is not None or looks_dated(column):
+        return column, np.zeros(len(column.blank), dtype=bool)
+    marked = np.asarray(pc.ends_with(column.text, "+"))
+    bare_times = Column(column.name, pc.utf8_rtrim(column.text, "+ "), column.typed)
+    return (bare_times if marked.any() else column), marked
+
+
+def reject_bad_times(log: Log, column: Column, values: np.ndarray, needed: np.ndarray) -> None:
+    what = "a date, such as 2024-01-31" if log.dated else "a number"
+    log.reject(
+        needed & np.isnan(values),
+        "no readable time",
+        lambda row: (
+            f"{log.who(row)} has {quoted(cell) if (cell := column.cell(row)) else 'nothing'} in "
+            f"{quoted(column.name)}. Write {what}."
+        ),
+    )
+    if not log.dated:
+        log.reject(
+            needed & (values < 0),
+            "a negative time",
+            lambda row: (
+                f"{log.who(row)} has the negative time {values[row]:g} in {quoted(column.name)}. "
+                "Count from 0, when the unit entered service."
+            ),
+        )
+
+
+def holds_gaps(log: Log, roles: Roles) -> bool | None:
+    """Whether times are gaps, as far as the options and the column's name say."""
+    if log.dated or roles.start is not None:
+        if log.options.gaps:
+            raise BayesRepairError(
+                f"{log.table.name} has {'dates' if log.dated else 'start/stop rows'}, which cannot "
+                f"be gaps. Leave out {option('gaps', True)}."
+            )
+        return False
+    if log.options.gaps is not None:
+        return log.options.gaps
+    if is_named(roles.time.name, "gap"):
+        return True
+    surpyval = roles.standard and key(roles.time.name) == "x"
+    return False if surpyval or says_ages(roles.time.name) else None
+
+
+def add_up_gaps(log: Log) -> None:
+    if log.findings.problems:  # rows so bad that we cannot tell whose gaps they are
+        log.findings.ask("With gaps, a row that is left out moves all later ages. Correct these:")
+    sums = pd.Series(log.time).groupby(log.owner).cumsum().to_numpy()
+    # Twelve figures, so that gaps of 0.1 and 0.2 do not come after an end at 0.3.
+    largest = np.nanmax(np.abs(sums), initial=0)
+    if 1e-100 < largest < 1e12:
+        sums = np.round(sums, 12 - math.ceil(math.log10(largest)))
+    log.time = np.where(log.time < 0, log.time, sums)
+    log.findings.note("Times are gaps between events, and are added up in the order of the rows.")
+
+
+def confirm_ages(log: Log, roles: Roles, end: np.ndarray) -> None:
+    """Ask about a column that could be ages or gaps. `end` is what is known apart from end rows."""
+    if roles.tidy and log.rows(END).any():
+        return
+    rows = log.rows(FAILURE, RENEWAL, END, START)
+    order = log.in_order(rows)
+    same = np.diff(log.owner[order]) == 0
+    steps = np.diff(log.time[order])[same]
+    sizes = log.records.tally(rows & (log.time > 0))
+    if sizes.max(initial=0) < 2:
+        return  # both readings give the same ages
+    in_order = (steps >= 0).all() or (steps <= 0).all()
+    if (ends := log.rows(END)).any():
+        if ends[order[:-1]][same].any():
+            return  # as a gap, the end would be its unit's last row
+        final = log.records.greatest(log.time, ends) >= log.records.greatest(log.time, rows)
+        ended = (log.records.tally(ends) > 0) & (sizes > 1)
+        evidence = np.log(sizes[ended & final]).sum()
+        mostly_final = 2 * final[ended].sum() >= ended.sum()
+        if in_order or (mostly_final and (roles.standard or evidence > _CONVINCING)):
+            return
+    else:
+        evidence = sum(map(math.lgamma, sizes[sizes > 1][:100] + 1))
+        totals = np.bincount(log.owner[rows], log.time[rows], len(sizes))
+        too_long = (totals > end * (1 + 1e-9))[sizes > 1]
+        if (in_order and evidence > _CONVINCING) or too_long.mean() > 0.5:
+            why = "are in order" if in_order else "would add up to more than the end"
+            log.findings.note(f"Times are ages, not gaps, since each unit's times {why}.")
+            return
+    log.findings.ask(
+        f"{log.table.name}: the times in {quoted(roles.time.name)} could be ages, or gaps between "
+        f"events. Give {option('gaps', False)} for ages, or {option('gaps', True)} for gaps."
+    )
+
+
+def join_intervals(log: Log, column: Column) -> tuple[np.ndarray, np.ndarray]:
+    """Each unit's first start and last stop. Its rows must follow on from each other."""
+    start, stop = values_of(log, column), log.time
+    needed = log.kind != LISTING
+    reject_bad_times(log, column, start, needed)
+    log.reject(
+        start > stop,
+        "stops before it starts",
+        lambda row: f"{log.who(row)} stops before it starts. Correct one of the two times.",
+    )
+    log.drop_damaged(needed)
+    rows = log.table.live & needed
+    order = np.flatnonzero(rows)
+    order = order[np.lexsort((stop[order], start[order], log.owner[order]))]
+    before = np.full(len(rows), -1)
+    follows = np.diff(log.owner[order]) == 0
+    before[order[1:][follows]] = order[:-1][follows]
+
+    def explain(row: int) -> str:
+        fault = "overlaps" if start[row] < stop[before[row]] else "leaves a hole after"
+        return (
+            f"{log.who(row)} starts at {column.cell(row)}, which {fault} row "
+            f"{log.table.rows[before[row]]}. Each row must start where the one before it stops."
+        )
+
+    apart = (before >= 0) & ~np.isclose(start, stop[before], rtol=1e-13, atol=0)
+    log.reject(apart, "does not start where the row before it stops", explain)
+    log.drop_damaged(needed)
+    log.kind[log.kind == IGNORE] = END
+    log.kind[np.isin(log.kind, (END, START))] = LISTING  # rows that only say the unit was watched
+    log.findings.note("Each row is an interval, with any event at its stop.")
+    rows &= log.table.live
+    first = first_of(log.owner, len(log.units), rows & (before < 0))
+    return np.where(first >= 0, start[first], np.nan), log.records.greatest(stop, rows)

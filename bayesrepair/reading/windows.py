@@ -1,0 +1,309 @@
+"""When each unit was watched. The end of observation is never assumed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair._spelling import option
+from bayesrepair._wording import counted
+from bayesrepair.reading.dates import DAY, LENGTHS, spelled
+from bayesrepair.reading.facts import Fact, find_fact
+from bayesrepair.reading.findings import row_list
+from bayesrepair.reading.log import Log
+from bayesrepair.reading.names import GONE, key
+from bayesrepair.reading.options import (
+    END,
+    FAILURE,
+    LAST_FAILURE,
+    LAST_ROW,
+    RENEWAL,
+    START,
+    bare,
+)
+from bayesrepair.reading.table import first_of, quoted
+
+_SUSPICIOUS = 20  # failures that the log's own rate would have put before its first row
+
+
+@dataclass
+class Window:
+    """Ages for each unit, and NaN where none is known yet."""
+
+    entry: np.ndarray
+    end: np.ndarray
+
+    @classmethod
+    def unknown(cls, log: Log) -> Window:
+        return cls(np.full(len(log.units), np.nan), np.full(len(log.units), np.nan))
+
+
+def start_clocks(log: Log, window: Window) -> None:
+    """Find each unit's in-service date, if any is needed, and turn dates into ages."""
+    options = log.options
+    if not log.dated and all(x is None for x in (options.as_of, options.since, options.retired)):
+        if options.in_service is not None:
+            raise BayesRepairError(
+                f"{log.table.name} has ages, so {bare('in_service')} serves only to find each "
+                f"unit's end from {option('as_of')}. Give that too, or leave it out."
+            )
+        return
+    fact = find_fact(log, "in_service")
+    origin = np.full(len(log.units), np.nan) if fact is None else fact.values
+    if log.dated:
+        started = np.fmin(window.entry, -log.records.greatest(-log.time, log.rows(START)))
+        if (np.isnan(origin) & ~np.isnan(started)).any():
+            log.findings.note("Age 0 is the date on which a unit's rows start.")
+        origin = _or(origin, started)
+        log.has_clock = not log.calendar.is_midnight(log.time[~np.isnan(log.time)]).all()
+    elif np.isnan(log.length):
+        raise BayesRepairError(
+            f"{log.table.name} has ages, so dates need {option('time_unit')}, one of "
+            f"{', '.join(LENGTHS)}. If ages are not calendar time, give {option('end')} instead."
+        )
+    if np.isnan(origin).all():
+        log.findings.ask(
+            f"{log.table.name} does not say when units entered service, which is age 0. Give "
+            f"{option('in_service')} as a date or a column, or {option('register')}."
+        )
+        if not _has_ends(log):
+            _ask_for_end(log)
+        log.findings.refuse()
+    log.reject_units(
+        np.isnan(origin),
+        "its unit has no in-service date",
+        lambda unit: f"{log.name(unit)} has no in-service date. Add it.",
+    )
+    log.origin = origin
+    if log.dated:
+        log.time = (log.time - origin[log.owner]) / log.length
+        window.entry = (window.entry - origin) / log.length
+        window.end = (window.end - origin) / log.length
+
+
+def _has_ends(log: Log) -> bool:
+    given = (log.options.end, log.options.as_of, log.options.retired)
+    columns = any(source.table.named("end", "as_of") for source in log.sources)
+    return columns or bool(log.rows(END).any()) or any(value is not None for value in given)
+
+
+def _or(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(values), others, values)
+
+
+def _ages(log: Log, name: str, fact: Fact | None, closing: bool = False) -> np.ndarray:
+    """A fact as ages. Where events have times of day, a `closing` date lasts until midnight."""
+    if fact is None or not fact.dated:
+        return np.full(len(log.units), np.nan) if fact is None else fact.values
+    if log.origin is None:
+        raise BayesRepairError(f"{log.table.name} has ages, so {bare(name)} must be an age too.")
+    moments = fact.values
+    if closing and log.has_clock:
+        moments = moments + DAY * log.calendar.is_midnight(moments)
+    return (moments - log.origin) / log.length
+
+
+def _from_rows(log: Log, kind: int, word: str) -> np.ndarray:
+    """The age in each unit's start row, or in its end row."""
+    rows = log.rows(kind)
+    first = first_of(log.owner, len(log.units), rows)
+    ages = np.full(len(first), np.nan)
+    ages[first >= 0] = log.time[first[first >= 0]]
+    if rows.sum() > (first >= 0).sum():
+
+        def explain(row: int) -> str:
+            unit = log.owner[row]
+            return (
+                f"{log.who(row)} {word}s at {log.when(unit, log.time[row])}, and also at "
+                f"{log.when(unit, ages[unit])} (row {log.table.rows[first[unit]]}). Keep one."
+            )
+
+        log.reject(rows & (log.time != ages[log.owner]), f"a second {word}", explain)
+        log.drop_damaged(rows)
+    return ages
+
+
+def find_entry(log: Log, window: Window) -> np.ndarray:
+    """Fill in each unit's entry, and return the part of it that no row of the log gave."""
+    known = _or(window.entry, _from_rows(log, START, "start"))
+    given = _ages(log, "entry", find_fact(log, "entry"))
+    window.entry = np.fmax(known, given)
+    return np.where(np.isnan(known), np.nan_to_num(given), 0)
+
+
+def find_stated_end(log: Log, window: Window) -> None:
+    """Fill in the ends that rows, columns and options state."""
+    window.end = _or(window.end, _from_rows(log, END, "end"))
+    lacking = bool((np.isnan(window.end) & log.kept).any())
+    if not lacking and log.options.end is not None:
+        log.findings.warn(f"The log gives every unit's end, so {bare('end')} is not used.")
+        return
+    window.end = _or(window.end, _ages(log, "end", find_fact(log, "end", lacking), closing=True))
+    if log.origin is not None:
+        retired = find_fact(log, "retired")
+        window.end = np.fmin(window.end, _ages(log, "retired", retired, closing=True))
+        _warn_of_undated_retirements(log, window)
+
+
+def _warn_of_undated_retirements(log: Log, window: Window) -> None:
+    for source in log.sources:
+        for column in source.table.named("event"):
+            cells, labels = column.distinct
+            gone = np.isin(cells, [i for i, text in enumerate(labels) if key(text) in GONE])
+            if (rows := gone & source.table.live & np.isnan(window.end)[source.owner]).any():
+                log.findings.warn(
+                    f"{source.table.name}: {quoted(column.name)} says that a unit has left service "
+                    f"in {row_list(source.table.rows[rows])}, but not when, so it counts as still "
+                    f"running. Give a column of dates as {option('retired')}."
+                )
+
+
+def close(log: Log, window: Window) -> None:
+    """Finish each unit's window, and find the rows that lie outside it."""
+    window.entry = np.nan_to_num(window.entry)
+    _end_at_last_row(log, window)
+    if log.origin is not None:
+        _keep_to_period(log, window)
+    if (lacking := np.isnan(window.end) & log.kept).any():
+        if lacking[log.kept].all():
+            _ask_for_end(log)
+        else:
+            log.reject_units(lacking, "its unit has no end", lambda unit: _no_end(log, unit))
+    log.reject_units(
+        (window.end < window.entry) | (window.entry < 0),
+        "its unit's observation ends before it starts",
+        lambda unit: (
+            f"{log.name(unit)} is watched from {log.when(unit, window.entry[unit])} to "
+            f"{log.when(unit, window.end[unit])}, and enters service at {log.when(unit, 0)}. "
+            "Correct one of them."
+        ),
+    )
+    _reject_outside(log, window)
+
+
+def _end_at_last_row(log: Log, window: Window) -> None:
+    if not isinstance(rule := log.options.end, str) or rule not in (LAST_FAILURE, LAST_ROW):
+        return
+    order = log.in_order(log.rows(FAILURE, RENEWAL) & np.isnan(window.end)[log.owner], log.time)
+    last = order[np.diff(log.owner[order], append=-1) != 0]
+    window.end[log.owner[last]] = log.time[last]
+    if rule == LAST_ROW:
+        log.kind[changed := last[log.kind[last] == FAILURE]] = END
+        if log.coded and len(changed):
+            log.findings.warn(
+                f"{counted(len(changed), 'row')} marked as a failure became an end. To keep "
+                f"every failure, give {option('end', LAST_FAILURE)}."
+            )
+    event = "failure or renewal" if (log.kind[last] == RENEWAL).any() else "failure"
+    where = f"last {event}" if rule == LAST_FAILURE else "latest row, which is no failure"
+    if len(last):
+        log.findings.note(f"Observation ends at the unit's {where} ({counted(len(last), 'unit')}).")
+
+
+def _keep_to_period(log: Log, window: Window) -> None:
+    """Set aside what lies outside the dates for which the log is complete."""
+    since = _ages(log, "since", find_fact(log, "since", search=False))
+    as_of = _ages(log, "as_of", find_fact(log, "as_of"), closing=True)
+    if (since > as_of).any():
+        raise BayesRepairError(f"{bare('since')} is later than {bare('as_of')}. Correct one.")
+    log.drop_units(as_of < window.entry, "its unit entered service after the as-of date")
+    log.drop_units(window.end < since, "its unit left service before the log begins")
+    events, limit = log.rows(FAILURE, RENEWAL), as_of[log.owner]
+    late = log.time > limit
+    if log.has_clock and log.origin is not None:  # midnight belongs to the day that it starts
+        late |= (log.time == limit) & log.calendar.is_midnight(log.origin + as_of * log.length)[
+            log.owner
+        ]
+    log.findings.set_aside(log.table, events & late, "after the as-of date")
+    early = log.rows(FAILURE) & (log.time < since[log.owner])
+    log.findings.set_aside(log.table, early, "before the log begins")
+    window.entry, window.end = np.fmax(window.entry, since), np.fmin(window.end, as_of)
+    if log.dated and np.isnan(since).all():
+        _warn_of_silent_years(log, window)
+
+
+def _warn_of_silent_years(log: Log, window: Window) -> None:
+    """A log that began long after its units did would make them look reliable when young."""
+    if not (failed := log.rows(FAILURE)).any() or log.origin is None:
+        return
+    first = np.min((log.origin[log.owner] + log.time * log.length)[failed])
+    opening = np.clip((first - log.origin) / log.length, window.entry, window.end)
+    before = np.nansum((opening - window.entry)[log.kept])
+    after = np.nansum((window.end - opening)[log.kept])
+    if before * failed.sum() > _SUSPICIOUS * after and before > 0.1 * after:
+        log.findings.warn(
+            f"The first failure is on {spelled(first)}, long after units entered service. The log "
+            f"is taken as complete for all that time. If it began later, give {option('since')}."
+        )
+
+
+def _choices() -> str:
+    return (
+        f"{option('end')} for a common age or a column, {option('as_of')} for the date up to "
+        f"which a dated log is complete, or {option('end', LAST_FAILURE)} if each unit was "
+        "watched until its last failure"
+    )
+
+
+def _ask_for_end(log: Log) -> None:
+    others = (
+        f" If each unit's latest row is its end and no failure, give {option('end', LAST_ROW)}."
+    )
+    log.findings.ask(
+        f"{log.table.name} does not say when observation ended, and the time since each last "
+        f"failure matters. Add an end row for each unit, or give {_choices()}.{others}"
+    )
+
+
+def _no_end(log: Log, unit: int) -> str:
+    return (
+        f"{log.name(unit)} has no end of observation. Add its end row, or give {option('end')} "
+        "for the units that lack one."
+    )
+
+
+def _ask_if_gaps(log: Log, late: np.ndarray) -> None:
+    """When most units fail after their end rows, single rows are unlikely to be at fault."""
+    units = np.count_nonzero(log.records.tally(late) * log.records.tally(log.rows(END)))
+    failing = np.count_nonzero(log.records.tally(log.rows(FAILURE)))
+    if units > max(1, failing / 2) and log.options.gaps is None and not log.dated:
+        log.findings.ask(
+            f"{log.table.name}: most units fail after their end. If times are gaps between "
+            f"events, give {option('gaps', True)}, and otherwise {option('gaps', False)}."
+        )
+
+
+def _reject_outside(log: Log, window: Window) -> None:
+    events, early = log.rows(FAILURE, RENEWAL), log.time < window.entry[log.owner]
+
+    def explain(row: int, words: str, ages: np.ndarray, kind: int) -> str:
+        unit = log.owner[row]
+        stated = log.table.rows[log.rows(kind) & (log.owner == unit)]
+        place = f" (row {stated[0]})" if len(stated) else ""
+        verb = "fails" if log.kind[row] == FAILURE else "is renewed"
+        return (
+            f"{log.who(row)} {verb} at {log.when(unit, log.time[row])}, {words} at "
+            f"{log.when(unit, ages[unit])}{place}. Correct one of the two."
+        )
+
+    log.reject(
+        events & (log.time < 0),
+        "before its unit entered service",
+        lambda row: explain(row, "before it enters service", np.zeros(len(log.units)), START),
+    )
+    log.reject(
+        events & early,
+        "before its unit's observation starts",
+        lambda row: explain(row, "before its observation starts", window.entry, START),
+    )
+    if (late := events & (log.time > window.end[log.owner])).any():
+        _ask_if_gaps(log, late)
+    log.reject(
+        late,
+        "after its unit's observation ends",
+        lambda row: explain(row, "after its observation ends", window.end, END),
+    )
+    # A renewal before entry sets the age at which the unit is then watched.
+    log.drop_damaged(events & (log.kind == RENEWAL) & early & (log.time >= 0))
