@@ -1,7 +1,7 @@
 """What a forecast costs: beside a refit, and beside another revision of the package.
 
 Run `python benchmarks/forecasts.py [REVISION]` in a clone, on an idle Unix machine. The large fleet
-is simulated. Each time is the best of five, with warm caches.
+is simulated. Each time is the best of ten, with warm caches.
 """
 
 import json
@@ -22,7 +22,7 @@ def measure() -> dict[str, float]:
     import bayesrepair as br
 
     def seconds(job) -> float:
-        return min(timeit.repeat(job, number=1, repeat=6)[1:])
+        return min(timeit.repeat(job, number=1, repeat=11)[1:])
 
     seats, model = br.dataset("valve_seats"), br.Model(br.GPP())
     ends = np.random.default_rng(0).uniform(400, 800, 10_000)

@@ -53,10 +53,14 @@ class Average:
         Over all the blocks, each unit's weights sum to 1.
         """
         if values.ndim == 2:  # an infinite value of no weight adds nothing
-            self.mean = self.mean + np.where(weights > 0, weights * values, 0.0).sum(axis=0)
+            weighted = weights * values
+            if not weights.all():
+                weighted = np.where(weights > 0, weighted, 0.0)
+            self.mean = self.mean + weighted.sum(axis=0)
             if self._with_error:
-                sums = [(weights**2 * values**power).sum(axis=0) for power in range(3)]
-                self.error_terms = self.error_terms + np.array(sums)
+                weights = np.broadcast_to(weights, values.shape)
+                pairs = (weights, weights), (weights, weighted), (weighted, weighted)
+                self.error_terms = self.error_terms + [np.einsum("du,du->u", *x) for x in pairs]
             return
         if not self.mean.ndim:
             self.mean = np.zeros(values.shape[1:])

@@ -93,8 +93,9 @@ def _by_moments(pmf: np.ndarray) -> np.ndarray | None:
     if not mass.min() > 0:
         return np.zeros(1)
     first, second, third = first / mass, second / mass, third / mass
-    mean, variance = first.sum(), (second - first**2).sum()
-    skew = max((third - 3 * first * second + 2 * first**3).sum() / (variance + 1e-9) ** 1.5, 1e-4)
+    mean, variance = first.sum(), (second - first * first).sum()
+    skew = (third - first * (3 * second - 2 * first * first)).sum() / (variance + 1e-9) ** 1.5
+    skew = max(skew, 1e-4)
     if variance < 400 or skew > 0.2:
         return None
     deviation, shape = np.sqrt(variance - 1 / 12), 4 / skew**2
