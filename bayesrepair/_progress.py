@@ -44,6 +44,18 @@ def tracked(items: Sequence[T], label: str, show: bool = True) -> Iterator[T]:
         yield item
 
 
+class Stages:
+    """The stages of a long job, each announced as it begins, with the time since the first."""
+
+    def __init__(self, shown: bool) -> None:
+        self.shown, self._started = shown and sys.stderr is not None, time.monotonic()
+
+    def begin(self, text: str) -> None:
+        if self.shown:
+            minutes, seconds = divmod(int(time.monotonic() - self._started), 60)
+            print(f"[{minutes}:{seconds:02}] {text}.", file=sys.stderr, flush=True)
+
+
 @contextmanager
 def working(label: str, show: bool = True) -> Iterator[None]:
     """For one long step."""

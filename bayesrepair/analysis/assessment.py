@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note
 from bayesrepair._results import Result
 from bayesrepair.checks.backtesting import Backtest
@@ -95,10 +97,11 @@ class Assessment:
         fits, tied = self.comparison.fits, self.comparison.tied.to_series()
         names = [n for n in tied.index[tied] if n != self.name and fits[n].diagnostics.passed]
         names = [name for name in names if name not in self.misfits]
-        return {
-            name: self._forecast(draws_of(fits[name]).thinned(_RIVAL_DRAWS))
-            for name in names[:_MOST_RIVALS]
-        }
+        found = {}
+        for name in names[:_MOST_RIVALS]:
+            with suppress(BayesRepairError):  # its counts are too large to give
+                found[name] = self._forecast(draws_of(fits[name]).thinned(_RIVAL_DRAWS))
+        return found
 
     @cached_property
     def observed(self) -> MeanCumulative | None:

@@ -2,29 +2,29 @@
 
 from __future__ import annotations
 
-import sys
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from types import MappingProxyType
 from typing import TypeAlias
 
 from bayesrepair._errors import BayesRepairError, BayesRepairWarning
-from bayesrepair._progress import working
-from bayesrepair._spelling import option
+from bayesrepair._progress import Stages, working
 from bayesrepair._wording import listed
+from bayesrepair.analysis.screening import not_worth_sampling
 from bayesrepair.checks.comparison import compare
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.checks.findings import FLAGGED
 from bayesrepair.checks.model_check import Check, check
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import PERFECT
+from bayesrepair.inference import sampling
+from bayesrepair.inference.problem import LONG_STEP, Problem
 from bayesrepair.inference.result import Fit
-from bayesrepair.inference.sampling import fit
 from bayesrepair.model.baselines import LogLinear, Piecewise, PowerLaw
 from bayesrepair.model.covariates import Covariates
 from bayesrepair.model.frailties import GammaFrailty, LogNormalFrailty, Subpopulations
 from bayesrepair.model.model import Model, model_name, require_model
-from bayesrepair.model.repairs.capabilities import RecordedTypes
 from bayesrepair.model.repairs.combined import Combined
 from bayesrepair.model.repairs.count_memory import CountMemory
 from bayesrepair.model.repairs.gpp import GPP
@@ -62,10 +62,7 @@ _STANDARD = list(ALL)[:5]
 _FOR_PERFECT_REPAIRS = ["Brown-Proschan", "Markov"]
 _PIECEWISE = ["Minimal + piecewise", "Minimal + piecewise + gamma frailty"]
 _ON_BASELINE = {"mcf", "trend"}  # the checks whose flag calls for those
-# These go through every failure at each step of the sampler. Near this limit they take a minute.
-_SLOW, _MOST_WORK = ("Combined", "Kijima I", *_FOR_PERFECT_REPAIRS), 15_000
 _MOST_CHECKED = 5
-_LONG = 2000  # units and failures, past which a fit shows the sampler's own progress
 
 
 def first_round(fleet: Fleet, models: Models) -> dict[str, Model]:
@@ -96,54 +93,59 @@ class Candidates:
     covariates: Covariates
     probability: float
     seed: int
-    progress: bool
+    stages: Stages
     fits: dict[str, Fit] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)
     _checks: dict[str, Check] = field(default_factory=dict)
+    _problems: dict[str, Problem] = field(default_factory=dict)  # of the approximate fits
 
     def fit_each(self, models: Mapping[str, Model], asked: Models) -> None:
         """Fit each model that the data allows. `asked` is the argument `models` of `analyze`."""
-        for name, model in models.items():
-            if isinstance(asked, str) and (reason := self._objection(name, asked == "standard")):
-                self.skipped[name] = reason
-                continue
-            self._tell(f"Fitting {name}.")
-            if self.covariates and not model.covariates:
-                model = replace(model, covariates=self.covariates)
+        problems = dict(self._set_up(models, built_in=isinstance(asked, str)))
+        if asked == "standard" and problems:
+            self.skipped |= not_worth_sampling(problems)
+        problems = {name: x for name, x in problems.items() if name not in self.skipped}
+        for number, (name, problem) in enumerate(problems.items(), 1):
+            self.stages.begin(f"Fitting {name} ({number} of {len(problems)})")
             try:
-                self.fits[name] = self._fit(model)
+                self.fits[name] = self._fit(problem, quickly=len(problems) + len(self.fits) > 1)
             except BayesRepairError as refusal:
                 self.skipped[name] = str(refusal)
+                continue
+            if sampling.is_approximate(self.fits[name]):
+                self._problems[name] = problem
         if not self.fits:
             reasons = list(dict.fromkeys(self.skipped.values()))
             raise BayesRepairError(reasons[0] if isinstance(asked, str) else "\n".join(reasons))
 
-    def _tell(self, text: str) -> None:
-        if self.progress and sys.stderr is not None:
-            print(text, file=sys.stderr, flush=True)
+    def _set_up(self, models: Mapping[str, Model], built_in: bool) -> Iterator[tuple[str, Problem]]:
+        for name, model in models.items():
+            if self.covariates and not model.covariates:
+                model = replace(model, covariates=self.covariates)
+            if built_in and model.frailty is not None and self.fleet.n_units == 1:
+                self.skipped[name] = "One unit cannot show how units differ."
+                continue
+            try:
+                yield name, Problem(self.fleet, model)
+            except BayesRepairError as refusal:
+                self.skipped[name] = str(refusal)
 
-    def _fit(self, model: Model) -> Fit:
-        bars = self.progress and self.fleet.n_units + self.fleet.n_failures > _LONG
-        waiting = working("A model's first use compiles it", self.progress and not bars)
-        with waiting, warnings.catch_warnings():  # failed diagnostics are told with the answer
+    def _fit(self, problem: Problem, quickly: bool) -> Fit:
+        if quickly and problem.runs_off:
+            raise BayesRepairError(problem.runs_off)
+        bars = self.stages.shown and problem.cost > LONG_STEP
+        settings = sampling.first_settings(self.seed)._replace(progress=bars)
+        with warnings.catch_warnings():  # failed diagnostics are told with the answer
             warnings.simplefilter("ignore", BayesRepairWarning)
-            return fit(self.fleet, model, seed=self.seed, progress=bars)
-
-    def _objection(self, name: str, quick: bool) -> str | None:
-        model, fleet = ALL[name], self.fleet
-        if model.frailty is not None and fleet.n_units == 1:
-            return "One unit cannot show how units differ."
-        work = fleet.n_units + fleet.n_failures
-        if isinstance(model.repair.internal, RecordedTypes) and not fleet.internal.repairs.all():
-            work += int((fleet.internal.counts**2).sum())
-        if quick and name in _SLOW and work > _MOST_WORK:
-            flag = option("models", "all").replace("--models all", "--all")
-            return f"It is slow on a record of this size. To try it, use {flag}."
-        return None
+            if quickly and (quick := sampling.sample_quickly(problem, settings)):
+                return quick
+            with working("A model's first use compiles it", self.stages.shown and not bars):
+                return sampling.sample_thriftily(problem, settings)
 
     def check(self, name: str) -> Check:
         """One fit's checks against the record, made once."""
         if name not in self._checks:
+            self.stages.begin(f"Checking {name} against the record")
             self._checks[name] = check(
                 self.fits[name], probability=self.probability, seed=self.seed
             )
@@ -164,10 +166,23 @@ class Candidates:
         return tuple(name for name, found in self._checks.items() if not found.passed)
 
     def choose(self) -> tuple[str, Comparison | None]:
+        """The fit to use, which is sampled by NUTS, and the comparison behind the choice."""
+        while True:
+            name, comparison = self._preferred()
+            if name not in self._problems:
+                return name, comparison
+            self.stages.begin(f"Sampling {name} by NUTS")
+            self.fits[name] = self._fit(self._problems.pop(name), quickly=False)
+            if self.fits[name].diagnostics.passed:
+                fits = MappingProxyType(dict(self.fits))
+                return name, None if comparison is None else replace(comparison, fits=fits)
+            self._checks.pop(name, None)  # and choose again, since a tied fit may be sound
+
+    def _preferred(self) -> tuple[str, Comparison | None]:
         """What `compare` recommends, unless that fails its checks and a tied fit does better."""
         if len(self.fits) == 1:
             return next(iter(self.fits)), None
-        self._tell("Comparing the fits, and checking them against the record.")
+        self.stages.begin("Comparing the fits")
         comparison = compare(self.fits)
         table, first = comparison.to_frame(), comparison.recommended
         tied = table[table["tied"]].sort_values("parameters", kind="stable").index

@@ -21,11 +21,14 @@ def choose_and_assess(
         candidates.fit_each(candidates.second_round(), models)
     name, comparison = candidates.choose()
     fit, past, notes = candidates.fits[name], None, []
+    check = candidates.check(name)
     if backtest:
+        candidates.stages.begin("Backtesting")
         try:
             past = backtesting.backtest(fit, probability=probability, seed=seed)
         except BayesRepairError as refusal:
             notes.append(Note(f"No backtest could be made. {refusal}", "no-backtest"))
+    candidates.stages.begin("Forecasting")
     return name, Assessment(
         fit,
         fleet,
@@ -33,7 +36,7 @@ def choose_and_assess(
         probability,
         seed,
         title,
-        candidates.check(name),
+        check,
         comparison,
         past,
         skipped=MappingProxyType(candidates.skipped),

@@ -8,25 +8,27 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayesrepair._compat import smoothed_weights
 from bayesrepair._errors import BayesRepairWarning
 from bayesrepair._progress import tracked
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
+from bayesrepair.inference.importance import MOST_K, smoothed
+from bayesrepair.inference.problem import Problem
 from bayesrepair.inference.result import Fit, draws_of
-from bayesrepair.inference.sampling import fit as fit_model
+from bayesrepair.inference.sampling import first_settings, sample_by_nuts, sample_quickly
 from bayesrepair.model import likelihood
-from bayesrepair.model.repairs.capabilities import RecordedTypes
 
-MOST_K = 0.7  # above this Pareto k, importance weights cannot be trusted
 _DRAWS, _FEWEST_DRAWS = 1000, 40
 _WORK = 2e7  # terms of the likelihood that one pass over the units may evaluate
 _CHUNK = 2e6  # values in an array of draws by some of the units
 _SMOOTHED = 200  # units whose weights are smoothed: those that move the posterior most
 _EVEN = 0.01  # a log weight with less variance than this needs few draws and no smoothing
 _MOST_REFITS = 5
-_MOST_STEPS = 50
+_REFIT_WORK = 1e6  # terms of the likelihood, times a refit's draws
+_FEWEST_STEPS, _MOST_STEPS = 12, 50
+_STEP_WORK = 15_000  # steps times failures, since any step may need a refit
+_CUT_WORK = 2000  # units and failures, over the cuts that are scored in one pass
 _ROUGH_R_HAT = 1.05
 
 
@@ -41,44 +43,30 @@ class Scores(NamedTuple):
     unreliable: int  # the scores that rest on bad weights, or on a refit that did not mix
 
 
-def cost(draws: Source, records: Records) -> float:
-    """About how many terms one evaluation of the likelihood has."""
-    process, terms = draws.processes[0], float(records.n_units + records.n_failures)
-    data = likelihood.prepare(process, records.take(np.arange(1)))
-    if isinstance(process.repair, RecordedTypes) and not records.repairs.all():
-        terms += 0.05 * float(np.sum(records.counts**2.0))
-    nodes = 20 if likelihood.quadrature_is_needed(process, data) else 1
-    return terms * nodes * (1 if data.initial_ages is None else 30)
+def _draws_for(fit: Fit) -> int:
+    """How many draws each refit gets."""
+    cost = likelihood.cost(draws_of(fit).processes[0], fit.fleet.internal)
+    return int(np.clip(_REFIT_WORK / cost, _DRAWS // 4, _DRAWS))
+
+
+def fit_again(fit: Fit, fleet: Fleet) -> Fit:
+    """A quick fit to other data, under the same priors, that starts from this posterior."""
+    near = {name: x.ravel() for name, x in fit.internal.quantities.items()}
+    problem, settings = (
+        Problem(fleet, fit.model, near),
+        first_settings(fit.seed, _DRAWS // 2, 400, 2, 0.9),
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BayesRepairWarning)
+        quick = sample_quickly(problem, settings, _draws_for(fit))
+        return quick or sample_by_nuts(problem, settings, settings.draws, settings.target_accept)
 
 
 def _refit(fit: Fit, records: Records) -> tuple[Source, bool]:
-    """A short run on part of the data, under the same priors, and whether its chains agree."""
+    """The posterior from part of the data, and whether it can be trusted."""
     watched = records.take(np.flatnonzero((records.end > records.entry) | (records.counts > 0)))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BayesRepairWarning)
-        new = fit_model(
-            Fleet(watched),
-            fit.model,
-            seed=fit.seed,
-            draws=_DRAWS // 2,
-            tune=400,
-            chains=2,
-            target_accept=0.9,
-            progress=False,
-        )
-    return draws_of(new), new.diagnostics.r_hat <= _ROUGH_R_HAT
-
-
-def _smoothed(log_ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Normalised log weights and Pareto k for each row. Weights that hardly vary have k = 0."""
-    log_ratios = np.nan_to_num(log_ratios, posinf=1e30, neginf=-1e30)
-    log_weights = log_ratios - special.logsumexp(log_ratios, axis=1, keepdims=True)
-    k = np.zeros(len(log_ratios))
-    if (varied := np.ptp(log_ratios, axis=1) > 1e-6).any():
-        log_weights[varied], k[varied] = smoothed_weights(log_ratios[varied])
-    # Ties in the tail defeat the estimate of k, but bounded weights are safe.
-    bounded = log_weights.max(axis=1) < np.log(5 / log_ratios.shape[1])
-    return log_weights, np.where(np.isfinite(k), k, np.where(bounded, 0.0, np.inf))
+    new = fit_again(fit, Fleet(watched))
+    return draws_of(new).thinned(_draws_for(fit)), new.diagnostics.r_hat <= _ROUGH_R_HAT
 
 
 def _predicted(log_weights: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -109,15 +97,17 @@ def by_unit(fit: Fit, refit: bool) -> Scores:
     few, chosen, pull = many, np.arange(records.n_units), np.zeros(len(many))
     score, variance = np.zeros(records.n_units), np.zeros(records.n_units)
     if records.n_units > _SMOOTHED:
-        few = many.thinned(max(_FEWEST_DRAWS, int(_WORK / cost(many, records))))
+        few = many.thinned(
+            max(_FEWEST_DRAWS, int(_WORK / likelihood.cost(many.processes[0], records)))
+        )
         score, variance, pull = _plain_pass(few, records)
         chosen = np.argsort(-variance, kind="stable")[:_SMOOTHED]
     values = many.log_likelihood(records.take(chosen)).T
-    log_weights, k = _smoothed(-values)
-    smoothed, own_pull = _predicted(log_weights, values)
+    log_weights, k = smoothed(-values)
+    finer, own_pull = _predicted(log_weights, values)
     # The errors of a few draws cancel over the units, so other draws are used sparingly.
     better = (variance[chosen] > _EVEN) | (few is many)
-    score[chosen[better]] = smoothed[better]
+    score[chosen[better]] = finer[better]
     pareto_k = np.full(records.n_units, np.nan)
     pareto_k[chosen] = k
     error = np.linalg.norm(pull if records.n_units > _SMOOTHED else own_pull)
@@ -140,34 +130,45 @@ def cuts_of(records: Records) -> np.ndarray:
     if not len(ages):
         return np.array([(records.entry.min() + records.end.max()) / 2, records.end.max()])
     later = ages[(len(ages) - 1) // 3 :]
-    kept = np.unique(np.linspace(0, len(later) - 1, _MOST_STEPS + 1).round().astype(int))
+    steps = int(np.clip(_STEP_WORK / len(ages), _FEWEST_STEPS, _MOST_STEPS))
+    kept = np.unique(np.linspace(0, len(later) - 1, steps + 1).round().astype(int))
     return np.append(later[kept[: max(1, len(kept) - 1)]], records.end.max())
 
 
-def _so_far(draws: Source, records: Records, cuts: np.ndarray) -> np.ndarray:
+def so_far(draws: Source, records: Records, cuts: np.ndarray) -> np.ndarray:
     """The log-likelihood of the fleet up to each cut, for each draw."""
     copies = records.take(np.tile(np.arange(records.n_units), len(cuts)))
     values = draws.log_likelihood(copies.until(np.repeat(cuts, records.n_units)))
     return np.maximum(values.reshape(len(draws), len(cuts), -1).sum(axis=2).T, -1e30)
 
 
+def _reach(draws: Source, records: Records, cuts: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The steps from the first cut that reweighting can predict: log weights, k and likelihoods."""
+    at_once = max(2, int(_CUT_WORK / (records.n_units + records.n_failures)))
+    totals = np.zeros((0, len(draws)))
+    while True:
+        totals = np.vstack([totals, so_far(draws, records, cuts[len(totals) :][:at_once])])
+        log_weights, k = smoothed(totals[:-1] - totals[0])
+        steps = int(np.argmax(np.append(k > MOST_K, True)))
+        if steps < len(k) or len(totals) == len(cuts):
+            return log_weights[:steps], k[:steps], np.diff(totals, axis=0)[:steps]
+
+
 def by_step(fit: Fit) -> Scores:
     """Predict each step from all before it: reweight an earlier fit, and refit when that fails."""
-    cuts = cuts_of(fit.fleet.internal)
+    cuts = cuts_of(records := fit.fleet.internal)
     score, pareto_k = np.zeros(len(cuts) - 1), np.zeros(len(cuts) - 1)
     done = refits = unreliable = 0
     error = 0.0
     while done < len(score):
-        draws, mixed = _refit(fit, fit.fleet.internal.until(cuts[done]))
-        so_far = _so_far(draws, fit.fleet.internal, cuts[done:])
-        log_weights, k = _smoothed(so_far[:-1] - so_far[0])
-        steps = int(np.argmax(np.append(k > MOST_K, True)))
-        now = slice(done, done + steps)
-        score[now], pull = _predicted(log_weights[:steps], np.diff(so_far, axis=0)[:steps])
-        pareto_k[now] = np.append(np.nan, k[1:steps])
+        draws, mixed = _refit(fit, records.until(cuts[done]))
+        log_weights, k, values = _reach(draws, records, cuts[done:])
+        now = slice(done, done + (steps := len(k)))
+        score[now], pull = _predicted(log_weights, values)
+        pareto_k[now] = np.append(np.nan, k[1:])
         error = float(np.hypot(error, np.linalg.norm(pull)))
         done, refits, unreliable = done + steps, refits + 1, unreliable + steps * (not mixed)
-    return Scores(score, pareto_k, error, _DRAWS, refits, unreliable)
+    return Scores(score, pareto_k, error, _draws_for(fit), refits, unreliable)
 
 
 def _type_counts(records: Records, group: np.ndarray, size: int) -> np.ndarray:

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrepair.checks.held_out import cost
 from bayesrepair.fleet.records import Records, owners_of
 from bayesrepair.inference.draws import Source
+from bayesrepair.model import likelihood
 
 _MOST_TERMS = 3e5  # failures in the histories before all the gaps that are scored
 _WORK = 1e7
@@ -32,7 +32,9 @@ def residuals_of(source: Source, records: Records, rng: np.random.Generator) -> 
 
     before = records.take(np.tile(unit, 2)).until(np.append(start, stop))
     before = before.first_failures(np.tile(earlier, 2))
-    draws = source.thinned(int(np.clip(_WORK / cost(source, before), 8, 100)))
+    draws = source.thinned(
+        int(np.clip(_WORK / likelihood.cost(source.processes[0], before), 8, 100))
+    )
     opening, closing = np.split(draws.log_likelihood(before), 2, axis=1)
     residual = np.maximum(draws.weights @ (opening - closing), 0.0)
     columns = {"start": start, "stop": stop, "failed": failed, "residual": residual}

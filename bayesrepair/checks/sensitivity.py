@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesrepair.checks.held_out import cost
 from bayesrepair.inference.coordinates import log_prior
 from bayesrepair.inference.result import Fit, draws_of
 from bayesrepair.model import likelihood
@@ -85,7 +84,9 @@ def sensitivity_of(fit: Fit) -> pd.DataFrame:
         rows = {name: _row(prior, quantities[name], data) for name, prior in priors.items()}
     if (name := summed_out(fit.model.repair.internal)) and (prior := priors_of(fit.model)[name]):
         draws, records = draws_of(fit), fit.fleet.internal
-        draws = draws.thinned(int(np.clip(_WORK / cost(draws, records), 100, 2000)))
+        draws = draws.thinned(
+            int(np.clip(_WORK / likelihood.cost(draws.processes[0], records), 100, 2000))
+        )
         totals = [likelihood.evaluate(b.process, b.data).sum(axis=1) for b in draws.blocks(records)]
         rows[name] = _row(prior, draws.members[0].values[name], np.concatenate(totals))
     return pd.DataFrame.from_dict(rows, "index").rename_axis("parameter")

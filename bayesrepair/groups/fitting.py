@@ -21,8 +21,9 @@ from bayesrepair.fleet.fleet import Fleet, require_fleet
 from bayesrepair.groups.folder import Folder
 from bayesrepair.groups.job import DOUBTFUL, FAILED, Job
 from bayesrepair.groups.workers import locally, on_cluster
+from bayesrepair.inference.problem import require_unknown
 from bayesrepair.inference.result import Fit, load
-from bayesrepair.inference.sampling import first_settings, require_unknown
+from bayesrepair.inference.sampling import first_settings
 from bayesrepair.model.covariates import level_name
 from bayesrepair.model.model import Model, require_model
 

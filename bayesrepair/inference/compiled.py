@@ -25,6 +25,7 @@ from bayesrepair import _compat
 from bayesrepair._files import atomic
 from bayesrepair._progress import working
 from bayesrepair.inference.graph import GraphData, build, pack, structure
+from bayesrepair.inference.pruning import prune
 from bayesrepair.model.model import Model
 
 _FUNCTIONS = ("compiled_logp_func", "compiled_expand_func")
@@ -124,6 +125,7 @@ def compiled_for(model: Model, data: GraphData, progress: bool, afresh: bool = F
     """A nutpie model with this data in place. It still needs its `initial_point_func`."""
     key, folder = _key(model, data), cache_folder()
     with _lock:
+        first_use = key not in _loaded
         if key not in _loaded and folder is not None and not afresh:
             with contextlib.suppress(Exception):
                 _loaded[key] = _restore(folder / key)
@@ -133,4 +135,6 @@ def compiled_for(model: Model, data: GraphData, progress: bool, afresh: bool = F
             if folder is not None:
                 with contextlib.suppress(Exception):
                     _store(_loaded[key], folder / key)
+        if first_use and folder is not None:
+            prune(folder / key)
     return _loaded[key].model.with_data(**pack(model, data, _loaded[key].used))

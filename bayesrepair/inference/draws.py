@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesrepair._lanes import in_two_lanes
 from bayesrepair._progress import tracked
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records, offsets_of
@@ -177,5 +178,12 @@ class Source:
 
     def log_likelihood(self, records: Records) -> np.ndarray:
         """A draw-by-unit array. For a large fleet, call it on some of the units at a time."""
-        blocks = self.blocks(records, label="Scoring each unit")
-        return np.concatenate([likelihood.evaluate(block.process, block.data) for block in blocks])
+        values = np.empty((len(self), records.n_units))
+
+        def work(lane: int, blocks: Iterator[Block]) -> None:
+            for block in blocks:
+                values[block.rows] = likelihood.evaluate(block.process, block.data)
+
+        blocks = self.blocks(records, lambda block: 4 * likelihood_size(block))
+        in_two_lanes(blocks, work, "Scoring each unit")
+        return values

@@ -34,6 +34,7 @@ class Settings(NamedTuple):
     cores: int | None = None
     progress: bool = False
     low_rank: bool = True  # adapting to correlations is quicker, and now and then unstable
+    most_depth: int = 10  # a draw takes fewer than 2 to this power of steps
 
 
 class Run(NamedTuple):
@@ -41,6 +42,11 @@ class Run(NamedTuple):
 
     sampled: dict[str, np.ndarray]
     stats: dict[str, np.ndarray]
+
+    def pooled(self, other: Run) -> Run:
+        """The chains of both."""
+        pairs = zip(self, other, strict=True)
+        return Run(*({name: np.vstack([a[name], b[name]]) for name in a} for a, b in pairs))
 
 
 def run(compiled: Any, model: Model, starts: Starts, settings: Settings) -> Run:
@@ -60,10 +66,11 @@ def run(compiled: Any, model: Model, starts: Starts, settings: Settings) -> Run:
         cores=settings.cores,
         seed=int(np.random.SeedSequence(settings.seed).generate_state(1)[0]),
         target_accept=settings.target_accept,
+        maxdepth=settings.most_depth,
         progress_bar=settings.progress,
         save_warmup=False,
         blocking=False,  # when it blocks, nutpie answers Ctrl-C with a partial posterior
-        **(_compat.low_rank_adaptation() if settings.low_rank and len(priors) > 3 else {}),
+        **(_compat.low_rank_adaptation() if settings.low_rank else {}),
     )
     try:
         trace = sampler.wait()

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
+from bayesrepair.inference.density import Density, Mode, from_score
 from bayesrepair.model import likelihood
 from bayesrepair.model.likelihood import LikelihoodData
 from bayesrepair.model.model import Model, linked_values, sampled_priors, with_values
-from bayesrepair.model.priors import distribution
 from bayesrepair.model.process import Process
 from bayesrepair.model.repairs.capabilities import summed_out
 
@@ -34,10 +34,18 @@ def starts_for(model: Model, data: LikelihoodData) -> Starts:
     return Starts(_values(model, scores.T), special.softmax(heights))
 
 
+def starts_about(density: Density, modes: list[Mode]) -> Starts:
+    """Spread about the modes, as widely as the posterior."""
+    noise = np.random.default_rng(0).uniform(-2, 2, (32, len(density.priors)))
+    points = np.vstack([mode.point + noise @ mode.axes.T for mode in modes])
+    chance = special.softmax(np.repeat([mode.log_mass for mode in modes], len(noise)))
+    return Starts(density.quantities(points)[0], chance)
+
+
 def _values(model: Model, scores: np.ndarray) -> dict[str, np.ndarray]:
     """From the scale on which each prior is standard normal."""
     priors = zip(sampled_priors(model).items(), scores, strict=True)
-    return {name: distribution(prior).ppf(special.ndtr(score)) for (name, prior), score in priors}
+    return {name: from_score(prior, score) for (name, prior), score in priors}
 
 
 def _modes(model: Model, data: LikelihoodData) -> tuple[np.ndarray, np.ndarray]:

@@ -189,6 +189,18 @@ def quadrature_is_needed(process: Process, data: LikelihoodData) -> bool:
     return evidence.log_rates is None or not group.frailty.closed_form
 
 
+def cost(process: Process, records: Records) -> float:
+    """About how many terms one evaluation of the full likelihood has."""
+    terms = float(records.n_units + records.n_failures)
+    data = prepare(process, records.take(np.arange(1)))
+    if isinstance(process.repair, RecordedTypes) and not records.repairs.all():
+        # The recursion over harmful repairs leaves out the counts that have no chance.
+        share, power = (0.05, 2.0) if isinstance(process.repair, MovesAge) else (0.1, 1.5)
+        terms += share * float(np.sum(records.counts**power))
+    nodes = 20 if quadrature_is_needed(process, data) else 1
+    return terms * nodes * (1 if data.initial_ages is None else 30)
+
+
 def integrates(process: Process, data: LikelihoodData) -> bool:
     """Whether the likelihood holds an integral whose error is not known in advance."""
     return (data.timeline.late or is_steady(process.model)) and (

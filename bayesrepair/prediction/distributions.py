@@ -64,6 +64,11 @@ def rough_means(units: UnitPosterior) -> np.ndarray:
     """The mean failures, or where that needs simulation, a measure that ranks the draws alike."""
     if units.process.exact_counts:
         return exact_means(units).failures
+    return first_exposures(units)
+
+
+def first_exposures(units: UnitPosterior) -> np.ndarray:
+    """Over (draw, unit): the mean failures, if repairs changed nothing from now on."""
     return xp.total(units.mean(part, _first_exposure(rule, part)) for rule, part in units.scenarios)
 
 
@@ -84,12 +89,16 @@ def exact_pmf(units: UnitPosterior, size: int, draws: np.ndarray | None = None) 
     return table.reshape(-1, n_units, size)
 
 
+def longest_table(wanted: int, n_units: int) -> int:
+    """The most counts in a table, which the memory budget lowers for a large fleet."""
+    return min(wanted, max(16, _MOST_ENTRIES // n_units))
+
+
 def count_distributions(
     units: UnitPosterior, rng: np.random.Generator, accuracy: Accuracy
 ) -> Iterator[CountDistribution]:
     """Every draw of the block once, in groups whose tables have one length."""
-    longest = min(accuracy.longest, max(16, _MOST_ENTRIES // len(units.horizon)))
-    accuracy = accuracy._replace(longest=longest)
+    accuracy = accuracy._replace(longest=longest_table(accuracy.longest, len(units.horizon)))
     return (
         _tabled(units, accuracy) if units.process.exact_counts else _simulated(units, rng, accuracy)
     )

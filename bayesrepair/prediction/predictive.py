@@ -8,6 +8,7 @@ from functools import reduce
 
 import numpy as np
 
+from bayesrepair._lanes import in_two_lanes
 from bayesrepair._notes import Note, Severity, monte_carlo
 from bayesrepair._wording import listed, number
 from bayesrepair.fleet.records import HARMFUL, PERFECT, Records
@@ -18,15 +19,10 @@ from bayesrepair.prediction.distributions import (
     Accuracy,
     CountDistribution,
     count_distributions,
-    power_of_two,
-    rough_means,
 )
-from bayesrepair.prediction.lanes import in_two_lanes
+from bayesrepair.prediction.planning import plan
 from bayesrepair.prediction.posterior import UnitPosterior, posteriors, require_possible
 
-_MOST_DRAWS, _FEWEST_DRAWS = 2000, 32
-_WORK = 1.5e8  # table entries that one answer may compute, which sets how many draws it uses
-_PILOT_UNITS = 200
 _SHORT_TABLE = 32  # counts, for sizing blocks
 
 
@@ -47,44 +43,6 @@ class Prediction:
     stable: bool  # whether the means are finite, and not the work of a few draws
     used: Source  # the draws
     notes: tuple[Note, ...]
-
-
-def _plan_for_known(source: Source, records: Records, horizon: np.ndarray) -> Accuracy:
-    failures, size = 0.0, records.n_units
-    if not source.is_exact:
-        pilot, rng = Accuracy(2 + 200 // size, 4096, 1e-6), np.random.default_rng(0)
-        found = next(count_distributions(next(posteriors(source, records, horizon)), rng, pilot))
-        failures = np.minimum(found.means.failures, 4096).sum()
-    return Accuracy(int(np.clip(2e7 // (10 * size + failures), 4, 400_000)), 2**16, 1e-10)
-
-
-def _plan(source: Source, records: Records, horizon: np.ndarray) -> tuple[Source, Accuracy]:
-    """As many draws as the work allows, and the accuracy of each."""
-    if len(source) == 1:
-        return source, _plan_for_known(source, records, horizon)
-    rng, size = np.random.default_rng(0), records.n_units
-    work, medians = [], []
-    for units in posteriors(source.thinned(1 if size > 4000 else 7), records, horizon):
-        exact = units.process.exact_counts
-        for found in count_distributions(units, rng, Accuracy(4, 4096, 1e-6)):
-            effort = exact.table_effort() * power_of_two(found.pmf.shape[2]) if exact else 30
-            work += list(units.n_scenarios()[found.draws] * effort + 20 * records.n_failures)
-            medians += list(np.sum(np.cumsum(found.pmf, axis=2) < 0.5, axis=2).max(axis=1))
-    budget = _WORK * (4 if size <= 1000 else 1)  # a small fleet has a wide posterior
-    used = int(np.clip(budget / np.mean(work), _FEWEST_DRAWS, _MOST_DRAWS))
-    used, busiest = used if source.is_exact else min(used, 500), np.median(medians)
-    accuracy = Accuracy(
-        paths=int(np.clip(1.5e6 / (used * size * (1 + busiest / 10)), 2, 400)),
-        longest=2 ** int(np.clip(np.log2(32 * (busiest + 1)), 9, 16)),
-        tolerance=1e-8,
-    )
-    if used >= min(400, len(source)):
-        return source.thinned(used), accuracy
-    # So few draws span the posterior only if they are chosen to: take them at even quantiles.
-    pool, some = source.thinned(600), records.spread_of_units(_PILOT_UNITS)
-    pilot = posteriors(pool, records.take(some), horizon[some])
-    order = np.argsort(np.concatenate([rough_means(x).sum(axis=1) for x in pilot]), kind="stable")
-    return pool.pick(order[((np.arange(used) + 0.5) * len(pool) / used).astype(int)]), accuracy
 
 
 class _Sums:
@@ -134,7 +92,7 @@ def predict(
     parameters where the fit has not seen them. Otherwise each stands for a new unit, on its own.
     """
     require_possible(source, records)
-    used, accuracy = _plan(source, records, horizon)
+    used, accuracy = plan(source, records, horizon, as_fleet)
     weights = DrawWeights(used, records if as_fleet else None)
 
     @np.errstate(all="ignore")

@@ -10,7 +10,7 @@ from bayesrepair.model.arrays import jit
 from bayesrepair.prediction.averaging import padded
 
 EXACT_UNITS = 4000  # the largest fleet whose distributions are convolved
-_LONGEST = 2**22
+LONGEST = 2**22  # the most counts in a convolved total
 _SHORT, _BATCH = 128, 64  # so many rows this short convolve faster directly than by transform
 
 
@@ -32,7 +32,7 @@ def _convolved(pmf: np.ndarray) -> np.ndarray:
     if pmf.shape[2] <= _SHORT:
         pmf = _in_batches(np.ascontiguousarray(pmf))
     while pmf.shape[1] > 1:
-        pmf = trimmed(pmf, 1e-14)[..., :_LONGEST]
+        pmf = trimmed(pmf, 1e-14)[..., :LONGEST]
         if pmf.shape[1] % 2:
             pmf = np.pad(pmf, [(0, 0), (0, 1), (0, 0)])
             pmf[:, -1, 0] = 1.0

@@ -13,8 +13,9 @@ from typing import Any
 import pandas as pd
 
 from bayesrepair._errors import BayesRepairError, open_probability, positive, seed_of
-from bayesrepair._files import atomic, csv_text, require_writable
+from bayesrepair._files import atomic, csv_text, require_writable, uninterrupted
 from bayesrepair._notes import Note, Severity
+from bayesrepair._progress import Stages
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._version import __version__
 from bayesrepair.analysis.assessment import Assessment
@@ -73,6 +74,8 @@ class Analysis(Result):
             self.fit.save(scratch["fit.nc"])
             for name, text in texts.items():
                 scratch[name].write_text(text, encoding="utf-8", errors="replace", newline="")
+            with uninterrupted():
+                stack.close()  # puts each file in its place
 
 
 def summary_of(found: Analysis) -> dict[str, Any]:
@@ -148,9 +151,10 @@ def analyze(
     if out is not None:
         _targets(out)
     fleet = read(source, **reading)
-    candidates = Candidates(fleet, Covariates.of(covariates), probability, seed, progress)
+    candidates = Candidates(fleet, Covariates.of(covariates), probability, seed, Stages(progress))
     found = _analysis(*choose_and_assess(candidates, models, horizon, backtest, title))
     if out is not None:
+        candidates.stages.begin("Writing the report")
         found.save(out)
     return found
 

@@ -14,6 +14,7 @@ from bayesrepair._wording import chance, number, percent, ratio, span
 from bayesrepair.analysis.assessment import Assessment
 from bayesrepair.checks.backtesting import Backtest
 from bayesrepair.inference.result import Fit
+from bayesrepair.inference.sampling import is_approximate
 from bayesrepair.model.model import Model
 from bayesrepair.model.parts import parameters_of
 from bayesrepair.prediction.forecasts import Forecast
@@ -189,9 +190,9 @@ def diagnostics(fits: Mapping[str, Fit], pareto_k: Mapping[str, float]) -> Table
             [
                 Cell(name),
                 Cell("passed", tone="good") if found.passed else Cell("failed", tone="bad"),
-                Cell(f"{found.r_hat:.3f}"),
+                Cell("" if is_approximate(fit) else f"{found.r_hat:.3f}"),
                 Cell(text(min(found.ess_bulk, found.ess_tail)) if sampled else "exact"),
-                Cell(text(found.divergences)),
+                Cell("" if is_approximate(fit) else text(found.divergences)),
                 Cell(f"{pareto_k.get(name, np.nan):.2f}".replace("nan", "").replace("-", "−")),
             ]
         )
@@ -205,6 +206,8 @@ def diagnostics(fits: Mapping[str, Fit], pareto_k: Mapping[str, float]) -> Table
     caption = (
         "A fit passes with R-hat at most 1.01, at least 400 effective draws and no divergence."
     )
+    if any(map(is_approximate, fits.values())):
+        caption += " One with no R-hat was made by importance sampling, whose weights passed."
     if pareto_k:
         columns.append("Pareto k")
         caption += " A Pareto k above 0.7 puts a term of its log score in doubt."

@@ -8,7 +8,7 @@ from bayesrepair.inference.coordinates import log_prior
 from bayesrepair.model.model import sampled_priors
 
 
-def _conjugate(fleet, model, **_):
+def _conjugate(fleet, model):
     """The exact posterior of a constant rate under a gamma prior."""
     prior, watched = model.baseline.rate, (fleet.internal.end - fleet.internal.entry).sum()
     rng = np.random.default_rng(fleet.n_failures)
@@ -27,7 +27,7 @@ def by_hand():
 @pytest.fixture
 def conjugate(monkeypatch):
     """Fits a constant rate exactly, given a fleet and the gamma prior's shape and rate."""
-    monkeypatch.setattr(held_out, "fit_model", _conjugate)
+    monkeypatch.setattr(held_out, "fit_again", lambda fit, fleet: _conjugate(fleet, fit.model))
     return lambda fleet, *prior: _conjugate(
         fleet, br.Model(br.Minimal(), br.Constant(br.Gamma(*prior)))
     )

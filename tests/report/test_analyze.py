@@ -1,7 +1,9 @@
 """`analyze`: its candidates, its choice and its files."""
 
 import json
+import signal
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,9 @@ from report.pages import reservations_of, text_of
 from support import fleet_of, with_records
 
 import bayesrepair as br
-from bayesrepair.analysis import candidates
+from bayesrepair._progress import Stages
+from bayesrepair.analysis import candidates, screening
+from bayesrepair.inference import sampling
 from bayesrepair.report import page
 from bayesrepair.report.folder import FILES
 
@@ -30,7 +34,7 @@ def analysis(seats, folder):
 
 
 def contest(fleet):
-    return candidates.Candidates(fleet, (), 0.9, 0, progress=False)
+    return candidates.Candidates(fleet, (), 0.9, 0, Stages(False))
 
 
 def test_the_valve_seats_get_the_simplest_model_and_its_reservations(analysis, folder):
@@ -104,11 +108,58 @@ def test_a_wrong_shape_calls_for_a_piecewise_baseline():
     assert list(halfbeak.second_round()) == ["Minimal + piecewise"]
 
 
-def test_slow_candidates_wait_to_be_asked_for():
+def test_slow_candidates_wait_to_be_asked_for(monkeypatch):
+    monkeypatch.setattr(screening, "_MOST_TERMS", 15_000)
     large = contest(br.simulate(br.Model(br.Minimal(), br.Constant(1)), 10_000, 1))
     large.fit_each({name: candidates.ALL[name] for name in ("Minimal", "Kijima I")}, "standard")
     assert list(large.fits) == ["Minimal"]
     assert "use models='all'" in large.skipped["Kijima I"]
+
+
+@pytest.mark.parametrize("units", [3, 300])
+@pytest.mark.parametrize(("variance", "dropped"), [(1.5, True), (1e-6, False)])
+def test_a_costly_candidate_is_dropped_only_when_far_behind(units, variance, dropped):
+    frailty = br.GammaFrailty(variance) if units > 10 else None
+    repair = br.GPP(variance / 100) if units < 10 else br.Minimal()
+    # A few units with a steeply rising rate, or many that differ: neither is a renewal process.
+    known = br.Model(repair, br.Constant(1), frailty)
+    end = 3000 / units if units > 10 or not dropped else 200
+    found = contest(br.simulate(known, units, end, seed=1))
+    names = ["Minimal", "GPP" if units < 10 else QUICK[1], "Perfect"]
+    found.fit_each({name: candidates.ALL[name] for name in names}, "standard")
+    assert ("Perfect" not in found.fits) == dropped
+    assert not dropped or "Even at its best" in found.skipped["Perfect"]
+
+
+def test_only_the_chosen_fit_is_sampled_by_nuts(analysis, seats):
+    fits = analysis.comparison.fits
+    assert [name for name in fits if not sampling.is_approximate(fits[name])] == ["Minimal"]
+    alone = br.fit(seats, br.Model(br.Minimal()), progress=False)
+    np.testing.assert_array_equal(analysis.fit.posterior["shape"], alone.posterior["shape"])
+
+
+def test_a_candidate_that_cannot_be_weighted_falls_back_to_nuts(seats, monkeypatch):
+    monkeypatch.setattr("bayesrepair.inference.importance._MOST_ROUNDS", 1)
+    found = contest(seats)
+    found.fit_each({name: candidates.ALL[name] for name in QUICK[:2]}, "standard")
+    assert [sampling.is_approximate(fit) for fit in found.fits.values()] == [False, False]
+
+
+def test_an_interrupt_while_files_move_leaves_them_all_new(analysis, tmp_path, monkeypatch):
+    for name in FILES:
+        (tmp_path / name).write_text("old")
+    move = Path.replace
+
+    def interrupted(scratch, target):
+        if target.name in FILES:
+            signal.raise_signal(signal.SIGINT)
+        return move(scratch, target)
+
+    monkeypatch.setattr(Path, "replace", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        analysis.save(tmp_path)
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(FILES)
+    assert all((tmp_path / name).read_bytes() != b"old" for name in FILES)
 
 
 def test_a_tied_model_that_passes_its_checks_beats_a_simpler_one_that_fails(analysis):

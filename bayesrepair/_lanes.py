@@ -22,12 +22,12 @@ def in_two_lanes(blocks: Iterable[T], work: Callable[[int, Iterator[T]], R], lab
     waiting, stopped = dict(enumerate(blocks)), threading.Event()
 
     def lane(number: int, positions: range) -> Iterator[T]:
-        for position in tracked(positions, label, show=not number):
+        for position in tracked(positions, label, show=bool(label) and not number):
             if not stopped.is_set():
                 yield waiting.pop(position)  # so that what it has computed can be freed
 
     first, second = (lane(number, range(number, len(waiting), 2)) for number in range(2))
-    if len(waiting) == 1:
+    if len(waiting) < 2:
         return [work(0, first)]
     with ThreadPoolExecutor(1) as pool:
         other = pool.submit(work, 1, second)

@@ -1,0 +1,173 @@
+"""The posterior's log density on the array likelihood, which needs no compiling, and its modes.
+
+Its coordinates are normal scores, in which each prior is standard normal. No tail is then heavier
+than a normal's, whatever the parameter's range and the time unit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesrepair._lanes import in_two_lanes
+from bayesrepair.inference import graph
+from bayesrepair.inference.draws import in_blocks
+from bayesrepair.model.model import Model, linked_values, sampled_priors
+from bayesrepair.model.parts import parameters_of
+from bayesrepair.model.priors import Normal, Prior, distribution
+from bayesrepair.model.process import Process
+
+_STEP = 0.3  # of the finite differences, in posterior standard deviations
+_WIDEST = 1.5  # the largest standard deviation that a mode's curvature may imply
+_NEGLIGIBLE = 12.0  # a mode with less log mass than the best by this much is left out
+
+
+def from_score(prior: Prior, score: np.ndarray) -> np.ndarray:
+    """The value with this normal score."""
+    if isinstance(prior, Normal):
+        return prior.mu + prior.sigma * score
+    tail, values = special.ndtr(-np.abs(score)), distribution(prior)
+    return np.where(score < 0, values.ppf(tail), values.isf(tail))
+
+
+def to_score(prior: Prior, value: np.ndarray) -> np.ndarray:
+    """The normal score of this value."""
+    return -special.ndtri(np.clip(distribution(prior).sf(value), 1e-15, 1 - 1e-15))
+
+
+class Density:
+    """Points are rows of scores, with a column for each of the model's `sampled_priors`."""
+
+    def __init__(self, model: Model, data: graph.GraphData, size: float) -> None:
+        """`size` is about the most values in an array of one draw's likelihood."""
+        self.model, self.priors, self._data, self._size = model, sampled_priors(model), data, size
+        # Where the data fixes a product, that is scored in place of its first factor.
+        self._partners = {
+            each.name: each.role.fixed_with
+            for each in parameters_of(model)
+            if each.name in self.priors and each.role.fixed_with in self.priors
+            if distribution(self.priors[each.name]).support()[0] == 0
+        }
+
+    def quantities(self, points: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """The sampled quantities at these points, and the prior's log density there."""
+        found = {
+            n: from_score(x, s) for (n, x), s in zip(self.priors.items(), points.T, strict=True)
+        }
+        log_prior = -0.5 * (points**2).sum(axis=1)
+        for name, partner in self._partners.items():
+            product, log_pdf = found[name], distribution(self.priors[name]).logpdf
+            found[name] = product / found[str(partner)]
+            log_prior += log_pdf(found[name]) - log_pdf(product) - np.log(found[str(partner)])
+        return found, log_prior
+
+    def points(self, quantities: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The inverse of `quantities`."""
+        values = dict(quantities)
+        for name, partner in self._partners.items():
+            values[name] = values[name] * values[str(partner)]
+        return np.transpose([to_score(prior, values[name]) for name, prior in self.priors.items()])
+
+    def process(self, quantities: Mapping[str, np.ndarray]) -> Process:
+        """The model, with a draw for each."""
+        return Process.of_draws(self.model, linked_values(self.model, quantities))
+
+    @np.errstate(all="ignore")
+    def terms(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The log prior and the log-likelihood. Where either is not finite, both are -inf."""
+        quantities, log_prior = self.quantities(points)
+        process, total = self.process(quantities), np.empty(len(points))
+
+        def work(lane: int, blocks: Iterator[slice]) -> None:
+            with np.errstate(all="ignore"):
+                for rows in blocks:
+                    total[rows] = graph.total(process.draws(rows), self._data)
+
+        in_two_lanes(in_blocks(len(points), 4 * self._size), work, "Weighing draws")
+        good = np.isfinite(log_prior + total) & (total > -1e29)
+        return np.where(good, log_prior, -np.inf), np.where(good, total, -np.inf)
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        """The log posterior, up to a constant."""
+        return np.add(*self.terms(points))
+
+
+class Mode(NamedTuple):
+    """A peak of the posterior, and the normal distribution with its curvature."""
+
+    point: np.ndarray
+    axes: np.ndarray  # its columns are one standard deviation long: the covariance is axes @ axes.T
+    height: float
+
+    @property
+    def log_mass(self) -> float:
+        """By Laplace's approximation, up to a constant."""
+        return self.height + float(np.linalg.slogdet(self.axes)[1])
+
+
+def _derivatives(density: Density, at: Mode) -> tuple[np.ndarray, np.ndarray] | None:
+    """The gradient and the curvature in scores, by differences along the axes and their pairs."""
+    size = len(at.point)
+    steps, (first, second) = _STEP * at.axes.T, np.triu_indices(size, 1)
+    pairs = steps[first] + steps[second]
+    rises = density(at.point + np.vstack([steps, pairs, -steps, -pairs])) - at.height
+    if not np.isfinite(rises).all():
+        return None
+    ahead, behind = np.split(rises, 2)
+    bends, curvature = -(ahead + behind), np.zeros((size, size))
+    curvature[first, second] = (bends[size:] - bends[first] - bends[second]) / 2
+    curvature += curvature.T + np.diag(bends[:size])
+    inverse = np.linalg.inv(steps)
+    return inverse @ (ahead - behind)[:size] / 2, inverse @ curvature @ inverse.T
+
+
+def _climb(density: Density, at: Mode, known: list[Mode]) -> Mode | None:
+    """Newton's method, with a search along each step. None if it leads to a mode that is known."""
+    for _ in range(40):
+        if any(np.linalg.norm(np.linalg.solve(x.axes, at.point - x.point)) < 2 for x in known):
+            return None
+        if (found := _derivatives(density, at)) is None:
+            at = at._replace(axes=at.axes / 4)
+            continue
+        gradient, (bends, directions) = found[0], np.linalg.eigh(found[1])
+        axes = directions / np.sqrt(np.maximum(np.abs(bends), _WIDEST**-2))
+        step = axes @ (gradient @ axes)
+        if gradient @ step < 0.02:  # within a seventh of a standard deviation of the peak
+            return at._replace(axes=axes)
+        step *= min(1, 1.5 / np.linalg.norm(step))
+        for shares in ([1.0, 2.0], [0.5, 0.25], [0.1, 0.03, 0.01, 0.001]):
+            tried = at.point + np.outer(shares, step)
+            if (heights := density(tried)).max() > at.height:
+                at = Mode(tried[heights.argmax()], axes, float(heights.max()))
+                break
+        else:
+            if np.linalg.norm(at.axes) < 0.1 * np.linalg.norm(axes):
+                return at._replace(axes=axes)
+            at = at._replace(axes=at.axes / 8)  # the differences were too wide to show the slope
+    return at
+
+
+def modes_of(density: Density, near: np.ndarray | None = None) -> list[Mode]:
+    """The peaks that matter, the greatest first: none, if the data is impossible everywhere tried.
+
+    `near` holds points from a posterior like this one. Without it, the search starts from the
+    middle of the priors, and from either side of the first parameter that is the repair's.
+    """
+    size = len(density.priors)
+    if near is None:
+        starts, axes = np.zeros((1, size)), 0.05 * np.eye(size)
+        own = [each.name for each in parameters_of(density.model.repair)]
+        for column in np.flatnonzero(np.isin(list(density.priors), own))[:1]:
+            starts = np.outer([0.0, -2.0, 1.5], np.eye(size)[column])
+    else:
+        starts = np.median(near, axis=0, keepdims=True)
+        axes = np.linalg.cholesky(np.atleast_2d(np.cov(near.T)) + 1e-12 * np.eye(size)) / 2
+    found: list[Mode] = []
+    for start, height in zip(starts, density(starts), strict=True):
+        if np.isfinite(height) and (mode := _climb(density, Mode(start, axes, height), found)):
+            found.append(mode)
+    found.sort(key=lambda mode: -mode.log_mass)
+    return [mode for mode in found if mode.log_mass > found[0].log_mass - _NEGLIGIBLE]

@@ -1,0 +1,249 @@
+"""A model and a fleet, ready to be sampled by NUTS or by importance sampling."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from bayesrepair._errors import BayesRepairError, warn
+from bayesrepair._notes import Note, remark
+from bayesrepair._trees import arrays_in
+from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.fleet.records import Records
+from bayesrepair.inference import compression, graph, nuts
+from bayesrepair.inference.compiled import compiled_for
+from bayesrepair.inference.coordinates import log_prior
+from bayesrepair.inference.density import Density, Mode, modes_of
+from bayesrepair.inference.diagnostics import Convergence, Diagnostics, diagnose
+from bayesrepair.inference.draws import Block, in_blocks, likelihood_size
+from bayesrepair.inference.importance import importance_sample, resampled
+from bayesrepair.inference.starts import Starts, starts_about, starts_for
+from bayesrepair.model import likelihood
+from bayesrepair.model.baselines import Baseline
+from bayesrepair.model.model import Model, linked_values, priors_of, sampled_priors, with_priors_for
+from bayesrepair.model.parts import parameters_of
+from bayesrepair.model.priors import is_discrete
+from bayesrepair.model.process import Process
+from bayesrepair.model.repairs.capabilities import HiddenParameter, summed_out
+
+_COMPRESSION_ERROR = 1e-6
+_INTEGRAL_ERROR = 0.05  # how far an integral's error may vary over the posterior, in log density
+_EXTREME = 1e250
+_MOST_PARAMETERS = 12  # for importance sampling, whose weights grow uneven with the dimension
+LONG_STEP = 2000  # terms in a likelihood, past which it is worth work to evaluate it less often
+
+
+def require_unknown(model: Model) -> None:
+    """Refuse a model with nothing to fit."""
+    if not priors_of(model):
+        raise BayesRepairError(
+            "Every parameter of this model is known, so there is nothing to fit. Leave one out, or "
+            "pass the model itself where a fit is asked for."
+        )
+
+
+def _require_something_to_learn(records: Records, model: Model) -> None:
+    watched = float(records.watched.sum())
+    if watched <= 0:
+        raise BayesRepairError("No unit was watched for any time, so there is nothing to fit.")
+    require_unknown(model)
+    defaults = (p.value is None and isinstance(p.owner, Baseline) for p in parameters_of(model))
+    if not records.n_failures and any(defaults):
+        raise BayesRepairError(
+            f"The fleet has no failure in a total time of {watched:,.6g}, so a forecast would come "
+            f"from the default priors alone. The data says only that a constant rate is below "
+            f"{3 / watched:.3g} for each unit of time (95% confidence). To go further, give the "
+            "baseline's parameters priors of your own."
+        )
+
+
+class Problem:
+    """A model with its priors filled in and a fleet, in the cheapest form that proves accurate."""
+
+    def __init__(
+        self, fleet: Fleet, described: Model, near: Mapping[str, np.ndarray] | None = None
+    ) -> None:
+        """`near` holds draws of the sampled quantities from a posterior like this one."""
+        _require_something_to_learn(records := fleet.internal, described)
+        self.fleet, self.described, self.records, self.near = fleet, described, records, near
+        self.model = model = with_priors_for(described, records)
+        self.priors = sampled_priors(model)
+        self.outline, self.refine = Process(model), 1  # its unknown parameters are NaN
+        self.full = likelihood.prepare(self.outline, records)
+        self.notes = likelihood.data_notes(self.outline, records, self.full)
+        self.small = compression.compress(self.outline, self.full)
+        if self.small is None:
+            self.full = compression.merged(self.outline, records)
+        if records.n_units == 1 and model.frailty is not None:
+            text = "One unit cannot show how units differ: the frailty's posterior is its prior."
+            self.notes.append(Note(text, "one-unit"))
+
+    @property
+    def cost(self) -> float:
+        """About how many terms one evaluation of the likelihood has."""
+        if self.small is not None:
+            return max(values.size for values in arrays_in(self.small))
+        return likelihood.cost(self.outline, self.records)
+
+    @property
+    def density(self) -> Density:
+        """The posterior, on the data in its present form."""
+        return Density(self.model, self.small or self.full, self.cost)
+
+    @cached_property
+    def modes(self) -> list[Mode]:
+        """The posterior's peaks. There are none where a search would be slow or unsound."""
+        if not 0 < len(self.priors) <= _MOST_PARAMETERS or summed_out(self.outline.repair):
+            return []
+        density = self.density
+        return modes_of(density, density.points(self.near) if self.near else None)
+
+    @property
+    def at_mode(self) -> dict[str, np.ndarray]:
+        """The parameters at the highest of the `modes`, as one draw."""
+        return linked_values(self.model, self.density.quantities(self.modes[0].point[None])[0])
+
+    @property
+    def runs_off(self) -> str | None:
+        """A refusal, if the posterior climbs until a parameter leaves the range of numbers."""
+        for name, (value,) in self.at_mode.items() if self.modes else ():
+            if value and not 1 / _EXTREME < abs(value) < _EXTREME:
+                return (
+                    f"This model has no best fit to this record: it goes on improving as {name} "
+                    f"runs off to {'0' if abs(value) < 1 else 'infinity'}. Many failures at the "
+                    "same age can do that. Count each such group as one failure, or use another "
+                    "model."
+                )
+        return None
+
+    @cached_property
+    def starts(self) -> Starts:
+        """Where the chains of NUTS start."""
+        if self.small is None and self.cost > LONG_STEP and self.modes:
+            if self.runs_off:
+                raise BayesRepairError(self.runs_off)
+            return starts_about(self.density, self.modes)
+        return starts_for(self.model, self.full)
+
+    def approximate(self, wanted: int, seed: int) -> tuple[nuts.Run, Diagnostics] | None:
+        """Draws worth `wanted` independent ones, or None if importance sampling fails here."""
+        while self.modes:
+            density, rng = self.density, np.random.default_rng(seed)
+            if (found := importance_sample(density, self.modes, wanted, rng)) is None:
+                return None
+            chosen = resampled(found.weights, 4 * min(wanted // 2, 1000), rng).reshape(4, -1)
+            quantities = density.quantities(found.points[chosen.ravel()])[0]
+            sampled = {name: x.reshape(chosen.shape) for name, x in quantities.items()}
+            with np.errstate(all="ignore"):
+                lp = found.log_likelihood[chosen] + log_prior(self.priors, sampled)
+            run = nuts.Run(sampled, {"diverging": np.zeros(chosen.shape, bool), "lp": lp})
+            probes = self._probes(run)
+            seen = found.log_likelihood[chosen.ravel()[probes]]
+            if self._accurate(self._process(run).draws(probes), seen):
+                effective = min(found.effective, chosen.size)
+                rows = (
+                    Convergence(n, 1.0, effective, effective)
+                    for n in linked_values(self.model, sampled)
+                )
+                return run, Diagnostics(0, tuple(rows))
+        return None
+
+    def sample(
+        self, settings: nuts.Settings, earlier: nuts.Run | None = None
+    ) -> tuple[nuts.Run, Diagnostics]:
+        """A run of NUTS, pooled with an `earlier` one. It is redone if the likelihood is rough."""
+        if not self.priors:  # only k or c is unknown, and its draws are exact
+            diverging = np.zeros((settings.chains, settings.draws), dtype=bool)
+            return nuts.Run({}, {"diverging": diverging}), Diagnostics(0, ())
+        # Adapting to correlations has a cost of its own, which a few cheap parameters do not repay.
+        least = 2 if self.cost > LONG_STEP else 4
+        settings = settings._replace(low_rank=settings.low_rank and len(self.priors) >= least)
+        afresh, starts = False, self.starts
+        while True:
+            data = self.small or self.full
+            compiled = compiled_for(self.model, data, settings.progress, afresh)
+            run = nuts.run(compiled, self.model, starts, settings)
+            probes = self._probes(run)
+            process = self._process(run).draws(probes)
+            seen = self._totals(process, data)
+            quantities = {name: x.ravel()[probes] for name, x in run.sampled.items()}
+            with np.errstate(all="ignore"):
+                error = run.stats["lp"].ravel()[probes] - log_prior(self.priors, quantities) - seen
+            if np.any(np.abs(error[np.isfinite(error)]) > 1e-3 + 1e-9 * np.abs(seen).max()):
+                if afresh:
+                    raise RuntimeError(
+                        f"The compiled log density is off by {np.abs(error).max():.2g}. This is a "
+                        "fault in bayesrepair or a library under it; please report it."
+                    )
+                afresh = True
+            elif not self._accurate(process, seen):
+                earlier = None
+            else:
+                run = run if earlier is None else earlier.pooled(run)
+                values = linked_values(self.model, run.sampled)
+                return run, diagnose(values, int(run.stats["diverging"].sum()))
+
+    def _process(self, run: nuts.Run) -> Process:
+        quantities = {name: x.ravel() for name, x in run.sampled.items()}
+        return Process.of_draws(self.model, linked_values(self.model, quantities))
+
+    @staticmethod
+    def _probes(run: nuts.Run) -> np.ndarray:
+        """A few draws from the edges of the posterior, where an approximation is at its worst."""
+        first, *_, last = [x.ravel() for x in run.sampled.values()] * 2
+        return np.array([first.argmax(), last.argmin(), last.argmax(), run.stats["lp"].argmin()])
+
+    @staticmethod
+    def _totals(process: Process, data: graph.GraphData) -> np.ndarray:
+        """One draw at a time, since the fleet may be very large."""
+        with np.errstate(all="ignore"):
+            each = (process.draws(slice(i, i + 1)) for i in range(len(process)))
+            return np.concatenate([graph.total(one, data) for one in each])
+
+    def _accurate(self, process: Process, seen: np.ndarray) -> bool:
+        """Whether the run stands. If not, the problem moves to a more exact form."""
+        if self.small is not None:
+            error = np.abs(self._totals(process, self.full) - seen).max()
+            if error <= _COMPRESSION_ERROR + 1e-13 * np.abs(seen).max():
+                return True
+            self.small, self.full = None, compression.merged(self.outline, self.records)
+            text = f"The compressed likelihood was off by {error:.1g}, so the full one was used."
+            self.notes.append(remark(text, "uncompressed"))
+            return False
+        if not likelihood.integrates(self.outline, self.full):
+            return True
+        finer = compression.merged(self.outline, self.records, 2 * self.refine)
+        error = np.ptp(self._totals(process, finer) - seen)
+        if error <= _INTEGRAL_ERROR:
+            return True
+        if self.refine >= 8:
+            text = (
+                "The sum over what happened before the records began could not be made accurate: "
+                f"its error moves the log posterior by {error:.1g}. Treat the posterior as rough."
+            )
+            self.notes.append(Note(text, "rough-integral"))
+            warn(self.notes[-1])
+            return True
+        self.full, self.refine = finer, 2 * self.refine
+        return False
+
+    def values(self, run: nuts.Run, seed: int, progress: bool) -> dict[str, np.ndarray]:
+        """Every unknown parameter's draws, with one that was summed out drawn given the rest."""
+        values, repair = linked_values(self.model, run.sampled), self.outline.repair
+        priors = priors_of(self.model)
+        if isinstance(repair, HiddenParameter) and (name := repair.summed_out):
+            rng, process = np.random.default_rng(seed), self._process(run)
+            size = likelihood_size(Block(0, slice(1), process, self.full))
+            ranges = np.empty(run.stats["diverging"].size, dtype=int)
+            for rows in in_blocks(len(ranges), size, f"Drawing {name}" if progress else ""):
+                some = process.draws(rows) if self.priors else process
+                pooled = likelihood.by_hidden_range(some, self.full)
+                noise = rng.gumbel(size=(len(ranges[rows]), pooled.shape[-1]))
+                ranges[rows] = np.argmax(pooled + noise, axis=-1)
+            found = repair.draw_within(ranges, self.full.repair, rng).reshape(
+                run.stats["diverging"].shape
+            )
+            values[name] = found.astype(int if is_discrete(priors[name]) else float)
+        return {name: values[name] for name in priors}

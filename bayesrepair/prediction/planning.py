@@ -1,0 +1,118 @@
+"""How many draws and paths a prediction gets, and when its counts are too large to give."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair.fleet.records import Records
+from bayesrepair.inference.draws import Source
+from bayesrepair.model.repairs.capabilities import MovesAge
+from bayesrepair.prediction import paths, totals
+from bayesrepair.prediction.distributions import (
+    Accuracy,
+    CountDistribution,
+    count_distributions,
+    first_exposures,
+    longest_table,
+    power_of_two,
+    rough_means,
+)
+from bayesrepair.prediction.posterior import posteriors
+
+_MOST_DRAWS, _FEWEST_DRAWS = 2000, 32
+_WORK = 1.5e8  # table entries that one answer may compute, which sets how many draws it uses
+_PILOT_UNITS = 200
+_PILOT_TABLE, _LONGEST = 2**12, 2**16  # counts
+
+
+def _refusal(who: str, limit: int, least: float = 0.0) -> BayesRepairError:
+    about = f" The mean is about {least:.2g}, or more." if 0 < least < np.inf else ""
+    return BayesRepairError(
+        f"In so long a time {who} would have more than {limit:,} failures, which is the most that "
+        f"can be counted here.{about} Ask about a shorter time, and check that it is in the "
+        "model's time unit."
+    )
+
+
+def _needs_paths(source: Source) -> bool:
+    """Whether repairs change a unit's age, so that its present rate says little of its count."""
+    return any(isinstance(x.repair, MovesAge) and not x.exact_counts for x in source.processes)
+
+
+def _require_within_tables(
+    source: Source, records: Records, horizon: np.ndarray, as_fleet: bool
+) -> None:
+    """Refuse where a typical draw passes the limit even if its repairs do no further harm."""
+    if _needs_paths(source):
+        return
+    some = source.thinned(1 if records.n_units > totals.EXACT_UNITS else 5)
+    each = np.median(np.vstack([first_exposures(x) for x in posteriors(some, records, horizon)]), 0)
+    limit = longest_table(_LONGEST if source.is_exact else paths.MOST_FAILURES, records.n_units)
+    if each.max() > limit:
+        raise _refusal("a unit", limit, each.max())
+    if as_fleet and records.n_units <= totals.EXACT_UNITS and each.sum() > totals.LONGEST:
+        raise _refusal("the fleet", totals.LONGEST, each.sum())
+
+
+def _overflows(found: CountDistribution) -> np.ndarray:
+    """For each draw, whether some unit's median lies beyond its table."""
+    return found.pmf.sum(axis=2).min(axis=1) < 0.5
+
+
+def _require_within_paths(source: Source, records: Records, horizon: np.ndarray) -> None:
+    """Refuse where most simulated units pass the limit."""
+    if not _needs_paths(source):
+        return
+    rng, accuracy = np.random.default_rng(0), Accuracy(4, paths.MOST_FAILURES, 1e-6)
+    blocks = posteriors(source.thinned(3), records, horizon)
+    found = [_overflows(x) for units in blocks for x in count_distributions(units, rng, accuracy)]
+    if np.concatenate(found).mean() > 0.5:
+        raise _refusal("a unit", longest_table(paths.MOST_FAILURES, records.n_units))
+
+
+def _plan_for_known(source: Source, records: Records, horizon: np.ndarray) -> Accuracy:
+    failures, size = 0.0, records.n_units
+    if not source.is_exact:
+        pilot, rng = Accuracy(2 + 200 // size, _PILOT_TABLE, 1e-6), np.random.default_rng(0)
+        found = next(count_distributions(next(posteriors(source, records, horizon)), rng, pilot))
+        if _overflows(found)[0]:
+            _require_within_paths(source, records, horizon)
+        failures = np.minimum(found.means.failures, _PILOT_TABLE).sum()
+    return Accuracy(int(np.clip(2e7 // (10 * size + failures), 4, 400_000)), _LONGEST, 1e-10)
+
+
+def plan(
+    source: Source, records: Records, horizon: np.ndarray, as_fleet: bool
+) -> tuple[Source, Accuracy]:
+    """As many draws as the work allows, and the accuracy of each."""
+    _require_within_tables(source, records, horizon, as_fleet)
+    if len(source) == 1:
+        return source, _plan_for_known(source, records, horizon)
+    rng, size = np.random.default_rng(0), records.n_units
+    work, medians, overflows = [], [], []
+    for units in posteriors(source.thinned(1 if size > 4000 else 7), records, horizon):
+        exact = units.process.exact_counts
+        for found in count_distributions(units, rng, Accuracy(4, _PILOT_TABLE, 1e-6)):
+            effort = exact.table_effort() * power_of_two(found.pmf.shape[2]) if exact else 30
+            work += list(units.n_scenarios()[found.draws] * effort + 20 * records.n_failures)
+            medians += list(np.sum(np.cumsum(found.pmf, axis=2) < 0.5, axis=2).max(axis=1))
+            overflows += list(_overflows(found))
+    budget = _WORK * (4 if size <= 1000 else 1)  # a small fleet has a wide posterior
+    if np.mean(overflows) > 0.5:  # the pilot understates both the counts and the work
+        _require_within_paths(source, records, horizon)
+        budget, medians = budget * _PILOT_TABLE / _LONGEST, [_PILOT_TABLE]
+    used = int(np.clip(budget / np.mean(work), _FEWEST_DRAWS, _MOST_DRAWS))
+    used, busiest = used if source.is_exact else min(used, 500), np.median(medians)
+    accuracy = Accuracy(
+        paths=int(np.clip(1.5e6 / (used * size * (1 + busiest / 10)), 2, 400)),
+        longest=2 ** int(np.clip(np.log2(32 * (busiest + 1)), 9, 16)),
+        tolerance=1e-8,
+    )
+    if used >= min(400, len(source)):
+        return source.thinned(used), accuracy
+    # So few draws span the posterior only if they are chosen to: take them at even quantiles.
+    pool, some = source.thinned(600), records.spread_of_units(_PILOT_UNITS)
+    pilot = posteriors(pool, records.take(some), horizon[some])
+    order = np.argsort(np.concatenate([rough_means(x).sum(axis=1) for x in pilot]), kind="stable")
+    return pool.pick(order[((np.arange(used) + 0.5) * len(pool) / used).astype(int)]), accuracy

@@ -1,0 +1,79 @@
+"""Importance sampling, and the short runs of NUTS that start at a known mode."""
+
+import os
+import time
+
+import numpy as np
+import pytest
+from conftest import STANDARD
+from scipy import stats
+from support import fleet_of
+
+import bayesrepair as br
+from bayesrepair.inference import problem, pruning, sampling
+from bayesrepair.inference.problem import Problem
+
+SETTINGS = sampling.first_settings(1)
+
+
+def assert_alike(fit, reference):
+    for name, draws in reference.posterior.items():
+        ours, spread = fit.posterior[name], float(draws.std())
+        assert float(ours.mean()) == pytest.approx(float(draws.mean()), abs=0.1 * spread), name
+        assert float(ours.std()) == pytest.approx(spread, rel=0.1), name
+
+
+@pytest.mark.parametrize("failures", [1, 8, 3000])
+def test_a_constant_rate_has_its_gamma_posterior(failures):
+    fleet = fleet_of((np.linspace(1, 99, failures), 100))
+    model = br.Model(br.Minimal(), br.Constant(br.Gamma(2, 30)))
+    draws = sampling.sample_quickly(Problem(fleet, model), SETTINGS).posterior["rate"]
+    exact = stats.gamma(2 + failures, scale=1 / 130)
+    assert stats.kstest(draws.values.ravel(), exact.cdf).statistic < 0.025
+
+
+@pytest.mark.parametrize("name", STANDARD)
+def test_it_agrees_with_nuts_on_the_valve_seats(seats, name):
+    reference = br.fit(seats, STANDARD[name], draws=5000, seed=1, progress=False)
+    assert_alike(sampling.sample_quickly(Problem(seats, STANDARD[name]), SETTINGS), reference)
+
+
+def test_an_approximate_fit_says_so_and_can_be_saved(seats, tmp_path):
+    fit = sampling.sample_quickly(Problem(seats, STANDARD["gpp"]), SETTINGS)
+    fit.save(tmp_path / "fit.nc")
+    opened = br.load(tmp_path / "fit.nc")
+    assert sampling.is_approximate(opened)
+    assert "importance sampling" in repr(opened)
+    np.testing.assert_array_equal(opened.posterior["alpha"], fit.posterior["alpha"])
+
+
+def test_a_summed_out_parameter_is_left_to_nuts(seats):
+    assert sampling.sample_quickly(Problem(seats, br.Model(br.CountMemory())), SETTINGS) is None
+
+
+def test_short_chains_are_added_until_they_pass(seats, monkeypatch):
+    monkeypatch.setattr(sampling, "LONG_STEP", 0)
+    monkeypatch.setattr("bayesrepair.inference.diagnostics.LEAST_ESS", 1200)
+    fit = sampling.sample_thriftily(Problem(seats, STANDARD["minimal"]), SETTINGS)
+    chains = fit.posterior["shape"].values
+    assert len(chains) > 2
+    assert len(np.unique(chains[:, -1])) == len(chains)
+    assert_alike(fit, br.fit(seats, STANDARD["minimal"], draws=5000, progress=False))
+
+
+def test_a_fit_that_runs_off_to_zero_is_refused(monkeypatch):
+    # With each failure recorded three times, a renewal process does best with a shape near 0.
+    monkeypatch.setattr(problem, "LONG_STEP", 0)
+    ages = np.cumsum(np.random.default_rng(0).integers(1, 4, 1000)).repeat(3)
+    with pytest.raises(br.BayesRepairError, match=r"no best fit.*scale runs off to 0"):
+        br.fit(fleet_of((ages, ages[-1] + 1)), br.Model(br.Kijima()), progress=False)
+
+
+def test_old_compiled_models_are_pruned_and_nothing_else(tmp_path, monkeypatch):
+    monkeypatch.setattr(pruning, "_MOST_FILES", 3)
+    keys = [f"{'a' * 16}-{digit * 24}" for digit in "01234"]
+    for name, days in zip([*keys, "notes.txt"], [90, 31, 3, 2, 1, 400], strict=True):
+        (tmp_path / name).touch()
+        os.utime(tmp_path / name, (time.time() - days * 86400,) * 2)
+    pruning.prune(tmp_path / keys[0])
+    assert {path.name for path in tmp_path.iterdir()} == {keys[0], *keys[3:], "notes.txt"}
