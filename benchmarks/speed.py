@@ -133,11 +133,6 @@ def answers() -> Iterator[Row]:
 
 
 def commands() -> Iterator[Row]:
-    seats = str(HERE.parent / "data" / "valve_seats.csv")
-    ours = process("-m", "bayesrepair", "analyze", seats, "--out", "out")["seconds"]
-    theirs = job("hand_written", "gpp", 30)["seconds"]
-    beside = f"one hand-written fit, {theirs:.1f} s"
-    yield "`analyze`, valve seats", f"{ours:.1f} s", beside, ours / theirs, 3
     ours = process("-m", "bayesrepair", "--help", repeats=7)["seconds"]
     theirs = process("-c", "import pandas", repeats=7)["seconds"]
     yield "`--help`", f"{ours:.2f} s", f"`import pandas`, {theirs:.2f} s", ours / theirs, 1

@@ -1,5 +1,6 @@
 """Fits that many tests share. Compiling a model is slow, so tests keep to a few structures."""
 
+import signal
 from functools import cache
 
 import pytest
@@ -12,6 +13,14 @@ STANDARD = {
     "gpp": br.Model(br.GPP()),
     "combined": br.Model(br.Combined()),
 }
+
+
+@pytest.fixture
+def ctrl_c():
+    """Ctrl-C acts as usual, even in a background job, which starts with it ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture(scope="session")

@@ -27,7 +27,7 @@ _PILOT_TABLE, _LONGEST = 2**12, 2**16  # counts
 
 
 def _refusal(who: str, limit: int, least: float = 0.0) -> BayesRepairError:
-    about = f" The mean is about {least:.2g}, or more." if 0 < least < np.inf else ""
+    about = f" The mean is about {least:.2g}, or more." if least else ""
     return BayesRepairError(
         f"In so long a time {who} would have more than {limit:,} failures, which is the most that "
         f"can be counted here.{about} Ask about a shorter time, and check that it is in the "
@@ -48,6 +48,7 @@ def _require_within_tables(
         return
     some = source.thinned(1 if records.n_units > totals.EXACT_UNITS else 5)
     each = np.median(np.vstack([first_exposures(x) for x in posteriors(some, records, horizon)]), 0)
+    each = np.where(np.isfinite(each), each, 0.0)  # an overflow is told as a runaway
     limit = longest_table(_LONGEST if source.is_exact else paths.MOST_FAILURES, records.n_units)
     if each.max() > limit:
         raise _refusal("a unit", limit, each.max())
@@ -60,15 +61,23 @@ def _overflows(found: CountDistribution) -> np.ndarray:
     return found.pmf.sum(axis=2).min(axis=1) < 0.5
 
 
-def _require_within_paths(source: Source, records: Records, horizon: np.ndarray) -> None:
-    """Refuse where most simulated units pass the limit."""
+def _require_within_paths(
+    source: Source, records: Records, horizon: np.ndarray, pilot: CountDistribution
+) -> None:
+    """Refuse where the pilot's busiest unit mostly passes the limit, unless it truly explodes."""
     if not _needs_paths(source):
         return
-    rng, accuracy = np.random.default_rng(0), Accuracy(4, paths.MOST_FAILURES, 1e-6)
-    blocks = posteriors(source.thinned(3), records, horizon)
-    found = [_overflows(x) for units in blocks for x in count_distributions(units, rng, accuracy)]
-    if np.concatenate(found).mean() > 0.5:
-        raise _refusal("a unit", longest_table(paths.MOST_FAILURES, records.n_units))
+    rng, limit = np.random.default_rng(0), longest_table(paths.MOST_FAILURES, records.n_units)
+    busiest, too_many = pilot.pmf.sum(axis=(0, 2)).argmin(keepdims=True), []
+    for units in posteriors(source.thinned(3), records.take(busiest), horizon[busiest]):
+        for repair, part in paths.sampled(units.scenarios, 5, rng):
+            run = paths.run(repair, part, rng, most=limit)
+            for path, capped in enumerate(run.capped):
+                # In an explosion, the later half of the failures takes next to no time.
+                times = run.events.time[run.events.path == path]
+                too_many.append(capped and len(times) and np.median(times) < 0.999 * times[-1])
+    if np.mean(too_many) > 0.5:
+        raise _refusal("a unit", limit)
 
 
 def _plan_for_known(source: Source, records: Records, horizon: np.ndarray) -> Accuracy:
@@ -77,7 +86,7 @@ def _plan_for_known(source: Source, records: Records, horizon: np.ndarray) -> Ac
         pilot, rng = Accuracy(2 + 200 // size, _PILOT_TABLE, 1e-6), np.random.default_rng(0)
         found = next(count_distributions(next(posteriors(source, records, horizon)), rng, pilot))
         if _overflows(found)[0]:
-            _require_within_paths(source, records, horizon)
+            _require_within_paths(source, records, horizon, found)
         failures = np.minimum(found.means.failures, _PILOT_TABLE).sum()
     return Accuracy(int(np.clip(2e7 // (10 * size + failures), 4, 400_000)), _LONGEST, 1e-10)
 
@@ -100,7 +109,7 @@ def plan(
             overflows += list(_overflows(found))
     budget = _WORK * (4 if size <= 1000 else 1)  # a small fleet has a wide posterior
     if np.mean(overflows) > 0.5:  # the pilot understates both the counts and the work
-        _require_within_paths(source, records, horizon)
+        _require_within_paths(source, records, horizon, found)
         budget, medians = budget * _PILOT_TABLE / _LONGEST, [_PILOT_TABLE]
     used = int(np.clip(budget / np.mean(work), _FEWEST_DRAWS, _MOST_DRAWS))
     used, busiest = used if source.is_exact else min(used, 500), np.median(medians)

@@ -136,6 +136,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(many, tmp_path):
     pd.testing.assert_frame_equal(some.to_frame(), expected[:2], check_exact=True)
 
 
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_in_a_script_with_no_main_guard_leaves_no_process_and_no_partial_file(
     many, tmp_path
 ):

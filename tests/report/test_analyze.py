@@ -145,6 +145,7 @@ def test_a_candidate_that_cannot_be_weighted_falls_back_to_nuts(seats, monkeypat
     assert [sampling.is_approximate(fit) for fit in found.fits.values()] == [False, False]
 
 
+@pytest.mark.usefixtures("ctrl_c")
 def test_an_interrupt_while_files_move_leaves_them_all_new(analysis, tmp_path, monkeypatch):
     for name in FILES:
         (tmp_path / name).write_text("old")
