@@ -2,7 +2,8 @@
 
 Run `python benchmarks/agreement.py [LOG...]` on tidy logs, by default the shipped ones. An event
 named pm is ignored. A row gives the worst parameter's gap in the mean, in standard deviations, and
-in the standard deviation. The reference's own error in a mean is about 1/√(effective draws).
+in the standard deviation. A few draws can decide that where a tail is heavy, so it is given too for
+the scale on which the prior is standard normal.
 """
 
 import sys
@@ -14,9 +15,11 @@ import numpy as np
 import bayesrepair as br
 from bayesrepair._progress import Stages
 from bayesrepair.analysis.candidates import Candidates, first_round
+from bayesrepair.inference.density import to_score
 from bayesrepair.inference.problem import Problem
 from bayesrepair.inference.sampling import is_approximate
 from bayesrepair.model.covariates import Covariates
+from bayesrepair.model.model import sampled_priors
 
 SHIPPED = [
     Path(__file__).parents[1] / "data" / f"{name}.csv"
@@ -26,35 +29,41 @@ SHIPPED = [
 
 def reference_for(fit: br.Fit) -> br.Fit:
     cost = Problem(fit.fleet, fit.model).cost
-    draws = int(np.clip(2e7 / cost, 800, 6000))
-    tune = 500 if cost < 10_000 else 120
-    return br.fit(
-        fit.fleet, fit.model, draws=draws, tune=tune, chains=2, target_accept=0.85, progress=False
-    )
+    chains, tune = (4, 500) if cost < 2000 else (2, 120)
+    draws = int(np.clip(1e7 / cost, 700, 2500))
+    settings = {"draws": draws, "tune": tune, "chains": chains, "target_accept": 0.85}
+    return br.fit(fit.fleet, fit.model, progress=False, **settings)
 
 
-def gaps(fit: br.Fit, reference: br.Fit) -> tuple[float, float]:
-    """In the quantities that are sampled: a scale can have no finite variance, and its log has."""
-    pairs = [
-        (fit.internal.quantities[name], x) for name, x in reference.internal.quantities.items()
-    ]
-    return (
-        max(abs(ours.mean() - theirs.mean()) / theirs.std() for ours, theirs in pairs),
-        max(abs(ours.std() / theirs.std() - 1) for ours, theirs in pairs),
-    )
+def gaps(fit: br.Fit, reference: br.Fit) -> np.ndarray:
+    """The worst in the mean, in the spread, and in the spread of the normal scores."""
+    found = []
+    for name, prior in sampled_priors(fit.model).items():
+        ours, theirs = (each.internal.quantities[name] for each in (fit, reference))
+        scored = to_score(prior, ours).std() / to_score(prior, theirs).std()
+        found.append(
+            [
+                (ours.mean() - theirs.mean()) / theirs.std(),
+                ours.std() / theirs.std() - 1,
+                scored - 1,
+            ]
+        )
+    return np.abs(found).max(axis=0)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", br.BayesRepairWarning)
-    print("| Log | Model | Mean | Spread | Effective draws of NUTS |\n|---|---|---|---|---|")
+    print("| Log | Model | Mean | Spread | Spread of scores | Effective draws of NUTS |")
+    print("|---" * 6 + "|")
     for path in map(Path, sys.argv[1:] or SHIPPED):
         fleet = br.read(path, **({"codes": {"pm": "ignore"}} if ",pm" in path.read_text() else {}))
         found = Candidates(fleet, Covariates.of(()), 0.9, 0, Stages(shown=False))
         found.fit_each(first_round(fleet, "standard"), "standard")
         found.fit_each(found.second_round(), "standard")
         for name, fit in found.fits.items():
-            cells = "fell back | |"
+            cells = "fell back | | |"
             if is_approximate(fit):
-                mean, spread = gaps(fit, reference := reference_for(fit))
-                cells = f"{mean:.3f} | {spread:.1%} | {reference.diagnostics.ess_bulk:.0f}"
+                mean, spread, scored = gaps(fit, reference := reference_for(fit))
+                effective = reference.diagnostics.ess_bulk
+                cells = f"{mean:.3f} | {spread:.1%} | {scored:.1%} | {effective:.0f}"
             print(f"| {path.stem} | {name} | {cells} |", flush=True)

@@ -154,14 +154,15 @@ def modes_of(density: Density, near: np.ndarray | None = None) -> list[Mode]:
     """The peaks that matter, the greatest first: none, if the data is impossible everywhere tried.
 
     `near` holds points from a posterior like this one. Without it, the search starts from the
-    middle of the priors, and from either side of the first parameter that is the repair's.
+    middle of the priors, and from either side of the first parameter that is the repair's. That
+    often has a peak of its own very near 0, so one start is there.
     """
     size = len(density.priors)
     if near is None:
         starts, axes = np.zeros((1, size)), 0.05 * np.eye(size)
         own = [each.name for each in parameters_of(density.model.repair)]
         for column in np.flatnonzero(np.isin(list(density.priors), own))[:1]:
-            starts = np.outer([0.0, -2.0, 1.5], np.eye(size)[column])
+            starts = np.outer([0.0, -2.0, 1.5, -3.5], np.eye(size)[column])
     else:
         starts = np.median(near, axis=0, keepdims=True)
         axes = np.linalg.cholesky(np.atleast_2d(np.cov(near.T)) + 1e-12 * np.eye(size)) / 2

@@ -19,6 +19,7 @@ MOST_K = 0.7  # above this Pareto k, importance weights cannot be trusted
 _FREEDOM = 7  # of the t, whose tails are then heavier than any in normal scores
 _MOST_COMPONENTS = 6
 _MOST_ROUNDS = 12
+_FLATTENED = (0.15, 0.15, 0.3, 0.6)  # the powers of the likelihood, in the rounds that explore
 _FROM_PRIOR = 1 / 32  # the share of each round that looks for mass away from the modes
 
 
@@ -108,16 +109,22 @@ class WeightedPoints(NamedTuple):
 
 
 def importance_sample(
-    density: Density, modes: list[Mode], wanted: int, rng: np.random.Generator
+    density: Density, modes: list[Mode], wanted: int, rng: np.random.Generator, explore: bool
 ) -> WeightedPoints | None:
-    """Points worth `wanted` independent draws, or None if their weights cannot be trusted."""
+    """Points worth `wanted` independent draws, or None if their weights cannot be trusted.
+
+    To `explore`, the first rounds aim at a flattened likelihood, in which the ridges and passes
+    that lead away from the modes are high enough to follow.
+    """
     size = len(density.priors)
     shares = special.softmax([mode.log_mass for mode in modes]) + 0.05
-    mixture = [_Component(x, mode.point, mode.axes) for x, mode in zip(shares, modes, strict=True)]
+    powers = list(_FLATTENED) if explore else []
+    reach = powers[0] ** -0.5 if powers else 1.0
+    mixture = [_Component(x, m.point, reach * m.axes) for x, m in zip(shares, modes, strict=True)]
     used: list[_Component] = []
     points, terms, log_proposal = np.zeros((0, size)), np.zeros((2, 0)), np.zeros(0)
     batch = max(wanted / 3, 60 * size)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MOST_ROUNDS + len(powers)):
         total = sum(part.size for part in mixture)
         mixture.append(_Component(_FROM_PRIOR * total, np.zeros(size), np.eye(size)))
         parts = [x._replace(size=2 * np.ceil(batch * x.size / total / 2)) for x in mixture]
@@ -132,12 +139,13 @@ def importance_sample(
         used += parts
         if not np.isfinite(log_ratios := terms.sum(axis=0) - log_proposal).any():
             return None
+        if powers:
+            mixture = _refitted(points, terms[0] + powers.pop(0) * terms[1] - log_proposal, rng)
+            continue
         if (effective := _effective(log_ratios)) >= wanted:
             (log_weights,), (k,) = smoothed(log_ratios[None])
             # k reads the shape of the largest weights, and means nothing if none of them is large.
-            if k <= MOST_K or log_ratios.max() < special.logsumexp(log_ratios) + np.log(
-                4 / effective
-            ):
+            if k <= MOST_K or special.softmax(log_ratios).max() < 4 / effective:
                 return WeightedPoints(points, np.exp(log_weights), terms[1], effective, float(k))
         mixture = _refitted(points, log_ratios, rng)
         batch = (

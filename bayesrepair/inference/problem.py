@@ -129,9 +129,12 @@ class Problem:
 
     def approximate(self, wanted: int, seed: int) -> tuple[nuts.Run, Diagnostics] | None:
         """Draws worth `wanted` independent ones, or None if importance sampling fails here."""
+        # A repair's parameters trade off against the baseline's, most of all in a short record.
+        repair_unknown = any(x.name in self.priors for x in parameters_of(self.model.repair))
+        explore = repair_unknown and self.cost <= LONG_STEP
         while self.modes:
             density, rng = self.density, np.random.default_rng(seed)
-            if (found := importance_sample(density, self.modes, wanted, rng)) is None:
+            if (found := importance_sample(density, self.modes, wanted, rng, explore)) is None:
                 return None
             chosen = resampled(found.weights, 4 * min(wanted // 2, 1000), rng).reshape(4, -1)
             quantities = density.quantities(found.points[chosen.ravel()])[0]

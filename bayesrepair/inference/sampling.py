@@ -91,11 +91,11 @@ def sample_by_nuts(
 
 
 def sample_thriftily(problem: Problem, settings: nuts.Settings) -> Fit:
-    """As `fit` does, unless each step is costly and the posterior has one known mode.
+    """As `fit` does, unless each step is costly and the posterior's modes are known.
 
     Then short chains start there, two at a time, until together they pass the same checks.
     """
-    if problem.cost <= LONG_STEP or len(problem.modes) != 1:
+    if problem.cost <= LONG_STEP or not problem.modes:
         return sample_by_nuts(problem, settings)
     short = settings._replace(chains=2, tune=100, draws=500, target_accept=0.8, most_depth=5)
     run, diagnostics = problem.sample(short)

@@ -2,6 +2,7 @@
 
 import os
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ from support import fleet_of
 
 import bayesrepair as br
 from bayesrepair.inference import problem, pruning, sampling
+from bayesrepair.inference.density import Mode
+from bayesrepair.inference.importance import importance_sample
 from bayesrepair.inference.problem import Problem
 
 SETTINGS = sampling.first_settings(1)
@@ -36,6 +39,24 @@ def test_a_constant_rate_has_its_gamma_posterior(failures):
 def test_it_agrees_with_nuts_on_the_valve_seats(seats, name):
     reference = br.fit(seats, STANDARD[name], draws=5000, seed=1, progress=False)
     assert_alike(sampling.sample_quickly(Problem(seats, STANDARD[name]), SETTINGS), reference)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_exploring_finds_mass_that_lies_away_from_the_known_mode(seed):
+    # A narrow peak with a fifth of the mass, and a wider one that is 12 of its deviations away.
+    near = stats.multivariate_normal(np.zeros(4), 0.02**2)
+    far = stats.multivariate_normal([0.24, 0, 0, 0], 0.03**2)
+
+    def terms(points):
+        prior = -0.5 * (points**2).sum(axis=1)
+        return prior, np.logaddexp(near.logpdf(points), np.log(4) + far.logpdf(points)) - prior
+
+    density, known = (
+        SimpleNamespace(priors="abcd", terms=terms),
+        Mode(near.mean, 0.02 * np.eye(4), 0),
+    )
+    found = importance_sample(density, [known], 4000, np.random.default_rng(seed), explore=True)
+    assert found.weights[found.points[:, 0] > 0.1].sum() == pytest.approx(0.8, abs=0.02)
 
 
 def test_an_approximate_fit_says_so_and_can_be_saved(seats, tmp_path):
