@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesrepair._spelling import option
 from bayesrepair.checks import held_out
+from bayesrepair.checks.comparison import standard_error
 from bayesrepair.checks.comparison_result import FEWEST
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.problem import LONG_STEP, Problem
@@ -50,7 +51,7 @@ def not_worth_sampling(problems: Mapping[str, Problem]) -> dict[str, str]:
         gaps = scores[leader] - scores[name]
         if len(gaps) < FEWEST:
             continue
-        error = np.sqrt(len(gaps) * gaps.var(ddof=1))
+        (error,) = standard_error(gaps[None])
         if gaps.sum() > max(_LEAST_GAP, _LEAST_ERRORS * error):
             reasons[name] = (
                 f"Even at its best, its log-likelihood is {gaps.sum():,.0f} below that of {leader} "

@@ -56,7 +56,7 @@ def _labels(fits: list[Fit]) -> list[str]:
     return [" + ".join(each[:1] + each[1 + shared :]) for each in parts]
 
 
-def _standard_error(pointwise: np.ndarray) -> np.ndarray:
+def standard_error(pointwise: np.ndarray) -> np.ndarray:
     """The standard error of each model's total score, from how its terms differ."""
     size = pointwise.shape[1]
     return (
@@ -89,7 +89,7 @@ def _table(fits: dict[str, Fit], pointwise: np.ndarray, errors: np.ndarray) -> p
     models = [fit.model for fit in fits.values()]
     sizes = [len(sampled_priors(m)) + bool(summed_out(m.repair.internal)) for m in models]
     columns = (
-        *(sizes, elpd, _standard_error(pointwise), elpd - elpd[best], _standard_error(gaps)),
+        *(sizes, elpd, standard_error(pointwise), elpd - elpd[best], standard_error(gaps)),
         *(p_worse, errors, ~behind),
     )
     return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)), pd.Index(fits, name="model"))

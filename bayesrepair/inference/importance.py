@@ -105,7 +105,6 @@ class WeightedPoints(NamedTuple):
     weights: np.ndarray  # Pareto-smoothed; they sum to 1
     log_likelihood: np.ndarray
     effective: float  # the number of independent draws that they are worth
-    pareto_k: float
 
 
 def importance_sample(
@@ -146,7 +145,7 @@ def importance_sample(
             (log_weights,), (k,) = smoothed(log_ratios[None])
             # k reads the shape of the largest weights, and means nothing if none of them is large.
             if k <= MOST_K or special.softmax(log_ratios).max() < 4 / effective:
-                return WeightedPoints(points, np.exp(log_weights), terms[1], effective, float(k))
+                return WeightedPoints(points, np.exp(log_weights), terms[1], effective)
         mixture = _refitted(points, log_ratios, rng)
         batch = (
             max(1.3 * (wanted - effective), wanted / 3) if effective > batch / 3 else batch * 1.2
