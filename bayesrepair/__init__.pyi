@@ -4,7 +4,7 @@ from bayesrepair import plot as plot
 from bayesrepair._errors import BayesRepairError as BayesRepairError
 from bayesrepair._errors import BayesRepairWarning as BayesRepairWarning
 from bayesrepair._version import __version__ as __version__
-from bayesrepair.checks.backtesting import backtest as backtest
+from bayesrepair.analysis.backtests import backtest as backtest
 from bayesrepair.checks.comparison import compare as compare
 from bayesrepair.checks.mean_cumulative import mcf as mcf
 from bayesrepair.checks.model_check import check as check

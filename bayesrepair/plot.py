@@ -13,16 +13,19 @@ from bayesrepair.report.decision_plots import (
 )
 from bayesrepair.report.history_plots import events, mcf
 from bayesrepair.report.model_plots import comparison, forecast, parameters
+from bayesrepair.report.time_plots import drift, periods
 
 __all__ = [
     "backtest",
     "burn_in",
     "burn_in_duration",
     "comparison",
+    "drift",
     "events",
     "forecast",
     "mcf",
     "parameters",
+    "periods",
     "repair_policy",
     "replacement",
     "residuals",

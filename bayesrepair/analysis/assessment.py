@@ -7,24 +7,31 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from bayesrepair._errors import BayesRepairError
+from bayesrepair._errors import BayesRepairError, positive
 from bayesrepair._notes import Note
 from bayesrepair._results import Result
+from bayesrepair.analysis.drift_summary import Drift, drift_summary
 from bayesrepair.checks.backtesting import Backtest
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.checks.mean_cumulative import MeanCumulative, mcf
 from bayesrepair.checks.model_check import Check
 from bayesrepair.checks.replicates import Band, predictive_mcf
-from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.checks.track_record import TrackRecord, track_record_of
+from bayesrepair.fleet.calendar import Calendar, When, is_words_or_date
+from bayesrepair.fleet.fleet import Fleet, calendar_of
+from bayesrepair.inference.draws import Source
+from bayesrepair.inference.mix import Mix
 from bayesrepair.inference.result import Fit, draws_of
 from bayesrepair.inference.sources import SourceLike
 from bayesrepair.model.model import Model
 from bayesrepair.prediction.forecasts import Forecast, forecast
 
 _YEAR = {"days": 365.0, "weeks": 52.0, "months": 12.0, "years": 1.0}
+_MOST_PAST, _FAILURES_EACH = 48, 4  # periods in a plot of the record, and in each of them
 _RIVAL_DRAWS = 400
 _MOST_RIVALS = 4
 _MOST_RIVAL_UNITS = 5000
@@ -40,6 +47,27 @@ def default_horizon(fleet: Fleet) -> float:
     decade = math.floor(math.log10(typical / 4))
     round_numbers = (float(f"{digit}e{decade}") for digit in (1, 2, 5, 10))
     return min(round_numbers, key=lambda x: abs(math.log(4 * x / typical)))
+
+
+def length_of_horizon(fleet: Fleet | None, horizon: When | None) -> float | None:
+    """The argument `horizon` of a report, as a checked number."""
+    if fleet is not None and is_words_or_date(horizon):
+        horizon = calendar_of(fleet).time_ahead("horizon", horizon)
+    return None if horizon is None else positive("horizon", horizon)
+
+
+def period_for(calendar: Calendar, horizon: float) -> float | str:
+    """One that shows the shape of both the record and the horizon, and has a few failures."""
+    failures = max(calendar.records.n_failures, 1)
+    shortest = max(
+        calendar.span / _MOST_PAST, calendar.span * _FAILURES_EACH / failures, horizon / 24
+    )
+    return calendar.natural_period(min(shortest, horizon / 2))
+
+
+def limits_of(ahead: Forecast) -> np.ndarray:
+    """The median of its total, and the two ends of the interval."""
+    return np.array([ahead.total_median, ahead.total_lower, ahead.total_upper])
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +87,7 @@ class Assessment:
     skipped: Mapping[str, str] = field(default_factory=dict)  # candidates, and why
     misfits: tuple[str, ...] = ()  # candidates that failed their checks against the record
     notes: tuple[Note, ...] = ()  # on what could not be done
+    mix: Mix | None = None  # of an analysis, whose best fit is the `source`
 
     @property
     def fit(self) -> Fit | None:
@@ -80,18 +109,43 @@ class Assessment:
         same = [name for name, fit in fits.items() if fit is self.source]
         return next(iter(same or [n for n, fit in fits.items() if fit.model == self.model]), None)
 
-    def _forecast(self, source: SourceLike) -> Forecast:
+    def _forecast(self, source: SourceLike, by_period: bool = False) -> Forecast:
         assert self.fleet is not None
         horizon = default_horizon(self.fleet) if self.horizon is None else self.horizon
-        return forecast(source, horizon, self.fleet, probability=self.probability, seed=self.seed)
+        every = period_for(calendar_of(self.fleet), horizon) if by_period else None
+        shared: Any = {"probability": self.probability, "seed": self.seed}
+        return forecast(source, horizon, self.fleet, every=every, **shared)
 
     @cached_property
     def forecast(self) -> Forecast | None:
-        return None if self.fleet is None else self._forecast(self.source)
+        if self.fleet is None:
+            return None
+        if self.mix is None or self.fit is None:
+            return self._forecast(self.source, by_period=True)
+        return self._forecast(Source(self.mix.members, self.fit.fleet), by_period=True)
 
     @cached_property
-    def rivals(self) -> dict[str, Forecast]:
-        """Rough forecasts by the best of the other sound fits that the data cannot rule out."""
+    def drift(self) -> Drift | None:
+        if self.mix is None or self.fit is None:
+            return None
+        return drift_summary(self.mix, calendar_of(self.fit.fleet), self.probability)
+
+    @cached_property
+    def track_record(self) -> TrackRecord | None:
+        if self.mix is None or self.fit is None or not self.mix.replays:
+            return None
+        return track_record_of(self.mix.replays, calendar_of(self.fit.fleet))
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """Of the models in the mix, the heaviest first."""
+        return {member.name: member.share for member in self.mix.members} if self.mix else {}
+
+    @cached_property
+    def rivals(self) -> dict[str, np.ndarray]:
+        """The median total and its limits, by other sound fits that the data cannot rule out."""
+        if self.mix is not None and self.forecast is not None:
+            return self.forecast.internal.by_member
         if self.comparison is None or self.fleet is None or self.fleet.n_units > _MOST_RIVAL_UNITS:
             return {}
         fits, tied = self.comparison.fits, self.comparison.tied.to_series()
@@ -100,7 +154,7 @@ class Assessment:
         found = {}
         for name in names[:_MOST_RIVALS]:
             with suppress(BayesRepairError):  # its counts are too large to give
-                found[name] = self._forecast(draws_of(fits[name]).thinned(_RIVAL_DRAWS))
+                found[name] = limits_of(self._forecast(draws_of(fits[name]).thinned(_RIVAL_DRAWS)))
         return found
 
     @cached_property
@@ -125,4 +179,6 @@ class Assessment:
         assert self.forecast is not None
         found = self.forecast
         safe = np.maximum(found.p_no_failure.values, 0.005)
-        return np.lexsort((-found.expected.values, -found.median.values, safe))
+        return np.lexsort(
+            (-found.expected.values, -found.median.values, safe, ~found.in_service.values)
+        )

@@ -63,6 +63,7 @@ _FOR_PERFECT_REPAIRS = ["Brown-Proschan", "Markov"]
 _PIECEWISE = ["Minimal + piecewise", "Minimal + piecewise + gamma frailty"]
 _ON_BASELINE = {"mcf", "trend"}  # the checks whose flag calls for those
 _MOST_CHECKED = 5
+_FAR_LIGHTER = 3.0  # in log weight, which is a factor of 20
 
 
 def first_round(fleet: Fleet, models: Models) -> dict[str, Model]:
@@ -98,6 +99,12 @@ class Candidates:
     skipped: dict[str, str] = field(default_factory=dict)
     _checks: dict[str, Check] = field(default_factory=dict)
     _problems: dict[str, Problem] = field(default_factory=dict)  # of the approximate fits
+
+    def fit_all(self, models: Models) -> None:
+        """Every candidate that the argument `models` of `analyze` calls for."""
+        self.fit_each(first_round(self.fleet, models), models)
+        if models == "standard":
+            self.fit_each(self.second_round(), models)
 
     def fit_each(self, models: Mapping[str, Model], asked: Models) -> None:
         """Fit each model that the data allows. `asked` is the argument `models` of `analyze`."""
@@ -165,10 +172,13 @@ class Candidates:
         """Those that were checked, and flagged."""
         return tuple(name for name, found in self._checks.items() if not found.passed)
 
-    def choose(self) -> tuple[str, Comparison | None]:
-        """The fit to use, which is sampled by NUTS, and the comparison behind the choice."""
+    def choose(self, log_weights: Mapping[str, float]) -> tuple[str, Comparison | None]:
+        """The best fit, which is sampled by NUTS, and the comparison behind the choice.
+
+        `log_weights` says how well each forecast the record's later periods.
+        """
         while True:
-            name, comparison = self._preferred()
+            name, comparison = self._preferred(log_weights)
             if name not in self._problems:
                 return name, comparison
             self.stages.begin(f"Sampling {name} by NUTS")
@@ -178,15 +188,34 @@ class Candidates:
                 return name, None if comparison is None else replace(comparison, fits=fits)
             self._checks.pop(name, None)  # and choose again, since a tied fit may be sound
 
-    def _preferred(self) -> tuple[str, Comparison | None]:
-        """What `compare` recommends, unless that fails its checks and a tied fit does better."""
+    def _preferred(self, log_weights: Mapping[str, float]) -> tuple[str, Comparison | None]:
+        """What `compare` points to, unless another fit forecast far better."""
         if len(self.fits) == 1:
             return next(iter(self.fits)), None
         self.stages.begin("Comparing the fits")
-        comparison = compare(self.fits)
+        first = (comparison := compare(self.fits)).recommended
+        sound = [name for name in self.fits if self.fits[name].diagnostics.passed] or [first]
+        leader = max(sound, key=log_weights.__getitem__)
+        outdone = {n for n in self.fits if log_weights[n] < log_weights[leader] - _FAR_LIGHTER}
+        if first not in outdone:
+            return self._simplest_that_fits(comparison, outdone)
+        verdict = (
+            f"Use {leader}: it forecast the record's later periods far better than {first}, which "
+            "the scores here point to."
+        )
+        return leader, replace(comparison, recommended=leader, winner=None, internal=verdict)
+
+    def _simplest_that_fits(
+        self, comparison: Comparison, outdone: set[str]
+    ) -> tuple[str, Comparison]:
+        """The recommended fit, unless that fails its checks and a tied one does better."""
         table, first = comparison.to_frame(), comparison.recommended
         tied = table[table["tied"]].sort_values("parameters", kind="stable").index
-        others = [name for name in tied if name != first and self.fits[name].diagnostics.passed]
+        others = [
+            name
+            for name in tied
+            if name not in {first, *outdone} and self.fits[name].diagnostics.passed
+        ]
         if not others or not self.flags(first):
             return first, comparison
         flags = {name: self.flags(name) for name in [first, *others][:_MOST_CHECKED]}

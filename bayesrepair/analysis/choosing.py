@@ -1,44 +1,56 @@
-"""The steps of `analyze`: fit the candidates, choose one, and assess its answer."""
+"""The steps of `analyze`: fit the candidates, replay them, mix them, and assess the answer."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from types import MappingProxyType
+from typing import NamedTuple
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note
-from bayesrepair.analysis.assessment import Assessment
-from bayesrepair.analysis.candidates import Candidates, Models, first_round
+from bayesrepair.analysis.assessment import Assessment, default_horizon
+from bayesrepair.analysis.candidates import Candidates, Models
+from bayesrepair.analysis.mixing import Mixer
+from bayesrepair.analysis.replays import ORIGINS, usual_periods
 from bayesrepair.checks import backtesting
+from bayesrepair.fleet.fleet import calendar_of
 
 
-def choose_and_assess(
-    candidates: Candidates, models: Models, horizon: float | None, backtest: bool, title: str | None
-) -> tuple[str, Assessment]:
-    """The name of the model to use, and all that bears on its answer."""
+class Request(NamedTuple):
+    """Those arguments of `analyze` that `Candidates` does not hold."""
+
+    models: Models
+    horizon: float | None
+    drift: bool
+    backtest: bool
+    title: str | None
+
+
+def choose_and_assess(candidates: Candidates, asked: Request) -> tuple[str, Assessment]:
+    """The name of the best fit, and all that bears on the answer."""
     fleet, probability, seed = candidates.fleet, candidates.probability, candidates.seed
-    candidates.fit_each(first_round(fleet, models), models)
-    if models == "standard":
-        candidates.fit_each(candidates.second_round(), models)
-    name, comparison = candidates.choose()
+    candidates.fit_all(asked.models)
+    mixer = Mixer(candidates, asked.drift)
+    if isinstance(asked.models, str):
+        mixer.add_forecasters()
+    horizon = asked.horizon or default_horizon(fleet)
+    replays = mixer.replayed(usual_periods(calendar_of(fleet), horizon, ORIGINS))
+    name, comparison = candidates.choose(replays.log_weights())
     fit, past, notes = candidates.fits[name], None, []
-    check = candidates.check(name)
-    if backtest:
+    check, mix = candidates.check(name), mixer.mix(replays, name)
+    if asked.backtest:
         candidates.stages.begin("Backtesting")
         try:
-            past = backtesting.backtest(fit, probability=probability, seed=seed)
+            past = backtesting.of_fit(fit, probability, seed)
         except BayesRepairError as refusal:
             notes.append(Note(f"No backtest could be made. {refusal}", "no-backtest"))
     candidates.stages.begin("Forecasting")
-    return name, Assessment(
-        fit,
-        fleet,
-        horizon,
-        probability,
-        seed,
-        title,
-        check,
-        comparison,
-        past,
+    case = Assessment(
+        fit, fleet, asked.horizon, probability, seed, asked.title, check, comparison, past
+    )
+    return name, replace(
+        case,
+        mix=mix,
         skipped=MappingProxyType(candidates.skipped),
         misfits=candidates.misfits(),
         notes=tuple(notes),

@@ -9,20 +9,19 @@ import numpy as np
 from bayesrepair._notes import Note, Severity
 from bayesrepair._results import title_of
 from bayesrepair._wording import counted, duration, interval, listed, number
-from bayesrepair.analysis.assessment import Assessment
+from bayesrepair.analysis.assessment import Assessment, limits_of
 from bayesrepair.checks.comparison_result import HARM_OR_FRAILTY
 from bayesrepair.checks.findings import CAUTION, FLAGGED
 from bayesrepair.fleet.fleet import SIMULATED, WARNING
 from bayesrepair.fleet.records import HARMFUL
 from bayesrepair.model.repairs.capabilities import RecordedTypes
-from bayesrepair.prediction.forecasts import Forecast
 
 _POOR_FIT, _BACKTEST, _CHOICE = "Poor fit", "Backtest", "Choice of model"
-LASTING = (
-    _POOR_FIT,
-    _BACKTEST,
-    _CHOICE,
-)  # saved with a fit, since a later question would miss them
+_TRACK_RECORD, _DRIFT = "Track record", "Drift"
+# These are saved, since a later question would miss them.
+_LASTING = (_POOR_FIT, _BACKTEST, _CHOICE, _TRACK_RECORD)
+_FEWEST_TESTED = 20  # failures in the replays, for them to outweigh a failed check
+_HEAVY = 0.05  # the weight of a model whose own forecast is worth a mention
 _FEW_FAILURES = 10
 _SAME_FORECAST = 0.1  # forecasts whose median and limits differ by a smaller share agree
 
@@ -33,18 +32,55 @@ def _reservation(topic: str, text: str, serious: bool = False) -> Note:
 
 def reservations(case: Assessment) -> list[Note]:
     """The serious ones first. The code of each is its topic, under which the report shows it."""
-    sources = (_on_soundness, _on_data, _on_answers, _on_choice, _on_causes, _on_priors)
+    sources = (
+        _on_track_record,
+        _on_soundness,
+        _on_data,
+        _on_answers,
+        _on_choice,
+        _on_causes,
+        _on_priors,
+    )
     found: dict[str, Note] = {}
     for source in sources:
         for item in source(case):
             found.setdefault(item, item)
     topics = {item.code for item in found.values()}
-    earlier = case.fit.internal.doubts if case.fit else ()
+    earlier = case.mix.doubts if case.mix else case.fit.internal.doubts if case.fit else ()
     items = [*found.values(), *(item for item in earlier if item.code not in topics)]
     return sorted(items, key=lambda item: -item.severity)
 
 
-def _on_soundness(case: Assessment) -> Iterator[Note]:
+def lasting_doubts(case: Assessment) -> tuple[tuple[Note, ...], tuple[Note, ...]]:
+    """Those to be saved with the mix of an analysis, and those for its best fit alone."""
+    of_mix = tuple(note for note in reservations(case) if note.code in _LASTING)
+    alone = [note for note in _on_soundness(case, vouched=False) if note.code in _LASTING]
+    alone += [note for note in of_mix if note.code == _CHOICE]
+    if case.drift is not None and case.drift.found:
+        text = (
+            "The fleet's rate drifts, and this one fit leaves that out, so its forecasts can be far "
+            "off. Forecast from the Analysis, or from its folder."
+        )
+        alone.append(_reservation(_DRIFT, text, True))
+    return of_mix, tuple(alone)
+
+
+def _on_track_record(case: Assessment) -> Iterator[Note]:
+    if (record := case.track_record) is not None:
+        yield from (_reservation(_TRACK_RECORD, note, True) for note in record.notes)
+    elif case.mix is not None:
+        text = "The record is too short to replay the forecast on, so the method is untested here."
+        yield _reservation(_TRACK_RECORD, text)
+
+
+def _is_vouched_for(case: Assessment) -> bool:
+    """Whether the forecast has done well enough on this record to outweigh a poor fit."""
+    record = case.track_record
+    return record is not None and record.passed and int(record.observed.sum()) >= _FEWEST_TESTED
+
+
+def _on_soundness(case: Assessment, vouched: bool | None = None) -> Iterator[Note]:
+    vouched = _is_vouched_for(case) if vouched is None else vouched
     if case.fit is None:
         yield _reservation(
             "Given model",
@@ -58,9 +94,13 @@ def _on_soundness(case: Assessment) -> Iterator[Note]:
     findings = case.check.findings if case.check else ()
     if flagged := [finding.sentence for finding in findings if finding.status == FLAGGED]:
         more = f" {counted(len(flagged) - 1, 'more check')} failed too." if flagged[1:] else ""
-        yield _reservation(
-            _POOR_FIT, f"The model does not match the record. {flagged[0]}{more}", True
-        )
+        text = f"The model does not match the record. {flagged[0]}{more}"
+        if vouched:
+            text = (
+                f"The forecast held when it was replayed, but its best single model does not match "
+                f"the record, so read that one's parameters with care. {flagged[0]}"
+            )
+        yield _reservation(_POOR_FIT, text, not vouched)
     if (past := case.backtest) is not None:
         lower, upper = float(past.total_lower[0]), float(past.total_upper[0])
         if not lower <= past.total_observed <= upper:
@@ -69,7 +109,7 @@ def _on_soundness(case: Assessment) -> Iterator[Note]:
                 f"Forecast from the earlier part of the record, the model missed the later part: "
                 f"there were {counted(past.total_observed, 'failure')} "
                 f"{interval(lower, upper, past.probability)}.",
-                True,
+                not vouched,
             )
     yield from (_reservation("Not done", note) for note in case.notes)
 
@@ -96,7 +136,7 @@ def _on_answers(case: Assessment) -> Iterator[Note]:
 def _on_choice(case: Assessment) -> Iterator[Note]:
     if (comparison := case.comparison) is None:
         return
-    if not comparison.tied.sel(model=case.name):
+    if case.mix is None and not comparison.tied.sel(model=case.name):
         text = f"This page uses {case.name}, but {comparison.recommended} predicts clearly better."
         yield _reservation(_CHOICE, text, True)
     fits = comparison.fits
@@ -106,16 +146,17 @@ def _on_choice(case: Assessment) -> Iterator[Note]:
             f"Among the other models, {listed(rough)} failed the sampler's checks, so the "
             "comparison is rough.",
         )
-    if (ahead := case.forecast) is None or not case.rivals:
+    if (ahead := case.forecast) is None or not case.rivals or len(case.weights) == 1:
         return
-    ours = _limits(ahead)
+    ours = limits_of(ahead)
     with np.errstate(invalid="ignore"):
         apart = {
-            name: np.nan_to_num(np.abs(_limits(rival) - ours) / (ours + 10), posinf=1e9).max()
+            name: np.nan_to_num(np.abs(rival - ours) / (ours + 10), posinf=1e9).max()
             for name, rival in case.rivals.items()
+            if case.weights.get(name, 1.0) >= _HEAVY
         }
-    if apart[name := max(apart, key=apart.__getitem__)] > _SAME_FORECAST:
-        median, lower, upper = _limits(case.rivals[name])
+    if apart and apart[name := max(apart, key=apart.__getitem__)] > _SAME_FORECAST:
+        median, lower, upper = case.rivals[name]
         count = "runaway failures" if np.isinf(median) else f"about {number(median)}"
         period = duration(float(ahead.horizon), case.time_unit)
         yield _reservation(
@@ -123,12 +164,8 @@ def _on_choice(case: Assessment) -> Iterator[Note]:
             f"The data cannot rule out another model, {name}, which forecasts {count} "
             f"{interval(lower, upper, ahead.probability)} for the next {period}, against "
             f"{number(ahead.total_median)} here.",
-            not ahead.total_lower <= median <= ahead.total_upper,
+            case.mix is None and not ahead.total_lower <= median <= ahead.total_upper,
         )
-
-
-def _limits(ahead: Forecast) -> np.ndarray:
-    return np.array([ahead.total_median, ahead.total_lower, ahead.total_upper])
 
 
 def _on_causes(case: Assessment) -> Iterator[Note]:

@@ -17,7 +17,6 @@ from bayesrepair.model.repairs.minimal import Minimal
 # Holding data out takes about one from a score for each parameter, which cannot close such a gap.
 _LEAST_GAP = 40.0
 _LEAST_ERRORS = 4.0  # `compare` calls a model behind at about two standard errors
-_MOST_TERMS = 300_000  # in a standard candidate's likelihood. Near this, a fit takes minutes.
 
 
 def _remedy() -> str:
@@ -35,12 +34,12 @@ def _at_best(problem: Problem) -> np.ndarray:
 def not_worth_sampling(problems: Mapping[str, Problem]) -> dict[str, str]:
     """The names of those to leave out, with the reasons. Minimal repair always stays."""
     costly = {
-        name: problem.cost
+        name: problem
         for name, problem in problems.items()
         if problem.cost > LONG_STEP and problem.model.repair != Minimal()
     }
     slow = f"It is slow on a record of this size. {_remedy()}"
-    reasons = {name: slow for name, cost in costly.items() if cost > _MOST_TERMS}
+    reasons = {name: slow for name, problem in costly.items() if not problem.affordable}
     # Only some models score recorded repair types, so their likelihoods are not alike.
     if len(reasons) == len(costly) or next(iter(problems.values())).records.repairs.any():
         return reasons

@@ -1,4 +1,4 @@
-"""`backtest`: how a model would have forecast the end of the record, beside two simple rivals."""
+"""How one model would have forecast the end of the record, beside two simple rivals."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sampling import fit as fit_model
-from bayesrepair.model.model import Model, priors_of, require_model
+from bayesrepair.model.model import Model, priors_of
 from bayesrepair.prediction.forecasts import Forecast, forecast
 
 FORECASTERS = ("model", "constant rate", "plug-in power law")
@@ -114,9 +114,9 @@ class Split(NamedTuple):
     notes: list[Note]
 
 
-def split(records: Records, hidden: np.ndarray) -> Split:
-    """The record without the last so much of each history, and the failures to be forecast."""
-    earlier, stop, notes = records.until(records.end - hidden), records.end.copy(), []
+def split(records: Records, cut: np.ndarray, stop: np.ndarray) -> Split:
+    """The record up to each unit's age `cut`, and the failures from then to its age `stop`."""
+    earlier, stop, notes = records.until(cut), stop.copy(), []
     renewed = records.renewal_owners
     if (later := records.renewals > earlier.end[renewed]).any():
         np.minimum.at(stop, renewed[later], records.renewals[later])
@@ -156,7 +156,8 @@ def _poisson(mean: np.ndarray, observed: np.ndarray, probability: float) -> Grad
     return Graded(median, lower, upper, law.cdf(upper) - law.cdf(lower - 1), law.logpmf(observed))
 
 
-def _tabled(pmf: np.ndarray, observed: np.ndarray, *quantiles: np.ndarray) -> Graded:
+def tabled(pmf: np.ndarray, observed: np.ndarray, *quantiles: np.ndarray) -> Graded:
+    """From each row's table of probabilities, and its median and limits."""
     median, lower, upper = quantiles
     count = np.arange(pmf.shape[1])
     below = np.sum(pmf, axis=1, where=count < lower[:, None])
@@ -170,27 +171,14 @@ def grades(ahead: Forecast, parts: Split) -> tuple[Graded, Graded]:
     observed, total = parts.observed, parts.observed.sum(keepdims=True)
     limits = np.array([[ahead.total_median], [ahead.total_lower], [ahead.total_upper]])
     each = ahead.median.values, ahead.lower.values, ahead.upper.values
-    units = [_tabled(ahead.pmf.values, observed, *each)]
-    totals = [_tabled(ahead.total_pmf.values[None], total, *limits)]
+    units = [tabled(ahead.pmf.values, observed, *each)]
+    totals = [tabled(ahead.total_pmf.values[None], total, *limits)]
     for estimate in (plug_in.constant_rate, plug_in.power_law):
         mean = plug_in.expected(estimate(parts.earlier), parts.earlier, parts.horizon)
         units.append(_poisson(mean, observed, ahead.probability))
         totals.append(_poisson(mean.sum(keepdims=True), total, ahead.probability))
     live = parts.horizon > 0
     return Graded(*np.stack(units, axis=1)[..., live]), Graded(*np.stack(totals, axis=1)[..., 0])
-
-
-def _subject(source: Fit | Fleet, model: Model | None) -> tuple[Fleet, Model]:
-    if isinstance(source, Fit) and model is None:
-        return (
-            source.fleet,
-            source.internal.described,
-        )  # default priors and knots must not see the end
-    if isinstance(source, Fleet) and model is not None:
-        return source, require_model(model)
-    raise BayesRepairError(
-        "backtest needs a Fit alone, or a Fleet and a Model: backtest(fleet, Model(Minimal()))."
-    )
 
 
 def _hidden(fleet: Fleet, holdout: float | None, horizon: float | None) -> tuple[np.ndarray, str]:
@@ -203,32 +191,26 @@ def _hidden(fleet: Fleet, holdout: float | None, horizon: float | None) -> tuple
     return np.full(fleet.n_units, float(horizon)), f"the last {text} of each history"
 
 
-def backtest(
-    source: Fit | Fleet,
-    model: Model | None = None,
-    *,
-    holdout: float | None = None,
-    horizon: float | None = None,
-    probability: float = 0.9,
-    seed: int | None = None,
-    cores: int | None = None,
-    progress: bool = True,
+def of_fit(fit: Fit, probability: float, seed: int) -> Backtest:
+    """With the usual share hidden. Default priors and knots are set again, without the end."""
+    return held_out_end(
+        fit.fleet, fit.internal.described, None, None, probability, seed, None, True
+    )
+
+
+def held_out_end(
+    fleet: Fleet,
+    model: Model,
+    holdout: float | None,
+    horizon: float | None,
+    probability: float,
+    seed: int | None,
+    cores: int | None,
+    progress: bool,
 ) -> Backtest:
-    """Hide the end of each history, fit again, and score the forecast of what was hidden.
-
-    Give a Fit, or a Fleet and a Model. `holdout` is the share of each unit's watched time to hide,
-    by default a quarter. Or else `horizon` is how much to hide, in the data's time unit. The rivals
-    are a constant rate and a power-law NHPP, both at their maximum likelihood.
-
-    >>> import bayesrepair as br
-    >>> past = br.backtest(br.dataset("valve_seats"), br.Model(br.Minimal()), horizon=200)
-    >>> past.total_observed, bool(past.total_covered.sel(forecaster="model"))
-    (22, True)
-    """
-    fleet, model = _subject(source, model)
-    probability = open_probability("probability", probability)
+    """Hide the end of each history, fit again and score the forecast. See `backtest`."""
     hidden, text = _hidden(fleet, holdout, horizon)
-    parts = split(fleet.internal, hidden)
+    parts = split(fleet.internal, fleet.internal.end - hidden, fleet.internal.end)
     earlier, live = Fleet(parts.earlier, fleet.time_unit), parts.horizon > 0
     if not earlier.n_failures or not parts.earlier.watched.any() or not live.any():
         raise BayesRepairError(

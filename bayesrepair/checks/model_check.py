@@ -28,7 +28,7 @@ from bayesrepair.checks.sensitivity import sensitivity_of
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.result import Fit
-from bayesrepair.inference.sources import SourceLike, as_source
+from bayesrepair.inference.sources import SourceLike, as_source, single_model
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.posterior import require_possible
 
@@ -118,7 +118,7 @@ def check(
     >>> found.passed, found.to_frame().status["spread"]
     (False, 'flagged')
     """
-    draws = as_source(source, "check")
+    draws = as_source(source := single_model(source), "check")
     probability = open_probability("probability", probability)
     rng, fleet = np.random.default_rng(seed_of(seed)), subjects.fleet_of(draws, fleet, "check")
     records, notes = _sample(fleet.internal, rng)

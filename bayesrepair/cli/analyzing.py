@@ -1,7 +1,7 @@
 """The commands that write a report: `analyze` and `report`."""
 
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 import typer
 
@@ -18,15 +18,16 @@ from bayesrepair.cli.sources import (
     read_fit,
     read_other_fleet,
     read_source,
+    read_when,
     require_output,
 )
 
 _Horizon = Annotated[
-    float | None,
-    typer.Option(metavar="TIME", help="How far to forecast; by default chosen to suit the record."),
+    str | None,
+    typer.Option(metavar="WHEN", help="How far to forecast: 365, quarter, or a last date."),
 ]
 _Backtest = Annotated[
-    bool, typer.Option("--backtest", help="Also score a forecast of the end of the record.")
+    bool, typer.Option("--backtest", help="Also score the best fit alone, on the record's end.")
 ]
 _Title = Annotated[str | None, typer.Option(metavar="TEXT", help="The report's heading.")]
 
@@ -52,13 +53,16 @@ def analyze(
     covariates: Annotated[
         list[str] | None, _repeated("--covariate", "COLUMN", "Let the failure rate depend on it.")
     ] = None,
+    drift: Annotated[
+        bool, typer.Option("--drift/--no-drift", help="Let the fleet's rate move over time.")
+    ] = True,
     backtest: _Backtest = False,
     title: _Title = None,
     probability: Probability = 0.9,
     seed: Seed = None,
     json: Json = False,
 ) -> None:
-    """Do the whole job: fit several models, choose one, check it, forecast and report."""
+    """Do the whole job: fit several models, forecast from their mix, test that and report."""
     from bayesrepair.report.folder import FILES, summary_of
 
     if every and models:
@@ -72,9 +76,10 @@ def analyze(
     found = br.analyze(
         fleet,
         out,
-        horizon=horizon,
+        horizon=None if horizon is None else read_when(horizon),
         models=chosen,
         covariates=covariates or (),
+        drift=drift,
         backtest=backtest,
         title=title or f"Failure forecast: {file.stem.replace('_', ' ')}",
         probability=probability,
@@ -110,20 +115,20 @@ def report(
     seed: Seed = None,
     json: Json = False,
 ) -> None:
-    """Write the HTML report for a saved fit or a known model."""
+    """Write the HTML report for an analysis, a saved fit or a known model."""
     from bayesrepair.report import page
 
     require_output(out, source, fleet, *others or ())
     asked = [parse_decision(text) for text in decisions or ()]
     given, units = read_source(source), read_other_fleet(fleet, reading)
     shared: Any = {"fleet": units, "probability": probability, "seed": seed}
-    if others and not isinstance(given, br.Fit):
+    if others and isinstance(given, br.Model):
         raise BayesRepairError("--compare needs fits, so give a saved fit as the source.")
     page.report(
         given,
         out,
-        horizon=horizon,
-        comparison=br.compare(cast(br.Fit, given), *map(read_fit, others)) if others else None,
+        horizon=None if horizon is None else read_when(horizon),
+        comparison=br.compare(*map(read_fit, [source, *others])) if others else None,
         decisions=[decide(given, shared) for decide in asked],
         backtest=backtest,
         check=check,

@@ -1,7 +1,7 @@
 """The commands that judge a model: `compare`, `check` and `backtest`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -20,6 +20,7 @@ from bayesrepair.cli.sources import (
     read_fit,
     read_other_fleet,
     read_source,
+    read_when,
     require_histories,
     require_output,
     show,
@@ -61,7 +62,8 @@ def check(
 @with_read_options
 def backtest(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A saved fit, or a failure log with --model.")
+        Path,
+        typer.Argument(metavar="FILE", help="A failure log, a saved fit, or analyze's folder."),
     ],
     reading: Reading,
     model: Annotated[
@@ -72,7 +74,14 @@ def backtest(
         typer.Option(metavar="SHARE", help="How much of each history to hide; 0.25 by default."),
     ] = None,
     horizon: Annotated[
-        float | None, typer.Option(metavar="TIME", help="Or else, how much time to hide.")
+        str | None, typer.Option(metavar="TIME", help="Or else, how much time to hide.")
+    ] = None,
+    origins: Annotated[
+        int | None, typer.Option(metavar="N", help="Replay so many periods, back to back.")
+    ] = None,
+    cuts: Annotated[
+        list[str] | None,
+        typer.Option("--cut", metavar="DATE", help="Or replay from this date. Repeat for each."),
     ] = None,
     out: TableFile = None,
     probability: Probability = 0.9,
@@ -81,19 +90,30 @@ def backtest(
 ) -> None:
     """Hide the end of the record, fit again, and score the forecast of what was hidden."""
     require_output(out, file)
-    subject: br.Fleet | br.Fit
-    described = None
-    if model is not None and file.suffix != ".nc":
-        described = parse_model(model)
+    rolling: dict[str, Any] = {}
+    if origins is not None or cuts:
+        rolling = {"origins": origins, "cuts": [read_when(cut) for cut in cuts or ()] or None}
+    subject: Any
+    described, saved = None, file.suffix == ".nc" or file.is_dir()
+    if not saved and (model is not None or rolling):
+        described = None if model is None else parse_model(model)
         subject = read_fleet(file, reading)
     elif model is not None or reading:
         name = "model" if model else next(iter(reading))
         raise BayesRepairError(
-            f"{option(name)} is for a failure log. Give a saved fit alone, or a log with --model."
+            f"{option(name)} is for a failure log. Give a saved fit alone, or a log with --model or "
+            "--origins."
         )
     else:
-        subject = read_fit(str(file), "Add --model, as in --model minimal, or give a saved fit.")
+        advice = "Add --model, as in --model minimal, or --origins 4; or give a saved fit."
+        subject = read_source(str(file)) if rolling else read_fit(str(file), advice)
     found = br.backtest(
-        subject, described, holdout=holdout, horizon=horizon, probability=probability, seed=seed
+        subject,
+        described,
+        holdout=holdout,
+        horizon=None if horizon is None else read_when(horizon),
+        probability=probability,
+        seed=seed,
+        **rolling,
     )
     show(found, json, out)

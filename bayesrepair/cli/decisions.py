@@ -12,15 +12,19 @@ from bayesrepair._errors import BayesRepairError
 from bayesrepair.cli.console import Json, note
 from bayesrepair.cli.reading import Reading, with_read_options
 from bayesrepair.cli.sources import (
+    Arrive,
     Covariates,
     OtherFleet,
     Probability,
+    Retire,
     Seed,
     Source,
     TableFile,
+    read_changes,
     read_covariates,
     read_other_fleet,
     read_source,
+    read_when,
     require_output,
     show,
 )
@@ -265,10 +269,12 @@ def repair_policy(
 def spares(
     source: Source,
     reading: Reading,
-    horizon: Annotated[float, _option("TIME", "How long the stock must last.")],
+    horizon: Annotated[str, _option("WHEN", "How long it must last: 365, year, or a last date.")],
     service_level: Annotated[float, _option("P", "The chance that it does.")] = 0.95,
     fleet: OtherFleet = None,
     units: Annotated[int | None, _option("N", "Plan for so many new units instead.")] = None,
+    retire: Retire = None,
+    arrive: Arrive = None,
     covariates: Covariates = None,
     out: TableFile = None,
     plot: _Plot = None,
@@ -283,7 +289,8 @@ def spares(
         _Outputs(out, plot, report, json),
         covariates,
         log=(fleet, reading),
-        horizon=horizon,
+        horizon=read_when(horizon),
+        **read_changes(retire, arrive),
         service_level=service_level,
         units=units,
         seed=seed,

@@ -11,15 +11,19 @@ from bayesrepair._files import csv_text, write_text
 from bayesrepair.cli.console import Json, note, say_csv, say_json
 from bayesrepair.cli.reading import Reading, with_read_options
 from bayesrepair.cli.sources import (
+    Arrive,
     Covariates,
     OtherFleet,
     Probability,
+    Retire,
     Seed,
     Source,
     TableFile,
+    read_changes,
     read_covariates,
     read_other_fleet,
     read_source,
+    read_when,
     require_histories,
     require_output,
     show,
@@ -31,8 +35,16 @@ def forecast(
     source: Source,
     reading: Reading,
     horizon: Annotated[
-        float, typer.Option(metavar="TIME", help="How far to look past each unit's last record.")
+        str, typer.Option(metavar="WHEN", help="How far to look: 365, quarter, or a last date.")
     ],
+    every: Annotated[
+        str | None, typer.Option(metavar="PERIOD", help="Split it: month, quarter, or a length.")
+    ] = None,
+    retire: Retire = None,
+    arrive: Arrive = None,
+    periods_out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the periods' table here, as CSV.")
+    ] = None,
     fleet: OtherFleet = None,
     out: TableFile = None,
     probability: Probability = 0.9,
@@ -41,10 +53,25 @@ def forecast(
 ) -> None:
     """Forecast the failures of each unit, and of the whole fleet."""
     require_output(out, source, fleet)
+    require_output(periods_out, source, fleet)
+    if periods_out is not None and (every is None or periods_out == out):
+        raise BayesRepairError("--periods-out needs --every, and a name other than that of --out.")
     given = read_source(source)
     units = read_other_fleet(fleet, reading)
     require_histories(given, units, "forecast")
-    show(br.forecast(given, horizon, units, probability=probability, seed=seed), json, out)
+    ahead = br.forecast(
+        given,
+        read_when(horizon),
+        units,
+        every=None if every is None else read_when(every),
+        probability=probability,
+        seed=seed,
+        **read_changes(retire, arrive),
+    )
+    if periods_out is not None and ahead.periods is not None:
+        write_text(periods_out, csv_text(ahead.periods.reset_index()))
+        note(f"Wrote {periods_out}.")
+    show(ahead, json, out, periods=ahead.periods)
 
 
 def counts(
@@ -96,7 +123,7 @@ def simulate(
 
     require_output(out, source)
     given = read_source(source)
-    as_fitted = isinstance(given, br.Fit) and not (entry or covariates)
+    as_fitted = not isinstance(given, br.Model) and not (entry or covariates)
     if (units is None or until is None) and not (as_fitted and units is None and until is None):
         raise BayesRepairError("Say how many units and how long, as in --units 50 --until 1000.")
     made = br.simulate(

@@ -6,6 +6,7 @@ def command(source: Source, json: Json = False) -> None:
 
 import os
 import re
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from bayesrepair._results import Result
     from bayesrepair.fleet.fleet import Fleet
     from bayesrepair.inference.result import Fit
+    from bayesrepair.inference.sources import Analysed
     from bayesrepair.model.model import Model
 
 _MAKE_A_FIT = "Make one with `bayesrepair analyze` or `bayesrepair fit`."
@@ -30,7 +32,8 @@ Source = Annotated[
     str,
     typer.Argument(
         metavar="SOURCE",
-        help='A saved fit, or a known model: "GPP(alpha=0.3), PowerLaw(shape=1.5, scale=400)".',
+        help="The folder that analyze wrote, a saved fit, or a known model: "
+        '"GPP(alpha=0.3), PowerLaw(shape=1.5, scale=400)".',
     ),
 ]
 SavedFit = Annotated[str, typer.Argument(metavar="FIT", help="A saved fit, such as fit.nc.")]
@@ -43,6 +46,14 @@ Covariates = Annotated[
 OtherFleet = Annotated[
     Path | None,
     typer.Option("--fleet", metavar="FILE", help="A failure log, in place of the fitted one."),
+]
+Retire = Annotated[
+    list[str] | None,
+    typer.Option("--retire", metavar="UNIT=WHEN", help="A planned retirement. Repeat for each."),
+]
+Arrive = Annotated[
+    list[str] | None,
+    typer.Option("--arrive", metavar="WHEN=N", help="So many new units then. Repeat for each."),
 ]
 TableFile = Annotated[
     Path | None, typer.Option("--out", metavar="FILE", help="Write the whole table here, as CSV.")
@@ -58,11 +69,13 @@ def read_fit(path: str, advice: str = _MAKE_A_FIT) -> "Fit":
     return load(path)
 
 
-def read_source(text: str) -> "Fit | Model":
-    """A saved fit if the text names a file, and else a model."""
+def read_source(text: str) -> "Fit | Model | Analysed":
+    """A saved fit if the text names a file, an analysis if a folder, and else a model."""
     named_like_a_file = re.search(r"\.[A-Za-z]+$", text) and not text.endswith("math.inf")
     if os.path.exists(text) or named_like_a_file or ("(" not in text and os.sep in text):
-        return read_fit(text)
+        from bayesrepair.inference.sources import as_saved
+
+        return as_saved(read_fit(text), text)
     return parse_model(text)
 
 
@@ -74,7 +87,7 @@ def read_other_fleet(file: Path | None, reading: Reading) -> "Fleet | None":
     return None if file is None else read_fleet(file, reading)
 
 
-def require_histories(source: "Fit | Model", fleet: "Fleet | None", purpose: str) -> None:
+def require_histories(source: object, fleet: "Fleet | None", purpose: str) -> None:
     from bayesrepair.model.model import Model, require_known
 
     if fleet is None and isinstance(source, Model):
@@ -82,6 +95,32 @@ def require_histories(source: "Fit | Model", fleet: "Fleet | None", purpose: str
         raise BayesRepairError(
             f"With a known model, {purpose} needs the units' histories: add --fleet FILE."
         )
+
+
+def read_when(text: str) -> float | str:
+    """A number, or else words or a date, as the functions take them."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def read_changes(retirements: list[str] | None, arrivals: list[str] | None) -> dict[str, Any]:
+    """The arguments of those names, from UNIT=WHEN and WHEN=N."""
+    leaving, coming = {}, Counter[float | str]()
+    for pair in retirements or ():
+        unit, sign, when = pair.rpartition("=")
+        if not (unit and sign):
+            raise BayesRepairError(f"Write a retirement as UNIT=WHEN, unlike {pair!r}.")
+        leaving[unit] = read_when(when)
+    for pair in arrivals or ():
+        when, _, count = pair.rpartition("=")
+        if not (when and count.strip().isdecimal()):
+            raise BayesRepairError(
+                f"Write arrivals as WHEN=N, as in 2025-03-01=4, unlike {pair!r}."
+            )
+        coming[read_when(when)] += int(count)
+    return {"retirements": leaving or None, "arrivals": coming or None}
 
 
 def read_covariates(pairs: list[str] | None) -> dict[str, Any] | None:

@@ -13,11 +13,13 @@ from bayesrepair._notes import Note
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._spelling import option
 from bayesrepair._wording import chance, counted, duration, number, percent
+from bayesrepair.fleet.calendar import When, is_words_or_date
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.sources import SourceLike, as_source
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.forecasts import forecast
+from bayesrepair.prediction.schedule import Arrivals, Retirements
 from bayesrepair.prediction.subjects import CovariateValues
 from bayesrepair.prediction.totals import quantile
 
@@ -74,29 +76,35 @@ def _about_spares(plan: Spares) -> list[str]:
 
 def spares(
     source: SourceLike,
-    horizon: float,
+    horizon: When,
     *,
     service_level: float = 0.95,
     fleet: Fleet | None = None,
     units: int | None = None,
     covariates: CovariateValues | None = None,
+    retirements: Retirements | None = None,
+    arrivals: Arrivals | None = None,
     seed: int | None = None,
 ) -> Spares:
     """How many spares cover every failure within `horizon`, with probability `service_level`.
 
-    `source` is a Fit or a known Model, and `horizon` is in the data's time unit. The units are
-    those of `fleet`, by default the fitted one; or so many new `units`, with these `covariates`.
+    The demand is the total of `forecast`, whose `source`, `horizon`, `retirements` and `arrivals`
+    these are. The units are those of `fleet` that are in service, by default in the fitted one; or so
+    many new `units`, with these `covariates`.
 
     >>> import bayesrepair as br
     >>> known = br.Model(br.Minimal(), br.Constant(rate=0.002))
     >>> br.spares(known, horizon=365, units=41, service_level=0.95).stock
     39
     """
-    source, horizon = as_source(source, "spares"), positive("horizon", horizon)
+    source = as_source(source, "spares", with_optional=True)
+    if not is_words_or_date(horizon):
+        positive("horizon", horizon)
     level = open_probability("service_level", service_level)
     if level > 1 - 1e-6:
         raise BayesRepairError("service_level can be at most 0.999999, the limit of the tables.")
-    ahead = forecast(source, horizon, _units(source, fleet, units, covariates), seed=seed)
+    fleet = _units(source, fleet, units, covariates)
+    ahead = forecast(source, horizon, fleet, retirements=retirements, arrivals=arrivals, seed=seed)
     pmf = ahead.total_pmf.values
     stock, coverage = float(quantile(pmf, level)), np.minimum(np.cumsum(pmf), 1.0)
     left_over = np.cumsum(coverage) - coverage
@@ -114,8 +122,8 @@ def spares(
         stock=int(stock) if np.isfinite(stock) else stock,
         coverage=float(coverage[int(min(stock, len(pmf) - 1))]),
         service_level=level,
-        horizon=horizon,
-        n_units=ahead.fleet.n_units,
+        horizon=float(ahead.horizon),
+        n_units=int(ahead.in_service.sum()),
         median_demand=ahead.total_median,
         curve=curve.isel(stock=slice(min(low, len(pmf) - 1), high + 2)),
         time_unit=ahead.fleet.time_unit or source.time_unit,

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note, remark
 from bayesrepair._wording import counted
+from bayesrepair.fleet.calendar import Calendar, as_dates
 from bayesrepair.fleet.records import REPAIR_TYPES, Records
 
 WARNING = "Warning: "  # how a fleet's notes show that they are more than remarks
@@ -50,6 +51,19 @@ class Fleet:
         return self.internal.covariates.set_axis(pd.Index(self.units, name="unit")).copy()
 
     @property
+    def in_service(self) -> pd.Series:
+        """Each unit's date of age 0, which is NaT where the log gives none."""
+        return self._by_unit("in_service", as_dates(self.internal.in_service))
+
+    @property
+    def retired(self) -> pd.Series:
+        """Whether each unit has left service. One that has adds nothing to a forecast."""
+        return self._by_unit("retired", self.internal.retired)
+
+    def _by_unit(self, name: str, values: np.ndarray) -> pd.Series:
+        return pd.Series(values, pd.Index(self.units, name="unit"), name=name)
+
+    @property
     def set_aside(self) -> pd.DataFrame:
         """The rows that `read` left out: their `source`, `row` and `reason`."""
         if self.internal.set_aside is None:
@@ -76,6 +90,12 @@ class Fleet:
             frame["repair"] = np.array(REPAIR_TYPES, dtype=object)[repairs[order]]
         if records.entry.any():
             frame["entry"] = records.entry[owner]
+        if np.isfinite(records.in_service).any() and "in_service" not in records.covariates:
+            frame["in_service"] = as_dates(records.in_service)[owner]
+        if (
+            leaves := np.isfinite(records.retirement)
+        ).any() and "retired" not in records.covariates:
+            frame["retired"] = np.where(leaves, records.retirement, np.nan)[owner]
         return pd.concat([frame, records.covariates.iloc[owner].reset_index(drop=True)], axis=1)
 
     def __repr__(self) -> str:
@@ -84,6 +104,11 @@ class Fleet:
             f"Fleet: {counted(self.n_units, 'unit')}, {counted(self.n_failures, 'failure')}, "
             f"watched up to age {age}"
         )
+
+
+def calendar_of(fleet: Fleet) -> Calendar:
+    """Where its ages fall in time."""
+    return Calendar(fleet.internal, fleet.time_unit)
 
 
 def require_fleet(fleet: object) -> Fleet:

@@ -37,12 +37,13 @@ def gather(offsets: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndar
     return np.arange(new[-1]) + np.repeat(offsets[chosen] - new[:-1], counts), new
 
 
-def _over(axis: str) -> Any:
+def _over(axis: str, history: bool = True) -> Any:
     """An array with an element for each "unit", "failure" or "renewal", or their "offsets".
 
-    Taking some units, cutting the record, comparing and saving all go by this mark.
+    Taking some units, cutting the record, comparing and saving all go by this mark. No likelihood
+    reads an array that is not part of the `history`.
     """
-    return field(metadata={"over": axis})
+    return field(metadata={"over": axis, "history": history})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +52,9 @@ class Records:
 
     Its failures are in order. Its preventive `renewals` are laid out alike, on the same clock; one
     at a failure's age comes after that failure. `repairs` indexes REPAIR_TYPES.
+
+    `in_service` is the date of age 0, in microseconds since 1970, or NaN. `retirement` is the age
+    at which a unit leaves service: its end if it has left, and infinity if that is not planned.
     """
 
     units: np.ndarray = _over("unit")
@@ -61,6 +65,8 @@ class Records:
     repairs: np.ndarray = _over("failure")
     renewal_offsets: np.ndarray = _over("offsets")
     renewals: np.ndarray = _over("renewal")
+    in_service: np.ndarray = _over("unit", history=False)
+    retirement: np.ndarray = _over("unit", history=False)
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row for each unit
     set_aside: pd.DataFrame | None = None  # the rows of the log that were left out
     whole: Records | None = None  # the records that these are a part of
@@ -81,6 +87,8 @@ class Records:
         repairs: np.ndarray | None = None,
         renewal_unit: np.ndarray | None = None,
         renewals: np.ndarray | None = None,
+        in_service: np.ndarray | None = None,
+        retirement: np.ndarray | None = None,
         covariates: pd.DataFrame | None = None,
     ) -> Records:
         """Records from valid events in any order. Tied events keep the order given."""
@@ -107,6 +115,8 @@ class Records:
             repairs[order],
             renewal_offsets,
             np.array(renewals, dtype=float)[renewal_order],
+            np.full(size, np.nan) if in_service is None else np.array(in_service, dtype=float),
+            np.full(size, np.inf) if retirement is None else np.array(retirement, dtype=float),
             table.reset_index(drop=True),
         )
 
@@ -142,6 +152,11 @@ class Records:
     def watched(self) -> np.ndarray:
         """How long each unit was under observation."""
         return self.end - self.entry
+
+    @property
+    def retired(self) -> np.ndarray:
+        """Whether each unit has left service."""
+        return self.retirement <= self.end
 
     @cached_property
     def present_age(self) -> np.ndarray:
@@ -211,8 +226,21 @@ class Records:
             end=self.end + by,
             ages=self.ages + by[self.owners],
             renewals=self.renewals + by[self.renewal_owners],
+            retirement=self.retirement + by,
         )
 
     def same_histories(self, other: Records) -> bool:
         """Whether the two hold the same units with the same events, in the same order."""
-        return all(map(np.array_equal, self.arrays().values(), other.arrays().values()))
+        names = [f.name for f in fields(self) if f.metadata.get("history")]
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
+
+    def joined(self, other: Records) -> Records:
+        """These units, and then the other's."""
+        arrays = {
+            name: np.concatenate([ours, getattr(other, name)])
+            for name, ours in self.arrays().items()
+        }
+        for name, ours in self.arrays("offsets").items():
+            arrays[name] = np.concatenate([ours, ours[-1] + getattr(other, name)[1:]])
+        covariates = pd.concat([self.covariates, other.covariates], ignore_index=True)
+        return self._part({}, covariates=covariates, **arrays)

@@ -6,8 +6,8 @@ the same code.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from bayesrepair._lanes import in_two_lanes
 from bayesrepair._progress import tracked
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records, offsets_of
+from bayesrepair.inference.drift import FittedDrift
 from bayesrepair.model import likelihood
 from bayesrepair.model.likelihood import LikelihoodData
 from bayesrepair.model.model import Model, priors_of, with_values
@@ -43,6 +44,11 @@ class Draws:
     values: Mapping[str, np.ndarray]  # a vector for each unknown parameter
     share: float = 1.0  # the weight of them all, within their source
     copies: int = 1  # how many draws a known model counts as
+    # The rest are for a member of the mix that `analyze` makes.
+    name: str = ""
+    described: Model | None = None  # with its default priors and knots still open
+    drift: FittedDrift | None = None  # how the fleet has strayed from this model
+    optional: bool = False  # whether it is left out for units that lack its covariates
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values()), range(self.copies)))
@@ -59,7 +65,7 @@ class Draws:
     def pick(self, chosen: np.ndarray, share: float) -> Draws:
         """These draws, which may repeat, with this weight in all."""
         values = {name: x[chosen] for name, x in self.values.items()}
-        return Draws(self.model, values, share, len(chosen))
+        return replace(self, values=values, share=share, copies=len(chosen))
 
 
 class Block(NamedTuple):
@@ -125,6 +131,12 @@ class Source:
             if len(own := chosen[(start <= chosen) & (chosen < stop)] - start):
                 members.append(member.pick(own, len(own) / len(chosen)))
         return Source(tuple(members), self.fleet)
+
+    def only(self, members: Iterable[Draws]) -> Source:
+        """These of its members, which share all the weight."""
+        members = list(members)
+        total = sum(member.share for member in members)
+        return Source(tuple(replace(x, share=x.share / total) for x in members), self.fleet)
 
     def first_draws(self) -> Source:
         """One draw of each member."""

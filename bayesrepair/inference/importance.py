@@ -73,15 +73,21 @@ def _effective(log_weights: np.ndarray) -> float:
     return float(1 / (weights * weights).sum())
 
 
+def _tempered(log_ratios: np.ndarray, least: float) -> np.ndarray:
+    """Flattened until they are worth so many independent points, if they can be."""
+    for _ in range(40):
+        if _effective(log_ratios) >= least:
+            break
+        log_ratios = 0.7 * log_ratios
+    return log_ratios
+
+
 def _refitted(
     points: np.ndarray, log_ratios: np.ndarray, rng: np.random.Generator
 ) -> list[_Component]:
     """A mixture fitted by EM. Weights are tempered until enough points count to give it a shape."""
     size = points.shape[1]
-    for _ in range(40):
-        if (effective := _effective(log_ratios)) >= 15 * size:
-            break
-        log_ratios = 0.7 * log_ratios
+    effective = _effective(log_ratios := _tempered(log_ratios, 15 * size))
     sample = points[resampled(special.softmax(log_ratios), 1000, rng)]
     count = int(np.clip(effective / (10 * size), 1, _MOST_COMPONENTS))
     whole = np.atleast_2d(np.cov(sample.T)) + 1e-14 * np.eye(size)
@@ -151,3 +157,22 @@ def importance_sample(
             max(1.3 * (wanted - effective), wanted / 3) if effective > batch / 3 else batch * 1.2
         )
     return None
+
+
+def rough_sample(
+    density: Density, modes: list[Mode], size: int, rng: np.random.Generator
+) -> np.ndarray | None:
+    """So many equally weighted points from the first proposal alone, with no check of the weights.
+
+    Those are tempered until an eighth of the points count.
+    """
+    shares = special.softmax([mode.log_mass for mode in modes])
+    parts = [
+        _Component(2 * np.ceil(size * share / 2), mode.point, mode.axes)
+        for share, mode in zip(shares, modes, strict=True)
+    ]
+    points = np.vstack([part.sample(rng) for part in parts])
+    log_ratios = density(points) - np.logaddexp.reduce([x.log_density(points) for x in parts])
+    if not np.isfinite(log_ratios).any():
+        return None
+    return points[resampled(special.softmax(_tempered(log_ratios, size / 8)), size, rng)]

@@ -31,6 +31,7 @@ from bayesrepair.model.repairs.capabilities import HiddenParameter, summed_out
 _COMPRESSION_ERROR = 1e-6
 _INTEGRAL_ERROR = 0.05  # how far an integral's error may vary over the posterior, in log density
 _EXTREME = 1e250
+_MOST_TERMS = 300_000  # in a likelihood. Near this, a fit takes minutes.
 _MOST_PARAMETERS = 12  # for importance sampling, whose weights grow uneven with the dimension
 LONG_STEP = 2000  # terms in a likelihood, past which it is worth work to evaluate it less often
 
@@ -67,9 +68,10 @@ class Problem:
     ) -> None:
         """`near` holds draws of the sampled quantities from a posterior like this one."""
         _require_something_to_learn(records := fleet.internal, described)
-        self.fleet, self.described, self.records, self.near = fleet, described, records, near
+        self.fleet, self.described, self.records = fleet, described, records
         self.model = model = with_priors_for(described, records)
         self.priors = sampled_priors(model)
+        self.near = near if near and near.keys() == self.priors.keys() else None
         self.outline, self.refine = Process(model), 1  # its unknown parameters are NaN
         self.full = likelihood.prepare(self.outline, records)
         self.notes = likelihood.data_notes(self.outline, records, self.full)
@@ -80,12 +82,21 @@ class Problem:
             text = "One unit cannot show how units differ: the frailty's posterior is its prior."
             self.notes.append(Note(text, "one-unit"))
 
+    @cached_property
+    def _full_cost(self) -> float:
+        return likelihood.cost(self.outline, self.records)
+
+    @property
+    def affordable(self) -> bool:
+        """Whether it is quick enough to be tried without being asked for."""
+        return self.cost <= _MOST_TERMS
+
     @property
     def cost(self) -> float:
         """About how many terms one evaluation of the likelihood has."""
         if self.small is not None:
             return max(values.size for values in arrays_in(self.small))
-        return likelihood.cost(self.outline, self.records)
+        return self._full_cost
 
     @property
     def density(self) -> Density:

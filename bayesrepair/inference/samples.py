@@ -11,6 +11,7 @@ import xarray as xr
 from bayesrepair._notes import Note
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.diagnostics import Diagnostics
+from bayesrepair.inference.mix import Mix
 from bayesrepair.model.model import Model, priors_of
 from bayesrepair.model.parts import Parameter, numeric, parameters_of
 
@@ -26,6 +27,7 @@ class Samples:
     quantities: Mapping[str, np.ndarray]  # for each of the model's `sampled_priors`
     stats: Mapping[str, np.ndarray]  # the sampler's, by ArviZ's names
     doubts: tuple[Note, ...] = ()  # what `analyze` found against the model; a code is a topic
+    mix: Mix | None = None  # what `analyze` forecasts from, if this is its best fit
 
     @property
     def shape(self) -> tuple[int, ...]:

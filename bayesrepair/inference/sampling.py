@@ -5,17 +5,21 @@ from __future__ import annotations
 from functools import cache
 from importlib.metadata import version
 
-from bayesrepair._errors import open_probability, seed_of, warn, whole
+import numpy as np
+
+from bayesrepair._errors import BayesRepairError, open_probability, seed_of, warn, whole
 from bayesrepair._notes import Note, remark
 from bayesrepair._version import __version__
 from bayesrepair.fleet.fleet import Fleet, require_fleet
 from bayesrepair.inference import nuts
 from bayesrepair.inference.diagnostics import Diagnostics
+from bayesrepair.inference.importance import rough_sample
 from bayesrepair.inference.problem import LONG_STEP, Problem
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.samples import Samples
 from bayesrepair.model.model import (
     Model,
+    linked_values,
     model_name,
     require_model,
 )
@@ -23,6 +27,7 @@ from bayesrepair.model.model import (
 _APPROXIMATE = "importance-sampling"
 _WORK = 4e6  # terms of the likelihood, times the effective draws of importance sampling
 _FEWEST_EFFECTIVE, _MOST_EFFECTIVE = 1000, 4000
+_ROUGH_WORK, _FEWEST_ROUGH, _MOST_ROUGH = 3e5, 32, 400  # the same, for a replay's points
 # Draws for each chain and the target acceptance rate, at the first attempt and at each retry.
 _ATTEMPTS = ((1000, 0.85), (2000, 0.95), (4000, 0.99))
 
@@ -126,6 +131,19 @@ def sample_quickly(
         _APPROXIMATE,
     )
     return _fit_of(problem, *found, settings, [note])
+
+
+def rough_draws(problem: Problem, settings: nuts.Settings) -> dict[str, np.ndarray]:
+    """Enough of a posterior to replay a forecast. With no mode to start from, it takes NUTS."""
+    size = int(np.clip(_ROUGH_WORK / problem.cost, _FEWEST_ROUGH, _MOST_ROUGH))
+    if problem.runs_off:
+        raise BayesRepairError(problem.runs_off)
+    if problem.modes:
+        density, rng = problem.density, np.random.default_rng(settings.seed)
+        if (points := rough_sample(density, problem.modes, size, rng)) is not None:
+            return linked_values(problem.model, density.quantities(points)[0])
+    run, _ = problem.sample(settings._replace(draws=_MOST_ROUGH // 2, tune=300, chains=2))
+    return {name: x.ravel() for name, x in problem.values(run, settings.seed, False).items()}
 
 
 def is_approximate(fit: Fit) -> bool:

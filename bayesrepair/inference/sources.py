@@ -2,32 +2,78 @@
 
 from __future__ import annotations
 
+import os
+from dataclasses import replace
 from typing import TypeAlias
 
 from bayesrepair._errors import BayesRepairError, warn
-from bayesrepair._notes import Severity
+from bayesrepair._notes import Note, Severity
 from bayesrepair.inference.draws import Source
-from bayesrepair.inference.result import Fit, draws_of
+from bayesrepair.inference.result import Fit, draws_of, load
 from bayesrepair.model.model import Model, require_known
 
-SourceLike: TypeAlias = Fit | Model | Source
+
+class Analysed:
+    """An Analysis, as the layers below it know one. Its best `fit` carries its mix."""
+
+    fit: Fit
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit = fit
 
 
-def as_source(given: SourceLike, purpose: str) -> Source:
-    """Its draws. It warns of whatever anyone who takes an answer from a fit must be told."""
+SourceLike: TypeAlias = Fit | Model | Analysed | str | os.PathLike[str] | Source
+
+
+def opened(given: SourceLike) -> Fit | Model | Analysed | Source:
+    """With a path replaced by what it holds."""
+    return as_saved(load(given), given) if isinstance(given, (str, os.PathLike)) else given
+
+
+def as_saved(fit: Fit, path: str | os.PathLike[str]) -> Fit | Analysed:
+    """A folder stands for its analysis, and a file for its fit alone."""
+    return Analysed(fit) if fit.internal.mix and os.path.isdir(path) else fit
+
+
+def single_model(given: SourceLike) -> Fit | Model | Source:
+    """For a question that is about one model: of an analysis, its best fit."""
+    found = opened(given)
+    if not isinstance(found, Analysed):
+        return found
+    # Its doubts are about forecasting from it alone, which such a question does not do.
+    return replace(found.fit, internal=replace(found.fit.internal, doubts=()))
+
+
+def as_source(given: SourceLike, purpose: str, *, with_optional: bool = False) -> Source:
+    """Its draws. It warns of whatever anyone who takes an answer from it must be told.
+
+    A mix's optional members need covariates that the user did not ask for. A caller that takes them
+    must leave them out for units that lack those.
+    """
+    given = opened(given)
     if isinstance(given, Source):
         return given
     if isinstance(given, Model):
         require_known(given, purpose)
         return Source.single(given, {})
+    if isinstance(given, Analysed):
+        mix = given.fit.internal.mix
+        assert mix is not None
+        _warn_of(mix.doubts)
+        source = Source(mix.members, given.fit.fleet)
+        return source.only(x for x in mix.members if with_optional or not x.optional)
     if not isinstance(given, Fit):
         raise BayesRepairError(
-            f"{purpose} needs a Fit or a Model, not {type(given).__name__}. For a saved fit, "
-            "call load() first."
+            f"{purpose} needs a Fit or a Model, an Analysis, or the path of a saved one, not "
+            f"{type(given).__name__}."
         )
-    for doubt in given.internal.doubts:
-        if doubt.severity == Severity.SERIOUS:
-            warn(doubt)
+    _warn_of(given.internal.doubts)
     if not given.diagnostics.passed:
         warn("This fit failed the sampler's checks, so answers from it are rough.")
     return draws_of(given)
+
+
+def _warn_of(doubts: tuple[Note, ...]) -> None:
+    for doubt in doubts:
+        if doubt.severity == Severity.SERIOUS:
+            warn(doubt)

@@ -1,9 +1,12 @@
 """A fit as one netCDF file, with no pickle.
 
-Format 1 has the groups `posterior` and `sample_stats`, as ArviZ knows them; `sampled`, the
-sampler's own quantities; `fleet`, the histories; and `record`, UTF-8 JSON with all that is text.
-Every array carries a checksum. A change that an earlier release would misread needs a new
-format number, and a migration in `read`. A key that is only added to `record` needs neither.
+It has the groups `posterior` and `sample_stats`, as ArviZ knows them; `sampled`, the sampler's own
+quantities; `fleet`, the histories; and `record`, UTF-8 JSON with all that is text. The best fit of
+an analysis also has `member_0` and so on, with the draws and the drift of each model in its mix.
+Format 1 lacks those, and the fleet's `in_service` and `retirement`.
+
+Every array carries a checksum. A change that an earlier release would misread needs a new format
+number, and a migration in `read`. A key that is only added to `record` needs neither.
 """
 
 from __future__ import annotations
@@ -11,6 +14,7 @@ from __future__ import annotations
 import json
 import os
 import pkgutil
+from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -25,12 +29,15 @@ from bayesrepair._notes import Note, Severity, remark
 from bayesrepair.fleet.fleet import SIMULATED, WARNING, Fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.diagnostics import Convergence, Diagnostics
+from bayesrepair.inference.draws import Draws
+from bayesrepair.inference.drift import FittedDrift
+from bayesrepair.inference.mix import Mix, Replay
 from bayesrepair.inference.samples import FitFields, Samples, posterior_of, variables
 from bayesrepair.model import repairs
 from bayesrepair.model.model import model_name, priors_of, sampled_priors
 from bayesrepair.model.spec import from_spec, to_spec
 
-FORMAT = 1
+FORMAT = 2
 _FORMAT_KEY = "bayesrepair_format"
 
 
@@ -58,6 +65,47 @@ def _notes(record: dict[str, Any], key: str) -> tuple[Note, ...]:
     )
 
 
+def _listed(doubts: tuple[Note, ...]) -> list[tuple[str, str, bool]]:
+    return [(note.code, note, note.severity == Severity.SERIOUS) for note in doubts]
+
+
+def _doubts(listed: list[tuple[str, str, bool]]) -> tuple[Note, ...]:
+    return tuple(
+        Note(text, topic, Severity.SERIOUS if serious else Severity.CAUTION)
+        for topic, text, serious in listed
+    )
+
+
+def _about_mix(mix: Mix) -> dict[str, Any]:
+    members = [
+        {"model": to_spec(x.model), "described": to_spec(x.described), "values": list(x.values)}
+        | {"share": x.share, "name": x.name, "optional": x.optional}
+        for x in mix.members
+    ]
+    return {"members": members, "replays": mix.replays, "doubts": _listed(mix.doubts)}
+
+
+def _arrays_of(member: Draws) -> xr.Dataset:
+    arrays = {f"values_{i}": x for i, x in enumerate(member.values.values())}
+    if member.drift is not None:
+        arrays |= {f.name: np.asarray(getattr(member.drift, f.name)) for f in fields(FittedDrift)}
+    return xr.Dataset(
+        {name: ([f"{name}_{axis}" for axis in range(x.ndim)], x) for name, x in arrays.items()}
+    )
+
+
+def _mix(about: dict[str, Any], tree: Any) -> Mix:
+    members = []
+    for i, member in enumerate(about["members"]):
+        arrays = {name: x.values[()] for name, x in tree[f"member_{i}"].data_vars.items()}
+        values = {name: arrays.pop(f"values_{j}") for j, name in enumerate(member["values"])}
+        drift = FittedDrift(**arrays) if arrays else None
+        models = {key: from_spec(member[key]) for key in ("model", "described")}
+        members.append(Draws(**member | models | {"values": values}, drift=drift))
+    replays = tuple(map(Replay._make, about["replays"]))
+    return Mix(tuple(members), replays, _doubts(about["doubts"]))
+
+
 def write(fit: FitFields, path: str | os.PathLike[str]) -> None:
     """Save a fit, whole or not at all."""
     fleet, samples, records = fit.fleet, fit.internal, fit.fleet.internal
@@ -67,7 +115,8 @@ def write(fit: FitFields, path: str | os.PathLike[str]) -> None:
         "described": to_spec(samples.described),
         "notes": fit.notes,
         "notes_marks": _marks(fit.notes),
-        "doubts": [(x.code, x, x.severity == Severity.SERIOUS) for x in samples.doubts],
+        "doubts": _listed(samples.doubts),
+        "mix": samples.mix and _about_mix(samples.mix),
         "seed": fit.seed,
         "versions": dict(fit.versions),
         "divergences": fit.diagnostics.divergences,
@@ -95,9 +144,11 @@ def write(fit: FitFields, path: str | os.PathLike[str]) -> None:
         "/fleet": xr.Dataset({name: (f"{name}_index", x) for name, x in arrays.items()}),
         "/record": xr.Dataset({"json": ("byte", text)}),
     }
+    for i, member in enumerate(samples.mix.members if samples.mix else ()):
+        groups[f"/member_{i}"] = _arrays_of(member)
     checked = {"fletcher32": True, "zlib": True, "complevel": 1}
     encoding = {
-        group: {name: dict(checked) for name, x in data.data_vars.items() if x.size}
+        group: {name: dict(checked) for name, x in data.data_vars.items() if x.size and x.ndim}
         for group, data in groups.items()
     }
     with atomic(path) as scratch:
@@ -137,10 +188,14 @@ def _parsed(tree: Any) -> FitFields:
         column["name"]: pd.Series(column["values"], dtype=object).astype(column["dtype"])
         for column in record["covariates"]
     }
+    size = len(record["units"])
+    arrays: dict[str, Any] = {name: x.values for name, x in tree["fleet"].data_vars.items()}
+    if int(tree.attrs[_FORMAT_KEY]) == 1:  # it knew of no dates, and of no unit out of service
+        arrays |= {"in_service": np.full(size, np.nan), "retirement": np.full(size, np.inf)}
     records = Records(
         units=np.array(record["units"], dtype=object),
-        **{name: x.values for name, x in tree["fleet"].data_vars.items()},
-        covariates=pd.DataFrame(columns, index=pd.RangeIndex(len(record["units"]))),
+        **arrays,
+        covariates=pd.DataFrame(columns, index=pd.RangeIndex(size)),
         set_aside=pd.DataFrame(record["set_aside"]) if record["set_aside"]["row"] else None,
     )
     for module in pkgutil.iter_modules(repairs.__path__):  # each registers its classes
@@ -159,10 +214,8 @@ def _parsed(tree: Any) -> FitFields:
         {name: values[name] for name in priors_of(model)},
         {name: tree[f"sampled/sampled{i}"].values for i, name in enumerate(sampled_priors(model))},
         {str(name): x.values for name, x in tree["sample_stats"].data_vars.items()},
-        tuple(
-            Note(text, topic, Severity.SERIOUS if serious else Severity.CAUTION)
-            for topic, text, serious in record["doubts"]
-        ),
+        _doubts(record["doubts"]),
+        _mix(record["mix"], tree) if record.get("mix") else None,
     )
     return FitFields(
         Fleet(records, record["time_unit"], _notes(record, "fleet_notes")),

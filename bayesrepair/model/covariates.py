@@ -140,7 +140,31 @@ def level_name(level: object) -> str:
     return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)
 
 
+def column_of(term: str) -> str:
+    """The column that a term such as "log(length)" or "material=iron" is made from."""
+    return term[4:-1] if term.startswith("log(") and term.endswith(")") else term.partition("=")[0]
+
+
+def _derived(records: Records, name: str) -> np.ndarray | None:
+    """The values of a term such as "log(length)", or "material=iron", which is 0 or 1."""
+    if (column := column_of(name)) == name:
+        return None
+    if name.startswith(f"{column}="):
+        level = name.removeprefix(f"{column}=")
+        codes, found = pd.factorize(_column(records, column))
+        return np.array([float(level_name(value) == level) for value in found])[codes]
+    values = _numbers(records, _column(records, column))
+    if (values <= 0).any():
+        raise BayesRepairError(
+            f"{name} needs values above 0, and unit {records.units[values <= 0][0]} has "
+            f"{values[values <= 0][0]:g}. Use {column!r} itself."
+        )
+    return np.log(values)
+
+
 def _column(records: Records, name: str) -> pd.Series:
+    if name not in records.covariates and (derived := _derived(records, name)) is not None:
+        return pd.Series(derived, name=name)
     if name not in records.covariates:
         example = option("covariates", {name: "VALUE"}).replace("--covariates", "--covariate")
         raise BayesRepairError(

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Generic, NamedTuple, Self, TypeVar
+from typing import Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -58,6 +58,10 @@ class Exposure(NamedTuple):
     rough: bool = False  # whether the mixture itself changes with z, so that nodes must be closer
 
 
+# From some gaps and a length for each: the integral of the intensity over that first part of it.
+GapExposure: TypeAlias = Callable[[np.ndarray, np.ndarray], Array]
+
+
 @dataclass(frozen=True)
 class Evidence(Generic[StateT]):
     """The likelihood of each row as a function of its frailty z.
@@ -73,6 +77,9 @@ class Evidence(Generic[StateT]):
     log_rates: Callable[[], Array] | None = None  # A, where there is only one term
     # From z and its posterior weights: the chance that each failure's repair was not minimal.
     special_chance: Callable[[Array, Array], Array] | None = None
+    # From one z for each draw and unit, with unrecorded repairs averaged over. Drift is found
+    # from this where a repair has it, and otherwise from a forecast of each past period.
+    gap_exposure: Callable[[Array], GapExposure] | None = None
 
     @classmethod
     def single(
@@ -81,6 +88,7 @@ class Evidence(Generic[StateT]):
         log_rates: Callable[[], Array],
         exposure: Callable[[], Array],
         end_states: Callable[[Array, Array], EndStates[StateT]],
+        gap_exposure: Callable[[Array], GapExposure] | None = None,
     ) -> Evidence[StateT]:
         """Where nothing is hidden, so that there is one term."""
         log_rates, exposure = cache(log_rates), cache(exposure)
@@ -90,11 +98,13 @@ class Evidence(Generic[StateT]):
             lambda: Exposure(exposure(), exposure(), exposure()),
             end_states,
             log_rates,
+            gap_exposure=gap_exposure,
         )
 
     def times(self, log_ratio: Array) -> Evidence[StateT]:
         """The evidence when each row's intensity is multiplied by exp(log_ratio)."""
         ratio, log_rates, special = xp.exp(log_ratio), self.log_rates, self.special_chance
+        by_gap = self.gap_exposure
 
         def exposure() -> Exposure:
             low, high, far, rough = self.exposure()
@@ -107,6 +117,7 @@ class Evidence(Generic[StateT]):
             lambda z, horizon: self.end_states(z * ratio, horizon),
             None if log_rates is None else lambda: log_rates() + self.count * log_ratio,
             None if special is None else lambda z, weight: special(z * ratio, weight),
+            None if by_gap is None else lambda z: by_gap(z * ratio),
         )
 
 
@@ -148,9 +159,15 @@ def known_path(
             each = baseline.over(start_age, gaps.stop - gaps.start)
         return timeline.per_unit(each if multiplier is None else multiplier * each)
 
+    def gap_exposure(z: Array) -> GapExposure:
+        start = gaps.start if start_age is None else start_age
+        speed = xp.take(z, gaps.unit) * (1.0 if multiplier is None else multiplier)
+        return lambda gap, length: speed[..., gap] * baseline.over(start[..., gap], length)
+
     return Evidence.single(
         timeline.units.failures,
         log_rates,
         exposure,
         lambda z, horizon: EndStates.certain(end_state()),
+        gap_exposure,
     )

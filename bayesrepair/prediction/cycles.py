@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from bayesrepair._errors import BayesRepairError, open_probability
 from bayesrepair._results import Result, sentences
 from bayesrepair._wording import duration, interval_if_uncertain, number
-from bayesrepair.inference.sources import SourceLike, as_source
+from bayesrepair.inference.sources import SourceLike, as_source, single_model
 from bayesrepair.model.model import repair_name
 from bayesrepair.model.repairs.capabilities import RenewalCycle
 from bayesrepair.prediction import long_run, subjects
@@ -87,7 +87,7 @@ def repair_cycle(
     >>> round(cycle.length, 3), round(cycle.time_between_repairs, 3)
     (20.0, 10.0)
     """
-    source = as_source(source, "repair_cycle")
+    source = as_source(single_model(source), "repair_cycle")
     open_probability("probability", probability)
     for model in source.models:
         if not isinstance(model.repair.internal, RenewalCycle):

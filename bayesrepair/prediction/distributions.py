@@ -72,8 +72,13 @@ def first_exposures(units: UnitPosterior) -> np.ndarray:
     return xp.total(units.mean(part, _first_exposure(rule, part)) for rule, part in units.scenarios)
 
 
-def exact_pmf(units: UnitPosterior, size: int, draws: np.ndarray | None = None) -> np.ndarray:
-    """P(count = 0, 1, ...) up to `size` terms, for some draws of the block or all."""
+def exact_pmf(
+    units: UnitPosterior, size: int, draws: np.ndarray | None = None, least: float = 1e-14
+) -> np.ndarray:
+    """P(count = 0, 1, ...) up to `size` terms, for some draws of the block or all.
+
+    A scenario whose weight is not above `least` is left out.
+    """
     n_draws, n_units = units.shape
     table = np.zeros(((n_draws if draws is None else len(draws)) * n_units, size))
     for repair, part in _exact(units):
@@ -82,8 +87,8 @@ def exact_pmf(units: UnitPosterior, size: int, draws: np.ndarray | None = None) 
             repair, part = pick((repair, part), chosen)
             moved = np.repeat((np.arange(len(draws)) - draws) * n_units, np.diff(offsets))
             part = replace(part, row=part.row + moved)
-        if (part.weight <= 1e-14).any():
-            repair, part = pick((repair, part), part.weight > 1e-14)
+        if (part.weight <= least).any():
+            repair, part = pick((repair, part), part.weight > least)
         if len(part):
             repair.add_probabilities(table, part)
     return table.reshape(-1, n_units, size)
@@ -122,7 +127,7 @@ def _tabled(units: UnitPosterior, accuracy: Accuracy) -> Iterator[CountDistribut
     lengths = np.maximum(power_of_two(most + 8 * np.sqrt(most) + 12), accuracy.shortest)
     while lengths.any():
         for draws, length in _groups(np.minimum(lengths, accuracy.longest), len(units.horizon)):
-            pmf = exact_pmf(units, length, draws)
+            pmf = exact_pmf(units, length, draws, accuracy.tolerance / 1e3)
             mass = np.einsum("duc->du", pmf)  # quicker than sum(), and starts no BLAS threads
             if not np.isfinite(mass).all():  # an overflow puts all of a row beyond the table
                 mass = np.nan_to_num(pmf, copy=False).sum(axis=2)

@@ -2,29 +2,43 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayesrepair._errors import open_probability, seed_of
+from bayesrepair._errors import BayesRepairError, open_probability, seed_of
 from bayesrepair._notes import Note
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._wording import counted, duration, interval
+from bayesrepair.fleet.calendar import Calendar, When, spelled_date
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.sources import SourceLike, as_source
 from bayesrepair.prediction import hidden, subjects
-from bayesrepair.prediction.predictive import predict
+from bayesrepair.prediction.mixed import applies_to, predict_mix
+from bayesrepair.prediction.periods import PeriodCounts
+from bayesrepair.prediction.schedule import Arrivals, Retirements, schedule_of
 from bayesrepair.prediction.totals import median_and_limits
 
 _COLUMNS = (
     *("median", "lower", "upper", "expected", "expected_error", "p_no_failure"),
     *("current_intensity", "intensity", "frailty"),
 )
+
+
+class ForecastBasis(NamedTuple):
+    """The part of a Forecast that is not public."""
+
+    source: Source
+    calendar: Calendar
+    every: float | str | None
+    edges: np.ndarray | None  # of the periods, as moments
+    by_member: dict[str, np.ndarray]  # for a mix: each model's median total, and its two limits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +49,10 @@ class Forecast(Result):
     expected failure rate at the horizon, and `current_intensity` the rate now. `frailty` is the
     posterior mean. `expected_error` is the Monte Carlo standard error of `expected`. Where
     `mean_is_stable` is False, use the medians. The `total_` fields are for the whole fleet.
+
+    `in_service` is False for a unit that adds nothing. `until` is the horizon's last date, if the
+    log has dates. With `every`, `periods` has a row for each period: its `start` and `stop`, and the
+    fleet's `median`, `lower`, `upper` and `expected` count.
     """
 
     fleet: Fleet
@@ -58,17 +76,22 @@ class Forecast(Result):
     total_expected_error: float
     mean_is_stable: bool
     notes: tuple[Note, ...]
-    internal: Source
+    in_service: xr.DataArray
+    until: pd.Timestamp | None
+    periods: pd.DataFrame | None
+    internal: ForecastBasis
 
     @cached_property
     def frailty_law(self) -> hidden.FrailtyLaw:
         """The whole posterior of each unit's frailty, as `frailty()` gives it."""
-        return hidden.frailty(self.internal, self.fleet, probability=self.probability)
+        return hidden.frailty(self.internal.source, self.fleet, probability=self.probability)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each unit, with its age and its failures so far."""
         past = {"age": self.fleet.internal.end, "failures": self.fleet.internal.counts}
         columns = past | {name: getattr(self, name).values for name in _COLUMNS}
+        if not self.in_service.all():
+            columns["in_service"] = self.in_service.values
         return pd.DataFrame(columns, index=pd.Index(self.fleet.units, name="unit"))
 
 
@@ -76,63 +99,98 @@ def period_of(ahead: Forecast) -> str:
     """Such as "in the next 365 days"."""
     if not isinstance(ahead.horizon, float):
         return "over the units' horizons"
-    return (
-        f"in the next {duration(ahead.horizon, ahead.fleet.time_unit or ahead.internal.time_unit)}"
-    )
+    return f"in the next {duration(ahead.horizon, ahead.internal.calendar.time_unit)}"
+
+
+def dates_of(ahead: Forecast) -> list[str]:
+    """A sentence that gives the horizon's dates, where the log has them."""
+    if ahead.until is None or (present := ahead.internal.calendar.present) is None:
+        return []
+    return [f"That is from {spelled_date(present)} to {spelled_date(ahead.until)}."]
 
 
 @brief_table.register
 def _main_columns(ahead: Forecast) -> pd.DataFrame:
+    if ahead.periods is not None:
+        return ahead.periods
     shown = ["age", "failures", "median", "lower", "upper", "expected", "p_no_failure"]
-    return ahead.to_frame()[shown]
+    return ahead.to_frame()[shown][ahead.in_service.values]
 
 
 @sentences.register
 def _about_forecast(ahead: Forecast) -> list[str]:
     limits = interval(ahead.total_lower, ahead.total_upper, ahead.probability)
     count = counted(ahead.total_median, "failure")
-    return [f"Expect {count} {period_of(ahead)} {limits}.", *ahead.notes]
+    return [f"Expect {count} {period_of(ahead)} {limits}.", *dates_of(ahead), *ahead.notes]
 
 
 def forecast(
     source: SourceLike,
-    horizon: ArrayLike,
+    horizon: ArrayLike | When,
     fleet: Fleet | None = None,
     *,
+    every: float | str | None = None,
+    retirements: Retirements | None = None,
+    arrivals: Arrivals | None = None,
     probability: float = 0.9,
     seed: int | None = None,
 ) -> Forecast:
     """How many failures each unit, and the fleet, will have within `horizon` of its last record.
 
-    `source` is a Fit or a known Model, and `fleet` is by default the fitted one. `horizon` is in
-    the data's time unit: one number, or one for each unit. The forecast is conditional on each
-    unit's history, and averaged over the posterior.
+    `source` is an Analysis or its folder, whose forecast mixes its models and carries the fleet's
+    drift; a Fit; or a known Model. `fleet` is by default the fitted one. The forecast is conditional
+    on each unit's history, and averaged over the posterior. A unit that is out of service has zeros.
+
+    `horizon` is in the data's time unit: one number, or one for each unit. It can also be words such
+    as "next quarter" or "18 months", or for a dated log the last date to cover. `every` splits it
+    into periods: "day", "week", "month", "quarter", "year", or a length of time.
+
+    `retirements` maps units to when they will leave service, and `arrivals` maps times to the number
+    of new units that enter it then. Those times are written as the horizon is. For new units with
+    names or covariates, give a DataFrame with the column in_service.
+
+    `probability` is that of each interval. The default `seed` is fixed.
 
     >>> import bayesrepair as br
     >>> known = br.Model(br.Minimal(), br.Constant(rate=0.002))
-    >>> ahead = br.forecast(known, horizon=365, fleet=br.dataset("valve_seats"))
+    >>> ahead = br.forecast(known, horizon=365, fleet=br.dataset("valve_seats"), every="quarter")
     >>> print(repr(ahead).splitlines()[0])
     Expect 30 failures in the next 365 days (90% interval: 21 to 39).
+    >>> ahead.periods["expected"].round(1).tolist()
+    [7.5, 7.5, 7.5, 7.5]
     """
-    source = as_source(source, "forecast")
+    source = as_source(source, "forecast", with_optional=True)
     fleet = subjects.fleet_of(source, fleet, "forecast")
     open_probability("probability", probability)
-    spans = subjects.spans("horizon", horizon, fleet.n_units)
-    found = predict(source, fleet.internal, spans, seed_of(seed), as_fleet=True)
-    template = xr.DataArray(spans, coords={"unit": fleet.units}, name="horizon")
+    named = fleet if fleet.time_unit else replace(fleet, time_unit=source.time_unit)
+    plan = schedule_of(named, horizon, retirements, arrivals)
+    fleet = fleet if plan.fleet is named else plan.fleet
+    calendar, longest, running = plan.calendar, float(plan.asked.max()), plan.in_service
+    if every is not None and not longest:
+        raise BayesRepairError("A horizon of 0 has no periods. Leave out every, or look further.")
+    edges = None if every is None else calendar.edges(0.0, longest, every)
+    found, by_member = predict_mix(source, plan, edges, seed_of(seed))
+    template = xr.DataArray(plan.asked, coords={"unit": fleet.units}, name="horizon")
     total = median_and_limits(found.total_pmf, probability)
     columns = median_and_limits(found.pmf, probability) | {
         "expected": found.expected,
         "expected_error": found.error,
         "p_no_failure": found.pmf[:, 0],
-        "current_intensity": found.current_intensity,
-        "intensity": found.intensity,
+        "current_intensity": np.where(running & (plan.start == 0), found.current_intensity, 0.0),
+        "intensity": np.where(plan.runs_to_the_end, found.intensity, 0.0),
         "frailty": found.frailty,
+        "in_service": running,
     }
     coords = {"unit": template.unit, "count": np.arange(found.pmf.shape[1])}
+    reached = np.where(running, fleet.internal.present_age + plan.horizon, 0.0)
+    totals = {
+        name: np.array(list(median_and_limits(each.total_pmf, probability).values()))
+        for name, each in by_member.items()
+    }
+    usable = source.only(x for x in source.members if applies_to(x, fleet.internal))
     return Forecast(
         fleet=fleet,
-        horizon=template if np.ndim(horizon) else float(spans[0]),
+        horizon=template if np.ndim(np.asarray(horizon)) else longest,
         probability=probability,
         pmf=xr.DataArray(found.pmf, coords, ("unit", "count"), "pmf"),
         **{name: template.copy(data=x).rename(name) for name, x in columns.items()},
@@ -143,6 +201,21 @@ def forecast(
         total_expected=found.total_expected,
         total_expected_error=found.total_error,
         mean_is_stable=found.stable,
-        notes=(*found.notes, *subjects.beyond_data(source, fleet.internal.present_age + spans)),
-        internal=source,
+        notes=(*plan.notes, *found.notes, *subjects.beyond_data(source, reached)),
+        until=calendar.last_day(longest) if calendar.reaches(longest) and longest else None,
+        periods=_by_period(found.periods, calendar, edges, probability),
+        internal=ForecastBasis(usable, calendar, every, edges, totals),
     )
+
+
+def _by_period(
+    counts: PeriodCounts | None, calendar: Calendar, edges: np.ndarray | None, probability: float
+) -> pd.DataFrame | None:
+    if counts is None or edges is None:
+        return None
+    tail = (1 - probability) / 2
+    limits = np.quantile(
+        counts.samples, [0.5, tail, 1 - tail], axis=0, weights=counts.weights, method="inverted_cdf"
+    )
+    columns = dict(zip(("median", "lower", "upper"), limits, strict=True))
+    return calendar.table(edges[:-1], edges[1:]).assign(**columns, expected=counts.expected)

@@ -16,7 +16,7 @@ from bayesrepair._wording import percent
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import REPAIR_TYPES, Records
 from bayesrepair.inference.draws import Source
-from bayesrepair.inference.sources import SourceLike, as_source
+from bayesrepair.inference.sources import SourceLike, as_source, single_model
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import jit
 from bayesrepair.model.mixing import FixedMixing
@@ -200,7 +200,7 @@ def repair_types(source: SourceLike, fleet: Fleet | None = None) -> pd.DataFrame
     >>> list(br.repair_types(known, br.dataset("valve_seats")).columns)
     ['unit', 'time', 'recorded', 'p_harmful']
     """
-    source = as_source(source, "repair_types")
+    source = as_source(single_model(source), "repair_types")
     records = subjects.fleet_of(source, fleet, "repair_types").internal
     special = source.processes[0].repair.special_type
     for process in source.processes:

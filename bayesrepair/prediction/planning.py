@@ -22,6 +22,7 @@ from bayesrepair.prediction.posterior import posteriors
 
 _MOST_DRAWS, _FEWEST_DRAWS = 2000, 32
 _WORK = 1.5e8  # table entries that one answer may compute, which sets how many draws it uses
+ROUGH = 0.05  # the effort of a forecast that is only to be scored
 _PILOT_UNITS = 200
 _PILOT_TABLE, _LONGEST = 2**12, 2**16  # counts
 
@@ -41,12 +42,12 @@ def _needs_paths(source: Source) -> bool:
 
 
 def _require_within_tables(
-    source: Source, records: Records, horizon: np.ndarray, as_fleet: bool
+    source: Source, records: Records, horizon: np.ndarray, as_fleet: bool, effort: float
 ) -> None:
     """Refuse where a typical draw passes the limit even if its repairs do no further harm."""
     if _needs_paths(source):
         return
-    some = source.thinned(1 if records.n_units > totals.EXACT_UNITS else 5)
+    some = source.thinned(1 if records.n_units > totals.EXACT_UNITS else round(1 + 4 * effort))
     each = np.median(np.vstack([first_exposures(x) for x in posteriors(some, records, horizon)]), 0)
     each = np.where(np.isfinite(each), each, 0.0)  # an overflow is told as a runaway
     limit = longest_table(_LONGEST if source.is_exact else paths.MOST_FAILURES, records.n_units)
@@ -92,36 +93,42 @@ def _plan_for_known(source: Source, records: Records, horizon: np.ndarray) -> Ac
 
 
 def plan(
-    source: Source, records: Records, horizon: np.ndarray, as_fleet: bool
+    source: Source, records: Records, horizon: np.ndarray, as_fleet: bool, effort: float = 1.0
 ) -> tuple[Source, Accuracy]:
-    """As many draws as the work allows, and the accuracy of each."""
-    _require_within_tables(source, records, horizon, as_fleet)
+    """As many draws as the work allows, and the accuracy of each.
+
+    `effort` is a share of the usual work, for one model of a mix or for a replay.
+    """
+    _require_within_tables(source, records, horizon, as_fleet, effort)
     if len(source) == 1:
         return source, _plan_for_known(source, records, horizon)
     rng, size = np.random.default_rng(0), records.n_units
     work, medians, overflows = [], [], []
-    for units in posteriors(source.thinned(1 if size > 4000 else 7), records, horizon):
+    for units in posteriors(
+        source.thinned(1 if size > 4000 else round(1 + 6 * effort)), records, horizon
+    ):
         exact = units.process.exact_counts
         for found in count_distributions(units, rng, Accuracy(4, _PILOT_TABLE, 1e-6)):
-            effort = exact.table_effort() * power_of_two(found.pmf.shape[2]) if exact else 30
-            work += list(units.n_scenarios()[found.draws] * effort + 20 * records.n_failures)
+            each = exact.table_effort() * power_of_two(found.pmf.shape[2]) if exact else 30
+            work += list(units.n_scenarios()[found.draws] * each + 20 * records.n_failures)
             medians += list(np.sum(np.cumsum(found.pmf, axis=2) < 0.5, axis=2).max(axis=1))
             overflows += list(_overflows(found))
-    budget = _WORK * (4 if size <= 1000 else 1)  # a small fleet has a wide posterior
+    # A small fleet has a wide posterior, unless a drift is wider still.
+    budget = effort * _WORK * (4 if size <= 1000 and source.members[0].drift is None else 1)
     if np.mean(overflows) > 0.5:  # the pilot understates both the counts and the work
         _require_within_paths(source, records, horizon, found)
         budget, medians = budget * _PILOT_TABLE / _LONGEST, [_PILOT_TABLE]
-    used = int(np.clip(budget / np.mean(work), _FEWEST_DRAWS, _MOST_DRAWS))
+    used = int(np.clip(budget / np.mean(work), _FEWEST_DRAWS * effort**0.5, _MOST_DRAWS * effort))
     used, busiest = used if source.is_exact else min(used, 500), np.median(medians)
     accuracy = Accuracy(
-        paths=int(np.clip(1.5e6 / (used * size * (1 + busiest / 10)), 2, 400)),
+        paths=int(np.clip(effort * 1.5e6 / (used * size * (1 + busiest / 10)), 2, 400)),
         longest=2 ** int(np.clip(np.log2(32 * (busiest + 1)), 9, 16)),
-        tolerance=1e-8,
+        tolerance=1e-8 if effort > ROUGH else 1e-4,
     )
-    if used >= min(400, len(source)):
+    if used >= min(400 * effort, len(source)):
         return source.thinned(used), accuracy
     # So few draws span the posterior only if they are chosen to: take them at even quantiles.
-    pool, some = source.thinned(600), records.spread_of_units(_PILOT_UNITS)
+    pool, some = source.thinned(int(600 * effort)), records.spread_of_units(_PILOT_UNITS)
     pilot = posteriors(pool, records.take(some), horizon[some])
     order = np.argsort(np.concatenate([rough_means(x).sum(axis=1) for x in pilot]), kind="stable")
     return pool.pick(order[((np.arange(used) + 0.5) * len(pool) / used).astype(int)]), accuracy

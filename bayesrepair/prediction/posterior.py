@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
@@ -35,6 +35,13 @@ class Branch(NamedTuple):
     unbounded: Array | bool = False  # whether the mean count over the horizon is infinite
 
 
+class Adjustment(NamedTuple):
+    """What drift does to the units' future. It leaves their past as the model reads it."""
+
+    factor: Array  # on the intensity, over (draw, unit)
+    spread: Numeric  # the least for each unit, where z has one; as in Scenarios
+
+
 @dataclass(frozen=True)
 class UnitPosterior:
     """The class, frailty and state of every unit, under each draw of a block.
@@ -46,6 +53,7 @@ class UnitPosterior:
     block: Block
     horizon: np.ndarray
     fineness: float | None = None
+    adjustment: Adjustment | None = None
 
     @property
     def process(self) -> Process:
@@ -64,7 +72,10 @@ class UnitPosterior:
 
     @cached_property
     def _rate_ratio(self) -> Array:
-        return np.exp(self.process.covariates.log_ratio(self.block.data.covariates))
+        ratio = np.exp(self.process.covariates.log_ratio(self.block.data.covariates))
+        if self.adjustment is None:
+            return ratio
+        return ratio * self.adjustment.factor[:, self.row_unit]
 
     @cached_property
     def branches(self) -> list[Branch]:
@@ -159,6 +170,8 @@ class UnitPosterior:
 
         draws, units = np.arange(len(self.process))[:, None], self.row_unit[ends.row]
         draw, spread = flat(draws), branch.spread
+        if self.adjustment is not None and np.any(self.adjustment.spread):
+            spread = np.maximum(spread, self.adjustment.spread)
         return Scenarios(
             draw=draw,
             row=flat(draws * len(self.horizon) + units),
@@ -183,11 +196,13 @@ def posteriors(
     *,
     values_per_unit: float = 1.0,
     fineness: float | None = None,
+    adjust: Callable[[slice], Adjustment] | None = None,
     label: str = "",
 ) -> Iterator[UnitPosterior]:
     """The units under every draw, in blocks. The caller should silence NumPy's warnings.
 
-    `values_per_unit` is the size of what the caller makes for each draw and unit.
+    `values_per_unit` is the size of what the caller makes for each draw and unit. `adjust` is given
+    the positions of a block's draws.
     """
     spans = np.zeros(records.n_units) + horizon
 
@@ -198,7 +213,7 @@ def posteriors(
         return max(made, likelihood_size(first), nodes * first.data.size)
 
     for block in source.blocks(records, size, label):
-        yield UnitPosterior(block, spans, fineness)
+        yield UnitPosterior(block, spans, fineness, adjust(block.rows) if adjust else None)
 
 
 def first_posteriors(source: Source, records: Records, horizon: Numeric) -> list[UnitPosterior]:

@@ -20,6 +20,8 @@ from bayesrepair.prediction.distributions import (
     CountDistribution,
     count_distributions,
 )
+from bayesrepair.prediction.drift_ahead import DriftAhead, DriftFactors
+from bayesrepair.prediction.periods import SAMPLES, PeriodCounts, Periods
 from bayesrepair.prediction.planning import plan
 from bayesrepair.prediction.posterior import UnitPosterior, posteriors, require_possible
 
@@ -43,12 +45,16 @@ class Prediction:
     stable: bool  # whether the means are finite, and not the work of a few draws
     used: Source  # the draws
     notes: tuple[Note, ...]
+    periods: PeriodCounts | None = None
 
 
 class _Sums:
     """What the blocks so far add to each figure of a Prediction."""
 
-    def __init__(self, n_draws: int) -> None:
+    def __init__(self, n_draws: int, factors: DriftFactors | None, levels: np.ndarray) -> None:
+        """Each draw's total is also taken at its row of cumulative probabilities."""
+        self.factors, self.levels = factors, levels
+        self.sampled_totals = np.zeros(levels.shape)
         self.pmf, self.total_pmf, self.expected = Average(), Average(), Average(with_error=True)
         self.intensity, self.current_intensity, self.frailty = Average(), Average(), Average()
         self.special = {kind: Average() for kind in (HARMFUL, PERFECT)}
@@ -64,16 +70,25 @@ class _Sums:
     ) -> None:
         self.pmf.add(found.pmf, weight)
         self.expected.add(found.means.failures, weight)
-        self.intensity.add(found.means.intensity, weight)
+        rows, self.path_variance = units.block.rows.start + found.draws, found.variance[-1]
+        at_horizon = 1.0 if self.factors is None else self.factors.relative(rows, at_end=True)
+        self.intensity.add(found.means.intensity * at_horizon, weight)
         if (kind := units.process.repair.special_type) in self.special:
             self.special[kind].add(found.means.special, weight)
-        rows, self.path_variance = units.block.rows.start + found.draws, found.variance[-1]
         self.total_by_draw[rows] = found.means.failures.sum(axis=1)
-        if total_weight is not None:
-            self.total_pmf.add(totals.total_pmf(found.pmf)[:, None], total_weight[rows, None])
+        if total_weight is None:
+            return
+        table = totals.total_pmf(found.pmf)
+        for row, pmf in zip(rows, table, strict=True) if self.levels.size else ():
+            below = np.searchsorted(np.cumsum(pmf), self.levels[row])
+            self.sampled_totals[row] = np.where(below < len(pmf), below, np.inf)
+        if self.factors is not None:
+            table = totals.stacked(list(map(totals.rescaled, table, self.factors.ratios[rows])))
+        self.total_pmf.add(table[:, None], total_weight[rows, None])
 
     def merge(self, other: _Sums) -> _Sums:
         self.total_by_draw += other.total_by_draw
+        self.sampled_totals += other.sampled_totals
         for ours, theirs in zip(*(x.averages() for x in (self, other)), strict=True):
             ours.merge(theirs)
         return self
@@ -84,23 +99,37 @@ class _Sums:
 
 @np.errstate(all="ignore")
 def predict(
-    source: Source, records: Records, horizon: np.ndarray, seed: int, *, as_fleet: bool
+    source: Source,
+    records: Records,
+    horizon: np.ndarray,
+    seed: int,
+    *,
+    as_fleet: bool,
+    drift: DriftAhead | None = None,
+    periods: Periods | None = None,
+    effort: float = 1.0,
 ) -> Prediction:
     """The units' counts over their horizons, given their histories.
 
     `as_fleet` says that they are real units, which have a total, and whose histories inform the
     parameters where the fit has not seen them. Otherwise each stands for a new unit, on its own.
+    A `drift` is that of a source with one member.
     """
     require_possible(source, records)
-    used, accuracy = plan(source, records, horizon, as_fleet)
+    used, accuracy = plan(source, records, horizon, as_fleet, effort)
+    factors = None if drift is None else drift.for_draws(len(used), seed, effort)
+    each = 0 if periods is None else max(2, int(SAMPLES * effort) // len(used))
+    levels = (np.arange(each) + np.random.default_rng(seed).random((len(used), 1))) / max(each, 1)
     weights = DrawWeights(used, records if as_fleet else None)
 
     @np.errstate(all="ignore")
     def summed(lane: int, blocks: Iterator[UnitPosterior]) -> _Sums:
-        sums, rng, wanted = _Sums(len(used)), np.random.default_rng([seed, lane]), accuracy
+        sums, rng = _Sums(len(used), factors, levels), np.random.default_rng([seed, lane])
+        wanted = accuracy
         for units in blocks:
             weight, shortest = weights.of(units.block), wanted.longest
-            sums.current_intensity.add(units.intensity(), weight)
+            now = 1.0 if factors is None else factors.relative(units.block.rows, at_end=False)
+            sums.current_intensity.add(units.intensity() * now, weight)
             sums.frailty.add(units.frailty(), weight)
             for found in count_distributions(units, rng, wanted):
                 sums.add(units, found, weight[found.draws], weights.for_total if as_fleet else None)
@@ -108,9 +137,8 @@ def predict(
             wanted = wanted._replace(shortest=shortest)  # the next block will need about as much
         return sums
 
-    blocks = posteriors(
-        used, records, horizon, values_per_unit=_SHORT_TABLE if used.is_exact else accuracy.paths
-    )
+    size = _SHORT_TABLE if used.is_exact else accuracy.paths
+    blocks = posteriors(used, records, horizon, values_per_unit=size, adjust=factors)
     sums, total = (
         reduce(_Sums.merge, in_two_lanes(blocks, summed, "Forecasting")),
         Average(with_error=True),
@@ -125,9 +153,20 @@ def predict(
     notes = [*weights.notes, *weights.total_notes]
     if not stable:
         notes.append(_on_runaways(bool(np.isfinite(total.mean[0]))))
-    elif not used.is_exact or len(used) < min(400, len(source)):
+    elif not used.is_exact or len(used) < min(400 * effort, len(source)):
         mean, shown = ("mean total", total_error) if as_fleet else ("mean", error.max())
         notes.append(_on_noise(source, used, accuracy, mean, shown))
+    by_period = None
+    if periods is not None:
+        by_period = periods.counts(
+            used,
+            records,
+            factors,
+            sums.sampled_totals,
+            weights.for_total,
+            float(total.mean[0]),
+            seed,
+        )
     return Prediction(
         pmf=table,
         expected=sums.expected.mean,
@@ -141,7 +180,8 @@ def predict(
         total_error=total_error,
         stable=stable,
         used=used,
-        notes=(*notes, *_on_table(table)),
+        notes=(*notes, *on_table(table)),
+        periods=by_period,
     )
 
 
@@ -165,7 +205,8 @@ def _on_noise(source: Source, used: Source, accuracy: Accuracy, mean: str, error
     )
 
 
-def _on_table(pmf: np.ndarray) -> list[Note]:
+def on_table(pmf: np.ndarray) -> list[Note]:
+    """A note, if it lacks much of some unit's probability."""
     if (beyond := 1 - pmf.sum(axis=1).min()) <= 1e-4:
         return []
     text = (

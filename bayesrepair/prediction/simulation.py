@@ -79,6 +79,8 @@ def replicate(
         repairs=types if isinstance(process.repair, RecordedTypes) else None,
         renewal_unit=like.renewal_owners,
         renewals=like.renewals,
+        in_service=like.in_service,
+        retirement=like.retirement,
         covariates=like.covariates,
     )
     return Replicates(records, capped, frailty, classes)

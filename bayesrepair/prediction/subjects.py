@@ -15,6 +15,7 @@ from bayesrepair._wording import duration
 from bayesrepair.fleet.fleet import Fleet, require_fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
+from bayesrepair.model.covariates import column_of
 from bayesrepair.model.repairs.capabilities import RenewalCycle
 from bayesrepair.model.timeline import timeline_of
 
@@ -54,7 +55,9 @@ def fleet_of(source: Source, fleet: Fleet | None, purpose: str) -> Fleet:
 
 def covariate_names(source: Source) -> list[str]:
     """Those that any of its models uses."""
-    return list(dict.fromkeys(name for model in source.models for name in model.covariates))
+    return list(
+        dict.fromkeys(name for model in source.models for name in map(column_of, model.covariates))
+    )
 
 
 def unfailed(source: Source, ages: np.ndarray, covariates: CovariateValues | None) -> Records:
@@ -66,7 +69,7 @@ def unfailed(source: Source, ages: np.ndarray, covariates: CovariateValues | Non
     known, columns = covariate_names(source), {}
     for name, given in () if covariates is None else covariates.items():
         values = np.array(given, dtype=object)
-        if name not in known:
+        if name not in known and all(name not in list(x.covariates) for x in source.models):
             raise BayesRepairError(f"The model has no covariate {name!r}; it has {known}.")
         if values.ndim and len(values) != len(ages):
             raise BayesRepairError(f"Covariate {name!r} needs one value, or {len(ages)}.")

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import fft
 
 from bayesrepair.model.arrays import jit
-from bayesrepair.prediction.averaging import padded
 
 EXACT_UNITS = 4000  # the largest fleet whose distributions are convolved
 LONGEST = 2**22  # the most counts in a convolved total
+_RESCALED_POINTS = 200  # at which a rescaled distribution function is worked out
 _SHORT, _BATCH = 128, 64  # so many rows this short convolve faster directly than by transform
 
 
@@ -25,7 +25,7 @@ def total_pmf(pmf: np.ndarray) -> np.ndarray:
     if pmf.shape[1] <= EXACT_UNITS:
         return _convolved(pmf)
     totals = [_convolved(one[None])[0] if (x := _by_moments(one)) is None else x for one in pmf]
-    return np.array([padded(total, max(map(len, totals))) for total in totals])
+    return stacked(totals)
 
 
 def _convolved(pmf: np.ndarray) -> np.ndarray:
@@ -105,6 +105,30 @@ def _by_moments(pmf: np.ndarray) -> np.ndarray | None:
     density = np.exp((shape - 1) * np.log1p(np.maximum(steps, 1e-12 - 1)) - shape * steps)
     cells = density[:-1:2] + 4 * density[1::2] + density[2::2]
     return np.concatenate([np.zeros(start), cells * (np.prod(np.minimum(mass, 1)) / cells.sum())])
+
+
+def rescaled(pmf: np.ndarray, ratios: np.ndarray) -> np.ndarray:
+    """The distribution of a count times one of these ratios, which are equally likely."""
+    present = np.flatnonzero(pmf > 1e-14)
+    if not len(present) or np.ptp(ratios) * present[-1] < 0.5:
+        return pmf
+    # Each count's probability is spread over its own cell, but for that of 0, which stays 0.
+    tops, reached = np.arange(len(pmf)) + 0.5, np.cumsum(pmf)
+    first = int(max(present[0] - 1, 0) * ratios.min())
+    new_tops = np.arange(first, int((present[-1] + 1) * ratios.max()) + 1) + 0.5
+    some = np.append(new_tops[: -1 : 1 + len(new_tops) // _RESCALED_POINTS], new_tops[-1])
+    new = np.interp(some / ratios[:, None], tops, reached).mean(axis=0)
+    new = np.interp(new_tops, some, new)
+    return np.concatenate([np.zeros(first), np.diff(new, prepend=0.0)])
+
+
+def stacked(rows: list[np.ndarray]) -> np.ndarray:
+    """Distributions of different lengths, as one table."""
+    longest = max(map(len, rows))
+    table = np.zeros((len(rows), longest))
+    for target, row in zip(table, rows, strict=True):
+        target[: len(row)] = row
+    return table
 
 
 def quantile(pmf: np.ndarray, probability: float) -> np.ndarray:

@@ -93,7 +93,8 @@ def read(
     - end: the age at which observation ends, for units with no end row. Or "last-failure", or
       "last-row" if each unit's latest row is its end and no failure.
     - entry: the age at which observation starts.
-    - in_service, retired: the dates of age 0 and of leaving service.
+    - in_service, retired: the dates of age 0 and of leaving service. A unit that has left adds
+      nothing to a forecast, and one that leaves after `as_of` counts up to that date.
     - since, as_of: the first and last dates for which the log is complete.
 
     `register` is a table of all units, failed or not, with their dates and covariates.
@@ -107,10 +108,10 @@ def read(
     Fleet: 2 units, 2 failures, watched up to age 500 hours
     >>> log = {"Pump": ["P1", "P1"], "Date": ["2024-03-01", "2024-05-20"]}
     >>> read(log, in_service="2024-01-01", as_of="2024-06-30").to_frame()
-      unit   time    event
-    0   P1   60.0  failure
-    1   P1  140.0  failure
-    2   P1  181.0      end
+      unit   time    event in_service
+    0   P1   60.0  failure 2024-01-01
+    1   P1  140.0  failure 2024-01-01
+    2   P1  181.0      end 2024-01-01
     """
     options = Options(**{name: value for name, value in locals().items() if name != "source"})
     if isinstance(source, Fleet):

@@ -23,6 +23,7 @@ from bayesrepair.reading.log import Log
 from bayesrepair.reading.options import END, FAILURE, IGNORE, LISTING, RENEWAL, START, Options
 from bayesrepair.reading.renewals import split_at_renewals
 from bayesrepair.reading.roles import Roles, find_roles
+from bayesrepair.reading.service import service_of
 from bayesrepair.reading.sources import load
 from bayesrepair.reading.table import names_of
 from bayesrepair.reading.units import log_of
@@ -49,7 +50,7 @@ def fleet_from(source: Any, options: Options) -> Fleet:
         findings.notes.insert(place, remark(f"{log.table.name}: {unit}, {roles}.", "reading"))
     records = _build(log, window, counts, repairs)
     if options.split_renewals:
-        records = split_at_renewals(records)
+        records = split_at_renewals(records, log.length)
         findings.note("Each cycle between renewals is a unit of its own.")
     _sum_up(log, records)
     records = replace(records, set_aside=findings.set_aside_frame())
@@ -115,7 +116,7 @@ def _build(
     if weights is not None:
         failures, owner, ages = (np.repeat(x, weights.astype(int)) for x in (failures, owner, ages))
     renewals = log.rows(RENEWAL)
-    position = np.cumsum(log.kept) - 1
+    position, service = np.cumsum(log.kept) - 1, service_of(log, window)
     return Records.build(
         log.units[log.kept],
         window.end[log.kept],
@@ -125,6 +126,8 @@ def _build(
         repairs=None if repairs is None else repairs[failures],
         renewal_unit=position[log.owner[renewals]],
         renewals=log.time[renewals],
+        in_service=service.in_service[log.kept],
+        retirement=service.retirement[log.kept],
         covariates=covariates_of(log),
     )
 

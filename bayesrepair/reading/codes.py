@@ -40,7 +40,7 @@ def find_kinds(log: Log, roles: Roles, marked: np.ndarray) -> None:
     if no_time.any():
         no_time &= is_missing(roles.time)
     if roles.event is not None:
-        log.kind, log.coded = _from_codes(log, roles, roles.event), True
+        log.kind, log.codes = _from_codes(log, roles, roles.event), roles.event
         _reject_unknown(log, roles.event, no_time)
     else:
         log.kind = np.full(len(log.table), FAILURE, dtype=np.int8)

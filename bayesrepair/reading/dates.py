@@ -12,20 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesrepair._spelling import option
+from bayesrepair.fleet.calendar import DAY
 from bayesrepair.reading.findings import Findings
 from bayesrepair.reading.options import Options
 from bayesrepair.reading.table import Column, Table, quoted
-
-DAY = 86_400e6
-LENGTHS = {
-    "seconds": 1e6,
-    "minutes": 60e6,
-    "hours": DAY / 24,
-    "days": DAY,
-    "weeks": 7 * DAY,
-    "months": 365.25 * DAY / 12,
-    "years": 365.25 * DAY,
-}
 
 _CLOCK = r"(?:(?:T|,? +|:)(?P<clock>\d{1,2}:\d\d.*))?$"
 _YEAR_FIRST = r"^(?P<y>\d{4})[-/.年] ?(?P<m>\d\d?)[-/.月] ?(?P<d>\d\d?)日?" + _CLOCK

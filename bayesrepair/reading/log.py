@@ -53,7 +53,7 @@ class Log:
 
     time: np.ndarray = field(init=False)  # of each row: as written at first, and in the end an age
     kind: np.ndarray = field(init=False)  # of each row: FAILURE, END and so on
-    coded: bool = field(default=False, init=False)  # whether a column says so
+    codes: Column | None = field(default=None, init=False)  # the column that says so, if any
     kept: np.ndarray = field(init=False)  # units not set aside
     calendar: Calendar = field(init=False)
     dated: bool = False

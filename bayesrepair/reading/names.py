@@ -3,21 +3,8 @@
 import re
 import unicodedata
 
+from bayesrepair.fleet.calendar import TIME_UNITS
 from bayesrepair.reading.options import END, FAILURE, IGNORE, RENEWAL, START
-
-_TIME_UNITS = {
-    "seconds": "seconds second secs sec",
-    "minutes": "minutes minute mins min",
-    "hours": "hours hour hrs hr h",
-    "days": "days day d",
-    "weeks": "weeks week wks",
-    "months": "months month",
-    "years": "years year yrs yr",
-    "miles": "miles mile mileage mi",
-    "km": "km kms kilometres kilometers",
-    "cycles": "cycles cycle",
-}
-TIME_UNITS = {word: unit for unit, words in _TIME_UNITS.items() for word in words.split()}
 
 _MEASURE = "hours?|hrs?|days?|weeks|months|years|minutes|seconds|miles|mileage|kms?|cycles"
 _MEASURE += "|kilomet(re|er)s"

@@ -7,14 +7,19 @@ from bayesrepair.fleet.records import Records, owners_of
 from bayesrepair.reading.covariates import free_name
 
 
-def split_at_renewals(records: Records) -> Records:
-    """Cycle 2 of unit A is the unit "A-2". A cycle with no length and no failure is left out."""
+def split_at_renewals(records: Records, length: float) -> Records:
+    """Cycle 2 of unit A is the unit "A-2". A cycle with no length and no failure is left out.
+
+    One that a renewal closed is out of service. `length` is the time unit's, in microseconds.
+    """
     renewed = records.renewal_owners
     offsets = records.renewal_offsets + np.arange(records.n_units + 1)
     parent = owners_of(offsets)
     closed = np.arange(len(renewed)) + renewed  # the cycle that each renewal closes
     start, stop = np.zeros(len(parent)), records.end[parent]
     start[closed + 1] = stop[closed] = records.renewals
+    retirement = records.retirement[parent]
+    retirement[closed] = records.renewals
     entry = np.maximum(records.entry[parent], start)
 
     # Complex numbers sort by unit and then by age. A failure at a renewal's age comes before it.
@@ -34,5 +39,7 @@ def split_at_renewals(records: Records) -> Records:
         records.ages - start[cycle],
         entry=(entry - start)[kept],
         repairs=records.repairs,
+        in_service=(records.in_service[parent] + start * length)[kept],
+        retirement=(retirement - start)[kept],
         covariates=covariates,
     )

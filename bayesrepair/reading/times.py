@@ -11,9 +11,10 @@ import pyarrow.compute as pc
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._spelling import option
-from bayesrepair.reading.dates import LENGTHS, looks_dated
+from bayesrepair.fleet.calendar import LENGTHS, TIME_UNITS, length_of
+from bayesrepair.reading.dates import looks_dated
 from bayesrepair.reading.log import Log
-from bayesrepair.reading.names import TIME_UNITS, is_named, key, says_ages, time_unit_of
+from bayesrepair.reading.names import is_named, key, says_ages, time_unit_of
 from bayesrepair.reading.options import END, FAILURE, IGNORE, LISTING, RENEWAL, START, bare
 from bayesrepair.reading.roles import Roles
 from bayesrepair.reading.table import Column, first_of, quoted
@@ -38,7 +39,7 @@ def settle_time_unit(log: Log, column: Column) -> None:
                 f"The name {quoted(column.name)} says {named}. Its ages are called {given}, and "
                 "are not converted."
             )
-    log.length = LENGTHS.get(standard or log.time_unit or "", np.nan)
+    log.length = length_of(log.time_unit)
 
 
 def values_of(log: Log, column: Column) -> np.ndarray:

@@ -9,7 +9,8 @@ import numpy as np
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted
-from bayesrepair.reading.dates import DAY, LENGTHS, spelled
+from bayesrepair.fleet.calendar import DAY, LENGTHS
+from bayesrepair.reading.dates import spelled
 from bayesrepair.reading.facts import Fact, find_fact
 from bayesrepair.reading.findings import row_list
 from bayesrepair.reading.log import Log
@@ -19,6 +20,7 @@ from bayesrepair.reading.options import (
     FAILURE,
     LAST_FAILURE,
     LAST_ROW,
+    NO_COLUMN,
     RENEWAL,
     START,
     bare,
@@ -34,6 +36,7 @@ class Window:
 
     entry: np.ndarray
     end: np.ndarray
+    retirement: np.ndarray | None = None  # where dates give it
 
     @classmethod
     def unknown(cls, log: Log) -> Window:
@@ -43,12 +46,8 @@ class Window:
 def start_clocks(log: Log, window: Window) -> None:
     """Find each unit's in-service date, if any is needed, and turn dates into ages."""
     options = log.options
-    if not log.dated and all(x is None for x in (options.as_of, options.since, options.retired)):
-        if options.in_service is not None:
-            raise BayesRepairError(
-                f"{log.table.name} has ages, so {bare('in_service')} serves only to find each "
-                f"unit's end from {option('as_of')}. Give that too, or leave it out."
-            )
+    dates = (options.in_service, options.as_of, options.since, options.retired)
+    if not log.dated and all(x is None or (isinstance(x, str) and x == NO_COLUMN) for x in dates):
         return
     fact = find_fact(log, "in_service")
     origin = np.full(len(log.units), np.nan) if fact is None else fact.values
@@ -142,8 +141,9 @@ def find_stated_end(log: Log, window: Window) -> None:
         return
     window.end = _or(window.end, _ages(log, "end", find_fact(log, "end", lacking), closing=True))
     if log.origin is not None:
-        retired = find_fact(log, "retired")
-        window.end = np.fmin(window.end, _ages(log, "retired", retired, closing=True))
+        if (retired := find_fact(log, "retired")) is not None:
+            window.retirement = _ages(log, "retired", retired, closing=True)
+            window.end = np.fmin(window.end, window.retirement)
         _warn_of_undated_retirements(log, window)
 
 
@@ -191,7 +191,7 @@ def _end_at_last_row(log: Log, window: Window) -> None:
     window.end[log.owner[last]] = log.time[last]
     if rule == LAST_ROW:
         log.kind[changed := last[log.kind[last] == FAILURE]] = END
-        if log.coded and len(changed):
+        if log.codes is not None and len(changed):
             log.findings.warn(
                 f"{counted(len(changed), 'row')} marked as a failure became an end. To keep "
                 f"every failure, give {option('end', LAST_FAILURE)}."

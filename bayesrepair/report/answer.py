@@ -7,16 +7,21 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from bayesrepair._notes import Severity
 from bayesrepair._results import sentences, title_of
 from bayesrepair._wording import chance, counted, duration, interval, percent, ratio
 from bayesrepair.analysis.assessment import Assessment
+from bayesrepair.fleet.calendar import spelled_date
+from bayesrepair.fleet.fleet import calendar_of
 from bayesrepair.inference.result import Fit
 from bayesrepair.model.model import covariates_of, model_name
 from bayesrepair.model.repairs.capabilities import changes_nothing
-from bayesrepair.prediction.forecasts import Forecast
+from bayesrepair.prediction.forecasts import Forecast, dates_of
+from bayesrepair.prediction.schedule import OUT_OF_SERVICE
 from bayesrepair.report import words
 
 _MOST_RATIOS = 4
+_SURE = 0.995
 
 
 def headline(case: Assessment) -> str:
@@ -30,31 +35,50 @@ def points(case: Assessment) -> list[str]:
     if case.forecast is None:
         found.pop(0)
     else:
-        found = [*_on_forecast(case, case.forecast), *found]
+        found = [*_on_forecast(case, case.forecast), *_on_method(case), *found]
     if case.fit is not None:
         table = case.fit.summary(case.probability)
         found += _on_ageing(case.fit, table)
         found += list(_on_covariates(case.fit, table))[:_MOST_RATIOS]
     *first, last = words.assumptions(case.model)
-    return [*found, f"The model assumes that {'; '.join(first)}; and {last}."]
+    which = "The best single model" if len(case.weights) > 1 else "The model"
+    return [*found, f"{which} assumes that {'; '.join(first)}; and {last}."]
+
+
+def _on_method(case: Assessment) -> Iterator[str]:
+    if (drift := case.drift) is not None and drift.found:
+        yield sentences(drift)[0]
+    if case.track_record is not None:
+        yield sentences(case.track_record)[0]
 
 
 def _on_forecast(case: Assessment, ahead: Forecast) -> Iterator[str]:
+    yield from dates_of(ahead)
+    yield from (
+        x for x in ahead.notes if x.code == OUT_OF_SERVICE and x.severity < Severity.CAUTION
+    )
+    if not ahead.in_service.any():
+        return
     if np.isfinite(ahead.total_upper):
         sure = percent(round((1 + ahead.probability) / 2, 10))
+        basis = "If the model is right" if case.mix is None else "By this forecast"
         count = counted(ahead.total_upper, "failure")
-        yield f"If the model is right, planning for {count} is enough {sure} of the time."
-    risk = 1 - ahead.p_no_failure.values
+        yield f"{basis}, planning for {count} is enough {sure} of the time."
+    risk = 1 - ahead.p_no_failure.values[ahead.in_service.values]
     least, most = chance(risk.min(), rough=True), chance(risk.max(), rough=True)
     if len(risk) == 1:
         yield f"The chance of at least one failure is {most}."
-    elif least == most:
+    elif least == most and (risk.max() <= _SURE or not np.ptp(ahead.median.values)):
         yield f"Each unit's chance of failing at least once is {most}."
     else:
         first = ahead.fleet.units[case.riskiest[0]]
         tied = int(np.sum(np.isclose(risk, risk.max(), rtol=1e-9, atol=0))) - 1
         who = f"unit {first} and {counted(tied, 'other')}" if tied else f"unit {first}"
-        yield f"Most at risk: {who}, whose chance of failing is {most}. The lowest is {least}."
+        if risk.max() > _SURE:  # a chance that many units share says little
+            count = counted(float(ahead.median[case.riskiest[0]]), "failure")
+            yield f"Most at risk: unit {first}, with about {count} ahead."
+        else:
+            yield f"Most at risk: {who}, whose chance of failing is {most}. The lowest is {least}."
 
 
 def _on_ageing(fit: Fit, table: pd.DataFrame) -> Iterator[str]:
@@ -97,8 +121,9 @@ def about_fleet(case: Assessment) -> str:
     """The line under the title."""
     if (fleet := case.fleet) is None:
         return model_name(case.model)
-    oldest = duration(fleet.internal.end.max(), case.time_unit)
+    oldest, calendar = duration(fleet.internal.end.max(), case.time_unit), calendar_of(fleet)
+    until = f", up to {spelled_date(calendar.last_day(0))}" if calendar.dated else ""
     return (
         f"From {counted(fleet.n_failures, 'failure')} of "
-        f"{counted(fleet.n_units, 'unit')}, watched up to an age of {oldest}"
+        f"{counted(fleet.n_units, 'unit')}{until or f', watched up to an age of {oldest}'}"
     )

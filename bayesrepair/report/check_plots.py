@@ -10,7 +10,8 @@ from bayesrepair._errors import require
 from bayesrepair._wording import percent
 from bayesrepair.checks.backtesting import Backtest
 from bayesrepair.checks.model_check import Check
-from bayesrepair.report import style
+from bayesrepair.checks.track_record import TrackRecord
+from bayesrepair.report import style, time_plots
 
 
 def residuals(result: Check, *, ax: Axes | None = None) -> Figure:
@@ -40,14 +41,18 @@ def residuals(result: Check, *, ax: Axes | None = None) -> Figure:
     return figure
 
 
-def backtest(result: Backtest, *, ax: Axes | None = None) -> Figure:
+def backtest(result: Backtest | TrackRecord, *, ax: Axes | None = None) -> Figure:
     """Each forecaster's forecast of the fleet's hidden failures, against their true number.
+
+    For a track record, it shows each period's forecast beside what came.
 
     >>> import bayesrepair as br
     >>> known = br.Model(br.Minimal(), br.Constant(rate=0.002))
     >>> br.plot.backtest(br.backtest(br.dataset("valve_seats"), known)).axes[0].get_ylabel()
     'Forecaster'
     """
+    if isinstance(result, TrackRecord):
+        return time_plots.track_record(result, ax)
     table = require(result, Backtest, "backtest").to_frame()[::-1]
     figure, ax = style.canvas(ax, (style.SIZE[0], 2.5))
     limits = table[["total_median", "total_lower", "total_upper"]].to_numpy().T

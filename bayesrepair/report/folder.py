@@ -8,24 +8,29 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import pandas as pd
 
-from bayesrepair._errors import BayesRepairError, open_probability, positive, seed_of
+from bayesrepair._errors import BayesRepairError, open_probability, seed_of
 from bayesrepair._files import atomic, csv_text, require_writable, uninterrupted
 from bayesrepair._notes import Note, Severity
 from bayesrepair._progress import Stages
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._version import __version__
-from bayesrepair.analysis.assessment import Assessment
+from bayesrepair.analysis.assessment import Assessment, length_of_horizon
 from bayesrepair.analysis.candidates import Candidates, Models
-from bayesrepair.analysis.choosing import choose_and_assess
-from bayesrepair.analysis.reservations import LASTING, reservations
+from bayesrepair.analysis.choosing import Request, choose_and_assess
+from bayesrepair.analysis.drift_summary import Drift
+from bayesrepair.analysis.reservations import lasting_doubts, reservations
 from bayesrepair.checks import backtesting
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.checks.model_check import Check
+from bayesrepair.checks.track_record import TrackRecord
+from bayesrepair.fleet.calendar import When
 from bayesrepair.inference.result import Fit
+from bayesrepair.inference.sources import Analysed
 from bayesrepair.model.covariates import Covariates, CovariateTerms
 from bayesrepair.prediction.forecasts import Forecast
 from bayesrepair.reading import LogSource, read
@@ -36,12 +41,19 @@ FILES = ("report.html", "fit.nc", "forecast.csv", "summary.json")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis(Result):
-    """The `recommended` model's `fit`, `forecast`, `check` and `backtest`.
+class Analysis(Analysed, Result):
+    """A `forecast` from a weighted mix of models, with the evidence for it.
 
-    `comparison` holds every candidate's fit, and is None if there was only one. `skipped` maps each
-    candidate that the data refused to the reason. `reliable` is False if any of the `reservations`
-    is serious: the sampler's checks, a check of the model, or the backtest failed.
+    Every question takes an Analysis as its source. `weights` maps the models in the mix to their
+    shares, and `drift` says how the fleet has strayed from them. `track_record` has what the method
+    would have forecast at earlier moments. Either of those is None if it could not be made.
+
+    `fit` is the one best model, named `recommended`, whose parameters can be read; `check` and
+    `backtest` are of it alone. `comparison` holds every candidate's fit, and is None if there was
+    only one. `skipped` maps each candidate that the data refused to the reason.
+
+    `reliable` is False if any of the `reservations` is serious: the track record is poor, the
+    sampler's checks failed, or the model fits poorly and no track record vouches for the forecast.
     """
 
     recommended: str
@@ -53,6 +65,9 @@ class Analysis(Result):
     skipped: Mapping[str, str]
     reliable: bool
     reservations: tuple[Note, ...]
+    weights: Mapping[str, float]
+    drift: Drift | None
+    track_record: TrackRecord | None
     internal: Assessment
 
     def to_frame(self) -> pd.DataFrame:
@@ -90,6 +105,10 @@ def summary_of(found: Analysis) -> dict[str, Any]:
         ],
         "recommended": found.recommended,
         "forecast": headline(found.forecast),
+        "periods": plain(found.forecast.periods),
+        "weights": dict(found.weights),
+        "drift": plain(found.drift),
+        "track_record": plain(found.track_record),
         "fit": fit_facts(found.fit, case.probability),
         "comparison": plain(found.comparison),
         "skipped": dict(found.skipped),
@@ -108,9 +127,12 @@ def _no_table(found: Analysis) -> pd.DataFrame:
 @sentences.register
 def _about_analysis(found: Analysis) -> list[str]:
     lines = [answer.headline(found.internal), *answer.points(found.internal)]
-    lines.append(
-        sentences(found.comparison)[0] if found.comparison else f"Model: {found.recommended}."
-    )
+    if found.comparison is None:
+        lines.append(f"Model: {found.recommended}.")
+    else:
+        lines.append(
+            f"The best single model, for reading parameters. {sentences(found.comparison)[0]}"
+        )
     lines += [f"{name} was not fitted. {reason}" for name, reason in found.skipped.items()]
     if found.reservations:
         lines += ["", "Before you rely on it:", *(f"- {text}" for text in found.reservations)]
@@ -121,9 +143,10 @@ def analyze(
     source: LogSource,
     out: str | os.PathLike[str] | None = None,
     *,
-    horizon: float | None = None,
+    horizon: When | None = None,
     models: Models = "standard",
     covariates: CovariateTerms = (),
+    drift: bool = True,
     backtest: bool = False,
     title: str | None = None,
     probability: float = 0.9,
@@ -131,28 +154,32 @@ def analyze(
     progress: bool = True,
     **reading: Any,
 ) -> Analysis:
-    """Fit several models to a failure log, choose one, check it and forecast from it.
+    """Fit several models to a failure log, forecast from their mix, and test that on the record.
 
     `source` is a Fleet, or what `read` takes, with its options as further keywords. The folder
-    `out` gets report.html, fit.nc, forecast.csv and summary.json. `horizon` is in the data's time
-    unit; by default it is a year, or a round quarter of a typical unit's record.
+    `out` gets report.html, fit.nc, forecast.csv and summary.json. `horizon` is written as for
+    `forecast`; by default it is a year, or a round quarter of a typical unit's record.
 
     The "standard" `models` are Minimal, Minimal with gamma frailty, GPP, Combined and Kijima I, and
     more where recorded repair types or a failed check call for them. Give "all", or your own as a
-    list or by name. `covariates` go into each.
+    list or by name. `covariates` go into each; with none, the log's own are tried for the forecast.
+
+    Without `drift`, the fleet's rate is taken to follow its models exactly. `backtest` adds a test of
+    the best fit alone. `title` heads the report, `probability` is that of each interval, and
+    `progress` shows the stages. The default `seed` is fixed.
 
     >>> import bayesrepair as br
     >>> found = br.analyze(br.dataset("valve_seats"), models=[br.Model(br.Minimal())])
     >>> found.recommended, found.forecast.horizon, found.reliable
     ('Minimal', 365.0, True)
     """
-    horizon = None if horizon is None else positive("horizon", horizon)
     probability, seed = open_probability("probability", probability), seed_of(seed)
     if out is not None:
         _targets(out)
     fleet = read(source, **reading)
+    asked = Request(models, length_of_horizon(fleet, horizon), bool(drift), backtest, title)
     candidates = Candidates(fleet, Covariates.of(covariates), probability, seed, Stages(progress))
-    found = _analysis(*choose_and_assess(candidates, models, horizon, backtest, title))
+    found = _analysis(*choose_and_assess(candidates, asked))
     if out is not None:
         candidates.stages.begin("Writing the report")
         found.save(out)
@@ -163,8 +190,9 @@ def _analysis(name: str, case: Assessment) -> Analysis:
     assert case.fit is not None
     assert case.forecast is not None
     assert case.check is not None
-    doubts = reservations(case)
-    samples = replace(case.fit.internal, doubts=tuple(x for x in doubts if x.code in LASTING))
+    assert case.mix is not None
+    doubts, (of_mix, of_fit) = reservations(case), lasting_doubts(case)
+    samples = replace(case.fit.internal, doubts=of_fit, mix=replace(case.mix, doubts=of_mix))
     serious = [x for x in doubts if x.severity == Severity.SERIOUS]
     marked = [Note(f"Serious: {x}", x.code, x.severity) for x in serious]
     return Analysis(
@@ -177,6 +205,9 @@ def _analysis(name: str, case: Assessment) -> Analysis:
         skipped=case.skipped,
         reliable=not serious,
         reservations=(*marked, *doubts[len(serious) :]),
+        weights=MappingProxyType(case.weights),
+        drift=case.drift,
+        track_record=case.track_record,
         internal=case,
     )
 

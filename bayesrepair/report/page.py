@@ -12,32 +12,34 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from bayesrepair._errors import BayesRepairError, open_probability, positive, require, seed_of
+from bayesrepair._errors import BayesRepairError, open_probability, require, seed_of
 from bayesrepair._files import require_writable, write_text
 from bayesrepair._notes import Severity
 from bayesrepair._progress import working
 from bayesrepair._results import Result, snake_case
-from bayesrepair.analysis.assessment import Assessment
+from bayesrepair.analysis.assessment import Assessment, length_of_horizon
 from bayesrepair.analysis.reservations import reservations
 from bayesrepair.checks import backtesting, model_check
 from bayesrepair.checks.comparison_result import Comparison
+from bayesrepair.fleet.calendar import When
 from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.inference.draws import Source
 from bayesrepair.inference.result import Fit
-from bayesrepair.inference.sources import as_source
+from bayesrepair.inference.sources import Analysed, SourceLike, as_source, opened
 from bayesrepair.model.model import Model
 from bayesrepair.prediction import subjects
 from bayesrepair.report import answer, decision_plots
-from bayesrepair.report.sections import sections
+from bayesrepair.report.sections import opening_picture, sections
 
 # Control characters, lone surrogates, and the marks that would turn the text around them backward.
 _UNFIT = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
 
 
 def report(
-    source: Fit | Model,
+    source: SourceLike,
     path: str | os.PathLike[str],
     *,
-    horizon: float | None = None,
+    horizon: When | None = None,
     fleet: Fleet | None = None,
     comparison: Comparison | None = None,
     decisions: Result | Iterable[Result] = (),
@@ -49,8 +51,8 @@ def report(
 ) -> Path:
     """Write a page that gives the forecast in plain words, with its reservations and its evidence.
 
-    `source` is a Fit, or a known Model with a `fleet` or `decisions`. `horizon` is in the data's
-    time unit; by default it is a year, or a round quarter of a typical unit's record. `comparison`
+    `source` is an Analysis or its folder, a Fit, or a known Model with a `fleet` or `decisions`.
+    `horizon` is written as for `forecast`; by default it is a year, or a round quarter of a typical unit's record. `comparison`
     is from `compare`, and `decisions` are results of `burn_in`, `replacement` and their like, made
     from this source. `backtest` and `check` are such results too, or True to make them here.
 
@@ -63,11 +65,15 @@ def report(
     >>> b"Expect 30 failures in the next 365 days" in page
     True
     """
+    given, mix = opened(source), None
     draws, target, chosen = (
-        as_source(source, "report"),
+        as_source(given, "report"),
         require_writable(path),
         _decisions(decisions),
     )
+    if isinstance(given, Analysed):
+        mix, given = given.fit.internal.mix, given.fit
+    assert not isinstance(given, Source)
     if target.suffix.lower() in (".pdf", ".doc", ".docx", ".xlsx", ".pptx", ".png", ".csv", ".nc"):
         raise BayesRepairError(
             f"The report is an HTML page, so name it {target.stem}.html. For a PDF, print the page "
@@ -79,26 +85,27 @@ def report(
         raise BayesRepairError(
             "With a known model, a report needs the units' histories or a decision to show."
         )
-    horizon = None if horizon is None else positive("horizon", horizon)
+    length = length_of_horizon(fleet, horizon)
     probability, seed = open_probability("probability", probability), seed_of(seed)
     if comparison is not None:
-        _require_among(source, require(comparison, Comparison, "compare"))
+        _require_among(given, require(comparison, Comparison, "compare"))
     shared: Any = {"probability": probability, "seed": seed}
     if backtest is True:
-        if not isinstance(source, Fit):
+        if not isinstance(given, Fit):
             raise BayesRepairError("A report's backtest needs a fit. Fit the model first.")
-        backtest = backtesting.backtest(source, **shared)
+        backtest = backtesting.of_fit(given, **shared)
     if check is True:
         check = fleet is not None and model_check.check(source, fleet, **shared)
     case = Assessment(
-        source,
+        given,
         fleet,
-        horizon,
+        length,
         title=title,
         check=require(check, model_check.Check, "check") if check else None,
         comparison=comparison,
         backtest=require(backtest, backtesting.Backtest, "backtest") if backtest else None,
         decisions=chosen,
+        mix=mix,
         **shared,
     )
     write_text(target, render(case))
@@ -149,5 +156,5 @@ def render(case: Assessment) -> str:
         "SERIOUS": Severity.SERIOUS,
     }
     with working("Drawing the report"):
-        page = _template().render(top, sections=list(sections(case)))
+        page = _template().render(top, opening=opening_picture(case), sections=list(sections(case)))
     return _UNFIT.sub("\N{REPLACEMENT CHARACTER}", page)

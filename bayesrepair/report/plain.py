@@ -25,6 +25,8 @@ def plain(value: Any) -> Any:
         return None if math.isnan(value) else float(value)
     if value is None or isinstance(value, (str, int)):
         return value
+    if isinstance(value, pd.Timestamp):
+        return value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, Result):
         return headline(value) | {"table": plain(value.to_frame())}
     if isinstance(value, pd.DataFrame):
@@ -72,4 +74,6 @@ def _is_small(value: Any) -> bool:
         return all(map(_is_small, value))
     if isinstance(value, (np.ndarray, xr.DataArray)):
         return value.ndim == 0
-    return value is None or isinstance(value, (str, int, float, np.generic, os.PathLike))
+    return value is None or isinstance(
+        value, (str, int, float, np.generic, os.PathLike, pd.Timestamp)
+    )

@@ -24,6 +24,7 @@ from bayesrepair.report import (
     model_plots,
     style,
     tables,
+    time_plots,
 )
 from bayesrepair.report.tables import Cell, Table
 
@@ -35,6 +36,7 @@ class Picture(NamedTuple):
     title: str
     address: str  # holds the picture itself
     caption: str
+    narrow: str = ""  # the address of a version for a phone
 
 
 class Section(NamedTuple):
@@ -50,9 +52,21 @@ def picture(title: str, figure: Figure, caption: str = "") -> Picture:
     return Picture(title, address, caption)
 
 
+def opening_picture(case: Assessment) -> Picture | None:
+    """The record's failures over time, running on into the forecast."""
+    if (ahead := case.forecast) is None:
+        return None
+    caption = "A period that is cut short is scaled up to a whole one."
+    if not ahead.internal.calendar.dated:
+        caption += " The log has no dates, so every unit's record is drawn to end at the present."
+    wide = time_plots.periods(ahead, ax=style.canvas(None, time_plots.WIDE)[1])
+    narrow = picture("", time_plots.periods(ahead)).address
+    return picture("Failures over time, and the forecast", wide, caption)._replace(narrow=narrow)
+
+
 def sections(case: Assessment) -> Iterator[Section]:
-    makers = (_record, _forecast, _decisions, _model, _comparison, _check, _backtest, _computation)
-    for make in (*makers, _provenance):
+    answers = (_forecast, _decisions, _track_record, _drift, _record)
+    for make in (*answers, _model, _comparison, _check, _backtest, _computation, _provenance):
         yield from make(case)
 
 
@@ -83,12 +97,13 @@ def _forecast(case: Assessment) -> Iterator[Section]:
     period, model = duration(ahead.horizon, case.time_unit), case.model
     lead = f"The forecast takes each unit on for {period} from the end of its own record"
     lead += ", and allows for doubt about the parameters." if case.fit else "."
-    lead += " It assumes that every unit is still in service."
+    if ahead.in_service.all():
+        lead += " It assumes that every unit is still in service."
     notes: list[str] = [note for note in ahead.notes if note.severity < Severity.CAUTION]
     if case.horizon is None:
         notes.append(f"No horizon was given, so {period} was chosen to suit the record.")
     forgetful = changes_nothing(model.repair.internal, model.baseline.internal)
-    if forgetful and model.frailty is None and ahead.fleet.n_units > 1:
+    if forgetful and model.frailty is None and ahead.fleet.n_units > 1 and len(case.weights) < 2:
         basis = "age and covariates" if model.covariates else "age"
         notes.insert(0, f"In this model a unit's risk follows its {basis}, not its past failures.")
     total = picture(
@@ -97,7 +112,32 @@ def _forecast(case: Assessment) -> Iterator[Section]:
         f"The dark bars are the {percent(ahead.probability)} interval.",
     )
     units = tables.riskiest(case, ahead)._replace(title="The units most likely to fail")
-    yield Section("The forecast", [lead], [total, units], notes)
+    blocks = [total, units if units.rows else None, tables.periods(ahead), tables.mix(case)]
+    yield Section("The forecast", [lead], blocks, notes)
+
+
+def _track_record(case: Assessment) -> Iterator[Section]:
+    if (record := case.track_record) is None:
+        return
+    replays = picture(
+        "What it would have said, and what happened",
+        time_plots.track_record(record),
+        "Each forecast was made from the record up to its own start, by fitting every model again.",
+    )
+    lead = [line for line in sentences(record) if line not in record.notes]
+    yield Section("The track record", lead, [replays, tables.track_record(record)], record.notes)
+
+
+def _drift(case: Assessment) -> Iterator[Section]:
+    if (drift := case.drift) is None:
+        return
+    factor = picture(
+        "The fleet's rate, relative to its long-run model",
+        time_plots.drift(drift),
+        "Dots are each period's failures over those expected, and a triangle is off the scale. The "
+        "line is the drift as it could be judged at the time. The forecast starts from its end.",
+    )
+    yield Section("Drift", sentences(drift), [factor])
 
 
 def _decisions(case: Assessment) -> Iterator[Section]:
@@ -117,6 +157,8 @@ def _decisions(case: Assessment) -> Iterator[Section]:
 def _model(case: Assessment) -> Iterator[Section]:
     model, fit = case.model, case.fit
     lead, notes = [f"{model_name(model)}."], []
+    if len(case.weights) > 1:
+        lead.append("This is the best single model. The forecast mixes several.")
     if rest := list(settings_of(model)):
         notes.append(f"Also given: {'; '.join(rest)}.")
     if fit is None:
@@ -131,7 +173,7 @@ def _model(case: Assessment) -> Iterator[Section]:
     if unused := [
         str(name) for name in fit.fleet.internal.covariates if name not in list(model.covariates)
     ]:
-        notes.append(f"The log also has {listed(unused)}, which the model does not use.")
+        notes.append(f"The log also has {listed(unused)}, which this model does not use.")
     table = tables.parameters(fit, case.probability)._replace(title="Parameters")
     yield Section("The model", lead, [table, priors], [*fit.notes, *notes])
 

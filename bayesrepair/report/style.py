@@ -105,6 +105,11 @@ def label(text: str, most: int = 60, width: int | None = None) -> str:
     return textwrap.fill(text, width) if width else text
 
 
+def is_wide(ax: Axes) -> bool:
+    """Whether it runs across a page."""
+    return bool(ax.bbox.width / ax.figure.dpi > 1.4 * SIZE[0])
+
+
 def finish(ax: Axes, x: str, y: str, *, legend: bool = True) -> None:
     """Label the axes, and put the legend above them. Users' text is never read as mathematics."""
     plain: Any = {"color": INK, "fontsize": FONT, "parse_math": False, "usetex": False}
@@ -124,7 +129,7 @@ def finish(ax: Axes, x: str, y: str, *, legend: bool = True) -> None:
         box = ax.legend(
             loc="lower left",
             bbox_to_anchor=(0, 1),
-            ncols=1 if max(map(len, labels)) > 26 else 2,
+            ncols=(1 if max(map(len, labels)) > 26 else 2) * (2 if is_wide(ax) else 1),
             frameon=False,
             fontsize=FONT - 0.5,
             borderaxespad=0.3,

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair._wording import chance, number, percent, ratio, span
-from bayesrepair.analysis.assessment import Assessment
+from bayesrepair.analysis.assessment import Assessment, limits_of
 from bayesrepair.checks.backtesting import Backtest
+from bayesrepair.checks.track_record import TrackRecord
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sampling import is_approximate
 from bayesrepair.model.model import Model
@@ -75,7 +76,7 @@ def _heading(name: str) -> str:
 
 def riskiest(case: Assessment, ahead: Forecast) -> Table:
     fleet, rows = ahead.fleet, []
-    for i in case.riskiest[:RISKIEST]:
+    for i in case.riskiest[: min(RISKIEST, int(ahead.in_service.sum()))]:
         risk = 1 - float(ahead.p_no_failure[i])
         rows.append(
             [
@@ -90,7 +91,7 @@ def riskiest(case: Assessment, ahead: Forecast) -> Table:
     columns = ["Unit", style.with_unit("Age", case.time_unit), "Past failures"]
     columns += ["Chance of failing", "Failures ahead"]
     caption = f"Failures ahead are the median and the {percent(ahead.probability)} interval."
-    if case.model.frailty is not None:
+    if case.model.frailty is not None and len(case.weights) < 2:
         columns.append("Frailty")
         caption += " Frailty is the factor on the unit's failure rate that its record points to."
     return Table(columns, [row[: len(columns)] for row in rows], range(1, 6), caption)
@@ -132,35 +133,110 @@ def known_parameters(model: Model, time_unit: str | None) -> Table:
 
 def comparison(case: Assessment) -> Table:
     assert case.comparison is not None
-    ahead: dict[Any, Any] = {case.name: case.forecast, **case.rivals}
+    ahead: dict[Any, np.ndarray] = {}
+    if case.mix is None and case.forecast is not None:
+        ahead = {case.name: limits_of(case.forecast), **case.rivals}
     about = words.peculiar({name: fit.model for name, fit in case.comparison.fits.items()})
     rows = []
     for name, row in case.comparison.to_frame().iterrows():
-        standing = "used" if name == case.name else "tied" if row["tied"] else "worse"
+        standing = (
+            ("used" if case.mix is None else "best")
+            if name == case.name
+            else "tied"
+            if row["tied"]
+            else "worse"
+        )
         if standing == "tied" and name in case.misfits:
             standing = "poor fit"
         behind = Cell(
             f"{row['difference']:,.1f}".replace("-", "−"), f"± {row['difference_se']:,.1f}"
         )
-        total = ahead.get(name)
         rows.append(
             [
                 Cell(str(name), about[str(name)]),
                 Cell(standing, tone="good" if name == case.name else "plain"),
-                behind if row["difference"] else Cell("best"),
-                count(total.total_median, total.total_lower, total.total_upper)
-                if total
-                else Cell(""),
+                behind if row["difference"] else Cell("highest"),
+                count(*ahead[name]) if name in ahead else Cell(""),
             ]
         )
-    return Table(
-        ["Model", "Standing", "Log score", "Forecast"],
-        rows,
-        [2, 3],
-        f"The log score is the distance from the best, with its standard error "
-        f"({case.comparison.method}). The forecast is the fleet's total; those of the other "
-        "models are rough, and are given only for a few that are tied.",
+    columns = ["Model", "Standing", "Log score"]
+    caption = (
+        f"The log score is the distance from the highest, with its standard error "
+        f"({case.comparison.method})."
     )
+    if ahead:
+        columns.append("Forecast")
+        caption += (
+            " The forecast is the fleet's total; those of the other models are rough, and are given "
+            "only for a few that are tied."
+        )
+    return Table(columns, [row[: len(columns)] for row in rows], [2, 3], caption)
+
+
+def mix(case: Assessment) -> Table | None:
+    if len(case.weights) < 2:
+        return None
+    rows = [
+        [
+            Cell(name),
+            Cell(f"{share:.0%}", bar=share),
+            count(*case.rivals[name]) if name in case.rivals else Cell("left out"),
+        ]
+        for name, share in case.weights.items()
+    ]
+    caption = (
+        "A model's weight comes from how well it forecast the units' counts in the periods that "
+        "were replayed. Its own forecast is of the fleet's total."
+    )
+    return Table(
+        ["Model", "Weight", "Its own forecast"], rows, [1, 2], caption, "The mix of models"
+    )
+
+
+def _period(start: Any, stop: Any) -> Cell:
+    if not isinstance(start, pd.Timestamp):
+        return Cell(f"{text(start)} to {text(stop)}")
+    if start.day == 1 and stop == start + pd.offsets.MonthEnd(0):
+        return Cell(f"{start:%B %Y}")
+    return Cell(f"{start.day} {start:%b %Y} to {stop.day} {stop:%b %Y}")
+
+
+def periods(ahead: Forecast) -> Table | None:
+    if ahead.periods is None or len(ahead.periods) < 2:
+        return None
+    rows = [
+        [
+            _period(x["start"], x["stop"]),
+            Cell(text(x["median"])),
+            Cell(span(x["lower"], x["upper"], text)),
+        ]
+        for _, x in ahead.periods.iterrows()
+    ]
+    name = (
+        "Period"
+        if ahead.until
+        else style.with_unit("Time ahead", ahead.internal.calendar.time_unit)
+    )
+    columns = [name, "Median", f"{percent(ahead.probability)} interval"]
+    caption = "Medians and limits do not add up to the total's, as the periods partly even out."
+    return Table(columns, rows, [1, 2], caption, "Period by period")
+
+
+def track_record(record: TrackRecord) -> Table:
+    rows = [
+        [
+            _period(x["start"], x["stop"]),
+            count(x["median"], x["lower"], x["upper"]),
+            Cell(text(x["observed"])),
+            Cell("held", tone="good") if x["covered"] else Cell("missed", tone="bad"),
+            Cell(text(round(x["last_period"]))),
+        ]
+        for _, x in record.to_frame().iterrows()
+    ]
+    name = "Period" if record.start.dtype.kind == "M" else style.with_unit("Time", record.time_unit)
+    columns = [name, "Forecast", "Happened", "Interval", "Last period again"]
+    caption = f"Forecasts are the median and the {percent(record.probability)} interval."
+    return Table(columns, rows, [1, 2, 4], caption, "The replays")
 
 
 def backtest(past: Backtest) -> Table:

@@ -57,8 +57,9 @@ class GPPRule(HarmfulRule[Timeline]):
         if not data.late:
             return self.known_evidence(data, baseline, gaps.failed)
 
+        multiplier = 1.0 + self.alpha / self.beta * gaps.earlier_failures
+
         def log_likelihood(z: Array) -> Array:
-            multiplier = 1.0 + self.alpha / self.beta * gaps.earlier_failures
             known = log_rates_at(data.failures.age, data, baseline)
             known = known + data.per_unit(gaps.failed * xp.log(multiplier))
             unseen = self.unseen_harm(data, baseline, z)
@@ -70,8 +71,13 @@ class GPPRule(HarmfulRule[Timeline]):
             seen = gaps.earlier_failures[units.last_gap]
             return EndStates.certain(HarmState(units.age, seen, odds))
 
-        exposure = cache(lambda: self.exposure_range(data, baseline))
-        return Evidence(units.failures, log_likelihood, exposure, end_states)
+        return Evidence(
+            units.failures,
+            log_likelihood,
+            cache(lambda: self.exposure_range(data, baseline)),
+            end_states,
+            gap_exposure=lambda z: self.exposure_by_gap(data, baseline, z, multiplier),
+        )
 
     def mend(self, state: HarmState, rng: np.random.Generator) -> tuple[HarmState, Array | bool]:
         return self.after_repair(state, True)

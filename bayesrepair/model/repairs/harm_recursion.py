@@ -9,14 +9,32 @@ from __future__ import annotations
 
 import math
 
+import numba
 import numpy as np
 
 from bayesrepair.model.arrays import IMPOSSIBLE, Kernel, jit
 
 _FLOOR = 1e-250  # smaller weights are dropped, before they become slow subnormal numbers
+_LOG_FLOOR = math.log(_FLOOR)
+_ONE = np.uint64(1)
+
+# The loops over K run in the processor's vector lanes. For that, sums may be reordered, and an
+# index is unsigned, which spares the test for a negative one.
+_vectorised = numba.njit(cache=True, error_model="numpy", nogil=True, fastmath={"reassoc"})
 
 
-@jit
+@numba.njit(inline="always")
+def _fill_survival(survival: np.ndarray, low: int, high: int, log_decay: float) -> None:
+    """Set survival[low + i] to exp(i × log_decay) up to `high`, doubling the part that is done."""
+    survival[low], done = 1.0, 1
+    factor = math.exp(log_decay) if high > low else 1.0
+    while low + done <= high:
+        for k in range(np.uint64(low), np.uint64(min(low + done, high + 1 - done))):
+            survival[k + np.uint64(done)] = survival[k] * factor
+        factor, done = factor * factor, 2 * done
+
+
+@_vectorised
 def _sweep(
     exposure: np.ndarray,
     up: np.ndarray,
@@ -25,52 +43,69 @@ def _sweep(
     weights: np.ndarray,
     bands: np.ndarray,
     totals: np.ndarray,
+    survival: np.ndarray,
+    counts: np.ndarray,
+    keep: bool,
 ) -> float:
     """One spell's log-likelihood.
 
-    Row j of `weights` (modulo its length) gets the distribution of K at the end of gap j, before
-    any repair there. It is nonzero within bands[j], and was divided by totals[j].
+    At the end of gap j, before any repair there, K lies from bands[j, 0] to bands[j, 1]. Its chance
+    is weights[bands[j, 2] + K], which was divided by totals[j]. The bands lie end to end, so that
+    little memory is touched; without `keep`, each overwrites the last but one. `survival` is room
+    to work in, and `counts` holds 0, 1, 2...
     """
-    last, rows = len(exposure) - 1, len(weights)
+    last, now = len(exposure) - 1, np.uint64(0)
     low, high, log_total, scale = 0, 0, 0.0, 1.0
-    weights[0, 0] = 1.0
+    weights[0] = 1.0
     for j in range(last + 1):
-        now = weights[j % rows]
+        log_decay = -alpha * exposure[j]
         log_total -= (1.0 + alpha * low) * exposure[j]
-        decay = math.exp(-alpha * exposure[j]) if high > low else 1.0
-        factor, total, top = 1.0, 0.0, low
-        for k in range(low, high + 1):
-            now[k] *= factor * (1.0 + alpha * k) if j < last else factor
-            total += now[k]
-            factor = factor * decay if factor > _FLOOR else 0.0
+        if log_decay * (high - low) < _LOG_FLOOR:
+            high = low + math.ceil(_LOG_FLOOR / log_decay)
+        _fill_survival(survival, low, high, log_decay)
+        total, harm = 0.0, alpha if j < last else 0.0
+        for k in range(np.uint64(low), np.uint64(high + 1)):
+            weights[now + k] *= survival[k] * (1.0 + harm * counts[k])
+            total += weights[now + k]
         if not total > 0.0:
             return IMPOSSIBLE
-        for k in range(low, high + 1):
-            now[k] *= 1.0 / total
-            if now[k] > _FLOOR:
-                top = k
-        high = top
-        bands[j, 0], bands[j, 1], totals[j] = low, high, total
+        inverse = 1.0 / total
+        while high > low and not weights[now + np.uint64(high)] * inverse > _FLOOR:
+            high -= 1
+        for k in range(np.uint64(low), np.uint64(high + 1)):
+            weights[now + k] *= inverse
+        bands[j, 0], bands[j, 1], bands[j, 2], totals[j] = low, high, now, total
         scale *= total
         if not 1e-40 < scale < 1e40:
             log_total, scale = log_total + math.log(scale), 1.0
         if j < last:
-            after, carried = weights[(j + 1) % rows], 0.0
-            for k in range(low, high + 1):
-                after[k], carried = carried + now[k] * stay[j], now[k] * up[j]
-            high += 1
-            after[high] = carried
-            while low < high and after[low] < _FLOOR:
+            rises, stays, first, top = up[j], stay[j], np.uint64(low), np.uint64(high)
+            after = now + top + _ONE - first if keep else np.uint64(len(counts)) - now
+            weights[after + first] = weights[now + first] * stays
+            for k in range(first, top):
+                weights[after + k + _ONE] = (
+                    weights[now + k] * rises + weights[now + k + _ONE] * stays
+                )
+            weights[after + top + _ONE] = weights[now + top] * rises
+            now, high = after, high + 1
+            while low < high and weights[now + np.uint64(low)] < _FLOOR:
                 low += 1
     return log_total + math.log(scale)
 
 
 @jit
-def _work(offsets: np.ndarray, keep: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _work(
+    offsets: np.ndarray, keep: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, bool]:
+    """The last six arguments of `_sweep`."""
     size = 2
     for spell in range(len(offsets) - 1):
         size = max(size, offsets[spell + 1] - offsets[spell] + 1)
-    return np.empty((size if keep else 2, size)), np.empty((size, 2), np.int64), np.empty(size)
+    counts = np.empty(size)
+    for k in range(size):
+        counts[k] = k
+    weights = np.empty(size * (size + 1) // 2 if keep else 2 * size)
+    return weights, np.empty((size, 3), np.int64), np.empty(size), np.empty(size), counts, keep
 
 
 @jit
@@ -79,17 +114,16 @@ def _filtered(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each spell's log-likelihood, and at its end P(K = j), in the place of gap j."""
     out, final = np.empty((len(exposure), len(offsets) - 1)), np.zeros(exposure.shape)
-    weights, bands, totals = _work(offsets, False)
+    work = _work(offsets, False)
+    weights, bands = work[:2]
     for row in range(len(exposure)):
         r, step = row % len(up), alpha[row % len(alpha)]
         for spell in range(len(offsets) - 1):
             a, b = offsets[spell], offsets[spell + 1]
-            out[row, spell] = _sweep(
-                exposure[row, a:b], up[r, a:b], stay[r, a:b], step, weights, bands, totals
-            )
+            out[row, spell] = _sweep(exposure[row, a:b], up[r, a:b], stay[r, a:b], step, *work)
             if out[row, spell] > IMPOSSIBLE:
                 for k in range(bands[b - a - 1, 0], bands[b - a - 1, 1] + 1):
-                    final[row, a + k] = weights[(b - a - 1) % 2, k]
+                    final[row, a + k] = weights[bands[b - a - 1, 2] + k]
     return out, final
 
 
@@ -100,7 +134,7 @@ def _forward(
     return _filtered(exposure, up, stay, alpha, offsets)[0]
 
 
-@jit
+@_vectorised
 def _backward(
     exposure: np.ndarray,
     up: np.ndarray,
@@ -111,40 +145,49 @@ def _backward(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     d_exposure, d_up, d_stay = np.zeros(exposure.shape), np.zeros(up.shape), np.zeros(up.shape)
     d_alpha = np.zeros((1, len(alpha)))
-    weights, bands, totals = _work(offsets, True)
-    future, pulled = np.zeros(len(totals) + 1), np.zeros(len(totals) + 1)
+    work = _work(offsets, True)
+    weights, bands, totals, survival, counts, _ = work
+    future, ahead, relative = (
+        np.zeros(len(totals) + 1),
+        np.empty(len(totals)),
+        np.empty(len(totals)),
+    )
     for row in range(len(exposure)):
         r, step = row % len(up), alpha[row % len(alpha)]
+        for count in range(len(counts)):
+            relative[count] = count / (1.0 + step * count)  # the slope of log(1 + αK) in α
         for spell in range(len(offsets) - 1):
             a, b, g = offsets[spell], offsets[spell + 1], cotangent[row, spell]
             gaps = exposure[row, a:b]
             if g == 0.0:
                 continue
-            if _sweep(gaps, up[r, a:b], stay[r, a:b], step, weights, bands, totals) <= IMPOSSIBLE:
+            if _sweep(gaps, up[r, a:b], stay[r, a:b], step, *work) <= IMPOSSIBLE:
                 continue
             for j in range(b - a - 1, -1, -1):
-                low, high, now = bands[j, 0], bands[j, 1], weights[j]
-                failed = j < b - a - 1
-                decay = math.exp(-step * gaps[j]) if high > low else 1.0
-                factor, mean, at_failure, raised, kept = 1.0 / totals[j], 0.0, 0.0, 0.0, 0.0
-                if j:
-                    pulled[bands[j - 1, 0] : bands[j - 1, 1] + 2] = 0.0
-                for k in range(low, high + 1):
-                    ahead, multiplier = 1.0, 1.0
-                    if failed:
-                        ahead = future[k] * stay[r, a + j] + future[k + 1] * up[r, a + j]
-                        kept += now[k] * future[k]
-                        raised += now[k] * future[k + 1]
-                        multiplier = 1.0 + step * k
-                        at_failure += now[k] * ahead * k / multiplier
-                    mean += now[k] * ahead * k
-                    pulled[k] = ahead * multiplier * factor
-                    factor = factor * decay if factor > _FLOOR else 0.0
+                low, high, failed = bands[j, 0], bands[j, 1], j < b - a - 1
+                first, stop, now = np.uint64(low), np.uint64(high + 1), np.uint64(bands[j, 2])
+                rises, stays = up[r, a + j], stay[r, a + j]
+                mean, at_failure, raised, kept = 0.0, 0.0, 0.0, 0.0
+                if failed:
+                    for k in range(first, stop):
+                        ahead[k] = future[k] * stays + future[k + _ONE] * rises
+                        kept += weights[now + k] * future[k]
+                        raised += weights[now + k] * future[k + _ONE]
+                        at_failure += weights[now + k] * ahead[k] * relative[k]
+                else:
+                    ahead[low : high + 1] = 1.0
+                if j:  # the rest of the band that the gap before will read
+                    future[bands[j - 1, 0] : low] = 0.0
+                    future[high + 1 : bands[j - 1, 1] + 2] = 0.0
+                _fill_survival(survival, low, high, -step * gaps[j])
+                harm, inverse = step if failed else 0.0, 1.0 / totals[j]
+                for k in range(first, stop):
+                    mean += weights[now + k] * ahead[k] * counts[k]
+                    future[k] = ahead[k] * (1.0 + harm * counts[k]) * (survival[k] * inverse)
                 d_exposure[row, a + j] = -g * (1.0 + step * mean)
                 d_alpha[0, row % len(alpha)] += g * (at_failure - mean * gaps[j])
                 d_up[r, a + j] += g * raised
                 d_stay[r, a + j] += g * kept
-                future, pulled = pulled, future
     return d_exposure, d_up, d_stay, d_alpha
 
 

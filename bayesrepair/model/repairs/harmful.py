@@ -23,6 +23,7 @@ from bayesrepair.model.evidence import (
     EndStates,
     Evidence,
     Exposure,
+    GapExposure,
     UnitState,
     known_path,
     log_rates_at,
@@ -35,6 +36,8 @@ from bayesrepair.model.repairs.capabilities import Compressible, ExactCounts, Me
 from bayesrepair.model.scenarios import Scenarios
 from bayesrepair.model.timeline import Timeline
 
+_SHORTEST = 32  # counts, in the first table that is tried for a row
+_LACKING = 2e-11  # the probability that a row may lack, a little above the transform's rounding
 ALPHA = Role(
     NON_NEGATIVE,
     WEAK_POSITIVE,
@@ -117,6 +120,22 @@ class HarmfulRule(ExactCounts[DataT, HarmState], Compressible[DataT, HarmState])
         exposure = z * (stop - start) + (log_boost(start) - boost) / alpha
         return UnseenHarm(self.beta * exposure, boost)
 
+    def exposure_by_gap(
+        self, timeline: Timeline, baseline: Rate, z: Array, multiplier: Array
+    ) -> GapExposure:
+        """`multiplier` is each gap's factor from the harm done since entry, relative to β."""
+
+        def first_part(gap: np.ndarray, length: np.ndarray) -> Array:
+            gaps = pick(timeline.gaps, gap)
+            gaps = replace(gaps, stop=gaps.start + length)
+            if timeline.late:
+                each = self.unseen_harm(replace(timeline, gaps=gaps), baseline, z).exposure
+            else:
+                each = xp.take(z, gaps.unit) * self.beta * baseline.between(gaps.start, gaps.stop)
+            return multiplier[..., gap] * each
+
+        return first_part
+
     def exposure_range(self, timeline: Timeline, baseline: Rate) -> Exposure:
         """The least and most exposure that the hidden repairs allow."""
         gaps, units = timeline.gaps, timeline.units
@@ -169,8 +188,16 @@ class HarmfulRule(ExactCounts[DataT, HarmState], Compressible[DataT, HarmState])
             d_up = harm_recursion.backward.results(*inputs(z)[0], by_spell)[1]
             return (harmful * d_up.reshape(-1, *harmful.shape).sum(0))[..., timeline.failures.gap]
 
+        def gap_exposure(z: Array) -> GapExposure:
+            # The slope of the log-likelihood in a gap's exposure is minus its mean multiplier.
+            by_spell = np.ones((len(z), len(timeline.spells.unit)))
+            slopes = harm_recursion.backward.results(*inputs(z)[0], by_spell)[0]
+            return self.exposure_by_gap(timeline, baseline, z, -slopes)
+
         exposure = cache(lambda: self.exposure_range(timeline, baseline))
-        return Evidence(units.failures, log_likelihood, exposure, end_states, None, special_chance)
+        return Evidence(
+            units.failures, log_likelihood, exposure, end_states, None, special_chance, gap_exposure
+        )
 
     # Simulation
 
@@ -251,11 +278,21 @@ class HarmfulRule(ExactCounts[DataT, HarmState], Compressible[DataT, HarmState])
         return values
 
     def add_probabilities(self, table: np.ndarray, scenarios: Scenarios[HarmState]) -> None:
-        rows, size = table.shape
-        points = circle(size)[: size + 1]
-        table += np.maximum(
-            coefficients(self.mixed_by_row(scenarios, rows, points, points), size), 0.0
-        )
+        # The table is as long as its busiest row needs. Most rows are whole in a far shorter one.
+        rows, longest = table.shape
+        mass, most = np.bincount(scenarios.row, scenarios.weight, rows), np.zeros(rows)
+        if longest > 2 * _SHORTEST:
+            np.fmax.at(most, scenarios.row, self.means(scenarios).failures)
+        waiting, size = mass > 0, _SHORTEST
+        while waiting.any():
+            size = size if 2 * size < longest else longest
+            tried = np.flatnonzero(waiting & ((3 * most < size) | (size == longest)))
+            rule, part = pick((self, scenarios), np.isin(scenarios.row, tried))
+            part, points = replace(part, row=tried.searchsorted(part.row)), circle(size)[: size + 1]
+            found = coefficients(rule.mixed_by_row(part, len(tried), points, points), size)
+            whole = (mass[tried] - found.sum(axis=1) < _LACKING) | (size == longest)
+            table[tried[whole], :size] += np.maximum(found[whole], 0.0)
+            waiting[tried[whole]], size = False, 3 * size
 
     def means(self, scenarios: Scenarios[HarmState]) -> Means:
         alpha, whole, harmful, run = self._distinct_stages(scenarios)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesrepair.model.arrays import Array, Numeric
-from bayesrepair.model.evidence import EndStates, Evidence, UnitState, log_rates_at
+from bayesrepair.model.evidence import EndStates, Evidence, GapExposure, UnitState, log_rates_at
 from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.base import Repair
 from bayesrepair.model.repairs.capabilities import Compressible, PoissonCounts
@@ -40,11 +40,16 @@ class MinimalRule(PoissonCounts[Timeline, UnitState], Compressible[Timeline, Uni
                 each = each - baseline.cumulative(data.spells.entry)
             return data.spells_per_unit(each)
 
+        def gap_exposure(z: Array) -> GapExposure:
+            unit, start = data.gaps.unit, data.gaps.start
+            return lambda gap, length: z[..., unit[gap]] * baseline.over(start[gap], length)
+
         return Evidence.single(
             data.units.failures,
             lambda: log_rates_at(data.failures.age, data, baseline),
             exposure,
             lambda z, horizon: EndStates.certain(UnitState(data.units.age)),
+            gap_exposure,
         )
 
     def new_state(self, size: int, rng: np.random.Generator) -> UnitState:

@@ -1,0 +1,94 @@
+"""Models that `analyze` tries for the forecast alone. None of them can be its best fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesrepair._wording import listed
+from bayesrepair.checks import plug_in
+from bayesrepair.fleet.records import Records
+from bayesrepair.model.baselines import Constant
+from bayesrepair.model.covariates import Covariates, level_name
+from bayesrepair.model.frailties import GammaFrailty
+from bayesrepair.model.model import Model
+from bayesrepair.model.repairs.minimal import Minimal
+from bayesrepair.model.timeline import timeline_of
+
+_MOST_TERMS = 4  # more would slow importance sampling, and the frailty takes up the rest
+_RAREST = 0.02  # the share of the units that a category needs
+_FEWEST_UNITS = 10
+_FALSE_ALARM = 0.1  # the chance that a log's columns offer a covariate, when none matters
+_SKEWED = 1.0  # a positive column with more skew than this enters by its log
+
+
+def forecasters(records: Records, covariates: Covariates) -> dict[str, Model]:
+    """By name. A power law extends its trend for ever, so a constant rate is tried beside it.
+
+    With no `covariates` from the user, the log's own are tried too.
+    """
+    frailty, suffix = (GammaFrailty(), " + gamma frailty") if records.n_units > 1 else (None, "")
+    found = {f"Minimal + constant{suffix}": Model(Minimal(), Constant(), frailty, covariates)}
+    if not covariates and (terms := promising_covariates(records)):
+        model = replace(Model(Minimal(), frailty=frailty), covariates=terms)
+        found[f"Minimal{suffix} + {listed(terms)}"] = model
+    return found
+
+
+def _terms(records: Records) -> Iterator[tuple[str, np.ndarray]]:
+    """Each term that the log's columns offer, with its values."""
+    for name, column in records.covariates.items():
+        if column.isna().any() or column.nunique() < 2 or "=" in str(name):
+            continue
+        if not pd.api.types.is_numeric_dtype(column):
+            sizes = column.value_counts()
+            common = sizes.index[sizes >= max(_FEWEST_UNITS / 2, _RAREST * records.n_units)]
+            for level in common[-1:] if len(sizes) == 2 == len(common) else common:
+                yield f"{name}={level_name(level)}", (column == level).to_numpy(float)
+        elif np.isfinite(values := column.to_numpy(float)).all():
+            skewed = column.nunique() > 2 and pd.Series(values).skew() > _SKEWED
+            yield (
+                (f"log({name})", np.log(values))
+                if skewed and values.min() > 0
+                else (str(name), values)
+            )
+
+
+def promising_covariates(records: Records) -> list[str]:
+    """The terms that go with the units' counts, the clearest first.
+
+    Each gets a score test against a power law, with the variance of a gamma frailty, given the
+    terms that were taken before it.
+    """
+    if records.n_units < _FEWEST_UNITS or records.n_failures < 2 * _FEWEST_UNITS:
+        return []
+    if not (waiting := dict(_terms(records))):
+        return []
+    timeline = timeline_of(records)
+    spells = plug_in.power_law(records).internal.between(timeline.spells.entry, timeline.spells.end)
+    mean = np.bincount(timeline.spells.unit, spells, records.n_units) + 1e-12
+    excess = records.counts - mean
+    variance = mean * (1 + mean * max(np.sum(excess**2 - mean) / np.sum(mean**2), 0.0))
+    root = mean / np.sqrt(variance)
+    residual, taken = excess / np.sqrt(variance), root[:, None]
+    terms: list[str] = []
+    least = _FALSE_ALARM / len(waiting)
+
+    def explained(design: np.ndarray) -> float:
+        return float(np.sum((design @ np.linalg.lstsq(design, residual)[0]) ** 2))
+
+    while waiting and len(terms) < _MOST_TERMS:
+        designs = {
+            name: np.column_stack([taken, root * (x - x.mean()) / x.std()])
+            for name, x in waiting.items()
+        }
+        best = max(designs, key=lambda name: explained(designs[name]))
+        if special.chdtrc(1, max(explained(designs[best]) - explained(taken), 0.0)) > least:
+            break
+        taken, _ = designs[best], waiting.pop(best)
+        terms.append(best)
+    return terms

@@ -1,0 +1,110 @@
+"""Replaying a method at earlier moments: each model is fitted again to what was known then."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrepair._errors import BayesRepairError, BayesRepairWarning
+from bayesrepair._progress import Stages
+from bayesrepair.analysis import weights
+from bayesrepair.checks.track_record import Trial, replay_of, trial_at
+from bayesrepair.fleet.calendar import Calendar
+from bayesrepair.fleet.fleet import Fleet, calendar_of
+from bayesrepair.inference.draws import Draws, Source
+from bayesrepair.inference.mix import Replay
+from bayesrepair.inference.problem import Problem
+from bayesrepair.inference.sampling import first_settings, rough_draws
+from bayesrepair.model.model import Model, priors_of
+from bayesrepair.prediction.drift_fitting import drift_of
+from bayesrepair.prediction.mixed import mixed, predict_member, without_runaways
+from bayesrepair.prediction.planning import ROUGH
+from bayesrepair.prediction.predictive import Prediction
+from bayesrepair.prediction.schedule import schedule_of
+
+ORIGINS = 4
+_FEWEST_DRAWS, _DRAWS_BY_FAILURES = 12, 20_000
+# Of the record's length. Four replays then leave half of it to learn from, and are long enough for
+# their counts to tell the models apart.
+_SHORTEST, _LONGEST = 1 / 16, 1 / 8
+
+
+class Entrant(NamedTuple):
+    """A model to replay."""
+
+    described: Model  # with its default priors and knots open, since they must not see the future
+    size: int  # its number of parameters
+    near: Mapping[str, np.ndarray] | None = None  # draws from which to seek its mode
+
+
+def usual_periods(
+    calendar: Calendar, horizon: float | None, origins: int
+) -> list[tuple[float, float]]:
+    """Back to back, up to the present, and each as near to the horizon as the record allows."""
+    longest = min(_LONGEST, 0.75 / origins) * calendar.span
+    length = min(max(horizon or longest, _SHORTEST * calendar.span), longest)
+    return back_to_back(length, origins)
+
+
+def back_to_back(length: float, origins: int) -> list[tuple[float, float]]:
+    """So many periods of this length, the last of which ends at the present."""
+    return [(-length * back, -length * (back - 1) + 0.0) for back in range(origins, 0, -1)]
+
+
+@dataclass
+class Replays:
+    """At each moment, the models are weighted by the replays that had ended by then."""
+
+    entrants: Mapping[str, Entrant]
+    drift: bool
+    probability: float
+    seed: int
+    done: list[Replay] = field(default_factory=list)
+    scores: list[dict[str, float]] = field(default_factory=list)
+
+    def run(self, fleet: Fleet, periods: Iterable[tuple[float, float]], stages: Stages) -> None:
+        """Replay each of these periods that the record allows."""
+        calendar = calendar_of(fleet)
+        trials = [x for start, stop in periods if (x := trial_at(calendar, start, stop))]
+        for number, trial in enumerate(trials, 1):
+            stages.begin(f"Replaying the forecast at an earlier point ({number} of {len(trials)})")
+            if not (found := self._forecasts(trial)):
+                continue
+            known = self.log_weights(until=trial.start + 1e-9 * calendar.span)
+            shares = weights.shares_of({name: known[name] for name in found})
+            used = without_runaways({name: found[name] for name in shares}, shares)
+            self.done.append(replay_of(trial, mixed(used, shares), self.probability))
+            self.scores.append({name: weights.score_of(trial, x) for name, x in found.items()})
+
+    def log_weights(self, until: float = np.inf) -> dict[str, float]:
+        """Each model's, up to a constant, as they stood at this moment."""
+        scores = [
+            x for x, replay in zip(self.scores, self.done, strict=True) if replay.stop <= until
+        ]
+        return weights.log_weights({name: x.size for name, x in self.entrants.items()}, scores)
+
+    def _forecasts(self, trial: Trial) -> dict[str, Prediction]:
+        plan, found = schedule_of(trial.fleet, trial.hidden.horizon), {}
+        for name, entrant in self.entrants.items():
+            # The earlier record may be too short for a model, or its counts ahead too large.
+            with warnings.catch_warnings(), suppress(BayesRepairError):
+                warnings.simplefilter("ignore", BayesRepairWarning)
+                member = self._fitted(entrant, trial.fleet)
+                if self.drift:
+                    member = replace(member, drift=drift_of(member, plan.calendar))
+                source = Source((member,), trial.fleet)
+                found[name] = predict_member(member, source, plan, None, self.seed, ROUGH)
+        return found
+
+    def _fitted(self, entrant: Entrant, fleet: Fleet) -> Draws:
+        if not priors_of(entrant.described):
+            return Draws(entrant.described, {})
+        problem = Problem(fleet, entrant.described, entrant.near)
+        draws = Source.single(problem.model, rough_draws(problem, first_settings(self.seed)))
+        # The more failures, the less the doubt about the parameters adds to a forecast's spread.
+        return draws.thinned(max(_FEWEST_DRAWS, _DRAWS_BY_FAILURES // fleet.n_failures)).members[0]

@@ -1,0 +1,179 @@
+"""A track record: what a method would have forecast at earlier moments, beside what came."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from bayesrepair._notes import Note
+from bayesrepair._results import Result, brief_table, sentences
+from bayesrepair._wording import counted, duration, interval, number, percent
+from bayesrepair.checks.backtesting import Split, split, tabled
+from bayesrepair.fleet.calendar import Calendar, spelled_date
+from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.inference.mix import Replay
+from bayesrepair.prediction.predictive import Prediction
+from bayesrepair.prediction.totals import median_and_limits
+
+FEWEST_FAILURES = 5  # to learn from, before a replay's start
+_CHANCE_OF_MISSES = 0.06  # a sound method misses so often less than this: twice in four, at 90%
+_FAR_OUT = 0.01  # and is this unlikely to have any total so far into a tail
+_UNIT_SHORTFALL = 0.05  # in coverage, that matters
+
+
+class Trial(NamedTuple):
+    """The fleet as it stood at the moment `start`, and what it did from then to `stop`."""
+
+    start: float
+    stop: float
+    fleet: Fleet
+    hidden: Split
+    last_period: float  # the total, had the rate of the period before held
+
+
+def trial_at(calendar: Calendar, start: float, stop: float) -> Trial | None:
+    """None if there is too little before it to learn from, or nothing in it to forecast."""
+    records, (before, cut, end) = (
+        calendar.records,
+        calendar.ages_at(np.array([2 * start - stop, start, stop])).T,
+    )
+    kept = np.flatnonzero(cut > records.entry)
+    if not len(kept):
+        return None
+    hidden = split(records.take(kept), cut[kept], end[kept])
+    if hidden.earlier.n_failures < FEWEST_FAILURES or not hidden.horizon.sum() > 1e-6 * (
+        stop - start
+    ):
+        return None
+    (count,) = calendar.failures_between(np.array([2 * start - stop, start]))
+    rate = count / max(float((cut - before).sum()), 1e-300)
+    fleet = Fleet(hidden.earlier, calendar.time_unit)
+    return Trial(start, stop, fleet, hidden, rate * float(hidden.horizon.sum()))
+
+
+def replay_of(trial: Trial, found: Prediction, probability: float) -> Replay:
+    """How a forecast of the trial's period did."""
+    live, total = trial.hidden.horizon > 0, int(trial.hidden.observed.sum())
+    pmf, observed = found.pmf[live], trial.hidden.observed[live]
+    units = tabled(pmf, observed, *median_and_limits(pmf, probability).values())
+    limits = {name: float(x) for name, x in median_and_limits(found.total_pmf, probability).items()}
+    tails = found.total_pmf[: total + 1].sum(), 1 - found.total_pmf[:total].sum()
+    return Replay(
+        start=float(trial.start),
+        stop=float(trial.stop),
+        observed=total,
+        **limits,
+        probability=probability,
+        surprise=float(max(min(tails), 0.0)),
+        last_period=trial.last_period,
+        units=len(observed),
+        coverage=float(np.mean((units.lower <= observed) & (observed <= units.upper))),
+        expected_coverage=float(units.due.mean()),
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TrackRecord(Result):
+    """Forecasts of the fleet's total from earlier moments. Arrays are over `period`.
+
+    Each was made from the record up to its `start`. Those are dates, or for a log with none, times
+    before the present, as negative numbers. `last_period` is the total had the rate of the period
+    before held, and `covered` says whether the `observed` total lay from `lower` to `upper`.
+    `unit_coverage` is the share of the units whose counts lay in their own intervals. `passed` is
+    False if the misses are too many, or too wide, for chance.
+    """
+
+    probability: float
+    start: xr.DataArray
+    stop: xr.DataArray
+    observed: xr.DataArray
+    median: xr.DataArray
+    lower: xr.DataArray
+    upper: xr.DataArray
+    covered: xr.DataArray
+    last_period: xr.DataArray
+    unit_coverage: xr.DataArray
+    passed: bool
+    time_unit: str | None
+    notes: tuple[Note, ...]
+    internal: tuple[Replay, ...]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each period."""
+        names = ["start", "stop", "observed", "median", "lower", "upper", "covered"]
+        names += ["last_period", "unit_coverage"]
+        return pd.DataFrame({name: getattr(self, name).to_series() for name in names})
+
+
+def track_record_of(
+    replays: Sequence[Replay], calendar: Calendar, notes: Sequence[Note] = ()
+) -> TrackRecord:
+    """From one replay or more, in order."""
+    rows = pd.DataFrame(replays)
+    table = calendar.table(rows["start"].to_numpy(), rows["stop"].to_numpy())
+    rows["covered"] = rows["observed"].between(rows["lower"], rows["upper"])
+    for name in ("observed", "median", "lower", "upper", "covered", "last_period"):
+        table[name] = rows[name].to_numpy()
+    table["unit_coverage"] = rows["coverage"].to_numpy()
+    faults = _faults(replays, calendar)
+    return TrackRecord(
+        probability=replays[0].probability,
+        **{str(name): xr.DataArray(column) for name, column in table.items()},
+        passed=not faults,
+        time_unit=calendar.time_unit,
+        notes=(*(Note(text, "failed-replays") for text in faults), *notes),
+        internal=tuple(replays),
+    )
+
+
+def _faults(replays: Sequence[Replay], calendar: Calendar) -> list[str]:
+    faults, size, probability = [], len(replays), replays[0].probability
+    misses = sum(not x.lower <= x.observed <= x.upper for x in replays)
+    worst = min(replays, key=lambda x: x.surprise)
+    too_many = misses and special.bdtrc(misses - 1, size, 1 - probability) < _CHANCE_OF_MISSES
+    if too_many or 2 * size * worst.surprise < _FAR_OUT:
+        when = f"{duration(-worst.start, calendar.time_unit)} before the end"
+        if calendar.dated:
+            when = spelled_date(calendar.dates(np.array([worst.start]))[0])
+        faults.append(
+            f"Replayed on this record, the method missed {misses} of {counted(size, 'time')}. From "
+            f"{when} it forecast {counted(worst.median, 'failure')} "
+            f"{interval(worst.lower, worst.upper, probability)}, and there were {worst.observed:,}."
+        )
+    units = np.array([x.units for x in replays])
+    held, due = np.average([(x.coverage, x.expected_coverage) for x in replays], 0, units)
+    # The units of one replay miss together when its total does, so each counts as a few at most.
+    error = np.sqrt(due * max(1 - due, 0.01) / np.minimum(units, 100).sum())
+    if not faults and due - held > _UNIT_SHORTFALL + 2 * error:
+        faults.append(
+            f"Replayed on this record, the units' own intervals held {held:.0%} of their counts, "
+            f"where {due:.0%} was due."
+        )
+    return faults
+
+
+@brief_table.register
+def _main_columns(record: TrackRecord) -> pd.DataFrame:
+    return record.to_frame().drop(columns=["covered", "unit_coverage"])
+
+
+@sentences.register
+def _about_track_record(record: TrackRecord) -> list[str]:
+    size, table = len(record.internal), record.to_frame()
+    lengths = [replay.stop - replay.start for replay in record.internal]
+    ours, theirs = ((table[x] - table["observed"]).abs().mean() for x in ("median", "last_period"))
+    return [
+        f"Replayed at {counted(size, 'earlier point')}, looking "
+        f"{duration(float(f'{max(lengths):.3g}'), record.time_unit)} ahead, the "
+        f"{percent(record.probability)} interval held the fleet's total "
+        f"{int(table['covered'].sum())} of {counted(size, 'time')}.",
+        f"The median was off by {number(ours, 2)} failures on average, and repeating the last "
+        f"period by {number(theirs, 2)}.",
+        *record.notes,
+    ]

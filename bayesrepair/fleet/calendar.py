@@ -1,0 +1,284 @@
+"""The fleet's one clock: where each unit's ages fall in time, and the dates that go with that.
+
+A moment is a time on that clock, in the fleet's time unit. It is 0 at the present, which is the
+latest end of any record, and negative in the past.
+"""
+
+from __future__ import annotations
+
+import datetime
+import math
+import numbers
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair._errors import BayesRepairError, positive
+from bayesrepair._spelling import option
+from bayesrepair.fleet.records import Records
+
+_TIME_UNITS = {
+    "seconds": "seconds second secs sec",
+    "minutes": "minutes minute mins min",
+    "hours": "hours hour hrs hr h",
+    "days": "days day d",
+    "weeks": "weeks week wks",
+    "months": "months month",
+    "years": "years year yrs yr",
+    "miles": "miles mile mileage mi",
+    "km": "km kms kilometres kilometers",
+    "cycles": "cycles cycle",
+}
+TIME_UNITS = {word: unit for unit, words in _TIME_UNITS.items() for word in words.split()}
+DAY = 86_400e6  # dates are held as microseconds since 1970, which a float holds exactly
+LENGTHS = {
+    "seconds": 1e6,
+    "minutes": 60e6,
+    "hours": DAY / 24,
+    "days": DAY,
+    "weeks": 7 * DAY,
+    "months": 365.25 * DAY / 12,
+    "years": 365.25 * DAY,
+}
+MOST_PERIODS = 400
+# A length of time ahead: a number in the fleet's time unit, words such as "3 months", or a date.
+When: TypeAlias = float | str | datetime.date | np.datetime64
+
+_STEPS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+_STARTS = {"day": "D", "week": "W-MON", "month": "MS", "quarter": "QS", "year": "YS"}
+_WORDS = re.compile(rf"(?:the )?(?:next |an? )?(\d+(?:\.\d+)?)? ?({'|'.join(_STEPS)})s?")
+_SLIVER = 0.05  # a first or last period that is a smaller share of a whole one joins its neighbour
+
+
+def length_of(time_unit: str | None) -> float:
+    """In microseconds, or NaN for a unit that is not one of time."""
+    return LENGTHS.get(TIME_UNITS.get((time_unit or "").lower(), ""), math.nan)
+
+
+def follows_the_calendar(length: float) -> bool:
+    """Whether ages in a unit of this length are calendar time. Hours are often those of running."""
+    return length >= DAY
+
+
+def as_dates(microseconds: np.ndarray) -> np.ndarray:
+    """NumPy's dates, with NaT for NaN."""
+    return np.round(microseconds).astype("datetime64[us]")
+
+
+def spelled_date(date: pd.Timestamp) -> str:
+    """Such as "31 March 2024"."""
+    return f"{date.day} {date:%B %Y}"
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """Without dates, every record is taken to end at the present."""
+
+    records: Records
+    time_unit: str | None
+
+    @property
+    def length(self) -> float:
+        return length_of(self.time_unit)
+
+    @cached_property
+    def dated(self) -> bool:
+        """Whether every unit's ages can be turned into dates."""
+        known = np.isfinite(self.records.in_service).all() and self.records.n_units > 0
+        return bool(known and abs(self._latest) < 100_000 * DAY)
+
+    @cached_property
+    def _latest(self) -> float:
+        return float(np.max(self.records.in_service + self.records.end * self.length))
+
+    @cached_property
+    def birth(self) -> np.ndarray:
+        """The moment of each unit's age 0.
+
+        With no dates, nothing says when a retired unit ran, so its birth is minus infinity.
+        """
+        records = self.records
+        if self.dated:
+            return (records.in_service - self._latest) / self.length
+        return np.where(records.retired & ~records.retired.all(), -np.inf, -records.end)
+
+    @cached_property
+    def span(self) -> float:
+        """How long before the present the first record began."""
+        records = self.records
+        watched = np.isfinite(self.birth) & (records.watched > 0)
+        return float(np.max(-(self.birth + records.entry), where=watched, initial=0.0))
+
+    @property
+    def year(self) -> float | None:
+        """A year in the time unit, if ages run with the calendar."""
+        if self.dated or follows_the_calendar(self.length):
+            return LENGTHS["years"] / self.length
+        return None
+
+    @cached_property
+    def present(self) -> pd.Timestamp | None:
+        """Where a log has dates and no times of day, each date stands for the end of its day."""
+        if not self.dated:
+            return None
+        records, origin = self.records, self.records.in_service
+        failures = origin[records.owners] + records.ages * self.length
+        days = np.append(failures, self._latest) / DAY
+        whole_days = np.abs(days - np.round(days)).max() < 1e-4
+        return pd.Timestamp(round((self._latest + DAY * whole_days) / 1e6), unit="s")
+
+    def dates(self, moments: np.ndarray) -> pd.DatetimeIndex:
+        """Those of these moments, in a dated fleet."""
+        assert self.present is not None
+        seconds = np.round(np.asarray(moments) * self.length / 1e6).astype("timedelta64[s]")
+        return pd.DatetimeIndex(self.present.to_datetime64().astype("datetime64[s]") + seconds)
+
+    def reaches(self, moment: float) -> bool:
+        """Whether this moment has a date that can be written down."""
+        return self.dated and abs(self._latest + moment * self.length) < 100_000 * DAY
+
+    def table(self, start: np.ndarray, stop: np.ndarray) -> pd.DataFrame:
+        """A row for each period: its `start` and `stop`, as moments or as its first and last dates."""
+        index = pd.RangeIndex(1, len(start) + 1, name="period")
+        if not self.reaches(float(np.max(stop, initial=0))):
+            return pd.DataFrame({"start": start, "stop": stop}, index)
+        first, last = self.dates(start), self.dates(stop)
+        if np.min(stop - start, initial=np.inf) * self.length >= 0.99 * DAY:
+            first, last = first.normalize(), (last - pd.Timedelta(seconds=1)).normalize()
+        return pd.DataFrame({"start": first, "stop": last}, index)
+
+    def last_day(self, moment: float) -> pd.Timestamp:
+        """The date on which a period that stops at this moment ends."""
+        return (self.dates(np.array([moment]))[0] - pd.Timedelta(seconds=1)).normalize()
+
+    def ages_at(self, moments: np.ndarray, units: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Over (unit, moment): its age then, kept within its record."""
+        entry, end = self.records.entry[units, None], self.records.end[units, None]
+        # Rounding must not carry a failure on the edge of a period into the next one.
+        ages = moments - self.birth[units, None] + 1e-10 * self.span
+        return np.where(ages < entry + 1e-9 * self.span, entry, np.minimum(ages, end))
+
+    def failures_between(self, edges: np.ndarray) -> np.ndarray:
+        """The fleet's count from each of these moments to the next."""
+        moments = self.records.ages + self.birth[self.records.owners]
+        inside = np.maximum(moments, -self.span + 2e-9 * self.span)  # one at the very start counts
+        return np.histogram(inside[np.isfinite(moments)] - 1e-9 * self.span, edges)[0]
+
+    def moment_of(self, name: str, when: When, *, opening: bool = False) -> float:
+        """From a number, from words such as "next quarter", or from a date.
+
+        A date with no time of day is taken at its end, unless it is `opening` something.
+        """
+        if isinstance(when, numbers.Real) and not isinstance(when, bool):
+            return float(when)
+        if isinstance(when, str) and (words := _WORDS.fullmatch(when.strip().lower())):
+            count, step = float(words[1] or 1), words[2]
+            if self.present is not None and step in _MONTHS and count.is_integer() and count < 1e3:
+                later = self.present + pd.DateOffset(months=int(count) * _MONTHS[step])
+                return self.moment_at(later)
+            return count * self._step(name, step)
+        date = _date_of(when)
+        if date is None:
+            raise BayesRepairError(
+                f"{name} must be a number, words such as 'month' or '2 years', or a date such as "
+                f"2025-06-30, not {when!r}."
+            )
+        if self.present is None:
+            raise BayesRepairError(
+                f"{name} is a date, and these units have none. Give a length of time, or read the "
+                f"log with a column in_service and with {option('time_unit')}."
+            )
+        whole_day = date == date.normalize() and not opening
+        return self.moment_at(date + pd.Timedelta(days=1) if whole_day else date)
+
+    def time_ahead(self, name: str, when: Any, *, opening: bool = False) -> float:
+        """The same, for a moment that is not in the past."""
+        if (moment := self.moment_of(name, when, opening=opening)) >= 0 and math.isfinite(moment):
+            return moment
+        if self.present is None or isinstance(when, numbers.Real):
+            raise BayesRepairError(f"{name} must be a finite time of 0 or more, not {when!r}.")
+        raise BayesRepairError(
+            f"{name} is {when}, and the log already runs to {spelled_date(self.last_day(0))}. "
+            "Give a later date."
+        )
+
+    def moment_before(self, name: str, when: When) -> float:
+        """That of a date, or else of so long before the present."""
+        moment = self.moment_of(name, when)
+        return moment if _date_of(when) is not None else -abs(moment)
+
+    def moment_at(self, date: pd.Timestamp) -> float:
+        """That of a date and time, in a dated fleet."""
+        assert self.present is not None
+        return (date - self.present).total_seconds() * 1e6 / self.length
+
+    def _step(self, name: str, step: str) -> float:
+        if math.isnan(self.length):
+            unit = f"are in {self.time_unit}" if self.time_unit else "have no named unit"
+            raise BayesRepairError(
+                f"{name} is in {step}s, and the log's ages {unit}. Give it as a number, or read "
+                f"the log with a {option('time_unit')} such as days."
+            )
+        return _STEPS[step] * DAY / self.length
+
+    def edges(self, start: float, stop: float, every: float | str) -> np.ndarray:
+        """The moments that cut a stretch of time into periods, with both of its ends.
+
+        In a dated fleet, a named period such as "month" is the calendar's own. Others count from
+        the present.
+        """
+        word = every.strip().lower() if isinstance(every, str) else ""
+        named = word in _STEPS and self.reaches(stop)
+        if word and not _WORDS.fullmatch(word):
+            raise BayesRepairError(
+                f"every must be a length of time, or one of {', '.join(_STEPS)}, not {every!r}."
+            )
+        step = self._step("every", word) if named else self.moment_of("every", every)
+        if (stop - start) / positive("every", step) > MOST_PERIODS:
+            raise BayesRepairError(
+                f"That makes more than {MOST_PERIODS} periods. Give a longer one as every."
+            )
+        if named:
+            first, last = self.dates(np.array([start, stop]))
+            dates = pd.date_range(first.normalize(), last, freq=_STARTS[word])
+            inner = np.array([self.moment_at(date) for date in dates])
+        else:
+            inner = step * np.arange(math.ceil(start / step), math.floor(stop / step) + 1)
+        inner = inner[(inner > start + _SLIVER * step) & (inner < stop - _SLIVER * step)]
+        return np.concatenate([[start], inner, [stop]])
+
+    def natural_period(self, about: float) -> float | str:
+        """A period of roughly this length: the calendar's, where one is near, or a round number."""
+
+        def gap(length: float) -> float:
+            return abs(math.log(length / about))
+
+        if self.present is not None:
+            name = min(_STEPS, key=lambda step: gap(self._step("every", step)))
+            if gap(self._step("every", name)) < 0.8:
+                return name
+        decade = math.floor(math.log10(about))
+        return min((float(f"{digit}e{decade}") for digit in (1, 2, 5, 10)), key=gap)
+
+
+def is_words_or_date(when: object) -> bool:
+    """Whether it needs a calendar to become a number."""
+    return isinstance(when, (str, datetime.date, np.datetime64))
+
+
+def _date_of(when: Any) -> pd.Timestamp | None:
+    """Text must have the year first, which leaves no doubt about the day and the month."""
+    if isinstance(when, str) and not re.match(r"\s*\d{4}-\d\d?-\d\d?", when):
+        return None
+    if not is_words_or_date(when):
+        return None
+    try:
+        date = pd.Timestamp(when)
+    except ValueError:
+        return None
+    return None if pd.isna(date) else date if date.tz is None else date.tz_convert(None)

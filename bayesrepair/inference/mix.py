@@ -1,0 +1,35 @@
+"""What `analyze` forecasts from, as it is saved beside the best fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bayesrepair._notes import Note
+from bayesrepair.inference.draws import Draws
+
+
+class Replay(NamedTuple):
+    """One forecast of the fleet's total from an earlier moment, beside what came."""
+
+    start: float  # moments, as the fleet's calendar has them
+    stop: float
+    observed: int
+    median: float
+    lower: float
+    upper: float
+    probability: float  # of that interval
+    surprise: float  # the chance of a total as far out as the observed one, on its side
+    last_period: float  # the total, had the rate of the period before held
+    units: int  # those that were scored
+    coverage: float  # the share of them whose counts lay in their own intervals
+    expected_coverage: float
+
+
+@dataclass(frozen=True, eq=False)
+class Mix:
+    """Models with weights and drift, and how they would have done."""
+
+    members: tuple[Draws, ...]  # the heaviest first; their shares sum to 1
+    replays: tuple[Replay, ...]
+    doubts: tuple[Note, ...] = ()  # what stands against the forecast; a code is a topic

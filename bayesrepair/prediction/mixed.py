@@ -1,0 +1,146 @@
+"""A forecast by each model of a mix, with its own drift, and the weighted mix of those."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair._notes import Note, Severity, monte_carlo
+from bayesrepair._wording import chance, counted, listed, number
+from bayesrepair.fleet.fleet import calendar_of
+from bayesrepair.fleet.records import Records
+from bayesrepair.inference.draws import Draws, Source
+from bayesrepair.prediction.averaging import padded
+from bayesrepair.prediction.drift_ahead import DriftAhead
+from bayesrepair.prediction.periods import PeriodCounts, Periods
+from bayesrepair.prediction.predictive import Prediction, on_table, predict
+from bayesrepair.prediction.schedule import Schedule
+
+_LEAST_EFFORT = 0.1
+_LEAST_KEPT = 0.5  # of the weight, once the models whose failures run away are left out
+
+
+def predict_member(
+    member: Draws,
+    source: Source,
+    plan: Schedule,
+    edges: np.ndarray | None,
+    seed: int,
+    effort: float,
+) -> Prediction:
+    """By one of the source's models alone, with its drift."""
+    drift = None
+    if member.drift is not None and source.fleet is not None:
+        fitted = calendar_of(source.fleet)
+        drift = DriftAhead.of(member.drift, fitted, plan.calendar, plan.start, plan.horizon)
+    return predict(
+        source.only([replace(member, share=1.0)]),
+        plan.fleet.internal,
+        plan.horizon,
+        seed,
+        as_fleet=True,
+        drift=drift,
+        periods=None if edges is None else Periods(edges, plan.start, plan.horizon),
+        effort=effort,
+    )
+
+
+def applies_to(member: Draws, records: Records) -> bool:
+    """False for an optional member whose covariates these units lack."""
+    try:
+        if member.optional:
+            member.process.covariates.design(records)
+    except BayesRepairError:
+        return False
+    return True
+
+
+def predict_mix(
+    source: Source, plan: Schedule, edges: np.ndarray | None, seed: int
+) -> tuple[Prediction, dict[str, Prediction]]:
+    """The fleet's counts, and for the mix of an analysis, those by each model that was used."""
+    records = plan.fleet.internal
+    if not source.members[0].name:
+        periods = None if edges is None else Periods(edges, plan.start, plan.horizon)
+        return predict(source, records, plan.horizon, seed, as_fleet=True, periods=periods), {}
+    source = source.only(x for x in source.members if applies_to(x, records))
+    shares, found, refusals = {x.name: x.share for x in source.members}, {}, []
+    for member in source.members:
+        effort = max(member.share, _LEAST_EFFORT)
+        try:
+            found[member.name] = predict_member(member, source, plan, edges, seed, effort)
+        except BayesRepairError as refusal:
+            refusals.append(refusal)
+    if sum(shares[name] for name in found) < _LEAST_KEPT:
+        raise refusals[0]
+    found = without_runaways(found, shares)
+    whole = mixed(found, shares)
+    if left_out := [name for name in shares if name not in found]:
+        weight = chance(sum(shares[name] for name in left_out), rough=True)
+        text = (
+            f"This leaves out {listed(left_out)}, with {weight} of the weight, under which "
+            "failures run away or these units cannot be forecast."
+        )
+        whole = replace(whole, notes=(Note(text, "left-out"), *whole.notes))
+    return whole, found
+
+
+def without_runaways(
+    found: Mapping[str, Prediction], shares: Mapping[str, float]
+) -> dict[str, Prediction]:
+    """A light model's few wild draws would otherwise take every mean from the whole mix."""
+    stable = {name: x for name, x in found.items() if x.stable}
+    enough = sum(shares[name] for name in stable) >= _LEAST_KEPT * sum(
+        shares[name] for name in found
+    )
+    return stable if stable and enough else dict(found)
+
+
+def mixed(found: Mapping[str, Prediction], shares: Mapping[str, float]) -> Prediction:
+    """Their weighted mean. The fleet as a whole follows one of the models."""
+    parts, weights = list(found.values()), np.array([shares[name] for name in found])
+    if len(parts) == 1:
+        return parts[0]
+    weights /= weights.sum()
+
+    def mean(field: str, power: int = 1) -> np.ndarray:
+        values = [np.asarray(getattr(part, field)) for part in parts]
+        if "pmf" in field:
+            values = [padded(x, max(each.shape[-1] for each in values)) for x in values]
+        return sum((w * x) ** power for w, x in zip(weights, values, strict=True)) ** (1 / power)
+
+    with np.errstate(over="ignore"):
+        pmf, total_error, error = mean("pmf"), float(mean("total_error", 2)), mean("error", 2)
+    cautions = {x.code: x for part in parts for x in part.notes if x.severity >= Severity.CAUTION}
+    noise = monte_carlo(
+        f"This mixes {counted(len(parts), 'model')}. The Monte Carlo standard error of the mean "
+        f"total is at most {number(total_error, 2)}."
+    )
+    by_period = [(w, x.periods) for w, x in zip(weights, parts, strict=True) if x.periods]
+    return Prediction(
+        pmf=pmf,
+        expected=mean("expected"),
+        error=error,
+        special={},
+        intensity=mean("intensity"),
+        current_intensity=mean("current_intensity"),
+        frailty=mean("frailty"),
+        total_pmf=mean("total_pmf"),
+        total_expected=float(mean("total_expected")),
+        total_error=total_error,
+        stable=all(part.stable for part in parts),
+        used=parts[0].used,
+        notes=(*cautions.values(), noise, *on_table(pmf)),
+        periods=_mixed_periods(by_period) if by_period else None,
+    )
+
+
+def _mixed_periods(parts: list[tuple[float, PeriodCounts]]) -> PeriodCounts:
+    return PeriodCounts(
+        np.sum([share * part.expected for share, part in parts], axis=0),
+        np.vstack([part.samples for _, part in parts]),
+        np.concatenate([share * part.weights for share, part in parts]),
+    )

@@ -1,0 +1,133 @@
+"""Each unit's date of age 0, and the age at which it leaves service."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair._spelling import option
+from bayesrepair._wording import counted
+from bayesrepair.fleet.calendar import follows_the_calendar
+from bayesrepair.reading.dates import Calendar, could_be_dated, looks_dated
+from bayesrepair.reading.findings import Findings
+from bayesrepair.reading.log import Log, Records
+from bayesrepair.reading.names import GONE, code_of, key
+from bayesrepair.reading.numerals import is_missing, parse_numbers
+from bayesrepair.reading.options import END, NO_COLUMN
+from bayesrepair.reading.table import Column, quoted
+from bayesrepair.reading.windows import Window
+
+
+class Service(NamedTuple):
+    """For each unit, as `Records` holds them."""
+
+    in_service: np.ndarray
+    retirement: np.ndarray
+
+
+def service_of(log: Log, window: Window) -> Service:
+    """Once every unit's end is known. Nothing here moves an end or refuses a log."""
+    origin = _dates_beside_ages(log) if log.origin is None else log.origin
+    stated = window.retirement
+    if stated is None:
+        stated = _in_tidy_column(log, origin, window.end)
+    retirement = np.fmin(stated, np.where(_ended_as_retired(log), window.end, np.inf))
+    # Rounding must not leave a unit that was retired at its end a moment more to run.
+    retirement = np.where(retirement <= window.end * (1 + 1e-9), window.end, retirement)
+    if gone := np.count_nonzero((retirement <= window.end) & log.kept):
+        log.findings.note(
+            f"Out of service: {counted(gone, 'unit')}. They inform a fit, and add nothing to a "
+            "forecast."
+        )
+    return Service(origin, retirement)
+
+
+def _by_unit(source: Records, column: Column, values: np.ndarray) -> np.ndarray | None:
+    """None unless every cell is blank or read, and each unit's rows agree."""
+    first, differs = source.first_rows(Column(column.name, typed=values))
+    if differs.any() or (np.isnan(values) & ~is_missing(column) & source.table.live).any():
+        return None
+    return np.where(first >= 0, values[first], np.nan)
+
+
+def _dates(log: Log, source: Records, column: Column) -> np.ndarray | None:
+    try:
+        dates = Calendar(log.options, Findings()).parse(column, source.table)
+    except BayesRepairError:  # the order of day and month is open
+        return None
+    return _by_unit(source, column, dates)
+
+
+def _dates_beside_ages(log: Log) -> np.ndarray:
+    """The tidy column in_service, or one named like it where ages are in days or longer."""
+    unknown = np.full(len(log.units), np.nan)
+    by_calendar = follows_the_calendar(log.length)
+    for source in log.sources if log.options.in_service != NO_COLUMN else ():
+        found = list(filter(could_be_dated, source.table.named("in_service")))
+        tidy = [column for column in found if key(column.name) == "inservice"]
+        if len(found := tidy or (found if by_calendar else [])) != 1:
+            continue
+        dates, title = _dates(log, source, found[0]), quoted(found[0].name)
+        if dates is None or np.isnan(dates[log.kept]).any():
+            log.findings.note(
+                f"{title} does not give every unit one clear date, so the log counts as undated. "
+                f"Fill it in, with the year first or with {option('date_order')}."
+            )
+            return unknown
+        if tidy:
+            source.table.claim(found[0])
+        log.findings.note(f"Age 0 is the date in {title}.")
+        if np.isnan(log.length):
+            log.findings.note(
+                f"Ages can be turned into dates only with a {option('time_unit')} such as days."
+            )
+        return dates
+    return unknown
+
+
+def _in_tidy_column(log: Log, origin: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """From a column named retired, beside ages. One that makes no sense stays a covariate."""
+    for source in log.sources if log.options.retired != NO_COLUMN else ():
+        for column in (each for each in source.table.unused if key(each.name) == "retired"):
+            if (ages := _retirement_ages(log, source, column, origin, end)) is not None:
+                source.table.claim(column)
+                return ages
+    return np.full(len(log.units), np.inf)
+
+
+def _retirement_ages(
+    log: Log, source: Records, column: Column, origin: np.ndarray, end: np.ndarray
+) -> np.ndarray | None:
+    """The column holds yes or no, the date of leaving service, or the age."""
+    cells, labels = column.distinct
+    codes = [code_of(label) for label in labels]
+    if set(codes) <= {"0", "1", ""}:
+        flags = [{"1": 0.0, "0": np.inf}.get(code, np.nan) for code in codes]
+        return _by_unit(source, column, np.array(flags)[cells])
+    if looks_dated(column):
+        if (dates := _dates(log, source, column)) is None:
+            return None
+        ages = (dates - origin) / log.length
+        return np.where(np.isnan(ages), 0 * dates, ages)  # with no calendar, it is simply gone
+    ages = _by_unit(source, column, parse_numbers(column, log.options.decimal or "."))
+    if ages is None or (ages < end * (1 - 1e-9)).any():
+        return None
+    could_be_years = np.isin(ages[ages > end], np.arange(1900, 2100))
+    return None if len(could_be_years) and could_be_years.all() else ages
+
+
+def _ended_as_retired(log: Log) -> np.ndarray:
+    """The units whose end row says so. Minitab calls every end "retired", which says nothing."""
+    gone = np.zeros(len(log.units), dtype=bool)
+    if log.codes is None or log.codes.text is None or log.options.retired == NO_COLUMN:
+        return gone
+    cells, labels = log.codes.distinct
+
+    def ended_as(words: set[str]) -> np.ndarray:
+        rows = np.array([key(label) in words for label in labels], dtype=bool)
+        return log.records.tally(log.rows(END) & rows[cells]) > 0 if rows.any() else gone
+
+    retired = ended_as({"retired", "retirement"})
+    return ended_as(GONE - {"retired"}) | (retired & ~retired[log.kept].all())
