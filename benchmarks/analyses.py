@@ -2,7 +2,7 @@
 
 Run `python benchmarks/analyses.py [LOG...]` on an idle Unix machine. It times the valve seats with
 every cache empty and then again, and each tidy log that you name once its model is compiled. An
-event named pm is ignored.
+event named pm is ignored, and a log with dates is in days.
 """
 
 import json
@@ -21,6 +21,8 @@ CACHES = ("BAYESREPAIR_CACHE", "NUMBA_CACHE_DIR", "MPLCONFIGDIR", "XDG_CACHE_HOM
 
 def analyze(log: Path, repeats: int = 1) -> dict:
     codes = ["--codes", "pm=ignore"] if ",pm" in log.read_text() else []
+    if "in_service" in log.read_text().partition("\n")[0]:
+        codes += ["--time-unit", "days"]
     run = process("-m", "bayesrepair", "analyze", str(log), "--out", "out", *codes, repeats=repeats)
     return run | json.loads(Path(SCRATCH.name, "out", "summary.json").read_text())
 

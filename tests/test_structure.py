@@ -11,6 +11,9 @@ from pathlib import Path
 import typer
 
 import bayesrepair as br
+from bayesrepair.analysis.drift_summary import Drift
+from bayesrepair.checks.backtesting import Backtest
+from bayesrepair.checks.track_record import TrackRecord
 from bayesrepair.cli.app import app
 
 PACKAGE = Path(br.__file__).parent
@@ -82,7 +85,7 @@ def surface():
         made = function
         if name not in ("Fit", "Fleet"):  # which only the package makes
             found[f"{name}()"] = [
-                f"{p.name}" + ("" if p.kind == p.KEYWORD_ONLY else f" at {i}")
+                f"{p.name}" + ("" if p.kind >= p.KEYWORD_ONLY else f" at {i}")
                 for i, p in enumerate(inspect.signature(function).parameters.values())
             ]
         if inspect.isfunction(function):
@@ -94,6 +97,7 @@ def surface():
             )
         if dataclasses.is_dataclass(made):
             found[made.__name__] = members(made)
+    found |= {kind.__name__: members(kind) for kind in (Backtest, Drift, TrackRecord)}
     for name, command in typer.main.get_command(app).commands.items():
         flags = [flag for p in command.params for flag in (*p.opts, *p.secondary_opts)]
         found[f"bayesrepair {name}"] = [flag for flag in flags if flag.startswith("-")]
@@ -111,5 +115,7 @@ def test_nothing_is_public_by_accident():
 
 
 if __name__ == "__main__":  # run this file to record a release's additions
-    lines = (f" {json.dumps(name)}: {json.dumps(items)}" for name, items in surface().items())
+    test_the_released_surface_is_all_still_there()
+    both = json.loads(RECORD.read_text()) | surface()
+    lines = (f" {json.dumps(name)}: {json.dumps(items)}" for name, items in both.items())
     RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")

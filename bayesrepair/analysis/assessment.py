@@ -171,7 +171,8 @@ class Assessment:
             whole = check.counts["observed"].sum() == self.fleet.n_units  # and not a sample
             if whole:
                 return check.mcf
-        return predictive_mcf(self.source, self.fleet, probability=self.probability, seed=self.seed)
+        source = self.source if self.fit is None else draws_of(self.fit)
+        return predictive_mcf(source, self.fleet, probability=self.probability, seed=self.seed)
 
     @cached_property
     def riskiest(self) -> np.ndarray:

@@ -76,11 +76,12 @@ def backtest(
     With `origins` or `cuts`, it cuts the whole fleet at earlier moments and gives a TrackRecord.
     `origins` is a number of periods, each as long as `horizon`, that run back to back up to the
     present. `cuts` holds the last dates to be seen, or lengths of time before the present; each
-    forecast then runs for `horizon`, or up to the next cut. With those, `source` may also be a Fleet
-    alone, which replays the standard method of `analyze`. An Analysis, or its folder, replays the
-    models of its mix.
+    forecast then runs for `horizon`, or up to the next cut. With those, `source` may also be a
+    Fleet alone, which replays the standard method of `analyze`. An Analysis, or its folder, replays
+    the models of its mix.
 
-    `probability` is that of each interval, `cores` is as for `fit`, and `progress` shows the stages.
+    `probability` is that of each interval, `cores` is as for `fit`, and `progress` shows the
+    stages.
 
     >>> import bayesrepair as br
     >>> past = br.backtest(br.dataset("valve_seats"), br.Model(br.Minimal()), horizon=200)
@@ -100,7 +101,8 @@ def backtest(
         fleet, model = fit, None if model is None else require_model(model)
     else:
         raise BayesRepairError(
-            "backtest needs a Fit alone, or a Fleet and a Model: backtest(fleet, Model(Minimal())). "
+            "backtest needs a Fit alone, or a Fleet and a Model: backtest(fleet, "
+            "Model(Minimal())). "
             f"To replay the method of analyze on a Fleet, give {option('origins')}."
         )
     calendar, length = calendar_of(fleet), None

@@ -12,7 +12,7 @@ from bayesrepair._errors import BayesRepairError, BayesRepairWarning
 from bayesrepair._progress import Stages, working
 from bayesrepair._wording import listed
 from bayesrepair.analysis.screening import not_worth_sampling
-from bayesrepair.checks.comparison import compare
+from bayesrepair.checks.comparison import compared
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.checks.findings import FLAGGED
 from bayesrepair.checks.model_check import Check, check
@@ -63,6 +63,9 @@ _FOR_PERFECT_REPAIRS = ["Brown-Proschan", "Markov"]
 _PIECEWISE = ["Minimal + piecewise", "Minimal + piecewise + gamma frailty"]
 _ON_BASELINE = {"mcf", "trend"}  # the checks whose flag calls for those
 _MOST_CHECKED = 5
+# On a record with more units and failures than this, a check can flag any small fault, so there is
+# little hope that a tied fit passes where another fails.
+_LARGE = 2500
 _FAR_LIGHTER = 3.0  # in log weight, which is a factor of 20
 
 
@@ -177,32 +180,43 @@ class Candidates:
 
         `log_weights` says how well each forecast the record's later periods.
         """
+        scored = None
+        if len(self.fits) > 1:
+            self.stages.begin("Comparing the fits")
+            scored = compared(dict(self.fits), refit=True, effort=0.25)
         while True:
-            name, comparison = self._preferred(log_weights)
+            name, comparison = self._preferred(scored, log_weights)
             if name not in self._problems:
-                return name, comparison
-            self.stages.begin(f"Sampling {name} by NUTS")
-            self.fits[name] = self._fit(self._problems.pop(name), quickly=False)
-            if self.fits[name].diagnostics.passed:
                 fits = MappingProxyType(dict(self.fits))
                 return name, None if comparison is None else replace(comparison, fits=fits)
-            self._checks.pop(name, None)  # and choose again, since a tied fit may be sound
+            self.stages.begin(f"Sampling {name} by NUTS")
+            self.fits[name] = self._fit(self._problems.pop(name), quickly=False)
+            if not self.fits[name].diagnostics.passed:  # another fit may be sound
+                self._checks.pop(name, None)
 
-    def _preferred(self, log_weights: Mapping[str, float]) -> tuple[str, Comparison | None]:
-        """What `compare` points to, unless another fit forecast far better."""
-        if len(self.fits) == 1:
+    def _preferred(
+        self, comparison: Comparison | None, log_weights: Mapping[str, float]
+    ) -> tuple[str, Comparison | None]:
+        """What `compare` points to, unless it forecast far worse than another, or fits poorly."""
+        if comparison is None:
             return next(iter(self.fits)), None
-        self.stages.begin("Comparing the fits")
-        first = (comparison := compare(self.fits)).recommended
+        first = comparison.recommended
         sound = [name for name in self.fits if self.fits[name].diagnostics.passed] or [first]
         leader = max(sound, key=log_weights.__getitem__)
         outdone = {n for n in self.fits if log_weights[n] < log_weights[leader] - _FAR_LIGHTER}
-        if first not in outdone:
+        if first not in sound:
+            reason = f"it forecast the record's later periods best. NUTS could not sample {first}"
+        elif first in outdone:
+            reason = f"it forecast the record's later periods far better than {first}"
+        elif self.fleet.n_units + self.fleet.n_failures <= _LARGE:
             return self._simplest_that_fits(comparison, outdone)
-        verdict = (
-            f"Use {leader}: it forecast the record's later periods far better than {first}, which "
-            "the scores here point to."
-        )
+        elif first == leader or not self.flags(first):
+            return first, comparison
+        else:
+            reason = (
+                f"it forecast the record's later periods best. The record does not match {first}"
+            )
+        verdict = f"Use {leader}: {reason}, which the scores for held-out data point to."
         return leader, replace(comparison, recommended=leader, winner=None, internal=verdict)
 
     def _simplest_that_fits(

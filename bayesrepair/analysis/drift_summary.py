@@ -28,10 +28,10 @@ class Drift(Result):
     """How the fleet's rate has strayed from its long-run model. Arrays are over `period`.
 
     `start` and `stop` are dates, or for a log with none, times before the present, as negative
-    numbers. `expected` is the model's count. `factor` is what its rate had to be multiplied by, with
-    the season and without a passing shock, from `lower` to `upper` with `probability`. `p_drift` and
-    `p_season` are the posterior probabilities that there is any, and `found` says that either is
-    clear.
+    numbers. `expected` is the model's count. `factor` is what its rate had to be multiplied by,
+    with the season and without a passing shock, from `lower` to `upper` with `probability`.
+    `p_drift` and `p_season` are the posterior probabilities that there is any, and `found` says
+    that either is clear.
     """
 
     probability: float
@@ -88,8 +88,8 @@ def drift_summary(mix: Mix, calendar: Calendar, probability: float) -> Drift | N
     if half_lives := [drift.half_life for _, drift in members if np.isfinite(drift.half_life)]:
         time = duration(float(f"{half_lives[0]:.2g}"), calendar.time_unit)
         notes.append(
-            f"Units change on their own too, so a unit's recent failures count for more than its old "
-            f"ones: a failure loses half its weight in about {time}."
+            "Units change on their own too, so a unit's recent failures count for more than "
+            f"its old ones: a failure loses half its weight in about {time}."
         )
     if not calendar.dated:
         notes.append("The log has no dates, so every unit's record is taken to end at the present.")

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesrepair._wording import listed
 from bayesrepair.checks import plug_in
 from bayesrepair.fleet.records import Records
 from bayesrepair.model.baselines import Constant
@@ -35,7 +34,7 @@ def forecasters(records: Records, covariates: Covariates) -> dict[str, Model]:
     found = {f"Minimal + constant{suffix}": Model(Minimal(), Constant(), frailty, covariates)}
     if not covariates and (terms := promising_covariates(records)):
         model = replace(Model(Minimal(), frailty=frailty), covariates=terms)
-        found[f"Minimal{suffix} + {listed(terms)}"] = model
+        found[f"Minimal{suffix} + covariates"] = model
     return found
 
 

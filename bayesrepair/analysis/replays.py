@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError, BayesRepairWarning
+from bayesrepair._lanes import in_two_lanes
 from bayesrepair._progress import Stages
 from bayesrepair.analysis import weights
 from bayesrepair.checks.track_record import Trial, replay_of, trial_at
-from bayesrepair.fleet.calendar import Calendar
+from bayesrepair.fleet.calendar import DAY, Calendar
 from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.inference.draws import Draws, Source
 from bayesrepair.inference.mix import Replay
@@ -28,6 +29,7 @@ from bayesrepair.prediction.predictive import Prediction
 from bayesrepair.prediction.schedule import schedule_of
 
 ORIGINS = 4
+_THREADED = 2000  # units and failures. With fewer, threads would only wait for each other.
 _FEWEST_DRAWS, _DRAWS_BY_FAILURES = 12, 20_000
 # Of the record's length. Four replays then leave half of it to learn from, and are long enough for
 # their counts to tell the models apart.
@@ -48,6 +50,8 @@ def usual_periods(
     """Back to back, up to the present, and each as near to the horizon as the record allows."""
     longest = min(_LONGEST, 0.75 / origins) * calendar.span
     length = min(max(horizon or longest, _SHORTEST * calendar.span), longest)
+    if calendar.dated and (days := length * calendar.length / DAY) > 7:
+        length *= int(days) / days  # so that a period runs from one date to another
     return back_to_back(length, origins)
 
 
@@ -90,16 +94,24 @@ class Replays:
 
     def _forecasts(self, trial: Trial) -> dict[str, Prediction]:
         plan, found = schedule_of(trial.fleet, trial.hidden.horizon), {}
-        for name, entrant in self.entrants.items():
-            # The earlier record may be too short for a model, or its counts ahead too large.
-            with warnings.catch_warnings(), suppress(BayesRepairError):
-                warnings.simplefilter("ignore", BayesRepairWarning)
-                member = self._fitted(entrant, trial.fleet)
-                if self.drift:
-                    member = replace(member, drift=drift_of(member, plan.calendar))
-                source = Source((member,), trial.fleet)
-                found[name] = predict_member(member, source, plan, None, self.seed, ROUGH)
-        return found
+
+        def work(lane: int, names: Iterable[str]) -> None:
+            for name in names:
+                # The earlier record may be too short for a model, or its counts ahead too large.
+                with suppress(BayesRepairError):
+                    member = self._fitted(self.entrants[name], trial.fleet)
+                    if self.drift:
+                        member = replace(member, drift=drift_of(member, plan.calendar))
+                    source = Source((member,), trial.fleet)
+                    found[name] = predict_member(member, source, plan, None, self.seed, ROUGH)
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", BayesRepairWarning)
+            if trial.fleet.n_units + trial.fleet.n_failures > _THREADED:
+                in_two_lanes(self.entrants, work, "")
+            else:
+                work(0, self.entrants)
+        return {name: found[name] for name in self.entrants if name in found}
 
     def _fitted(self, entrant: Entrant, fleet: Fleet) -> Draws:
         if not priors_of(entrant.described):

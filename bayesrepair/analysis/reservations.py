@@ -58,8 +58,8 @@ def lasting_doubts(case: Assessment) -> tuple[tuple[Note, ...], tuple[Note, ...]
     alone += [note for note in of_mix if note.code == _CHOICE]
     if case.drift is not None and case.drift.found:
         text = (
-            "The fleet's rate drifts, and this one fit leaves that out, so its forecasts can be far "
-            "off. Forecast from the Analysis, or from its folder."
+            "The fleet's rate drifts, and this one fit leaves that out, so its forecasts can "
+            "be far off. Forecast from the Analysis, or from its folder."
         )
         alone.append(_reservation(_DRIFT, text, True))
     return of_mix, tuple(alone)
@@ -76,6 +76,8 @@ def _on_track_record(case: Assessment) -> Iterator[Note]:
 def _is_vouched_for(case: Assessment) -> bool:
     """Whether the forecast has done well enough on this record to outweigh a poor fit."""
     record = case.track_record
+    if len(case.weights) < 2 and case.comparison is None and not (case.drift and case.drift.found):
+        return False  # the forecast is that one model's, and has all its faults
     return record is not None and record.passed and int(record.observed.sum()) >= _FEWEST_TESTED
 
 

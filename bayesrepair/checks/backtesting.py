@@ -114,8 +114,13 @@ class Split(NamedTuple):
     notes: list[Note]
 
 
-def split(records: Records, cut: np.ndarray, stop: np.ndarray) -> Split:
-    """The record up to each unit's age `cut`, and the failures from then to its age `stop`."""
+def split(
+    records: Records, cut: np.ndarray, stop: np.ndarray, may_close: np.ndarray | bool = True
+) -> Split:
+    """The record up to each unit's age `cut`, and the failures from then to its age `stop`.
+
+    A failure at the end of a record is not scored, for the units where one `may_close` it.
+    """
     earlier, stop, notes = records.until(cut), stop.copy(), []
     renewed = records.renewal_owners
     if (later := records.renewals > earlier.end[renewed]).any():
@@ -124,7 +129,11 @@ def split(records: Records, cut: np.ndarray, stop: np.ndarray) -> Split:
     ages, owner = records.ages, records.owners
     scored = (ages > earlier.end[owner]) & (ages <= stop[owner])
     observed = np.bincount(owner[scored], minlength=records.n_units)
-    if len(closing := np.unique(owner[scored & (ages == records.end[owner])])):
+    if len(
+        closing := np.unique(
+            owner[scored & (ages == np.where(may_close, records.end, np.nan)[owner])]
+        )
+    ):
         observed[closing] -= 1
         notes.append(
             f"{len(closing):,} record(s) end at a failure. That failure is not scored, as it was "

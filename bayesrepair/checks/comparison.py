@@ -129,11 +129,17 @@ def compare(*fits: Fit | Sequence[Fit] | Mapping[str, Fit], refit: bool = True) 
     >>> found.winner, found.recommended
     (None, 'minimal')
     """
-    named = _named(fits)
+    return compared(_named(fits), refit, effort=1.0)
+
+
+def compared(named: dict[str, Fit], refit: bool, effort: float) -> Comparison:
+    """`compare`, with a share of its usual work on a large fleet."""
     records = next(iter(named.values())).fleet.internal
     by_unit = records.n_units >= FEWEST
     scores = {
-        name: held_out.by_unit(named[name], refit) if by_unit else held_out.by_step(named[name])
+        name: held_out.by_unit(named[name], refit, effort)
+        if by_unit
+        else held_out.by_step(named[name])
         for name in tracked(list(named), "Comparing")
     }
     pointwise = np.array([score.pointwise for score in scores.values()])

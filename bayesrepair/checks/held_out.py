@@ -91,15 +91,15 @@ def _plain_pass(draws: Source, records: Records) -> tuple[np.ndarray, np.ndarray
     return np.concatenate(scores), np.concatenate(variances), pull
 
 
-def by_unit(fit: Fit, refit: bool) -> Scores:
-    """Leave each unit out, by Pareto-smoothed importance sampling."""
-    records, many = fit.fleet.internal, draws_of(fit).thinned(_DRAWS)
+def by_unit(fit: Fit, refit: bool, effort: float = 1.0) -> Scores:
+    """Leave each unit out, by Pareto-smoothed importance sampling, with a share of the work."""
+    records, many = fit.fleet.internal, draws_of(fit)
+    affordable = effort * _WORK / likelihood.cost(many.processes[0], records)
+    many = many.thinned(int(np.clip(2 * affordable, _DRAWS // 3, _DRAWS)))
     few, chosen, pull = many, np.arange(records.n_units), np.zeros(len(many))
     score, variance = np.zeros(records.n_units), np.zeros(records.n_units)
     if records.n_units > _SMOOTHED:
-        few = many.thinned(
-            max(_FEWEST_DRAWS, int(_WORK / likelihood.cost(many.processes[0], records)))
-        )
+        few = many.thinned(max(_FEWEST_DRAWS, int(affordable)))
         score, variance, pull = _plain_pass(few, records)
         chosen = np.argsort(-variance, kind="stable")[:_SMOOTHED]
     values = many.log_likelihood(records.take(chosen)).T

@@ -24,7 +24,8 @@ from bayesrepair.prediction import subjects
 from bayesrepair.prediction.simulation import replicate
 
 _GRID = 120
-_BAND_WORK = 4e6  # units and failures to simulate for a band
+_LONG_HISTORY = 80  # failures of one unit
+_BAND_WORK = 2e6  # units and failures to simulate for a band
 _FOR_QUANTILES = 200  # the fewest replicates whose own quantiles make a band
 
 
@@ -48,7 +49,11 @@ def histories(
         for rows in in_blocks(len(process), size + records.n_failures, "Simulating"):
             with np.errstate(all="ignore"):
                 made, capped, *_ = replicate(
-                    process.draws(rows), records, rng, int(5 * busiest + 100)
+                    process.draws(rows),
+                    records,
+                    rng,
+                    int(5 * busiest + 100),
+                    at_once=busiest > _LONG_HISTORY,
                 )
             for first in range(0, made.n_units, size):
                 own = slice(*made.offsets[[first, first + size]])

@@ -46,7 +46,7 @@ def trial_at(calendar: Calendar, start: float, stop: float) -> Trial | None:
     kept = np.flatnonzero(cut > records.entry)
     if not len(kept):
         return None
-    hidden = split(records.take(kept), cut[kept], end[kept])
+    hidden = split(records.take(kept), cut[kept], end[kept], calendar.closed_by_failure[kept])
     if hidden.earlier.n_failures < FEWEST_FAILURES or not hidden.horizon.sum() > 1e-6 * (
         stop - start
     ):

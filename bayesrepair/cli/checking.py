@@ -101,8 +101,8 @@ def backtest(
     elif model is not None or reading:
         name = "model" if model else next(iter(reading))
         raise BayesRepairError(
-            f"{option(name)} is for a failure log. Give a saved fit alone, or a log with --model or "
-            "--origins."
+            f"{option(name)} is for a failure log. Give a saved fit alone, or a log with "
+            "--model or --origins."
         )
     else:
         advice = "Add --model, as in --model minimal, or --origins 4; or give a saved fit."

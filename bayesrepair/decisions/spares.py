@@ -89,8 +89,8 @@ def spares(
     """How many spares cover every failure within `horizon`, with probability `service_level`.
 
     The demand is the total of `forecast`, whose `source`, `horizon`, `retirements` and `arrivals`
-    these are. The units are those of `fleet` that are in service, by default in the fitted one; or so
-    many new `units`, with these `covariates`.
+    these are. The units are those of `fleet` that are in service, by default in the fitted one; or
+    so many new `units`, with these `covariates`.
 
     >>> import bayesrepair as br
     >>> known = br.Model(br.Minimal(), br.Constant(rate=0.002))

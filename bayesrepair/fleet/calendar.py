@@ -114,6 +114,22 @@ class Calendar:
         watched = np.isfinite(self.birth) & (records.watched > 0)
         return float(np.max(-(self.birth + records.entry), where=watched, initial=0.0))
 
+    @cached_property
+    def closed_by_failure(self) -> np.ndarray:
+        """Whether each record ends because of its last failure, which then had to be there.
+
+        That is not so where the record of a unit that did not fail then ends at the same time.
+        """
+        records = self.records
+        last = np.append(np.nan, records.ages)[records.offsets[1:]]
+        at_end = (records.counts > 0) & (last == records.end)
+        ends = (
+            np.round((self.birth + records.end) / (self.span or 1), 9)
+            if self.dated
+            else records.end
+        )
+        return at_end & ~np.isin(ends, ends[~at_end])
+
     @property
     def year(self) -> float | None:
         """A year in the time unit, if ages run with the calendar."""
@@ -143,7 +159,7 @@ class Calendar:
         return self.dated and abs(self._latest + moment * self.length) < 100_000 * DAY
 
     def table(self, start: np.ndarray, stop: np.ndarray) -> pd.DataFrame:
-        """A row for each period: its `start` and `stop`, as moments or as its first and last dates."""
+        """Each period's `start` and `stop`, as moments or as its first and last dates."""
         index = pd.RangeIndex(1, len(start) + 1, name="period")
         if not self.reaches(float(np.max(stop, initial=0))):
             return pd.DataFrame({"start": start, "stop": stop}, index)

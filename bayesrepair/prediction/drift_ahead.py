@@ -41,7 +41,7 @@ class DriftAhead:
         start: np.ndarray,
         horizon: np.ndarray,
     ) -> DriftAhead:
-        """`asked` holds the first of the units. Only one whose record was fitted has its own drift."""
+        """`asked` holds those with records. A unit keeps its own drift if its record was fitted."""
         lead = 0.0
         if fitted.present is not None and asked.present is not None:
             lead = max(fitted.moment_at(asked.present), 0.0)
@@ -126,6 +126,6 @@ class DriftFactors:
         return Adjustment(self.averages(rows) * self.ahead.unit_factor, self.ahead.unit_spread)
 
     def relative(self, rows: slice | np.ndarray, *, at_end: bool) -> np.ndarray:
-        """Over (draw, unit): the factor at the start or the end of its horizon, over its average."""
+        """Over (draw, unit): the factor at its horizon's start or end, over its average."""
         moments = self.ahead.start + (self.ahead.horizon if at_end else 0.0)
         return self.mean_paths[rows][:, self._step_at(moments)] / self.averages(rows)

@@ -16,16 +16,16 @@ from bayesrepair.prediction.expected_past import expected_between, mean_counts
 from bayesrepair.prediction.posterior import posteriors
 from bayesrepair.prediction.unit_drift import unit_drift
 
-_PERIODS, _MOST_PERIODS = 48, 240
-_LEAST_YEARS, _MOST_YEARS = 1.99, 60  # for a season. Past that, a period would outlast one.
-_WORK = 1e5  # units and failures, times the draws whose expected counts are averaged
+_PERIODS, _MOST_PERIODS = 48, 120
+_LEAST_YEARS, _MOST_YEARS = 1.99, 40  # for a season. Past that, a period would outlast one.
+_WORK = 2e5  # terms, times the draws whose expected counts are averaged
 _MOST_UNFAILED = 1500  # in a fleet whose units mostly never fail, so many stand for all those
 _MOST_CELLS = 2**22  # units by periods
 _TREND_SHARE = 1 / 8  # the model's trend ahead is read off two such shares of the record's length
 
 
 def _edges(calendar: Calendar) -> tuple[np.ndarray, float]:
-    """The periods, and the length of a year if the record can show a season. Then they are months."""
+    """The periods, and the length of a year if the record is long enough to show a season."""
     span, year, periods = calendar.span, calendar.year or math.nan, float(_PERIODS)
     if _LEAST_YEARS <= span / year <= _MOST_YEARS:
         periods = min(max(periods, 12 * span / year), _MOST_PERIODS)
@@ -38,19 +38,18 @@ def _edges(calendar: Calendar) -> tuple[np.ndarray, float]:
 
 
 def _actual(calendar: Calendar, edges: np.ndarray, units: np.ndarray) -> np.ndarray:
-    """Over (unit, period). A failure that closes a record was bound to be there, and is left out."""
+    """Over (unit, period). A failure that closes a record had to be there, and is left out."""
     records, periods = calendar.records.take(units), len(edges) - 1
     moments = records.ages + calendar.birth[units][records.owners] - 1e-9 * calendar.span
     period = np.clip(np.searchsorted(edges, moments) - 1, 0, periods - 1)
     closing = np.zeros(records.n_failures, dtype=bool)
-    last = records.offsets[1:][records.counts > 0] - 1
-    closing[last] = records.ages[last] == records.end[records.counts > 0]
+    closing[records.offsets[1:][calendar.closed_by_failure[units]] - 1] = True
     cells = (records.owners * periods + period)[~closing]
     return np.bincount(cells, minlength=len(units) * periods).reshape(-1, periods).astype(float)
 
 
 def _standing_for_all(calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
-    """The positions of some units whose records have a place in time, and how many each counts as."""
+    """The positions of some units that have a place in time, and how many each counts as."""
     records, copies = calendar.records, np.isfinite(calendar.birth).astype(float)
     unfailed = np.flatnonzero(copies * (records.counts == 0))
     if len(unfailed) > _MOST_UNFAILED and records.n_failures < records.n_units:
@@ -69,9 +68,9 @@ def drift_of(member: Draws, calendar: Calendar) -> FittedDrift | None:
     records, (edges, year) = calendar.records, _edges(calendar)
     if len(edges) < 5:
         return None
-    draws = int(np.clip(_WORK / (records.n_units + records.n_failures), 2, 9))
-    source = Source((replace(member, share=1.0),), None).thinned(draws)
     chosen, copies = _standing_for_all(calendar)
+    draws = int(np.clip(_WORK / (len(chosen) * len(edges) + records.n_failures), 1, 9))
+    source = Source((replace(member, share=1.0),), None).thinned(draws)
     sums, by_unit = np.zeros((3, len(edges) - 1)), []
     for some in np.array_split(
         np.arange(len(chosen)), math.ceil(len(chosen) * len(edges) / _MOST_CELLS)

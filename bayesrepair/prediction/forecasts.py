@@ -51,8 +51,8 @@ class Forecast(Result):
     `mean_is_stable` is False, use the medians. The `total_` fields are for the whole fleet.
 
     `in_service` is False for a unit that adds nothing. `until` is the horizon's last date, if the
-    log has dates. With `every`, `periods` has a row for each period: its `start` and `stop`, and the
-    fleet's `median`, `lower`, `upper` and `expected` count.
+    log has dates. With `every`, `periods` has a row for each period: its `start` and `stop`, and
+    the fleet's `median`, `lower`, `upper` and `expected` count.
     """
 
     fleet: Fleet
@@ -138,16 +138,17 @@ def forecast(
     """How many failures each unit, and the fleet, will have within `horizon` of its last record.
 
     `source` is an Analysis or its folder, whose forecast mixes its models and carries the fleet's
-    drift; a Fit; or a known Model. `fleet` is by default the fitted one. The forecast is conditional
-    on each unit's history, and averaged over the posterior. A unit that is out of service has zeros.
+    drift; a Fit; or a known Model. `fleet` is by default the fitted one. The forecast is
+    conditional on each unit's history, and averaged over the posterior. A unit that is out of
+    service has zeros.
 
-    `horizon` is in the data's time unit: one number, or one for each unit. It can also be words such
-    as "next quarter" or "18 months", or for a dated log the last date to cover. `every` splits it
-    into periods: "day", "week", "month", "quarter", "year", or a length of time.
+    `horizon` is in the data's time unit: one number, or one for each unit. It can also be words
+    such as "next quarter" or "18 months", or for a dated log the last date to cover. `every` splits
+    it into periods: "day", "week", "month", "quarter", "year", or a length of time.
 
-    `retirements` maps units to when they will leave service, and `arrivals` maps times to the number
-    of new units that enter it then. Those times are written as the horizon is. For new units with
-    names or covariates, give a DataFrame with the column in_service.
+    `retirements` maps units to when they will leave service, and `arrivals` maps times to the
+    number of new units that enter it then. Those times are written as the horizon is. For new units
+    with names or covariates, give a DataFrame with the column in_service.
 
     `probability` is that of each interval. The default `seed` is fixed.
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrepair._trees import pick
+from bayesrepair.fleet.records import offsets_of
 from bayesrepair.model.evidence import UnitState
 from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.base import RepairRule
@@ -86,6 +87,25 @@ def run(
                 events.append(Events(path, now, special, state.age, factor))
     joined = Events(*map(np.concatenate, zip(*events, strict=True)))
     return Paths(start, final, capped, failures, specials, joined)
+
+
+def poisson_failures(
+    scenarios: Scenarios[Any], start: np.ndarray, rng: np.random.Generator, most: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Where repairs change nothing, the failures from each age `start` to the age `horizon`.
+
+    It gives whether each path was stopped at the `most` failures, and each failure's path and age.
+    """
+    before = scenarios.baseline.cumulative(start)
+    exposure = scenarios.baseline.cumulative(scenarios.horizon) - before
+    counts = rng.poisson(np.minimum(np.nan_to_num(scenarios.z * exposure), 1e15))
+    kept = np.minimum(counts, most)
+    # Sorted uniform numbers are the partial sums of exponentials, over the sum of one more.
+    path, sums = np.repeat(np.arange(len(kept)), kept), np.cumsum(rng.exponential(size=kept.sum()))
+    reached = np.append(0.0, sums)[offsets_of(kept)]
+    whole = np.diff(reached) + rng.gamma(counts - kept + 1)
+    cumulative = before[path] + (exposure / whole)[path] * (sums - reached[path])
+    return counts > most, path, pick(scenarios.baseline, path).inverse(cumulative)
 
 
 def _filled(state: UnitState, size: int) -> UnitState:

@@ -1,8 +1,8 @@
 """A fleet's total, split among the periods of its horizon.
 
-Where counts are exact, a draw's total is shared out by each period's part of the mean. That is exact
-for a unit under minimal repair or the GPP, and close for the other such repairs. Elsewhere the fleet
-is simulated. Drift then thins each period's count, or adds to it.
+Where counts are exact, a draw's total is shared out by each period's part of the mean. That is
+exact for a unit under minimal repair or the GPP, and close for the other such repairs. Elsewhere
+the fleet is simulated. Drift then thins each period's count, or adds to it.
 """
 
 from __future__ import annotations

@@ -118,7 +118,7 @@ def plan(
     if np.mean(overflows) > 0.5:  # the pilot understates both the counts and the work
         _require_within_paths(source, records, horizon, found)
         budget, medians = budget * _PILOT_TABLE / _LONGEST, [_PILOT_TABLE]
-    used = int(np.clip(budget / np.mean(work), _FEWEST_DRAWS * effort**0.5, _MOST_DRAWS * effort))
+    used = int(np.clip(budget / np.mean(work), _FEWEST_DRAWS * effort**0.67, _MOST_DRAWS * effort))
     used, busiest = used if source.is_exact else min(used, 500), np.median(medians)
     accuracy = Accuracy(
         paths=int(np.clip(effort * 1.5e6 / (used * size * (1 + busiest / 10)), 2, 400)),

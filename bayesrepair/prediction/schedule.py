@@ -150,7 +150,8 @@ def _on_stale_records(calendar: Calendar, horizon: float) -> list[Note]:
         return []
     text = (
         f"The records of {counted(stale.sum(), 'unit')} stop more than "
-        f"{duration(long_ago, calendar.time_unit)} before the log does. Such a unit counts as still "
+        f"{duration(long_ago, calendar.time_unit)} before the log does. Such a unit counts as "
+        "still "
         f"in service. If it is not, say so with {option('retired')} or a column of that name."
     )
     return [Note(text, "stale-records")]

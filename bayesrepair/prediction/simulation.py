@@ -18,7 +18,7 @@ from bayesrepair.model.arrays import Numeric
 from bayesrepair.model.model import is_steady, model_name, typical_initial_age
 from bayesrepair.model.priors import Prior, distribution
 from bayesrepair.model.process import Process, at_draws
-from bayesrepair.model.repairs.capabilities import RecordedTypes, SteadyState
+from bayesrepair.model.repairs.capabilities import RecordedTypes, SteadyState, changes_nothing
 from bayesrepair.model.scenarios import Scenarios
 from bayesrepair.model.timeline import timeline_of
 from bayesrepair.prediction import paths, subjects
@@ -35,9 +35,16 @@ class Replicates(NamedTuple):
 
 
 def replicate(
-    process: Process, like: Records, rng: np.random.Generator, most: int = paths.MOST_FAILURES
+    process: Process,
+    like: Records,
+    rng: np.random.Generator,
+    most: int = paths.MOST_FAILURES,
+    at_once: bool = False,
 ) -> Replicates:
-    """New histories under each draw, with the windows, renewals and covariates of `like`."""
+    """New histories under each draw, with the windows, renewals and covariates of `like`.
+
+    `at_once` takes a quicker route for long histories, where repairs change nothing.
+    """
     model, ratio = process.model, process.rate_ratio(like).ravel()
     draw, original = np.divmod(np.arange(len(ratio)), like.n_units)
     like, size = like.first_failures(0 * like.counts).take(original), len(original)
@@ -63,10 +70,14 @@ def replicate(
             first = spell == timeline.units.first_spell[own]
             state = replace(state, age=np.where(first, repair.steady_age(baseline, z, rng), 0.0))
         each = Scenarios(draw[own], own, 0 * z, z, 0 * z, state, spells.end[spell], baseline)
-        run = paths.run(repair, each, rng, most=most)
-        capped[own[run.capped]] = True
-        spell, time = spell[run.events.path], run.events.time
-        made = unit[spell], time + origin[spell], run.events.special
+        if at_once and repair.special_type == MINIMAL and changes_nothing(repair, baseline):
+            stopped, path, time = paths.poisson_failures(each, spells.entry[spell], rng, most)
+            special = np.zeros(len(path), dtype=bool)
+        else:
+            run = paths.run(repair, each, rng, most=most)
+            stopped, (path, time, special, *_) = run.capped, run.events
+        capped[own[stopped]], spell = True, spell[path]
+        made = unit[spell], time + origin[spell], special
         events.append(pick(made, time >= spells.entry[spell]))
     owner, ages, special = map(np.concatenate, zip(*events, strict=True))
     types = np.where(special, process.repair.special_type, MINIMAL)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from bayesrepair.model.arrays import jit
+from bayesrepair.prediction.averaging import padded
 
 EXACT_UNITS = 4000  # the largest fleet whose distributions are convolved
 LONGEST = 2**22  # the most counts in a convolved total
@@ -31,6 +32,15 @@ def total_pmf(pmf: np.ndarray) -> np.ndarray:
 def _convolved(pmf: np.ndarray) -> np.ndarray:
     if pmf.shape[2] <= _SHORT:
         pmf = _in_batches(np.ascontiguousarray(pmf))
+    elif pmf.shape[1] > _BATCH:  # most units need far less of the table than the busiest
+        short = pmf[..., _SHORT:].max(axis=(0, 2)) < 1e-18
+        if short.sum() > _BATCH:
+            batches, rest = (
+                _in_batches(np.ascontiguousarray(pmf[:, short, :_SHORT])),
+                pmf[:, ~short],
+            )
+            length = max(batches.shape[2], rest.shape[2])
+            pmf = np.concatenate([padded(batches, length), padded(rest, length)], axis=1)
     while pmf.shape[1] > 1:
         pmf = trimmed(pmf, 1e-14)[..., :LONGEST]
         if pmf.shape[1] % 2:

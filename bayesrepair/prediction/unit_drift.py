@@ -13,8 +13,8 @@ import numpy as np
 from scipy import special
 
 _HALF_LIVES = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32)  # as shares of the record's length
-_WIDER = (0.5, 1.0, 2.0)  # factors on the variance between units, which drift may add to
-_LEAST_VARIANCE = 0.05
+# A whole record averages a unit's changes away, so units may differ more at any one time.
+_ADDED_VARIANCE = (0.0, 0.15, 0.6)
 _TESTS, _TEST_SHARE = 4, 1 / 8  # the last half of the record is forecast, in eighths
 _LEAST_GAIN = 4.0  # in log score, over a frailty that never forgets
 
@@ -63,8 +63,8 @@ def unit_drift(actual: np.ndarray, expected: np.ndarray, variance: float) -> Uni
             total += log_negative_binomial(count, mean, frailty.spread).sum()
         return total
 
-    variances = max(variance, _LEAST_VARIANCE) * np.array(_WIDER)
+    variances = variance + np.array(_ADDED_VARIANCE)
     scores = {each: score(each) for each in product(periods * np.array(_HALF_LIVES), variances)}
     best = max(scores, key=scores.__getitem__)
-    steady = max(score((np.inf, each)) for each in (variance, *variances))
+    steady = max(score((np.inf, each)) for each in variances)
     return _posterior(actual, expected, *best) if scores[best] > steady + _LEAST_GAIN else None

@@ -9,11 +9,12 @@ import pandas as pd
 
 from bayesrepair._notes import Severity
 from bayesrepair._results import sentences, title_of
-from bayesrepair._wording import chance, counted, duration, interval, percent, ratio
+from bayesrepair._wording import chance, counted, duration, interval, listed, percent, ratio
 from bayesrepair.analysis.assessment import Assessment
 from bayesrepair.fleet.calendar import spelled_date
 from bayesrepair.fleet.fleet import calendar_of
 from bayesrepair.inference.result import Fit
+from bayesrepair.model.covariates import column_of
 from bayesrepair.model.model import covariates_of, model_name
 from bayesrepair.model.repairs.capabilities import changes_nothing
 from bayesrepair.prediction.forecasts import Forecast, dates_of
@@ -21,6 +22,7 @@ from bayesrepair.prediction.schedule import OUT_OF_SERVICE
 from bayesrepair.report import words
 
 _MOST_RATIOS = 4
+_HEAVY = 0.25  # a model's weight in the mix
 _SURE = 0.995
 
 
@@ -46,6 +48,10 @@ def points(case: Assessment) -> list[str]:
 
 
 def _on_method(case: Assessment) -> Iterator[str]:
+    for member in case.mix.members if case.mix else ():
+        if member.optional and member.share > _HEAVY:
+            terms = listed(dict.fromkeys(map(column_of, member.model.covariates)))
+            yield f"The forecast makes use of each unit's {terms}."
     if (drift := case.drift) is not None and drift.found:
         yield sentences(drift)[0]
     if case.track_record is not None:

@@ -164,8 +164,8 @@ def analyze(
     more where recorded repair types or a failed check call for them. Give "all", or your own as a
     list or by name. `covariates` go into each; with none, the log's own are tried for the forecast.
 
-    Without `drift`, the fleet's rate is taken to follow its models exactly. `backtest` adds a test of
-    the best fit alone. `title` heads the report, `probability` is that of each interval, and
+    Without `drift`, the fleet's rate is taken to follow its models exactly. `backtest` adds a test
+    of the best fit alone. `title` heads the report, `probability` is that of each interval, and
     `progress` shows the stages. The default `seed` is fixed.
 
     >>> import bayesrepair as br

@@ -52,9 +52,10 @@ def report(
     """Write a page that gives the forecast in plain words, with its reservations and its evidence.
 
     `source` is an Analysis or its folder, a Fit, or a known Model with a `fleet` or `decisions`.
-    `horizon` is written as for `forecast`; by default it is a year, or a round quarter of a typical unit's record. `comparison`
-    is from `compare`, and `decisions` are results of `burn_in`, `replacement` and their like, made
-    from this source. `backtest` and `check` are such results too, or True to make them here.
+    `horizon` is written as for `forecast`; by default it is a year, or a round quarter of a typical
+    unit's record. `comparison` is from `compare`, and `decisions` are results of `burn_in`,
+    `replacement` and their like, made from this source. `backtest` and `check` are such results
+    too, or True to make them here.
 
     >>> import pathlib, tempfile
     >>> import bayesrepair as br

@@ -167,18 +167,19 @@ def comparison(case: Assessment) -> Table:
     if ahead:
         columns.append("Forecast")
         caption += (
-            " The forecast is the fleet's total; those of the other models are rough, and are given "
-            "only for a few that are tied."
+            " The forecast is the fleet's total; those of the other models are rough, and "
+            "are given only for a few that are tied."
         )
     return Table(columns, [row[: len(columns)] for row in rows], [2, 3], caption)
 
 
 def mix(case: Assessment) -> Table | None:
-    if len(case.weights) < 2:
+    if case.mix is None or len(case.weights) < 2:
         return None
+    terms = {x.name: ", ".join(x.model.covariates) for x in case.mix.members}
     rows = [
         [
-            Cell(name),
+            Cell(name, terms[name]),
             Cell(f"{share:.0%}", bar=share),
             count(*case.rivals[name]) if name in case.rivals else Cell("left out"),
         ]

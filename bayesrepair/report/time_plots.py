@@ -19,7 +19,7 @@ from bayesrepair.prediction.forecasts import Forecast
 from bayesrepair.report import style
 
 WIDE = (9.6, 3.0)  # inches, for a plot across the page
-_MOST_PAST = 60  # periods
+_MOST_PAST = 120  # periods
 _BAR = "#8d99a8"
 
 

@@ -44,7 +44,7 @@ def test_scores_match_the_poisson_law():
 
 def test_a_closing_failure_and_what_follows_a_renewal_are_not_scored():
     fleet = fleet_of(([1, 7, 8], 8), ([6.5, 7.5], 8), ([1], 1.5), renewals=[[], [7], []])
-    parts = split(fleet.internal, np.full(3, 2.0))
+    parts = split(fleet.internal, fleet.internal.end - 2, fleet.internal.end)
     assert parts.observed.tolist() == [1, 1, 1]
     assert parts.horizon.tolist() == [2, 1, 1.5]
     assert len(parts.notes) == 2

@@ -13,7 +13,7 @@ from support import fleet_of, with_records
 
 import bayesrepair as br
 from bayesrepair._progress import Stages
-from bayesrepair.analysis import candidates, screening
+from bayesrepair.analysis import candidates
 from bayesrepair.inference import sampling
 from bayesrepair.report import page
 from bayesrepair.report.folder import FILES
@@ -109,7 +109,7 @@ def test_a_wrong_shape_calls_for_a_piecewise_baseline():
 
 
 def test_slow_candidates_wait_to_be_asked_for(monkeypatch):
-    monkeypatch.setattr(screening, "_MOST_TERMS", 15_000)
+    monkeypatch.setattr("bayesrepair.inference.problem._MOST_TERMS", 15_000)
     large = contest(br.simulate(br.Model(br.Minimal(), br.Constant(1)), 10_000, 1))
     large.fit_each({name: candidates.ALL[name] for name in ("Minimal", "Kijima I")}, "standard")
     assert list(large.fits) == ["Minimal"]
@@ -171,10 +171,18 @@ def test_a_tied_model_that_passes_its_checks_beats_a_simpler_one_that_fails(anal
         "Minimal": replace(analysis.check, passed=False, findings=(flag,)),
         "GPP": analysis.check,
     }
-    name, comparison = tie.choose()
+    name, comparison = tie.choose({"Minimal": 0.0, "GPP": 0.0})
     assert name == comparison.recommended == "GPP"
     assert "Minimal does not match the record" in repr(comparison)
     assert tie.misfits() == ("Minimal",)
+
+
+def test_a_fit_that_forecast_far_worse_is_not_the_best(analysis):
+    found = contest(analysis.fit.fleet)
+    found.fits = {name: analysis.comparison.fits[name] for name in ("Minimal", "GPP")}
+    name, comparison = found.choose({"Minimal": 0.0, "GPP": 5.0})
+    assert name == comparison.recommended == "GPP"
+    assert "far better than Minimal" in repr(comparison)
 
 
 @pytest.mark.parametrize(

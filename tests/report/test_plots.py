@@ -94,8 +94,8 @@ def test_a_plot_draws_on_the_users_axes(seats):
 
 @pytest.mark.parametrize("name", br.plot.__all__)
 def test_the_wrong_result_is_refused(name):
-    with pytest.raises(br.BayesRepairError, match="str"):
-        getattr(br.plot, name)("fit.nc")
+    with pytest.raises(br.BayesRepairError, match="int"):
+        getattr(br.plot, name)(3)
 
 
 def test_a_figure_is_saved_in_the_format_of_its_name(figures, tmp_path):
