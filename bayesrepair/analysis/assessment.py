@@ -29,6 +29,7 @@ from bayesrepair.inference.result import Fit, draws_of
 from bayesrepair.inference.sources import SourceLike
 from bayesrepair.model.model import Model
 from bayesrepair.prediction.forecasts import Forecast, forecast
+from bayesrepair.prediction.schedule import Arrivals, Retirements
 
 _YEAR = {"days": 365.0, "weeks": 52.0, "months": 12.0, "years": 1.0}
 _MOST_PAST, _FAILURES_EACH = 48, 4  # periods in a plot of the record, and in each of them
@@ -88,6 +89,8 @@ class Assessment:
     misfits: tuple[str, ...] = ()  # candidates that failed their checks against the record
     notes: tuple[Note, ...] = ()  # on what could not be done
     mix: Mix | None = None  # of an analysis, whose best fit is the `source`
+    retirements: Retirements | None = None
+    arrivals: Arrivals | None = None
 
     @property
     def fit(self) -> Fit | None:
@@ -114,6 +117,7 @@ class Assessment:
         horizon = default_horizon(self.fleet) if self.horizon is None else self.horizon
         every = period_for(calendar_of(self.fleet), horizon) if by_period else None
         shared: Any = {"probability": self.probability, "seed": self.seed}
+        shared |= {"retirements": self.retirements, "arrivals": self.arrivals}
         return forecast(source, horizon, self.fleet, every=every, **shared)
 
     @cached_property

@@ -114,6 +114,11 @@ def backtest(
         return held_out_end(fleet, model, holdout, length, probability, seed, cores, progress)
     if holdout is not None or (origins is not None and cuts is not None):
         raise BayesRepairError("Give only one of holdout, origins and cuts.")
+    if not calendar.is_fair:
+        raise BayesRepairError(
+            "So many records end at a failure that a replay would be biased. Give the ages "
+            "at which observation really ended."
+        )
     periods, stages = _periods(calendar, length, origins, cuts), Stages(progress)
     if model is None:
         candidates = Candidates(fleet, Covariates.of(()), probability, seed_of(seed), stages)

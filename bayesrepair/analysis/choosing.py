@@ -14,6 +14,7 @@ from bayesrepair.analysis.mixing import Mixer
 from bayesrepair.analysis.replays import ORIGINS, usual_periods
 from bayesrepair.checks import backtesting
 from bayesrepair.fleet.fleet import calendar_of
+from bayesrepair.prediction.schedule import Arrivals, Retirements, schedule_of
 
 
 class Request(NamedTuple):
@@ -24,16 +25,19 @@ class Request(NamedTuple):
     drift: bool
     backtest: bool
     title: str | None
+    retirements: Retirements | None
+    arrivals: Arrivals | None
 
 
 def choose_and_assess(candidates: Candidates, asked: Request) -> tuple[str, Assessment]:
     """The name of the best fit, and all that bears on the answer."""
     fleet, probability, seed = candidates.fleet, candidates.probability, candidates.seed
+    horizon = asked.horizon or default_horizon(fleet)
+    schedule_of(fleet, horizon, asked.retirements, asked.arrivals)  # refuses before the long work
     candidates.fit_all(asked.models)
     mixer = Mixer(candidates, asked.drift)
     if isinstance(asked.models, str):
         mixer.add_forecasters()
-    horizon = asked.horizon or default_horizon(fleet)
     replays = mixer.replayed(usual_periods(calendar_of(fleet), horizon, ORIGINS))
     name, comparison = candidates.choose(replays.log_weights())
     fit, past, notes = candidates.fits[name], None, []
@@ -51,6 +55,8 @@ def choose_and_assess(candidates: Candidates, asked: Request) -> tuple[str, Asse
     return name, replace(
         case,
         mix=mix,
+        retirements=asked.retirements,
+        arrivals=asked.arrivals,
         skipped=MappingProxyType(candidates.skipped),
         misfits=candidates.misfits(),
         notes=tuple(notes),

@@ -17,7 +17,7 @@ from bayesrepair.inference.drift import FittedDrift
 from bayesrepair.inference.mix import Mix
 
 _CLEAR = 0.98  # a drift starts as likely, so the record must make it nearly certain
-_CLEAR_SEASON = 0.9
+_HINTED, _CLEAR_SEASON = 0.9, 0.9
 _LATELY = 1 / 12  # about the share of the record that the words call recent
 _IN_LINE = 0.05
 _COLUMNS = ("start", "stop", "observed", "expected", "factor", "lower", "upper")
@@ -64,6 +64,11 @@ def _latest_periods(drift: Drift) -> pd.DataFrame:
     return drift.to_frame().tail(6)
 
 
+def is_worth_telling(drift: Drift) -> bool:
+    """Whether it belongs beside the answer."""
+    return drift.found or drift.p_drift > _HINTED
+
+
 def drift_summary(mix: Mix, calendar: Calendar, probability: float) -> Drift | None:
     """The mean over the members, by their weights. None if none has a drift."""
     members = [(member.share, member.drift) for member in mix.members if member.drift is not None]
@@ -97,6 +102,10 @@ def drift_summary(mix: Mix, calendar: Calendar, probability: float) -> Drift | N
     verdict = (
         "The record shows no clear drift in the fleet's rate. The forecast allows for a little."
     )
+    if p_drift > _HINTED:
+        verdict = "The fleet's rate may be moving, and the forecast is wider for that. " + _lately(
+            first, expected, calendar
+        )
     if found:
         verdict = f"The fleet's rate moves over time. {_lately(first, expected, calendar)}"
     return Drift(

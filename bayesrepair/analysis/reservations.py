@@ -12,7 +12,7 @@ from bayesrepair._wording import counted, duration, interval, listed, number
 from bayesrepair.analysis.assessment import Assessment, limits_of
 from bayesrepair.checks.comparison_result import HARM_OR_FRAILTY
 from bayesrepair.checks.findings import CAUTION, FLAGGED
-from bayesrepair.fleet.fleet import SIMULATED, WARNING
+from bayesrepair.fleet.fleet import SIMULATED, WARNING, calendar_of
 from bayesrepair.fleet.records import HARMFUL
 from bayesrepair.model.repairs.capabilities import RecordedTypes
 
@@ -68,8 +68,13 @@ def lasting_doubts(case: Assessment) -> tuple[tuple[Note, ...], tuple[Note, ...]
 def _on_track_record(case: Assessment) -> Iterator[Note]:
     if (record := case.track_record) is not None:
         yield from (_reservation(_TRACK_RECORD, note, True) for note in record.notes)
-    elif case.mix is not None:
+    elif case.mix is not None and case.fit is not None:
         text = "The record is too short to replay the forecast on, so the method is untested here."
+        if not calendar_of(case.fit.fleet).is_fair:
+            text = (
+                "So many records end at a failure that the forecast cannot be replayed, nor "
+                "a drift found. For both, give the ages at which observation really ended."
+            )
         yield _reservation(_TRACK_RECORD, text)
 
 

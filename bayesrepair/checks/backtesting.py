@@ -14,6 +14,7 @@ from bayesrepair._notes import Note
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._wording import counted, duration, interval, percent
 from bayesrepair.checks import plug_in
+from bayesrepair.fleet.calendar import MOST_CLOSING
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.result import Fit
@@ -28,7 +29,6 @@ _COLUMNS = (
 )
 _HOLDOUT = 0.25
 _LEAST_CHANCE = 1e-10  # a forecast's table holds nothing smaller
-_MOST_CLOSING = 0.25  # of the hidden failures
 _FEWEST_UNITS = 5  # for a standard error
 
 
@@ -139,7 +139,7 @@ def split(
             f"{len(closing):,} record(s) end at a failure. That failure is not scored, as it was "
             "bound to be there."
         )
-        if len(closing) > max(1, _MOST_CLOSING * scored.sum()):
+        if len(closing) > max(1, MOST_CLOSING * scored.sum()):
             notes.append(
                 "With so many, the failures themselves decide what is hidden, which can bias every "
                 "forecast here. For a fair test, give the ages at which observation really ended."

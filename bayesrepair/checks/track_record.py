@@ -38,13 +38,13 @@ class Trial(NamedTuple):
 
 
 def trial_at(calendar: Calendar, start: float, stop: float) -> Trial | None:
-    """None if there is too little before it to learn from, or nothing in it to forecast."""
+    """None if there is too little before it to learn from, or nothing fair to forecast."""
     records, (before, cut, end) = (
         calendar.records,
         calendar.ages_at(np.array([2 * start - stop, start, stop])).T,
     )
     kept = np.flatnonzero(cut > records.entry)
-    if not len(kept):
+    if not len(kept) or not calendar.is_fair:
         return None
     hidden = split(records.take(kept), cut[kept], end[kept], calendar.closed_by_failure[kept])
     if hidden.earlier.n_failures < FEWEST_FAILURES or not hidden.horizon.sum() > 1e-6 * (

@@ -11,10 +11,13 @@ from bayesrepair.cli.console import Json, note, say, say_json
 from bayesrepair.cli.models import parse_decision, parse_model
 from bayesrepair.cli.reading import LogFile, Reading, read_fleet, with_read_options
 from bayesrepair.cli.sources import (
+    Arrive,
     OtherFleet,
     Probability,
+    Retire,
     Seed,
     Source,
+    read_changes,
     read_fit,
     read_other_fleet,
     read_source,
@@ -44,6 +47,8 @@ def analyze(
         Path, typer.Option(metavar="FOLDER", help="Where the report and the other files go.")
     ] = Path("analysis"),
     horizon: _Horizon = None,
+    retire: Retire = None,
+    arrive: Arrive = None,
     every: Annotated[
         bool, typer.Option("--all", help="Try every kind of model. It takes minutes.")
     ] = False,
@@ -77,6 +82,7 @@ def analyze(
         fleet,
         out,
         horizon=None if horizon is None else read_when(horizon),
+        **read_changes(retire, arrive),
         models=chosen,
         covariates=covariates or (),
         drift=drift,
@@ -98,6 +104,8 @@ def report(
     reading: Reading,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The page.")] = Path("report.html"),
     horizon: _Horizon = None,
+    retire: Retire = None,
+    arrive: Arrive = None,
     fleet: OtherFleet = None,
     others: Annotated[
         list[str] | None, _repeated("--compare", "FIT", "Another saved fit of the same log.")
@@ -128,6 +136,7 @@ def report(
         given,
         out,
         horizon=None if horizon is None else read_when(horizon),
+        **read_changes(retire, arrive),
         comparison=br.compare(*map(read_fit, [source, *others])) if others else None,
         decisions=[decide(given, shared) for decide in asked],
         backtest=backtest,

@@ -94,7 +94,11 @@ def _answer(
         from bayesrepair.report.page import report
 
         # For spares, the page's forecast is of the same demand.
-        names = ["probability", "seed", *(["fleet", "horizon"] if name == "spares" else [])]
+        names = [
+            "probability",
+            "seed",
+            *(["fleet", "horizon", "retirements", "arrivals"] if name == "spares" else []),
+        ]
         shared = {key: arguments[key] for key in names if key in arguments}
         report(given, outputs.report, decisions=[result], **shared)
         note(f"Wrote {outputs.report}.")

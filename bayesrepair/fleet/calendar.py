@@ -45,6 +45,7 @@ LENGTHS = {
     "years": 365.25 * DAY,
 }
 MOST_PERIODS = 400
+MOST_CLOSING = 0.25  # the share of failures that may close their records, before that is a bias
 # A length of time ahead: a number in the fleet's time unit, words such as "3 months", or a date.
 When: TypeAlias = float | str | datetime.date | np.datetime64
 
@@ -129,6 +130,11 @@ class Calendar:
             else records.end
         )
         return at_end & ~np.isin(ends, ends[~at_end])
+
+    @property
+    def is_fair(self) -> bool:
+        """False if so many records end at a failure that their last part is unlike the rest."""
+        return int(self.closed_by_failure.sum()) <= max(1, MOST_CLOSING * self.records.n_failures)
 
     @property
     def year(self) -> float | None:
@@ -274,7 +280,7 @@ class Calendar:
         def gap(length: float) -> float:
             return abs(math.log(length / about))
 
-        if self.present is not None:
+        if self.year is not None:
             name = min(_STEPS, key=lambda step: gap(self._step("every", step)))
             if gap(self._step("every", name)) < 0.8:
                 return name

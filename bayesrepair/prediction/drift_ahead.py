@@ -62,7 +62,9 @@ class DriftAhead:
         """Paths for so many draws, or None if no unit has any time ahead."""
         if not (longest := float((self.start + self.horizon).max())) > 0:
             return None
-        steps = min(math.ceil(longest / self.drift.period), _MOST_STEPS)
+        steps = min(
+            math.ceil(longest / np.fmin(self.drift.period, self.drift.year / 12)), _MOST_STEPS
+        )
         edges, each = np.linspace(0, longest, steps + 1), max(2, int(_PATHS * effort**0.5) // size)
         rng = np.random.default_rng([seed, 2])
         paths = self.drift.paths(self.lead + edges, size * each, rng)

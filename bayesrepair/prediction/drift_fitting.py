@@ -62,8 +62,8 @@ def _standing_for_all(calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
 
 @np.errstate(all="ignore")
 def drift_of(member: Draws, calendar: Calendar) -> FittedDrift | None:
-    """None where the record is too short to be cut into periods."""
-    if not calendar.span > 0:
+    """None where the record is too short to be cut into periods, or they would be biased."""
+    if not calendar.span > 0 or not calendar.is_fair:
         return None
     records, (edges, year) = calendar.records, _edges(calendar)
     if len(edges) < 5:

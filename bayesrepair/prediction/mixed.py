@@ -13,7 +13,7 @@ from bayesrepair._wording import chance, counted, listed, number
 from bayesrepair.fleet.fleet import calendar_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Draws, Source
-from bayesrepair.prediction.averaging import padded
+from bayesrepair.prediction.averaging import padded, seen_part
 from bayesrepair.prediction.drift_ahead import DriftAhead
 from bayesrepair.prediction.periods import PeriodCounts, Periods
 from bayesrepair.prediction.predictive import Prediction, on_table, predict
@@ -85,7 +85,20 @@ def predict_mix(
             "failures run away or these units cannot be forecast."
         )
         whole = replace(whole, notes=(Note(text, "left-out"), *whole.notes))
-    return whole, found
+    return replace(whole, notes=(*_on_other_records(source, plan), *whole.notes)), found
+
+
+def _on_other_records(source: Source, plan: Schedule) -> list[Note]:
+    asked, drifts = plan.calendar.records, any(x.drift is not None for x in source.members)
+    if source.fleet is None or not drifts or not asked.watched.any():
+        return []
+    if seen_part(source.fleet.internal, asked).same_histories(asked):
+        return []
+    text = (
+        "The drift comes from the log that was analysed, and does not learn from these records. "
+        "Run analyze on them for a forecast that does."
+    )
+    return [Note(text, "drift-does-not-learn")]
 
 
 def without_runaways(

@@ -11,6 +11,7 @@ from bayesrepair._notes import Severity
 from bayesrepair._results import sentences, title_of
 from bayesrepair._wording import chance, counted, duration, interval, listed, percent, ratio
 from bayesrepair.analysis.assessment import Assessment
+from bayesrepair.analysis.drift_summary import is_worth_telling
 from bayesrepair.fleet.calendar import spelled_date
 from bayesrepair.fleet.fleet import calendar_of
 from bayesrepair.inference.result import Fit
@@ -52,7 +53,7 @@ def _on_method(case: Assessment) -> Iterator[str]:
         if member.optional and member.share > _HEAVY:
             terms = listed(dict.fromkeys(map(column_of, member.model.covariates)))
             yield f"The forecast makes use of each unit's {terms}."
-    if (drift := case.drift) is not None and drift.found:
+    if (drift := case.drift) is not None and is_worth_telling(drift):
         yield sentences(drift)[0]
     if case.track_record is not None:
         yield sentences(case.track_record)[0]

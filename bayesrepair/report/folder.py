@@ -33,6 +33,7 @@ from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sources import Analysed
 from bayesrepair.model.covariates import Covariates, CovariateTerms
 from bayesrepair.prediction.forecasts import Forecast
+from bayesrepair.prediction.schedule import Arrivals, Retirements
 from bayesrepair.reading import LogSource, read
 from bayesrepair.report import answer
 from bayesrepair.report.plain import fit_facts, flat, headline, plain
@@ -146,6 +147,8 @@ def analyze(
     horizon: When | None = None,
     models: Models = "standard",
     covariates: CovariateTerms = (),
+    retirements: Retirements | None = None,
+    arrivals: Arrivals | None = None,
     drift: bool = True,
     backtest: bool = False,
     title: str | None = None,
@@ -157,8 +160,9 @@ def analyze(
     """Fit several models to a failure log, forecast from their mix, and test that on the record.
 
     `source` is a Fleet, or what `read` takes, with its options as further keywords. The folder
-    `out` gets report.html, fit.nc, forecast.csv and summary.json. `horizon` is written as for
-    `forecast`; by default it is a year, or a round quarter of a typical unit's record.
+    `out` gets report.html, fit.nc, forecast.csv and summary.json. `horizon`, `retirements` and
+    `arrivals` are as for `forecast`. By default the horizon is a year, or a round quarter of a
+    typical unit's record.
 
     The "standard" `models` are Minimal, Minimal with gamma frailty, GPP, Combined and Kijima I, and
     more where recorded repair types or a failed check call for them. Give "all", or your own as a
@@ -177,7 +181,15 @@ def analyze(
     if out is not None:
         _targets(out)
     fleet = read(source, **reading)
-    asked = Request(models, length_of_horizon(fleet, horizon), bool(drift), backtest, title)
+    asked = Request(
+        models,
+        length_of_horizon(fleet, horizon),
+        bool(drift),
+        backtest,
+        title,
+        retirements,
+        arrivals,
+    )
     candidates = Candidates(fleet, Covariates.of(covariates), probability, seed, Stages(progress))
     found = _analysis(*choose_and_assess(candidates, asked))
     if out is not None:

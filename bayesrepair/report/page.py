@@ -28,6 +28,7 @@ from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sources import Analysed, SourceLike, as_source, opened
 from bayesrepair.model.model import Model
 from bayesrepair.prediction import subjects
+from bayesrepair.prediction.schedule import Arrivals, Retirements
 from bayesrepair.report import answer, decision_plots
 from bayesrepair.report.sections import opening_picture, sections
 
@@ -41,6 +42,8 @@ def report(
     *,
     horizon: When | None = None,
     fleet: Fleet | None = None,
+    retirements: Retirements | None = None,
+    arrivals: Arrivals | None = None,
     comparison: Comparison | None = None,
     decisions: Result | Iterable[Result] = (),
     backtest: backtesting.Backtest | bool | None = None,
@@ -52,10 +55,10 @@ def report(
     """Write a page that gives the forecast in plain words, with its reservations and its evidence.
 
     `source` is an Analysis or its folder, a Fit, or a known Model with a `fleet` or `decisions`.
-    `horizon` is written as for `forecast`; by default it is a year, or a round quarter of a typical
-    unit's record. `comparison` is from `compare`, and `decisions` are results of `burn_in`,
-    `replacement` and their like, made from this source. `backtest` and `check` are such results
-    too, or True to make them here.
+    `horizon`, `retirements` and `arrivals` are as for `forecast`. By default the horizon is a year,
+    or a round quarter of a typical unit's record. `comparison` is from `compare`, and `decisions`
+    are results of `burn_in`, `replacement` and their like, made from this source. `backtest` and
+    `check` are such results too, or True to make them here.
 
     >>> import pathlib, tempfile
     >>> import bayesrepair as br
@@ -107,6 +110,8 @@ def report(
         backtest=require(backtest, backtesting.Backtest, "backtest") if backtest else None,
         decisions=chosen,
         mix=mix,
+        retirements=retirements,
+        arrivals=arrivals,
         **shared,
     )
     write_text(target, render(case))

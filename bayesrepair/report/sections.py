@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import base64
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
@@ -52,16 +53,22 @@ def picture(title: str, figure: Figure, caption: str = "") -> Picture:
     return Picture(title, address, caption)
 
 
+def _across(title: str, draw: Callable[..., Figure], caption: str) -> Picture:
+    """A picture across the page, with a narrow version for a phone."""
+    wide = picture(title, draw(ax=style.canvas(None, time_plots.WIDE)[1]), caption)
+    return wide._replace(narrow=picture(title, draw()).address)
+
+
 def opening_picture(case: Assessment) -> Picture | None:
     """The record's failures over time, running on into the forecast."""
     if (ahead := case.forecast) is None:
         return None
-    caption = "A period that is cut short is scaled up to a whole one."
+    caption = "A period that is cut short is drawn as if it were whole."
     if not ahead.internal.calendar.dated:
         caption += " The log has no dates, so every unit's record is drawn to end at the present."
-    wide = time_plots.periods(ahead, ax=style.canvas(None, time_plots.WIDE)[1])
-    narrow = picture("", time_plots.periods(ahead)).address
-    return picture("Failures over time, and the forecast", wide, caption)._replace(narrow=narrow)
+    return _across(
+        "Failures over time, and the forecast", partial(time_plots.periods, ahead), caption
+    )
 
 
 def sections(case: Assessment) -> Iterator[Section]:
@@ -131,9 +138,9 @@ def _track_record(case: Assessment) -> Iterator[Section]:
 def _drift(case: Assessment) -> Iterator[Section]:
     if (drift := case.drift) is None:
         return
-    factor = picture(
+    factor = _across(
         "The fleet's rate, relative to its long-run model",
-        time_plots.drift(drift),
+        partial(time_plots.drift, drift),
         "Dots are each period's failures over those expected, and a triangle is off the scale. The "
         "line is the drift as it could be judged at the time. The forecast starts from its end.",
     )

@@ -44,7 +44,7 @@ def _as_whole(edges: np.ndarray, usual: float) -> np.ndarray:
 def periods(result: Forecast, *, ax: Axes | None = None) -> Figure:
     """The fleet's failures in each past period, running on into a forecast made with `every`.
 
-    A period that is cut short, at the present or at the horizon, is scaled up to a whole one.
+    A period that is cut short, at the present or at the horizon, is drawn as if it were whole.
 
     >>> import bayesrepair as br
     >>> known = br.Model(br.Minimal(), br.Constant(rate=0.002))
@@ -73,6 +73,11 @@ def periods(result: Forecast, *, ax: Axes | None = None) -> Figure:
         ax.bar(at[:-1] + widths / 2, heights, 0.86 * widths, color=_BAR, label="Observed")
     at = _positions(calendar, ahead, dated)
     median, lower, upper = table[["median", "lower", "upper"]].to_numpy().T * _as_whole(ahead, step)
+    # Scaled up, a short period's interval would be far too wide, so its neighbour's is drawn.
+    own = np.arange(len(table))
+    if len(whole := np.flatnonzero(np.diff(ahead) > 0.75 * step)):
+        own = np.clip(own, whole[0], whole[-1])
+    median, lower, upper = median[own], lower[own], upper[own]
     # A fan that runs away must not flatten the record.
     seen = max(ax.get_ylim()[1], np.max(median, where=np.isfinite(median), initial=0))
     top = 1.05 * max(seen, min(upper.max(), 2.5 * seen))

@@ -169,6 +169,12 @@ def test_coarse_ages_do_not_pass_for_shocks():
     assert drifting(known, coarse).members[0].drift.p_drift < 0.5
 
 
+def test_records_that_stop_at_their_first_failure_show_no_drift():
+    lives = np.random.default_rng(0).exponential(size=200)
+    fleet = fleet_of(*(([life], life) for life in lives))
+    assert drifting(br.Model(br.Minimal(), br.Constant(1.0)), fleet).members[0].drift is None
+
+
 def test_the_quick_route_to_poisson_histories_matches_their_law():
     like = fleet_of(([], 3.0), entry=[1.0]).internal.take(np.zeros(4000, int))
     (process,) = Source.single(br.Model(br.Minimal(), BASELINE), {}).processes

@@ -83,6 +83,21 @@ def test_every_answer_about_the_total_is_one_distribution(analysis, folder):
     assert printed["periods"][1]["start"] == "2024-01-01"
 
 
+def test_planned_changes_reach_the_stock_and_its_report(analysis, folder):
+    changes, page = "--retire 1=0 --retire 2=month --arrive 2024-01-01=3", folder.parent / "s.html"
+    printed = run(f"spares {folder} --horizon quarter {changes} --report {page}")
+    ahead = br.forecast(
+        analysis, "quarter", retirements={1: 0, 2: "month"}, arrivals={"2024-01-01": 3}
+    )
+    assert (printed["stock"], printed["n_units"]) == (ahead.total_upper, 62)
+    assert repr(ahead).splitlines()[0] in text_of(page.read_text("utf-8"))
+
+
+def test_a_later_log_is_told_that_the_drift_has_not_seen_it(analysis):
+    assert "does not learn from these records" in repr(br.forecast(analysis, 30, stepped(1)))
+    assert "does not learn" not in repr(br.forecast(analysis, 30, stepped(0.5)))
+
+
 def test_the_best_fit_alone_warns_that_it_has_no_drift(analysis, folder):
     for source in (analysis.fit, folder / "fit.nc", br.load(folder)):
         with pytest.warns(br.BayesRepairWarning, match="rate drifts"):
