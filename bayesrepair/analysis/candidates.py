@@ -12,6 +12,7 @@ from bayesrepair._errors import BayesRepairError, BayesRepairWarning
 from bayesrepair._progress import Stages, working
 from bayesrepair._wording import listed
 from bayesrepair.analysis.screening import not_worth_sampling
+from bayesrepair.analysis.weights import Standing
 from bayesrepair.checks.comparison import compared
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.checks.findings import FLAGGED
@@ -66,7 +67,7 @@ _MOST_CHECKED = 5
 # On a record with more units and failures than this, a check can flag any small fault, so there is
 # little hope that a tied fit passes where another fails.
 _LARGE = 2500
-_FAR_LIGHTER = 3.0  # in log weight, which is a factor of 20
+_FAR_BEHIND = 3.0  # in the replays' log score, which is a factor of 20 in weight
 
 
 def first_round(fleet: Fleet, models: Models) -> dict[str, Model]:
@@ -175,17 +176,17 @@ class Candidates:
         """Those that were checked, and flagged."""
         return tuple(name for name, found in self._checks.items() if not found.passed)
 
-    def choose(self, log_weights: Mapping[str, float]) -> tuple[str, Comparison | None]:
+    def choose(self, standings: Mapping[str, Standing]) -> tuple[str, Comparison | None]:
         """The best fit, which is sampled by NUTS, and the comparison behind the choice.
 
-        `log_weights` says how well each forecast the record's later periods.
+        `standings` says how well each forecast the record's later periods.
         """
         scored = None
         if len(self.fits) > 1:
             self.stages.begin("Comparing the fits")
             scored = compared(dict(self.fits), refit=True, effort=0.25)
         while True:
-            name, comparison = self._preferred(scored, log_weights)
+            name, comparison = self._preferred(scored, standings)
             if name not in self._problems:
                 fits = MappingProxyType(dict(self.fits))
                 return name, None if comparison is None else replace(comparison, fits=fits)
@@ -195,17 +196,19 @@ class Candidates:
                 self._checks.pop(name, None)
 
     def _preferred(
-        self, comparison: Comparison | None, log_weights: Mapping[str, float]
+        self, comparison: Comparison | None, standings: Mapping[str, Standing]
     ) -> tuple[str, Comparison | None]:
         """What `compare` points to, unless it forecast far worse than another, or fits poorly."""
         if comparison is None:
             return next(iter(self.fits)), None
         first = comparison.recommended
         sound = [name for name in self.fits if self.fits[name].diagnostics.passed] or [first]
-        leader = max(sound, key=log_weights.__getitem__)
-        outdone = {n for n in self.fits if log_weights[n] < log_weights[leader] - _FAR_LIGHTER}
+        leader = max(sound, key=standings.__getitem__)
+        outdone = {
+            n for n in self.fits if standings[n].score < standings[leader].score - _FAR_BEHIND
+        }
         if first not in sound:
-            reason = f"it forecast the record's later periods best. NUTS could not sample {first}"
+            reason = f"it has the most weight in the forecast. NUTS could not sample {first}"
         elif first in outdone:
             reason = f"it forecast the record's later periods far better than {first}"
         elif self.fleet.n_units + self.fleet.n_failures <= _LARGE:
@@ -213,9 +216,7 @@ class Candidates:
         elif first == leader or not self.flags(first):
             return first, comparison
         else:
-            reason = (
-                f"it forecast the record's later periods best. The record does not match {first}"
-            )
+            reason = f"it has the most weight in the forecast. The record does not match {first}"
         verdict = f"Use {leader}: {reason}, which the scores for held-out data point to."
         return leader, replace(comparison, recommended=leader, winner=None, internal=verdict)
 

@@ -39,7 +39,7 @@ def choose_and_assess(candidates: Candidates, asked: Request) -> tuple[str, Asse
     if isinstance(asked.models, str):
         mixer.add_forecasters()
     replays = mixer.replayed(usual_periods(calendar_of(fleet), horizon, ORIGINS))
-    name, comparison = candidates.choose(replays.log_weights())
+    name, comparison = candidates.choose(replays.standings())
     fit, past, notes = candidates.fits[name], None, []
     check, mix = candidates.check(name), mixer.mix(replays, name)
     if asked.backtest:

@@ -17,7 +17,6 @@ from bayesrepair.inference.draws import Draws
 from bayesrepair.inference.mix import Mix
 from bayesrepair.inference.problem import Problem
 from bayesrepair.inference.result import Fit, draws_of
-from bayesrepair.model.baselines import Constant
 from bayesrepair.model.model import priors_of
 from bayesrepair.prediction.drift_fitting import drift_of
 
@@ -52,10 +51,7 @@ class Mixer:
         """Every model, over these periods."""
         found = self.candidates
         entrants = {name: entrant_of(fit) for name, fit in found.fits.items()}
-        for name, problem in self._further.items():
-            # A constant rate is a hedge, and gets no credit for lacking a shape.
-            size = len(problem.priors) + isinstance(problem.model.baseline, Constant)
-            entrants[name] = Entrant(problem.described, size)
+        entrants |= {name: Entrant(x.described, len(x.priors)) for name, x in self._further.items()}
         replays = Replays(entrants, self.drift, found.probability, found.seed)
         replays.run(found.fleet, periods, found.stages)
         return replays

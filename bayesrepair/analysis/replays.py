@@ -92,6 +92,11 @@ class Replays:
         ]
         return weights.log_weights({name: x.size for name, x in self.entrants.items()}, scores)
 
+    def standings(self) -> dict[str, weights.Standing]:
+        """Each model's, after all the replays."""
+        scores = weights.log_weights(dict.fromkeys(self.entrants, 0), self.scores)
+        return {name: weights.Standing(x, scores[name]) for name, x in self.log_weights().items()}
+
     def _forecasts(self, trial: Trial) -> dict[str, Prediction]:
         plan, found = schedule_of(trial.fleet, trial.hidden.horizon), {}
 

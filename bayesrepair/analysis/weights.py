@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,12 +12,19 @@ from bayesrepair.checks.track_record import Trial
 from bayesrepair.prediction.predictive import Prediction
 from bayesrepair.prediction.unit_drift import log_negative_binomial
 
-# Real failures come in clusters, and the past is only a guide. So however large the fleet, a
-# replay's units count as no more than this many failures.
-_MOST_EVIDENCE = 50
-_PER_PARAMETER = 0.5  # the factor on a model's prior weight
+# Real failures come in clusters, and the past is only a guide. So a replay's evidence counts half,
+# and however large the fleet, as no more than so many failures.
+_TRUST, _MOST_EVIDENCE = 0.5, 50
+_PER_PARAMETER = 1 / 3  # the factor on a model's prior weight, about as in Akaike's criterion
 _LEAST_SHARE = 0.02
 _LEAST_CHANCE = 1e-10
+
+
+class Standing(NamedTuple):
+    """How one model did in the replays. Both are up to a constant."""
+
+    log_weight: float
+    score: float  # the same, without its prior weight
 
 
 def _log_chances(pmf: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -31,10 +39,11 @@ def _log_chances(pmf: np.ndarray, observed: np.ndarray) -> np.ndarray:
 def score_of(trial: Trial, found: Prediction) -> float:
     """The log probability that a forecast gave to the units' counts, scaled to their evidence.
 
-    The fleet's total is not scored apart. It is one number, and mostly the drift's doing.
+    The fleet's total is mostly the drift's doing, so it is not scored apart. The fewer the units,
+    the more their counts are that total again, and the less they count.
     """
     live, observed = trial.hidden.horizon > 0, trial.hidden.observed
-    scale = min(1.0, _MOST_EVIDENCE / max(observed.sum(), 1))
+    scale = min(_TRUST, _MOST_EVIDENCE / max(observed.sum(), 1)) * (1 - 1 / max(live.sum(), 2))
     return scale * float(_log_chances(found.pmf[live], observed[live]).sum())
 
 

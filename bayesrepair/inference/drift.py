@@ -22,11 +22,11 @@ from scipy import special
 
 # The priors speak of shares of the record's length, so that they need no time unit.
 _NO_DRIFT = 0.15  # its prior probability: low, as nearly every log that is long enough shows some
-_WALK = 0.55  # the mean standard deviation of the walk over the whole record
+_WALK = 0.6  # the mean standard deviation of the walk over the whole record
 _SHOCK = 0.04  # and of the shocks' average over it
 _SLOPE = 0.2  # the standard deviation of what the slope adds over it
 _SEASON = 0.2  # of the first harmonic's terms. The second's is half that. Even odds on none.
-_TAKEN_BACK, _TAKEN_BACK_SPREAD = 0.75, 0.5  # the share of the model's trend
+_TAKEN_BACK, _TAKEN_BACK_SPREAD = 1.0, 0.5  # the share of the model's trend
 # Early life is unlike the present, so the sizes of the walk and the shocks are judged mostly by the
 # last quarter of the record. They change too, so that evidence counts half.
 _MEMORY, _TRUST = 0.25, 0.5

@@ -14,6 +14,7 @@ from support import fleet_of, with_records
 import bayesrepair as br
 from bayesrepair._progress import Stages
 from bayesrepair.analysis import candidates
+from bayesrepair.analysis.weights import Standing
 from bayesrepair.inference import sampling
 from bayesrepair.report import page
 from bayesrepair.report.folder import FILES
@@ -171,7 +172,7 @@ def test_a_tied_model_that_passes_its_checks_beats_a_simpler_one_that_fails(anal
         "Minimal": replace(analysis.check, passed=False, findings=(flag,)),
         "GPP": analysis.check,
     }
-    name, comparison = tie.choose({"Minimal": 0.0, "GPP": 0.0})
+    name, comparison = tie.choose({"Minimal": Standing(0, 0), "GPP": Standing(0, 0)})
     assert name == comparison.recommended == "GPP"
     assert "Minimal does not match the record" in repr(comparison)
     assert tie.misfits() == ("Minimal",)
@@ -180,7 +181,7 @@ def test_a_tied_model_that_passes_its_checks_beats_a_simpler_one_that_fails(anal
 def test_a_fit_that_forecast_far_worse_is_not_the_best(analysis):
     found = contest(analysis.fit.fleet)
     found.fits = {name: analysis.comparison.fits[name] for name in ("Minimal", "GPP")}
-    name, comparison = found.choose({"Minimal": 0.0, "GPP": 5.0})
+    name, comparison = found.choose({"Minimal": Standing(0, 0), "GPP": Standing(4, 5)})
     assert name == comparison.recommended == "GPP"
     assert "far better than Minimal" in repr(comparison)
 

@@ -198,7 +198,7 @@ def test_a_track_record_fails_by_more_than_chance(seats, changes, passed):
 
 
 def test_weights_follow_the_replays_and_favour_fewer_parameters():
-    found = weights.log_weights({"a": 2, "b": 3, "c": 2}, [{"a": 0, "b": np.log(6), "c": -9}])
+    found = weights.log_weights({"a": 2, "b": 3, "c": 2}, [{"a": 0, "b": np.log(9), "c": -9}])
     assert weights.shares_of(found) == pytest.approx({"b": 0.75, "a": 0.25})
 
 
