@@ -34,5 +34,9 @@ class _Package(_ModuleType):
         if not (name in _HOME and isinstance(value, _ModuleType)):
             super().__setattr__(name, value)
 
+    def __reduce__(self) -> tuple[object, tuple[str]]:
+        # So that joblib and Dask can send a user's function that refers to the package.
+        return _import_module, (__name__,)
+
 
 _sys.modules[__name__].__class__ = _Package

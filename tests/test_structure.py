@@ -5,6 +5,7 @@ import dataclasses
 import graphlib
 import inspect
 import json
+import pickle
 import re
 from pathlib import Path
 
@@ -68,6 +69,10 @@ def test_no_type_is_another_name_for_any():
         for node in tree.body:
             if isinstance(node, (ast.Assign, ast.AnnAssign)) and node.value:
                 assert ast.unparse(node.value) != "Any", module
+
+
+def test_the_package_can_be_sent_to_a_worker():
+    assert pickle.loads(pickle.dumps(br)) is br
 
 
 def members(kind):

@@ -34,28 +34,39 @@ _PLAIN_PANEL, _FRAILTY_PANEL = 1.0, 0.4
 
 
 @jit
+def _add_moments(
+    sums: np.ndarray, at: np.ndarray, weights: np.ndarray, cell: np.ndarray, block: np.ndarray
+) -> None:
+    """Plain loops, since numba takes seconds to compile operations on whole arrays."""
+    cells, rows, nodes = sums.shape
+    values, seen = np.empty(nodes), np.zeros(cells, np.int64)
+    for i in range(len(at)):
+        c, values[0], values[1] = cell[i], 1.0, at[i]
+        for j in range(2, nodes):
+            values[j] = 2.0 * values[1] * values[j - 1] - values[j - 2]
+        for row in range(rows):
+            for j in range(nodes):
+                block[c, row, j] += weights[row, i] * values[j]
+        seen[c] += 1
+        if seen[c] % 256 == 0:  # summing in blocks keeps rounding small over a million terms
+            for row in range(rows):
+                for j in range(nodes):
+                    sums[c, row, j] += block[c, row, j]
+                    block[c, row, j] = 0.0
+
+
 def _moments(
     age: np.ndarray, weights: np.ndarray, cell: np.ndarray, cells: int, nodes: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each cell's least and greatest age, and its weighted sums of Chebyshev polynomials."""
     low, high = np.full(cells, np.inf), np.zeros(cells)
-    for i in range(len(age)):
-        low[cell[i]], high[cell[i]] = min(low[cell[i]], age[i]), max(high[cell[i]], age[i])
-    scale = np.where(high > low, 2.0 / np.log(high / low), 0.0)
-    sums, block = np.zeros((cells, len(weights), nodes)), np.zeros((cells, len(weights), nodes))
-    values, seen = np.ones(nodes), np.zeros(cells, np.int64)
-    for i in range(len(age)):
-        c = cell[i]
-        values[1] = np.log(age[i] / low[c]) * scale[c] - 1.0 if scale[c] > 0.0 else 0.0
-        for j in range(2, nodes):
-            values[j] = 2.0 * values[1] * values[j - 1] - values[j - 2]
-        for row in range(len(weights)):
-            for j in range(nodes):
-                block[c, row, j] += weights[row, i] * values[j]
-        seen[c] += 1
-        if seen[c] % 256 == 0:  # summing in blocks keeps rounding small over a million terms
-            sums[c] += block[c]
-            block[c] = 0.0
+    np.minimum.at(low, cell, age)
+    np.maximum.at(high, cell, age)
+    with np.errstate(all="ignore"):
+        scale = 2.0 / np.log(high / low)
+        at = np.where((high > low)[cell], np.log(age / low[cell]) * scale[cell] - 1.0, 0.0)
+    sums, block = np.zeros((2, cells, len(weights), nodes))
+    _add_moments(sums, at, weights, cell, block)
     return low, high, sums + block
 
 

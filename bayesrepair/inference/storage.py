@@ -2,8 +2,8 @@
 
 It has the groups `posterior` and `sample_stats`, as ArviZ knows them; `sampled`, the sampler's own
 quantities; `fleet`, the histories; and `record`, UTF-8 JSON with all that is text. The best fit of
-an analysis also has `member_0` and so on, with the draws and the drift of each model in its mix.
-Format 1 lacks those, and the fleet's `in_service` and `retirement`.
+an analysis also has `mix`, with the draws and the drift of each of its models.
+Format 1 lacks that, and the fleet's `in_service` and `retirement`.
 
 Every array carries a checksum. A change that an earlier release would misread needs a new format
 number, and a migration in `read`. A key that is only added to `record` needs neither.
@@ -12,6 +12,7 @@ number, and a migration in `read`. A key that is only added to `record` needs ne
 from __future__ import annotations
 
 import json
+import math
 import os
 import pkgutil
 from dataclasses import fields
@@ -76,34 +77,44 @@ def _doubts(listed: list[tuple[str, str, bool]]) -> tuple[Note, ...]:
     )
 
 
+def _arrays_of(member: Draws) -> list[np.ndarray]:
+    drift = [getattr(member.drift, f.name) for f in fields(FittedDrift)] if member.drift else []
+    return list(map(np.asarray, [*member.values.values(), *drift]))
+
+
 def _about_mix(mix: Mix) -> dict[str, Any]:
     members = [
-        {"model": to_spec(x.model), "described": to_spec(x.described), "values": list(x.values)}
-        | {"share": x.share, "name": x.name, "optional": x.optional}
+        {
+            "settings": {"share": x.share, "name": x.name, "optional": x.optional},
+            "models": {"model": to_spec(x.model), "described": to_spec(x.described)},
+            "values": list(x.values),
+            "drift": [f.name for f in fields(FittedDrift)] if x.drift else [],
+            "arrays": [(array.shape, array.dtype.name) for array in _arrays_of(x)],
+        }
         for x in mix.members
     ]
     return {"members": members, "replays": mix.replays, "doubts": _listed(mix.doubts)}
 
 
-def _arrays_of(member: Draws) -> xr.Dataset:
-    arrays = {f"values_{i}": x for i, x in enumerate(member.values.values())}
-    if member.drift is not None:
-        arrays |= {f.name: np.asarray(getattr(member.drift, f.name)) for f in fields(FittedDrift)}
-    return xr.Dataset(
-        {name: ([f"{name}_{axis}" for axis in range(x.ndim)], x) for name, x in arrays.items()}
-    )
-
-
-def _mix(about: dict[str, Any], tree: Any) -> Mix:
+def _mix(about: dict[str, Any], numbers: np.ndarray) -> Mix:
     members = []
-    for i, member in enumerate(about["members"]):
-        arrays = {name: x.values[()] for name, x in tree[f"member_{i}"].data_vars.items()}
-        values = {name: arrays.pop(f"values_{j}") for j, name in enumerate(member["values"])}
-        drift = FittedDrift(**arrays) if arrays else None
-        models = {key: from_spec(member[key]) for key in ("model", "described")}
-        members.append(Draws(**member | models | {"values": values}, drift=drift))
-    replays = tuple(map(Replay._make, about["replays"]))
-    return Mix(tuple(members), replays, _doubts(about["doubts"]))
+    for member in about["members"]:
+        arrays = []
+        for shape, kind in member["arrays"]:
+            own, numbers = np.split(numbers, [math.prod(shape)])
+            arrays.append(own.reshape(shape).astype(kind)[()])
+        values = dict(zip(member["values"], arrays, strict=False))
+        drift = dict(zip(member["drift"], arrays[len(values) :], strict=True))
+        models = {key: from_spec(spec) for key, spec in member["models"].items()}
+        members.append(
+            Draws(
+                values=values,
+                drift=FittedDrift(**drift) if drift else None,
+                **models,
+                **member["settings"],
+            )
+        )
+    return Mix(tuple(members), tuple(map(Replay._make, about["replays"])), _doubts(about["doubts"]))
 
 
 def write(fit: FitFields, path: str | os.PathLike[str]) -> None:
@@ -144,11 +155,12 @@ def write(fit: FitFields, path: str | os.PathLike[str]) -> None:
         "/fleet": xr.Dataset({name: (f"{name}_index", x) for name, x in arrays.items()}),
         "/record": xr.Dataset({"json": ("byte", text)}),
     }
-    for i, member in enumerate(samples.mix.members if samples.mix else ()):
-        groups[f"/member_{i}"] = _arrays_of(member)
+    if samples.mix is not None:  # end to end, since netCDF is slow to write many small arrays
+        numbers = [x.ravel() for member in samples.mix.members for x in _arrays_of(member)]
+        groups["/mix"] = xr.Dataset({"numbers": ("number", np.concatenate([[], *numbers]))})
     checked = {"fletcher32": True, "zlib": True, "complevel": 1}
     encoding = {
-        group: {name: dict(checked) for name, x in data.data_vars.items() if x.size and x.ndim}
+        group: {name: dict(checked) for name, x in data.data_vars.items() if x.size}
         for group, data in groups.items()
     }
     with atomic(path) as scratch:
@@ -215,7 +227,7 @@ def _parsed(tree: Any) -> FitFields:
         {name: tree[f"sampled/sampled{i}"].values for i, name in enumerate(sampled_priors(model))},
         {str(name): x.values for name, x in tree["sample_stats"].data_vars.items()},
         _doubts(record["doubts"]),
-        _mix(record["mix"], tree) if record.get("mix") else None,
+        _mix(record["mix"], tree["mix/numbers"].values) if record.get("mix") else None,
     )
     return FitFields(
         Fleet(records, record["time_unit"], _notes(record, "fleet_notes")),

@@ -1,6 +1,7 @@
 """Saved fits."""
 
 import pickle
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -45,6 +46,26 @@ def test_format_1_opens_in_a_fresh_process():
 
 def test_every_format_has_a_fixture():
     assert all((FIXTURES / f"format{i + 1}.nc").exists() for i in range(storage.FORMAT))
+
+
+def test_format_1_gains_no_dates_and_no_retirements(tmp_path):
+    old = br.load(FIXTURES / "format1.nc")
+    assert old.fleet.in_service.isna().all()
+    assert not old.fleet.retired.any()
+    old.save(tmp_path / "fit.nc")
+    assert br.load(tmp_path).posterior.identical(old.posterior)
+    assert br.counts(tmp_path, 9, covariates={"treat": "placebo", "age": 9}).expected > 0
+
+
+def test_format_2_opens_whole(tmp_path):
+    shutil.copy(FIXTURES / "format2.nc", tmp_path / "fit.nc")
+    fleet = br.load(tmp_path).fleet
+    assert (fleet.n_failures, fleet.retired.sum()) == (109, 2)
+    assert (fleet.in_service == pd.Timestamp("2021-01-01")).all()
+    ahead = br.forecast(tmp_path, 180)  # by its mix, with the drift
+    assert ahead.until == pd.Timestamp("2023-12-16")
+    assert ahead.total_expected == pytest.approx(9.6134, rel=0.02)
+    assert [x.observed for x in br.load(tmp_path).internal.mix.replays] == [17, 7, 5, 3]
 
 
 def test_format_1_opens_whole():
