@@ -80,7 +80,7 @@ def periods(result: Forecast, *, ax: Axes | None = None) -> Figure:
     median, lower, upper = median[own], lower[own], upper[own]
     # A fan that runs away must not flatten the record.
     seen = max(ax.get_ylim()[1], np.max(median, where=np.isfinite(median), initial=0))
-    top = 1.05 * max(seen, min(upper.max(), 2.5 * seen))
+    top = 1.05 * max(seen, min(upper.max(), 4 * seen))
     name = f"{percent(result.probability)} interval"
     ax.stairs(
         np.minimum(upper, top),
