@@ -61,7 +61,7 @@ def applies_to(member: Draws, records: Records) -> bool:
 def predict_mix(
     source: Source, plan: Schedule, edges: np.ndarray | None, seed: int
 ) -> tuple[Prediction, dict[str, Prediction]]:
-    """The fleet's counts, and for the mix of an analysis, those by each model that was used."""
+    """The fleet's counts, and for the mix of an analysis, those by each of its models."""
     records = plan.fleet.internal
     if not source.members[0].name:
         periods = None if edges is None else Periods(edges, plan.start, plan.horizon)
@@ -76,9 +76,9 @@ def predict_mix(
             refusals.append(refusal)
     if sum(shares[name] for name in found) < _LEAST_KEPT:
         raise refusals[0]
-    found = without_runaways(found, shares)
-    whole = mixed(found, shares)
-    if left_out := [name for name in shares if name not in found]:
+    kept = without_runaways(found, shares)
+    whole = mixed(kept, shares)
+    if left_out := [name for name in shares if name not in kept]:
         weight = chance(sum(shares[name] for name in left_out), rough=True)
         text = (
             f"This leaves out {listed(left_out)}, with {weight} of the weight, under which "

@@ -181,7 +181,7 @@ def mix(case: Assessment) -> Table | None:
         [
             Cell(name, terms[name]),
             Cell(f"{share:.0%}", bar=share),
-            count(*case.rivals[name]) if name in case.rivals else Cell("left out"),
+            count(*case.rivals[name]) if name in case.rivals else Cell("none"),
         ]
         for name, share in case.weights.items()
     ]
