@@ -21,7 +21,7 @@ from bayesrepair.checks.mean_cumulative import MeanCumulative, mcf
 from bayesrepair.checks.model_check import Check
 from bayesrepair.checks.replicates import Band, predictive_mcf
 from bayesrepair.checks.track_record import TrackRecord, track_record_of
-from bayesrepair.fleet.calendar import Calendar, When, is_words_or_date
+from bayesrepair.fleet.calendar import Calendar, When, is_words_or_date, round_number
 from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.mix import Mix
@@ -45,13 +45,11 @@ def default_horizon(fleet: Fleet) -> float:
     year = _YEAR.get(fleet.time_unit or "", math.inf)
     if year <= typical <= 50 * year:
         return year
-    decade = math.floor(math.log10(typical / 4))
-    round_numbers = (float(f"{digit}e{decade}") for digit in (1, 2, 5, 10))
-    return min(round_numbers, key=lambda x: abs(math.log(4 * x / typical)))
+    return round_number(typical / 4)
 
 
 def length_of_horizon(fleet: Fleet | None, horizon: When | None) -> float | None:
-    """The argument `horizon` of a report, as a checked number."""
+    """The argument `horizon` of a report or a backtest, as a checked number."""
     if fleet is not None and is_words_or_date(horizon):
         horizon = calendar_of(fleet).time_ahead("horizon", horizon)
     return None if horizon is None else positive("horizon", horizon)

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any, overload
 
-from bayesrepair._errors import BayesRepairError, open_probability, positive, seed_of, whole
+from bayesrepair._errors import BayesRepairError, open_probability, seed_of, whole
 from bayesrepair._notes import remark
 from bayesrepair._progress import Stages
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted
+from bayesrepair.analysis.assessment import length_of_horizon
 from bayesrepair.analysis.candidates import Candidates
 from bayesrepair.analysis.mixing import Mixer, entrant_of
 from bayesrepair.analysis.replays import ORIGINS, Entrant, Replays, back_to_back, usual_periods
@@ -105,10 +106,7 @@ def backtest(
             "Model(Minimal())). "
             f"To replay the method of analyze on a Fleet, give {option('origins')}."
         )
-    calendar, length = calendar_of(fleet), None
-    if horizon is not None:
-        given = calendar.moment_of("horizon", horizon) if is_words_or_date(horizon) else horizon
-        length = positive("horizon", given)
+    calendar, length = calendar_of(fleet), length_of_horizon(fleet, horizon)
     if not rolling:
         assert model is not None
         return held_out_end(fleet, model, holdout, length, probability, seed, cores, progress)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -49,11 +48,16 @@ def choose_and_assess(candidates: Candidates, asked: Request) -> tuple[str, Asse
         except BayesRepairError as refusal:
             notes.append(Note(f"No backtest could be made. {refusal}", "no-backtest"))
     candidates.stages.begin("Forecasting")
-    case = Assessment(
-        fit, fleet, asked.horizon, probability, seed, asked.title, check, comparison, past
-    )
-    return name, replace(
-        case,
+    return name, Assessment(
+        fit,
+        fleet,
+        asked.horizon,
+        probability,
+        seed,
+        asked.title,
+        check,
+        comparison,
+        past,
         mix=mix,
         retirements=asked.retirements,
         arrivals=asked.arrivals,

@@ -39,12 +39,12 @@ class Mixer:
 
     def add_forecasters(self) -> None:
         """They are only set up. One is sampled if it earns a weight."""
-        fleet, tried = self.candidates.fleet, {*self.candidates.fits, *self.candidates.skipped}
+        fleet = self.candidates.fleet
         for name, model in forecasters(fleet.internal, self.candidates.covariates).items():
             try:
-                if name not in tried and (problem := Problem(fleet, model)).affordable:
+                if (problem := Problem(fleet, model)).affordable:
                     self._further[name] = problem
-            except BayesRepairError:  # such as too few failures to place knots
+            except BayesRepairError:  # the record does not allow this model
                 continue
 
     def replayed(self, periods: list[tuple[float, float]]) -> Replays:

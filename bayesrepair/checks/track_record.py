@@ -148,7 +148,7 @@ def _faults(replays: Sequence[Replay], calendar: Calendar) -> list[str]:
         )
     units = np.array([x.units for x in replays])
     held, due = np.average([(x.coverage, x.expected_coverage) for x in replays], 0, units)
-    # The units of one replay miss together when its total does, so each counts as a few at most.
+    # The units of one replay miss together when its total does, so at most 100 of them count.
     error = np.sqrt(due * max(1 - due, 0.01) / np.minimum(units, 100).sum())
     if not faults and due - held > _UNIT_SHORTFALL + 2 * error:
         faults.append(

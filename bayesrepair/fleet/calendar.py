@@ -284,8 +284,14 @@ class Calendar:
             name = min(_STEPS, key=lambda step: gap(self._step("every", step)))
             if gap(self._step("every", name)) < 0.8:
                 return name
-        decade = math.floor(math.log10(about))
-        return min((float(f"{digit}e{decade}") for digit in (1, 2, 5, 10)), key=gap)
+        return round_number(about)
+
+
+def round_number(about: float) -> float:
+    """The nearest 1, 2 or 5 times a power of ten."""
+    decade = math.floor(math.log10(about))
+    near = (float(f"{digit}e{decade}") for digit in (1, 2, 5, 10))
+    return min(near, key=lambda x: abs(math.log(x / about)))
 
 
 def is_words_or_date(when: object) -> bool:

@@ -170,7 +170,8 @@ def forecast(
     if every is not None and not longest:
         raise BayesRepairError("A horizon of 0 has no periods. Leave out every, or look further.")
     edges = None if every is None else calendar.edges(0.0, longest, every)
-    found, by_member = predict_mix(source, plan, edges, seed_of(seed))
+    usable = source.only(x for x in source.members if applies_to(x, fleet.internal))
+    found, by_member = predict_mix(usable, plan, edges, seed_of(seed))
     template = xr.DataArray(plan.asked, coords={"unit": fleet.units}, name="horizon")
     total = median_and_limits(found.total_pmf, probability)
     columns = median_and_limits(found.pmf, probability) | {
@@ -188,7 +189,6 @@ def forecast(
         name: np.array(list(median_and_limits(each.total_pmf, probability).values()))
         for name, each in by_member.items()
     }
-    usable = source.only(x for x in source.members if applies_to(x, fleet.internal))
     return Forecast(
         fleet=fleet,
         horizon=template if np.ndim(np.asarray(horizon)) else longest,

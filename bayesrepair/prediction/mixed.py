@@ -37,7 +37,7 @@ def predict_member(
         fitted = calendar_of(source.fleet)
         drift = DriftAhead.of(member.drift, fitted, plan.calendar, plan.start, plan.horizon)
     return predict(
-        source.only([replace(member, share=1.0)]),
+        source.only([member]),
         plan.fleet.internal,
         plan.horizon,
         seed,
@@ -66,7 +66,6 @@ def predict_mix(
     if not source.members[0].name:
         periods = None if edges is None else Periods(edges, plan.start, plan.horizon)
         return predict(source, records, plan.horizon, seed, as_fleet=True, periods=periods), {}
-    source = source.only(x for x in source.members if applies_to(x, records))
     shares, found, refusals = {x.name: x.share for x in source.members}, {}, []
     for member in source.members:
         effort = max(member.share, _LEAST_EFFORT)
@@ -92,7 +91,8 @@ def _on_other_records(source: Source, plan: Schedule) -> list[Note]:
     asked, drifts = plan.calendar.records, any(x.drift is not None for x in source.members)
     if source.fleet is None or not drifts or not asked.watched.any():
         return []
-    if seen_part(source.fleet.internal, asked).same_histories(asked):
+    fitted = source.fleet.internal
+    if asked is fitted or seen_part(fitted, asked).same_histories(asked):
         return []
     text = (
         "The drift comes from the log that was analysed, and does not learn from these records. "

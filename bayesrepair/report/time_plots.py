@@ -14,7 +14,7 @@ from bayesrepair._errors import BayesRepairError, require
 from bayesrepair._wording import duration, percent
 from bayesrepair.analysis.drift_summary import Drift
 from bayesrepair.checks.track_record import TrackRecord
-from bayesrepair.fleet.calendar import MOST_PERIODS, Calendar
+from bayesrepair.fleet.calendar import Calendar
 from bayesrepair.prediction.forecasts import Forecast
 from bayesrepair.report import style
 
@@ -62,7 +62,7 @@ def periods(result: Forecast, *, ax: Axes | None = None) -> Figure:
         )
     figure, ax = style.canvas(ax)
     step, dated = calendar.moment_of("every", every), calendar.reaches(ahead[-1])
-    if (back := min(calendar.span, min(_MOST_PAST, MOST_PERIODS - 2) * step)) > 0:
+    if (back := min(calendar.span, _MOST_PAST * step)) > 0:
         past = calendar.edges(-back, 0.0, every)
         if len(past) > 2 and past[1] - past[0] < 0.5 * step:
             past = past[1:]
