@@ -136,12 +136,12 @@ def _lately(drift: FittedDrift, expected: np.ndarray, calendar: Calendar) -> str
 def _on_season(drift: FittedDrift, calendar: Calendar) -> str:
     edges = np.linspace(0, drift.year, 49)
     season, middles = drift.season(edges), (edges[1:] + edges[:-1]) / 2
-    size = chance(min(np.expm1(np.ptp(season)), 0.99), rough=True)
-    size = (
-        f"{size} higher" if np.ptp(season) < 0.6 else f"{np.exp(np.ptp(season)):.1f} times as high"
-    )
-    if not calendar.dated:
-        return f"It has a season: the rate is {size} at the year's peak than at its trough."
-    peak, trough = calendar.dates(middles[[season.argmax(), season.argmin()]]).month_name()
-    than = "than" if size.endswith("higher") else "as"
-    return f"It has a season: the rate is {size} in {peak} {than} in {trough}."
+    peak, trough = "at the year's peak", "at its trough"
+    if calendar.dated:
+        months = calendar.dates(middles[[season.argmax(), season.argmin()]]).month_name()
+        peak, trough = (f"in {month}" for month in months)
+    if (swing := np.ptp(season)) < 0.6:
+        size = f"{chance(np.expm1(swing), rough=True)} higher {peak} than"
+    else:
+        size = f"{np.exp(swing):.1f} times as high {peak} as"
+    return f"It has a season: the rate is {size} {trough}."

@@ -8,6 +8,7 @@ from scipy import integrate, stats
 from support import BASELINE, FRAILTIES, LATE_REPAIRS, REPAIRS, fleet_of, with_records
 
 import bayesrepair as br
+from bayesrepair.analysis.drift_summary import _on_season
 from bayesrepair.fleet.fleet import calendar_of
 from bayesrepair.inference.draws import Draws, Source
 from bayesrepair.inference.drift import PastCounts, _observe, fit_drift
@@ -186,3 +187,12 @@ def test_the_quick_route_to_poisson_histories_matches_their_law():
         stats.kstest((made.ages / 1.6) ** 1.4, stats.uniform(start, stop - start).cdf).pvalue
         > 0.001
     )
+
+
+@pytest.mark.parametrize(
+    ("size", "words"),
+    [(0.2, "higher at the year's peak than at"), (0.6, "as high at the year's peak as at")],
+)
+def test_a_season_is_put_in_words(size, words):
+    found = filtered(np.exp(size * np.cos(2 * np.pi * np.arange(48) / 12)), year=12.0)
+    assert words in _on_season(found, calendar_of(fleet_of(([], 48.0))))
