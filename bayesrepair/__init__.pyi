@@ -5,11 +5,11 @@ from bayesrepair._errors import BayesRepairError as BayesRepairError
 from bayesrepair._errors import BayesRepairWarning as BayesRepairWarning
 from bayesrepair._version import __version__ as __version__
 from bayesrepair.analysis.backtests import backtest as backtest
+from bayesrepair.analysis.burn_in import burn_in as burn_in
+from bayesrepair.analysis.burn_in import burn_in_duration as burn_in_duration
 from bayesrepair.checks.comparison import compare as compare
 from bayesrepair.checks.mean_cumulative import mcf as mcf
 from bayesrepair.checks.model_check import check as check
-from bayesrepair.decisions.burn_in.duration import burn_in_duration as burn_in_duration
-from bayesrepair.decisions.burn_in.rule import burn_in as burn_in
 from bayesrepair.decisions.repair_policy import repair_policy as repair_policy
 from bayesrepair.decisions.replacement.age import replacement as replacement
 from bayesrepair.decisions.spares import spares as spares
@@ -19,6 +19,7 @@ from bayesrepair.inference.graph import observe as observe
 from bayesrepair.inference.result import Fit as Fit
 from bayesrepair.inference.result import load as load
 from bayesrepair.inference.sampling import fit as fit
+from bayesrepair.model.arrhenius import arrhenius as arrhenius
 from bayesrepair.model.baselines import Constant as Constant
 from bayesrepair.model.baselines import LogLinear as LogLinear
 from bayesrepair.model.baselines import Piecewise as Piecewise

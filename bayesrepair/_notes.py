@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from enum import IntEnum
 
+DISAGREEMENT = "models-disagree"  # the code of a note that is read before the answer
+
 
 class Severity(IntEnum):
     """How much a note matters. It decides where the report shows the note."""

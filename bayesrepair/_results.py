@@ -9,9 +9,11 @@ from __future__ import annotations
 import html
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import singledispatch
 from typing import TYPE_CHECKING
 
+from bayesrepair._notes import DISAGREEMENT, Note
 from bayesrepair._wording import number
 
 if TYPE_CHECKING:
@@ -46,6 +48,17 @@ def sentences(result: Result) -> list[str]:
 def brief_table(result: Result) -> pd.DataFrame:
     """The rows and columns that are worth printing."""
     return result.to_frame()
+
+
+def with_notes(answer: list[str], notes: Sequence[Note]) -> list[str]:
+    """The answer and then its notes, but for a disagreement between models, which comes first."""
+    first = [note for note in notes if note.code == DISAGREEMENT]
+    return [*first, *answer, *(note for note in notes if note.code != DISAGREEMENT)]
+
+
+def answer_of(result: Result) -> list[str]:
+    """Its sentences, without its notes."""
+    return [line for line in sentences(result) if line not in getattr(result, "notes", ())]
 
 
 def snake_case(result: Result) -> str:

@@ -89,10 +89,16 @@ class Assessment:
     mix: Mix | None = None  # of an analysis, whose best fit is the `source`
     retirements: Retirements | None = None
     arrivals: Arrivals | None = None
+    decision_leads: bool = False  # whether the first decision is the answer, and not the forecast
 
     @property
     def fit(self) -> Fit | None:
         return self.source if isinstance(self.source, Fit) else None
+
+    @property
+    def lead(self) -> Result | None:
+        """The decision that the page is about, if it is not about the forecast."""
+        return self.decisions[0] if self.decision_leads or self.fleet is None else None
 
     @property
     def model(self) -> Model:

@@ -10,9 +10,10 @@ import pandas as pd
 from scipy import special
 
 from bayesrepair.checks import plug_in
+from bayesrepair.fleet.lots import label_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.model.baselines import Constant
-from bayesrepair.model.covariates import Covariates, level_name
+from bayesrepair.model.covariates import Covariates
 from bayesrepair.model.frailties import GammaFrailty
 from bayesrepair.model.model import Model
 from bayesrepair.model.repairs.minimal import Minimal
@@ -47,7 +48,7 @@ def _terms(records: Records) -> Iterator[tuple[str, np.ndarray]]:
             sizes = column.value_counts()
             common = sizes.index[sizes >= max(_FEWEST_UNITS / 2, _RAREST * records.n_units)]
             for level in common[-1:] if len(sizes) == 2 == len(common) else common:
-                yield f"{name}={level_name(level)}", (column == level).to_numpy(float)
+                yield f"{name}={label_of(level)}", (column == level).to_numpy(float)
         elif np.isfinite(values := column.to_numpy(float)).all():
             skewed = column.nunique() > 2 and pd.Series(values).skew() > _SKEWED
             yield (

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from bayesrepair._notes import Note, Severity
-from bayesrepair._results import title_of
+from bayesrepair._notes import DISAGREEMENT, Note, Severity
+from bayesrepair._results import Result, title_of
 from bayesrepair._wording import counted, duration, interval, listed, number
 from bayesrepair.analysis.assessment import Assessment, limits_of
 from bayesrepair.checks.comparison_result import HARM_OR_FRAILTY
 from bayesrepair.checks.findings import CAUTION, FLAGGED
-from bayesrepair.fleet.fleet import SIMULATED, WARNING, calendar_of
+from bayesrepair.fleet.fleet import SIMULATED, WARNING, Fleet, calendar_of
 from bayesrepair.fleet.records import HARMFUL
 from bayesrepair.model.repairs.capabilities import RecordedTypes
 
 _POOR_FIT, _BACKTEST, _CHOICE = "Poor fit", "Backtest", "Choice of model"
-_TRACK_RECORD, _DRIFT = "Track record", "Drift"
+_TRACK_RECORD, _DRIFT, _DATA = "Track record", "Drift", "Data"
 # These are saved, since a later question would miss them.
 _LASTING = (_POOR_FIT, _BACKTEST, _CHOICE, _TRACK_RECORD)
 _FEWEST_TESTED = 20  # failures in the replays, for them to outweigh a failed check
@@ -122,22 +122,33 @@ def _on_soundness(case: Assessment, vouched: bool | None = None) -> Iterator[Not
 
 
 def _on_data(case: Assessment) -> Iterator[Note]:
-    fitted = case.fit.fleet if case.fit else None
-    for fleet in filter(None, (fitted, case.fleet)):
+    return on_records(case.fit.fleet if case.fit else None, case.fleet)
+
+
+def on_records(fitted: Fleet | None, other: Fleet | None) -> Iterator[Note]:
+    """What stands against the fitted log, and against another that the answer is about."""
+    for fleet in filter(None, (fitted, other)):
         for note in fleet.notes:
             if note.severity >= Severity.CAUTION:
-                yield _reservation("Data", note.removeprefix(WARNING))
+                yield _reservation(_DATA, note.removeprefix(WARNING))
             elif note.code == SIMULATED:
-                yield _reservation("Data", f"The failures are not real. {note}")
+                yield _reservation(_DATA, f"The failures are not real. {note}")
     if fitted is not None and fitted.n_failures < _FEW_FAILURES:
         count = counted(fitted.n_failures, "failure")
-        yield _reservation("Data", f"The record holds {count}, so the priors weigh heavily.")
+        yield _reservation(_DATA, f"The record holds {count}, so the priors weigh heavily.")
 
 
 def _on_answers(case: Assessment) -> Iterator[Note]:
-    for result in filter(None, (case.forecast, *case.decisions)):
-        notes = (note for note in getattr(result, "notes", ()) if note.severity >= Severity.CAUTION)
-        yield from (Note(note, title_of(result), note.severity) for note in notes)
+    return on_results(filter(None, (case.forecast, *case.decisions)))
+
+
+def on_results(results: Iterable[Result]) -> Iterator[Note]:
+    """Their own cautions, each under its result's title. A disagreement keeps its code."""
+    for result in results:
+        for note in getattr(result, "notes", ()):
+            if note.severity >= Severity.CAUTION:
+                topic = note.code if note.code in (DISAGREEMENT, _DATA) else title_of(result)
+                yield Note(note, topic, note.severity)
 
 
 def _on_choice(case: Assessment) -> Iterator[Note]:

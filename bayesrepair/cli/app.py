@@ -6,6 +6,7 @@ import typer
 
 from bayesrepair._version import __version__
 from bayesrepair.cli.analyzing import analyze, report
+from bayesrepair.cli.burn_in import burn_in, burn_in_duration
 from bayesrepair.cli.checking import backtest, check, compare
 from bayesrepair.cli.console import guarded, say
 from bayesrepair.cli.decisions import DECISIONS
@@ -15,7 +16,7 @@ from bayesrepair.cli.predicting import counts, forecast, simulate
 
 COMMANDS: list[Any]
 COMMANDS = [analyze, inspect, fit, compare, check, backtest, report, forecast, counts, simulate]
-COMMANDS += DECISIONS
+COMMANDS += [burn_in, burn_in_duration, *DECISIONS]
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

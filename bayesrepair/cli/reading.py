@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayesrepair.cli.console import note
+from bayesrepair.cli.models import parse_acceleration
 
 if TYPE_CHECKING:
     from bayesrepair.fleet.fleet import Fleet
@@ -51,6 +52,12 @@ OPTIONS = [
     _option("gaps", _MEANING, None, "Times are gaps between events, or they are ages.", bool),
     _option("wide", _MEANING, None, "Each column is a unit, or each row is an event.", bool),
     _option("time_unit", _MEANING, "NAME", "The unit of ages, such as hours. Dates give days."),
+    _option(
+        "acceleration",
+        _MEANING,
+        "FACTOR",
+        'Of a test: 8, "Between(5, 12)", or from °C and eV, "arrhenius(125, 55, 0.7)".',
+    ),
     _option("split_renewals", _MEANING, None, "Make a unit of each renewal cycle.", bool),
     _option("skip_bad_rows", _MEANING, None, "Set bad rows aside and list them.", bool),
     _option("end", _WINDOW, "AGE|COLUMN", "Where observation ends. Or last-failure, or last-row."),
@@ -80,6 +87,8 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         given = {option.name: arguments.pop(option.name, None) for option in OPTIONS}
+        if given["acceleration"] is not None:
+            given["acceleration"] = parse_acceleration(given["acceleration"])
         command(**arguments, reading={k: v for k, v in given.items() if v not in (None, [])})
 
     run.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]

@@ -11,9 +11,10 @@ import xarray as xr
 from bayesrepair._errors import non_negative, open_probability
 from bayesrepair._notes import Note
 from bayesrepair._progress import tracked
-from bayesrepair._results import Result, brief_table, sentences
+from bayesrepair._results import Result, brief_table, sentences, with_notes
 from bayesrepair._wording import chance, duration, interval_if_uncertain, listed, number, per
 from bayesrepair.decisions.common import closer, priced
+from bayesrepair.decisions.disagreement import COSTLY, disagreement, rival_voices
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.sources import SourceLike, as_source
 from bayesrepair.model.arrays import Numeric
@@ -73,7 +74,9 @@ def _about_policy(policy: RepairPolicy) -> list[str]:
     rate += interval_if_uncertain(
         policy.cost_rate_lower, policy.cost_rate_upper, policy.probability
     )
-    found = [f"{_advice(policy)}. In the long run that costs {rate}."]
+    found = [
+        f"{_advice(policy.stay_perfect, policy.stay_minimal)}. In the long run that costs {rate}."
+    ]
     if policy.saving is not None and policy.current_cost_rate is not None:
         now, unit = policy.current_cost_rate, per(policy.time_unit)
         band = interval_if_uncertain(
@@ -86,19 +89,19 @@ def _about_policy(policy: RepairPolicy) -> list[str]:
                 f"The present practice costs {number(now)} {unit}, so the saving is "
                 f"{number(policy.saving)}{band}."
             )
-    return [*found, *policy.notes]
+    return with_notes(found, policy.notes)
 
 
-def _advice(policy: RepairPolicy) -> str:
-    if policy.stay_perfect == 1:
+def _advice(stay_perfect: float, stay_minimal: float) -> str:
+    if stay_perfect == 1:
         return "Make every repair perfect"
-    if policy.stay_perfect == 0 and policy.stay_minimal == 1:
+    if stay_perfect == 0 and stay_minimal == 1:
         return "Make every repair minimal"
-    if policy.stay_perfect == 0 and policy.stay_minimal == 0:
+    if stay_perfect == 0 and stay_minimal == 0:
         return "Let minimal and perfect repairs take turns"
-    minimal, perfect = (number(100 * (1 - p)) for p in (policy.stay_perfect, policy.stay_minimal))
+    minimal, perfect = (number(100 * (1 - p)) for p in (stay_perfect, stay_minimal))
     first = f"Follow {minimal}% of perfect repairs with a minimal one"
-    if policy.stay_perfect == 0:
+    if stay_perfect == 0:
         first = "Follow every perfect repair with a minimal one"
     return f"{first}, and {perfect}% of minimal repairs with a perfect one"
 
@@ -156,7 +159,11 @@ def repair_policy(
         probability=probability,
         curve=xr.Dataset({name: (tuple(coords), x) for name, x in columns}, coords),
         time_unit=draws.time_unit,
-        notes=(*_on_reach(draws, cycles, best), *_on_assumptions(draws, best)),
+        notes=(
+            *_on_rivals(draws, grids, rates, paid),
+            *_on_reach(draws, cycles, best),
+            *_on_assumptions(draws, best),
+        ),
     )
     if not long_run.has_cycles(draws):
         return result
@@ -198,6 +205,23 @@ def _optimum(
         grids = [closer(grid, i, points) for grid, i, points in sizes]
         mean = _cost_rates(cycles, costs, *grids).mean(axis=0)
     return float(grids[0][best[0]]), float(grids[1][best[1]])
+
+
+def _on_rivals(
+    source: Source, grids: list[np.ndarray], rates: np.ndarray, paid: np.ndarray
+) -> list[Note]:
+    """A note, if the advised policy costs much more than its own best under some model of a mix."""
+    views = []
+    for voice in rival_voices(source):
+        own = np.median(rates[voice.rows], axis=0)
+        advice = _advice(*_optimum([], (0, 0), grids, own, 0))
+        with np.errstate(all="ignore"):
+            regret = np.nan_to_num(np.median(paid[voice.rows]) / own.min() - 1)
+        views.append((regret, voice, f"{advice[0].lower()}{advice[1:]}"))
+    views.sort(key=lambda view: view[0])
+    if not views or views[-1][0] < COSTLY or views[0][2] == views[-1][2]:
+        return []
+    return [disagreement("which repairs to make", [view[1:] for view in (views[0], views[-1])])]
 
 
 def _on_reach(source: Source, cycles: list[Cycles], policy: tuple[float, float]) -> list[Note]:

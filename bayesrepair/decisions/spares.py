@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,10 @@ import xarray as xr
 
 from bayesrepair._errors import BayesRepairError, open_probability, positive, whole
 from bayesrepair._notes import Note
-from bayesrepair._results import Result, brief_table, sentences
+from bayesrepair._results import Result, brief_table, sentences, with_notes
 from bayesrepair._spelling import option
 from bayesrepair._wording import chance, counted, duration, number, percent
+from bayesrepair.decisions.disagreement import disagreement, rival_voices
 from bayesrepair.fleet.calendar import When, is_words_or_date
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.draws import Source
@@ -24,6 +26,7 @@ from bayesrepair.prediction.subjects import CovariateValues
 from bayesrepair.prediction.totals import quantile
 
 _MOST_UNITS = 1_000_000
+_APART = 1.3  # the ratio of two stocks that are different decisions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,14 +67,14 @@ def _about_spares(plan: Spares) -> list[str]:
             f"No stock that can be computed covers {need} with {percent(plan.service_level)} "
             "probability: failures may run away. Try a shorter horizon or a lower level."
         )
-        return [answer, *plan.notes]
-    return [
+        return with_notes([answer], plan.notes)
+    found = [
         f"Stock {counted(plan.stock, 'spare')} to cover {need}. The chance that this is enough "
         f"is {chance(plan.coverage)}, against the {percent(plan.service_level)} asked for.",
         f"The median demand is {number(plan.median_demand)}, at one spare for each failure "
         "and with no resupply.",
-        *plan.notes,
     ]
+    return with_notes(found, plan.notes)
 
 
 def spares(
@@ -104,7 +107,10 @@ def spares(
     if level > 1 - 1e-6:
         raise BayesRepairError("service_level can be at most 0.999999, the limit of the tables.")
     fleet = _units(source, fleet, units, covariates)
-    ahead = forecast(source, horizon, fleet, retirements=retirements, arrivals=arrivals, seed=seed)
+    # Each model's own stock is then one end of its interval.
+    shared: Any = {"probability": max(abs(2 * level - 1), 1e-6), "seed": seed}
+    ahead = forecast(source, horizon, fleet, retirements=retirements, arrivals=arrivals, **shared)
+    own = {name: x[2 if level > 0.5 else 1] for name, x in ahead.internal.by_member.items()}
     pmf = ahead.total_pmf.values
     stock, coverage = float(quantile(pmf, level)), np.minimum(np.cumsum(pmf), 1.0)
     left_over = np.cumsum(coverage) - coverage
@@ -127,8 +133,20 @@ def spares(
         median_demand=ahead.total_median,
         curve=curve.isel(stock=slice(min(low, len(pmf) - 1), high + 2)),
         time_unit=ahead.fleet.time_unit or source.time_unit,
-        notes=ahead.notes,
+        notes=(*_on_rivals(source, own), *ahead.notes),
     )
+
+
+def _on_rivals(source: Source, stocks: dict[str, float]) -> list[Note]:
+    """A note, if the models of a mix would hold very different stocks."""
+    voices = sorted(
+        (x for x in rival_voices(source) if x.name in stocks), key=lambda x: stocks[x.name]
+    )
+    if not voices or stocks[voices[-1].name] <= _APART * stocks[voices[0].name] + 2:
+        return []
+    views = [(x, stocks[x.name]) for x in (voices[0], voices[-1])]
+    said = [(x, f"stock {number(n)}" if n < np.inf else "no stock is enough") for x, n in views]
+    return [disagreement("how many spares to hold", said)]
 
 
 def _units(

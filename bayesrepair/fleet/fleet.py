@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,16 +18,30 @@ WARNING = "Warning: "  # how a fleet's notes show that they are more than remark
 SIMULATED = "simulated"  # the code of the note that marks made-up failures
 
 
+class _Prior(Protocol):
+    """A prior, as this layer knows one."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __hash__(self) -> int: ...
+
+
+# How many units of time in the field one on test stands for: a number, or a prior.
+Acceleration: TypeAlias = float | _Prior
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Fleet:
     """The failure histories of a set of units. `read` and `simulate` make one.
 
     `time_unit` is a label such as "days", or None. `notes` says how the source was read.
+    `acceleration` is None unless the log was taken under stress. Ages are then those in the field.
     """
 
     internal: Records
     time_unit: str | None = None
     notes: tuple[Note, ...] = ()
+    acceleration: Acceleration | None = None
 
     def __post_init__(self) -> None:
         notes = tuple(note if isinstance(note, Note) else remark(note) for note in self.notes)

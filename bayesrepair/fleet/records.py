@@ -153,6 +153,10 @@ class Records:
         """How long each unit was under observation."""
         return self.end - self.entry
 
+    def were_tested_for(self, duration: float) -> np.ndarray:
+        """Whether each unit was watched from new to just this age."""
+        return np.isclose(self.end, duration, rtol=1e-9, atol=0) & (self.entry == 0)
+
     @property
     def retired(self) -> np.ndarray:
         """Whether each unit has left service."""
@@ -228,6 +232,14 @@ class Records:
             renewals=self.renewals + by[self.renewal_owners],
             retirement=self.retirement + by,
         )
+
+    def stretched(self, factor: float) -> Records:
+        """The same records, on a clock that runs so many times as fast."""
+        if factor == 1:
+            return self
+        names = ("entry", "end", "ages", "renewals", "retirement")
+        changes: dict[str, Any] = {name: factor * getattr(self, name) for name in names}
+        return replace(self, whole=self.whole and self.whole.stretched(factor), **changes)
 
     def same_histories(self, other: Records) -> bool:
         """Whether the two hold the same units with the same events, in the same order."""

@@ -18,13 +18,13 @@ from bayesrepair._progress import tracked
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._wording import percent
 from bayesrepair.fleet.fleet import Fleet, require_fleet
+from bayesrepair.fleet.lots import label_of
 from bayesrepair.groups.folder import Folder
 from bayesrepair.groups.job import DOUBTFUL, FAILED, Job
 from bayesrepair.groups.workers import locally, on_cluster
 from bayesrepair.inference.problem import require_unknown
 from bayesrepair.inference.result import Fit, load
 from bayesrepair.inference.sampling import first_settings
-from bayesrepair.model.covariates import level_name
 from bayesrepair.model.model import Model, require_model
 
 _BLANK = "(blank)"
@@ -54,7 +54,7 @@ class GroupFits(Result):
         return iter(self.internal.index[self.internal["status"] != FAILED])
 
     def __getitem__(self, group: object) -> Fit:
-        if (name := level_name(group)) not in self.internal.index:
+        if (name := label_of(group)) not in self.internal.index:
             raise BayesRepairError(f"There is no group {name!r}. to_frame() lists the groups.")
         if name in self.failed:
             raise BayesRepairError(f"Group {name!r} has no fit: {self.internal['notes'][name]}")
@@ -97,7 +97,7 @@ def _split(fleet: Fleet, by: str | Sequence[str]) -> dict[str, Fleet]:
             "several groups, read the log with both columns as the unit."
         )
     values = fleet.internal.covariates[columns].astype(object)
-    keys = values.map(lambda value: _BLANK if pd.isna(value) else level_name(value))
+    keys = values.map(lambda value: _BLANK if pd.isna(value) else label_of(value))
     parts = {}
     for key, positions in sorted(keys.groupby(columns).indices.items()):
         name = key if isinstance(key, str) else "/".join(key)

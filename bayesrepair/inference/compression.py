@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -107,15 +108,38 @@ def condense(
     )
 
 
+class AlikeUnits(NamedTuple):
+    """Groups of units, each of which one unit can stand for."""
+
+    first: np.ndarray  # the position of that unit
+    of_unit: np.ndarray  # each unit's group
+    copies: np.ndarray  # each group's size
+
+
+def alike_units(
+    process: Process, records: Records, *keys: np.ndarray, by_count: bool = False
+) -> AlikeUnits:
+    """Those with the same empty record, covariates and `keys`.
+
+    With `by_count`, also those with as many failures, where their ages say nothing of the unit.
+    """
+    plain = not class_baselines(process.model) and process.model.initial_age is None
+    by_count = by_count and plain and changes_nothing(process.repair, process.classes[0].baseline)
+    apart = (np.diff(records.renewal_offsets) > 0) | ((records.counts > 0) & (not by_count))
+    own = np.where(apart, np.arange(records.n_units), -1 - records.counts)
+    table = [own, records.entry, records.end, *process.covariates.design(records), *keys]
+    _, first, of_unit, copies = np.unique(
+        table, axis=1, return_index=True, return_inverse=True, return_counts=True
+    )
+    return AlikeUnits(first, of_unit.ravel(), copies.astype(float))
+
+
 def merged(process: Process, records: Records, refine: int = 1) -> LikelihoodData:
     """The data for the full sum, where one unit stands for all those with the same empty record."""
     if summed_out(process.repair):
         return prepare(process, records, refine)
-    eventful = (records.counts > 0) | (np.diff(records.renewal_offsets) > 0)
-    own = np.where(eventful, np.arange(records.n_units), -1)
-    keys = [own, records.entry, records.end, *process.covariates.design(records)]
-    _, first, copies = np.unique(keys, axis=1, return_index=True, return_counts=True)
-    return replace(prepare(process, records.take(first), refine), copies=copies.astype(float))
+    units = alike_units(process, records)
+    return replace(prepare(process, records.take(units.first), refine), copies=units.copies)
 
 
 @dataclass(frozen=True)

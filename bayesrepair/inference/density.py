@@ -81,6 +81,10 @@ class Density:
         """The model, with a draw for each."""
         return Process.of_draws(self.model, linked_values(self.model, quantities))
 
+    def log_likelihood(self, process: Process, quantities: Mapping[str, np.ndarray]) -> np.ndarray:
+        """For a block of draws. A subclass may have `quantities` that are no part of the model."""
+        return graph.total(process, self._data)
+
     @np.errstate(all="ignore")
     def terms(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log prior and the log-likelihood. Where either is not finite, both are -inf."""
@@ -90,7 +94,8 @@ class Density:
         def work(lane: int, blocks: Iterator[slice]) -> None:
             with np.errstate(all="ignore"):
                 for rows in blocks:
-                    total[rows] = graph.total(process.draws(rows), self._data)
+                    some = {name: x[rows] for name, x in quantities.items()}
+                    total[rows] = self.log_likelihood(process.draws(rows), some)
 
         in_two_lanes(in_blocks(len(points), 4 * self._size), work, "Weighing draws")
         good = np.isfinite(log_prior + total) & (total > -1e29)

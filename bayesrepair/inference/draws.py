@@ -44,6 +44,9 @@ class Draws:
     values: Mapping[str, np.ndarray]  # a vector for each unknown parameter
     share: float = 1.0  # the weight of them all, within their source
     copies: int = 1  # how many draws a known model counts as
+    # The model's time in one unit of a record's time, and in one of a horizon's. See `clocks`.
+    test_clock: float = 1.0
+    field_clock: float = 1.0
     # The rest are for a member of the mix that `analyze` makes.
     name: str = ""
     described: Model | None = None  # with its default priors and knots still open
@@ -143,13 +146,13 @@ class Source:
         members = tuple(member.pick(np.zeros(1, int), member.share) for member in self.members)
         return Source(members, self.fleet)
 
-    def thinned(self, most: int) -> Source:
+    def thinned(self, most: int, *, repeat: bool = False) -> Source:
         """At most so many draws, evenly spread over the chains, and nearly equal in weight.
 
         Each member gets draws in proportion to its share, and keeps that share. One whose share is
-        too small for a single draw is left out.
+        too small for a single draw is left out. With `repeat`, there are never fewer.
         """
-        if len(self.members) == 1 and len(self) <= most:
+        if len(self.members) == 1 and len(self) <= most and not repeat:
             return self
         reached = np.cumsum([0.0, *(member.share for member in self.members)])
         sizes = np.diff(np.round(most * reached / reached[-1])).astype(int)
@@ -172,8 +175,9 @@ class Source:
 
     def prepare(self, member: int, records: Records) -> LikelihoodData:
         """The records' data for any draw of one member."""
-        tolerance = 1e-3 if self.members[member].values else 1e-6
-        return likelihood.prepare_accurately(self.members[member].process, records, tolerance)
+        own = self.members[member]
+        tolerance, records = 1e-3 if own.values else 1e-6, records.stretched(own.test_clock)
+        return likelihood.prepare_accurately(own.process, records, tolerance)
 
     def blocks(
         self, records: Records, size: Callable[[Block], float] = likelihood_size, label: str = ""
@@ -195,6 +199,8 @@ class Source:
         def work(lane: int, blocks: Iterator[Block]) -> None:
             for block in blocks:
                 values[block.rows] = likelihood.evaluate(block.process, block.data)
+                if (clock := self.members[block.member].test_clock) != 1:
+                    values[block.rows] += records.counts * np.log(clock)
 
         blocks = self.blocks(records, lambda block: 4 * likelihood_size(block))
         in_two_lanes(blocks, work, "Scoring each unit")

@@ -61,6 +61,12 @@ class _Component(NamedTuple):
         return self.centre + np.vstack([offsets, -offsets])
 
 
+def _log_constant(size: int) -> float:
+    """What a ratio of the prior's density to a `_Component`'s lacks, in so many dimensions."""
+    gammas = special.gammaln(_FREEDOM / 2) - special.gammaln((_FREEDOM + size) / 2)
+    return float(gammas + size / 2 * np.log(_FREEDOM / 2))
+
+
 def resampled(weights: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
     """The positions of so many equally weighted points, by systematic resampling, shuffled."""
     reached = np.cumsum(weights)
@@ -73,7 +79,7 @@ def _effective(log_weights: np.ndarray) -> float:
     return float(1 / (weights * weights).sum())
 
 
-def _tempered(log_ratios: np.ndarray, least: float) -> np.ndarray:
+def tempered(log_ratios: np.ndarray, least: float) -> np.ndarray:
     """Flattened until they are worth so many independent points, if they can be."""
     for _ in range(40):
         if _effective(log_ratios) >= least:
@@ -87,7 +93,7 @@ def _refitted(
 ) -> list[_Component]:
     """A mixture fitted by EM. Weights are tempered until enough points count to give it a shape."""
     size = points.shape[1]
-    effective = _effective(log_ratios := _tempered(log_ratios, 15 * size))
+    effective = _effective(log_ratios := tempered(log_ratios, 15 * size))
     sample = points[resampled(special.softmax(log_ratios), 1000, rng)]
     count = int(np.clip(effective / (10 * size), 1, _MOST_COMPONENTS))
     whole = np.atleast_2d(np.cov(sample.T)) + 1e-14 * np.eye(size)
@@ -111,6 +117,7 @@ class WeightedPoints(NamedTuple):
     weights: np.ndarray  # Pareto-smoothed; they sum to 1
     log_likelihood: np.ndarray
     effective: float  # the number of independent draws that they are worth
+    log_evidence: float  # the log of the marginal likelihood
 
 
 def importance_sample(
@@ -151,7 +158,8 @@ def importance_sample(
             (log_weights,), (k,) = smoothed(log_ratios[None])
             # k reads the shape of the largest weights, and means nothing if none of them is large.
             if k <= MOST_K or special.softmax(log_ratios).max() < 4 / effective:
-                return WeightedPoints(points, np.exp(log_weights), terms[1], effective)
+                evidence = float(special.logsumexp(log_ratios)) + _log_constant(size)
+                return WeightedPoints(points, np.exp(log_weights), terms[1], effective, evidence)
         mixture = _refitted(points, log_ratios, rng)
         batch = (
             max(1.3 * (wanted - effective), wanted / 3) if effective > batch / 3 else batch * 1.2
@@ -175,4 +183,4 @@ def rough_sample(
     log_ratios = density(points) - np.logaddexp.reduce([x.log_density(points) for x in parts])
     if not np.isfinite(log_ratios).any():
         return None
-    return points[resampled(special.softmax(_tempered(log_ratios, size / 8)), size, rng)]
+    return points[resampled(special.softmax(tempered(log_ratios, size / 8)), size, rng)]

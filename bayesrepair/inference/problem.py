@@ -103,10 +103,15 @@ class Problem:
         """The posterior, on the data in its present form."""
         return Density(self.model, self.small or self.full, self.cost)
 
+    @property
+    def has_few_parameters(self) -> bool:
+        """Whether importance sampling can be tried. It cannot find a summed-out k or c."""
+        return 0 < len(self.priors) <= _MOST_PARAMETERS and not summed_out(self.outline.repair)
+
     @cached_property
     def modes(self) -> list[Mode]:
         """The posterior's peaks. There are none where a search would be slow or unsound."""
-        if not 0 < len(self.priors) <= _MOST_PARAMETERS or summed_out(self.outline.repair):
+        if not self.has_few_parameters:
             return []
         density = self.density
         return modes_of(density, density.points(self.near) if self.near else None)

@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 from bayesrepair._errors import BayesRepairError, warn
 from bayesrepair._notes import Note, Severity
+from bayesrepair.fleet.acceleration import is_uncertain
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.result import Fit, draws_of, load
 from bayesrepair.model.model import Model, require_known
@@ -60,6 +61,7 @@ def as_source(given: SourceLike, purpose: str, *, with_optional: bool = False) -
         mix = given.fit.internal.mix
         assert mix is not None
         _warn_of(mix.doubts)
+        _warn_of_acceleration(given.fit, purpose)
         source = Source(mix.members, given.fit.fleet)
         return source.only(x for x in mix.members if with_optional or not x.optional)
     if not isinstance(given, Fit):
@@ -68,6 +70,7 @@ def as_source(given: SourceLike, purpose: str, *, with_optional: bool = False) -
             f"{type(given).__name__}."
         )
     _warn_of(given.internal.doubts)
+    _warn_of_acceleration(given, purpose)
     if not given.diagnostics.passed:
         warn("This fit failed the sampler's checks, so answers from it are rough.")
     return draws_of(given)
@@ -77,3 +80,11 @@ def _warn_of(doubts: tuple[Note, ...]) -> None:
     for doubt in doubts:
         if doubt.severity == Severity.SERIOUS:
             warn(doubt)
+
+
+def _warn_of_acceleration(fit: Fit, purpose: str) -> None:
+    if is_uncertain(fit.fleet.acceleration) and not purpose.startswith("burn_in"):
+        warn(
+            f"This log's acceleration is uncertain, and {purpose} takes it at its median, so its "
+            "intervals are too narrow. Only burn_in allows for that doubt."
+        )

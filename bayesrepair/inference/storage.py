@@ -15,6 +15,7 @@ import json
 import math
 import os
 import pkgutil
+from contextlib import suppress
 from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
@@ -135,6 +136,7 @@ def write(fit: FitFields, path: str | os.PathLike[str]) -> None:
         "units": fleet.units.tolist(),
         "covariates": [_column(records.covariates[name]) for name in records.covariates],
         "time_unit": fleet.time_unit,
+        "acceleration": to_spec(fleet.acceleration),
         "fleet_notes": fleet.notes,
         "fleet_notes_marks": _marks(fleet.notes),
         "set_aside": fleet.set_aside.to_dict("list"),
@@ -165,6 +167,15 @@ def write(fit: FitFields, path: str | os.PathLike[str]) -> None:
     }
     with atomic(path) as scratch:
         xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+
+
+def is_saved_fit(path: str | os.PathLike[str]) -> bool:
+    """Whether this is meant as a saved fit or the folder of one, and not as a log."""
+    if not (file := Path(path)).is_file():
+        return file.is_dir() or file.suffix.lower() in ("", ".nc")
+    with suppress(OSError), file.open("rb") as opened:
+        return opened.read(4) == b"\x89HDF" or file.suffix.lower() == ".nc"
+    return False
 
 
 def read(path: str | os.PathLike[str]) -> FitFields:
@@ -230,7 +241,12 @@ def _parsed(tree: Any) -> FitFields:
         _mix(record["mix"], tree["mix/numbers"].values) if record.get("mix") else None,
     )
     return FitFields(
-        Fleet(records, record["time_unit"], _notes(record, "fleet_notes")),
+        Fleet(
+            records,
+            record["time_unit"],
+            _notes(record, "fleet_notes"),
+            from_spec(record.get("acceleration")),
+        ),
         model,
         Diagnostics(record["divergences"], tuple(map(Convergence._make, record["convergence"]))),
         _notes(record, "notes"),

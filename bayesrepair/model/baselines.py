@@ -73,6 +73,14 @@ def _intercept_at_height(parameter: Parameter, sampled: Array, heights: Heights)
     return _log_height(parameter, sampled, heights) - xp.log(age * xp.exprel(slope * age))
 
 
+def _rate_at_ratio(parameter: Parameter, log_ratio: Array) -> Array:
+    return numeric(parameter.value) * xp.exp(log_ratio)
+
+
+def _scale_at_ratio(parameter: Parameter, log_ratio: Array) -> Array:
+    return _rate_at_ratio(parameter, -log_ratio / numeric(cast(PowerLaw, parameter.owner).shape))
+
+
 @dataclass(frozen=True, repr=False)
 class PowerLaw(Baseline):
     """Λ(t) = (t/scale)^shape. A shape above 1 is wear-out; `scale` is in the data's time unit.
@@ -91,6 +99,7 @@ class PowerLaw(Baseline):
         "The age at which the baseline reaches one failure",
         "{times}",
         link=_scale_at_height,
+        at_ratio=_scale_at_ratio,
     ).field()
 
     @property
@@ -103,7 +112,12 @@ class Constant(Baseline):
     """A rate that does not change with age, in failures per unit of time."""
 
     rate: Value = Role(
-        POSITIVE, _height_prior, "The baseline's failure rate", "per {time}", link=_rate_at_height
+        POSITIVE,
+        _height_prior,
+        "The baseline's failure rate",
+        "per {time}",
+        link=_rate_at_height,
+        at_ratio=_rate_at_ratio,
     ).field()
 
     @property
@@ -121,6 +135,7 @@ class LogLinear(Baseline):
         "The log of the failure rate when new",
         "log of rate per {time}",
         link=_intercept_at_height,
+        at_ratio=lambda parameter, log_ratio: numeric(parameter.value) + log_ratio,
         linked_last=True,
     ).field()
     slope: Value = Role(
@@ -161,6 +176,7 @@ class Piecewise(Baseline):
         "per {time}",
         dimension="piece",
         link=_rate_at_height,
+        at_ratio=_rate_at_ratio,
     ).field()
     pieces: int | None = None
 

@@ -12,6 +12,7 @@ import pandas as pd
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._spelling import option
 from bayesrepair._trees import altered
+from bayesrepair.fleet.lots import label_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array
@@ -51,7 +52,7 @@ class Covariates(Part):
         terms: list[tuple[str, str | None, Value]] = []
         for column, value in given.items():
             if isinstance(value, Mapping):
-                terms += [(str(column), level_name(level), coef) for level, coef in value.items()]
+                terms += [(str(column), label_of(level), coef) for level, coef in value.items()]
             else:
                 terms.append((str(column), None, value))
         return cls(*zip(*terms, strict=True))
@@ -83,7 +84,7 @@ class Covariates(Part):
                 design.append(_numbers(records, values))
                 continue
             codes, found = pd.factorize(values)
-            labels = np.array([level_name(value) for value in found], dtype=object)
+            labels = np.array([label_of(value) for value in found], dtype=object)
             listed = [b for a, b in zip(self.columns, self.levels, strict=True) if a == column]
             if strangers := sorted(set(labels) - set(listed)):
                 raise BayesRepairError(
@@ -101,7 +102,7 @@ class Covariates(Part):
             if level is not None or pd.api.types.is_numeric_dtype(values):
                 terms.append((column, level, coef))
                 continue
-            reference, *others = sorted({level_name(value) for value in values.unique()})
+            reference, *others = sorted({label_of(value) for value in values.unique()})
             if not others or len(others) >= _MOST_LEVELS:
                 raise BayesRepairError(
                     f"Covariate {column!r} has {len(others) + 1} level(s), and needs from 2 to "
@@ -135,11 +136,6 @@ def _default(label: str, values: np.ndarray) -> Prior:
     )
 
 
-def level_name(level: object) -> str:
-    """A category as text, where 3.0 is "3"."""
-    return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)
-
-
 def column_of(term: str) -> str:
     """The column that a term such as "log(length)" or "material=iron" is made from."""
     return term[4:-1] if term.startswith("log(") and term.endswith(")") else term.partition("=")[0]
@@ -152,7 +148,7 @@ def _derived(records: Records, name: str) -> np.ndarray | None:
     if name.startswith(f"{column}="):
         level = name.removeprefix(f"{column}=")
         codes, found = pd.factorize(_column(records, column))
-        return np.array([float(level_name(value) == level) for value in found])[codes]
+        return np.array([float(label_of(value) == level) for value in found])[codes]
     values = _numbers(records, _column(records, column))
     if (values <= 0).any():
         raise BayesRepairError(

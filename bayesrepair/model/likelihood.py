@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -142,18 +142,24 @@ def evidence_by_class(
         yield group, found[id(group.baseline)]
 
 
-def by_row(process: Process, data: LikelihoodData) -> Array:
-    """Each row's log-likelihood, with its class and frailty summed out."""
+Classes: TypeAlias = Iterable[tuple[UnitClass, Evidence[Any]]]
+
+
+def by_row(process: Process, data: LikelihoodData, classes: Classes | None = None) -> Array:
+    """Each row's log-likelihood, with its class and frailty summed out.
+
+    `classes` takes the place of `evidence_by_class`, for a caller that keeps or changes that.
+    """
     terms = (
         xp.log(group.share) + group.frailty.log_marginal(evidence, data.integration)
-        for group, evidence in evidence_by_class(process, data)
+        for group, evidence in classes or evidence_by_class(process, data)
     )
     return reduce(xp.logaddexp, terms)
 
 
-def by_unit(process: Process, data: LikelihoodData) -> Array:
+def by_unit(process: Process, data: LikelihoodData, classes: Classes | None = None) -> Array:
     """Each unit's log-likelihood, where no parameter is summed out across the fleet."""
-    values, rows = by_row(process, data), data.alternatives
+    values, rows = by_row(process, data, classes), data.alternatives
     if rows is None:
         return values
     return xp.logsumexp_by(values + rows.log_prior, rows.unit, data.n_units)

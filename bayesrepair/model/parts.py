@@ -16,6 +16,7 @@ import numpy as np
 
 from bayesrepair._errors import BayesRepairError, finite, non_negative, positive, whole
 from bayesrepair._trees import altered
+from bayesrepair.fleet.acceleration import typical_factor
 from bayesrepair.model import priors
 from bayesrepair.model.arrays import Array, Numeric, is_symbolic
 from bayesrepair.model.priors import Between, Dirichlet, Gamma, Normal, Prior, Relative, brief
@@ -85,6 +86,16 @@ PROBABILITY = Domain(_probability, 0, 1, "Between, Beta or a Uniform within 0 to
 COUNT = Domain(whole, 0, math.inf, "Geometric, Poisson, DiscreteUniform or Categorical", True)
 
 
+def acceleration_prior(prior: Prior) -> Prior:
+    """The named distribution for an acceleration that was given as this prior."""
+    return cast(Prior, POSITIVE.check("acceleration", prior))
+
+
+@typical_factor.register
+def _median_factor(prior: Prior) -> float:
+    return float(priors.distribution(acceleration_prior(prior)).median())
+
+
 class Scales(NamedTuple):
     """What default priors take from the data, so that they follow its time unit."""
 
@@ -142,6 +153,8 @@ class Role:
     label: Callable[[Any, int], str] = lambda owner, position: str(position)  # of its elements
     # Under a Relative prior, the value from the quantity that was sampled.
     link: Callable[[Parameter, Array, Heights], Array] = _per_anchor
+    # For a parameter that sets a baseline's height: its value once that is raised by a log ratio.
+    at_ratio: Callable[[Parameter, Array], Array] | None = None
     linked_last: bool = False  # whether that needs the part's other parameters
     fixed_with: str | None = None  # a parameter whose product with this one the data fixes well
 

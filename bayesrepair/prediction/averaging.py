@@ -103,14 +103,16 @@ def seen_part(fitted: Records, records: Records) -> Records:
     """Each unit of `records`, as far as `fitted` holds the same history under the same name."""
     match = pd.Index(fitted.units).get_indexer(pd.Index(records.units))
     twin = fitted.take(np.maximum(match, 0))
-    common = np.minimum(records.end, twin.end)
+    common = np.minimum(records.end, twin.end) * (1 + 1e-12)  # a change of clock rounds ages
     ours, theirs = records.until(common), twin.until(common)
     sums = [np.bincount(part.owners, part.ages, records.n_units) for part in (ours, theirs)]
     same = (match >= 0) & (ours.counts == theirs.counts) & (records.entry == twin.entry)
     same &= np.isclose(sums[0], sums[1], rtol=1e-9, atol=0)
-    if same.sum() < 0.9 * (match >= 0).sum():
+    eventful = (match >= 0) & (ours.counts + theirs.counts > 0)
+    if same.sum() < 0.9 * (match >= 0).sum() or 2 * same[eventful].sum() < eventful.sum():
         # Another lot with the same numbering: two empty records do not make one unit.
         same &= (ours.counts > 0) & (records.end == twin.end)
+    common = np.where(np.isclose(records.end, common, 1e-11, 0), records.end, twin.end)
     return records.until(np.where(same, common, records.entry)).first_failures(ours.counts * same)
 
 

@@ -204,16 +204,17 @@ def posteriors(
     `values_per_unit` is the size of what the caller makes for each draw and unit. `adjust` is given
     the positions of a block's draws.
     """
-    spans = np.zeros(records.n_units) + horizon
+    spans = [np.zeros(records.n_units) + horizon * x.field_clock for x in source.members]
 
     def size(first: Block) -> float:
-        units = UnitPosterior(first, spans, fineness)
+        units = UnitPosterior(first, spans[first.member], fineness)
         nodes = max(len(branch.z) for branch in units.branches)
         made = max(units.n_scenarios().max(), values_per_unit * records.n_units)
         return max(made, likelihood_size(first), nodes * first.data.size)
 
     for block in source.blocks(records, size, label):
-        yield UnitPosterior(block, spans, fineness, adjust(block.rows) if adjust else None)
+        adjustment = adjust(block.rows) if adjust else None
+        yield UnitPosterior(block, spans[block.member], fineness, adjustment)
 
 
 def first_posteriors(source: Source, records: Records, horizon: Numeric) -> list[UnitPosterior]:

@@ -13,7 +13,8 @@ import numpy as np
 
 from bayesrepair._errors import BayesRepairError, BayesRepairWarning, warn
 from bayesrepair._notes import Severity
-from bayesrepair.fleet.fleet import WARNING, Fleet
+from bayesrepair.fleet.acceleration import under_stress
+from bayesrepair.fleet.fleet import WARNING, Acceleration, Fleet
 from bayesrepair.reading.assembly import fleet_from
 from bayesrepair.reading.options import Options
 
@@ -46,6 +47,7 @@ def read(
     gaps: bool | None = None,
     wide: bool | None = None,
     time_unit: str | None = None,
+    acceleration: Acceleration | None = None,
     split_renewals: bool = False,
     skip_bad_rows: bool = False,
     end: UnitFact | None = None,
@@ -85,6 +87,8 @@ def read(
     - at_zero: whether a row at time 0 is a "start" or a "failure".
     - gaps: whether times are gaps between events. wide: whether each column is a unit.
     - time_unit: a name for the unit of ages. Dates are converted to it, and by default to days.
+    - acceleration: the log was taken under stress, where an hour counts as so many in the field.
+      The Fleet's ages are the field's. It may be a prior, whose doubt `burn_in` carries.
     - split_renewals: make a unit of each cycle between preventive renewals.
     - skip_bad_rows: set bad rows aside, and list them in `Fleet.set_aside`.
 
@@ -113,9 +117,12 @@ def read(
     1   P1  140.0  failure 2024-01-01
     2   P1  181.0      end 2024-01-01
     """
-    options = Options(**{name: value for name, value in locals().items() if name != "source"})
-    if isinstance(source, Fleet):
-        return _as_it_is(source, options)
+    options = Options(**{k: x for k, x in locals().items() if k not in ("source", "acceleration")})
+    fleet = _as_it_is(source, options) if isinstance(source, Fleet) else _read(source, options)
+    return fleet if acceleration is None else under_stress(fleet, acceleration)
+
+
+def _read(source: LogSource, options: Options) -> Fleet:
     with np.errstate(invalid="ignore", over="ignore"):  # bad cells are NaN until they are reported
         fleet = fleet_from(source, options)
     for note in fleet.notes:

@@ -14,6 +14,7 @@ from bayesrepair._wording import counted
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.reading import times, windows
+from bayesrepair.reading.bench_logs import end_unfinished
 from bayesrepair.reading.codes import find_kinds, warn_of_other_codes
 from bayesrepair.reading.covariates import covariates_of
 from bayesrepair.reading.failures import failure_counts, repair_types
@@ -94,6 +95,8 @@ def _histories(log: Log, roles: Roles) -> Window:
         log.time = log.time + entry[log.owner]
         log.findings.note("A unit's first gap counts from its entry.")
     windows.find_stated_end(log, window)
+    if log.of_test:
+        end_unfinished(log, window.end)
     if gaps is None:
         times.confirm_ages(log, roles, window.end)
     return window

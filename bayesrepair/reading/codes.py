@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted, listed
+from bayesrepair.reading.bench_logs import FINISHED, holds_results, keep_last_result
 from bayesrepair.reading.findings import row_list
 from bayesrepair.reading.log import Log
 from bayesrepair.reading.names import EVENT_WORDS, FLAGS, NO_FAILURE, code_of, is_named, key
@@ -40,8 +41,11 @@ def find_kinds(log: Log, roles: Roles, marked: np.ndarray) -> None:
     if no_time.any():
         no_time &= is_missing(roles.time)
     if roles.event is not None:
+        log.of_test = not log.options.codes and not roles.start and holds_results(log, roles.event)
         log.kind, log.codes = _from_codes(log, roles, roles.event), roles.event
         _reject_unknown(log, roles.event, no_time)
+        if log.of_test:
+            keep_last_result(log)
     else:
         log.kind = np.full(len(log.table), FAILURE, dtype=np.int8)
         alone = log.records.tally(log.table.live)[log.owner] == 1
@@ -88,6 +92,8 @@ def _from_codes(log: Log, roles: Roles, column: Column) -> np.ndarray:
     given = {code_of(code): kind for code, kind in log.options.codes.items()}
     if not given and is_named(column.name, "cost"):
         given = {"0": END, ANY_OTHER: FAILURE}
+    if log.of_test:
+        given = dict.fromkeys(FINISHED, END)
     coding = {code: kind for code in codes if (kind := (EVENT_WORDS | given).get(code)) is not None}
 
     def kinds(coding: Coding) -> np.ndarray:

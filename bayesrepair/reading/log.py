@@ -57,6 +57,7 @@ class Log:
     kept: np.ndarray = field(init=False)  # units not set aside
     calendar: Calendar = field(init=False)
     dated: bool = False
+    of_test: bool = False  # whether its rows are the results of a test
     has_clock: bool = False  # whether the log's dates have times of day
     origin: np.ndarray | None = None  # each unit's in-service date
     length: float = np.nan  # of the time unit, in the calendar's microseconds

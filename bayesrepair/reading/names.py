@@ -22,8 +22,9 @@ _PATTERNS = {
     "unit": f"({_THING})(id|no|nr|num|number|name|tag|code|serial|serialnumber)?"
     "|id|sn|tag|vin|equnr|functionallocation",
     "age": "(failure|fail|event|operating|operation|running|run|cumulative|cum|total|system|unit"
-    f"|engine|machine|flight|meter|cal|calendar)*({_CLOCK}|odometer|meter|meterreading|hourmeter)"
-    f"((at|to|of)(failure|event)|inservice|sincenew|tofors?|tofore)?{_IN}|t|ttf",
+    f"|engine|machine|flight|meter|cal|calendar|test|burnin|chamber|field)*"
+    f"({_CLOCK}|odometer|meter|meterreading|hourmeter)"
+    f"((at|to|of)(failure|event)|inservice|ontest|infield|sincenew|tofors?|tofore)?{_IN}|t|ttf",
     "gap": f"(gaps?|interarrivals?|interfailure|tbf){_CLOCK}?{_IN}"
     f"|{_CLOCK}(between(failures?|events?|repairs?)?|since(last|previous)(failure|repair)?){_IN}",
     "date": "(failure|fail|failed|event|incident|break|breakdown|repair|report|reported|fault"

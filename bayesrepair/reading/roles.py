@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from bayesrepair._spelling import option
 from bayesrepair.fleet.records import REPAIR_TYPES
+from bayesrepair.reading.bench_logs import holds_results
 from bayesrepair.reading.dates import (
     could_be_dated,
     looks_dated,
@@ -77,11 +78,12 @@ def find_roles(log: Log) -> Roles:
     for role, find in _FINDERS.items():
         if role not in chosen:
             chosen[role] = (found := find(log)) and table.claim(found)
+        if role == "time" and (time := chosen[role]) is not None:
+            log.dated = looks_dated(time) or is_named(time.name, "date")
     table.used = [column for column in table.used if column not in reserved]
 
     time = chosen["time"]
     assert time is not None
-    log.dated = looks_dated(time) or is_named(time.name, "date")
     return Roles(
         _with_clock(log, time) if log.dated else time,
         chosen.get("start"),
@@ -191,6 +193,7 @@ def _event(log: Log) -> Column | None:
     found = [c for c in named if codes(c) & given]
     found = found or [c for c in named if codes(c) & EVENT_WORDS.keys() or codes(c) <= FLAGS]
     found = found or [c for c in table.unused if c.text is not None and in_words(c)]
+    found = found or [c for c in table.unused if holds_results(log, c)]
     # Codes that we do not know must be asked about, unless they only describe the unit.
     found = found or [c for c in named if key(c.name) == "event" or log.records.varies(c)]
     return _only(log, _varying(log, found), "event", "the kind of each event")

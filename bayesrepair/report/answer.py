@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair._notes import Severity
-from bayesrepair._results import sentences, title_of
+from bayesrepair._results import Result, answer_of, sentences, title_of
 from bayesrepair._wording import chance, counted, duration, interval, listed, percent, ratio
 from bayesrepair.analysis.assessment import Assessment
 from bayesrepair.analysis.drift_summary import is_worth_telling
@@ -29,15 +29,21 @@ _SURE = 0.995
 
 def headline(case: Assessment) -> str:
     """The answer, in one sentence."""
-    return sentences(case.forecast or case.decisions[0])[0]
+    return answer_of(case.lead or case.forecast or case.decisions[0])[0]
+
+
+def in_brief(decision: Result) -> str:
+    """For a decision that is not what the page is about."""
+    return f"{title_of(decision)}. {answer_of(decision)[0]}"
 
 
 def points(case: Assessment) -> list[str]:
     """What follows the headline."""
-    found = [f"{title_of(x)}. {sentences(x)[0]}" for x in case.decisions]
-    if case.forecast is None:
-        found.pop(0)
-    else:
+    found = list(map(in_brief, case.decisions))
+    if case.lead is not None:
+        found[:1] = answer_of(case.lead)[1:]
+        found += [] if case.forecast is None else [in_brief(case.forecast), *_on_method(case)]
+    elif case.forecast is not None:
         found = [*_on_forecast(case, case.forecast), *_on_method(case), *found]
     if case.fit is not None:
         table = case.fit.summary(case.probability)

@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Iterable
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-import jinja2
-from markupsafe import Markup
-
 from bayesrepair._errors import BayesRepairError, open_probability, require, seed_of
 from bayesrepair._files import require_writable, write_text
-from bayesrepair._notes import Severity
 from bayesrepair._progress import working
-from bayesrepair._results import Result, snake_case
+from bayesrepair._results import Result, snake_case, title_of
 from bayesrepair.analysis.assessment import Assessment, length_of_horizon
 from bayesrepair.analysis.reservations import reservations
 from bayesrepair.checks import backtesting, model_check
 from bayesrepair.checks.comparison_result import Comparison
+from bayesrepair.decisions.burn_in.results import BurnIn, BurnInDuration
+from bayesrepair.decisions.spares import Spares
 from bayesrepair.fleet.calendar import When
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.draws import Source
@@ -30,14 +26,13 @@ from bayesrepair.model.model import Model
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.schedule import Arrivals, Retirements
 from bayesrepair.report import answer, decision_plots
+from bayesrepair.report.burn_in_page import burn_in_page
+from bayesrepair.report.layout import Page, html_of
 from bayesrepair.report.sections import opening_picture, sections
-
-# Control characters, lone surrogates, and the marks that would turn the text around them backward.
-_UNFIT = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
 
 
 def report(
-    source: SourceLike,
+    source: SourceLike | BurnIn | BurnInDuration,
     path: str | os.PathLike[str],
     *,
     horizon: When | None = None,
@@ -52,13 +47,16 @@ def report(
     probability: float = 0.9,
     seed: int | None = None,
 ) -> Path:
-    """Write a page that gives the forecast in plain words, with its reservations and its evidence.
+    """Write a page that gives the answer in plain words, with its reservations and its evidence.
 
     `source` is an Analysis or its folder, a Fit, or a known Model with a `fleet` or `decisions`.
     `horizon`, `retirements` and `arrivals` are as for `forecast`. By default the horizon is a year,
     or a round quarter of a typical unit's record. `comparison` is from `compare`, and `decisions`
     are results of `burn_in`, `replacement` and their like, made from this source. `backtest` and
     `check` are such results too, or True to make them here.
+
+    The first decision leads the page, unless a `horizon` asks for the forecast. A burn-in has a
+    page of its own, for which its result alone may be the `source`.
 
     >>> import pathlib, tempfile
     >>> import bayesrepair as br
@@ -69,20 +67,16 @@ def report(
     >>> b"Expect 30 failures in the next 365 days" in page
     True
     """
+    target, chosen = _target(path), _decisions(decisions)
+    if isinstance(source, (BurnIn, BurnInDuration)):
+        return _write(target, html_of(burn_in_page((source, *chosen), title, None)))
     given, mix = opened(source), None
-    draws, target, chosen = (
-        as_source(given, "report"),
-        require_writable(path),
-        _decisions(decisions),
-    )
+    draws = as_source(given, "report")
     if isinstance(given, Analysed):
         mix, given = given.fit.internal.mix, given.fit
     assert not isinstance(given, Source)
-    if target.suffix.lower() in (".pdf", ".doc", ".docx", ".xlsx", ".pptx", ".png", ".csv", ".nc"):
-        raise BayesRepairError(
-            f"The report is an HTML page, so name it {target.stem}.html. For a PDF, print the page "
-            "from a browser."
-        )
+    leads = bool(chosen) and (horizon is None or isinstance(chosen[0], Spares))
+    screens = leads and isinstance(chosen[0], (BurnIn, BurnInDuration))
     if fleet is not None or draws.fleet is not None:
         fleet = subjects.fleet_of(draws, fleet, "report")
     elif not chosen:
@@ -99,10 +93,10 @@ def report(
             raise BayesRepairError("A report's backtest needs a fit. Fit the model first.")
         backtest = backtesting.of_fit(given, **shared)
     if check is True:
-        check = fleet is not None and model_check.check(source, fleet, **shared)
+        check = fleet is not None and not screens and model_check.check(source, fleet, **shared)
     case = Assessment(
         given,
-        fleet,
+        None if screens else fleet,
         length,
         title=title,
         check=require(check, model_check.Check, "check") if check else None,
@@ -112,9 +106,28 @@ def report(
         mix=mix,
         retirements=retirements,
         arrivals=arrivals,
+        decision_leads=leads,
         **shared,
     )
-    write_text(target, render(case))
+    if not screens:
+        return _write(target, render(case))
+    # An analysis's burn-in rests on the models for screening, and not on its best fit.
+    shown = mix is None or any((comparison, check, backtest))
+    return _write(target, html_of(burn_in_page(chosen, title, case if shown else None)))
+
+
+def _target(path: str | os.PathLike[str]) -> Path:
+    target = require_writable(path)
+    if target.suffix.lower() in (".pdf", ".doc", ".docx", ".xlsx", ".pptx", ".png", ".csv", ".nc"):
+        raise BayesRepairError(
+            f"The report is an HTML page, so name it {target.stem}.html. For a PDF, print the page "
+            "from a browser."
+        )
+    return target
+
+
+def _write(target: Path, page: str) -> Path:
+    write_text(target, page)
     return target
 
 
@@ -140,27 +153,17 @@ def _require_among(source: Fit | Model, comparison: Comparison) -> None:
         )
 
 
-@cache
-def _template() -> jinja2.Template:
-    folder = Path(__file__).parent
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    css = Markup((folder / "page.css").read_text("utf-8"))
-    return environment.from_string((folder / "page.html").read_text("utf-8"), {"css": css})
-
-
 def render(case: Assessment) -> str:
     """The page's HTML."""
-    first, bracket, rest = answer.headline(case).partition(" (")
-    top = {
-        "title": case.title or ("Failure forecast" if case.fleet else "Maintenance decision"),
-        "about": answer.about_fleet(case),
-        "headline": (first, bracket + rest),
-        "points": answer.points(case),
-        "reservations": reservations(case),
-        "SERIOUS": Severity.SERIOUS,
-    }
+    title = "Failure forecast" if case.lead is None else title_of(case.lead)
     with working("Drawing the report"):
-        page = _template().render(top, opening=opening_picture(case), sections=list(sections(case)))
-    return _UNFIT.sub("\N{REPLACEMENT CHARACTER}", page)
+        page = Page(
+            title=case.title or title,
+            about=answer.about_fleet(case),
+            headline=answer.headline(case),
+            points=answer.points(case),
+            reservations=reservations(case),
+            opening=opening_picture(case),
+            sections=list(sections(case)),
+        )
+    return html_of(page)

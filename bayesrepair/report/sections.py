@@ -11,7 +11,7 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from bayesrepair._notes import Severity
-from bayesrepair._results import brief_table, sentences, snake_case, title_of
+from bayesrepair._results import Result, answer_of, brief_table, sentences, snake_case, title_of
 from bayesrepair._version import __version__
 from bayesrepair._wording import duration, listed, percent
 from bayesrepair.analysis.assessment import Assessment
@@ -53,27 +53,36 @@ def picture(title: str, figure: Figure, caption: str = "") -> Picture:
     return Picture(title, address, caption)
 
 
-def _across(title: str, draw: Callable[..., Figure], caption: str) -> Picture:
+def across(title: str, draw: Callable[..., Figure], caption: str) -> Picture:
     """A picture across the page, with a narrow version for a phone."""
     wide = picture(title, draw(ax=style.canvas(None, time_plots.WIDE)[1]), caption)
     return wide._replace(narrow=picture(title, draw()).address)
 
 
 def opening_picture(case: Assessment) -> Picture | None:
-    """The record's failures over time, running on into the forecast."""
+    """The record's failures over time, running on into the forecast. Or the lead's plot."""
+    if case.lead is not None:
+        draw = partial(getattr(decision_plots, snake_case(case.lead)), case.lead)
+        return across(_title_of_plot(draw()), draw, "")
     if (ahead := case.forecast) is None:
         return None
     caption = "A period that is cut short is drawn as if it were whole."
     if not ahead.internal.calendar.dated:
         caption += " The log has no dates, so every unit's record is drawn to end at the present."
-    return _across(
+    return across(
         "Failures over time, and the forecast", partial(time_plots.periods, ahead), caption
     )
 
 
 def sections(case: Assessment) -> Iterator[Section]:
-    answers = (_forecast, _decisions, _track_record, _drift, _record)
-    for make in (*answers, _model, _comparison, _check, _backtest, _computation, _provenance):
+    first = (_forecast, _decisions) if case.lead is None else (_decisions, _forecast)
+    for make in (*first, _track_record, _drift, _record, evidence, _provenance):
+        yield from make(case)
+
+
+def evidence(case: Assessment) -> Iterator[Section]:
+    """The model, and how it has stood up."""
+    for make in (_model, _comparison, _check, _backtest, _computation):
         yield from make(case)
 
 
@@ -138,7 +147,7 @@ def _track_record(case: Assessment) -> Iterator[Section]:
 def _drift(case: Assessment) -> Iterator[Section]:
     if (drift := case.drift) is None:
         return
-    factor = _across(
+    factor = across(
         "The fleet's rate, relative to its long-run model",
         partial(time_plots.drift, drift),
         "Dots are each period's failures over those expected, and a triangle is off the scale. The "
@@ -149,16 +158,23 @@ def _drift(case: Assessment) -> Iterator[Section]:
 
 def _decisions(case: Assessment) -> Iterator[Section]:
     for decision in case.decisions:
-        lines, notes = sentences(decision), getattr(decision, "notes", ())
-        figure = getattr(decision_plots, snake_case(decision))(decision)
-        axes = figure.axes[0]
-        title = f"{axes.get_ylabel()}, by {axes.get_xlabel().lower()}".replace("\n", " ")
-        yield Section(
-            title_of(decision),
-            [sentence for sentence in lines if sentence not in notes],
-            [picture(title, figure), tables.of_frame(brief_table(decision))],
-            notes,
-        )
+        yield of_decision(decision, leads=decision is case.lead)
+
+
+def _title_of_plot(figure: Figure) -> str:
+    axes = figure.axes[0]
+    return f"{axes.get_ylabel()}, by {axes.get_xlabel().lower()}".replace("\n", " ")
+
+
+def of_decision(decision: Result, leads: bool = False) -> Section:
+    """One that `leads` has its sentences and its plot at the top of the page already."""
+    table, notes = tables.of_frame(brief_table(decision)), getattr(decision, "notes", ())
+    if leads:
+        rest = [note for note in notes if note.severity < Severity.CAUTION]
+        return Section(title_of(decision), [], [table], rest)
+    figure = getattr(decision_plots, snake_case(decision))(decision)
+    blocks = [picture(_title_of_plot(figure), figure), table]
+    return Section(title_of(decision), answer_of(decision), blocks, notes)
 
 
 def _model(case: Assessment) -> Iterator[Section]:
@@ -256,7 +272,10 @@ def _provenance(case: Assessment) -> Iterator[Section]:
         notes.append(
             f"Fitted with {chains} chains of {draws:,} draws, seed {fit.seed}: {libraries}."
         )
-    notes.append(
-        f"Written by bayesrepair {__version__}, with seed {case.seed}. Intervals are equal-tailed."
-    )
-    yield Section("How this was made", [], [], notes)
+    yield how_it_was_made(notes, case.seed)
+
+
+def how_it_was_made(notes: Sequence[str], seed: int) -> Section:
+    """The last section."""
+    last = f"Written by bayesrepair {__version__}, with seed {seed}. Intervals are equal-tailed."
+    return Section("How this was made", [], [], [*notes, last])

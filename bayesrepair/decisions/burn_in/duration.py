@@ -1,9 +1,10 @@
-"""`burn_in_duration`: the shortest test that meets a target, and the cheapest one."""
+"""The shortest test that meets a target, and the cheapest one."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise, takewhile
 from typing import NamedTuple
@@ -12,71 +13,49 @@ import numpy as np
 import xarray as xr
 
 from bayesrepair._errors import BayesRepairError, non_negative, open_probability, positive
+from bayesrepair._notes import Note
 from bayesrepair._progress import tracked
 from bayesrepair._spelling import option
-from bayesrepair.decisions.burn_in.mission import Mission
-from bayesrepair.decisions.burn_in.notes import NOTHING_TO_SCREEN
+from bayesrepair._wording import duration
+from bayesrepair.decisions.burn_in import rivals
+from bayesrepair.decisions.burn_in.notes import NOTHING_TO_SCREEN, each_once, on_runaways
 from bayesrepair.decisions.burn_in.results import BurnInDuration
-from bayesrepair.decisions.burn_in.rule import rule_of, runner_for
+from bayesrepair.decisions.burn_in.rule import rule_of
 from bayesrepair.decisions.burn_in.trials import TooLong, Trial, TrialRunner
 from bayesrepair.decisions.common import closer, priced
-from bayesrepair.inference.sources import SourceLike, as_source
-from bayesrepair.prediction.long_run import typical_age
-from bayesrepair.prediction.subjects import CovariateValues
+from bayesrepair.decisions.disagreement import COSTLY, disagreement, rival_voices
+from bayesrepair.inference.clocks import model_ages
 
 # A rough search can miss a step in the rule by some way, so full trials try these multiples too.
 _LONGER, _SHORTER = (1.03, 1.08, 1.2, 1.5), (0.97, 0.92, 0.85, 0.75, 0.6)
 
 
-class _Prices(NamedTuple):
+class Prices(NamedTuple):
+    """The costs of `burn_in_duration`."""
+
     test: float
     test_repair: float
     scrap: float
     failure: float
 
 
-def burn_in_duration(
-    source: SourceLike,
-    *,
-    mission: float,
-    max_failures: int,
-    confidence: float,
-    min_pass_rate: float | None = None,
-    test_cost: float | None = None,
-    scrap_cost: float | None = None,
-    failure_cost: float | None = None,
-    test_repair_cost: float = 0,
-    longest: float | None = None,
-    covariates: CovariateValues | None = None,
-    record_repairs: bool | None = None,
-    probability: float = 0.9,
-    seed: int | None = None,
+def plan_of(
+    runner: TrialRunner,
+    prices: Prices | None,
+    min_pass_rate: float | None,
+    longest: float | None,
+    probability: float,
 ) -> BurnInDuration:
-    """How long a burn-in should last, up to `longest`. The other arguments are as for `burn_in`.
-
-    With `min_pass_rate`, it finds the shortest test in which that share of units passes. With
-    costs, it finds the cheapest for each unit delivered: `test_cost` is for one unit on test for
-    one unit of time, `test_repair_cost` for a failure on test, `scrap_cost` for an eliminated unit,
-    and `failure_cost` for a failure on the mission. "No burn-in" is a possible answer to both.
-
-    >>> import bayesrepair as br
-    >>> lot = br.Subpopulations(weights=[0.85, 0.15], levels=[1, 8])
-    >>> known = br.Model(br.Minimal(), br.Constant(rate=0.01), lot)
-    >>> plan = br.burn_in_duration(
-    ...     known, mission=60, max_failures=1, confidence=0.85, min_pass_rate=0.5
-    ... )
-    >>> plan.shortest, plan.shortest_rule.threshold
-    (23.2, 0)
-    """
-    source = as_source(source, "burn_in_duration")
-    goal = Mission.checked(mission, max_failures, confidence)
-    open_probability("probability", probability)
-    prices = _prices(min_pass_rate, test_cost, test_repair_cost, scrap_cost, failure_cost)
-    runner = runner_for(source, goal, covariates, record_repairs, seed)
-    typical = typical_age(source, runner.unit)
-    longest = max(5 * typical, 2 * goal.length) if longest is None else positive("longest", longest)
+    """For the arguments of `burn_in_duration`."""
+    goal, typical = runner.mission, runner.typical_duration
+    runner, wild = (runner, []) if prices is None else rivals.without_runaways(runner)
+    source = runner.source
+    mission = float(
+        model_ages(source, np.zeros(()), goal.length) / model_ages(source, np.ones(()), 0)
+    )
+    longest = max(5 * typical, 2 * mission) if longest is None else positive("longest", longest)
     search = _DurationSearch(runner, prices, longest)
-    search.sweep(min(goal.length, typical, longest) / 100)
+    search.sweep(min(mission, typical, longest) / 100)
     shortest = None if min_pass_rate is None else search.shortest(min_pass_rate)
     cheapest, cost, rule = None if prices is None else search.cheapest(), None, None
     if cheapest is not None:
@@ -87,6 +66,16 @@ def burn_in_duration(
     notes = [note for each in (rule or quickest,) if each is not None for note in each.notes]
     if not search.screens:
         notes.insert(0, NOTHING_TO_SCREEN)
+    if wild:
+        notes.insert(0, on_runaways(wild))
+    if cheapest is not None and prices is not None:
+        notes = [*_on_rival_durations(runner, prices, cheapest.duration, search.longest), *notes]
+    curve = search.curve()
+    shown = (
+        rule
+        or quickest
+        or rule_of(runner, runner.run(float(curve.pass_rate.idxmax())), probability)
+    )
     return BurnInDuration(
         shortest=None if shortest is None else shortest.duration,
         cheapest=None if cheapest is None else cheapest.duration,
@@ -97,32 +86,59 @@ def burn_in_duration(
         longest=search.longest,
         shortest_rule=quickest,
         cheapest_rule=rule,
-        curve=search.curve(),
+        curve=curve,
         time_unit=source.time_unit,
-        notes=tuple(notes),
+        notes=each_once(notes),
+        internal=shown,
     )
 
 
-def _prices(min_pass_rate: float | None, *costs: float | None) -> _Prices | None:
+def _on_rival_durations(
+    runner: TrialRunner, prices: Prices, advised: float, longest: float
+) -> list[Note]:
+    """A note, if the advised duration costs much more than its own best under some model."""
+    lengths = np.geomspace(0.15, 6, 9) * (advised or runner.typical_duration / 3)
+    lengths = np.array([advised, 0.0, *lengths[lengths <= longest]])
+    views = []
+    for voice in rival_voices(runner.source):
+        rough, costs = (
+            replace(runner, source=voice.source, effort=0.04),
+            np.full(len(lengths), np.inf),
+        )
+        with suppress(TooLong):
+            for i, length in enumerate(lengths):
+                costs[i] = _least_cost(rough.run(length), runner.mission.confidence, prices)[0]
+        if np.isfinite(least := costs.min()):
+            best = lengths[np.argmax(costs <= 1.03 * least)]  # the advised one, if that is as good
+            views.append((costs[0] / least - 1, float(best), voice))
+    views.sort(key=lambda view: view[0])
+    if len(views) < 2 or views[-1][0] < COSTLY:
+        return []
+    said = []
+    for _, best, voice in (views[0], views[-1]):
+        about = duration(float(f"{best:.2g}"), runner.source.time_unit)
+        said.append(
+            (voice, f"a test of about {about} is cheapest" if best else "no test is cheapest")
+        )
+    return [disagreement("how long to test", said, rivals.reach_of(runner, advised))]
+
+
+def prices_of(min_pass_rate: float | None, *costs: float | None) -> Prices | None:
+    """From a user's arguments, in the order of `Prices`. None if no cost was given."""
     if min_pass_rate is not None:
         open_probability("min_pass_rate", min_pass_rate)
-    names = [f"{name}_cost" for name in _Prices._fields]
+    names = [f"{name}_cost" for name in Prices._fields]
     missing = [name for name, cost in zip(names, costs, strict=True) if cost is None]
     if not missing:
-        return _Prices(*map(non_negative, names, costs))
+        return Prices(*map(non_negative, names, costs))
     if len(missing) < 3 or costs[1]:
         raise BayesRepairError(
             f"The cheapest duration needs {option(missing[0])} too. It may be 0."
         )
-    if min_pass_rate is None:
-        raise BayesRepairError(
-            f"To choose a duration, give a target, as {option('min_pass_rate')}, or the costs: "
-            f"{', '.join(map(option, missing))}."
-        )
     return None
 
 
-def _least_cost(trial: Trial, confidence: float, prices: _Prices) -> tuple[float, float]:
+def _least_cost(trial: Trial, confidence: float, prices: Prices) -> tuple[float, float]:
     """The least cost of a delivered unit, and the confidence that gives it: this one or higher."""
     found, passing = trial.outcomes, np.flatnonzero(trial.passes(confidence) & (trial.mass > 0))
     if not len(passing):
@@ -152,7 +168,7 @@ class _Row(NamedTuple):
 class _DurationSearch:
     """Rough trials to find each answer, then full ones to confirm it."""
 
-    def __init__(self, runner: TrialRunner, prices: _Prices | None, longest: float) -> None:
+    def __init__(self, runner: TrialRunner, prices: Prices | None, longest: float) -> None:
         self._runner, self._prices, self.longest = runner, prices, longest
         self._confidence = runner.mission.confidence
         self._rows: dict[float, _Row] = {}

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayesrepair._errors import BayesRepairError, open_probability, positive, whole
-from bayesrepair._notes import Note
 from bayesrepair._progress import tracked
 from bayesrepair.fleet.records import Records
-from bayesrepair.inference.draws import Block, Source
+from bayesrepair.inference.draws import Source
 from bayesrepair.model.arrays import Numeric
-from bayesrepair.prediction.averaging import Average, DrawWeights
+from bayesrepair.prediction.averaging import Average
 from bayesrepair.prediction.distributions import Accuracy, count_distributions
 from bayesrepair.prediction.posterior import first_posteriors, posteriors, require_possible
 
@@ -77,12 +76,12 @@ def outcomes(
     source: Source,
     records: Records,
     mission: Mission,
-    weights: Callable[[Block], np.ndarray],
+    weights: np.ndarray,
     rng: np.random.Generator,
     mass: Numeric = 1.0,
     effort: float = 1.0,
 ) -> MissionOutcomes:
-    """`weights` gives those of a block, as `Average.add` takes them."""
+    """`weights` are over (draw, unit), or else a column for all the units."""
     require_possible(source, records)
     paths = int(
         np.clip(effort * _PATHS / (records.n_units * len(source)), 4, 200_000 // len(source))
@@ -92,14 +91,16 @@ def outcomes(
     pmf, expected, intensity, frailty = (Average() for _ in range(4))
     size, label = 1 if source.is_exact else paths, "Judging each history"
     for units in posteriors(source, records, mission.length, values_per_unit=size, label=label):
-        weight = weights(units.block)
+        weight = weights[units.block.rows]
         frailty.add(units.frailty(), weight)
         for found in count_distributions(units, rng, accuracy):
             own, failures = weight[found.draws], found.means.failures
             chance.add(np.minimum(found.pmf[..., : mission.max_failures + 1].sum(axis=2), 1.0), own)
             pmf.add(found.pmf[..., : mission.table], own)
             expected.add(failures, own)
-            intensity.add(found.means.intensity, own)
+            intensity.add(
+                found.means.intensity * source.members[units.block.member].field_clock, own
+            )
             by_unit = np.where(mass * own > 0, mass * own * failures, 0.0)
             by_draw[units.block.rows.start + found.draws] = by_unit.sum(axis=1)
     error = chance.error
@@ -111,16 +112,18 @@ def outcomes(
 
 
 def outcomes_of_lot(
-    source: Source, records: Records, mission: Mission, seed: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[Note]]:
-    """Real units' chances, the errors of those, their mean frailties, and any reservations."""
+    source: Source, records: Records, mission: Mission, seed: int, learns: bool
+) -> np.ndarray:
+    """Real units' chances, the errors of those, and their mean frailties.
+
+    If it `learns`, each unit's own record weighs the draws.
+    """
     count = min(int(np.ceil(work(source, records, mission) / AT_ONCE)), records.n_units)
-    rng, found, notes = np.random.default_rng([seed, 2]), [], []
+    rng, found = np.random.default_rng([seed, 2]), []
     for chosen in tracked(np.array_split(np.arange(records.n_units), count), "Judging each unit"):
-        part = records.take(chosen)
-        weights = DrawWeights(source, part)
-        each = outcomes(source, part, mission, weights.of, rng)
+        part, weights = records.take(chosen), source.weights[:, None]
+        if learns and len(source) > 1:
+            weights = special.softmax(np.log(weights) + source.log_likelihood(part), axis=0)
+        each = outcomes(source, part, mission, weights, rng)
         found.append([each.chance, each.error, each.frailty])
-        notes += weights.notes
-    chance, error, frailty = np.hstack(found)
-    return chance, error, frailty, notes[:1]
+    return np.hstack(found)

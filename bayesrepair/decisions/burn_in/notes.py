@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from bayesrepair._notes import Note, monte_carlo
-from bayesrepair._wording import chance, counted, duration, number
+from bayesrepair._notes import DISAGREEMENT, Note, Severity, monte_carlo, remark
+from bayesrepair._wording import chance, counted, duration, listed, number
 from bayesrepair.decisions.burn_in.mission import Mission
 from bayesrepair.decisions.burn_in.results import BurnIn
 from bayesrepair.decisions.burn_in.trials import Trial
+from bayesrepair.decisions.disagreement import Voice
 from bayesrepair.fleet.records import Records
+from bayesrepair.inference.clocks import model_ages
 from bayesrepair.inference.draws import Source
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.averaging import dominated
@@ -19,6 +21,47 @@ from bayesrepair.prediction.averaging import dominated
 NOTHING_TO_SCREEN = Note(
     "This model gives screening nothing to work on: a test only ages units.", "nothing-to-screen"
 )
+ONE_LOT = remark(
+    "These figures are for lots like the fitted units. A worse lot does worse, so judge each new "
+    "lot on its own test.",
+    "one-lot",
+)
+
+
+def each_once(notes: Iterable[Note]) -> tuple[Note, ...]:
+    """Without repeats. Of those on a disagreement or on the data's reach, the first says enough."""
+    found: dict[str, Note] = {}
+    for note in notes:
+        found.setdefault(
+            note.code if note.code in (DISAGREEMENT, subjects.BEYOND_DATA) else note, note
+        )
+    return tuple(found.values())
+
+
+def on_runaways(wild: Sequence[Voice]) -> Note:
+    """For the models that a choice of duration leaves out."""
+    return Note(
+        f"The choice of duration leaves out {listed(x.name for x in wild)}, with "
+        f"{sum(x.weight for x in wild):.0%} of the weight, under which failures run away on the "
+        "mission. Field returns, or a few units tested to the mission's end, would rule that out.",
+        "left-out",
+    )
+
+
+def on_contradiction(
+    name: str, misses: Sequence[str], own: float | None = None, known: bool = False
+) -> Note:
+    """For a lot that its source would hardly produce. `own` is its passed units' mean chance."""
+    lot, found = f"Lot {name}" if name else "This lot", f"It has {'; and '.join(misses[:2])}."
+    if not known:
+        text = f"{lot} matches none of the models. {found} Its figures may be far off."
+        return Note(text, "poor-fit", Severity.SERIOUS)
+    text = f"{lot} contradicts the model, on which the verdicts rest. {found}"
+    if own is not None and not np.isnan(own):
+        text += f" By its own record, about {chance(own, rough=True)} of the passed units would "
+        text += "meet the mission."
+    text += " To judge it on that record, give a log as the source."
+    return Note(text, "lot-contradicts", Severity.SERIOUS)
 
 
 def on_covariates(assumed: Mapping[str, object]) -> Note:
@@ -29,7 +72,9 @@ def on_covariates(assumed: Mapping[str, object]) -> Note:
 
 def on_trial(trial: Trial, goal: Mission, error: float) -> Iterator[Note]:
     """`error` is the Monte Carlo standard error of the pass rate."""
-    yield from subjects.beyond_data(trial.draws, np.array([trial.duration + goal.length]))
+    yield from subjects.beyond_data(
+        trial.draws, model_ages(trial.draws, np.array([trial.duration]), goal.length)
+    )
     alike = all(model.frailty is None and not model.initial_age for model in trial.draws.models)
     if alike and trial.matters != "nothing":
         yield Note(
@@ -60,7 +105,7 @@ def on_verdicts(source: Source, lot: Records, rule: BurnIn) -> Iterator[Note]:
     """For a rule that has verdicts on this lot."""
     assert rule.verdicts is not None
     verdicts = rule.verdicts.sel(unit=lot.units)
-    yield from subjects.beyond_data(source, lot.present_age + rule.mission)
+    yield from subjects.beyond_data(source, model_ages(source, lot.present_age, rule.mission))
     margin = abs(verdicts.mission_probability - rule.confidence)
     if close := int(np.sum(margin < 2 * verdicts.mission_probability_error)):
         yield Note(
@@ -68,7 +113,7 @@ def on_verdicts(source: Source, lot: Records, rule: BurnIn) -> Iterator[Note]:
             "other way.",
             "close-verdicts",
         )
-    as_planned = np.isclose(lot.end, rule.duration, rtol=1e-9) & (lot.entry == 0)
+    as_planned = lot.were_tested_for(rule.duration)
     if others := np.sum(~as_planned):
         yield Note(
             f"Of these units, {others:,} had a record other than a test of "
@@ -82,6 +127,6 @@ def on_verdicts(source: Source, lot: Records, rule: BurnIn) -> Iterator[Note]:
     if differ := int(np.sum(as_planned & (verdicts.verdict.values != by_count))):
         yield Note(
             f"The verdict on {counted(differ, 'unit')} differs from the count rule. It also weighs "
-            "their own covariates, and what their failure times say of the parameters.",
+            "their own covariates and repair types.",
             "beside-the-rule",
         )

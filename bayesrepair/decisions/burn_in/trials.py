@@ -6,6 +6,7 @@ Elsewhere the histories are simulated.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, get_args
@@ -17,12 +18,13 @@ from scipy import special
 from bayesrepair._errors import BayesRepairError
 from bayesrepair.decisions.burn_in.mission import AT_ONCE, Mission, MissionOutcomes, outcomes, work
 from bayesrepair.fleet.records import Records, offsets_of
+from bayesrepair.inference.clocks import model_ages
 from bayesrepair.inference.draws import Source, in_blocks
 from bayesrepair.model.repairs.capabilities import RecordedTypes
 from bayesrepair.prediction.distributions import exact_means, exact_pmf
 from bayesrepair.prediction.long_run import typical_age
 from bayesrepair.prediction.posterior import posteriors
-from bayesrepair.prediction.simulation import replicate
+from bayesrepair.prediction.simulation import Replicates, replicate
 
 Matters = Literal["nothing", "count", "history"]
 _WORK = 1.5e8  # table entries that one answer may compute
@@ -75,6 +77,17 @@ class Trial:
             return self.mass[keep] @ values[keep] / self.mass[keep].sum()
 
 
+def replicates_on_test(
+    draws: Source, like: Records, rng: np.random.Generator, most: int
+) -> Iterator[Replicates]:
+    """Copies of these units under each draw, a block of draws at a time, in time on test."""
+    for member in draws.members:
+        on_clock = like.stretched(member.test_clock)
+        for rows in in_blocks(len(member), 10 * like.n_units):
+            made = replicate(member.process.draws(rows), on_clock, rng, most)
+            yield made._replace(records=made.records.stretched(1 / member.test_clock))
+
+
 @dataclass(frozen=True)
 class TrialRunner:
     """Runs trials of any duration. An `effort` below 1 gives rougher and quicker ones."""
@@ -85,6 +98,12 @@ class TrialRunner:
     record_repairs: bool
     seed: int
     effort: float = 1.0
+    learns: bool = True  # whether a history weighs the draws, which a fitted lot's has done already
+
+    @property
+    def typical_duration(self) -> float:
+        """About the time on test by which the baseline expects one failure."""
+        return typical_age(self.source, self.unit) / float(model_ages(self.source, np.ones(()), 0))
 
     def run(self, duration: float) -> Trial:
         """A test of this duration."""
@@ -115,7 +134,7 @@ class TrialRunner:
         repairs: np.ndarray | None = None,
     ) -> Records:
         """Copies of the new unit, with these failures on a test of this duration."""
-        counts, ages = np.asarray(counts), np.array(ages, dtype=float)
+        counts, ages = np.asarray(counts), np.minimum(ages, duration)
         return replace(
             self.unit.take(np.zeros(len(counts), int)),
             end=np.full(len(counts), duration),
@@ -135,7 +154,7 @@ class TrialRunner:
         likely = np.searchsorted(np.cumsum(pmf), [0.5, 0.9, 1 - 1e-6])
         found = [self._tried(duration, np.union1d([1, 3], likely[likely > 0]))]
         # After a long test, most histories leave no doubt of a unit's class, and so look alike.
-        if (short := typical_age(self.source, self.unit)) < duration:
+        if (short := self.typical_duration) < duration:
             found.append(self._tried(short, np.array([1, 3])))
         return max(found, key=get_args(Matters).index)
 
@@ -158,7 +177,9 @@ class TrialRunner:
     def _count_pmf(self, draws: Source, duration: float, size: int) -> np.ndarray:
         if not duration:
             return np.ones((len(draws), 1))
+        members = tuple(replace(x, field_clock=x.test_clock) for x in draws.members)
         with np.errstate(all="ignore"):
+            draws = replace(draws, members=members)  # the horizon is here on test too
             blocks = posteriors(draws, self.unit, duration, values_per_unit=size)
             return np.nan_to_num(np.concatenate([exact_pmf(units, size)[:, 0] for units in blocks]))
 
@@ -209,13 +230,11 @@ class TrialRunner:
         """No failure, then histories with some; and the share of those that were followed."""
         like = self._units(duration, np.zeros(int(np.ceil(units / len(draws))), int))
         parts, lost = [], 0
-        for process in draws.processes:
-            for rows in in_blocks(len(process), 10 * like.n_units):
-                made = replicate(process.draws(rows), like, rng, self._most_failures)
-                parts.append(
-                    made.records.take(np.flatnonzero((made.records.counts > 0) & ~made.capped))
-                )
-                lost += int(made.capped.sum())
+        for made in replicates_on_test(draws, like, rng, self._most_failures):
+            parts.append(
+                made.records.take(np.flatnonzero((made.records.counts > 0) & ~made.capped))
+            )
+            lost += int(made.capped.sum())
         counts, ages, repairs = map(
             np.concatenate, zip(*((x.counts, x.ages, x.repairs) for x in parts), strict=True)
         )
@@ -238,13 +257,15 @@ class TrialRunner:
                 f"{self._most_failures:,} times. Shorten it, or check that it is in the model's "
                 "time unit."
             )
-        weights = (joint + 1e-300) / (joint + 1e-300).sum(axis=0)
+        weights = draws.weights[:, None]
+        if self.learns:
+            weights = (joint + 1e-300) / (joint + 1e-300).sum(axis=0)
         rng = np.random.default_rng([self.seed, 1])
         found = outcomes(
             draws,
             histories,
             self.mission,
-            lambda block: weights[block.rows],
+            weights,
             rng,
             mass,
             self.effort,

@@ -8,8 +8,11 @@ import numpy as np
 import xarray as xr
 
 from bayesrepair._errors import non_negative, open_probability, positive, seed_of, warn
+from bayesrepair._notes import Note
+from bayesrepair._wording import duration
+from bayesrepair.decisions.disagreement import COSTLY, disagreement, rival_voices
 from bayesrepair.decisions.replacement import notes, switching
-from bayesrepair.decisions.replacement.cost_curves import Costs, Search, least
+from bayesrepair.decisions.replacement.cost_curves import Costs, ExpectedRepairs, Search, least
 from bayesrepair.decisions.replacement.result import Replacement
 from bayesrepair.decisions.replacement.trust import trust_in
 from bayesrepair.fleet.records import HARMFUL, MINIMAL, PERFECT, REPAIR_TYPES
@@ -117,13 +120,34 @@ def _decide(search: Search, current: list[float], probability: float) -> Replace
         time_unit=draws.time_unit,
         notes=(),
     )
-    result = replace(result, notes=tuple(notes.on_answer(result, trust, search)))
+    disputes = _on_rivals(search, found, age)
+    result = replace(result, notes=(*disputes, *notes.on_answer(result, trust, search)))
     if not current:
         return result
     loss = rates[:, found.ages == current[0]][:, 0] - paid
     low, high = map(float, equal_tails(loss, probability))
     expected = max(float(loss.mean()), 0.0)
     return replace(result, current_age=current[0], loss=expected, loss_lower=low, loss_upper=high)
+
+
+def _on_rivals(search: Search, found: ExpectedRepairs, age: float) -> list[Note]:
+    """A note, if the advised age costs much more than its own best under some model of a mix."""
+    here, views = min(int(np.searchsorted(found.ages, age)), len(found.ages) - 1), []
+    for voice in rival_voices(search.draws):
+        rates = np.median(found.rates(search.costs)[voice.rows], axis=0)
+        best = int(least(rates, 10 * search.tolerance))
+        own = np.inf if best == len(rates) - 1 else float(found.ages[best])
+        views.append((own, rates[here] > (1 + COSTLY) * rates[best], voice))
+    views.sort(key=lambda view: view[0])
+    if not any(costly for _, costly, _ in views) or not views[-1][0] > 1.25 * views[0][0]:
+        return []
+    said = []
+    for own, _, voice in (views[0], views[-1]):
+        at = duration(float(f"{own:.2g}"), search.draws.time_unit)
+        said.append((voice, f"about {at} is best" if own < np.inf else "no age beats keeping it"))
+    needed = max(own for own, *_ in views if own < np.inf)
+    reach = {"seen": subjects.observed_age(search.draws) or np.inf, "needed": needed}
+    return [disagreement("when to replace a unit", said, reach)]
 
 
 def _curve(

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesrepair._notes import Note
-from bayesrepair._results import Result, brief_table, sentences
+from bayesrepair._results import Result, brief_table, sentences, with_notes
 from bayesrepair._wording import (
     counted,
     duration,
@@ -101,7 +101,7 @@ def _about_replacement(plan: Replacement) -> list[str]:
             f"The best age is uncertain: its {percent(level)} interval runs from "
             f"{duration(plan.age_lower, unit)} to {most}."
         )
-    return [*found, *_on_switch(plan), *_on_loss(plan), *_on_bounds(plan), *plan.notes]
+    return with_notes([*found, *_on_switch(plan), *_on_loss(plan), *_on_bounds(plan)], plan.notes)
 
 
 def _on_switch(plan: Replacement) -> list[str]:

@@ -1,0 +1,135 @@
+"""From what a user gives `burn_in` to a Line: a log, an analysis, a fit or a known model."""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair._notes import Note, remark
+from bayesrepair._spelling import option
+from bayesrepair.analysis.screening_models import FOR_SCREENING, FittedLine, fit_line
+from bayesrepair.decisions.burn_in.line import Line
+from bayesrepair.fleet.acceleration import as_tested, is_uncertain, typical_factor
+from bayesrepair.fleet.fleet import Acceleration, Fleet
+from bayesrepair.fleet.lots import Lots, lots_of
+from bayesrepair.inference import clocks
+from bayesrepair.inference.draws import Source
+from bayesrepair.inference.line import FACTOR
+from bayesrepair.inference.result import Fit
+from bayesrepair.inference.sources import Analysed, SourceLike, as_source, opened
+from bayesrepair.inference.storage import is_saved_fit
+from bayesrepair.model.model import Model
+from bayesrepair.prediction import subjects
+from bayesrepair.reading import LogSource, read
+
+LineSource: TypeAlias = SourceLike | LogSource
+_HEAVY = 0.1  # the weight in an analysis for which one of its own models is tried too
+
+
+def opened_source(given: LineSource) -> Fleet | Fit | Model | Analysed | Source:
+    """With a log read, and a saved fit or analysis loaded."""
+    if isinstance(given, (Fit, Model, Analysed, Source)):
+        return given
+    if isinstance(given, (str, os.PathLike)) and is_saved_fit(given):
+        return opened(given)
+    return read(given)
+
+
+def line_of(
+    given: Fleet | Fit | Model | Analysed | Source,
+    purpose: str,
+    acceleration: Acceleration | None,
+    field: LogSource | None,
+    seed: int,
+) -> Line:
+    """`acceleration` is the test's. By default it is that of the fitted log."""
+    if acceleration is not None:
+        typical_factor(acceleration)  # refuses a bad one
+    if isinstance(given, Fleet):
+        return _of_log(given, acceleration, None if field is None else read(field), seed)
+    if field is not None:
+        raise BayesRepairError(
+            f"{option('field')} is fitted with the test log, so give that log as the source."
+        )
+    source = as_source(given, purpose)
+    if isinstance(given, Model) or source.fleet is None:
+        fitted = FittedLine(source, np.full(1, 0.5), ())
+        return _line(fitted, acceleration or 1.0, known=isinstance(given, Model))
+    if isinstance(given, Analysed):
+        fitted = fit_line(source.fleet, _with_own_models(given, source), None, None, seed)
+    else:
+        fitted = _with_lots(source, seed)
+    if acceleration is None and source.fleet.acceleration not in (None, 1):
+        text = "The test is taken to have the same acceleration as the log that was fitted."
+        fitted = fitted._replace(notes=(*fitted.notes, remark(text, "acceleration")))
+    return _line(fitted, acceleration or source.fleet.acceleration or 1.0)
+
+
+def _line(fitted: FittedLine, acceleration: Acceleration | None, known: bool = False) -> Line:
+    source, fleet = fitted.source, fitted.source.fleet
+    if acceleration is None:
+        factors = np.concatenate([x.values[FACTOR] for x in source.thinned(2000).members])
+        factor = float(
+            np.exp(sum(x.share * np.log(x.values[FACTOR]).mean() for x in source.members))
+        )
+    else:
+        factors, factor = clocks.factors_of(acceleration, 1001), typical_factor(acceleration)
+    made_in = Lots(("",), np.zeros(0 if fleet is None else fleet.n_units, np.int64), None)
+    if fleet is not None and len(fitted.ranks) > 1:
+        made_in = lots_of(fleet.internal)
+    on_test = clocks.on_test(source, acceleration)
+    return Line(
+        on_test, factors, factor, None if known else made_in, fitted.ranks, None, fitted.notes
+    )
+
+
+def _of_log(log: Fleet, acceleration: Acceleration | None, field: Fleet | None, seed: int) -> Line:
+    """A log that was read with no acceleration is of the same test as the one asked about."""
+    models, of_log = tuple(FOR_SCREENING.items()), log.acceleration
+    if field is None:
+        fitted = fit_line(log, models, acceleration if of_log is None else None, None, seed)
+        line = _line(fitted, acceleration or of_log or 1.0)
+        same_test = of_log is None or acceleration in (None, of_log)
+        return replace(line, log=as_tested(log)) if same_test else line
+    if of_log is not None and acceleration not in (None, of_log):
+        raise BayesRepairError("The log was read with another acceleration. Give only one.")
+    given = acceleration or of_log
+    fitted = fit_line(_in_time_on_test(log), models, given, field, seed)
+    line = _line(fitted, None if given is None or is_uncertain(given) else given)
+    return replace(line, log=as_tested(log))
+
+
+@lru_cache(maxsize=4)  # the same object each time, for the cache of `fit_line`
+def _in_time_on_test(log: Fleet) -> Fleet:
+    return Fleet(as_tested(log), log.time_unit, tuple(x for x in log.notes if x.code != FACTOR))
+
+
+def _with_own_models(analysis: Analysed, source: Source) -> tuple[tuple[str, Model], ...]:
+    """An analysis's models are for forecasting, so those for screening are tried beside them."""
+    covariates: Any = analysis.fit.internal.described.covariates
+    models = {name: replace(x, covariates=covariates) for name, x in FOR_SCREENING.items()}
+    for member in source.members:
+        if member.share >= _HEAVY and member.described and member.described not in models.values():
+            models.setdefault(member.name, member.described)
+    return tuple(models.items())
+
+
+def _with_lots(source: Source, seed: int) -> FittedLine:
+    """A fit pools its lots. Where it has several, its model is fitted again with them apart."""
+    assert source.fleet is not None
+    column, pooled = lots_of(source.fleet.internal), FittedLine(source, np.full(1, 0.5), ())
+    if len(column.names) < 2 or column.column in subjects.covariate_names(source):
+        return pooled
+    with suppress(BayesRepairError):
+        return fit_line(source.fleet, (("", source.models[0]),), None, None, seed)
+    text = (
+        f"This model cannot be fitted lot by lot, so {column.column!r} is not used, and lots are "
+        "taken to vary widely."
+    )
+    return pooled._replace(notes=(Note(text, "lots-pooled"),))

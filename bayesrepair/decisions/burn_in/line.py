@@ -1,0 +1,111 @@
+"""What is known of a production line, and the posterior for each lot that it has tested."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair._notes import Note
+from bayesrepair.fleet.lots import Lots, lots_of
+from bayesrepair.fleet.records import Records
+from bayesrepair.inference import lots
+from bayesrepair.inference.draws import Source
+from bayesrepair.prediction.averaging import seen_part
+
+_RARE = 0.02  # the chance, on each side, that an ordinary lot is called unusual
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """Its `source` is for a typical lot. That takes records in time on test: see `clocks`."""
+
+    source: Source
+    factors: np.ndarray  # equally likely values of the test's acceleration
+    factor: float  # the one at which a record on test is set beside the fitted ones
+    fitted_lots: Lots | None  # None for a known model
+    ranks: np.ndarray  # for each fitted lot: the chance that a lot like the others is better
+    log: Records | None = None  # in time on test, if the models were fitted to it here
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def is_known(self) -> bool:
+        """Whether its model was given, and so learns from no lot."""
+        return self.fitted_lots is None
+
+    @property
+    def n_lots(self) -> int:
+        return len(self.ranks)
+
+    def next_lot(self, seed: int) -> Source:
+        """For a lot that is not tested yet."""
+        return lots.next_lot(self.source, self.n_lots, np.random.default_rng([seed, 3]))
+
+
+class Lot(NamedTuple):
+    """Some units that were made together, and the posterior given their own record too."""
+
+    name: str
+    records: Records
+    source: Source
+    rank: float  # as in Line, or NaN where there are no others to compare it with
+    position: int | None  # among the fitted lots, if it is one
+
+    @property
+    def unusual(self) -> bool | None:
+        return None if np.isnan(self.rank) else not _RARE < self.rank < 1 - _RARE
+
+
+def fitted_lots(line: Line) -> Iterator[Lot]:
+    """Each lot that the line's models have seen. Its records are on their clock."""
+    if line.fitted_lots is None or line.source.fleet is None:
+        return
+    for position, name in enumerate(line.fitted_lots.names):
+        records = line.log or line.source.fleet.internal
+        yield _fitted(line, position, name, records.take(line.fitted_lots.units(position)))
+
+
+def _fitted(line: Line, position: int, name: str, records: Records) -> Lot:
+    rank = line.ranks[position] if line.n_lots > 1 else np.nan
+    return Lot(name, records, lots.fitted_lot(line.source, position), rank, position)
+
+
+def lots_in(line: Line, tested: Records, seed: int) -> list[Lot]:
+    """The lots of these units. What the models have already seen is not counted twice."""
+    given, found = lots_of(tested), []
+    for number, name in enumerate(given.names):
+        records, rng = tested.take(given.units(number)), np.random.default_rng([seed, 4])
+        if line.is_known:
+            found.append(Lot(name, records, line.source, np.nan, None))
+            continue
+        seen, position = _seen(line, records, name)
+        for each in np.unique(position[position >= 0]):
+            assert line.fitted_lots is not None
+            own = np.flatnonzero(position == each)
+            lot = _fitted(line, each, line.fitted_lots.names[each] or name, records.take(own))
+            if not np.allclose(seen.end[own], records.end[own], rtol=1e-9):
+                source = lots.extended(lot.source, seen.take(own), lot.records, rng)
+                lot = lot._replace(source=source)
+            found.append(lot)
+        if len(new := np.flatnonzero(position < 0)):
+            if len(new) < records.n_units:
+                name = f"{name} (new units)" if name else "new units"
+            source, rank = lots.new_lot(line.source, line.n_lots, records.take(new), rng)
+            found.append(Lot(name, records.take(new), source, rank, None))
+    return found
+
+
+def _seen(line: Line, records: Records, name: str) -> tuple[Records, np.ndarray]:
+    """The part of these records that was fitted, and each unit's lot there or else -1."""
+    if line.source.fleet is None or line.fitted_lots is None:
+        return records, np.full(records.n_units, -1)
+    fitted, labels = line.source.fleet.internal, np.array(line.fitted_lots.names)
+    seen = seen_part(fitted, records.stretched(line.factor)).stretched(1 / line.factor)
+    position = line.fitted_lots.of_unit[pd.Index(fitted.units).get_indexer(records.units)]
+    same_label = (labels[position] == name) | (labels[position] == "") | (not name)
+    untested = (records.watched == 0) & np.isin(records.units, fitted.units)
+    known = ((seen.watched > 0) | (seen.counts > 0) | untested) & same_label
+    return seen, np.where(known, position, -1)

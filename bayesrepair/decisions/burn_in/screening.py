@@ -1,0 +1,168 @@
+"""A line's tested lots, judged: each unit's verdict, each lot's action, and the table of lots."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair._errors import BayesRepairError, warn
+from bayesrepair._notes import Note
+from bayesrepair._progress import tracked
+from bayesrepair._spelling import option
+from bayesrepair._wording import listed
+from bayesrepair.decisions.burn_in import notes
+from bayesrepair.decisions.burn_in.agreement import Agreement, agreement_of
+from bayesrepair.decisions.burn_in.line import Line, Lot, fitted_lots, lots_in
+from bayesrepair.decisions.burn_in.results import HOLD, Background, BurnIn
+from bayesrepair.decisions.burn_in.rule import rule_of
+from bayesrepair.decisions.burn_in.trials import Trial, TrialRunner
+from bayesrepair.decisions.burn_in.verdicts import action_for, usual_duration, verdicts_on
+from bayesrepair.fleet.records import Records
+from bayesrepair.inference import lots
+from bayesrepair.inference.draws import Source
+from bayesrepair.model.lot_effects import has_classes, rate_ratio_in_lot
+from bayesrepair.prediction.averaging import equal_tails
+
+
+class Request(NamedTuple):
+    """Those arguments of `burn_in` that bear on tested lots."""
+
+    duration: float | None
+    lot: object
+    min_pass_rate: float | None
+    probability: float
+
+
+class _Judged(NamedTuple):
+    lot: Lot
+    runner: TrialRunner
+    trial: Trial
+    verdicts: pd.DataFrame
+    row: dict[str, Any]
+    agreement: Agreement | None
+    notes: list[Note]
+
+
+def screen(line: Line, runner: TrialRunner, tested: Records, asked: Request) -> BurnIn:
+    """The rule is that of one lot: the one asked for, or else the last. Every unit is judged."""
+    found = lots_in(line, tested, runner.seed)
+    names = [lot.name for lot in found]
+    if asked.lot is not None and str(asked.lot) not in names:
+        have = f"has the lots {listed(names, 12)}" if any(names) else "has no column of lots"
+        raise BayesRepairError(f"{option('lot', asked.lot)} names no lot. The log {have}.")
+    main = len(found) - 1 if asked.lot is None else names.index(str(asked.lot))
+    judged = [
+        _judge(line, runner, lot, asked, checked=i == main or line.is_known)
+        for i, lot in enumerate(tracked(found, "Judging each lot"))
+    ]
+    this = judged[main]
+    verdicts = pd.concat([each.verdicts for each in judged])
+    if any(names):
+        verdicts["lot"] = np.repeat(names, [len(each.verdicts) for each in judged])
+    chance = verdicts.mission_probability.round(12)
+    verdicts.insert(0, "rank", chance.rank(method="min", ascending=False).astype(int))
+    verdicts = verdicts.iloc[np.argsort(-chance.to_numpy(), kind="stable")]
+    rule = rule_of(this.runner, this.trial, asked.probability)
+    rule = replace(
+        rule,
+        verdicts=verdicts.to_xarray(),
+        lot=this.lot.name or None,
+        action=this.row["action"],
+        test_longer_by=None if np.isnan(more := this.row["test_longer_by"]) else float(more),
+        unusual=this.row["unusual"],
+        lots=table_of_lots(line, asked.probability, judged),
+        internal=Background(this.agreement and this.agreement.table, this.row, line.is_known),
+    )
+    said = [note for each in judged for note in each.notes]
+    said += notes.on_verdicts(this.lot.source, this.lot.records, rule)
+    return replace(rule, notes=(*said, *rule.notes))
+
+
+def _judge(line: Line, runner: TrialRunner, lot: Lot, asked: Request, checked: bool) -> _Judged:
+    runner = replace(runner, source=lot.source, learns=line.is_known)
+    trial = runner.run(usual_duration(lot.records) if asked.duration is None else asked.duration)
+    verdicts, said = verdicts_on(runner, trial, lot.records), []
+    passed = verdicts.verdict.to_numpy() == "pass"
+    row = _about(lot, asked.probability) | {
+        "passed": int(passed.sum()),
+        "mission_probability": verdicts.mission_probability[passed].mean(),
+    }
+    agreement = None
+    if checked:
+        agreement = agreement_of(lot.source, lot.records, asked.probability, runner.seed)
+    action = action_for(runner, trial, passed.mean(), asked.min_pass_rate)
+    if agreement is not None and line.is_known:
+        row["unusual"], row["worse"] = bool(agreement.misses), agreement.worse
+    if agreement is not None and agreement.misses:
+        own = _by_own_record(line, runner, lot, trial, passed) if line.is_known else None
+        said.append(notes.on_contradiction(lot.name, agreement.misses, own, line.is_known))
+        if line.is_known or row["unusual"]:
+            warn(said[-1])
+        falls_short = own is None or not own >= runner.mission.confidence
+        if row["unusual"] and row["worse"] and falls_short:
+            action, row["unexplained"] = (HOLD, np.nan, np.nan), True
+    row |= dict(zip(("action", "test_longer_by", "pass_rate_then"), action, strict=True))
+    return _Judged(lot, runner, trial, verdicts, row, agreement, said)
+
+
+def _by_own_record(
+    line: Line, runner: TrialRunner, lot: Lot, trial: Trial, passed: np.ndarray
+) -> float:
+    """The passed units' chance on the mission, if the lot may differ from its known model."""
+    if not passed.any():
+        return np.nan
+    source, _ = lots.new_lot(line.source, 1, lot.records, np.random.default_rng(runner.seed))
+    runner = replace(runner, source=source, learns=False, effort=0.2)
+    sent = lot.records.take(np.flatnonzero(passed))
+    some = sent.take(sent.spread_of_units(500))
+    return float(verdicts_on(runner, runner.run(trial.duration), some).mission_probability.mean())
+
+
+def _about(lot: Lot, probability: float) -> dict[str, Any]:
+    found: dict[str, Any] = {"units": lot.records.n_units, "failures": lot.records.n_failures}
+    for name, values in _measures(lot.source.thinned(1000)).items():
+        ends = equal_tails(values, probability)
+        found |= {name: np.median(values), f"{name}_lower": ends[0], f"{name}_upper": ends[1]}
+    return found | {"unusual": lot.unusual, "worse": lot.rank > 0.5}
+
+
+def _measures(source: Source) -> dict[str, np.ndarray]:
+    """For each draw: the lot's rate over a typical lot's and, if it has them, its weak units."""
+    age = 1.0 if source.fleet is None else float(source.fleet.internal.end.mean())
+    ratios, weak, weight = [], [], 0.0
+    for member in source.members:
+        on_share, on_rate = (
+            member.values.get(x, np.zeros(len(member))) for x in (lots.ON_SHARE, lots.ON_RATE)
+        )
+        ratios.append(rate_ratio_in_lot(member.process, on_share, on_rate, age))
+        if has_classes(member.process):
+            weak.append(1 - np.ravel(member.process.classes[0].share))
+            weight += member.share
+    found = {"weak_share": np.concatenate(weak)} if weight >= 0.5 else {}
+    return found | {"rate_ratio": np.concatenate(ratios)}
+
+
+def table_of_lots(
+    line: Line, probability: float, judged: list[_Judged] | None = None
+) -> pd.DataFrame | None:
+    """The fitted lots and then the new ones. None for one lot with no verdicts."""
+    done = {x.lot.position: x for x in judged or () if x.lot.position is not None}
+    rows = {
+        lot.name or ("this lot" if len(judged or ()) == 1 and done else "earlier units"): (
+            done[lot.position].row if lot.position in done else _about(lot, probability)
+        )
+        for lot in fitted_lots(line)
+    }
+    for each in (x for x in judged or () if x.lot.position is None):
+        name = each.lot.name or "this lot"
+        rows[f"{name} (new units)" if name in rows else name] = each.row
+    if len(rows) < 2 and not judged:
+        return None
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("lot").reindex(list(rows))
+    hidden = ["worse", "unexplained", "pass_rate_then"]
+    if line.is_known:  # its lots have no estimates of their own
+        hidden += [name for name in table if name.startswith(("weak_share", "rate_ratio"))]
+    return table.drop(columns=hidden, errors="ignore")

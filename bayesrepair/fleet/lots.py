@@ -1,0 +1,44 @@
+"""The production lot of each unit, from the column of that name among its covariates."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair.fleet.records import Records
+
+_LOT = re.compile(r"(production)?(lot|batch)(no|nr|num|number|id|code|name)?")
+
+
+class Lots(NamedTuple):
+    """A log with no column of lots is one lot, whose name is empty."""
+
+    names: tuple[str, ...]  # by their dates if they have any, and else in the log's order
+    of_unit: np.ndarray  # positions in `names`
+    column: str | None
+
+    def units(self, lot: int) -> np.ndarray:
+        """The positions of one lot's units."""
+        return np.flatnonzero(self.of_unit == lot)
+
+
+def lots_of(records: Records) -> Lots:
+    """From a column such as "lot", "Lot No." or "batch"."""
+    spelled = {re.sub(r"[\W_]+", "", str(name).casefold()): name for name in records.covariates}
+    found = sorted(filter(_LOT.fullmatch, spelled), key=lambda name: ("lot" not in name, len(name)))
+    if not found:
+        return Lots(("",), np.zeros(records.n_units, dtype=np.int64), None)
+    column = spelled[found[0]]
+    codes, values = pd.factorize(records.covariates[column], use_na_sentinel=False)
+    names = ["(blank)" if pd.isna(value) else label_of(value) for value in values]
+    first = pd.Series(records.in_service).groupby(codes).min().to_numpy()
+    order = np.argsort(first, kind="stable") if np.isfinite(first).all() else np.arange(len(first))
+    return Lots(tuple(names[i] for i in order), np.argsort(order)[codes], str(column))
+
+
+def label_of(value: object) -> str:
+    """A category as text, where 3.0 is "3"."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

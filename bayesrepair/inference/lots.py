@@ -1,0 +1,258 @@
+"""The distribution of lots' effects, and each lot's own given its record.
+
+An ordinary lot's effect is normal about 0, with a standard deviation called the spread. Now and
+then something goes wrong, so a share of the lots come from a much wider normal. A bad lot is then
+judged by its own record, and does not make the others look unsteady.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayesrepair.fleet.records import Records
+from bayesrepair.inference.compression import alike_units
+from bayesrepair.inference.draws import Draws, Source, likelihood_size
+from bayesrepair.inference.importance import resampled, tempered
+from bayesrepair.model.arrays import Array
+from bayesrepair.model.lot_effects import LotLikelihood, has_classes, lot_likelihood, values_in_lot
+from bayesrepair.model.priors import LogNormal
+
+# Draws hold these beside a model's parameters, and the effect of each lot that was fitted.
+SPREAD, ON_SHARE, ON_RATE = "lot spread", "effect on share", "effect on rate"
+SPREAD_PRIOR = LogNormal(np.log(0.3), 0.6)
+_USUAL_SPREAD = 0.2  # with no lots to learn from: 12% weak units becomes 8% to 17%
+_WIDE = 1.5  # and in a lot that went wrong, 1% to 70%
+_BY_RATE = 0.05  # the chance that a new lot of two classes differs in every unit's rate instead
+_STEP = 0.05  # of the finite differences
+_DRAWS, _FEWEST_EFFECTIVE = 1000, 60
+_WORK = 1.5e6  # draws times terms of a lot's likelihood
+
+
+def effect_name(lot: int) -> str:
+    """Under which draws hold the effect of the fitted lot at this position."""
+    return f"lot {lot}"
+
+
+def _wide_share(n_lots: int) -> float:
+    """The chance that a lot is no ordinary one. It is a half until there are lots to compare."""
+    return 0.05 + 0.9 / (1 + n_lots)
+
+
+class Effects(NamedTuple):
+    """Weighted values of each lot's effect. Arrays are over (kind, node, draw, lot).
+
+    The first kind is that of an ordinary lot, and the second the wide one.
+    """
+
+    values: Array
+    log_weight: Array  # the prior's mass times the lot's likelihood over a typical lot's
+
+    @property
+    def log_marginal(self) -> Array:
+        """Over (draw, lot)."""
+        return special.logsumexp(self.log_weight, axis=(0, 1))
+
+    def drawn(self, rng: np.random.Generator) -> Array:
+        """One value for each draw and lot."""
+        values, log_weight = (x.reshape(-1, *x.shape[2:]) for x in self)
+        chosen = np.argmax(log_weight + rng.gumbel(size=log_weight.shape), axis=0)
+        return np.take_along_axis(values, chosen[None], axis=0)[0]
+
+    def rank(self, middle: Array, spread: Array, n_earlier: int) -> tuple[Array, Array]:
+        """The chance that a lot like the earlier ones is better, and the log weight of that.
+
+        The lot's own effect has the wide prior alone here, so that it is not drawn toward them.
+        `middle` is from `middle_of`.
+        """
+        centre = np.clip(self.values[1], *middle)
+        better = special.ndtr((self.values[1] - centre) / (spread * np.sqrt(1 + 1 / n_earlier)))
+        wide = self.log_weight[1]
+        return (special.softmax(wide, axis=0) * better).sum(axis=0), special.logsumexp(wide, axis=0)
+
+
+def middle_of(effects: Array) -> Array:
+    """The two middle values along the last axis, which are one if their number is odd.
+
+    Their mean would not do: beside one good lot and one bad, another good lot would look unusual.
+    """
+    ordered, size = np.sort(effects), effects.shape[-1]
+    return np.array([ordered[..., (size - 1) // 2], ordered[..., size // 2]])
+
+
+def effects_of(
+    likelihood: LotLikelihood,
+    spread: Array,
+    shape: tuple[int, int],
+    n_lots: int,
+    rng: np.random.Generator | None = None,
+) -> Effects:
+    """By Gauss-Hermite quadrature about each peak or, with `rng`, at random points about it.
+
+    `shape` is the numbers of draws and of lots here, and `n_lots` the number that were fitted.
+    """
+    wide = np.hypot(spread, _WIDE)
+    peak, precision = _peak(likelihood, wide, shape)
+    if rng is None:
+        scores, masses = (x[:, None, None] for x in special.roots_hermitenorm(5))
+        log_width = np.log(masses) + scores**2 / 2
+    else:  # somewhat wider than the peak, in strata
+        even = special.ndtri((np.arange(6)[:, None, None] + rng.uniform(1e-9, 1, shape)) / 6)
+        scores, log_width = 1.2 * even, np.log(1.2 * np.sqrt(2 * np.pi) / 6) + even**2 / 2
+    own, values, log_weight = np.maximum(precision - wide**-2, 0.0), [], []
+    for sd, share in ((spread, 1 - _wide_share(n_lots)), (wide, _wide_share(n_lots))):
+        variance = 1 / (own + sd**-2)
+        values.append(nodes := peak * precision * variance + scores * np.sqrt(variance))
+        log_prior = np.log(share * np.sqrt(variance / (2 * np.pi)) / sd) - (nodes / sd) ** 2 / 2
+        log_weight.append(log_width + log_prior + np.array(list(map(likelihood, nodes))))
+    return Effects(np.array(values), np.nan_to_num(np.array(log_weight), nan=-np.inf))
+
+
+def _peak(likelihood: LotLikelihood, sd: Array, shape: tuple[int, int]) -> tuple[Array, Array]:
+    """Where the posterior peaks under a normal prior, and its precision, by Newton's method."""
+    at, reach = np.zeros(shape), np.full(shape, 2.0)
+    last = np.zeros(shape)
+    for _ in range(16):
+        below, here, above = (likelihood(at + step) for step in (-_STEP, 0.0, _STEP))
+        precision = np.fmax((2 * here - below - above) / _STEP**2, 0.0) + sd**-2
+        step = np.nan_to_num(((above - below) / (2 * _STEP) - at / sd**2) / precision)
+        reach = np.where(step * last < 0, reach / 2, reach)  # it has stepped over the peak
+        at = at + (last := np.clip(step, -reach, reach))
+        if np.all(last**2 * precision < 0.25):
+            break
+    return at, precision
+
+
+def in_lot(member: Draws, on_share: Array, on_rate: Array) -> Draws:
+    """The draws of a typical lot, made those of a lot with these effects."""
+    kept = {name: x for name, x in member.values.items() if not name.startswith("lot ")}
+    moved = values_in_lot(member.process, on_share, on_rate)
+    return replace(member, values=kept | moved | {ON_SHARE: on_share, ON_RATE: on_rate})
+
+
+def _with_effects(member: Draws, effect: Array) -> Draws:
+    by_share = has_classes(member.process)
+    return in_lot(member, effect * by_share, effect * (not by_share))
+
+
+def fitted_lot(source: Source, lot: int) -> Source:
+    """One of the lots that the source was fitted to. If those were pooled, it is the source."""
+    if SPREAD not in source.members[0].values:
+        return source
+    members = (_with_effects(x, x.values[effect_name(lot)]) for x in source.members)
+    return replace(source, members=tuple(members))
+
+
+def next_lot(source: Source, n_lots: int, rng: np.random.Generator) -> Source:
+    """A lot that is not tested yet. With no lots to learn from, it is like the fitted units."""
+    if SPREAD not in source.members[0].values:
+        return source
+    members = []
+    for member in source.members:
+        spread, size = member.values[SPREAD], len(member)
+        sd = np.where(rng.random(size) < _wide_share(n_lots), np.hypot(spread, _WIDE), spread)
+        members.append(_with_effects(member, sd * rng.standard_normal(size)))
+    return replace(source, members=tuple(members))
+
+
+class _Explanation(NamedTuple):
+    """A new lot under some draws, as a change in its share of weak units or else in its rate."""
+
+    rows: np.ndarray
+    by_share: bool
+    log_marginal: Array
+    effect: Array
+    rank: Array
+    rank_log_weight: Array
+
+
+def new_lot(
+    source: Source, n_lots: int, records: Records, rng: np.random.Generator
+) -> tuple[Source, float]:
+    """The posterior for a lot that was not fitted, and its `Effects.rank`.
+
+    Its record also weighs the draws, and so the models, as far as their number allows.
+    """
+    size = records.n_units + records.n_failures
+    source = source.thinned(int(np.clip(_WORK / size, 200, _DRAWS)), repeat=True)
+    parts = list(_explanations(source, n_lots, records, rng))
+    rows, log_marginal, effect, rank, rank_weight = (
+        np.concatenate([getattr(part, name) for part in parts])
+        for name in ("rows", "log_marginal", "effect", "rank", "rank_log_weight")
+    )
+    by_share = np.concatenate([np.full(len(part.rows), part.by_share) for part in parts])
+    # The draws alone are flattened, and not the choice between two explanations under one draw.
+    own = np.full(len(source), -np.inf)
+    np.logaddexp.at(own, rows, log_marginal)
+    shift = (_log_weights(source, total_log_likelihood(source, records) + own) - own)[rows]
+    chosen = resampled(
+        special.softmax(np.nan_to_num(shift + log_marginal, nan=-np.inf)), _DRAWS, rng
+    )
+    chosen = chosen[np.argsort(rows[chosen], kind="stable")]
+    picked, members, start = source.pick(rows[chosen]), [], 0
+    for member in picked.members:
+        some = chosen[start : (start := start + len(member))]
+        members.append(
+            in_lot(member, effect[some] * by_share[some], effect[some] * ~by_share[some])
+        )
+    weights = special.softmax(np.nan_to_num(shift + rank_weight, nan=-np.inf))
+    return replace(picked, members=tuple(members)), float(weights @ np.nan_to_num(rank))
+
+
+@np.errstate(all="ignore")
+def _explanations(
+    source: Source, n_lots: int, records: Records, rng: np.random.Generator
+) -> list[_Explanation]:
+    found, start = [], 0
+    for member in source.members:
+        units = alike_units(member.process, records, by_count=True)
+        lot, learned = np.zeros(len(units.first), dtype=np.int64), member.values
+        spread = learned.get(SPREAD, np.full(len(member), _USUAL_SPREAD))[:, None]
+        earlier = [learned.get(effect_name(i), np.zeros(len(member))) for i in range(n_lots)]
+        middle = middle_of(np.transpose(earlier))[..., None]
+        alone = source.only([member])
+        for block in alone.blocks(records.take(units.first), lambda x: 4 * likelihood_size(x)):
+            for by_share, chance in _kinds(member):
+                own = lot_likelihood(block.process, block.data, lot, units.copies, by_share)
+                effects = effects_of(own, spread[block.rows], (len(block.process), 1), n_lots, rng)
+                rank, weight = effects.rank(middle[:, block.rows], spread[block.rows], n_lots)
+                columns = effects.log_marginal + chance, effects.drawn(rng), rank, weight + chance
+                rows = start + np.arange(block.rows.start, block.rows.stop)
+                found.append(_Explanation(rows, by_share, *(x.ravel() for x in columns)))
+        start += len(member)
+    return found
+
+
+def _kinds(member: Draws) -> Iterator[tuple[bool, float]]:
+    """Whether the effect is on the share, and the log of the chance of that."""
+    if has_classes(member.process):
+        yield True, np.log1p(-_BY_RATE)
+    yield False, np.log(_BY_RATE) if has_classes(member.process) else 0.0
+
+
+def total_log_likelihood(source: Source, records: Records) -> np.ndarray:
+    """Of all these units, under each draw."""
+    totals = []
+    for member in source.members:
+        units = alike_units(member.process, records)
+        totals.append(
+            source.only([member]).log_likelihood(records.take(units.first)) @ units.copies
+        )
+    return np.concatenate(totals)
+
+
+def _log_weights(source: Source, log_likelihood: np.ndarray) -> np.ndarray:
+    return np.log(source.weights) + tempered(log_likelihood, _FEWEST_EFFECTIVE)
+
+
+def extended(source: Source, seen: Records, records: Records, rng: np.random.Generator) -> Source:
+    """The posterior for a fitted lot whose units have run on since."""
+    source = source.thinned(_DRAWS)
+    with np.errstate(invalid="ignore"):
+        news = total_log_likelihood(source, records) - total_log_likelihood(source, seen)
+    weights = special.softmax(_log_weights(source, np.nan_to_num(news, nan=-np.inf)))
+    return source.pick(np.sort(resampled(weights, _DRAWS, rng)))

@@ -1,0 +1,65 @@
+"""The plots that only a burn-in report has."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from bayesrepair._wording import percent
+from bayesrepair.decisions.burn_in.results import BurnIn
+from bayesrepair.decisions.burn_in.trade_offs import by_threshold, of_the_rule
+from bayesrepair.report import style
+
+MOST_LOTS = 16
+
+
+def trade_off(rule: BurnIn) -> Figure:
+    """Escapes against good units scrapped, for each number of failures that might pass."""
+    figure, ax = style.canvas()
+    table, own = 1000 * by_threshold(rule), 1000 * of_the_rule(rule)
+    ax.plot(table.scrapped, table.escapes, **style.line(0), marker="o", markersize=4, clip_on=False)
+    ax.lines[-1].set_label("Pass up to so many failures")
+    last = None
+    for count, row in table.iterrows():
+        at = np.array([row.scrapped, row.escapes]) / table[["scrapped", "escapes"]].max().to_numpy()
+        if last is None or np.hypot(*(at - last)) > 0.08:
+            where = (row.scrapped, row.escapes)
+            ax.annotate(str(count), where, (7, 5), textcoords="offset points", fontsize=style.FONT)
+            last = at
+    ax.plot(own.scrapped, own.escapes, "o", color=style.INK, clip_on=False, label="This rule")
+    ax.set_xlim(0, 1.15 * max(table.scrapped.max(), own.scrapped, 1))
+    ax.set_ylim(0, 1.15 * max(table.escapes.max(), own.escapes, 1))
+    style.finish(ax, "Good units scrapped, per 1,000 tested", "Escapes, per 1,000 tested")
+    return figure
+
+
+def measure_of(lots: pd.DataFrame) -> str:
+    """What tells the lots apart: their weak units if every lot has such a figure."""
+    return "weak_share" if "weak_share" in lots and lots.weak_share.notna().all() else "rate_ratio"
+
+
+def lots(rule: BurnIn) -> Figure:
+    """Each lot's share of weak units, or its failure rate over a typical lot's."""
+    assert rule.lots is not None
+    figure, ax = style.canvas()
+    table, measure = rule.lots.tail(MOST_LOTS), measure_of(rule.lots)
+    at, odd = np.arange(len(table)), table.unusual.eq(True).to_numpy()
+    for chosen, colour, marker, name in (
+        (~odd, style.BLUE, "o", f"With its {percent(rule.probability)} interval"),
+        (odd, style.ORANGE, "s", "Unlike the rest"),
+    ):
+        if len(own := table[chosen]):
+            ax.vlines(at[chosen], own[f"{measure}_lower"], own[f"{measure}_upper"], colour)
+            ax.plot(at[chosen], own[measure], marker, color=colour, label=name)
+    names = [style.label(str(name), 14) for name in table.index]
+    ax.set_xticks(at, names, rotation=60 if sum(map(len, names)) > 40 else 0, parse_math=False)
+    ax.set_xlim(-0.6, len(table) - 0.4)
+    ax.set_ylim(bottom=0)
+    if measure == "weak_share":
+        ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    style.finish(
+        ax, "Lot", "Weak units" if measure == "weak_share" else "Rate over a typical lot's"
+    )
+    return figure

@@ -1,0 +1,133 @@
+"""How honest `burn_in` is about simulated lots, rules and accelerations, where the truth is known.
+
+Run `python benchmarks/burn_in.py`, and name some of the sections to run only those. It prints the
+tables of docs/validation.md. The truth is worked out here from Poisson probabilities.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+from loky import get_reusable_executor
+from scipy import special, stats
+
+import bayesrepair as br
+
+RATES, TEST, USUAL = np.array([0.001, 0.01]), 200, 0.12  # strong and weak units, per hour
+GOAL = {"mission": 400, "max_failures": 1, "confidence": 0.8}
+COSTS = {"test_cost": 0.02, "scrap_cost": 30, "failure_cost": 100}
+MEETS = stats.poisson(GOAL["mission"] * RATES).cdf(GOAL["max_failures"])
+
+
+def line(weak: float) -> br.Model:
+    classes = br.Subpopulations(weights=[1 - weak, weak], levels=RATES / RATES[0])
+    return br.Model(br.Minimal(), br.Constant(RATES[0]), classes)
+
+
+def lot(weak: float, units: int, seed: int, until: float = TEST) -> pd.DataFrame:
+    log = br.simulate(line(weak), units, until, seed=seed).to_frame()
+    return log.assign(unit=f"{seed}-" + log.unit)
+
+
+def each(job, cases) -> pd.DataFrame:
+    def quietly(case):
+        warnings.simplefilter("ignore", br.BayesRepairWarning)
+        return job(case)
+
+    return pd.DataFrame([x for rows in get_reusable_executor().map(quietly, cases) for x in rows])
+
+
+def judged(history: br.Fleet, weak: float, units: int, seed: int) -> dict:
+    rule = br.burn_in(history, fleet=lot(weak, units, seed), **GOAL)
+    passed = rule.to_frame().query("verdict == 'pass'")
+    joint = [1 - weak, weak] * stats.poisson(TEST * RATES).pmf(passed.failures.to_numpy()[:, None])
+    truth = pd.Series(joint @ MEETS / joint.sum(axis=1)).mean()
+    error = 100 * (passed.mission_probability.mean() - truth)
+    return {"weak": weak, "units": units, "error": error, "unusual": rule.unusual}
+
+
+def lots() -> None:
+    def job(seed: int) -> list[dict]:
+        history, rng = br.read(lot(USUAL, 600, seed)), np.random.default_rng(seed)
+        cases = zip(rng.uniform(0.02, 0.5, 10), [100, 600] * 5, strict=True)
+        return [judged(history, *case, 1000 + 10 * seed + i) for i, case in enumerate(cases)]
+
+    found = each(job, range(24))
+    print("| Weak units | Lots | None passed | Mean error | Mean size of error | Called unusual |")
+    for third, own in found.groupby(pd.cut(found.weak, np.linspace(0.02, 0.5, 4)), observed=True):
+        print(
+            f"| {third.left:.0%} to {third.right:.0%} | {len(own)} | {own.error.isna().sum()} | "
+            f"{own.error.mean():+.1f} | {own.error.abs().mean():.1f} | {own.unusual.mean():.0%} |"
+        )
+
+
+def ordinary() -> None:
+    print("| Earlier lots | Spread of the log odds | Lots | Called unusual |")
+    for earlier, spread in ((1, 0.0), (1, 0.2), (3, 0.4), (8, 0.4)):
+
+        def job(seed: int, earlier: int = earlier, spread: float = spread) -> list[dict]:
+            shifts = np.random.default_rng(seed).normal(0, spread, earlier + 6)
+            weak, first = special.expit(special.logit(USUAL) + shifts), 100 * seed
+            logs = [lot(weak[i], 600, first + i).assign(lot=i) for i in range(earlier)]
+            history = br.read(pd.concat(logs))
+            return [judged(history, weak[i], 600, first + i) for i in range(earlier, len(weak))]
+
+        found = each(job, range(16))
+        print(f"| {earlier} | {spread} | {len(found)} | {found.unusual.mean():.0%} |", flush=True)
+
+
+def true_cost(duration: np.ndarray, threshold: np.ndarray) -> np.ndarray:
+    passing = [1 - USUAL, USUAL] * stats.poisson(duration[..., None] * RATES).cdf(
+        threshold[..., None]
+    )
+    rate, field = passing.sum(axis=-1), GOAL["mission"] * passing @ RATES
+    spent = COSTS["test_cost"] * duration + COSTS["scrap_cost"] * (1 - rate)
+    return (spent + COSTS["failure_cost"] * field) / rate
+
+
+def rules() -> None:
+    best = true_cost(*np.meshgrid(np.arange(1.0, 3000), np.arange(12))).min()
+    print("| Hours in the log | Logs | Median excess cost | Worst | Within 5% |")
+    for until in (TEST, 3 * TEST):
+
+        def job(seed: int, until: float = until) -> list[dict]:
+            rule = br.burn_in(lot(USUAL, 600, seed, until), **GOAL, **COSTS)
+            cost = true_cost(np.array(rule.duration), np.array(rule.threshold))
+            return [{"excess": cost / best - 1}]
+
+        excess = each(job, range(20)).excess
+        within = f"{excess.median():.1%} | {excess.max():.1%} | {(excess <= 0.05).sum()}"
+        print(f"| {until} | {len(excess)} | {within} |", flush=True)
+
+
+def screened_and_shipped(factor: float, seed: int, units: int = 1000) -> list[pd.DataFrame]:
+    """A test of 25 hours, and 1,500 in the field for the units that had no failure on it."""
+    log = lot(USUAL, units, seed, 25 * factor + 1500)
+    early = (log.event == "failure") & (log.time <= 25 * factor)
+    test = pd.concat([log[early], log[log.event == "end"].assign(time=25 * factor)])
+    field = log[~log.unit.isin(log.unit[early])]
+    return [test.assign(time=test.time / factor), field.assign(time=field.time - 25 * factor)]
+
+
+def acceleration() -> None:
+    def job(seed: int) -> list[dict]:
+        factor = float(np.exp(np.random.default_rng(seed).uniform(np.log(3), np.log(20))))
+        test, field = screened_and_shipped(factor, seed)
+        rule = br.burn_in(test, field=field, **GOAL)
+        held = rule.acceleration_lower <= factor <= rule.acceleration_upper
+        width = rule.acceleration_upper / rule.acceleration_lower
+        return [{"held": held, "ratio": rule.acceleration / factor, "width": width}]
+
+    found = each(job, range(60))
+    print("| Lines | 90% interval held | Median estimate over truth | Upper end over lower |")
+    print(
+        f"| {len(found)} | {found.held.mean():.0%} | {found.ratio.median():.2f} | "
+        f"{found.width.median():.2f} |"
+    )
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ("lots", "ordinary", "rules", "acceleration"):
+        globals()[name]()
+        print(flush=True)
