@@ -77,6 +77,23 @@ def ordinary() -> None:
         print(f"| {earlier} | {spread} | {len(found)} | {found.unusual.mean():.0%} |", flush=True)
 
 
+def continuous() -> None:
+    """Where the truth is a gamma frailty of variance 2, and not the favoured two classes."""
+    print("| Hours in the log | Logs | Mean error |")
+    for until in (TEST, 3 * TEST):
+
+        def job(seed: int, until: float = until) -> list[dict]:
+            truth = br.Model(br.Minimal(), br.Constant(0.002), br.GammaFrailty(2))
+            rule = br.burn_in(br.simulate(truth, 600, until, seed=seed), **GOAL)
+            passed, before = rule.to_frame().query("verdict == 'pass'"), 0.5 + 0.002 * until
+            chance = stats.nbinom(
+                0.5 + passed.failures, before / (before + 0.002 * GOAL["mission"])
+            )
+            return [{"error": 100 * (passed.mission_probability - chance.cdf(1)).mean()}]
+
+        print(f"| {until} | 20 | {each(job, range(20)).error.mean():+.1f} |", flush=True)
+
+
 def true_cost(duration: np.ndarray, threshold: np.ndarray) -> np.ndarray:
     passing = [1 - USUAL, USUAL] * stats.poisson(duration[..., None] * RATES).cdf(
         threshold[..., None]
@@ -128,6 +145,6 @@ def acceleration() -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("lots", "ordinary", "rules", "acceleration"):
+    for name in sys.argv[1:] or ("lots", "ordinary", "continuous", "rules", "acceleration"):
         globals()[name]()
         print(flush=True)

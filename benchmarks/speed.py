@@ -132,6 +132,25 @@ def answers() -> Iterator[Row]:
         yield f"{name.title()}, 100,000 units", ours, beside, run[name] / run["fit"], 3
 
 
+def burn_in() -> Iterator[Row]:
+    from burn_in import COSTS, GOAL, USUAL, lot
+
+    log = lot(USUAL, 2000, seed=0)
+    log.to_csv(path := f"{SCRATCH.name}/lot.csv", index=False)
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in (GOAL | COSTS).items()]
+    ours = process("-m", "bayesrepair", "burn-in", path, *flags, "--report=lot.html")["seconds"]
+    log.to_parquet(path := f"{SCRATCH.name}/lot.parquet")
+    theirs = process(str(HERE / "jobs.py"), "hand_written", "frailty", path, repeats=2)["seconds"]
+    beside = f"one hand-written fit, {theirs:.1f} s"
+    yield (
+        "`burn-in` with costs and a report, 2,000 units",
+        f"{ours:.1f} s",
+        beside,
+        ours / theirs,
+        3,
+    )
+
+
 def commands() -> Iterator[Row]:
     ours = process("-m", "bayesrepair", "--help", repeats=7)["seconds"]
     theirs = process("-c", "import pandas", repeats=7)["seconds"]
@@ -147,7 +166,7 @@ def reading() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    parts = (peers, combined, million, again, answers, commands, reading)
+    parts = (peers, combined, million, again, answers, burn_in, commands, reading)
     sections = {part.__name__: part for part in parts}
     started = time.monotonic()
     print("| Work | Ours | Beside | Ratio | Target |\n|---|---|---|---|---|")

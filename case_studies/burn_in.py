@@ -1,76 +1,90 @@
-"""Burn-in on simulated lots: fit one, screen another, and count what that saved in the field."""
+"""Burn-in on a simulated line: plan from the first lot, then judge two more, one of them bad."""
 
 import pandas as pd
 from study import Study, show
 
 import bayesrepair as br
 
-TRUTH = br.Model(
-    br.Minimal(),
-    br.PowerLaw(shape=0.9, scale=1000),
-    br.Subpopulations(weights=[0.85, 0.15], levels=[1, 8]),
-)
-GOAL = {"mission": 500, "max_failures": 1, "confidence": 0.85}
-COSTS = {"test_cost": 0.02, "scrap_cost": 40, "failure_cost": 100}
+WEAK = {"A": 0.12, "B": 0.10, "C": 0.40}  # each lot's true share of weak units
+ACCELERATION, FIRST_TEST, UNITS = 8, 72, 600
+GOAL = {"mission": 500, "max_failures": 1, "confidence": 0.9}
+HALF = 0.5  # of a lot must pass, to fill its order
+COSTS = {"test_cost": 0.15, "scrap_cost": 40, "failure_cost": 100}
 
 
-def lot(units, until, seed):
-    """A simulated log, in hours, with each unit's true class."""
-    return br.simulate(TRUTH, units, until, seed=seed, record_frailty=True).to_frame()
+def truth(weak):
+    """On the field's clock, in hours."""
+    classes = br.Subpopulations(weights=[1 - weak, weak], levels=[1, 10])
+    return br.Model(br.Minimal(), br.PowerLaw(shape=0.9, scale=1400), classes)
 
 
-def record(log, until):
-    """What the tester knows: the log up to this age, without the truth."""
-    failures = log[(log.event == "failure") & (log.time <= until)]
-    ends = log[log.event == "end"].assign(time=until)
-    return br.read(pd.concat([failures, ends])[["unit", "time", "event"]], time_unit="hours")
+def lives(lot):
+    """Every failure that the lot's simulated units will have, which no tester sees whole."""
+    log = br.simulate(truth(WEAK[lot]), UNITS, 3000, seed=list(WEAK).index(lot)).to_frame()
+    return log.assign(unit=lot + "-" + log.unit.str.zfill(3))
 
 
-def in_the_field(log, units, start):
-    """How these units fare on a mission that starts at this age."""
-    during = (log.event == "failure") & (log.time > start) & (log.time <= start + GOAL["mission"])
-    failures = during.groupby(log.unit).sum().loc[units]
+def chamber_log(lot, hours):
+    """What the chamber writes in a test of so many hours."""
+    log = lives(lot).assign(time=lambda x: (x.time / ACCELERATION).round(2))
+    failed = log[(log.event == "failure") & (log.time < hours)].assign(event="FAIL")
+    finished = log[log.event == "end"].assign(time=hours, event="COMPLETE")
+    rows = pd.concat([failed, finished]).sort_values(["unit", "time"]).assign(Lot=lot)
+    return rows.rename(columns={"unit": "Serial", "time": "Test hours", "event": "Result"})
+
+
+def in_the_field(lot, units, hours):
+    """The share of these units that meet the mission after a test of so many hours."""
+    log, start = lives(lot), hours * ACCELERATION
+    during = (log.event == "failure") & log.time.between(start, start + GOAL["mission"])
+    return (during.groupby(log.unit).sum().loc[units] <= GOAL["max_failures"]).mean()
+
+
+def outcome(rule, lot, hours):
+    units = rule.to_frame().loc[lambda x: x.index.str.startswith(lot)]
+    passed = units[units.verdict == "pass"]
     return {
-        "units": len(units),
-        "weak": log.groupby("unit").true_class.first().loc[units].mean(),
-        "met_mission": (failures <= GOAL["max_failures"]).mean(),
-        "failures_per_1000": 1000 * failures.mean(),
+        "hours": hours,
+        "action": rule.action,
+        "unusual": rule.unusual,
+        "passed": len(passed),
+        "stated": passed.mission_probability.mean(),
+        "met": in_the_field(lot, passed.index, hours),
+        "met_untested": in_the_field(lot, units.index, 0),
     }
 
 
 def main(arguments=None):
-    study = Study(__doc__, arguments)
-    # The small run fits a gamma frailty, which is the wrong law, and takes the duration as given.
-    frailty = br.GammaFrailty() if study.small else br.Subpopulations(classes=2)
-    first = record(lot(400, 1500, seed=1), 1500)
-    fit = br.fit(first, br.Model(br.Minimal(), frailty=frailty), seed=1, progress=False)
-    show("The first lot", fit.summary()[["median", "lower", "upper"]])
+    study, asked = Study(__doc__, arguments), GOAL | {"acceleration": ACCELERATION}
+    logs = [chamber_log("A", FIRST_TEST)]
+    plan = br.burn_in(logs[0], **asked, **COSTS)
+    show("The plan, from lot A", plan)
+    hours, outcomes = round(plan.duration), {}
 
-    plan = br.burn_in_duration(TRUTH if study.small else fit, **GOAL, **COSTS, min_pass_rate=0.6)
-    show("How long to test", plan)
-    duration, goal = plan.cheapest, GOAL | {"confidence": plan.cheapest_rule.confidence}
+    logs.append(chamber_log("B", hours))
+    second = br.burn_in(pd.concat(logs), **asked)
+    show("Lot B", second)
+    outcomes["B"] = outcome(second, "B", hours)
 
-    log = lot(2000 if study.small else 10_000, duration + GOAL["mission"], seed=2)
-    rule = br.burn_in(fit, **goal, fleet=record(log, duration))
-    show("The second lot", rule)
-    rule.save(study.out / "verdicts.csv")
-    verdicts = rule.to_frame()
-    passed = verdicts[verdicts.verdict == "pass"]
-    outcome = pd.DataFrame.from_dict(
-        {
-            "no burn-in": in_the_field(log, verdicts.index, 0),
-            "tested, all sent": in_the_field(log, verdicts.index, duration),
-            "passed": in_the_field(log, passed.index, duration),
-            "eliminated": in_the_field(log, verdicts.index.difference(passed.index), duration),
-        },
-        orient="index",
-    )
-    show("What happened in the field", outcome.round(3))
-    print(f"Predicted for the passed units: {passed.mission_probability.mean():.3f}")
-    show("With the truth known", br.burn_in_duration(TRUTH, **GOAL, **COSTS))
-    study.save(br.plot.burn_in_duration(plan), "burn_in_duration")
-    study.save(br.plot.burn_in(rule), "burn_in_rule")
-    return rule, outcome
+    bad = chamber_log("C", hours)
+    stale = br.burn_in(truth(WEAK["A"]), fleet=bad, **asked)
+    outcomes["C, by lot A's true model"] = outcome(stale, "C", hours)
+    third = br.burn_in(pd.concat([*logs, bad]), **asked, lot="C", min_pass_rate=HALF)
+    show("Lot C", third)
+    outcomes["C"] = outcome(third, "C", hours)
+
+    hours += third.test_longer_by or 0
+    whole = pd.concat([*logs, chamber_log("C", hours)])
+    last = br.burn_in(whole, **asked, **({} if study.small else COSTS), lot="C")
+    show("Lot C, tested longer", last)
+    outcomes["C, tested longer"] = outcome(last, "C", hours)
+
+    outcomes = pd.DataFrame.from_dict(outcomes, orient="index")
+    show("What happened in the field", outcomes.round(3).to_string())
+    br.report(last, study.out / "burn_in.html", title="Burn-in: lot C (simulated data)")
+    study.save(br.plot.burn_in_duration(plan.plan), "burn_in_duration")
+    study.save(br.plot.burn_in(last), "burn_in_rule")
+    return outcomes
 
 
 if __name__ == "__main__":

@@ -41,6 +41,15 @@ FOR_SCREENING = {
     "Early failures": Model(Minimal(), PowerLaw(shape=Beta(3, 3)) + Constant()),
     "Units alike": Model(Minimal()),
 }
+# Before the data. A short test hardly tells the first three apart, and a weak class is the usual
+# reason for a burn-in. Any other model has the least of these.
+_PRIOR_WEIGHTS = {
+    "Two classes": 0.7,
+    "Gamma frailty": 0.1,
+    "Harmful repair": 0.05,
+    "Early failures": 0.075,
+    "Units alike": 0.075,
+}
 UNKNOWN_ACCELERATION = LogNormal(np.log(10), 1.6)  # 95% of it lies from 0.4 to 230
 _HOPELESS = 10.0  # so far behind in log marginal likelihood, a model is not sampled
 
@@ -79,7 +88,8 @@ def fit_line(
         if isinstance(given, Prior):
             unknown = returns, acceleration_prior(given)
     fits = _fits(fleet, dict(models), unknown, seed)
-    shares = shares_of({name: fit.log_evidence for name, fit in fits.items()})
+    priors = {name: np.log(_PRIOR_WEIGHTS.get(name, min(_PRIOR_WEIGHTS.values()))) for name in fits}
+    shares = shares_of({name: priors[name] + fit.log_evidence for name, fit in fits.items()})
     members = tuple(replace(fits[name].draws, name=name, share=x) for name, x in shares.items())
     if rough := [name for name in shares if not fits[name].sound]:
         text = f"The sampler's checks failed for {listed(rough)}, so the figures are rough."

@@ -42,9 +42,9 @@ def voices_of(source: Source, least: float = 0.0) -> list[Voice]:
     return sorted((x for x in found if x.weight >= least), key=lambda x: -x.weight)
 
 
-def rival_voices(source: Source) -> list[Voice]:
+def rival_voices(source: Source, least: float = _WORTH_HEARING) -> list[Voice]:
     """Those that are heavy enough to disagree, if there are two or more."""
-    found = voices_of(source, _WORTH_HEARING)
+    found = voices_of(source, least)
     return found if len(found) > 1 else []
 
 

@@ -239,7 +239,9 @@ class Records:
             return self
         names = ("entry", "end", "ages", "renewals", "retirement")
         changes: dict[str, Any] = {name: factor * getattr(self, name) for name in names}
-        return replace(self, whole=self.whole and self.whole.stretched(factor), **changes)
+        found = replace(self, whole=None, **changes)
+        vars(found)["resolution"] = factor * self.resolution  # which is slow to find again
+        return found
 
     def same_histories(self, other: Records) -> bool:
         """Whether the two hold the same units with the same events, in the same order."""

@@ -25,7 +25,7 @@ def arrhenius(
 
     >>> import bayesrepair as br
     >>> round(br.arrhenius(125, 55, activation_energy=0.7), 1)
-    77.7
+    77.6
     >>> br.arrhenius(85, 55)
     Between(lower=4.39762, upper=14.3811, probability=0.9)
     """

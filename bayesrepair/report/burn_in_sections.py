@@ -15,8 +15,9 @@ from bayesrepair.decisions.burn_in.results import HOLD, RELEASE, BurnIn, passing
 from bayesrepair.decisions.burn_in.trade_offs import by_threshold, of_the_rule
 from bayesrepair.report import burn_in_plots, decision_plots, style, words
 from bayesrepair.report.sections import Picture, Section, picture
-from bayesrepair.report.tables import MOST_ROWS, Cell, Table, text
+from bayesrepair.report.tables import Cell, Table, text
 
+_ROWS = 8
 _MOST_LISTED = 400  # serial numbers
 
 
@@ -41,14 +42,17 @@ def _rejects(rule: BurnIn) -> Iterator[Section]:
     lead = f"{len(rejects):,} of the {counted(len(units), 'unit')} fall short of the mission."
     if rule.action != RELEASE:
         lead += " These verdicts are for the test so far, and the lot is not to be released on it."
+    last = int(
+        max(min(units.failures.max(), _ROWS - 1), np.nan_to_num(rule.threshold or 0, posinf=0) + 1)
+    )
     groups = [
         [
-            Cell(text(count)),
+            Cell(f"{count} or more" if own.failures.max() > count else text(count)),
             Cell(text(len(own))),
             Cell(text(int((own.verdict != "pass").sum()))),
             Cell(chance(mean := own.mission_probability.mean()), bar=mean),
         ]
-        for count, own in list(units.groupby("failures"))[:MOST_ROWS]
+        for count, own in units.groupby(units.failures.clip(upper=last))
     ]
     columns = ["Failures on test", "Units", "Eliminated", "Chance on the mission"]
     by_count = Table(columns, groups, range(4), title="By failures on test")
@@ -59,7 +63,7 @@ def _rejects(rule: BurnIn) -> Iterator[Section]:
             Cell(text(x.failures)),
             Cell(_share(x.mission_probability)),
         ]
-        for name, x in zip(rejects.index[:8], rejects.itertuples(), strict=False)
+        for name, x in zip(rejects.index[:_ROWS], rejects.itertuples(), strict=False)
     ]
     columns = ["Unit", style.with_unit("Tested", rule.time_unit), "Failures", columns[-1]]
     worst = Table(columns, rows, [1, 2, 3], title="The worst units")
@@ -78,6 +82,11 @@ def _trade_off(rule: BurnIn) -> Iterator[Section]:
         f"mission, and scraps {own.scrapped:,.0f} that would have met it. A stricter rule has "
         "fewer escapes and scraps more."
     )
+    table = (
+        table[table.index > (rule.threshold or 0) - _ROWS / 2]
+        if rule.threshold != np.inf
+        else table
+    )
     rows = [
         [
             Cell(passing_counts(count), "this rule" if count == rule.threshold else ""),
@@ -85,7 +94,7 @@ def _trade_off(rule: BurnIn) -> Iterator[Section]:
             Cell(f"{1000 * x.escapes:,.0f}"),
             Cell(f"{1000 * x.scrapped:,.0f}"),
         ]
-        for count, x in zip(table.index[:MOST_ROWS], table.itertuples(), strict=False)
+        for count, x in zip(table.index[:_ROWS], table.itertuples(), strict=False)
     ]
     columns = ["Pass those with", "Pass rate", "Escapes", "Good units scrapped"]
     caption = "Counts are per 1,000 tested units. Even a strong unit can miss a mission by chance."
@@ -224,7 +233,7 @@ def _models(rule: BurnIn) -> Iterator[Section]:
                 Cell(text(int(x.observed))),
                 Cell(f"{x.expected:,.0f}", span(x.lower, x.upper)),
             ]
-            for count, x in about.counts.head(MOST_ROWS).iterrows()
+            for count, x in about.counts.iterrows()
         ]
         caption = f"Expected, with a {percent(rule.probability)} interval, from simulated lots."
         if about.lot and about.counts.observed.sum() < about.lot["units"]:

@@ -106,20 +106,18 @@ def test_a_limit_far_in_the_tail_is_found():
     assert rule.threshold == int(np.log(0.85) / np.log(101 / 101.1) - 100)
 
 
-def test_a_new_unit_informs_the_parameters_and_a_fitted_one_does_not():
+def test_a_fitted_unit_is_not_counted_twice():
     rates, fitted = np.linspace(0.2, 2, 50), fleet_of(([0.5, 0.7], 1))
     model = br.Model(br.Minimal(), br.Constant(), br.GammaFrailty(1))
-    draws, goal = (
-        Source.single(model, {"rate": rates}, fitted),
-        {"max_failures": 0, "confidence": 0.3},
-    )
+    draws = Source.single(model, {"rate": rates}, fitted)
+    goal = {"mission": 1, "max_failures": 0, "confidence": 0.3}
     chance, evidence = ((1 + rates) / (1 + 2 * rates)) ** 3, rates**2 / (1 + rates) ** 3
-    seen = br.burn_in(draws, fleet=fitted, mission=1, **goal)
-    new = br.burn_in(draws, fleet=fleet_of(([0.1, 0.2], 1)), mission=1, **goal)
+    seen = br.burn_in(draws, fleet=fitted, **goal)
     assert seen.verdicts.mission_probability.item() == pytest.approx(chance.mean())
-    weighted = np.average(chance, weights=evidence)
-    assert new.verdicts.mission_probability.item() == pytest.approx(weighted)
-    assert new.mission_probability[2].item() == pytest.approx(weighted)
+    planned = br.burn_in(draws, duration=1, **goal)  # where a new unit informs the parameters
+    assert planned.mission_probability[2].item() == pytest.approx(
+        np.average(chance, weights=evidence)
+    )
 
 
 def test_each_unit_is_judged_with_its_own_covariates(tmp_path):

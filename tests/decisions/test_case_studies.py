@@ -40,9 +40,11 @@ def test_the_papers(study):
 
 
 def test_burn_in(study):
-    rule, outcome = study("burn_in")
-    assert outcome.met_mission["no burn-in"] < rule.confidence <= outcome.met_mission["passed"]
-    assert outcome.failures_per_1000["passed"] < 0.7 * outcome.failures_per_1000["no burn-in"]
+    lots = study("burn_in")
+    assert list(lots.action) == ["release", "hold", "test longer", "release"]
+    assert list(lots.unusual) == [False, True, True, True]
+    errors = (lots.stated - lots.met) / np.sqrt(lots.met * (1 - lots.met) / lots.passed)
+    assert (errors.abs() > 3).tolist() == [False, True, False, False]  # only the stale model is off
 
 
 def test_field_data(study):

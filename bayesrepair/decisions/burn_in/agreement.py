@@ -14,7 +14,7 @@ from bayesrepair.inference.draws import Source
 from bayesrepair.prediction.averaging import equal_tails
 
 _COPIES, _MOST_SIZE = 60, 4000  # simulated lots, and the units and failures in each
-_MOST_FAILURES = 1024
+_MOST_FAILURES, _MOST_ROWS = 1024, 8
 _FAR = 3.2  # standard deviations. A sound model's lot is so far out about one time in 150.
 
 
@@ -56,6 +56,7 @@ def agreement_of(source: Source, records: Records, probability: float, seed: int
     ]
     counts = np.concatenate([x.counts for x in made]).reshape(-1, records.n_units)
     last = int(max(np.quantile(records.counts, 0.995), np.quantile(counts, 0.99), 2))
+    last = min(last, _MOST_ROWS - 1)
     tallies = np.array([np.bincount(np.minimum(x, last), minlength=last + 1) for x in counts])
     lower, upper = equal_tails(tallies, probability)
     columns = {"observed": np.bincount(np.minimum(records.counts, last), minlength=last + 1)}

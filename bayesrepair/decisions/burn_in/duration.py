@@ -100,7 +100,7 @@ def _on_rival_durations(
     lengths = np.geomspace(0.15, 6, 9) * (advised or runner.typical_duration / 3)
     lengths = np.array([advised, 0.0, *lengths[lengths <= longest]])
     views = []
-    for voice in rival_voices(runner.source):
+    for voice in rival_voices(runner.source, rivals.WORTH_HEARING):
         rough, costs = (
             replace(runner, source=voice.source, effort=0.04),
             np.full(len(lengths), np.inf),

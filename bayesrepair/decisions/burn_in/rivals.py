@@ -16,6 +16,8 @@ from bayesrepair.decisions.disagreement import Voice, disagreement, rival_voices
 from bayesrepair.inference.clocks import model_ages
 from bayesrepair.prediction import subjects
 
+# The prior weights favour two classes, so a model that fits as well may have little more than this.
+WORTH_HEARING = 0.04
 # Two rules differ if so many more units pass one, and not only by the last point of a close call.
 _PASS_RATES_APART, _CHANCES_APART = 0.15, 0.02
 
@@ -40,7 +42,9 @@ def by_model(runner: TrialRunner, trial: Trial) -> tuple[pd.DataFrame | None, li
             "mission_probability": float(own.mean(own.outcomes.chance, own.passes(level))),
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
-    heard = [(x, trials[x.name]) for x in rival_voices(runner.source) if x.name in trials]
+    heard = [
+        (x, trials[x.name]) for x in rival_voices(runner.source, WORTH_HEARING) if x.name in trials
+    ]
     heard.sort(key=lambda pair: pair[1].pass_rate(level))
     if not heard or not rules_differ(heard[0][1], heard[-1][1], level):
         return table, []

@@ -44,7 +44,8 @@ class Trial:
     draws: Source
     histories: Records
     joint: np.ndarray  # draw by history; what it lacks of 1 are units that fail too often to follow
-    outcomes: MissionOutcomes
+    outcomes: MissionOutcomes  # of a further unit with each history, which informs the draws
+    verdicts: MissionOutcomes  # the same, or those of a unit that the draws have seen already
 
     @cached_property
     def mass(self) -> np.ndarray:
@@ -53,7 +54,7 @@ class Trial:
 
     def passes(self, confidence: float) -> np.ndarray:
         """Whether each history passes."""
-        return self.outcomes.chance >= confidence
+        return self.verdicts.chance >= confidence
 
     def pass_rate(self, confidence: float) -> float:
         """The share of tested units that pass."""
@@ -192,7 +193,9 @@ class TrialRunner:
         counts = np.arange(size)
         ages = np.concatenate([np.arange(1, count + 1) / (count + 1) for count in counts])
         histories = self._units(duration, counts, duration * ages)
-        draws = self.affordable(histories) if duration else self.source.thinned(1000)
+        # A few counts are quick to judge, and a search is smooth if every trial has the same draws.
+        thorough = replace(self, effort=max(self.effort, 0.2))
+        draws = thorough.affordable(histories) if duration else self.source.thinned(1000)
         joint = self._count_pmf(draws, duration, size) * draws.weights[:, None]
         if matters == "nothing":  # a count then speaks of the whole lot, and not of its unit
             pmf = joint.sum(axis=0)
@@ -202,7 +205,7 @@ class TrialRunner:
 
     def affordable(self, records: Records) -> Source:
         """As many draws as judging these units allows."""
-        most = self.effort * _WORK / (work(self.source, records, self.mission) + 1e5)
+        most = self.effort * _WORK / (work(self.source, records, self.mission) + 1e4)
         return self.source.thinned(int(np.clip(most, 32, 1000)))
 
     def _simulated(self, duration: float) -> Trial:
@@ -257,17 +260,19 @@ class TrialRunner:
                 f"{self._most_failures:,} times. Shorten it, or check that it is in the model's "
                 "time unit."
             )
-        weights = draws.weights[:, None]
-        if self.learns:
-            weights = (joint + 1e-300) / (joint + 1e-300).sum(axis=0)
-        rng = np.random.default_rng([self.seed, 1])
-        found = outcomes(
+
+        def judged(weights: np.ndarray) -> MissionOutcomes:
+            rng = np.random.default_rng([self.seed, 1])
+            return outcomes(draws, histories, self.mission, weights, rng, mass, self.effort)
+
+        found = judged((joint + 1e-300) / (joint + 1e-300).sum(axis=0))
+        seen = not self.learns and matters == "count"
+        return Trial(
+            duration,
+            matters,
             draws,
             histories,
-            self.mission,
-            weights,
-            rng,
-            mass,
-            self.effort,
+            joint,
+            found,
+            judged(draws.weights[:, None]) if seen else found,
         )
-        return Trial(duration, matters, draws, histories, joint, found)

@@ -32,7 +32,7 @@ def verdicts_on(runner: TrialRunner, trial: Trial, records: Records) -> pd.DataF
     plain = trial.matters != "history" and not subjects.covariate_names(runner.source)
     planned = records.were_tested_for(trial.duration) & (counts < trial.histories.n_units)
     planned &= plain and not (records.repairs.any() or len(records.renewals))
-    each = trial.outcomes
+    each = trial.verdicts
     found[:, planned] = np.array([each.chance, each.error, each.frailty])[:, counts[planned]]
     if len(rest := np.flatnonzero(~planned)):
         others = records.take(rest)
@@ -70,7 +70,10 @@ def action_for(
             ),
         )
     for source in sources:
-        rough, rates = replace(runner, source=source, effort=0.04), np.zeros(len(lengths))
+        rough, rates = (
+            replace(runner, source=source, effort=0.04, learns=True),
+            np.zeros(len(lengths)),
+        )
         with suppress(TooLong):
             for i, length in enumerate(lengths):
                 rates[i] = rough.run(length).pass_rate(runner.mission.confidence)

@@ -54,7 +54,7 @@ def _about_rule(rule: BurnIn) -> list[str]:
         found = [*_on_cheapest(plan), *_on_shortest(plan)]
     elif plan is not None:
         first, *rest = [*_on_cheapest(plan), *_on_shortest(plan)]
-        found += [f"For the lots to come: {first[0].lower()}{first[1:]}", *rest[:1]]
+        found.append(" ".join([f"For the lots to come, {first[0].lower()}{first[1:]}", *rest[:1]]))
     return with_notes([*found, *_on_other_lots(rule), *_on_basis(rule)], rule.notes)
 
 
@@ -96,9 +96,11 @@ def _on_likeness(rule: BurnIn, name: str) -> list[str]:
     if measure == "weak_share":
         figure = f"About {_share(lot[measure])} of its units are weak {limits}"
         others = rule.lots[measure][rule.lots[measure] != lot[measure]].dropna()
-        figure += f", against {_share(others.median())} in the others" if len(others) else ""
+        figure += f", against a usual {_share(others.median())}" if len(others) else ""
     like = "is like" if not rule.unusual else f"is {'worse' if lot['worse'] else 'better'} than"
     whom = "the other lots" if len(rule.lots) > 2 else "the earlier units"
+    if len(rule.lots) == 2 and (other := rule.lots.index[0]) not in ("earlier units", rule.lot):
+        whom = f"lot {other}"
     return [f"{name} {like} {whom}. {figure}."]
 
 
