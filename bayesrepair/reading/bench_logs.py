@@ -46,7 +46,8 @@ def end_unfinished(log: Log, end: np.ndarray) -> None:
     if not finished.any():
         return
     lengths, tally = np.unique(log.time[finished], return_counts=True)
-    full, failures = float(lengths[tally.argmax()]), log.records.tally(failed)
+    full, failures = lengths[tally.argmax()].item(), log.records.tally(failed)
+    full = int(full) if full.is_integer() else full
     if (at_end := int(np.sum(failed & (log.time == full)))) >= max(3, 0.1 * failed.sum()):
         log.findings.warn(
             f"{log.table.name}: {at_end:,} failures are at {full:g}, where the test ends, and are "

@@ -205,3 +205,9 @@ def test_one_command_from_a_chamber_log_to_its_report(tmp_path):
     places = [page.index(text.partition(". ")[0]) for text in order]
     assert places == sorted(places)
     assert "Expect " not in page
+
+
+def test_units_that_come_off_test_at_a_failure_do_not_contradict_their_model():
+    log = lot(0.12, 0).sort_values("time").groupby("unit").head(1)
+    rule = br.burn_in(line(0.12), fleet=br.read(log, end="last-failure"), **GOAL)
+    assert (rule.duration, rule.unusual) == (400, False)

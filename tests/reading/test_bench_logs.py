@@ -29,7 +29,7 @@ def test_results_read_as_they_are(rows, failures, ends):
 
 def test_an_end_that_is_in_doubt_is_asked_for():
     rows = "a,3,FAIL a,9,FAIL b,48,PASS"
-    with pytest.raises(br.BayesRepairError, match="end=48.0.*end='last-failure'"):
+    with pytest.raises(br.BayesRepairError, match="end=48.*end='last-failure'"):
         read(rows)
     assert list(read(rows, end=48).internal.end) == [48, 48]
     assert list(read(rows, end="last-failure").internal.end) == [9, 48]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ _FAR = 3.2  # standard deviations. A sound model's lot is so far out about one t
 class Agreement(NamedTuple):
     """A lot beside simulated ones. A large lot is judged by a sample of its units."""
 
-    table: pd.DataFrame  # by failures on test: the units `observed`, `expected`, `lower`, `upper`
+    table: pd.DataFrame | None  # by failures on test: units `observed`, `expected` and its limits
     misses: list[str]  # a clause for each feature that is far from what was expected
     worse: bool  # whether it has more failures than expected
 
@@ -37,12 +38,33 @@ def _features(records: Records, copies: int) -> np.ndarray:
     return np.array([totals, (counts > 0).sum(axis=1), (counts > 1).sum(axis=1), mean])
 
 
+def _stopping_rule(records: Records) -> tuple[Records, int | None]:
+    """The units as their test was planned, and the failure at which each came off it.
+
+    That is None where records end at failures by no one rule, which cannot be simulated.
+    """
+    pulled = (records.counts > 0) & (
+        np.append(0.0, records.ages)[records.offsets[1:]] == records.end
+    )
+    if pulled.sum() <= 0.05 * np.count_nonzero(records.counts):
+        return records, _MOST_FAILURES
+    most = int(records.counts.max())
+    if pulled.all() or not np.array_equal(pulled, records.counts == most):
+        return records, None
+    return replace(records, end=np.where(pulled, records.end.max(), records.end)), most
+
+
 def agreement_of(source: Source, records: Records, probability: float, seed: int) -> Agreement:
     """`records` are in time on test."""
+    records, stop = _stopping_rule(records)
+    if stop is None:
+        return Agreement(None, [], False)
     most = int(_MOST_SIZE / (1 + records.n_failures / records.n_units))
     records, rng = records.take(records.spread_of_units(max(most, 1))), np.random.default_rng(seed)
     draws = source.thinned(_COPIES, repeat=True)
     made = [x.records for x in replicates_on_test(draws, records, rng, _MOST_FAILURES)]
+    if stop < _MOST_FAILURES:
+        made = [x.first_failures(np.full(x.n_units, stop)) for x in made]
     copies = np.hstack([_features(x, x.n_units // records.n_units) for x in made])
     seen, usual = _features(records, 1)[:, 0], np.median(copies, axis=1)
     # The root of a count is nearly normal, with a standard deviation of about a half.

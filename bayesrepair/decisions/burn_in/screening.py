@@ -74,7 +74,9 @@ def screen(line: Line, runner: TrialRunner, tested: Records, asked: Request) -> 
         test_longer_by=None if np.isnan(more := this.row["test_longer_by"]) else float(more),
         unusual=this.row["unusual"],
         lots=table_of_lots(line, asked.probability, judged),
-        internal=Background(this.agreement and this.agreement.table, this.row, line.is_known),
+        internal=Background(
+            None if this.agreement is None else this.agreement.table, this.row, line.is_known
+        ),
     )
     said = [note for each in judged for note in each.notes]
     said += notes.on_verdicts(this.lot.source, this.lot.records, rule)
@@ -94,7 +96,7 @@ def _judge(line: Line, runner: TrialRunner, lot: Lot, asked: Request, checked: b
     if checked:
         agreement = agreement_of(lot.source, lot.records, asked.probability, runner.seed)
     action = action_for(runner, trial, passed.mean(), asked.min_pass_rate)
-    if agreement is not None and line.is_known:
+    if agreement is not None and agreement.table is not None and line.is_known:
         row["unusual"], row["worse"] = bool(agreement.misses), agreement.worse
     if agreement is not None and agreement.misses:
         own = _by_own_record(line, runner, lot, trial, passed) if line.is_known else None

@@ -87,7 +87,7 @@ def _on_likeness(rule: BurnIn, name: str) -> list[str]:
     assert rule.internal is not None
     lot, name = rule.internal.lot, name[0].upper() + name[1:]
     if rule.internal.known:
-        return [] if rule.unusual else [f"{name}'s record agrees with the model."]
+        return [] if rule.unusual is not False else [f"{name}'s record agrees with the model."]
     if rule.unusual is None or rule.lots is None:
         return []
     measure, write = ("weak_share", _share) if "weak_share" in lot else ("rate_ratio", ratio)
