@@ -4,9 +4,20 @@ import shlex
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+
+class Suggestion(NamedTuple):
+    """An option that a message named."""
+
+    name: str
+    value: Any  # Ellipsis where the message leaves that to its reader
+    spelled: str
+
 
 _COMMAND_LINE = ContextVar("command_line", default=False)
-_OPPOSITES = {"gaps": "--ages", "wide": "--long"}
+_SUGGESTED: ContextVar[list[Suggestion] | None] = ContextVar("suggested", default=None)
+_OPPOSITES = {"gaps": "--ages", "wide": "--long", "grouped": "--exact"}
 
 
 @contextmanager
@@ -19,15 +30,35 @@ def command_line() -> Iterator[None]:
         _COMMAND_LINE.reset(token)
 
 
+@contextmanager
+def suggestions() -> Iterator[list[Suggestion]]:
+    """A list that gathers every option that is spelled within this block."""
+    token = _SUGGESTED.set(found := list[Suggestion]())
+    try:
+        yield found
+    finally:
+        _SUGGESTED.reset(token)
+
+
 def option(name: str, value: object = ...) -> str:
     """`as_of='2024-06-30'` or `--as-of 2024-06-30`. With no value, the option's name alone."""
-    if not _COMMAND_LINE.get():
-        return f"`{name}=`" if value is ... else f"{name}={value!r}"
+    text = f"`{name}=`" if value is ... else f"{name}={value!r}"
+    text = _as_flags(name, value) if _COMMAND_LINE.get() else text
+    if (found := _SUGGESTED.get()) is not None:
+        found.append(Suggestion(name, value, text))
+    return text
+
+
+def _as_flags(name: str, value: object) -> str:
     flag = "--" + name.replace("_", "-")
     if value is ... or value is True:
         return flag
     if value is False:
         return _OPPOSITES[name]
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping) and name == "where":
+        value = [f"{column}={','.join(values)}" for column, values in value.items()]
+    elif isinstance(value, Mapping):
         value = ",".join(f"{code}={meaning}" for code, meaning in value.items())
-    return f"{flag} {shlex.quote(str(value))}"
+    each = value if isinstance(value, list) else [value]
+    # A value that starts with a dash would be taken for a flag.
+    return " ".join(f"{flag}{'=' if str(x)[:1] == '-' else ' '}{shlex.quote(str(x))}" for x in each)

@@ -40,7 +40,7 @@ _MOST_RIVAL_UNITS = 5000
 
 def default_horizon(fleet: Fleet) -> float:
     """A year, where that suits the record, or else a round quarter of a typical unit's record."""
-    spans = fleet.internal.watched
+    spans = fleet.internal.span
     typical = float(np.median(spans[spans > 0])) if spans.any() else 1.0
     year = _YEAR.get(fleet.time_unit or "", math.inf)
     if year <= typical <= 50 * year:
@@ -61,7 +61,12 @@ def period_for(calendar: Calendar, horizon: float) -> float | str:
     shortest = max(
         calendar.span / _MOST_PAST, calendar.span * _FAILURES_EACH / failures, horizon / 24
     )
-    return calendar.natural_period(min(shortest, horizon / 2))
+    length = min(shortest, horizon / 2)
+    if calendar.records.grouped and calendar.shows_time:  # a period is no finer than the counts
+        step = calendar.records.resolution
+        named = calendar.natural_period(max(length, step))
+        return named if isinstance(named, str) else step * max(1, round(length / step))
+    return calendar.natural_period(length)
 
 
 def limits_of(ahead: Forecast) -> np.ndarray:

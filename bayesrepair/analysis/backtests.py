@@ -14,7 +14,7 @@ from bayesrepair.analysis.assessment import length_of_horizon
 from bayesrepair.analysis.candidates import Candidates
 from bayesrepair.analysis.mixing import Mixer, entrant_of
 from bayesrepair.analysis.replays import ORIGINS, Entrant, Replays, back_to_back, usual_periods
-from bayesrepair.checks.backtesting import Backtest, held_out_end
+from bayesrepair.checks.backtesting import Backtest, held_out_end, require_time
 from bayesrepair.checks.track_record import FEWEST_FAILURES, TrackRecord, track_record_of
 from bayesrepair.fleet.calendar import Calendar, When, is_words_or_date
 from bayesrepair.fleet.fleet import Fleet, calendar_of
@@ -112,6 +112,7 @@ def backtest(
         return held_out_end(fleet, model, holdout, length, probability, seed, cores, progress)
     if holdout is not None or (origins is not None and cuts is not None):
         raise BayesRepairError("Give only one of holdout, origins and cuts.")
+    require_time(calendar)
     if not calendar.is_fair:
         raise BayesRepairError(
             "So many records end at a failure that a replay would be biased. Give the ages "

@@ -22,7 +22,7 @@ from bayesrepair.fleet.records import PERFECT
 from bayesrepair.inference import sampling
 from bayesrepair.inference.problem import LONG_STEP, Problem
 from bayesrepair.inference.result import Fit
-from bayesrepair.model.baselines import LogLinear, Piecewise, PowerLaw
+from bayesrepair.model.baselines import Constant, LogLinear, Piecewise, PowerLaw
 from bayesrepair.model.covariates import Covariates
 from bayesrepair.model.frailties import GammaFrailty, LogNormalFrailty, Subpopulations
 from bayesrepair.model.model import Model, model_name, require_model
@@ -59,6 +59,13 @@ ALL = {
     "Minimal + piecewise": Model(Minimal(), Piecewise()),
     "Minimal + piecewise + gamma frailty": Model(Minimal(), Piecewise(), GammaFrailty()),
 }
+# Where the units' ages are unknown, a rate that follows age would be made up.
+_AGELESS = {
+    "Minimal + constant": Model(Minimal(), Constant()),
+    "Minimal + constant + gamma frailty": Model(Minimal(), Constant(), GammaFrailty()),
+    "Minimal + constant + log-normal frailty": Model(Minimal(), Constant(), LogNormalFrailty()),
+    "Minimal + constant + two classes": Model(Minimal(), Constant(), Subpopulations()),
+}
 _STANDARD = list(ALL)[:5]
 _FOR_PERFECT_REPAIRS = ["Brown-Proschan", "Markov"]
 _PIECEWISE = ["Minimal + piecewise", "Minimal + piecewise + gamma frailty"]
@@ -75,6 +82,8 @@ def first_round(fleet: Fleet, models: Models) -> dict[str, Model]:
     if isinstance(models, str):
         if models not in ("standard", "all"):
             raise BayesRepairError(f"models must be 'standard', 'all' or Models, not {models!r}.")
+        if not fleet.internal.ages_known:
+            return dict(list(_AGELESS.items())[: None if models == "all" else 2])
         perfect = (fleet.internal.repairs == PERFECT).any()
         names = _STANDARD + _FOR_PERFECT_REPAIRS if perfect else _STANDARD
         return {name: ALL[name] for name in (ALL if models == "all" else names)}

@@ -40,7 +40,7 @@ def choose_and_assess(candidates: Candidates, asked: Request) -> tuple[str, Asse
     replays = mixer.replayed(usual_periods(calendar_of(fleet), horizon, ORIGINS))
     name, comparison = candidates.choose(replays.standings())
     fit, past, notes = candidates.fits[name], None, []
-    check, mix = candidates.check(name), mixer.mix(replays, name)
+    check, mix = candidates.check(name), mixer.mix(replays, name, comparison)
     if asked.backtest:
         candidates.stages.begin("Backtesting")
         try:

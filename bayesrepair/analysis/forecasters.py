@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,12 +11,11 @@ from scipy import special
 from bayesrepair.checks import plug_in
 from bayesrepair.fleet.lots import label_of
 from bayesrepair.fleet.records import Records
-from bayesrepair.model.baselines import Constant
+from bayesrepair.model.baselines import Constant, PowerLaw
 from bayesrepair.model.covariates import Covariates
 from bayesrepair.model.frailties import GammaFrailty
 from bayesrepair.model.model import Model
 from bayesrepair.model.repairs.minimal import Minimal
-from bayesrepair.model.timeline import timeline_of
 
 _MOST_TERMS = 4  # more would slow importance sampling, and the frailty takes up the rest
 _RAREST = 0.02  # the share of the units that a category needs
@@ -34,7 +32,7 @@ def forecasters(records: Records, covariates: Covariates) -> dict[str, Model]:
     frailty, suffix = (GammaFrailty(), " + gamma frailty") if records.n_units > 1 else (None, "")
     found = {f"Minimal + constant{suffix}": Model(Minimal(), Constant(), frailty, covariates)}
     if not covariates and (terms := promising_covariates(records)):
-        model = replace(Model(Minimal(), frailty=frailty), covariates=terms)
+        model = Model(Minimal(), PowerLaw() if records.ages_known else Constant(), frailty, terms)
         found[f"Minimal{suffix} + covariates"] = model
     return found
 
@@ -68,9 +66,7 @@ def promising_covariates(records: Records) -> list[str]:
         return []
     if not (waiting := dict(_terms(records))):
         return []
-    timeline = timeline_of(records)
-    spells = plug_in.power_law(records).internal.between(timeline.spells.entry, timeline.spells.end)
-    mean = np.bincount(timeline.spells.unit, spells, records.n_units) + 1e-12
+    mean = plug_in.expected_so_far(plug_in.power_law(records), records) + 1e-12
     excess = records.counts - mean
     variance = mean * (1 + mean * max(np.sum(excess**2 - mean) / np.sum(mean**2), 0.0))
     root = mean / np.sqrt(variance)

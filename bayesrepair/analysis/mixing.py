@@ -11,6 +11,7 @@ from bayesrepair.analysis import weights
 from bayesrepair.analysis.candidates import Candidates
 from bayesrepair.analysis.forecasters import forecasters
 from bayesrepair.analysis.replays import Entrant, Replays
+from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.fleet.fleet import calendar_of
 from bayesrepair.inference import sampling
 from bayesrepair.inference.draws import Draws
@@ -42,7 +43,10 @@ class Mixer:
         fleet = self.candidates.fleet
         for name, model in forecasters(fleet.internal, self.candidates.covariates).items():
             try:
-                if (problem := Problem(fleet, model)).affordable:
+                if (
+                    name not in self.candidates.fits
+                    and (problem := Problem(fleet, model)).affordable
+                ):
                     self._further[name] = problem
             except BayesRepairError:  # the record does not allow this model
                 continue
@@ -56,10 +60,14 @@ class Mixer:
         replays.run(found.fleet, periods, found.stages)
         return replays
 
-    def mix(self, replays: Replays, best: str) -> Mix:
+    def mix(self, replays: Replays, best: str, comparison: Comparison | None) -> Mix:
         """A model whose sampling fails has no part in it, unless it is the `best` fit."""
         self.candidates.stages.begin("Finding the drift" if self.drift else "Mixing the models")
         log_weights, fits = replays.log_weights(), dict(self.candidates.fits)
+        if not replays.done and comparison is not None and self.candidates.fleet.internal.grouped:
+            # Totals cannot be replayed, however much they say of the models.
+            behind = {name for name in fits if name != best and not comparison.tied.loc[name]}
+            log_weights = {name: x for name, x in log_weights.items() if name not in behind}
         while True:
             shares = weights.shares_of(log_weights)
             unsound = [name for name in shares if name != best and not self._sampled(name, fits)]

@@ -50,7 +50,10 @@ def usual_periods(
     """Back to back, up to the present, and each as near to the horizon as the record allows."""
     longest = min(_LONGEST, 0.75 / origins) * calendar.span
     length = min(max(horizon or longest, _SHORTEST * calendar.span), longest)
-    if calendar.dated and (days := length * calendar.length / DAY) > 7:
+    if calendar.records.grouped:  # a period is a whole number of intervals
+        step = calendar.records.resolution
+        length = step * max(1, int(length / step + 0.05))
+    elif calendar.dated and (days := length * calendar.length / DAY) > 7:
         length *= int(days) / days  # so that a period runs from one date to another
     return back_to_back(length, origins)
 

@@ -70,7 +70,9 @@ def _on_track_record(case: Assessment) -> Iterator[Note]:
         yield from (_reservation(_TRACK_RECORD, note, True) for note in record.notes)
     elif case.mix is not None and case.fit is not None:
         text = "The record is too short to replay the forecast on, so the method is untested here."
-        if not calendar_of(case.fit.fleet).is_fair:
+        if not calendar_of(case.fit.fleet).shows_time:
+            text = "The log does not show when failures came, so the forecast cannot be replayed."
+        elif not calendar_of(case.fit.fleet).is_fair:
             text = (
                 "So many records end at a failure that the forecast cannot be replayed, nor "
                 "a drift found. For both, give the ages at which observation really ended."

@@ -9,7 +9,7 @@ import numpy as np
 from bayesrepair._spelling import option
 from bayesrepair.checks import held_out
 from bayesrepair.checks.comparison import standard_error
-from bayesrepair.checks.comparison_result import FEWEST
+from bayesrepair.checks.held_out import FEWEST
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.problem import LONG_STEP, Problem
 from bayesrepair.model.repairs.minimal import Minimal
@@ -26,7 +26,7 @@ def _remedy() -> str:
 def _at_best(problem: Problem) -> np.ndarray:
     """The log-likelihood at the mode, in the same terms as `compare` scores."""
     best = Source.single(problem.model, problem.at_mode)
-    if (records := problem.records).n_units >= FEWEST:
+    if held_out.can_leave_units_out(records := problem.records):
         return best.log_likelihood(records)[0]
     return np.diff(held_out.so_far(best, records, held_out.cuts_of(records))[:, 0])
 

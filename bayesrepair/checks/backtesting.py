@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,8 @@ from bayesrepair._notes import Note
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._wording import counted, duration, interval, percent
 from bayesrepair.checks import plug_in
-from bayesrepair.fleet.calendar import MOST_CLOSING
-from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.fleet.calendar import MOST_CLOSING, Calendar
+from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sampling import fit as fit_model
@@ -122,6 +122,13 @@ def split(
     A failure at the end of a record is not scored, for the units where one `may_close` it.
     """
     earlier, stop, notes = records.until(cut), stop.copy(), []
+    if records.windows is not None:
+        # The forecast is told how much each unit was then watched and used.
+        later = records.until(stop)
+        worked = np.maximum(later.exposure - earlier.exposure, 0.0)
+        stop = np.where(worked > 0, later.end, earlier.end)
+        pace = np.divide(worked, stop - earlier.end, 1.0 * earlier.pace, where=stop > earlier.end)
+        earlier = replace(earlier, pace=pace)
     renewed = records.renewal_owners
     if (later := records.renewals > earlier.end[renewed]).any():
         np.minimum.at(stop, renewed[later], records.renewals[later])
@@ -193,11 +200,20 @@ def grades(ahead: Forecast, parts: Split) -> tuple[Graded, Graded]:
 def _hidden(fleet: Fleet, holdout: float | None, horizon: float | None) -> tuple[np.ndarray, str]:
     if horizon is None:
         share = open_probability("holdout", _HOLDOUT if holdout is None else holdout)
-        return share * fleet.internal.watched, f"the last {percent(share)} of each history"
+        return share * fleet.internal.span, f"the last {percent(share)} of each history"
     if holdout is not None:
         raise BayesRepairError("Give holdout (a share of each history) or horizon, not both.")
     text = duration(positive("horizon", horizon), fleet.time_unit)
     return np.full(fleet.n_units, float(horizon)), f"the last {text} of each history"
+
+
+def require_time(calendar: Calendar) -> None:
+    """Refuse totals, which cannot be cut."""
+    if not calendar.shows_time:
+        raise BayesRepairError(
+            "The log's counts do not show when the failures came, so there is no end to hide. A "
+            "backtest needs several intervals for each unit."
+        )
 
 
 def of_fit(fit: Fit, probability: float, seed: int) -> Backtest:
@@ -218,6 +234,7 @@ def held_out_end(
     progress: bool,
 ) -> Backtest:
     """Hide the end of each history, fit again and score the forecast. See `backtest`."""
+    require_time(calendar_of(fleet))
     hidden, text = _hidden(fleet, holdout, horizon)
     parts = split(fleet.internal, fleet.internal.end - hidden, fleet.internal.end)
     earlier, live = Fleet(parts.earlier, fleet.time_unit), parts.horizon > 0

@@ -14,7 +14,8 @@ from bayesrepair._errors import BayesRepairError
 from bayesrepair._progress import tracked
 from bayesrepair.checks import comparison_result as wording
 from bayesrepair.checks import held_out
-from bayesrepair.checks.comparison_result import COLUMNS, FEWEST, Comparison
+from bayesrepair.checks.comparison_result import COLUMNS, Comparison
+from bayesrepair.checks.held_out import FEWEST
 from bayesrepair.inference.result import Fit
 from bayesrepair.model.model import part_names, sampled_priors
 from bayesrepair.model.repairs.capabilities import RecordedTypes, summed_out
@@ -135,7 +136,7 @@ def compare(*fits: Fit | Sequence[Fit] | Mapping[str, Fit], refit: bool = True) 
 def compared(named: dict[str, Fit], refit: bool, effort: float) -> Comparison:
     """`compare`, with a share of its usual work on a large fleet."""
     records = next(iter(named.values())).fleet.internal
-    by_unit = records.n_units >= FEWEST
+    by_unit = held_out.can_leave_units_out(records)
     scores = {
         name: held_out.by_unit(named[name], refit, effort)
         if by_unit

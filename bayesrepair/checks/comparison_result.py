@@ -13,12 +13,12 @@ from bayesrepair._notes import Note, monte_carlo, remark
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._wording import counted, listed, number
 from bayesrepair.checks import held_out
+from bayesrepair.checks.held_out import FEWEST
 from bayesrepair.fleet.records import HARMFUL, Records
 from bayesrepair.inference.importance import MOST_K
 from bayesrepair.inference.result import Fit
 from bayesrepair.model.repairs.capabilities import RecordedTypes
 
-FEWEST = 10  # units or steps; with fewer, a standard error means little
 HARM_OR_FRAILTY = "harm-or-frailty"  # the code of the note that the two cannot be told apart
 TYPES_SCORED = remark(
     "Every score covers the recorded repair types as well as the failure times. A model that does "

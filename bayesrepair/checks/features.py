@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from bayesrepair.checks.mean_cumulative import Windows
+from bayesrepair.checks.mean_cumulative import RiskSet
 from bayesrepair.checks.replicates import History, grid_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
@@ -30,23 +31,27 @@ class FeatureMeter:
     """Measures histories that share a fleet's windows."""
 
     def __init__(self, records: Records, replicates: list[History]) -> None:
-        self.records, self.windows, self.grid = records, Windows(records), grid_of(records)
+        self.records, self.windows, self.grid = records, RiskSet(records), grid_of(records)
+        self._exposure = np.maximum(records.exposure, 1e-300)
         self.bins = int(np.clip(records.counts.max() + 2, 4, 400))
         # Gaps are measured in expected failures, so that a trend does not pass for clustering.
         curves = np.array([self.windows.curve(h.ages, self.grid) for h in replicates[::4]])
         self._clock = (curves / np.maximum(curves[:, -1:], 1e-300)).mean(axis=0)
         self._clock += 1e-9 * np.arange(len(self.grid))
-        self._span = np.maximum(self._time(records.end) - self._time(records.entry), 1e-300)
+        self._span = np.maximum(self._expected(np.arange(records.n_units), records.end), 1e-300)
 
-    def _time(self, ages: np.ndarray) -> np.ndarray:
-        return np.interp(ages, self.grid, self._clock)
+    def _expected(self, owner: np.ndarray, ages: np.ndarray) -> np.ndarray:
+        """The failures of these units up to these ages, but for a common factor."""
+        return _since_entry(
+            self.records, owner, ages, lambda x: np.interp(x, self.grid, self._clock)
+        )
 
     def measure(self, history: History) -> Features:
         """The features of the real fleet, or of one replicate."""
         counts = np.bincount(history.owner, minlength=self.records.n_units)
         expected = self._span * max(counts.sum(), 1) / self._span.sum()
         owner, ages = within_windows(self.records, history)
-        position = (ages - self.records.entry[owner]) / self.records.watched[owner]
+        position = _since_entry(self.records, owner, ages) / self._exposure[owner]
         return Features(
             counts.sum(),
             self.windows.curve(history.ages, self.grid),
@@ -78,9 +83,21 @@ class FeatureMeter:
         # Of n points spread at random over a window, a gap exceeds a share x with chance (1 - x)^n.
         same = np.diff(owner) == 0
         unit = owner[1:][same]
-        share = np.minimum(np.diff(self._time(ages))[same] / self._span[unit], 1.0)
+        share = np.minimum(np.diff(self._expected(owner, ages))[same] / self._span[unit], 1.0)
         longer = (1 - share) ** np.bincount(owner)[unit]
         return np.array([longer.sum(), len(longer)])
+
+
+def _since_entry(
+    records: Records,
+    owner: np.ndarray,
+    ages: np.ndarray,
+    clock: Callable[[np.ndarray], np.ndarray] = np.asarray,
+) -> np.ndarray:
+    """How far a clock has moved while these units were watched, times any usage."""
+    if (windows := records.windows) is None:
+        return clock(ages) - clock(records.entry[owner])
+    return windows.so_far(windows.pace * (clock(windows.stop) - clock(windows.start)), owner, ages)
 
 
 def within_windows(records: Records, history: History) -> tuple[np.ndarray, np.ndarray]:
@@ -112,15 +129,16 @@ def trend_test(records: Records) -> tuple[float, float]:
     failed, it is scaled by the gaps' coefficient of variation instead (Lewis and Robinson).
     """
     owner, ages = within_windows(records, History(records.owners, records.ages))
-    length = records.watched
-    each = np.bincount(owner, ages - (records.entry + length / 2)[owner], records.n_units)
+    ages, length = _since_entry(records, owner, ages), records.exposure
+    each = np.bincount(owner, ages - length[owner] / 2, records.n_units)
     counts = np.bincount(owner, minlength=records.n_units)
     if np.count_nonzero(counts) >= _ROBUST_UNITS:
         variance = each @ each
     else:
         same = np.diff(owner) == 0
         gaps = (np.diff(ages) * ((counts + 1)[owner] / length[owner])[1:])[same]
-        variation = gaps.var(ddof=1) / gaps.mean() ** 2 if len(gaps) >= 10 and gaps.any() else 1.0
+        known = len(gaps) >= 10 and gaps.any() and not records.grouped
+        variation = gaps.var(ddof=1) / gaps.mean() ** 2 if known else 1.0
         variance = variation * (counts @ length**2) / 12
     score = float(each.sum() / np.sqrt(variance)) if variance > 0 else 0.0
     return score, float(2 * special.ndtr(-abs(score)))

@@ -17,6 +17,7 @@ from bayesrepair.model.repairs.capabilities import MovesAge
 LEVEL = 0.01
 PASSED, FLAGGED, CAUTION, SKIPPED = "passed", "flagged", "caution", "skipped"
 _FEWEST_FAILURES = 5
+_TOTALS = "the log gives only each unit's total"
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,15 @@ class ReplicateTests:
     made: Features
 
     def _other_baseline(self) -> str:
+        if not self.records.ages_known:
+            return "the ages are unknown, so that is a change over time, which analyze allows for"
         if any(each.baseline.breaks() for p in self.source.processes for each in p.classes):
             return "give Piecewise more pieces, or knots where the curve bends"
         return "try a more flexible baseline, such as Piecewise()"
 
     def _too_even(self) -> str:
+        if self.records.grouped:
+            return "see whether the counts hold scheduled work, which is no failure"
         if not any(isinstance(process.repair, MovesAge) for process in self.source.processes):
             return "try a repair that restores the unit, such as Kijima() or Perfect()"
         return "see whether the log holds scheduled work, which is a renewal and no failure"
@@ -82,6 +87,10 @@ class ReplicateTests:
 
     def _too_few(self) -> bool:
         return self.records.n_failures < _FEWEST_FAILURES
+
+    def _only_totals(self) -> bool:
+        windows = self.records.windows
+        return windows is not None and windows.grouped and np.diff(windows.offsets).max() < 2
 
     def total(self) -> Finding:
         p, high = _two_sided(self.seen.total, self.made.total)
@@ -98,6 +107,8 @@ class ReplicateTests:
     def curve(self) -> Finding:
         if self._too_few():
             return _skipped("mcf", "The mean cumulative function", "there are too few failures")
+        if self._only_totals():
+            return _skipped("mcf", "The mean cumulative function", _TOTALS)
         gaps = self.meter.shape_gaps(
             self.source,
             np.vstack([self.seen.curve, self.made.curve]),
@@ -141,6 +152,8 @@ class ReplicateTests:
     def _gap_remedy(self, short: bool) -> str:
         if not short:
             return self._too_even()
+        if self.records.grouped:
+            return "mend any other flag first, then look for what sets the busy intervals apart"
         if np.sum((np.diff(self.records.ages) == 0) & (np.diff(self.records.owners) == 0)) > (
             0.05 * self.records.n_failures
         ):
@@ -150,6 +163,8 @@ class ReplicateTests:
     def clustering(self) -> Finding:
         if self.records.n_failures - np.count_nonzero(self.records.counts) < _FEWEST_FAILURES:
             return _skipped("clustering", "Clustering", "too few units failed more than once")
+        if self._only_totals():
+            return _skipped("clustering", "Clustering", _TOTALS)
         p, high = _two_sided(*features.scores(self.seen.clustering, self.made.clustering))
         return _judged(
             "clustering",
@@ -161,6 +176,8 @@ class ReplicateTests:
         )
 
     def residuals(self, table: pd.DataFrame) -> Finding:
+        if self.records.grouped:
+            return _skipped("residuals", "The law of the gaps", "counts do not give the gaps")
         if table.failed.sum() < _FEWEST_FAILURES:
             return _skipped("residuals", "The law of the gaps", "there are too few failures")
         p, short = residuals.exponential_test(table)
@@ -175,6 +192,8 @@ class ReplicateTests:
     def trend(self) -> Finding:
         if self._too_few():
             return _skipped("trend", "The trend with age", "there are too few failures")
+        if self._only_totals():
+            return _skipped("trend", "The trend with age", _TOTALS)
         score, own_p = features.trend_test(self.records)
         shown = "p < 0.001" if own_p < 0.001 else f"p = {own_p:.2g}"
         trend = f"Failures come {'more' if score > 0 else 'less'} often with age"

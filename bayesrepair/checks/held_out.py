@@ -19,6 +19,7 @@ from bayesrepair.inference.result import Fit, draws_of
 from bayesrepair.inference.sampling import first_settings, sample_by_nuts, sample_quickly
 from bayesrepair.model import likelihood
 
+FEWEST = 10  # units or steps; with fewer, a standard error means little
 _DRAWS, _FEWEST_DRAWS = 1000, 40
 _WORK = 2e7  # terms of the likelihood that one pass over the units may evaluate
 _CHUNK = 2e6  # values in an array of draws by some of the units
@@ -124,9 +125,17 @@ def by_unit(fit: Fit, refit: bool, effort: float = 1.0) -> Scores:
     return Scores(score, pareto_k, float(error), len(few), len(again), unreliable)
 
 
+def can_leave_units_out(records: Records) -> bool:
+    """Whether there are enough of them, or else nothing later to predict."""
+    totals = records.windows is not None and not records.windows.show_time
+    return records.n_units >= (2 if totals else FEWEST)
+
+
 def cuts_of(records: Records) -> np.ndarray:
     """The ages between steps. The first third of the failures comes before them all."""
     ages = np.unique(records.ages[records.ages > records.entry.min()])
+    if records.windows is not None and records.grouped and len(ages):
+        ages = np.unique(records.windows.stop[records.windows.stop > ages[0]])
     if not len(ages):
         return np.array([(records.entry.min() + records.end.max()) / 2, records.end.max()])
     later = ages[(len(ages) - 1) // 3 :]

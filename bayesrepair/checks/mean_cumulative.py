@@ -15,6 +15,8 @@ from bayesrepair._results import Result, sentences
 from bayesrepair._wording import duration, interval, number
 from bayesrepair.fleet.fleet import Fleet, require_fleet
 from bayesrepair.fleet.records import Records
+from bayesrepair.fleet.segments import offsets_of
+from bayesrepair.fleet.windows import Windows
 
 _COLUMNS = ("failures", "at_risk", "mean", "standard_error", "lower", "upper")
 _FEW_UNITS = 10
@@ -38,6 +40,7 @@ class MeanCumulative(Result):
     end: float
     time_unit: str | None
     notes: tuple[Note, ...]
+    internal: bool = False  # whether it is of counts, and so rises in between its ages
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each age at which a unit failed."""
@@ -57,19 +60,28 @@ def _about_curve(curve: MeanCumulative) -> list[str]:
     ]
 
 
-class Windows:
-    """How many units were being watched at any age."""
+class RiskSet:
+    """How many units were being watched at any age. Arrays are over the windows."""
 
     def __init__(self, records: Records) -> None:
-        # A window leaves out its entry, unless the unit is new or failed just then.
-        closed = records.entry == 0
-        closed[records.owners[records.ages == records.entry[records.owners]]] = True
-        self.opens = np.where(closed, np.nextafter(records.entry, -np.inf), records.entry)
-        self._opens, self._ends = np.sort(self.opens), np.sort(records.end)
+        whole = np.arange(records.n_units), records.entry, records.end
+        self.windows = windows = records.windows or Windows.of(records.n_units, *whole)
+        self.of_failure = records.owners
+        if records.windows is not None:
+            self.of_failure = windows.holding(records.owners, records.ages)
+        # A window leaves out its start, unless the unit is new or failed just then.
+        closed = windows.start == 0
+        closed[self.of_failure[records.ages == windows.start[self.of_failure]]] = True
+        self.opens = np.where(closed, np.nextafter(windows.start, -np.inf), windows.start)
+        self._edges = []
+        for edges in (self.opens, windows.stop):
+            order = np.argsort(edges)
+            self._edges.append((edges[order], np.append(0, np.cumsum(windows.at_risk[order]))))
 
     def at_risk(self, ages: np.ndarray) -> np.ndarray:
         """The units under observation at each age."""
-        return np.searchsorted(self._opens, ages) - np.searchsorted(self._ends, ages)
+        opened, closed = (passed[np.searchsorted(edges, ages)] for edges, passed in self._edges)
+        return np.round(opened - closed).astype(np.int64)
 
     def curve(self, failure_ages: np.ndarray, grid: np.ndarray) -> np.ndarray:
         """The mean cumulative function of these failures, at the ages of a rising grid."""
@@ -79,40 +91,52 @@ class Windows:
 
     def unwatched(self) -> tuple[float, float] | None:
         """The first stretch of ages at which no unit was watched, before the last end."""
-        ends = np.append(0.0, self._ends[:-1])
-        gaps = np.flatnonzero(self._opens > ends)
-        return (ends[gaps[0]], self._opens[gaps[0]]) if len(gaps) else None
+        (opens, _), (stops, _) = self._edges
+        ends = np.append(0.0, stops[:-1])
+        gaps = np.flatnonzero(opens > ends)
+        return (ends[gaps[0]], opens[gaps[0]]) if len(gaps) else None
 
 
-def _variance(records: Records, windows: Windows, ages: np.ndarray, step: np.ndarray) -> np.ndarray:
+def _variance(risk: RiskSet, ages: np.ndarray, step: np.ndarray) -> np.ndarray:
     """Lawless and Nadeau's sum over units of S², built up age by age in linear memory.
 
-    A unit's S grows at each age in its window by (its failures - the mean there) / units at risk.
+    A unit's S grows at each age in its windows by (its failures - the mean there) / units at risk.
+    A cohort does not show how its units differ, so its failures are taken as Poisson.
     """
-    at_risk, size, owner = windows.at_risk(ages), len(ages), records.owners
+    at_risk, size, window, windows = risk.at_risk(ages), len(ages), risk.of_failure, risk.windows
     mean = np.bincount(step, minlength=size) / at_risk
     owed = np.append(0.0, np.cumsum(mean / at_risk))
-    first, after = (np.searchsorted(ages, x, "right") for x in (windows.opens, records.end))
+    if windows.pooled:
+        return owed[1:]
+    first, after = (np.searchsorted(ages, x, "right") for x in (risk.opens, windows.stop))
     gained = np.append(0.0, np.cumsum(1 / at_risk[step]))
-    at_start = gained[records.offsets[:-1]] - owed[first]
+    own = gained[offsets_of(np.bincount(window, minlength=len(first)))]
+    change = np.diff(own) - (owed[after] - owed[first])
+    earlier = np.cumsum(change) - change
+    opening = earlier - earlier[windows.offsets[windows.owners]]  # its unit's S, as a window opens
+    at_start = own[:-1] - owed[first] - opening
 
     # One cell for the failures of one unit at one age.
-    cell = np.flatnonzero(np.append(True, (np.diff(owner) != 0) | (np.diff(step) != 0)))
+    cell = np.flatnonzero(np.append(True, (np.diff(window) != 0) | (np.diff(step) != 0)))
     tied = np.diff(np.append(cell, len(step)))
-    before = gained[cell] - owed[step[cell]] - at_start[owner[cell]]
-    # S sums to 0 over all units, so its sum over those at risk follows from those that have left.
-    final = gained[records.offsets[1:]] - owed[after] - at_start
-    left = np.cumsum(np.bincount(after, final, size + 1))[:size]
-    cross = np.bincount(step[cell], tied * before, size) + mean * left
+    before = gained[cell] - owed[step[cell]] - at_start[window[cell]]
+    # S sums to 0 over all units, so its sum over those at risk follows from those that are not.
+    moves = np.bincount(after, opening + change, size + 1) - np.bincount(first, opening, size + 1)
+    cross = np.bincount(step[cell], tied * before, size) + mean * np.cumsum(moves)[:size]
     square = np.bincount(step[cell], tied**2, size) - mean**2 * at_risk
     variance = np.cumsum(2 * cross / at_risk + square / at_risk**2)
     return np.where(variance > 1e-10 * owed[1:], variance, np.nan)
 
 
-def _notes(fleet: Fleet, windows: Windows, ages: np.ndarray) -> list[Note]:
+def _notes(fleet: Fleet, windows: RiskSet, ages: np.ndarray) -> list[Note]:
     notes = []
     thin = np.flatnonzero(windows.at_risk(ages) < _FEW_UNITS)
-    if fleet.n_units == 1:
+    if fleet.internal.pooled:
+        notes.append(
+            "Pooled counts do not show how units differ, so the interval takes them as alike, and "
+            "may be too narrow."
+        )
+    elif fleet.n_units == 1:
         notes.append("There is no interval: it comes from how units differ, and there is one unit.")
     elif len(thin):
         notes.append(
@@ -120,6 +144,8 @@ def _notes(fleet: Fleet, windows: Windows, ages: np.ndarray) -> list[Note]:
             f"first at {duration(ages[thin[0]], fleet.time_unit)}. From there on the interval may "
             "be too narrow."
         )
+    if not windows.windows.show_time:
+        notes.append("The log gives totals, so each is spread evenly over its unit's record.")
     if gap := windows.unwatched():
         notes.append(
             f"No unit was watched from the age of {number(gap[0], 4)} to "
@@ -133,6 +159,7 @@ def mcf(fleet: Fleet, *, probability: float = 0.9) -> MeanCumulative:
 
     This is Nelson's estimate, with Lawless and Nadeau's standard error, which holds whether or not
     units differ. The interval is normal in the logarithm. A unit counts only while it is watched.
+    For counts over intervals, the curve is given at each interval's stop.
 
     >>> import bayesrepair as br
     >>> last = br.mcf(br.dataset("valve_seats")).to_frame().loc[653]
@@ -140,10 +167,18 @@ def mcf(fleet: Fleet, *, probability: float = 0.9) -> MeanCumulative:
     (1.542688, 0.311656)
     """
     tail = (1 - open_probability("probability", probability)) / 2
-    windows = Windows(records := require_fleet(fleet).internal)
+    windows = RiskSet(records := require_fleet(fleet).internal)
     ages, step, failures = np.unique(records.ages, return_inverse=True, return_counts=True)
+    error = np.sqrt(_variance(windows, ages, step)) if len(ages) else ages
+    if records.grouped and len(ages):
+        stops = np.unique(windows.windows.stop[windows.windows.stop > ages[0]])
+        reached = np.searchsorted(ages, stops, "right") - 1
+        ages, error, failures = (
+            stops,
+            error[reached],
+            np.diff(failures.cumsum()[reached], prepend=0),
+        )
     mean = windows.curve(records.ages, ages)
-    error = np.sqrt(_variance(records, windows, ages, step)) if len(ages) else mean
     factor = np.exp(-special.ndtri(tail) * error / mean)
     columns = failures, windows.at_risk(ages), mean, error, mean / factor, mean * factor
     arrays = {
@@ -154,5 +189,6 @@ def mcf(fleet: Fleet, *, probability: float = 0.9) -> MeanCumulative:
         end=float(records.end.max()),
         time_unit=fleet.time_unit,
         notes=tuple(_notes(fleet, windows, ages)),
+        internal=records.grouped,
         **arrays,
     )

@@ -80,7 +80,7 @@ def _about_check(found: Check) -> list[str]:
 
 
 def _sample(records: Records, rng: np.random.Generator) -> tuple[Records, list[Note]]:
-    share = _MOST_SIZE / (records.n_units + records.n_failures)
+    share = _MOST_SIZE / records.size
     if (size := max(10, int(share * records.n_units))) >= records.n_units:
         return records, []
     some = records.take(np.sort(rng.choice(records.n_units, size, replace=False)))
@@ -125,7 +125,7 @@ def check(
     if not records.watched.any():
         raise BayesRepairError("No unit was watched for any time, so there is nothing to check.")
     require_possible(draws, records)
-    count = _WORK / (records.n_units + records.n_failures)
+    count = _WORK / records.size
     count = int(np.clip(count, _FEWEST_REPLICATES, _MOST_REPLICATES))
     histories = list(replicates.histories(draws, records, count, rng))
     meter = FeatureMeter(records, histories)

@@ -6,14 +6,16 @@ import numpy as np
 
 from bayesrepair.fleet.records import Records
 from bayesrepair.model.baselines import Baseline, Constant, PowerLaw
-from bayesrepair.model.timeline import timeline_of
+from bayesrepair.model.intervals import Intervals, intervals_of
+from bayesrepair.model.rates import Rate
+from bayesrepair.model.timeline import Timeline, timeline_of
 
 _LOG_SHAPES = np.log([0.02, 50.0])  # with one failure, or all at the end, there is no maximum
 
 
 def constant_rate(records: Records) -> Constant:
     """The failures over the time watched."""
-    return Constant(records.n_failures / float(records.watched.sum()))
+    return Constant(records.n_failures / float(records.exposure.sum()))
 
 
 def power_law(records: Records) -> PowerLaw:
@@ -21,21 +23,37 @@ def power_law(records: Records) -> PowerLaw:
     from scipy import optimize
 
     timeline = timeline_of(records)
-    spells, oldest = timeline.spells, float(timeline.spells.end.max())
+    intervals = None if records.windows is None else intervals_of(records)
+    oldest = float(timeline.spells.end.max())
 
     def best_for(log_shape: float) -> PowerLaw:
         shape = float(np.exp(log_shape))
-        exposure = PowerLaw(shape, oldest).internal.between(spells.entry, spells.end).sum()
+        exposure = _by_unit(PowerLaw(shape, oldest).internal, timeline, intervals).sum()
         return PowerLaw(shape, oldest * float(exposure / records.n_failures) ** (1 / shape))
 
     def loss(log_shape: float) -> float:
         rate = best_for(log_shape).internal
+        if intervals is not None:
+            return -float(intervals.log_placings(rate, intervals.log_exposure(rate)).sum())
         return -float(rate.log_rate(timeline.failures.age, timeline.resolution).sum())
 
     found = optimize.minimize_scalar(loss, bounds=_LOG_SHAPES, options={"xatol": 1e-9})
     return best_for(found.x)
 
 
+def _by_unit(rate: Rate, timeline: Timeline, intervals: Intervals | None) -> np.ndarray:
+    if intervals is not None:
+        return intervals.per_unit(intervals.exposure(rate))
+    return timeline.spells_per_unit(rate.between(timeline.spells.entry, timeline.spells.end))
+
+
+def expected_so_far(baseline: Baseline, records: Records) -> np.ndarray:
+    """Each unit's mean count over its record, under minimal repair."""
+    intervals = None if records.windows is None else intervals_of(records)
+    return _by_unit(baseline.internal, timeline_of(records), intervals)
+
+
 def expected(baseline: Baseline, records: Records, horizon: np.ndarray) -> np.ndarray:
-    """Each unit's mean count over its horizon, under minimal repair."""
-    return baseline.internal.between(records.present_age, records.present_age + horizon)
+    """The same, over each unit's horizon."""
+    age = records.present_age
+    return records.pace * baseline.internal.between(age, age + horizon)

@@ -15,7 +15,7 @@ from bayesrepair._errors import open_probability, seed_of
 from bayesrepair._notes import Note, monte_carlo
 from bayesrepair._results import Result, sentences
 from bayesrepair._wording import percent
-from bayesrepair.checks.mean_cumulative import Windows
+from bayesrepair.checks.mean_cumulative import RiskSet
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source, in_blocks
@@ -41,12 +41,13 @@ def histories(
     source: Source, records: Records, count: int, rng: np.random.Generator
 ) -> Iterator[History]:
     """So many replicates, from draws that are evenly spread."""
-    watched, size = max(float(records.watched.sum()), 1e-300), records.n_units
+    watched, size = max(float(records.span.sum()), 1e-300), records.n_units
     # Failures before a late entry are simulated too, and count toward the cap.
-    busiest = records.counts.max() + records.n_failures / watched * records.entry.max()
+    unseen = records.entry + (0.0 if records.pooled else records.span - records.watched)
+    busiest = records.counts.max() + records.n_failures / watched * unseen.max()
     some = source.thinned(count)
     for process in some.pick(np.arange(count) * len(some) // count).processes:
-        for rows in in_blocks(len(process), size + records.n_failures, "Simulating"):
+        for rows in in_blocks(len(process), records.size, "Simulating"):
             with np.errstate(all="ignore"):
                 made, capped, *_ = replicate(
                     process.draws(rows),
@@ -73,7 +74,13 @@ def runaway_notes(capped: list[bool]) -> list[Note]:
 
 
 def grid_of(records: Records) -> np.ndarray:
-    """Even steps over the watched ages, and as many again where the failures are."""
+    """Even steps over the watched ages, and as many again where the failures are.
+
+    For counts, they are the edges of the intervals.
+    """
+    if records.windows is not None and records.grouped:
+        edges = np.unique(np.append(records.entry.min(), records.windows.stop))
+        return edges[np.unique(np.linspace(0, len(edges) - 1, _GRID).round().astype(int))]
     even = np.linspace(records.entry.min(), records.end.max(), _GRID // 2 + 1)
     if not records.n_failures:
         return even
@@ -127,7 +134,7 @@ def band_of(
             f"Monte Carlo error of about {(2 * count - 2) ** -0.5:.0%}."
         )
         notes = [rough, *notes]
-    rows = Windows(records).curve(records.ages, grid), *limits
+    rows = RiskSet(records).curve(records.ages, grid), *limits
     observed, median, lower, upper = (xr.DataArray(row, {"age": grid}) for row in rows)
     return Band(probability, observed, median, lower, upper, count, tuple(notes))
 
@@ -143,8 +150,8 @@ def predictive_mcf(
     source = as_source(source, "The predictive band")
     records = subjects.fleet_of(source, fleet, "The predictive band").internal
     probability = open_probability("probability", probability)
-    count = int(np.clip(_BAND_WORK / (records.n_units + records.n_failures), 8, 1000))
-    windows, grid, curves, capped = Windows(records), grid_of(records), [], []
+    count = int(np.clip(_BAND_WORK / records.size, 8, 1000))
+    windows, grid, curves, capped = RiskSet(records), grid_of(records), [], []
     for history in histories(source, records, count, np.random.default_rng(seed_of(seed))):
         curves.append(windows.curve(history.ages, grid))
         capped.append(history.capped)

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrepair.fleet.records import Records, owners_of
+from bayesrepair.fleet.records import Records
+from bayesrepair.fleet.segments import owners_of
 from bayesrepair.inference.draws import Source
 from bayesrepair.model import likelihood
 
@@ -20,7 +21,13 @@ _POINTS = 100
 
 
 def residuals_of(source: Source, records: Records, rng: np.random.Generator) -> pd.DataFrame:
-    """A row for each gap, or for a sample of them where histories are very long."""
+    """A row for each gap, or for a sample of them where histories are very long.
+
+    Counts over intervals have no gaps.
+    """
+    if records.grouped:
+        kinds = {"unit": object, "start": float, "stop": float, "failed": bool, "residual": float}
+        return pd.DataFrame(columns=list(kinds)).astype(kinds)
     offsets = records.offsets + np.arange(records.n_units + 1)
     unit = owners_of(offsets)
     earlier = np.arange(len(unit)) - offsets[unit]

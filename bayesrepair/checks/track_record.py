@@ -43,8 +43,10 @@ def trial_at(calendar: Calendar, start: float, stop: float) -> Trial | None:
         calendar.records,
         calendar.ages_at(np.array([2 * start - stop, start, stop])).T,
     )
+    if records.grouped:
+        before, cut = records.until(before).end, records.until(cut).end
     kept = np.flatnonzero(cut > records.entry)
-    if not len(kept) or not calendar.is_fair:
+    if not len(kept) or not calendar.is_fair or not calendar.shows_time:
         return None
     hidden = split(records.take(kept), cut[kept], end[kept], calendar.closed_by_failure[kept])
     if hidden.earlier.n_failures < FEWEST_FAILURES or not hidden.horizon.sum() > 1e-6 * (
@@ -52,9 +54,14 @@ def trial_at(calendar: Calendar, start: float, stop: float) -> Trial | None:
     ):
         return None
     (count,) = calendar.failures_between(np.array([2 * start - stop, start]))
-    rate = count / max(float((cut - before).sum()), 1e-300)
-    fleet = Fleet(hidden.earlier, calendar.time_unit)
-    return Trial(start, stop, fleet, hidden, rate * float(hidden.horizon.sum()))
+    worked = cut - before
+    if records.windows is not None:
+        worked = records.until(cut).exposure - records.until(before).exposure
+    rate, fleet = (
+        count / max(float(worked.sum()), 1e-300),
+        Fleet(hidden.earlier, calendar.time_unit),
+    )
+    return Trial(start, stop, fleet, hidden, rate * float(hidden.horizon @ hidden.earlier.pace))
 
 
 def replay_of(trial: Trial, found: Prediction, probability: float) -> Replay:

@@ -1,14 +1,19 @@
 """The `inspect` command, which needs neither PyMC nor a compiler."""
 
+from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._files import csv_text
+from bayesrepair._spelling import option
 from bayesrepair._wording import duration
-from bayesrepair.cli.console import Json, say, say_csv, say_json
-from bayesrepair.cli.reading import LogFile, Reading, read_fleet, with_read_options
+from bayesrepair.cli.asking import answered, at_a_terminal
+from bayesrepair.cli.console import Json, note, say, say_csv, say_json
+from bayesrepair.cli.reading import LogFile, Reading, with_read_options
+from bayesrepair.cli.sources import require_output
 
 if TYPE_CHECKING:
     from bayesrepair.fleet.fleet import Fleet
@@ -22,28 +27,57 @@ def inspect(
     set_aside: Annotated[
         bool, typer.Option("--set-aside", help="Print every row that is set aside, as CSV.")
     ] = False,
+    write_settings: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write this reading as TOML, to give as --settings."),
+    ] = None,
+    ask: Annotated[
+        bool | None,
+        typer.Option("--ask/--no-ask", help="Put any questions directly, as at a terminal."),
+    ] = None,
     json: Json = False,
 ) -> None:
     """Say how a failure log is read, without fitting anything."""
-    from bayesrepair.reading import read_quietly
+    from bayesrepair.reading import reading_of
 
     if tidy + set_aside + json > 1:
         raise BayesRepairError("Give only one of --tidy, --set-aside and --json.")
+    require_output(write_settings, file, reading.get("register"), reading.get("windows"))
+    if ask or (ask is None and not json and at_a_terminal()):
+        reading = answered(file, reading)
+    fleet, decided = reading_of(file, reading)
     if tidy or set_aside:
-        fleet = read_fleet(file, reading)
+        for line in fleet.notes:
+            note(line)
         say_csv(csv_text(fleet.to_frame() if tidy else fleet.set_aside))
-        return
-    fleet = read_quietly(file, **reading)  # here the notes are the result
-    if json:
+    elif json:
         say_json(_facts(fleet))
-    else:
+    else:  # here the notes are the result
         say("\n".join([repr(fleet), _outline(_facts(fleet)), "", *fleet.notes]))
+    if write_settings is not None:
+        _save(file, reading, decided, fleet, write_settings)
+
+
+def _save(file: Path, reading: Reading, decided: Reading, fleet: "Fleet", path: Path) -> None:
+    """With what was inferred too, if saying so outright gives the same fleet."""
+    from bayesrepair.reading import reading_of, resolved
+    from bayesrepair.reading.settings import write_settings
+
+    given = resolved(reading) | {"saved_as_of": False}
+    with suppress(BayesRepairError):
+        if reading_of(file, decided | given)[0].to_frame().equals(fleet.to_frame()):
+            given = decided | given
+    write_settings(given, path)
+    note(f"Wrote {path}. Give it to any command as {option('settings', path)}.")
 
 
 def _facts(fleet: "Fleet") -> dict[str, Any]:
     records = fleet.internal
     return {
-        "units": fleet.n_units,
+        "units": int(records.members.sum()),
+        "cohorts": fleet.n_units if records.pooled else 0,
+        "intervals": len(records.window_counts) if records.grouped else 0,
+        "ages_known": records.ages_known,
         "failures": fleet.n_failures,
         "renewals": len(records.renewals),
         "units_without_failure": int((records.counts == 0).sum()),
@@ -57,8 +91,11 @@ def _facts(fleet: "Fleet") -> dict[str, Any]:
 
 
 def _outline(facts: dict[str, Any]) -> str:
-    lines = [f"Time watched, in all: {duration(facts['time_watched'], facts['time_unit'])}"]
-    if facts["units"] > 1:
+    unit = facts["time_unit"]
+    if facts["cohorts"]:
+        unit = f"unit-{unit}" if unit else "time units, over all the units"
+    lines = [f"Time watched, in all: {duration(facts['time_watched'], unit)}"]
+    if facts["units"] > 1 and not facts["cohorts"]:
         lines.append(f"Units with no failure: {facts['units_without_failure']:,}")
         lines.append(f"Most failures of one unit: {facts['most_failures']:,}")
     if facts["renewals"]:

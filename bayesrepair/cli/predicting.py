@@ -19,10 +19,12 @@ from bayesrepair.cli.sources import (
     Seed,
     Source,
     TableFile,
+    UsageAhead,
     read_changes,
     read_covariates,
     read_other_fleet,
     read_source,
+    read_usage,
     read_when,
     require_histories,
     require_output,
@@ -42,6 +44,7 @@ def forecast(
     ] = None,
     retire: Retire = None,
     arrive: Arrive = None,
+    usage: UsageAhead = None,
     periods_out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the periods' table here, as CSV.")
     ] = None,
@@ -66,6 +69,7 @@ def forecast(
         every=None if every is None else read_when(every),
         probability=probability,
         seed=seed,
+        usage=read_usage(usage),
         **read_changes(retire, arrive),
     )
     if periods_out is not None and ahead.periods is not None:

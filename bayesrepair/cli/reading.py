@@ -31,7 +31,8 @@ _FILE = "Reading: the file's form (detected, unless given)"
 
 
 def _option(name: str, panel: str, metavar: str | None, text: str, kind: Any = str) -> Parameter:
-    flag = {"gaps": "--gaps/--ages", "wide": "--wide/--long"}.get(name, "--" + name)
+    pairs = {"gaps": "--gaps/--ages", "wide": "--wide/--long", "grouped": "--grouped/--exact"}
+    flag = pairs.get(name, "--" + name)
     settings = typer.Option(
         flag.replace("_", "-"), metavar=metavar, help=text, rich_help_panel=panel
     )
@@ -42,11 +43,39 @@ def _option(name: str, panel: str, metavar: str | None, text: str, kind: Any = s
 
 OPTIONS = [
     _option("unit", _COLUMNS, "COLUMN", "Names the unit. Repeat to join columns.", list[str]),
-    _option("time", _COLUMNS, "COLUMN", "The age or date of each event."),
+    _option("time", _COLUMNS, "COLUMN", "The age or date of each event. Or several: 'Failure *'."),
     _option("event", _COLUMNS, "COLUMN", "Says what happened: a failure, the end, a renewal."),
     _option("start", _COLUMNS, "COLUMN", "The age at which a start/stop row starts."),
     _option("count", _COLUMNS, "COLUMN", "The number of failures that a row stands for."),
     _option("repair_type", _COLUMNS, "COLUMN", "Holds minimal, harmful, perfect or a blank."),
+    _option("at_risk", _COLUMNS, "COLUMN", "The number of units that a count is for."),
+    _option("exposure", _COLUMNS, "COLUMN", "The miles or running hours that a count is for."),
+    _option(
+        "ignore", _COLUMNS, "COLUMN", "Is not used or asked about. Repeat for each.", list[str]
+    ),
+    _option(
+        "where",
+        _MEANING,
+        "COLUMN=A,B",
+        "Keep only such rows; != drops them. Repeat for each.",
+        list[str],
+    ),
+    _option(
+        "merge",
+        _MEANING,
+        "COLUMN|TIME",
+        "One job's lines, or failures so close, are one.",
+        list[str],
+    ),
+    _option(
+        "grouped", _MEANING, None, "Rows count failures by interval, or give their times.", bool
+    ),
+    _option(
+        "missing", _MEANING, "zero|break", "A period with no count had none, or was not watched."
+    ),
+    _option(
+        "meter_resets", _MEANING, None, "Add a meter's earlier reading where it starts again.", bool
+    ),
     _option("codes", _MEANING, "CODE=MEANING,...", "Each event code's meaning: 1=failure,0=end."),
     _option("at_zero", _MEANING, "start|failure", "What a row at time 0 is."),
     _option("gaps", _MEANING, None, "Times are gaps between events, or they are ages.", bool),
@@ -62,13 +91,17 @@ OPTIONS = [
     _option("skip_bad_rows", _MEANING, None, "Set bad rows aside and list them.", bool),
     _option("end", _WINDOW, "AGE|COLUMN", "Where observation ends. Or last-failure, or last-row."),
     _option("entry", _WINDOW, "AGE|COLUMN", "The age at which observation starts."),
-    _option("in_service", _WINDOW, "DATE|COLUMN", "The date of age 0, in a dated log."),
+    _option("in_service", _WINDOW, "DATE|COLUMN", "The date of age 0, in a dated log. Or unknown."),
     _option("retired", _WINDOW, "DATE|COLUMN", "The date on which a unit left service."),
-    _option("since", _WINDOW, "DATE", "The date on which a dated log begins."),
+    _option("since", _WINDOW, "DATE", "The date on which a dated log begins. Or first-row."),
     _option("as_of", _WINDOW, "DATE", "The date up to which a dated log is complete."),
     _option("register", _WINDOW, "FILE", "A table of all units, failed or not.", Path),
     _option("register_unit", _WINDOW, "COLUMN", "Names the unit in the register.", list[str]),
     _option("register_sheet", _WINDOW, "NAME", "The workbook's sheet that holds the register."),
+    _option(
+        "windows", _WINDOW, "FILE", "A table of unit, start and stop, if there were breaks.", Path
+    ),
+    _option("settings", _MEANING, "FILE", "Options in a TOML file, as inspect writes one.", Path),
     _option("sheet", _FILE, "NAME", "The workbook's sheet that holds the log."),
     _option("header_row", _FILE, "N", "The row of column names, from 1; 0 if none.", int),
     _option("encoding", _FILE, "NAME", "Such as utf-8 or cp1252."),

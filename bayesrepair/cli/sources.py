@@ -55,6 +55,12 @@ Arrive = Annotated[
     list[str] | None,
     typer.Option("--arrive", metavar="WHEN=N", help="So many new units then. Repeat for each."),
 ]
+UsageAhead = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--usage", metavar="[UNIT=]AMOUNT", help="Each unit's exposure over the horizon, or one's."
+    ),
+]
 TableFile = Annotated[
     Path | None, typer.Option("--out", metavar="FILE", help="Write the whole table here, as CSV.")
 ]
@@ -121,6 +127,16 @@ def read_changes(retirements: list[str] | None, arrivals: list[str] | None) -> d
             )
         coming[read_when(when)] += int(count)
     return {"retirements": leaving or None, "arrivals": coming or None}
+
+
+def read_usage(given: list[str] | None) -> float | dict[str, float] | None:
+    """From one AMOUNT for every unit, or from UNIT=AMOUNT pairs."""
+    pairs = [text.rpartition("=") for text in given or ()]
+    amounts = {unit: read_when(amount) for unit, _, amount in pairs}
+    numbers = {unit: x for unit, x in amounts.items() if isinstance(x, float)}
+    if len(numbers) < len(pairs) or ("" in numbers and len(numbers) > 1):
+        raise BayesRepairError("Write --usage as one number, or as UNIT=AMOUNT once for each unit.")
+    return numbers.get("", numbers or None)
 
 
 def read_covariates(pairs: list[str] | None) -> dict[str, Any] | None:

@@ -24,6 +24,7 @@ from bayesrepair.prediction.forecasts import forecast
 from bayesrepair.prediction.schedule import Arrivals, Retirements
 from bayesrepair.prediction.subjects import CovariateValues
 from bayesrepair.prediction.totals import quantile
+from bayesrepair.prediction.usage import Usage
 
 _MOST_UNITS = 1_000_000
 _APART = 1.3  # the ratio of two stocks that are different decisions
@@ -87,13 +88,14 @@ def spares(
     covariates: CovariateValues | None = None,
     retirements: Retirements | None = None,
     arrivals: Arrivals | None = None,
+    usage: Usage | None = None,
     seed: int | None = None,
 ) -> Spares:
     """How many spares cover every failure within `horizon`, with probability `service_level`.
 
-    The demand is the total of `forecast`, whose `source`, `horizon`, `retirements` and `arrivals`
-    these are. The units are those of `fleet` that are in service, by default in the fitted one; or
-    so many new `units`, with these `covariates`.
+    The demand is the total of `forecast`, whose `source`, `horizon`, `retirements`, `arrivals` and
+    `usage` these are. The units are those of `fleet` that are in service, by default in the fitted
+    one; or so many new `units`, with these `covariates`.
 
     >>> import bayesrepair as br
     >>> known = br.Model(br.Minimal(), br.Constant(rate=0.002))
@@ -108,7 +110,7 @@ def spares(
         raise BayesRepairError("service_level can be at most 0.999999, the limit of the tables.")
     fleet = _units(source, fleet, units, covariates)
     # Each model's own stock is then one end of its interval.
-    shared: Any = {"probability": max(abs(2 * level - 1), 1e-6), "seed": seed}
+    shared: Any = {"probability": max(abs(2 * level - 1), 1e-6), "seed": seed, "usage": usage}
     ahead = forecast(source, horizon, fleet, retirements=retirements, arrivals=arrivals, **shared)
     own = {name: x[2 if level > 0.5 else 1] for name, x in ahead.internal.by_member.items()}
     pmf = ahead.total_pmf.values
@@ -129,7 +131,7 @@ def spares(
         coverage=float(coverage[int(min(stock, len(pmf) - 1))]),
         service_level=level,
         horizon=float(ahead.horizon),
-        n_units=int(ahead.in_service.sum()),
+        n_units=int(ahead.fleet.internal.members_now @ ahead.in_service.values),
         median_demand=ahead.total_median,
         curve=curve.isel(stock=slice(min(low, len(pmf) - 1), high + 2)),
         time_unit=ahead.fleet.time_unit or source.time_unit,

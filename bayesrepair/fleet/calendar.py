@@ -95,7 +95,20 @@ class Calendar:
 
     @cached_property
     def _latest(self) -> float:
-        return float(np.max(self.records.in_service + self.records.end * self.length))
+        latest = float(np.max(self.records.in_service + self.records.end * self.length))
+        if self._by_months and abs(latest) < 100_000 * DAY:
+            first = as_dates(np.array(latest + 15 * DAY)).astype("datetime64[M]")
+            return float(first.astype("datetime64[us]").astype(float))
+        return latest
+
+    @cached_property
+    def _by_months(self) -> bool:
+        """Whether counts are by the calendar's months, which are not all of the mean length."""
+        records = self.records
+        if not records.grouped or self.length != LENGTHS["months"] or (records.end % 1).any():
+            return False
+        dates = as_dates(records.in_service)
+        return bool((dates == dates.astype("datetime64[M]")).all())
 
     @cached_property
     def birth(self) -> np.ndarray:
@@ -105,7 +118,8 @@ class Calendar:
         """
         records = self.records
         if self.dated:
-            return (records.in_service - self._latest) / self.length
+            birth = (records.in_service - self._latest) / self.length
+            return np.round(birth) if self._by_months else birth
         return np.where(records.retired & ~records.retired.all(), -np.inf, -records.end)
 
     @cached_property
@@ -137,6 +151,11 @@ class Calendar:
         return int(self.closed_by_failure.sum()) <= max(1, MOST_CLOSING * self.records.n_failures)
 
     @property
+    def shows_time(self) -> bool:
+        """Whether the record can be cut into periods. Totals, and counts that hide it, cannot."""
+        return self.records.windows is None or self.records.windows.show_time
+
+    @property
     def year(self) -> float | None:
         """A year in the time unit, if ages run with the calendar."""
         if self.dated or follows_the_calendar(self.length):
@@ -151,7 +170,7 @@ class Calendar:
         records, origin = self.records, self.records.in_service
         failures = origin[records.owners] + records.ages * self.length
         days = np.append(failures, self._latest) / DAY
-        whole_days = np.abs(days - np.round(days)).max() < 1e-4
+        whole_days = not records.grouped and np.abs(days - np.round(days)).max() < 1e-4
         return pd.Timestamp(round((self._latest + DAY * whole_days) / 1e6), unit="s")
 
     def dates(self, moments: np.ndarray) -> pd.DatetimeIndex:
@@ -186,7 +205,13 @@ class Calendar:
         return np.where(ages < entry + 1e-9 * self.span, entry, np.minimum(ages, end))
 
     def failures_between(self, edges: np.ndarray) -> np.ndarray:
-        """The fleet's count from each of these moments to the next."""
+        """The fleet's count from each of these moments to the next.
+
+        The count of an interval is shared out among the periods that it overlaps.
+        """
+        if (windows := self.records.windows) is not None and windows.grouped:
+            ages, units = self.ages_at(edges), np.arange(self.records.n_units)[:, None]
+            return np.diff(windows.so_far(self.records.window_counts, units, ages).sum(axis=0))
         moments = self.records.ages + self.birth[self.records.owners]
         inside = np.maximum(moments, -self.span + 2e-9 * self.span)  # one at the very start counts
         return np.histogram(inside[np.isfinite(moments)] - 1e-9 * self.span, edges)[0]

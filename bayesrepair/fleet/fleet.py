@@ -12,7 +12,8 @@ from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note, remark
 from bayesrepair._wording import counted
 from bayesrepair.fleet.calendar import Calendar, as_dates
-from bayesrepair.fleet.records import REPAIR_TYPES, Records
+from bayesrepair.fleet.records import Records
+from bayesrepair.fleet.tidy import tidy_frame
 
 WARNING = "Warning: "  # how a fleet's notes show that they are more than remarks
 SIMULATED = "simulated"  # the code of the note that marks made-up failures
@@ -36,6 +37,7 @@ class Fleet:
 
     `time_unit` is a label such as "days", or None. `notes` says how the source was read.
     `acceleration` is None unless the log was taken under stress. Ages are then those in the field.
+    In a log of cohorts, each of the `units` is a cohort.
     """
 
     internal: Records
@@ -68,7 +70,8 @@ class Fleet:
     @property
     def in_service(self) -> pd.Series:
         """Each unit's date of age 0, which is NaT where the log gives none."""
-        return self._by_unit("in_service", as_dates(self.internal.in_service))
+        dates = np.where(self.internal.ages_known, self.internal.in_service, np.nan)
+        return self._by_unit("in_service", as_dates(dates))
 
     @property
     def retired(self) -> pd.Series:
@@ -86,39 +89,24 @@ class Fleet:
         return self.internal.set_aside.copy()
 
     def to_frame(self) -> pd.DataFrame:
-        """The tidy layout: a row for each failure, renewal and end of observation."""
-        records = self.internal
-        owner = np.concatenate([records.owners, records.renewal_owners, np.arange(self.n_units)])
-        time = np.concatenate([records.ages, records.renewals, records.end])
-        event = np.repeat([0, 1, 2], [self.n_failures, len(records.renewals), self.n_units])
-        order = np.lexsort((time, owner))
-        owner = owner[order]
-        frame = pd.DataFrame(
-            {
-                "unit": self.units[owner],
-                "time": time[order],
-                "event": np.array(["failure", "renewal", "end"], dtype=object)[event[order]],
-            }
-        )
-        if records.repairs.any():
-            repairs = np.pad(records.repairs, (0, len(time) - self.n_failures))
-            frame["repair"] = np.array(REPAIR_TYPES, dtype=object)[repairs[order]]
-        if records.entry.any():
-            frame["entry"] = records.entry[owner]
-        if np.isfinite(records.in_service).any() and "in_service" not in records.covariates:
-            frame["in_service"] = as_dates(records.in_service)[owner]
-        if (
-            leaves := np.isfinite(records.retirement)
-        ).any() and "retired" not in records.covariates:
-            frame["retired"] = np.where(leaves, records.retirement, np.nan)[owner]
-        return pd.concat([frame, records.covariates.iloc[owner].reset_index(drop=True)], axis=1)
+        """The tidy layout: a row for each failure, renewal and end of observation.
+
+        With counts over intervals, or breaks in observation, there is a row for each interval.
+        """
+        return tidy_frame(self.internal)
 
     def __repr__(self) -> str:
-        age = f"{self.internal.end.max(initial=0):,.6g} {self.time_unit or ''}".rstrip()
-        return (
-            f"Fleet: {counted(self.n_units, 'unit')}, {counted(self.n_failures, 'failure')}, "
-            f"watched up to age {age}"
-        )
+        records = self.internal
+        oldest = f"{records.end.max(initial=0):,.6g} {self.time_unit or ''}".rstrip()
+        failures = counted(self.n_failures, "failure") + (" as counts" if records.grouped else "")
+        reach = f"up to age {oldest}" if records.ages_known else f"for up to {oldest}"
+        return f"Fleet: {units_in_words(records)}, {failures}, watched {reach}"
+
+
+def units_in_words(records: Records) -> str:
+    """Such as "41 units", or "1,000 units in 4 cohorts"."""
+    units = counted(records.members.sum(), "unit")
+    return f"{units} in {counted(records.n_units, 'cohort')}" if records.pooled else units
 
 
 def calendar_of(fleet: Fleet) -> Calendar:

@@ -9,32 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesrepair.fleet.segments import gather, is_in_order, offsets_of, owners_of
+from bayesrepair.fleet.windows import Windows
+
 # A failure's repair type is stored as its index here.
 REPAIR_TYPES = ("", "minimal", "harmful", "perfect")
 UNRECORDED, MINIMAL, HARMFUL, PERFECT = range(4)
-
-
-def offsets_of(counts: np.ndarray) -> np.ndarray:
-    """Where each of a run of segments starts, and where the last one stops."""
-    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
-
-
-def owners_of(offsets: np.ndarray) -> np.ndarray:
-    """The segment that each element belongs to."""
-    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
-
-
-def is_in_order(owner: np.ndarray, at: np.ndarray) -> bool:
-    """Whether events are sorted by their owner, and then by their time."""
-    same = owner[1:] == owner[:-1]
-    return bool(np.all((owner[1:] > owner[:-1]) | (same & (at[1:] >= at[:-1]))))
-
-
-def gather(offsets: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The elements of the chosen segments, and their new offsets."""
-    counts = np.diff(offsets)[chosen]
-    new = offsets_of(counts)
-    return np.arange(new[-1]) + np.repeat(offsets[chosen] - new[:-1], counts), new
 
 
 def _over(axis: str, history: bool = True) -> Any:
@@ -55,6 +35,10 @@ class Records:
 
     `in_service` is the date of age 0, in microseconds since 1970, or NaN. `retirement` is the age
     at which a unit leaves service: its end if it has left, and infinity if that is not planned.
+    Where the ages are not known, age 0 is only where a unit's record starts.
+
+    `windows` is None unless there are counts over intervals, or breaks in observation. `pace`
+    multiplies a unit's rate wherever no window does: it is its usage, times the size of a cohort.
     """
 
     units: np.ndarray = _over("unit")
@@ -67,9 +51,12 @@ class Records:
     renewals: np.ndarray = _over("renewal")
     in_service: np.ndarray = _over("unit", history=False)
     retirement: np.ndarray = _over("unit", history=False)
+    pace: np.ndarray = _over("unit", history=False)
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row for each unit
     set_aside: pd.DataFrame | None = None  # the rows of the log that were left out
     whole: Records | None = None  # the records that these are a part of
+    windows: Windows | None = None
+    ages_known: bool = True
 
     def __post_init__(self) -> None:
         for values in self.arrays().values():
@@ -117,7 +104,28 @@ class Records:
             np.array(renewals, dtype=float)[renewal_order],
             np.full(size, np.nan) if in_service is None else np.array(in_service, dtype=float),
             np.full(size, np.inf) if retirement is None else np.array(retirement, dtype=float),
+            np.ones(size),
             table.reset_index(drop=True),
+        )
+
+    def within(self, windows: Windows, counts: np.ndarray | None = None) -> Records:
+        """As seen through these windows. `counts` in each take the place of the failures."""
+        if counts is None and windows.grouped:
+            counts = windows.counts(self.owners, self.ages)
+        if counts is None:
+            seen = windows.holding(self.owners, self.ages) >= 0
+            owner, ages, repairs = self.owners[seen], self.ages[seen], self.repairs[seen]
+        else:
+            owner, ages = windows.spread_out(counts)
+            repairs = np.zeros(len(ages), np.int8)
+        return replace(
+            self,
+            offsets=offsets_of(np.bincount(owner, minlength=self.n_units)),
+            ages=ages,
+            repairs=repairs,
+            pace=windows.pace_ahead(self.pace),
+            windows=windows,
+            whole=None,
         )
 
     def arrays(self, axis: str | None = None) -> dict[str, np.ndarray]:
@@ -149,9 +157,68 @@ class Records:
         return owners_of(self.renewal_offsets)
 
     @property
-    def watched(self) -> np.ndarray:
-        """How long each unit was under observation."""
+    def size(self) -> int:
+        """Its units, failures and windows, as a measure of the work that it takes."""
+        return self.n_units + self.n_failures + (len(self.windows.start) if self.windows else 0)
+
+    @property
+    def grouped(self) -> bool:
+        """Whether only the number of failures in each interval is known, and not their ages."""
+        return self.windows is not None and self.windows.grouped
+
+    @property
+    def pooled(self) -> bool:
+        """Whether some of its "units" are cohorts."""
+        return self.windows is not None and self.windows.pooled
+
+    @property
+    def usage_name(self) -> str | None:
+        """What measures the units' use, if anything does."""
+        return None if self.windows is None else self.windows.usage_name
+
+    @cached_property
+    def window_counts(self) -> np.ndarray:
+        """The failures in each window."""
+        assert self.windows is not None
+        return self.windows.counts(self.owners, self.ages)
+
+    @property
+    def span(self) -> np.ndarray:
+        """How long each unit's record is, with any breaks."""
         return self.end - self.entry
+
+    @property
+    def watched(self) -> np.ndarray:
+        """How long each unit was under observation. A cohort's units are added up."""
+        if (windows := self.windows) is None:
+            return self.span
+        return windows.per_unit(windows.length * windows.at_risk)
+
+    @property
+    def exposure(self) -> np.ndarray:
+        """The same, in its usage where that is given."""
+        if (windows := self.windows) is None:
+            return self.span
+        return windows.per_unit(windows.length * windows.pace)
+
+    @property
+    def usual_usage(self) -> float:
+        """That of the average unit, in each unit of time. It is 1 where none is given."""
+        return float(self.exposure.sum() / self.watched.sum()) if self.usage_name else 1.0
+
+    @property
+    def members_now(self) -> np.ndarray:
+        """How many units each record stands for at its end."""
+        windows = self.windows
+        return np.ones(self.n_units) if windows is None else windows.last(windows.at_risk, 1.0)
+
+    @property
+    def members(self) -> np.ndarray:
+        """The most units that each record stands for, which is 1 unless it is a cohort's."""
+        most = np.ones(self.n_units)
+        if self.windows is not None:
+            np.maximum.at(most, self.windows.owners, self.windows.at_risk)
+        return most
 
     def were_tested_for(self, duration: float) -> np.ndarray:
         """Whether each unit was watched from new to just this age."""
@@ -173,6 +240,8 @@ class Records:
         """The step in which ages were recorded: their common divisor, or their closest spacing."""
         if self.whole is not None:
             return self.whole.resolution
+        if self.windows is not None and self.grouped:
+            return self.windows.usual_length
         steps = np.diff(np.unique(np.concatenate([[0.0], self.ages, self.end, self.renewals])))
         steps = np.unique(steps[steps > 1e-12 * self.end.max(initial=0)])
         if not len(steps):
@@ -198,6 +267,7 @@ class Records:
             renewal_offsets=renewal_offsets,
             covariates=self.covariates.iloc[chosen].reset_index(drop=True),
             set_aside=None,
+            windows=self.windows and self.windows.take(chosen),
         )
 
     def spread_of_units(self, most: int) -> np.ndarray:
@@ -205,13 +275,22 @@ class Records:
         return np.linspace(0, self.n_units - 1, min(most, self.n_units)).astype(int)
 
     def until(self, age: float | np.ndarray) -> Records:
-        """What was known when each unit reached `age`. Every unit stays, if only as its entry."""
-        end = np.clip(age, self.entry, self.end)
+        """What was known when each unit reached `age`. Every unit stays, if only as its entry.
+
+        A record of counts ends with the last interval that was over by then.
+        """
+        end, windows, pace = np.clip(age, self.entry, self.end), self.windows, self.pace
+        if windows is not None:
+            windows = windows.until(end)
+            end = windows.last(windows.stop, self.entry) if windows.grouped else end
+            pace = windows.pace_ahead(pace)
         failures = self.ages <= end[self.owners]
         renewals = self.renewals <= end[self.renewal_owners]
         return self._part(
             {"failure": failures, "renewal": renewals},
             end=end,
+            windows=windows,
+            pace=pace,
             offsets=offsets_of(failures)[self.offsets],
             renewal_offsets=offsets_of(renewals)[self.renewal_offsets],
         )
@@ -231,6 +310,7 @@ class Records:
             ages=self.ages + by[self.owners],
             renewals=self.renewals + by[self.renewal_owners],
             retirement=self.retirement + by,
+            windows=self.windows and self.windows.moved(1.0, by),
         )
 
     def stretched(self, factor: float) -> Records:
@@ -239,17 +319,21 @@ class Records:
             return self
         names = ("entry", "end", "ages", "renewals", "retirement")
         changes: dict[str, Any] = {name: factor * getattr(self, name) for name in names}
-        found = replace(self, whole=None, **changes)
+        windows = self.windows and self.windows.moved(factor)
+        changes["pace"] = self.pace / factor if self.usage_name else self.pace
+        found = replace(self, whole=None, windows=windows, **changes)
         vars(found)["resolution"] = factor * self.resolution  # which is slow to find again
         return found
 
     def same_histories(self, other: Records) -> bool:
         """Whether the two hold the same units with the same events, in the same order."""
         names = [f.name for f in fields(self) if f.metadata.get("history")]
-        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
+        ours, theirs = self.windows, other.windows
+        alike = ours.same_as(theirs) if ours and theirs else ours is theirs
+        return alike and all(np.array_equal(getattr(self, x), getattr(other, x)) for x in names)
 
     def joined(self, other: Records) -> Records:
-        """These units, and then the other's."""
+        """These units, and then the other's. Beside windows, those must be new."""
         arrays = {
             name: np.concatenate([ours, getattr(other, name)])
             for name, ours in self.arrays().items()
@@ -257,4 +341,5 @@ class Records:
         for name, ours in self.arrays("offsets").items():
             arrays[name] = np.concatenate([ours, ours[-1] + getattr(other, name)[1:]])
         covariates = pd.concat([self.covariates, other.covariates], ignore_index=True)
-        return self._part({}, covariates=covariates, **arrays)
+        windows = self.windows and self.windows.with_new_units(other.n_units)
+        return self._part({}, covariates=covariates, windows=windows, **arrays)

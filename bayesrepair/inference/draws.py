@@ -16,7 +16,8 @@ import numpy as np
 from bayesrepair._lanes import in_two_lanes
 from bayesrepair._progress import tracked
 from bayesrepair.fleet.fleet import Fleet
-from bayesrepair.fleet.records import Records, offsets_of
+from bayesrepair.fleet.records import Records
+from bayesrepair.fleet.segments import offsets_of
 from bayesrepair.inference.drift import FittedDrift
 from bayesrepair.model import likelihood
 from bayesrepair.model.likelihood import LikelihoodData

@@ -46,7 +46,7 @@ def require_unknown(model: Model) -> None:
 
 
 def _require_something_to_learn(records: Records, model: Model) -> None:
-    watched = float(records.watched.sum())
+    watched = float(records.exposure.sum())
     if watched <= 0:
         raise BayesRepairError("No unit was watched for any time, so there is nothing to fit.")
     require_unknown(model)

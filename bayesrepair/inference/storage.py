@@ -3,7 +3,8 @@
 It has the groups `posterior` and `sample_stats`, as ArviZ knows them; `sampled`, the sampler's own
 quantities; `fleet`, the histories; and `record`, UTF-8 JSON with all that is text. The best fit of
 an analysis also has `mix`, with the draws and the drift of each of its models.
-Format 1 lacks that, and the fleet's `in_service` and `retirement`.
+Format 2 lacks the fleet's `pace` and `windows`. Format 1 also lacks the mix, and the fleet's
+`in_service` and `retirement`.
 
 Every array carries a checksum. A change that an earlier release would misread needs a new format
 number, and a migration in `read`. A key that is only added to `record` needs neither.
@@ -30,6 +31,7 @@ from bayesrepair._files import atomic
 from bayesrepair._notes import Note, Severity, remark
 from bayesrepair.fleet.fleet import SIMULATED, WARNING, Fleet
 from bayesrepair.fleet.records import Records
+from bayesrepair.fleet.windows import ARRAYS, Windows
 from bayesrepair.inference.diagnostics import Convergence, Diagnostics
 from bayesrepair.inference.draws import Draws
 from bayesrepair.inference.drift import FittedDrift
@@ -39,7 +41,7 @@ from bayesrepair.model import repairs
 from bayesrepair.model.model import model_name, priors_of, sampled_priors
 from bayesrepair.model.spec import from_spec, to_spec
 
-FORMAT = 2
+FORMAT = 3
 _FORMAT_KEY = "bayesrepair_format"
 
 
@@ -122,7 +124,12 @@ def write(fit: FitFields, path: str | os.PathLike[str]) -> None:
     """Save a fit, whole or not at all."""
     fleet, samples, records = fit.fleet, fit.internal, fit.fleet.internal
     arrays = {name: x for name, x in records.arrays().items() if name != "units"}
+    windows = records.windows
+    for name in ("offsets", *ARRAYS) if windows else ():
+        arrays[f"window_{name}"] = getattr(windows, name)
     record = {
+        "windows": windows and {"grouped": windows.grouped, "usage_name": windows.usage_name},
+        "ages_known": records.ages_known,
         "model": to_spec(fit.model),
         "described": to_spec(samples.described),
         "notes": fit.notes,
@@ -215,7 +222,12 @@ def _parsed(tree: Any) -> FitFields:
     arrays: dict[str, Any] = {name: x.values for name, x in tree["fleet"].data_vars.items()}
     if int(tree.attrs[_FORMAT_KEY]) == 1:  # it knew of no dates, and of no unit out of service
         arrays |= {"in_service": np.full(size, np.nan), "retirement": np.full(size, np.inf)}
+    arrays.setdefault("pace", np.ones(size))
+    if about := record.get("windows"):
+        own = {name: arrays.pop(f"window_{name}") for name in ("offsets", *ARRAYS)}
+        arrays["windows"] = Windows(**own, **about)
     records = Records(
+        ages_known=record.get("ages_known", True),
         units=np.array(record["units"], dtype=object),
         **arrays,
         covariates=pd.DataFrame(columns, index=pd.RangeIndex(size)),

@@ -27,7 +27,7 @@ def arrhenius(
     >>> round(br.arrhenius(125, 55, activation_energy=0.7), 1)
     77.6
     >>> br.arrhenius(85, 55)
-    Between(lower=4.39762, upper=14.3811, probability=0.9)
+    Between(lower=4.39773, upper=14.3817, probability=0.9)
     """
     test, field = _kelvin("test_celsius", test_celsius), _kelvin("field_celsius", field_celsius)
     if test <= field:

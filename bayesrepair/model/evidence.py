@@ -80,6 +80,8 @@ class Evidence(Generic[StateT]):
     # From one z for each draw and unit, with unrecorded repairs averaged over. Drift is found
     # from this where a repair has it, and otherwise from a forecast of each past period.
     gap_exposure: Callable[[Array], GapExposure] | None = None
+    # The same for records with windows: each one's mean count, given those before it.
+    interval_means: Callable[[Array], Array] | None = None
 
     @classmethod
     def single(
@@ -104,7 +106,7 @@ class Evidence(Generic[StateT]):
     def times(self, log_ratio: Array) -> Evidence[StateT]:
         """The evidence when each row's intensity is multiplied by exp(log_ratio)."""
         ratio, log_rates, special = xp.exp(log_ratio), self.log_rates, self.special_chance
-        by_gap = self.gap_exposure
+        by_gap, by_interval = self.gap_exposure, self.interval_means
 
         def exposure() -> Exposure:
             low, high, far, rough = self.exposure()
@@ -118,6 +120,7 @@ class Evidence(Generic[StateT]):
             None if log_rates is None else lambda: log_rates() + self.count * log_ratio,
             None if special is None else lambda z, weight: special(z * ratio, weight),
             None if by_gap is None else lambda z: by_gap(z * ratio),
+            None if by_interval is None else lambda z: by_interval(z * ratio),
         )
 
 

@@ -15,8 +15,10 @@ from bayesrepair._trees import arrays_in
 from bayesrepair.fleet.fleet import Fleet, require_fleet
 from bayesrepair.fleet.records import MINIMAL, REPAIR_TYPES, UNRECORDED, Records
 from bayesrepair.model import arrays as xp
-from bayesrepair.model.arrays import IMPOSSIBLE, Array
+from bayesrepair.model.arrays import IMPOSSIBLE, TINY, Array
+from bayesrepair.model.baselines import Constant
 from bayesrepair.model.evidence import Evidence
+from bayesrepair.model.intervals import Intervals, intervals_of
 from bayesrepair.model.mixing import Integration
 from bayesrepair.model.model import (
     Model,
@@ -28,12 +30,14 @@ from bayesrepair.model.model import (
 )
 from bayesrepair.model.priors import Prior, distribution
 from bayesrepair.model.process import Process, UnitClass
+from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.base import Preparation
 from bayesrepair.model.repairs.capabilities import (
     Alternatives,
     HiddenParameter,
     MovesAge,
     RecordedTypes,
+    ScoresIntervals,
     summed_out,
 )
 from bayesrepair.model.timeline import Timeline, timeline_of
@@ -60,6 +64,8 @@ class LikelihoodData:
     alternatives: Alternatives | None = None
     initial_ages: Array | None = None  # where they are unknown: the nodes that each unit has
     copies: Array | None = None  # how many like units each unit stands for
+    intervals: Intervals | None = None  # for records with windows, in the place of `repair`
+    pace: Array | None = None  # each row's, as `Records` has it, unless all are 1
 
     @property
     def size(self) -> int:
@@ -76,9 +82,31 @@ def _initial_ages(prior: Prior, refine: int) -> tuple[np.ndarray, np.ndarray]:
     return nodes, -0.5 * scores**2 - np.log(np.exp(-0.5 * scores**2).sum())
 
 
+def _require_windows_modelled(process: Process, records: Records) -> None:
+    repair, name = process.repair, type(process.model.repair).__name__
+    what = "counts over intervals" if records.grouped else "breaks in observation"
+    reason = (
+        repair.interval_refusal(records)
+        if isinstance(repair, ScoresIntervals)
+        else (
+            "the effect of each repair depends on when it came, or on its type, and "
+            + ("a count does not say" if records.grouped else "those in a break are unknown")
+        )
+    )
+    if reason is not None:
+        instead = "Minimal" if records.pooled else "Minimal or GPP"
+        raise BayesRepairError(
+            f"{name} cannot model these {what}: {reason}. Use {instead}, with any baseline and "
+            "frailty."
+        )
+
+
 def _require_modelled(process: Process, records: Records) -> None:
     """Refuse records that hold what the repair cannot score."""
     repair, name = process.repair, type(process.model.repair).__name__
+    if records.windows is not None:
+        _require_windows_modelled(process, records)
+        return
     if records.entry.any() and (refusal := repair.late_entry_refusal()):
         raise BayesRepairError(
             f"{name} cannot model a record that starts late, as that of unit "
@@ -114,9 +142,13 @@ def prepare(process: Process, records: Records, refine: int = 1) -> LikelihoodDa
     _require_modelled(process, records)
     timeline = timeline_of(records)
     same_z = not design and not process.continuous_frailty
-    own = process.repair.prepare(timeline, Preparation(records, refine, is_steady(model), same_z))
-    if rows is None and isinstance(process.repair, HiddenParameter):
-        rows = process.repair.alternatives(own)
+    own, intervals = None, None if records.windows is None else intervals_of(records)
+    if intervals is None:
+        preparation = Preparation(records, refine, is_steady(model), same_z)
+        own = process.repair.prepare(timeline, preparation)
+        if rows is None and isinstance(process.repair, HiddenParameter):
+            rows = process.repair.alternatives(own)
+    pace = records.pace if rows is None or ages is not None else records.pace[rows.unit]
     return LikelihoodData(
         np.array([n_units]),
         timeline,
@@ -125,7 +157,17 @@ def prepare(process: Process, records: Records, refine: int = 1) -> LikelihoodDa
         Integration.up_to(records.counts.max(initial=1), min(refine, 2.0)),
         rows,
         ages,
+        intervals=intervals,
+        pace=pace if (pace != 1).any() else None,
     )
+
+
+def _evidence(process: Process, data: LikelihoodData, baseline: Rate) -> Evidence[Any]:
+    if data.intervals is not None:
+        assert isinstance(process.repair, ScoresIntervals)
+        return process.repair.interval_evidence(data.intervals, baseline)
+    evidence = process.repair.evidence(data.repair, baseline)
+    return evidence if data.pace is None else evidence.times(xp.log(data.pace + TINY))
 
 
 def evidence_by_class(
@@ -135,7 +177,7 @@ def evidence_by_class(
     found: dict[int, Evidence[Any]] = {}  # classes that share a baseline share its evidence
     for group in process.classes:
         if id(group.baseline) not in found:
-            evidence = process.repair.evidence(data.repair, group.baseline)
+            evidence = _evidence(process, data, group.baseline)
             if data.covariates:
                 evidence = evidence.times(process.covariates.log_ratio(data.covariates))
             found[id(group.baseline)] = evidence
@@ -197,7 +239,7 @@ def quadrature_is_needed(process: Process, data: LikelihoodData) -> bool:
 
 def cost(process: Process, records: Records) -> float:
     """About how many terms one evaluation of the full likelihood has."""
-    terms = float(records.n_units + records.n_failures)
+    terms = float(records.size - records.grouped * records.n_failures)
     data = prepare(process, records.take(np.arange(1)))
     if isinstance(process.repair, RecordedTypes) and not records.repairs.all():
         # The recursion over harmful repairs leaves out the counts that have no chance.
@@ -209,6 +251,9 @@ def cost(process: Process, records: Records) -> float:
 
 def integrates(process: Process, data: LikelihoodData) -> bool:
     """Whether the likelihood holds an integral whose error is not known in advance."""
+    if data.intervals is not None:
+        hidden_harm = process.continuous_frailty and process.repair.special_type != MINIMAL
+        return hidden_harm or data.initial_ages is not None
     return (data.timeline.late or is_steady(process.model)) and (
         data.initial_ages is not None
         or isinstance(process.repair, MovesAge)
@@ -251,6 +296,21 @@ def data_notes(process: Process, records: Records, data: LikelihoodData) -> list
             f"{records.resolution:g}, the step in which ages were recorded."
         )
         notes.append(remark(text, "zero-gaps"))
+    if records.pooled and process.model.frailty is not None and records.n_units > 1:
+        text = (
+            "The frailty is that of a whole cohort. Pooled counts say nothing of how the units "
+            "within one differ."
+        )
+        notes.append(remark(text, "cohort-frailty"))
+    if records.usage_name is not None:
+        text = f"The baseline is a rate for each unit of {records.usage_name!r}, at each age."
+        notes.append(remark(text, "usage"))
+    if not records.ages_known and not isinstance(process.model.baseline, Constant):
+        text = (
+            "The units' ages are unknown, so the baseline's shape is a trend over the time "
+            "watched, and says nothing of wear."
+        )
+        notes.append(Note(text, "unknown-ages"))
     if records.repairs.any() and not isinstance(process.repair, RecordedTypes):
         text = f"{repair_name(process.model)} repair does not use the recorded repair types."
         notes.append(remark(text, "types-unused"))
@@ -259,6 +319,8 @@ def data_notes(process: Process, records: Records, data: LikelihoodData) -> list
 
 def log_likelihood(model: Model, fleet: Fleet) -> xr.DataArray:
     """The full log density of each unit's history under a known model, in the data's time unit.
+
+    For counts over intervals it is the log probability of the counts.
 
     >>> import bayesrepair as br
     >>> known = br.Model(br.Minimal(), br.PowerLaw(shape=1.399579, scale=553.643021))

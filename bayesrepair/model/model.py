@@ -240,6 +240,6 @@ def with_priors_for(model: Model, records: Records) -> Model:
     timeline = timeline_of(records.older(typical_initial_age(model)))
     ages, failure_ages = model.repair.internal.lifetimes(timeline)
     age = float(ages[ages > 0].mean())
-    rate = max(records.n_failures, 0.5) / float(records.watched.sum())
+    rate = max(records.n_failures, 0.5) / float(records.exposure.sum())
     scales = parts.Scales(age, rate * age, failure_ages)
     return _with_parts(filled, lambda part: parts.with_default_priors(part, scales))

@@ -96,9 +96,9 @@ class Process:
         return repair if all(repair.is_exact(c.baseline) for c in self.classes) else None
 
     def rate_ratio(self, records: Records) -> Array:
-        """What each unit's covariates multiply its intensity by, over draws and units."""
+        """What each unit's covariates and pace multiply its intensity by, over draws and units."""
         log_ratio = self.covariates.log_ratio(self.covariates.design(records))
-        return np.exp(np.zeros((len(self), records.n_units)) + log_ratio)
+        return np.exp(np.zeros((len(self), records.n_units)) + log_ratio) * records.pace
 
 
 def at_draws(formulas: T, draw: np.ndarray) -> T:

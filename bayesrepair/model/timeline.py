@@ -13,7 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesrepair.fleet.records import Records, offsets_of, owners_of
+from bayesrepair.fleet.records import Records
+from bayesrepair.fleet.segments import offsets_of, owners_of
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrepair._trees import pick
-from bayesrepair.fleet.records import gather
+from bayesrepair.fleet.segments import gather
 from bayesrepair.inference.draws import BLOCK_VALUES
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Numeric

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesrepair.fleet.calendar import Calendar
+from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Draws, Source
 from bayesrepair.inference.drift import FittedDrift, PastCounts, fit_drift
 from bayesrepair.model.mixing import GammaMixing
@@ -40,12 +41,23 @@ def _edges(calendar: Calendar) -> tuple[np.ndarray, float]:
 def _actual(calendar: Calendar, edges: np.ndarray, units: np.ndarray) -> np.ndarray:
     """Over (unit, period). A failure that closes a record had to be there, and is left out."""
     records, periods = calendar.records.take(units), len(edges) - 1
+    if records.windows is not None and records.grouped:
+        owner, ages = np.arange(len(units))[:, None], calendar.ages_at(edges, units)
+        return np.maximum(np.diff(records.windows.so_far(records.window_counts, owner, ages)), 0.0)
     moments = records.ages + calendar.birth[units][records.owners] - 1e-9 * calendar.span
     period = np.clip(np.searchsorted(edges, moments) - 1, 0, periods - 1)
     closing = np.zeros(records.n_failures, dtype=bool)
     closing[records.offsets[1:][calendar.closed_by_failure[units]] - 1] = True
     cells = (records.owners * periods + period)[~closing]
     return np.bincount(cells, minlength=len(units) * periods).reshape(-1, periods).astype(float)
+
+
+def _worked(records: Records, ages: np.ndarray) -> np.ndarray:
+    """Over (unit, period): the time watched, times any usage or number at risk."""
+    if (windows := records.windows) is not None:
+        owner = np.arange(records.n_units)[:, None]
+        ages = windows.so_far(windows.length * windows.pace, owner, ages)
+    return np.diff(ages)
 
 
 def _standing_for_all(calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
@@ -63,7 +75,7 @@ def _standing_for_all(calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
 @np.errstate(all="ignore")
 def drift_of(member: Draws, calendar: Calendar) -> FittedDrift | None:
     """None where the record is too short to be cut into periods, or they would be biased."""
-    if not calendar.span > 0 or not calendar.is_fair:
+    if not calendar.span > 0 or not calendar.is_fair or not calendar.shows_time:
         return None
     records, (edges, year) = calendar.records, _edges(calendar)
     if len(edges) < 5:
@@ -77,7 +89,7 @@ def drift_of(member: Draws, calendar: Calendar) -> FittedDrift | None:
     ):
         ages, part = calendar.ages_at(edges, chosen[some]), records.take(chosen[some])
         by_unit = [_actual(calendar, edges, chosen[some]), expected_between(source, part, ages)]
-        sums += [np.einsum("u,up->p", copies[some], x) for x in (*by_unit, np.diff(ages))]
+        sums += [np.einsum("u,up->p", copies[some], x) for x in (*by_unit, _worked(part, ages))]
     actual, expected, watched = sums
     if not (np.isfinite(expected).all() and expected.sum() > 0 and actual.sum() > 0):
         return None
@@ -111,7 +123,7 @@ def _trend_ahead(
         np.median(mean_counts(source, records, np.full(len(copies), horizon)) @ copies)
         for horizon in (step, 2 * step)
     ]
-    trend = np.log(np.diff([0.0, *totals]) / (step * copies.sum())) - latest
+    trend = np.log(np.diff([0.0, *totals]) / (step * (copies @ records.pace))) - latest
     trend = np.where(np.isfinite(trend), np.clip(trend, -5, 5), 0.0)
     return np.array([edges[-2] / 2, step / 2, 1.5 * step]), np.append(0.0, trend)
 

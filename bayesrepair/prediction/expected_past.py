@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from bayesrepair.fleet.records import Records
+from bayesrepair.fleet.segments import gather
 from bayesrepair.inference.draws import Source, in_blocks
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.evidence import GapExposure
 from bayesrepair.model.timeline import Timeline
 from bayesrepair.prediction.distributions import Accuracy, count_distributions, exact_means
-from bayesrepair.prediction.posterior import UnitPosterior, posteriors
+from bayesrepair.prediction.posterior import Branch, UnitPosterior, posteriors
 
 _PATHS = 20_000  # for a simulated mean of a fleet's total: its units times their failures
 _MOST_FAILURES = 2**12
@@ -27,6 +29,8 @@ def expected_between(source: Source, records: Records, ages: np.ndarray) -> np.n
     differs from it as a Poisson count would. Where a repair cannot give that integral, it is a
     forecast of each period from its start.
     """
+    if records.windows is not None:
+        return _in_windows(source, records, ages)
     total = np.zeros((records.n_units, ages.shape[1] - 1))
     for units in posteriors(source, records):
         parts = list(_by_class(units))
@@ -39,12 +43,37 @@ def expected_between(source: Source, records: Records, ages: np.ndarray) -> np.n
     return total / len(source)
 
 
+def _mean_frailty(branch: Branch) -> tuple[np.ndarray, np.ndarray]:
+    """Over (draw, unit): the chance of this class, and the mean of z within it."""
+    share = branch.weight.sum(axis=0)
+    return share, np.where(share > 0, (branch.weight * branch.z).sum(axis=0) / share, 1.0)
+
+
 def _by_class(units: UnitPosterior) -> Iterator[tuple[np.ndarray, GapExposure]]:
     for branch in units.branches if units.block.data.alternatives is None else ():
         if branch.evidence.gap_exposure is not None:
-            share = branch.weight.sum(axis=0)
-            z = np.where(share > 0, (branch.weight * branch.z).sum(axis=0) / share, 1.0)
+            share, z = _mean_frailty(branch)
             yield share, branch.evidence.gap_exposure(z)
+
+
+def _in_windows(source: Source, records: Records, ages: np.ndarray) -> np.ndarray:
+    """Each window's mean is spread evenly over it, as its count is."""
+    windows, owner = records.windows, np.arange(records.n_units)[:, None]
+    assert windows is not None
+    if not windows.grouped:
+        windows = windows.cut_at(np.repeat(owner, ages.shape[1]), ages.ravel())
+    total = np.zeros(len(windows.start))
+    for units in posteriors(source, replace(records, windows=windows)):
+        rows = units.block.data.intervals
+        assert rows is not None
+        # With an unknown initial age, each unit has several rows, and each row all its windows.
+        window = gather(windows.offsets, units.row_unit)[0]
+        for branch in units.branches:
+            assert branch.evidence.interval_means is not None
+            share, z = _mean_frailty(branch)
+            means = (share[:, rows.unit] * branch.evidence.interval_means(z)).sum(axis=0)
+            total += np.bincount(window, means, len(total))
+    return np.maximum(np.diff(windows.so_far(total / len(source), owner, ages)), 0.0)
 
 
 def _integrated(
@@ -81,7 +110,7 @@ def mean_counts(source: Source, records: Records, horizon: np.ndarray) -> np.nda
     """Over (draw, unit): the mean failures ahead, exactly or from a few paths."""
     if source.is_exact:
         return np.vstack([exact_means(x).failures for x in posteriors(source, records, horizon)])
-    each = records.counts.mean() * horizon.mean() / max(records.watched.mean(), horizon.mean())
+    each = records.counts.mean() * horizon.mean() / max(records.span.mean(), horizon.mean())
     paths = int(np.clip(_PATHS / (len(source) * records.n_units * (1 + each)), 2, 500))
     accuracy, rng = Accuracy(paths, _MOST_FAILURES, 1e-4), np.random.default_rng(0)
     means = np.empty((len(source), records.n_units))

@@ -24,6 +24,7 @@ from bayesrepair.prediction.mixed import applies_to, predict_mix
 from bayesrepair.prediction.periods import PeriodCounts
 from bayesrepair.prediction.schedule import Arrivals, Retirements, schedule_of
 from bayesrepair.prediction.totals import median_and_limits
+from bayesrepair.prediction.usage import Usage
 
 _COLUMNS = (
     *("median", "lower", "upper", "expected", "expected_error", "p_no_failure"),
@@ -132,6 +133,7 @@ def forecast(
     every: float | str | None = None,
     retirements: Retirements | None = None,
     arrivals: Arrivals | None = None,
+    usage: Usage | None = None,
     probability: float = 0.9,
     seed: int | None = None,
 ) -> Forecast:
@@ -150,6 +152,10 @@ def forecast(
     number of new units that enter it then. Those times are written as the horizon is. For new units
     with names or covariates, give a DataFrame with the column in_service.
 
+    Where the log gave each row's exposure, `usage` is that of each unit over the horizon: one
+    number, one for each unit, or a mapping from some of the units. It is by default as in the last
+    quarter of the unit's record. A cohort's is that of all its units.
+
     `probability` is that of each interval. The default `seed` is fixed.
 
     >>> import bayesrepair as br
@@ -164,7 +170,7 @@ def forecast(
     fleet = subjects.fleet_of(source, fleet, "forecast")
     open_probability("probability", probability)
     named = fleet if fleet.time_unit else replace(fleet, time_unit=source.time_unit)
-    plan = schedule_of(named, horizon, retirements, arrivals)
+    plan = schedule_of(named, horizon, retirements, arrivals, usage)
     fleet = fleet if plan.fleet is named else plan.fleet
     calendar, longest, running = plan.calendar, float(plan.asked.max()), plan.in_service
     if every is not None and not longest:

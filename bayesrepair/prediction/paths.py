@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrepair._trees import pick
-from bayesrepair.fleet.records import offsets_of
+from bayesrepair.fleet.segments import offsets_of
 from bayesrepair.model.evidence import UnitState
 from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.base import RepairRule

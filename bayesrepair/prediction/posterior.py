@@ -72,7 +72,9 @@ class UnitPosterior:
 
     @cached_property
     def _rate_ratio(self) -> Array:
-        ratio = np.exp(self.process.covariates.log_ratio(self.block.data.covariates))
+        data = self.block.data
+        ratio = np.exp(self.process.covariates.log_ratio(data.covariates))
+        ratio = ratio if data.pace is None else ratio * data.pace
         if self.adjustment is None:
             return ratio
         return ratio * self.adjustment.factor[:, self.row_unit]

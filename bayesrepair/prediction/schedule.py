@@ -18,6 +18,7 @@ from bayesrepair.fleet.calendar import Calendar, When, is_words_or_date
 from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.prediction import subjects
+from bayesrepair.prediction.usage import Usage, at_pace
 
 OUT_OF_SERVICE = "out-of-service"  # the code of the note that says how many units were left out
 # When each of some units leaves service.
@@ -55,6 +56,7 @@ def schedule_of(
     horizon: ArrayLike | When,
     retirements: Retirements | None = None,
     arrivals: Arrivals | None = None,
+    usage: Usage | None = None,
 ) -> Schedule:
     """From the arguments of `forecast`."""
     calendar, records = calendar_of(fleet), fleet.internal
@@ -73,9 +75,11 @@ def schedule_of(
     notes += _on_changes(
         records, (leaves < asked) & ~records.retired, start[fleet.n_units :], asked
     )
+    start = np.minimum(start, stop)
+    records, on_pace = at_pace(records, stop - start, usage)
+    notes += on_pace
     if records is not fleet.internal:
         fleet = replace(fleet, internal=records)
-    start = np.minimum(start, stop)
     return Schedule(fleet, calendar, asked, start, stop - start, tuple(notes))
 
 
@@ -87,12 +91,7 @@ def _planned(
             f"retirements must map each unit to when it leaves service, unlike {retirements!r}."
         )
     given = {str(unit): when for unit, when in retirements.items()}
-    positions = pd.Index(records.units).get_indexer(pd.Index(list(given), dtype=object))
-    if (positions < 0).any():
-        raise BayesRepairError(
-            f"The fleet has no unit {list(given)[positions.argmin()]!r} to retire. Its first unit "
-            f"is {records.units[0]!r}."
-        )
+    positions = subjects.positions_of(records, list(given), "to retire")
     return positions, [calendar.time_ahead(f"Unit {x}'s retirement", given[x]) for x in given]
 
 
@@ -120,7 +119,8 @@ def _new_units(calendar: Calendar, arrivals: Arrivals) -> tuple[Records, np.ndar
             "Each arrival needs a name that no other unit has, in a column unit."
         )
     none = np.zeros(0, int)
-    return Records.build(names, 0.0 * start, none, none, covariates=table), start
+    new = Records.build(names, 0.0 * start, none, none, covariates=table)
+    return replace(new, pace=np.full(len(start), calendar.records.usual_usage)), start
 
 
 def _on_changes(

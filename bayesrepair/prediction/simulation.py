@@ -15,10 +15,16 @@ from bayesrepair.fleet.fleet import SIMULATED, Fleet
 from bayesrepair.fleet.records import MINIMAL, Records
 from bayesrepair.inference.sources import SourceLike, as_source
 from bayesrepair.model.arrays import Numeric
+from bayesrepair.model.intervals import intervals_of
 from bayesrepair.model.model import is_steady, model_name, typical_initial_age
 from bayesrepair.model.priors import Prior, distribution
 from bayesrepair.model.process import Process, at_draws
-from bayesrepair.model.repairs.capabilities import RecordedTypes, SteadyState, changes_nothing
+from bayesrepair.model.repairs.capabilities import (
+    DrawsCounts,
+    RecordedTypes,
+    SteadyState,
+    changes_nothing,
+)
 from bayesrepair.model.scenarios import Scenarios
 from bayesrepair.model.timeline import timeline_of
 from bayesrepair.prediction import paths, subjects
@@ -45,6 +51,57 @@ def replicate(
 
     `at_once` takes a quicker route for long histories, where repairs change nothing.
     """
+    if (windows := like.windows) is None:
+        return _failure_by_failure(process, like, rng, most, at_once)
+    drawn_age = isinstance(process.model.initial_age, Prior)
+    if like.grouped and isinstance(process.repair, DrawsCounts) and not drawn_age:
+        return _count_by_count(process, like, rng, most)
+    if (windows.pace != 1).any():
+        raise BayesRepairError(
+            "Cohorts, and counts with an exposure, can be simulated only under Minimal or GPP "
+            "repair, from a known initial age."
+        )
+    made = _failure_by_failure(process, replace(like, windows=None), rng, most, at_once)
+    every = windows.take(np.tile(np.arange(like.n_units), len(process)))
+    return made._replace(records=made.records.within(every))
+
+
+def _classes(process: Process, draw: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A class of the population for a unit under each of these draws."""
+    each = [np.zeros(len(draw)) + at_draws(group.share, draw) for group in process.classes]
+    shares = np.cumsum(each, axis=0)
+    return np.sum(shares / shares[-1] <= rng.random(len(draw)), axis=0)
+
+
+def _count_by_count(
+    process: Process, like: Records, rng: np.random.Generator, most: int
+) -> Replicates:
+    repair, ratio = process.repair, process.rate_ratio(replace(like, pace=np.ones(like.n_units)))
+    assert isinstance(repair, DrawsCounts)
+    if refusal := repair.interval_refusal(like):
+        raise BayesRepairError(f"This model cannot simulate these counts: {refusal}.")
+    draw, original = np.divmod(np.arange(ratio.size), like.n_units)
+    data = intervals_of(like.older(typical_initial_age(process.model)))
+    classes, frailty = _classes(process, draw, rng), np.ones(ratio.size)
+    means = np.zeros((len(process), len(data.unit)))
+    for i, group in enumerate(process.classes):
+        members = classes == i
+        frailty[members] = at_draws(group.frailty, draw[members]).sample(int(members.sum()), rng)
+        own = repair.poisson_means(data, group.baseline, frailty.reshape(ratio.shape) * ratio, rng)
+        means = np.where(members.reshape(ratio.shape)[:, data.unit], own, means)
+    copies = like.first_failures(0 * like.counts).take(original)
+    assert copies.windows is not None
+    counts = rng.poisson(np.minimum(np.nan_to_num(means.ravel(), nan=1e15), 1e15))
+    totals = copies.windows.per_unit(counts)
+    allowed = np.minimum(totals, most)
+    allowed *= min(1.0, paths.MOST_EVENTS / max(allowed.sum(), 1))
+    counts = (counts * (allowed / np.maximum(totals, 1))[copies.windows.owners]).astype(np.int64)
+    return Replicates(copies.within(copies.windows, counts), allowed < totals, frailty, classes)
+
+
+def _failure_by_failure(
+    process: Process, like: Records, rng: np.random.Generator, most: int, at_once: bool
+) -> Replicates:
     model, ratio = process.model, process.rate_ratio(like).ravel()
     draw, original = np.divmod(np.arange(len(ratio)), like.n_units)
     like, size = like.first_failures(0 * like.counts).take(original), len(original)
@@ -55,8 +112,7 @@ def replicate(
     spells, unit = timeline.spells, timeline.spells.unit
     # What turns a spell's own clock into the unit's.
     origin = np.insert(like.renewals, like.renewal_offsets[:-1], -np.broadcast_to(initial, size))
-    shares = np.cumsum([np.zeros(size) + at_draws(c.share, draw) for c in process.classes], axis=0)
-    classes = np.sum(shares / shares[-1] <= rng.random(size), axis=0)
+    classes = _classes(process, draw, rng)
     frailty, capped, events = np.empty(size), np.zeros(size, dtype=bool), []
     # A unit keeps its own k or c through renewals.
     new = at_draws(process.repair, draw).new_state(size, rng).map(lambda x: np.zeros(size) + x)
@@ -94,7 +150,7 @@ def replicate(
         retirement=like.retirement,
         covariates=like.covariates,
     )
-    return Replicates(records, capped, frailty, classes)
+    return Replicates(replace(records, ages_known=like.ages_known), capped, frailty, classes)
 
 
 def without_types(records: Records) -> Records:
@@ -157,4 +213,4 @@ def simulate(
         truth = records.covariates.assign(true_frailty=made.frailty, true_class=made.classes)
         records = replace(records, covariates=truth)
     note = remark(f"Simulated from: {model_name(process.model)}.", SIMULATED)
-    return Fleet(records, like.time_unit, (note,))
+    return Fleet(replace(records, set_aside=None), like.time_unit, (note,))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from bayesrepair._errors import BayesRepairError, non_negative
 from bayesrepair._notes import Note
+from bayesrepair._spelling import option
 from bayesrepair._wording import duration
 from bayesrepair.fleet.fleet import Fleet, require_fleet
 from bayesrepair.fleet.records import Records
@@ -50,7 +52,35 @@ def fleet_of(source: Source, fleet: Fleet | None, purpose: str) -> Fleet:
         raise BayesRepairError(
             f"The fit is in {ours} and these units are in {theirs}. Convert their ages to {ours}."
         )
+    if source.fleet is not None and fleet.internal.watched.any():
+        fitted, given = source.fleet.internal.usage_name, fleet.internal.usage_name
+        if (fitted is None) != (given is None):
+            raise BayesRepairError(
+                f"The fit's rates are for each unit of {fitted or 'time'}, and these units' "
+                f"exposure is in {given or 'time'}. Read both logs with the same "
+                f"{option('exposure')}."
+            )
     return fleet
+
+
+def require_ages(fleet: Fleet | None, purpose: str) -> None:
+    """Refuse a question about age, where the log does not give the units' ages."""
+    if fleet is not None and not fleet.internal.ages_known:
+        raise BayesRepairError(
+            f"{purpose} depends on how the failure rate changes with age, and this log's ages are "
+            f"unknown. Read it with each unit's {option('in_service')} date."
+        )
+
+
+def positions_of(records: Records, units: list[str], purpose: str) -> np.ndarray:
+    """Those of the units with these names."""
+    positions = pd.Index(records.units).get_indexer(pd.Index(units, dtype=object))
+    if (positions < 0).any():
+        raise BayesRepairError(
+            f"The fleet has no unit {units[positions.argmin()]!r} {purpose}. Its first unit is "
+            f"{records.units[0]!r}."
+        )
+    return positions
 
 
 def covariate_names(source: Source) -> list[str]:
@@ -61,7 +91,10 @@ def covariate_names(source: Source) -> list[str]:
 
 
 def unfailed(source: Source, ages: np.ndarray, covariates: CovariateValues | None) -> Records:
-    """Units that have reached these ages with no failure. At age 0 they are new."""
+    """Units that have reached these ages with no failure. At age 0 they are new.
+
+    They are used as much as the fitted fleet's average unit.
+    """
     if covariates is not None and not isinstance(covariates, (Mapping, pd.DataFrame)):
         raise BayesRepairError(
             f"covariates must map each name to its value, unlike {covariates!r}."
@@ -75,7 +108,9 @@ def unfailed(source: Source, ages: np.ndarray, covariates: CovariateValues | Non
             raise BayesRepairError(f"Covariate {name!r} needs one value, or {len(ages)}.")
         columns[name] = values.tolist()
     names, table = np.arange(1, len(ages) + 1).astype(str), pd.DataFrame(columns, range(len(ages)))
-    return Records.build(names, ages, np.zeros(0, int), np.zeros(0), covariates=table)
+    found = Records.build(names, ages, np.zeros(0, int), np.zeros(0), covariates=table)
+    usage = 1.0 if source.fleet is None else source.fleet.internal.usual_usage
+    return replace(found, pace=np.full(len(ages), usage))
 
 
 def new_unit(source: Source, covariates: CovariateValues | None) -> Records:

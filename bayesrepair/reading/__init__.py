@@ -16,7 +16,9 @@ from bayesrepair._notes import Severity
 from bayesrepair.fleet.acceleration import under_stress
 from bayesrepair.fleet.fleet import WARNING, Acceleration, Fleet
 from bayesrepair.reading.assembly import fleet_from
+from bayesrepair.reading.findings import Findings
 from bayesrepair.reading.options import Options
+from bayesrepair.reading.settings import with_settings
 
 
 class Frame(Protocol):
@@ -37,11 +39,19 @@ def read(
     source: LogSource,
     *,
     unit: str | Sequence[str] | None = None,
-    time: str | None = None,
+    time: str | Sequence[str] | None = None,
     event: str | None = None,
     start: str | None = None,
     count: str | None = None,
     repair_type: str | None = None,
+    at_risk: str | None = None,
+    exposure: str | None = None,
+    ignore: str | Sequence[str] | None = None,
+    where: Mapping[str, object] | str | Sequence[str] | None = None,
+    merge: str | float | Sequence[str | float] | None = None,
+    grouped: bool | None = None,
+    missing: str | None = None,
+    meter_resets: bool = False,
     codes: Mapping[Any, str] | str | None = None,
     at_zero: str | None = None,
     gaps: bool | None = None,
@@ -59,6 +69,8 @@ def read(
     register: LogSource | None = None,
     register_unit: str | Sequence[str] | None = None,
     register_sheet: str | int | None = None,
+    windows: LogSource | None = None,
+    settings: str | PathLike[str] | None = None,
     sheet: str | int | None = None,
     header_row: int | None = None,
     encoding: str | None = None,
@@ -76,14 +88,24 @@ def read(
     Columns are found by their usual names. Name one to override that, or give "none":
 
     - unit: names the unit. Several columns are joined, and also kept as covariates.
-    - time: each event's age, date or gap, or the stop of a start/stop row.
+    - time: each event's age, date or gap, or the stop of a start/stop row. For a table with a row
+      for each unit, give several columns, or a pattern such as "Failure *".
     - event: says what happened. start: the start of a start/stop row.
     - count: the failures that a row stands for. repair_type: minimal, harmful, perfect or blank.
+    - at_risk, exposure: beside a count, the size of its cohort, and its miles or running hours.
+    - ignore: columns that are neither used nor asked about.
 
     What the rows mean:
 
-    - codes: such as {1: "failure", 0: "end"}. The other meanings are "renewal", "start" and
-      "ignore", and the code "*" stands for all others.
+    - where: keeps the rows with these values, as {"Status": ["CLOSE", "COMP"]} does, or without
+      them, as "Status!=CAN" does. A column that describes the units keeps whole units.
+    - merge: the column of a job's number, whose lines are one failure. Or a time, within which a
+      unit's next failure is part of the one before.
+    - grouped: whether rows count the failures in intervals, or give their exact times.
+    - missing: whether a period with no count had no failure ("zero") or was not watched ("break").
+    - meter_resets: where a meter starts again, add its earlier reading to the later ones.
+    - codes: such as {1: "failure", 0: "end"}. The other meanings are "renewal", "start", "ignore"
+      and "running". The code "*" stands for all others, and "" for a blank.
     - at_zero: whether a row at time 0 is a "start" or a "failure".
     - gaps: whether times are gaps between events. wide: whether each column is a unit.
     - time_unit: a name for the unit of ages. Dates are converted to it, and by default to days.
@@ -96,13 +118,18 @@ def read(
 
     - end: the age at which observation ends, for units with no end row. Or "last-failure", or
       "last-row" if each unit's latest row is its end and no failure.
-    - entry: the age at which observation starts.
+    - entry: the age at which observation starts. In a dated log with no in-service dates, `entry`
+      and `end` can be the units' ages on the dates `since` and `as_of`.
     - in_service, retired: the dates of age 0 and of leaving service. A unit that has left adds
-      nothing to a forecast, and one that leaves after `as_of` counts up to that date.
-    - since, as_of: the first and last dates for which the log is complete.
+      nothing to a forecast, and one that leaves after `as_of` counts up to that date. Where the
+      units' ages are not known, `in_service` is "unknown".
+    - since, as_of: the first and last dates for which the log is complete. With "first-row" as
+      `since`, each unit's record starts at its own first row.
 
     `register` is a table of all units, failed or not, with their dates and covariates.
     `register_unit` is its column of units, and `register_sheet` its sheet in a workbook.
+    `windows` is a table of unit, start and stop, for units that were watched with breaks.
+    `settings` is a TOML file of these options, as `bayesrepair inspect` writes one.
 
     The file's form is detected, unless given: `sheet` (a name, or a position from 1),
     `header_row` (from 1, or 0 for none), `encoding`, `delimiter`, `decimal`, `date_order` ("dmy",
@@ -117,18 +144,36 @@ def read(
     1   P1  140.0  failure 2024-01-01
     2   P1  181.0      end 2024-01-01
     """
-    options = Options(**{k: x for k, x in locals().items() if k not in ("source", "acceleration")})
-    fleet = _as_it_is(source, options) if isinstance(source, Fleet) else _read(source, options)
-    return fleet if acceleration is None else under_stress(fleet, acceleration)
-
-
-def _read(source: LogSource, options: Options) -> Fleet:
-    with np.errstate(invalid="ignore", over="ignore"):  # bad cells are NaN until they are reported
-        fleet = fleet_from(source, options)
-    for note in fleet.notes:
-        if note.severity >= Severity.CAUTION:
+    given = {k: x for k, x in locals().items() if x is not None and k != "source"}
+    fleet = reading_of(source, given)[0]
+    for note in () if isinstance(source, Fleet) else fleet.notes:
+        if note.severity >= Severity.CAUTION and note.code == "reading":
             warn(note.removeprefix(WARNING))
     return fleet
+
+
+def reading_of(source: LogSource, given: dict[str, Any]) -> tuple[Fleet, dict[str, Any]]:
+    """The Fleet, and the options that were inferred for it. It raises no warning."""
+    given = resolved(given)
+    acceleration = given.pop("acceleration", None)
+    findings = Findings((options := Options(**given)).skip_bad_rows)
+    if isinstance(source, Fleet):
+        fleet = _as_it_is(source, options)
+    else:
+        with np.errstate(all="ignore"):  # bad cells are NaN until they are reported
+            fleet = fleet_from(source, options, findings)
+    return fleet if acceleration is None else under_stress(fleet, acceleration), findings.decided
+
+
+def resolved(given: dict[str, Any]) -> dict[str, Any]:
+    """The options that were given, with those of a file of settings in the place of its name."""
+    unset = [
+        name
+        for name in ("meter_resets", "split_renewals", "skip_bad_rows")
+        if given.get(name) is False
+    ]
+    given = {name: value for name, value in given.items() if name not in unset}
+    return given if (path := given.pop("settings", None)) is None else with_settings(given, path)
 
 
 def read_quietly(source: LogSource, **options: Any) -> Fleet:

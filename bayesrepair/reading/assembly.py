@@ -13,83 +13,126 @@ from bayesrepair._spelling import option
 from bayesrepair._wording import counted
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
-from bayesrepair.reading import times, windows
+from bayesrepair.reading import breaks, intervals, periods, selection, times, windows
+from bayesrepair.reading.across import unfolded
 from bayesrepair.reading.bench_logs import end_unfinished
-from bayesrepair.reading.codes import find_kinds, warn_of_other_codes
+from bayesrepair.reading.codes import find_kinds
+from bayesrepair.reading.counts import CountRows, count_rows
 from bayesrepair.reading.covariates import covariates_of
+from bayesrepair.reading.doubts import question_columns
 from bayesrepair.reading.failures import failure_counts, repair_types
 from bayesrepair.reading.findings import Findings, row_list
+from bayesrepair.reading.grouping import grouped
 from bayesrepair.reading.limits import within_limit
-from bayesrepair.reading.log import Log
-from bayesrepair.reading.options import END, FAILURE, IGNORE, LISTING, RENEWAL, START, Options
+from bayesrepair.reading.log import Log, Window
+from bayesrepair.reading.merging import merge_failures
+from bayesrepair.reading.meters import check_meter
+from bayesrepair.reading.options import (
+    END,
+    FAILURE,
+    IGNORE,
+    LISTING,
+    NO_COLUMN,
+    RENEWAL,
+    RUNNING,
+    START,
+    Options,
+    bare,
+)
+from bayesrepair.reading.origins import start_clocks
 from bayesrepair.reading.renewals import split_at_renewals
 from bayesrepair.reading.roles import Roles, find_roles
 from bayesrepair.reading.service import service_of
+from bayesrepair.reading.silences import question_service
 from bayesrepair.reading.sources import load
 from bayesrepair.reading.table import names_of
-from bayesrepair.reading.units import log_of
+from bayesrepair.reading.units import log_of, units_in
 from bayesrepair.reading.wide import is_wide, lengthened
-from bayesrepair.reading.windows import Window
 
 _NONE_LEFT = "No unit is left once the rows that cannot be used are set aside."
 _FREQUENT_TIES = 0.05  # as a share of all failures
 
 
-def fleet_from(source: Any, options: Options) -> Fleet:
-    findings = Findings(options.skip_bad_rows)
+def fleet_from(source: Any, options: Options, findings: Findings) -> Fleet:
     log = _open(source, options, findings)
     roles = find_roles(log)
     place = len(findings.notes)
-    window = _histories(log, roles)
-    counts, repairs = failure_counts(log, roles), repair_types(log, roles.repair_type)
+    window, with_counts = _histories(log, roles)
+    counts = None if log.grouped else failure_counts(log, roles)
+    repairs, spans = repair_types(log, roles.repair_type), breaks.watched_spans(log, window)
     windows.close(log, window)
+    merge_failures(log)
+    spans, in_intervals = breaks.with_breaks(log, window, spans), None
+    if with_counts is not None and not findings.questions:
+        in_intervals = grouped(log, window, with_counts)
+    question_columns(log, roles, log.rows(LISTING) if log.grouped and roles.count else log.failed)
+    question_service(log, window, log.failed)
     if not log.kept.any():
         findings.refuse(None if findings.problems and not options.skip_bad_rows else _NONE_LEFT)
     findings.settle()
     if not log.table.is_wide:
         unit = f"unit in {names_of(log.records.keys)}" if log.records.keys else "one system"
         findings.notes.insert(place, remark(f"{log.table.name}: {unit}, {roles}.", "reading"))
-    records = _build(log, window, counts, repairs)
-    if options.split_renewals:
+    if log.options is options and not log.table.is_wide:
+        _record_decisions(log, roles)
+    records, kept = _build(log, window, counts, repairs), np.flatnonzero(log.kept)
+    if in_intervals is not None:
+        records = records.within(in_intervals[0].take(kept), in_intervals[1])
+    elif spans is not None:
+        records = records.within(spans.windows(len(log.units)).take(kept))
+    if options.split_renewals and records.windows is None:
         records = split_at_renewals(records, log.length)
         findings.note("Each cycle between renewals is a unit of its own.")
+    log.set_ignored_aside(every=True)
     _sum_up(log, records)
-    records = replace(records, set_aside=findings.set_aside_frame())
+    records = replace(records, set_aside=findings.set_aside_frame(), ages_known=log.ages_known)
     return Fleet(records, log.time_unit, tuple(findings.notes))
 
 
 def _open(source: Any, options: Options, findings: Findings) -> Log:
-    table = load(source, options, findings)
-    if is_wide(table, options, findings):
-        table = lengthened(table, findings)
-    register = None
+    table, register = load(source, options, findings), None
     if options.has_register:
         if options.register is None and hasattr(source, "seek"):
             source.seek(0)
         holder = source if options.register is None else options.register
         register = load(holder, options, findings, beside=table)
-    return log_of(table, register, options, findings)
+    selection.mark(table, register, options, findings)
+    table, options = unfolded(table, options, findings)
+    if is_wide(table, options, findings):
+        table = lengthened(table.take(np.flatnonzero(table.wanted)), findings)
+        options = options.changed(where={})
+    log = log_of(table, register, options, findings)
+    if options.windows is not None:
+        alone = options.changed(register_sheet=None)
+        log.watches = units_in(log, load(options.windows, alone, findings, beside=table))
+    selection.choose_units(log)
+    return log
 
 
-def _histories(log: Log, roles: Roles) -> Window:
+def _histories(log: Log, roles: Roles) -> tuple[Window, CountRows | None]:
     """Give each row an age and a kind, and each unit the entry and end that are stated."""
     column, marked = times.without_plus_signs(roles.time)
     column = times.without_suffix(column)
     times.settle_time_unit(log, column)
     log.time = times.values_of(log, column)
+    log.grouped = periods.holds_counts(log, roles)
     if gaps := times.holds_gaps(log, roles):
         times.add_up_gaps(log)
+    elif not log.dated and roles.start is None:
+        check_meter(log, roles)
+    chosen = log.table.live.copy()  # the rows that were not left out on request
     find_kinds(log, roles, marked)
     timeless = [LISTING] if gaps or roles.start else [LISTING, IGNORE]
     times.reject_bad_times(log, roles.time, log.time, ~np.isin(log.kind, timeless))
-    if not log.table.live.all():
-        log.drop_damaged(np.isin(log.kind, (END, START, RENEWAL)) | bool(gaps))
+    if not log.table.live[chosen].all():
+        log.drop_damaged(chosen & (np.isin(log.kind, (END, START, RENEWAL)) | bool(gaps)))
         if log.register is None:
-            log.kept &= log.records.tally(log.table.live) > 0
-    window = Window(*times.join_intervals(log, roles.start)) if roles.start else Window.unknown(log)
-    log.findings.set_aside(log.table, log.kind == IGNORE, "its event is one to ignore")
+            emptied = (log.records.tally(log.table.live) == 0) & (log.records.tally(chosen) > 0)
+            log.drop_units(emptied, "its unit has only bad rows")
+    window, with_counts = _intervals(log, roles)
+    log.set_ignored_aside(every=False)
 
-    windows.start_clocks(log, window)
+    start_clocks(log, window)
     entry = windows.find_entry(log, window)
     if gaps and entry.any():
         log.time = log.time + entry[log.owner]
@@ -99,7 +142,42 @@ def _histories(log: Log, roles: Roles) -> Window:
         end_unfinished(log, window.end)
     if gaps is None:
         times.confirm_ages(log, roles, window.end)
-    return window
+    return window, with_counts
+
+
+def _intervals(log: Log, roles: Roles) -> tuple[Window, CountRows | None]:
+    """What the rows themselves say of when each unit was watched."""
+    window = Window.unknown(len(log.units))
+    if roles.start is not None:
+        intervals.read_starts(log, roles.start)
+    elif log.grouped:
+        periods.find_periods(log, roles)
+    elif log.rows(RUNNING).any():
+        seen = log.rows(RUNNING, FAILURE, RENEWAL)
+        window.last_seen = log.records.greatest(log.time, seen)
+    if log.grouped:
+        return window, count_rows(log, roles, window)
+    if roles.start is not None:
+        intervals.join(log, window)
+    for name in ("at_risk", "exposure", "missing"):
+        if getattr(log.options, name) not in (None, NO_COLUMN):
+            log.findings.refuse(
+                f"{bare(name)} is for counts over intervals, and {log.table.name} is read as the "
+                f"times of single failures. Leave it out, or give {option('grouped', True)}."
+            )
+    return window, None
+
+
+def _record_decisions(log: Log, roles: Roles) -> None:
+    """As the options that would give this reading again, whatever a later export holds."""
+    columns = {
+        name: getattr(roles, name) for name in ("time", "start", "event", "count", "repair_type")
+    }
+    found: dict[str, Any] = {name: c.name for name, c in columns.items() if c is not None}
+    found |= {"unit": [column.name for column in log.records.keys] or None}
+    found |= {"time_unit": log.time_unit, "grouped": log.grouped or None}
+    found |= {"date_order": log.calendar.orders.get(log.table)}
+    log.findings.decided |= {name: value for name, value in found.items() if value is not None}
 
 
 def _build(
@@ -107,8 +185,8 @@ def _build(
 ) -> Records:
     failures = log.in_order(log.rows(FAILURE), log.time)
     owner, ages = log.owner[failures], log.time[failures]
-    tied = _tied(owner, ages)
-    _warn_of_copies(log, failures, tied, " Each counts as a failure. Remove any entered twice.")
+    advice = f" Each counts as a failure. To count such rows once, give {option('merge', 0)}."
+    _warn_of_copies(log, failures, _tied(owner, ages), advice)
     if log.records.tally(others := log.rows(END, START, RENEWAL)).max() > 1:
         order = log.in_order(others, log.time)
         _warn_of_copies(log, order, _tied(log.owner[order], log.time[order]))
@@ -154,14 +232,15 @@ def _warn_of_copies(log: Log, order: np.ndarray, tied: np.ndarray, advice: str =
 def _sum_up(log: Log, records: Records) -> None:
     findings = log.findings
     if log.dated:
-        findings.note(f"Ages are {log.time_unit} since each unit entered service.")
+        since = "each unit entered service" if log.ages_known else "each record began"
+        findings.note(f"Ages are {log.time_unit} since {since}.")
         log.calendar.note_zones()
     if late := np.count_nonzero(records.entry):
         findings.note(f"Watched only from some age on: {counted(late, 'unit')}.")
-    for source in reversed(log.sources):
+    for source in filter(None, (*reversed(log.sources), log.watches)):
         findings.account_for(source.table)
-    warn_of_other_codes(log)
-    only_failures = log.register is None and not log.rows(END, LISTING).any()
+    others = log.rows(END, LISTING, RUNNING) & ~log.failed
+    only_failures = log.register is None and log.watches is None and not others.any()
     if only_failures and log.dated and records.n_units > 1 and records.counts.all():
         findings.warn(
             "Every unit here has failed. If others never did, rates will come out too high "
@@ -171,6 +250,7 @@ def _sum_up(log: Log, records: Records) -> None:
     if ties > max(2, _FREQUENT_TIES * records.n_failures):
         findings.warn(
             f"{ties:,} of {records.n_failures:,} failures are at the same age as their unit's one "
-            "before. Such ties look like harmful repair. If they are parts of one event, count "
-            "each event once."
+            "before. Such ties look like harmful repair. If they are parts of one event, give "
+            f"{option('merge', 0)}. If the log only counts failures by period, give "
+            f"{option('grouped', True)}."
         )

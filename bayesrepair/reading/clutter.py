@@ -5,11 +5,12 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
+from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.findings import Findings, row_list
 from bayesrepair.reading.header import is_value
 from bayesrepair.reading.names import TIME_UNITS, TOTALS, key
 from bayesrepair.reading.numerals import is_missing
-from bayesrepair.reading.table import Column, Table, names_of, quoted
+from bayesrepair.reading.table import Column, Table, names_of
 
 _MEASURE = r"[-–$€£%]+|[(\[]\D*[)\]]"
 _FOOT = 10  # rows searched for totals and footers

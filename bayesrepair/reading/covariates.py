@@ -7,10 +7,11 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from bayesrepair._wording import listed
+from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.log import Log, Records
 from bayesrepair.reading.names import key
 from bayesrepair.reading.numerals import is_missing, is_numeric, likely_mark, parse_numbers
-from bayesrepair.reading.table import Column, Table, names_of, quoted
+from bayesrepair.reading.table import Column, Table, names_of
 
 _TIDY = ("unit", "time", "event", "repair", "entry")
 

@@ -11,11 +11,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bayesrepair._errors import BayesRepairError
 from bayesrepair._spelling import option
 from bayesrepair.fleet.calendar import DAY
+from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.findings import Findings
+from bayesrepair.reading.months import MONTHS, full_year, looks_monthly, month_of, start_of
 from bayesrepair.reading.options import Options
-from bayesrepair.reading.table import Column, Table, quoted
+from bayesrepair.reading.table import Column, Table
 
 _CLOCK = r"(?:(?:T|,? +|:)(?P<clock>\d{1,2}:\d\d.*))?$"
 _YEAR_FIRST = r"^(?P<y>\d{4})[-/.年] ?(?P<m>\d\d?)[-/.月] ?(?P<d>\d\d?)日?" + _CLOCK
@@ -30,10 +33,7 @@ _TIME_OF_DAY = (
     r"^(?P<h>\d\d?):(?P<min>\d\d)(?::(?P<s>\d\d(?:\.\d+)?))? ?(?:(?P<half>[AaPp])\.?[Mm]\.?)? ?"
     r"(?P<zone>(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?)$"
 )
-_ENGLISH = "january february march april may june july august september october november december"
-_MONTHS = {name[:n]: i for i, name in enumerate(_ENGLISH.split(), 1) for n in (3, 4, 9)}
 _SERIAL = r"^(?P<serial>[1-7]\d{4}(?:[.,]\d+)?)$"
-_SERIAL_ZERO = -25_569 * DAY  # a spreadsheet's day 0 is 30 December 1899
 
 
 def looks_dated(column: Column) -> bool:
@@ -47,7 +47,7 @@ def looks_dated(column: Column) -> bool:
 
 def could_be_dated(column: Column) -> bool:
     """Whether the cells are dates, or numbers that stand for dates, as 20240131 and 45322 do."""
-    if looks_dated(column):
+    if looks_dated(column) or looks_monthly(column):
         return True
     sample = column.sample()
     return 2 * sum(bool(re.match(f"{_COMPACT}|{_SERIAL}", text)) for text in sample) > len(sample)
@@ -84,12 +84,11 @@ def _figures(text: pa.Array) -> np.ndarray:
 def _midnights(year: pa.Array, month: pa.Array, day: pa.Array) -> np.ndarray:
     names = month.dictionary_encode()
     numbers = [
-        int(name) if name.isdigit() else _MONTHS.get(name.lower(), 0)
+        int(name) if name.isdigit() else MONTHS.get(name.lower(), 0)
         for name in names.dictionary.to_pylist()
     ]
     y, m, d = _figures(year), np.array(numbers, int)[np.asarray(names.indices)], _figures(day)
-    latest = datetime.date.today().year + 1  # a two-digit year is the last such year up to this
-    y = np.where(np.asarray(pc.utf8_length(year)) <= 2, latest - (latest - y) % 100, y)
+    y = np.where(np.asarray(pc.utf8_length(year)) <= 2, full_year(y), y)
     first = ((y - 1970) * 12 + m - 1).astype(np.int64).astype("datetime64[M]")
     following = first + np.timedelta64(1, "M")
     start, stop = (month.astype("datetime64[D]").astype(float) for month in (first, following))
@@ -193,6 +192,27 @@ class Calendar:
             moments[local] = self._to_utc(moments[local])
         return moments
 
+    def parse_loosely(
+        self, column: Column, table: Table | None, closing: bool = False, quietly: bool = False
+    ) -> np.ndarray:
+        """The same, where a month alone stands for its first day, or if `closing` its last."""
+        moments = self.parse(column, table)
+        if column.text is None or not (left := np.isnan(moments) & ~column.blank).any():
+            return moments
+        cells, labels = column.distinct
+        months = np.full(len(labels), np.nan)
+        for i in np.unique(cells[left]):
+            if month := month_of(labels[i]):
+                months[i] = month.first + closing * month.length
+        if np.isnan(months).all():
+            return moments
+        day = "last" if closing else "first"
+        if not quietly:
+            self.findings.note(
+                f"A month with no day in {quoted(column.name)} stands for its {day} day."
+            )
+        return np.where(left, start_of(months)[cells] - closing * DAY, moments)
+
     def _parse_text(self, column: Column, table: Table | None) -> tuple[np.ndarray, np.ndarray]:
         text = _labels(column)
         moments, zoned = np.full(len(text), np.nan), np.zeros(len(text), bool)
@@ -217,7 +237,7 @@ class Calendar:
         rows, part = _fields(text, _SERIAL)
         if len(rows) and table is not None:
             serial = _figures(pc.replace_substring(part["serial"], ",", "."))
-            moments[rows] = _SERIAL_ZERO + np.round(serial * 86_400) * 1e6
+            moments[rows] = table.day_zero * DAY + np.round(serial * 86_400) * 1e6
             self.findings.note(
                 f"{table.name}: numbers in {quoted(column.name)} are read as spreadsheet dates, "
                 f"so that {serial[0]:g} is {spelled(moments[rows[0]])}."
@@ -254,3 +274,12 @@ class Calendar:
             )
         elif self.zoned:
             self.findings.note("Dates are converted to UTC.")
+
+
+def dates_if_clear(column: Column, table: Table, calendar: Calendar) -> np.ndarray | None:
+    """For a column that is only looked at. None where the order of day and month is open."""
+    try:
+        quiet = Calendar(calendar.options, Findings(), dict(calendar.orders))
+        return quiet.parse_loosely(column, table)
+    except BayesRepairError:
+        return None

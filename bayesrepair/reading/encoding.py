@@ -5,8 +5,8 @@ import re
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._spelling import option
+from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.findings import Findings
-from bayesrepair.reading.table import quoted
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -13,15 +13,28 @@ import pandas as pd
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._spelling import option
+from bayesrepair.fleet.calendar import length_of
+from bayesrepair.reading.cells import cell_text, quoted
 from bayesrepair.reading.dates import could_be_dated, looks_dated
+from bayesrepair.reading.keys import hint_at_second_key
 from bayesrepair.reading.log import Log, Records
+from bayesrepair.reading.months import looks_monthly
 from bayesrepair.reading.names import key, time_unit_of
 from bayesrepair.reading.numerals import is_missing, is_numeric, parse_numbers
-from bayesrepair.reading.options import LAST_FAILURE, LAST_ROW, NO_COLUMN, bare
+from bayesrepair.reading.options import (
+    FIRST_ROW,
+    LAST_FAILURE,
+    LAST_ROW,
+    NO_COLUMN,
+    UNKNOWN_AGE,
+    bare,
+)
 from bayesrepair.reading.sources import SEQUENCES
-from bayesrepair.reading.table import Column, cell_text, names_of, quoted
+from bayesrepair.reading.table import Column, names_of
 
 _AGES = ("entry", "end")  # the other facts are always dates
+_CLOSING = ("end", "retired", "as_of")
+_RULES = {"end": (LAST_FAILURE, LAST_ROW), "since": (FIRST_ROW,), "in_service": (UNKNOWN_AGE,)}
 _IN_REGISTER = {"in_service": "register_start", "retired": "register_end"}
 _WORDS = {
     "entry": "Observation starts at",
@@ -48,8 +61,10 @@ def find_fact(log: Log, name: str, search: bool = True) -> Fact | None:
         for source in log.sources:
             if (column := source.table.find(given)) is not None:
                 return _from_column(log, name, source, column)
-        if given == NO_COLUMN or (name == "end" and given in (LAST_FAILURE, LAST_ROW)):
+        if given in (NO_COLUMN, *_RULES.get(name, ())):
             return None
+    if isinstance(given, str) and all("=" in pair for pair in given.split(",")):
+        given = dict(pair.rpartition("=")[::2] for pair in given.split(","))
     if isinstance(given, Mapping | pd.Series):
         return _by_unit(log, name, dict(given.items()))
     if isinstance(given, SEQUENCES) and getattr(given, "ndim", 1) == 1:
@@ -80,9 +95,9 @@ def _by_unit(log: Log, name: str, given: dict[Any, Any]) -> Fact:
 
 def _from_values(log: Log, name: str, given: list[Any]) -> Fact:
     column = Column.of_cells(name, given)
-    dated = name not in _AGES or looks_dated(column)
+    dated = name not in _AGES or looks_dated(column) or looks_monthly(column)
     if dated:
-        values = log.calendar.parse(column)
+        values = log.calendar.parse_loosely(column, None, name in _CLOSING)
     else:
         values = parse_numbers(column, log.options.decimal or ".")
         if not log.options.decimal:  # 1,234 could be either of two numbers
@@ -92,8 +107,7 @@ def _from_values(log: Log, name: str, given: list[Any]) -> Fact:
         sound = isinstance(value, sorts) and np.isfinite(parsed) and (dated or parsed >= 0)
         if not sound and not (blank and len(given) > 1):
             choices = "a date such as 2024-06-30" if dated else "an age of 0 or more"
-            if name == "end":
-                choices += f", {LAST_FAILURE}, {LAST_ROW}"
+            choices = ", ".join([choices, *_RULES.get(name, ())])
             raise BayesRepairError(
                 f"{bare(name)} must be {choices} or a column's name, not {value!r}. The columns "
                 f"are {names_of((c for s in log.sources for c in s.table.columns), 20)}."
@@ -125,14 +139,17 @@ def _search(log: Log, name: str) -> Fact | None:
 def _from_column(log: Log, name: str, source: Records, column: Column) -> Fact:
     table, title = source.table, quoted(column.name)
     table.claim(column)
-    dated = name not in _AGES or looks_dated(column)
+    dated = name not in _AGES or looks_dated(column) or looks_monthly(column)
     if dated:
-        values = log.calendar.parse(column, table)
+        values = log.calendar.parse_loosely(column, table, name in _CLOSING)
     elif column.typed is not None and column.holds("m"):
         values = column.typed / np.timedelta64(1, "us") / log.length
     else:
         values = log.numbers(column, table)
-        if (own := time_unit_of(column.name)) and log.time_unit not in (None, own):
+        own = time_unit_of(column.name)
+        if log.dated and np.isfinite(length_of(own)):
+            values = values * (length_of(own) / log.length)
+        elif own and log.time_unit not in (None, own):
             log.findings.ask(
                 f"{table.name}: {title} is in {own}, and the log's ages are in {log.time_unit}. "
                 "Convert one of the two."
@@ -147,6 +164,8 @@ def _from_column(log: Log, name: str, source: Records, column: Column) -> Fact:
         lambda row: f"{quoted(column.cell(row))} in {title} is not {what}. Correct it.",
     )
     first, differs = source.first_rows(Column(column.name, typed=np.where(bad, np.nan, values)))
+    if differs.any() and source is log.records:
+        hint_at_second_key(log, source, table.live & ~bad, values)
     log.findings.reject(
         table,
         differs,

@@ -6,11 +6,12 @@ import numpy as np
 
 from bayesrepair._spelling import option
 from bayesrepair.fleet.records import REPAIR_TYPES
+from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.log import Log
 from bayesrepair.reading.names import key
 from bayesrepair.reading.options import END, FAILURE, NO_COLUMN
 from bayesrepair.reading.roles import Roles
-from bayesrepair.reading.table import Column, quoted
+from bayesrepair.reading.table import Column
 
 _UNRECORDED = {"", "na", "nan", "null", "unknown", "unrecorded"}
 

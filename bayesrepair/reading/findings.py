@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from bayesrepair._notes import Note, Severity
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted, listed, plural
 from bayesrepair.fleet.fleet import WARNING
+from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.table import Table
 
 _SHOWN = 5  # examples of each broken rule
@@ -25,6 +26,8 @@ class Findings:
     notes: list[Note] = field(default_factory=list)
     questions: list[str] = field(default_factory=list)  # only an option can answer these
     problems: list[str] = field(default_factory=list)
+    hints: list[str] = field(default_factory=list)
+    decided: dict[str, Any] = field(default_factory=dict)  # what was inferred, as options
     aside: list[tuple[str, np.ndarray, str]] = field(default_factory=list)
 
     def note(self, text: str, severity: Severity = Severity.REMARK) -> None:
@@ -38,6 +41,11 @@ class Findings:
         """Refuse in the end, but read on, so that the user hears of everything at once."""
         if text not in self.questions:
             self.questions.append(text)
+
+    def hint(self, text: str) -> None:
+        """Warn. If the reading is refused, this is the likeliest cause, and is said first."""
+        self.hints.append(text)
+        self.warn(text)
 
     def set_aside(self, table: Table, rows: np.ndarray, reason: str) -> None:
         """Leave out the rows of this mask. Each row is listed once, for its first reason."""
@@ -69,7 +77,7 @@ class Findings:
             lines.append(
                 f"To read the rest and list bad rows, use {option('skip_bad_rows', True)}."
             )
-        raise BayesRepairError("\n".join(lines))
+        raise BayesRepairError("\n".join(self.hints + lines))
 
     def set_aside_frame(self) -> pd.DataFrame | None:
         parts = [
@@ -98,3 +106,8 @@ class Findings:
 
 def row_list(rows: np.ndarray) -> str:
     return f"{plural(len(rows), 'row')} {listed(rows, 5)}"
+
+
+def shown(tally: dict[str, int], most: int = 8) -> str:
+    """A column's values, each with its number of rows."""
+    return listed((f"{quoted(x) if x else 'blank'} ({n:,})" for x, n in tally.items()), most)

@@ -8,10 +8,11 @@ from statistics import median_high
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._spelling import option
+from bayesrepair.reading.cells import cell_text, quoted
 from bayesrepair.reading.findings import Findings
+from bayesrepair.reading.months import heading_month
 from bayesrepair.reading.names import has_role, key
 from bayesrepair.reading.options import Options
-from bayesrepair.reading.table import cell_text, quoted
 
 HEAD = 200  # rows searched for the header
 
@@ -77,7 +78,9 @@ def _likeliest(name: str, filled: dict[int, list[str]], options: Options) -> int
         first = next((n for n, cells in filled.items() if cells[0][0].isdigit()), 0)
         return max((n for n in filled if n < first), default=0) if first else min(filled)
     number = next(n for n, cells in filled.items() if len(cells) >= max(width, 2))
-    if any(map(is_value, filled[number])):
+    values = list(filter(is_value, filled[number]))
+    periods = [x for x in values if heading_month(x) or re.fullmatch(r"(19|20)\d\d", x)]
+    if values and not (2 < len(set(periods)) == len(values) < len(filled[number])):
         raise BayesRepairError(
             f"{name}, row {number}: {quoted(', '.join(filled[number]))} could be column names or "
             f"data. Give {option('header_row', number)} if they are names, or "

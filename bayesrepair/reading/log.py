@@ -5,15 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesrepair.fleet.records import is_in_order
+from bayesrepair._wording import listed, plural
+from bayesrepair.fleet.segments import is_in_order
+from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.dates import Calendar, spelled
 from bayesrepair.reading.findings import Findings
 from bayesrepair.reading.numerals import decimal_mark, from_hours_and_minutes, parse_numbers
-from bayesrepair.reading.options import Options
-from bayesrepair.reading.table import Column, Table, first_of, quoted
+from bayesrepair.reading.options import FAILURE, IGNORE, LISTING, Options
+from bayesrepair.reading.table import Column, Table, first_of
+
+UNWANTED = "it has another value than those asked for"
 
 
 @dataclass(eq=False)
@@ -42,6 +47,32 @@ class Records:
         np.fmax.at(found, self.owner[rows], values[rows])
         return found
 
+    def least(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The same for the least."""
+        return -self.greatest(-values, rows)
+
+
+@dataclass
+class Window:
+    """Ages for each unit, and NaN where none is known yet."""
+
+    entry: np.ndarray
+    end: np.ndarray
+    last_seen: np.ndarray  # its end, if nothing else gives one
+    retirement: np.ndarray | None = None  # where dates give it
+
+    @classmethod
+    def unknown(cls, size: int) -> Window:
+        return cls(*np.full((3, size), np.nan))
+
+
+class Periods(NamedTuple):
+    """Periods of one length, on the clock that the log is written in."""
+
+    length: float
+    edge: float  # where one of them starts
+    by_months: bool = False  # whether both are counted in the calendar's months
+
 
 @dataclass(eq=False)
 class Log:
@@ -62,6 +93,13 @@ class Log:
     origin: np.ndarray | None = None  # each unit's in-service date
     length: float = np.nan  # of the time unit, in the calendar's microseconds
     time_unit: str | None = None
+    ages_known: bool = True
+    aged_by: str | None = None  # "entry" or "end", where that age and a date gave the origin
+    begin: np.ndarray | None = None  # of each row that is an interval, on the clock of `time`
+    grouped: bool = False  # whether those rows count the failures within them
+    counts: np.ndarray | None = None  # if so, of each row
+    periods: Periods | None = None  # where they are months, weeks or the like
+    watches: Records | None = None  # the table that `windows` gives
 
     def __post_init__(self) -> None:
         self.kept = np.ones(len(self.units), dtype=bool)
@@ -83,6 +121,11 @@ class Log:
         """The mask of rows of these kinds that are not set aside."""
         return self.table.live & reduce(np.logical_or, (self.kind == kind for kind in kinds))
 
+    @property
+    def failed(self) -> np.ndarray:
+        """The rows that hold a failure, whether as an event or in a count."""
+        return self.rows(FAILURE) if self.counts is None else self.rows(LISTING) & (self.counts > 0)
+
     def numbers(self, column: Column, table: Table | None = None) -> np.ndarray:
         if self.time_unit == "hours":
             column = from_hours_and_minutes(column)
@@ -92,6 +135,10 @@ class Log:
     def name(self, unit: int) -> str:
         text = self.units[unit]
         return f"unit {text if text.isprintable() and len(text) <= 60 else quoted(text)}"
+
+    def names(self, units: np.ndarray) -> str:
+        """Such as "units 'A', 'B' and 7 more", from a mask."""
+        return f"{plural(units.sum(), 'unit')} {listed(map(quoted, self.units[units]), 8)}"
 
     def who(self, row: int) -> str:
         return self.name(self.owner[row])
@@ -117,10 +164,19 @@ class Log:
         self.drop_units(units, reason)
 
     def drop_units(self, units: np.ndarray, reason: str) -> None:
-        if units.any():
+        if (units := units & self.kept).any():
+            self.findings.note(f"Left out ({reason}): {self.names(units)}.")
             self.kept &= ~units
             for source in self.sources:
                 self.findings.set_aside(source.table, units[source.owner], reason)
+
+    def set_ignored_aside(self, *, every: bool) -> None:
+        """Until `every` one goes, a unit with no other row keeps them, for its dates."""
+        ignored, table = self.rows(IGNORE), self.table
+        if not every and ignored.any():
+            ignored &= (self.records.tally(table.live & ~ignored) > 0)[self.owner]
+        self.findings.set_aside(table, ignored & ~table.wanted, UNWANTED)
+        self.findings.set_aside(table, ignored, "its event is one to ignore")
 
     def drop_damaged(self, rows: np.ndarray) -> None:
         """Set aside the units that have lost one of these rows, and make no sense without it."""

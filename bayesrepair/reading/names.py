@@ -33,8 +33,8 @@ _PATTERNS = {
     "event": "(event|record|work|workorder|order|maintenance|wo)?(type|code|status|kind)|events?"
     "|category|activity|failure(or)?(retirement|suspension|end)|state|statefors|eventfore|fe|fs|fore|fors|delta|indicator|eventindicator|action|outcome"
     "|(is)?(failure|failed|fail)|(is)?cens(or|ored|oring)?|retired|retirement|suspended",
-    "start": f"(t|age|time)?(start|begin|from){_CLOCK}?{_IN}|t0|{_CLOCK}1",
-    "stop": f"(t|age|time)?(stop|end|to|exit){_CLOCK}?{_IN}|{_CLOCK}2",
+    "start": f"(t|age|time|period|interval)?(start|begin|from){_CLOCK}?{_IN}|t0|{_CLOCK}1",
+    "stop": f"(t|age|time|period|interval)?(stop|end|to|exit){_CLOCK}?{_IN}|{_CLOCK}2",
     "count": "counts?|freq|frequency|(n|num|no|numberof|noof)?(failures|repairs|replacements)"
     "|(n|num|numberof)events|(failure|event)count|numberinstate",
     "cost": "(repair)?costs?",
@@ -49,9 +49,15 @@ _PATTERNS = {
     "retired": "(date)?(of)?(retired|retirement|outofservice|decommissioned|decommissioning"
     f"|scrapped|disposal|disposed|endofservice){_ON}",
     "as_of": "asof(date)?|observeduntil",
+    "period": "(calendar|report|reporting|service|failure|return|fiscal|year)?"
+    "(month|week|quarter|year|period)(no|number|index|inservice|of|start|starting|end|ending)?|mis",
+    "at_risk": "(n|num|number|units|qty|quantity)?(atrisk|shipped|sold|sales|shipments)|population"
+    "|(units|number)inservice|(cohort|fleet)size",
+    "exposure": f"(exposure|usage){_IN}",
     "remark": "(failure|event|repair|row|record)?(no|nr|number|index)|i|n|comments?|notes?|remarks?"
     "|description|(failure)?(mode|cause)|downtime|column1|unnamed0",
 }
+_MINOR = ("period", "at_risk", "exposure", "remark")  # too common to mark a log or its header
 _COMPILED = {role: re.compile(pattern) for role, pattern in _PATTERNS.items()}
 
 _EVENT_WORDS = {
@@ -76,6 +82,16 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+def words_of(text: str) -> list[str]:
+    """Such as ["run", "hours", "2"] for "runHours_2"."""
+    return re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
+
+
+def names_a_thing(name: str) -> bool:
+    """Whether one of its words is a usual one for a unit."""
+    return any(re.fullmatch(f"({_THING})(id|no|num)?", word) for word in words_of(name))
+
+
 def is_named(name: str, role: str) -> bool:
     return len(name) < 80 and _COMPILED[role].fullmatch(key(name)) is not None
 
@@ -83,7 +99,7 @@ def is_named(name: str, role: str) -> bool:
 def has_role(name: str) -> bool:
     word = key(name)
     return len(name) < 80 and any(
-        pattern.fullmatch(word) for role, pattern in _COMPILED.items() if role != "remark"
+        pattern.fullmatch(word) for role, pattern in _COMPILED.items() if role not in _MINOR
     )
 
 
@@ -95,7 +111,7 @@ def says_ages(name: str) -> bool:
 
 def time_unit_of(name: str) -> str | None:
     """The unit that a name such as "Age (hrs)" or "runHours" states."""
-    words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    words = words_of(name)
     if any(re.fullmatch(r"k|kilo|(thousand|million|hundred)s?|10*0|0+", word) for word in words):
         return None
     units = {TIME_UNITS[word] for word in words if word in TIME_UNITS}

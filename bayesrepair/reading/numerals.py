@@ -10,8 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesrepair._spelling import option
+from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.findings import Findings
-from bayesrepair.reading.table import Column, Table, quoted
+from bayesrepair.reading.table import Column, Table
 
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "nat", "-", ".", "*"]
 

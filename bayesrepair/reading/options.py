@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 import zoneinfo
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn
@@ -13,14 +13,21 @@ import numpy as np
 
 from bayesrepair._errors import BayesRepairError, whole
 from bayesrepair._spelling import option
+from bayesrepair._trees import altered
+from bayesrepair.reading.cells import cell_text
 
 NO_COLUMN = "none"  # as a column's name: the table has no such column, so look for none
 ANY_OTHER = "*"  # in `codes`: every code that has no meaning yet
-LAST_FAILURE, LAST_ROW = "last-failure", "last-row"
+BLANK = "(blank)"  # in `codes` and `where`: an empty cell
+LAST_FAILURE, LAST_ROW, FIRST_ROW = "last-failure", "last-row", "first-row"
+UNKNOWN_AGE = "unknown"  # as `in_service`
 
 # What a row can mean, and the words for that in `codes`. A LISTING names a unit and no event.
-FAILURE, END, RENEWAL, START, IGNORE, LISTING, UNKNOWN = range(7)
-MEANINGS = ("failure", "end", "renewal", "start", "ignore")
+FAILURE, END, RENEWAL, START, IGNORE, RUNNING, LISTING, UNKNOWN = range(8)
+MEANINGS = ("failure", "end", "renewal", "start", "ignore", "running")
+_COLUMNS = ("event", "start", "count", "repair_type", "at_risk", "exposure")
+_FLAGS = ("gaps", "wide", "grouped", "meter_resets", "split_renewals", "skip_bad_rows")
+_CHOICES = {"at_zero": ("start", "failure"), "missing": ("zero", "break")}
 
 
 @dataclass
@@ -28,11 +35,20 @@ class Options:
     """See `read`, whose keywords these are."""
 
     unit: Any = None
-    time: str | None = None
+    time: Any = None
     event: str | None = None
     start: str | None = None
     count: str | None = None
     repair_type: str | None = None
+    at_risk: str | None = None
+    exposure: str | None = None
+    ignore: Any = None
+    where: Any = None
+    merge: Any = None
+    grouped: bool | None = None
+    missing: str | None = None
+    meter_resets: bool = False
+    windows: Any = None
     codes: Any = None
     at_zero: str | None = None
     gaps: bool | None = None
@@ -56,13 +72,19 @@ class Options:
     decimal: str | None = None
     date_order: str | None = None
     timezone: str | None = None
+    saved_as_of: bool = False  # whether `as_of` comes from a file of settings, and may be stale
 
     def __post_init__(self) -> None:
         self.unit, self.register_unit = _names(self.unit), _names(self.register_unit)
-        for name in ("time", "event", "start", "count", "repair_type"):
+        self.ignore, self.where = _names(self.ignore), self._parsed_where()
+        several = isinstance(self.time, list | tuple)
+        self.time = _names(self.time) if several else None if self.time is None else str(self.time)
+        self.merge = list(self.merge) if isinstance(self.merge, list | tuple) else [self.merge]
+        self.merge = [rule for rule in self.merge if rule is not None]
+        for name in _COLUMNS:
             if getattr(self, name) is not None:
                 setattr(self, name, str(getattr(self, name)))
-        for name in ("gaps", "wide", "split_renewals", "skip_bad_rows"):
+        for name in _FLAGS:
             if (flag := getattr(self, name)) is not None:
                 if not isinstance(flag, bool | np.bool_):
                     self._refuse(name, "True or False")
@@ -71,12 +93,12 @@ class Options:
             if not isinstance(getattr(self, name), str | None):
                 self._refuse(name, "text")
         self.codes = {} if self.codes is None else self._parsed_codes()
-        if not isinstance(self.at_zero, str | None) or self.at_zero not in (
-            None,
-            "start",
-            "failure",
-        ):
-            self._refuse("at_zero", "start or failure")
+        for name, choices in _CHOICES.items():
+            if not isinstance(given := getattr(self, name), str | None) or given not in (
+                None,
+                *choices,
+            ):
+                self._refuse(name, " or ".join(choices))
         self._check_form()
         if self.register_unit and not self.has_register:
             raise BayesRepairError(f"{bare('register_unit')} needs {option('register')}.")
@@ -118,10 +140,29 @@ class Options:
         meanings = {code: str(meaning).strip().lower() for code, meaning in given}
         if not set(meanings.values()) <= set(MEANINGS) or len(meanings) < len(given):
             self._refuse("codes", rule)
-        return {code: MEANINGS.index(meaning) for code, meaning in meanings.items()}
+        return {_value(code): MEANINGS.index(meaning) for code, meaning in meanings.items()}
+
+    def _parsed_where(self) -> dict[str, list[str]]:
+        """By column. A final ! on its name keeps every value but these."""
+        rule, found = "pairs such as Status=CLOSED,DONE or Status!=CANCELLED", {}
+        given = self.where if isinstance(self.where, list | tuple) else [self.where]
+        for each in filter(lambda x: x is not None, given):
+            if isinstance(each, str) and "=" in each:
+                column, _, values = each.partition("=")
+                each = {column: values.split(",")}
+            if not isinstance(each, Mapping):
+                self._refuse("where", rule)
+            for column, values in each.items():
+                several = isinstance(values, Iterable) and not isinstance(values, str | bytes)
+                found[str(column).strip()] = list(map(_value, values if several else [values]))
+        return found
 
     def _refuse(self, name: str, rule: str) -> NoReturn:
         raise BayesRepairError(f"{bare(name)} must be {rule}, not {getattr(self, name)!r}.")
+
+    def changed(self, **changes: object) -> Options:
+        """A copy with these values, which are in their checked form already."""
+        return altered(self, **changes)
 
     @property
     def has_register(self) -> bool:
@@ -130,10 +171,20 @@ class Options:
     @cached_property
     def named_columns(self) -> list[str]:
         """Everything that the user may have meant as a column's name."""
-        given = [self.time, self.event, self.start, self.count, self.repair_type, self.end]
-        given += [self.entry, self.in_service, self.retired, self.as_of]
+        given = [*_names(self.time), *(getattr(self, name) for name in _COLUMNS), self.end]
+        given += [self.entry, self.in_service, self.retired, self.as_of, *self.merge]
         given += [*self.unit, *self.register_unit]
         return [name for name in given if isinstance(name, str)]
+
+
+def says(given: object, word: str) -> bool:
+    """Whether an option, which may hold an array, is this word."""
+    return isinstance(given, str) and given == word
+
+
+def _value(given: object) -> str:
+    """A code or a cell's value as text, which is empty for a blank."""
+    return "" if (text := cell_text(given)) == BLANK else text
 
 
 def bare(name: str) -> str:
@@ -144,4 +195,4 @@ def bare(name: str) -> str:
 def _names(given: object) -> list[str]:
     if given is None:
         return []
-    return [str(name) for name in (given if isinstance(given, list | tuple) else [given])]
+    return list(dict.fromkeys(map(str, given if isinstance(given, list | tuple) else [given])))

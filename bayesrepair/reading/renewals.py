@@ -3,7 +3,8 @@
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.fleet.records import Records, owners_of
+from bayesrepair.fleet.records import Records
+from bayesrepair.fleet.segments import owners_of
 from bayesrepair.reading.covariates import free_name
 
 

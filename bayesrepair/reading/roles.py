@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
+
+import numpy as np
 
 from bayesrepair._spelling import option
 from bayesrepair.fleet.records import REPAIR_TYPES
 from bayesrepair.reading.bench_logs import holds_results
+from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.dates import (
     could_be_dated,
     looks_dated,
     looks_like_time_of_day,
     with_time_of_day,
 )
-from bayesrepair.reading.log import Log
+from bayesrepair.reading.log import Log, Periods
+from bayesrepair.reading.months import MONTHS, looks_monthly
 from bayesrepair.reading.names import EVENT_WORDS, FLAGS, NO_FAILURE, code_of, is_named, key
 from bayesrepair.reading.numerals import is_numeric
-from bayesrepair.reading.options import FAILURE, NO_COLUMN
-from bayesrepair.reading.table import Column, Table, names_of, quoted
+from bayesrepair.reading.options import FAILURE, IGNORE, NO_COLUMN
+from bayesrepair.reading.selection import is_selected_by
+from bayesrepair.reading.table import Column, Table, names_of
 
 # Layouts whose names settle the main columns, whatever else the table holds.
 _STANDARDS = (
@@ -79,7 +85,8 @@ def find_roles(log: Log) -> Roles:
         if role not in chosen:
             chosen[role] = (found := find(log)) and table.claim(found)
         if role == "time" and (time := chosen[role]) is not None:
-            log.dated = looks_dated(time) or is_named(time.name, "date")
+            time = chosen[role] = _with_year(log, time)
+            log.dated = looks_dated(time) or looks_monthly(time) or is_named(time.name, "date")
     table.used = [column for column in table.used if column not in reserved]
 
     time = chosen["time"]
@@ -112,8 +119,10 @@ def _varying(log: Log, found: list[Column]) -> list[Column]:
 def _interval(log: Log, time: Column | None) -> dict[str, Column | None]:
     """The two columns of start/stop rows. A unit's own start and end are not those."""
     table = log.table
-    # Without 0/1 codes beside them, a start date and an end date are those of a job.
+    # Without 0/1 codes or counts beside them, a start date and an end date are those of a job.
     coded = any(set(map(code_of, column.sample())) == {"0", "1"} for column in table.named("event"))
+    counted = bool(log.options.grouped) or any(map(is_numeric, table.named("count")))
+    coded |= counted and not table.named("event") and not _dates(log)
 
     def timed(*roles: str) -> list[Column]:
         return [c for c in table.named(*roles) if is_numeric(c) or (coded and looks_dated(c))]
@@ -136,15 +145,17 @@ def _interval(log: Log, time: Column | None) -> dict[str, Column | None]:
 
 def _time(log: Log) -> Column:
     table, options = log.table, log.options
+    if (period := _period(log)) is not None:
+        return period
     gaps, dates = table.named("gap"), _dates(log)
     ages = [column for column in table.named("age") if column not in dates]
     if dates:
         ages = [column for column in ages if not looks_like_time_of_day(column)]
     elif not ages and not gaps:
-        dates = table.named("date") or _other_dates(table)
+        dates = table.named("date") or _other_dates(log) or table.named("period")
     if options.in_service is not None or options.as_of is not None:
         # Beside the dates of events, a column of hours is more often the job's than the unit's.
-        dates = dates or list(filter(log.records.varies, _other_dates(table)))
+        dates = dates or list(filter(log.records.varies, _other_dates(log)))
         ages, gaps = ([], []) if dates else (ages, gaps)
     found = _varying(log, ages + gaps + dates)
     if set(found) & set(gaps) and set(found) - set(gaps):
@@ -165,9 +176,55 @@ def _dates(log: Log) -> list[Column]:
     return [*filter(looks_dated, log.table.named("age")), *named]
 
 
-def _other_dates(table: Table) -> list[Column]:
-    facts = table.named("in_service", "retired", "as_of")
-    return [column for column in table.unused if column not in facts and looks_dated(column)]
+def _other_dates(log: Log) -> list[Column]:
+    """Those that are not a unit's own, such as its date of installation."""
+    facts = [
+        c for c in log.table.named("in_service", "retired", "as_of") if not log.records.varies(c)
+    ]
+    return [column for column in log.table.unused if column not in facts and looks_dated(column)]
+
+
+def _period(log: Log) -> Column | None:
+    """The month or week of a table with a count for each. Its hours or miles are then no ages."""
+    table = log.table
+    if not (log.options.count or table.named("count")) or log.options.event or _dates(log):
+        return None
+    found = [c for c in table.named("period") if log.records.varies(c)]
+    if len(found) > 1:
+        return next((c for c in found if "year" not in key(c.name)), None)
+    for column in found:
+        cells, labels = column.distinct
+        if len(np.unique(log.owner * len(labels) + cells)) == len(cells) and not table.named(
+            "event"
+        ):
+            return column
+    return None
+
+
+def _with_year(log: Log, column: Column) -> Column:
+    """One column from a month of the year and the year beside it. A year alone is a date too."""
+
+    def years(column: Column) -> bool:
+        named = "year" in key(column.name) and is_named(column.name, "period")
+        return named and all(re.fullmatch(r"(19|20)\d\d", text) for text in column.sample())
+
+    def spelled(name: str, parts: list[Column], form: str) -> Column:
+        texts = zip(*(np.array(c.distinct[1], object)[c.distinct[0]] for c in parts), strict=True)
+        return Column.of_cells(name, [form.format(*each) if all(each) else "" for each in texts])
+
+    if years(column) and (log.options.count or log.table.named("count")):
+        log.periods = Periods(12, 0, by_months=True)
+        return spelled(column.name, [column], "{}-01")
+    of_year = {*MONTHS, *map(str, range(1, 13))}
+    if (
+        key(column.name) != "month"
+        or not {x.lower().lstrip("0") for x in column.sample()} <= of_year
+    ):
+        return column
+    for year in filter(years, log.table.unused):
+        if log.records.varies(year) or not is_numeric(column):
+            return spelled(column.name, [log.table.claim(year), column], "{}-{}")
+    return column
 
 
 def _with_clock(log: Log, dates: Column) -> Column:
@@ -189,10 +246,24 @@ def _event(log: Log) -> Column | None:
         meanings = [EVENT_WORDS.get(code) for code in codes(column) - {"s"} - NO_FAILURE]
         return FAILURE in meanings and None not in meanings and log.records.varies(column)
 
+    def chosen_already(column: Column) -> bool:
+        """Whether `where` picks the failures from it, and it has nothing else to say."""
+        meanings = {EVENT_WORDS.get(code, FAILURE) for code in codes(column)}
+        plain = meanings <= {FAILURE, IGNORE} and not codes(column) & (FLAGS | given)
+        return plain and is_selected_by(log, column)
+
+    def names_causes(column: Column) -> bool:
+        """Under the name "failure", words that we do not know say what failed."""
+        words = not codes(column) & (EVENT_WORDS.keys() | FLAGS | given) and len(codes(column)) > 1
+        plain = not column.blank.any() and not any(re.match("no|ok", x) for x in codes(column))
+        return key(column.name) == "failure" and words and plain
+
     named = [c for c in table.named("event") if not looks_dated(c) and not c.blank.all()]
+    named = [c for c in named if not chosen_already(c) and not names_causes(c)]
     found = [c for c in named if codes(c) & given]
     found = found or [c for c in named if codes(c) & EVENT_WORDS.keys() or codes(c) <= FLAGS]
-    found = found or [c for c in table.unused if c.text is not None and in_words(c)]
+    others = [c for c in table.unused if c.text is not None and not chosen_already(c)]
+    found = found or [c for c in others if in_words(c)]
     found = found or [c for c in table.unused if holds_results(log, c)]
     # Codes that we do not know must be asked about, unless they only describe the unit.
     found = found or [c for c in named if key(c.name) == "event" or log.records.varies(c)]

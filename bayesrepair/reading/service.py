@@ -6,18 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrepair._errors import BayesRepairError
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted
 from bayesrepair.fleet.calendar import follows_the_calendar
-from bayesrepair.reading.dates import Calendar, could_be_dated, looks_dated
-from bayesrepair.reading.findings import Findings
-from bayesrepair.reading.log import Log, Records
+from bayesrepair.fleet.tidy import WATCHED_FROM
+from bayesrepair.reading.cells import quoted
+from bayesrepair.reading.dates import could_be_dated, dates_if_clear, looks_dated
+from bayesrepair.reading.log import Log, Records, Window
 from bayesrepair.reading.names import GONE, code_of, key
 from bayesrepair.reading.numerals import is_missing, parse_numbers
 from bayesrepair.reading.options import END, NO_COLUMN
-from bayesrepair.reading.table import Column, quoted
-from bayesrepair.reading.windows import Window
+from bayesrepair.reading.table import Column
 
 
 class Service(NamedTuple):
@@ -53,18 +52,20 @@ def _by_unit(source: Records, column: Column, values: np.ndarray) -> np.ndarray 
 
 
 def _dates(log: Log, source: Records, column: Column) -> np.ndarray | None:
-    try:
-        dates = Calendar(log.options, Findings()).parse(column, source.table)
-    except BayesRepairError:  # the order of day and month is open
-        return None
-    return _by_unit(source, column, dates)
+    dates = dates_if_clear(column, source.table, log.calendar)
+    return None if dates is None else _by_unit(source, column, dates)
 
 
 def _dates_beside_ages(log: Log) -> np.ndarray:
     """The tidy column in_service, or one named like it where ages are in days or longer."""
     unknown = np.full(len(log.units), np.nan)
     by_calendar = follows_the_calendar(log.length)
-    for source in log.sources if log.options.in_service != NO_COLUMN else ():
+    watched_from = next((c for c in log.table.unused if c.name == WATCHED_FROM), None)
+    if watched_from and (dates := _dates(log, log.records, watched_from)) is not None:
+        log.table.claim(watched_from)
+        log.ages_known = False
+        return dates
+    for source in log.sources if log.options.in_service is None else ():
         found = list(filter(could_be_dated, source.table.named("in_service")))
         tidy = [column for column in found if key(column.name) == "inservice"]
         if len(found := tidy or (found if by_calendar else [])) != 1:

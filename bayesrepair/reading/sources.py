@@ -15,13 +15,14 @@ import pyarrow.compute as pc
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._spelling import option
+from bayesrepair.reading.cells import cell_text
 from bayesrepair.reading.clutter import warn_of_holes, without_clutter
 from bayesrepair.reading.delimited import read_delimited
 from bayesrepair.reading.findings import Findings
 from bayesrepair.reading.header import score
 from bayesrepair.reading.limits import LIMITS, within_limit, within_shape
 from bayesrepair.reading.options import Options
-from bayesrepair.reading.table import Column, Table, cell_text
+from bayesrepair.reading.table import Column, Table
 from bayesrepair.reading.workbook import read_workbook
 
 _OTHER_FORMATS = {

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numbers
 import re
-import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,40 +18,15 @@ import pyarrow.compute as pc
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._files import FORMULA
 from bayesrepair._wording import listed
+from bayesrepair.reading.cells import cell_text, clean, quoted
 from bayesrepair.reading.names import is_named, key
 
-_INVISIBLE = re.compile("[\x00\u200b\ufeff\ud800-\udfff]")
 _MOST_SAMPLED = 2000
 _GUARD = "^'" + FORMULA.removeprefix("^")  # the apostrophe that our own CSV output adds
 
 
-def clean(text: str) -> str:
-    if text.isascii() and "\0" not in text:
-        return text.strip()
-    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).replace("\xa0", " ").strip()
-
-
 def unguarded(text: str) -> str:
     return re.sub(_GUARD, r"\1", text)
-
-
-def cell_text(cell: object) -> str:
-    """A cell of any type as text. The number 7.0 is "7", since it may be an identifier."""
-    if isinstance(cell, str):
-        return clean(cell)
-    if cell is None or cell is pd.NA or cell is pd.NaT:
-        return ""
-    if isinstance(cell, float | np.floating):
-        whole = float(cell).is_integer() and abs(float(cell)) < 1e18
-        return "" if np.isnan(cell) else str(int(cell) if whole else float(cell))
-    if isinstance(cell, bytes):
-        return clean(cell.decode(errors="backslashreplace"))
-    return clean(str(cell))
-
-
-def quoted(text: str) -> str:
-    """A user's text, short enough for a message."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
 def names_of(columns: Iterable[Column], most: int = 8) -> str:
@@ -160,6 +135,18 @@ class Column:
             return first, filled
         return first, filled & (values != values[first][owner])
 
+    def tally(self, rows: np.ndarray) -> dict[str, int]:
+        """How many of these rows hold each text, the commonest first."""
+        cells, labels = self.distinct
+        counts = np.bincount(cells[rows], minlength=len(labels))
+        order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+        return {labels[i]: int(counts[i]) for i in order}
+
+    def holding(self, texts: Container[str]) -> np.ndarray:
+        """The rows that hold one of these."""
+        cells, labels = self.distinct
+        return np.array([label in texts for label in labels], dtype=bool)[cells]
+
     def cell(self, row: int) -> str:
         codes, labels = self.take(np.array([row])).distinct
         return labels[codes[0]]
@@ -227,6 +214,8 @@ class Table:
     used: list[Column] = field(default_factory=list)
     is_file: bool = False  # text or a workbook, where people add titles and totals
     is_wide: bool = False  # made from a column for each unit, so its column names are ours
+    day_zero: float = -25_569.0  # of a spreadsheet's dates, in days from 1970: 30 December 1899
+    unwanted: np.ndarray | None = None  # rows that `where` does not keep
 
     def __post_init__(self) -> None:
         self.live = np.ones(len(self.rows), dtype=bool)
@@ -238,7 +227,9 @@ class Table:
         overlong = None if self.overlong is None else self.overlong[rows]
         columns = [column.take(rows) for column in self.columns]
         used = [new for new, old in zip(columns, self.columns, strict=True) if old in self.used]
-        return replace(self, columns=columns, rows=self.rows[rows], overlong=overlong, used=used)
+        unwanted = None if self.unwanted is None else self.unwanted[rows]
+        marks: Any = {"overlong": overlong, "unwanted": unwanted}
+        return replace(self, columns=columns, rows=self.rows[rows], used=used, **marks)
 
     def compact(self) -> Table:
         """The table less the rows that are set aside."""
@@ -258,6 +249,11 @@ class Table:
     def unused(self) -> list[Column]:
         used = set(self.used)
         return [column for column in self.columns if column not in used]
+
+    @property
+    def wanted(self) -> np.ndarray:
+        """The rows that are not set aside, and that `where` keeps."""
+        return self.live if self.unwanted is None else self.live & ~self.unwanted
 
     @property
     def header(self) -> str:

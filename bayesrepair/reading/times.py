@@ -12,12 +12,14 @@ import pyarrow.compute as pc
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._spelling import option
 from bayesrepair.fleet.calendar import LENGTHS, TIME_UNITS, length_of
+from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.dates import looks_dated
 from bayesrepair.reading.log import Log
+from bayesrepair.reading.months import looks_monthly
 from bayesrepair.reading.names import is_named, key, says_ages, time_unit_of
-from bayesrepair.reading.options import END, FAILURE, IGNORE, LISTING, RENEWAL, START, bare
+from bayesrepair.reading.options import END, FAILURE, RENEWAL, RUNNING, START, bare
 from bayesrepair.reading.roles import Roles
-from bayesrepair.reading.table import Column, first_of, quoted
+from bayesrepair.reading.table import Column
 
 _CONVINCING = math.log(100)  # odds against gaps falling by chance into the order that ages have
 
@@ -26,7 +28,7 @@ def settle_time_unit(log: Log, column: Column) -> None:
     given, named = log.options.time_unit or None, time_unit_of(column.name)
     standard = TIME_UNITS.get((given or "").lower(), given)
     if log.dated or column.holds("m"):
-        log.time_unit = standard or "days"
+        log.time_unit = standard or ("months" if looks_monthly(column) else "days")
         if log.time_unit not in LENGTHS:
             raise BayesRepairError(
                 f"With dates, {bare('time_unit')} must be one of {', '.join(LENGTHS)}, not "
@@ -45,6 +47,8 @@ def settle_time_unit(log: Log, column: Column) -> None:
 def values_of(log: Log, column: Column) -> np.ndarray:
     """A column of the log, as dates or as numbers. NaN marks a cell that is neither."""
     if log.dated:
+        if looks_monthly(column):
+            return log.calendar.parse_loosely(column, log.table, quietly=True)
         return log.calendar.parse(column, log.table)
     if column.typed is not None and column.holds("m"):
         return column.typed / np.timedelta64(1, "us") / log.length
@@ -98,6 +102,8 @@ def reject_bad_times(log: Log, column: Column, values: np.ndarray, needed: np.nd
 
 def holds_gaps(log: Log, roles: Roles) -> bool | None:
     """Whether times are gaps, as far as the options and the column's name say."""
+    if log.grouped and not log.options.gaps:
+        return False
     if log.dated or roles.start is not None:
         if log.options.gaps:
             raise BayesRepairError(
@@ -129,7 +135,7 @@ def confirm_ages(log: Log, roles: Roles, end: np.ndarray) -> None:
     """Ask about a column that could be ages or gaps. `end` is what is known apart from end rows."""
     if roles.tidy and log.rows(END).any():
         return
-    rows = log.rows(FAILURE, RENEWAL, END, START)
+    rows = log.rows(FAILURE, RENEWAL, END, START, RUNNING)
     order = log.in_order(rows)
     same = np.diff(log.owner[order]) == 0
     steps = np.diff(log.time[order])[same]
@@ -150,47 +156,15 @@ def confirm_ages(log: Log, roles: Roles, end: np.ndarray) -> None:
         evidence = sum(map(math.lgamma, sizes[sizes > 1][:100] + 1))
         totals = np.bincount(log.owner[rows], log.time[rows], len(sizes))
         too_long = (totals > end * (1 + 1e-9))[sizes > 1]
-        if (in_order and evidence > _CONVINCING) or too_long.mean() > 0.5:
-            why = "are in order" if in_order else "would add up to more than the end"
+        if (in_order and evidence > _CONVINCING) or too_long.mean() > (0 if in_order else 0.5):
+            why = (
+                "are in order"
+                if in_order and evidence > _CONVINCING
+                else "would add up to more than the end"
+            )
             log.findings.note(f"Times are ages, not gaps, since each unit's times {why}.")
             return
     log.findings.ask(
         f"{log.table.name}: the times in {quoted(roles.time.name)} could be ages, or gaps between "
         f"events. Give {option('gaps', False)} for ages, or {option('gaps', True)} for gaps."
     )
-
-
-def join_intervals(log: Log, column: Column) -> tuple[np.ndarray, np.ndarray]:
-    """Each unit's first start and last stop. Its rows must follow on from each other."""
-    start, stop = values_of(log, column), log.time
-    needed = log.kind != LISTING
-    reject_bad_times(log, column, start, needed)
-    log.reject(
-        start > stop,
-        "stops before it starts",
-        lambda row: f"{log.who(row)} stops before it starts. Correct one of the two times.",
-    )
-    log.drop_damaged(needed)
-    rows = log.table.live & needed
-    order = np.flatnonzero(rows)
-    order = order[np.lexsort((stop[order], start[order], log.owner[order]))]
-    before = np.full(len(rows), -1)
-    follows = np.diff(log.owner[order]) == 0
-    before[order[1:][follows]] = order[:-1][follows]
-
-    def explain(row: int) -> str:
-        fault = "overlaps" if start[row] < stop[before[row]] else "leaves a hole after"
-        return (
-            f"{log.who(row)} starts at {column.cell(row)}, which {fault} row "
-            f"{log.table.rows[before[row]]}. Each row must start where the one before it stops."
-        )
-
-    apart = (before >= 0) & ~np.isclose(start, stop[before], rtol=1e-13, atol=0)
-    log.reject(apart, "does not start where the row before it stops", explain)
-    log.drop_damaged(needed)
-    log.kind[log.kind == IGNORE] = END
-    log.kind[np.isin(log.kind, (END, START))] = LISTING  # rows that only say the unit was watched
-    log.findings.note("Each row is an interval, with any event at its stop.")
-    rows &= log.table.live
-    first = first_of(log.owner, len(log.units), rows & (before < 0))
-    return np.where(first >= 0, start[first], np.nan), log.records.greatest(stop, rows)

@@ -9,12 +9,16 @@ import pyarrow.compute as pc
 
 from bayesrepair._spelling import option
 from bayesrepair._wording import listed
+from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.findings import Findings
-from bayesrepair.reading.log import Log, Records
+from bayesrepair.reading.keys import LIKELY, hint_at_second_key, promise
+from bayesrepair.reading.log import UNWANTED, Log, Records
 from bayesrepair.reading.names import EVENT_WORDS, has_role, is_named, key
 from bayesrepair.reading.options import NO_COLUMN, Options
 from bayesrepair.reading.roles import standard_columns
-from bayesrepair.reading.table import Column, Table, names_of, quoted
+from bayesrepair.reading.table import Column, Table, names_of
+
+_NO_UNIT = {"", "#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"}
 
 
 def log_of(table: Table, register: Table | None, options: Options, findings: Findings) -> Log:
@@ -37,6 +41,7 @@ def log_of(table: Table, register: Table | None, options: Options, findings: Fin
             f"No unit of {table.name}, such as {quoted(units[0])}, is in {register.name}, which "
             f"has {quoted(known[0])}. Spell them alike, or give {option('register_unit')}."
         )
+    findings.set_aside(table, (position < 0) & ~table.wanted, UNWANTED)
     findings.reject(
         table,
         position < 0,
@@ -52,6 +57,8 @@ def log_of(table: Table, register: Table | None, options: Options, findings: Fin
     log = Log(
         records, Records(register, listing, len(known), register_keys), known, options, findings
     )
+    if len(listing) > len(known):
+        hint_at_second_key(log, log.sources[0], register.live, np.arange(len(listing)))
     log.reject_units(
         np.bincount(listing, minlength=len(known)) > 1,
         "its unit is in the register more than once",
@@ -62,6 +69,27 @@ def log_of(table: Table, register: Table | None, options: Options, findings: Fin
     )
     findings.note(f"{register.name} lists the units, in {names_of(register_keys)}.")
     return log
+
+
+def units_in(log: Log, table: Table) -> Records:
+    """A further table about the log's units. With no register, it may name more of them."""
+    keys = [twin for column in log.records.keys if (twin := table.find(column.name))]
+    if len(keys) < len(log.records.keys) and len(keys := table.named("unit")) != 1:
+        log.findings.refuse(f"{table.name} needs the log's {names_of(log.records.keys)} too.")
+    table, keys = _with_identifiers(table, keys, log.findings)
+    owner, names = _identify(table, keys) if keys else (np.zeros(len(table), int), log.units)
+    if log.register is None:
+        more = names[~pd.Index(names).isin(log.units)]
+        log.units, log.kept = np.append(log.units, more), np.append(log.kept, [True] * len(more))
+        log.kept, log.records.size = log.kept.astype(bool), len(log.units)
+    position = pd.Index(log.units).get_indexer(names)[owner]
+    log.findings.reject(
+        table,
+        position < 0,
+        "its unit is not in the register",
+        lambda row: f"unit {quoted(names[owner[row]])} is not in the register. Add it there.",
+    )
+    return Records(table, np.maximum(position, 0), len(log.units), keys)
 
 
 def _log_keys(table: Table, options: Options, findings: Findings) -> list[Column]:
@@ -82,19 +110,29 @@ def _log_keys(table: Table, options: Options, findings: Findings) -> list[Column
             f"{table.name}: any of {names_of(found)} could name the unit. Choose, as in "
             f"{option('unit', found[0].name)}."
         )
-    if found or len(table.columns) == 1:
+    if len(table.columns) == 1 or (found and len(found[0].distinct[1]) > 1):
         return found[:1]
-    if unknown := [c for c in table.columns if key(c.name) not in given and _could_name_units(c)]:
+    others = [c for c in table.unused if key(c.name) not in given and _could_name_units(c)]
+    best = max(others, key=promise, default=None)
+    if best is not None and not found:
         findings.refuse(
             f"{table.name} has no column with a usual name for the unit. Its columns are "
-            f"{table.header}. Name it, as in {option('unit', unknown[0].name)}, or give "
+            f"{table.header}. Name it, as in {option('unit', best.name)}, or give "
             f"{option('unit', NO_COLUMN)} if all rows are of one system."
         )
-    return []
+    if best is not None and promise(best) >= LIKELY:
+        findings.hint(
+            f"{table.name}: {quoted(found[0].name)} has one value, so all rows count as one unit. "
+            f"{quoted(best.name)} has {len(best.distinct[1]):,} values that repeat. If they are "
+            f"the units, give {option('unit', best.name)}, and otherwise "
+            f"{option('unit', found[0].name)}."
+        )
+    return found[:1]
 
 
 def _could_name_units(column: Column) -> bool:
-    if has_role(column.name) or is_named(column.name, "remark") or column.name in ("x", "c"):
+    minor = any(is_named(column.name, role) for role in ("remark", "period", "at_risk", "exposure"))
+    if has_role(column.name) or minor or column.name in ("x", "c"):
         return False
     sample = column.sample()
     return len(column.distinct[1]) > 1 and not all(key(text) in EVENT_WORDS for text in sample)
@@ -136,9 +174,11 @@ def _with_identifiers(
 ) -> tuple[Table, list[Column]]:
     for column in keys:
         codes, labels = table.claim(column).distinct
-        if "" in labels:
-            advice = f"{quoted(column.name)} is blank. Name the unit on every row."
-            findings.reject(table, codes == labels.index(""), "no unit", lambda _: advice)  # noqa: B023
+        for label in sorted(_NO_UNIT.intersection(labels)):
+            rows, cell = codes == labels.index(label), f"the error {label}" if label else "blank"
+            advice = f"{quoted(column.name)} is {cell}. Name the unit on every row."
+            findings.set_aside(table, rows & ~table.wanted, UNWANTED)
+            findings.reject(table, rows, "no unit", lambda _: advice)  # noqa: B023
     if not table.live.any():
         findings.refuse(f"{table.name} names no unit in {names_of(keys)}.")
     return _compact(table, keys)

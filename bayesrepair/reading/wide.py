@@ -3,24 +3,58 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from bayesrepair._spelling import option
+from bayesrepair.reading.cells import cell_text, quoted
 from bayesrepair.reading.clutter import warn_of_holes
 from bayesrepair.reading.dates import looks_dated
 from bayesrepair.reading.findings import Findings
-from bayesrepair.reading.names import has_role
+from bayesrepair.reading.names import EVENT_WORDS, has_role, key
 from bayesrepair.reading.numerals import is_missing, is_numeric
-from bayesrepair.reading.options import Options
+from bayesrepair.reading.options import END, FAILURE, Options
 from bayesrepair.reading.roles import standard_columns
-from bayesrepair.reading.table import Column, Table, cell_text, names_of, quoted
+from bayesrepair.reading.table import Column, Table, names_of
+
+
+def _labels(table: Table) -> Column | None:
+    """A first column that heads its rows with Start, End and Failures, each of them once."""
+    first, *rest = table.columns
+    if first.text is None or len(first.distinct[1]) > 5 or not rest:
+        return None
+    tally = first.tally(~first.blank)
+    kinds = [EVENT_WORDS.get(_label(text)) for text in tally]
+    once = all(n == 1 for n, kind in zip(tally.values(), kinds, strict=True) if kind != FAILURE)
+    plain = not any(has_role(c.name) for c in rest) and all(
+        is_numeric(c) or looks_dated(c) for c in rest
+    )
+    return first if END in kinds and None not in kinds and once and plain else None
+
+
+def _label(text: str) -> str:
+    return re.sub(r"(time|age|date)s?$|\d+$", "", key(text))
+
+
+def stacked(name: str, columns: list[Column]) -> Column:
+    """The cells of each in turn."""
+    texts, numbers = [], []
+    for column in columns:
+        codes, labels = column.distinct
+        texts.append(pa.array(map(cell_text, labels), pa.string()).take(codes))
+        typed = column.typed is not None and column.typed.dtype.kind in "iuf"
+        numbers.append(np.asarray(column.typed, float) if typed else np.full(len(codes), np.nan))
+    return Column(name, pa.concat_arrays(texts), np.concatenate(numbers))
 
 
 def _systems(table: Table) -> list[Column]:
     """All columns but those that number the rows or hold remarks."""
-    others = table.named("remark")
+    others = [*table.named("remark"), *table.used]
+    if (labels := _labels(table)) is not None:
+        return [c for c in table.columns if c is not labels and c not in others]
     return [c for c in table.columns if c not in others or len(c.name) == 1] or table.columns
 
 
@@ -30,6 +64,8 @@ def is_wide(table: Table, options: Options, findings: Findings) -> bool:
     columns = _systems(table)
     if len(columns) < 2 or options.unit or options.time or options.event:
         return False
+    if _labels(table) is not None:
+        return True
     if any(has_role(c.name) for c in columns) or standard_columns(table):
         return False
     if not all(is_numeric(c) or looks_dated(c) for c in columns):
@@ -51,26 +87,29 @@ def is_wide(table: Table, options: Options, findings: Findings) -> bool:
 
 def lengthened(table: Table, findings: Findings) -> Table:
     """A row for each filled cell. A column with none gets a row that only names its unit."""
-    systems = _systems(table)
-    if others := [column for column in table.columns if column not in systems]:
+    systems, labels = _systems(table), _labels(table)
+    if others := [column for column in table.unused if column not in (*systems, labels)]:
         findings.note(f"Not used, being no unit: {names_of(others)}.")
     names = [column.name for column in systems]
     twice, most = Counter(names).most_common(1)[0]
     if most > 1:
         findings.refuse(f"{table.name} has two columns named {quoted(twice)}. Rename one.")
-    rows, texts, numbers = [], [], []
+    rows = []
     for column in systems:
-        warn_of_holes(table, column, findings)
+        if labels is None:
+            warn_of_holes(table, column, findings)
         length = np.flatnonzero(~is_missing(column)).max(initial=-1) + 1  # below that is padding
-        filled = np.flatnonzero(~column.blank[:length])
-        part = column.take(filled) if len(filled) else Column.of_cells("", [None])
-        rows.append(table.rows[filled] if len(filled) else table.rows[:1])
-        codes, labels = part.distinct
-        texts.append(pa.array(map(cell_text, labels), pa.string()).take(codes))
-        typed = part.typed is not None and part.typed.dtype.kind in "iuf"
-        numbers.append(np.asarray(part.typed, float) if typed else np.full(len(codes), np.nan))
-    owner = np.repeat(np.arange(len(names)), [len(part) for part in rows])
-    time = Column("time", pa.concat_arrays(texts), np.concatenate(numbers))
+        rows.append(np.flatnonzero(~column.blank[:length]))
+    empty = Column.of_cells("", [None])
+    time = stacked(
+        "time", [c.take(own) if len(own) else empty for c, own in zip(systems, rows, strict=True)]
+    )
+    rows = [own if len(own) else np.zeros(1, int) for own in rows]
+    owner, row = np.repeat(np.arange(len(names)), list(map(len, rows))), np.concatenate(rows)
     findings.note(f"{table.name}: each column is a unit.")
     columns = [Column.of_text("unit", pa.array(names)).take(owner), time]
-    return replace(table, columns=columns, rows=np.concatenate(rows), overlong=None, is_wide=True)
+    if labels is not None:
+        words = pd.Series([_label(labels.cell(i)) or None for i in range(len(table))]).ffill()
+        columns.append(Column.of_cells("kind", words[row].mask(time.blank).tolist()))
+    marks: Any = {"overlong": None, "unwanted": None, "used": [], "is_wide": True}
+    return replace(table, columns=columns, rows=table.rows[row], **marks)

@@ -2,90 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted
-from bayesrepair.fleet.calendar import DAY, LENGTHS
+from bayesrepair.fleet.calendar import DAY
+from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.dates import spelled
 from bayesrepair.reading.facts import Fact, find_fact
 from bayesrepair.reading.findings import row_list
-from bayesrepair.reading.log import Log
+from bayesrepair.reading.keys import hint_at_second_key
+from bayesrepair.reading.log import Log, Window
 from bayesrepair.reading.names import GONE, key
 from bayesrepair.reading.options import (
     END,
     FAILURE,
+    FIRST_ROW,
+    IGNORE,
     LAST_FAILURE,
     LAST_ROW,
-    NO_COLUMN,
+    LISTING,
     RENEWAL,
     START,
     bare,
+    says,
 )
-from bayesrepair.reading.table import first_of, quoted
+from bayesrepair.reading.table import first_of
 
 _SUSPICIOUS = 20  # failures that the log's own rate would have put before its first row
-
-
-@dataclass
-class Window:
-    """Ages for each unit, and NaN where none is known yet."""
-
-    entry: np.ndarray
-    end: np.ndarray
-    retirement: np.ndarray | None = None  # where dates give it
-
-    @classmethod
-    def unknown(cls, log: Log) -> Window:
-        return cls(np.full(len(log.units), np.nan), np.full(len(log.units), np.nan))
-
-
-def start_clocks(log: Log, window: Window) -> None:
-    """Find each unit's in-service date, if any is needed, and turn dates into ages."""
-    options = log.options
-    dates = (options.in_service, options.as_of, options.since, options.retired)
-    if not log.dated and all(x is None or (isinstance(x, str) and x == NO_COLUMN) for x in dates):
-        return
-    fact = find_fact(log, "in_service")
-    origin = np.full(len(log.units), np.nan) if fact is None else fact.values
-    if log.dated:
-        started = np.fmin(window.entry, -log.records.greatest(-log.time, log.rows(START)))
-        if (np.isnan(origin) & ~np.isnan(started)).any():
-            log.findings.note("Age 0 is the date on which a unit's rows start.")
-        origin = _or(origin, started)
-        log.has_clock = not log.calendar.is_midnight(log.time[~np.isnan(log.time)]).all()
-    elif np.isnan(log.length):
-        raise BayesRepairError(
-            f"{log.table.name} has ages, so dates need {option('time_unit')}, one of "
-            f"{', '.join(LENGTHS)}. If ages are not calendar time, give {option('end')} instead."
-        )
-    if np.isnan(origin).all():
-        log.findings.ask(
-            f"{log.table.name} does not say when units entered service, which is age 0. Give "
-            f"{option('in_service')} as a date or a column, or {option('register')}."
-        )
-        if not _has_ends(log):
-            _ask_for_end(log)
-        log.findings.refuse()
-    log.reject_units(
-        np.isnan(origin),
-        "its unit has no in-service date",
-        lambda unit: f"{log.name(unit)} has no in-service date. Add it.",
-    )
-    log.origin = origin
-    if log.dated:
-        log.time = (log.time - origin[log.owner]) / log.length
-        window.entry = (window.entry - origin) / log.length
-        window.end = (window.end - origin) / log.length
-
-
-def _has_ends(log: Log) -> bool:
-    given = (log.options.end, log.options.as_of, log.options.retired)
-    columns = any(source.table.named("end", "as_of") for source in log.sources)
-    return columns or bool(log.rows(END).any()) or any(value is not None for value in given)
 
 
 def _or(values: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -111,6 +56,7 @@ def _from_rows(log: Log, kind: int, word: str) -> np.ndarray:
     ages = np.full(len(first), np.nan)
     ages[first >= 0] = log.time[first[first >= 0]]
     if rows.sum() > (first >= 0).sum():
+        hint_at_second_key(log, log.records, rows, log.table.rows)
 
         def explain(row: int) -> str:
             unit = log.owner[row]
@@ -127,7 +73,7 @@ def _from_rows(log: Log, kind: int, word: str) -> np.ndarray:
 def find_entry(log: Log, window: Window) -> np.ndarray:
     """Fill in each unit's entry, and return the part of it that no row of the log gave."""
     known = _or(window.entry, _from_rows(log, START, "start"))
-    given = _ages(log, "entry", find_fact(log, "entry"))
+    given = _ages(log, "entry", None if log.aged_by == "entry" else find_fact(log, "entry"))
     window.entry = np.fmax(known, given)
     return np.where(np.isnan(known), np.nan_to_num(given), 0)
 
@@ -139,7 +85,13 @@ def find_stated_end(log: Log, window: Window) -> None:
     if not lacking and log.options.end is not None:
         log.findings.warn(f"The log gives every unit's end, so {bare('end')} is not used.")
         return
-    window.end = _or(window.end, _ages(log, "end", find_fact(log, "end", lacking), closing=True))
+    if log.aged_by != "end":
+        window.end = _or(
+            window.end, _ages(log, "end", find_fact(log, "end", lacking), closing=True)
+        )
+    if log.options.as_of is None and not np.isnan(window.last_seen[np.isnan(window.end)]).all():
+        window.end = _or(window.end, window.last_seen)
+        log.findings.note("Observation ends with the last row.")
     if log.origin is not None:
         if (retired := find_fact(log, "retired")) is not None:
             window.retirement = _ages(log, "retired", retired, closing=True)
@@ -168,7 +120,7 @@ def close(log: Log, window: Window) -> None:
         _keep_to_period(log, window)
     if (lacking := np.isnan(window.end) & log.kept).any():
         if lacking[log.kept].all():
-            _ask_for_end(log)
+            ask_for_end(log)
         else:
             log.reject_units(lacking, "its unit has no end", lambda unit: _no_end(log, unit))
     log.reject_units(
@@ -186,7 +138,11 @@ def close(log: Log, window: Window) -> None:
 def _end_at_last_row(log: Log, window: Window) -> None:
     if not isinstance(rule := log.options.end, str) or rule not in (LAST_FAILURE, LAST_ROW):
         return
-    order = log.in_order(log.rows(FAILURE, RENEWAL) & np.isnan(window.end)[log.owner], log.time)
+    open_ended = np.isnan(window.end)[log.owner]
+    rows = log.rows(FAILURE, RENEWAL) & open_ended
+    if rule == LAST_ROW:  # one that is ignored still shows that its unit was watched
+        rows |= (log.kind == IGNORE) & ~np.isnan(log.time) & open_ended & log.kept[log.owner]
+    order = log.in_order(rows, log.time)
     last = order[np.diff(log.owner[order], append=-1) != 0]
     window.end[log.owner[last]] = log.time[last]
     if rule == LAST_ROW:
@@ -205,6 +161,12 @@ def _end_at_last_row(log: Log, window: Window) -> None:
 def _keep_to_period(log: Log, window: Window) -> None:
     """Set aside what lies outside the dates for which the log is complete."""
     since = _ages(log, "since", find_fact(log, "since", search=False))
+    if says(log.options.since, FIRST_ROW) and log.begin is None:
+        since = log.records.least(log.time, log.kind != LISTING)
+        opening = log.rows(FAILURE) & (log.time == since[log.owner])
+        log.findings.set_aside(
+            log.table, opening, "it opens its unit's record, and so had to be there"
+        )
     as_of = _ages(log, "as_of", find_fact(log, "as_of"), closing=True)
     if (since > as_of).any():
         raise BayesRepairError(f"{bare('since')} is later than {bare('as_of')}. Correct one.")
@@ -216,8 +178,15 @@ def _keep_to_period(log: Log, window: Window) -> None:
         late |= (log.time == limit) & log.calendar.is_midnight(log.origin + as_of * log.length)[
             log.owner
         ]
+    if log.options.saved_as_of and (newer := late & log.table.live).any():
+        log.findings.ask(
+            f"{log.table.name} has {counted(newer.sum(), 'row')} after {log.options.as_of}, the "
+            f"as-of date in the settings. Give this log's own, as in {_up_to_last_row(log)}."
+        )
+    elif log.options.saved_as_of:
+        log.findings.note("The as-of date is that in the settings. Change it for a later export.")
     log.findings.set_aside(log.table, events & late, "after the as-of date")
-    early = log.rows(FAILURE) & (log.time < since[log.owner])
+    early = (log.rows(FAILURE) if log.ages_known else events) & (log.time < since[log.owner])
     log.findings.set_aside(log.table, early, "before the log begins")
     window.entry, window.end = np.fmax(window.entry, since), np.fmin(window.end, as_of)
     if log.dated and np.isnan(since).all():
@@ -226,7 +195,7 @@ def _keep_to_period(log: Log, window: Window) -> None:
 
 def _warn_of_silent_years(log: Log, window: Window) -> None:
     """A log that began long after its units did would make them look reliable when young."""
-    if not (failed := log.rows(FAILURE)).any() or log.origin is None:
+    if not (failed := log.failed).any() or log.origin is None:
         return
     first = np.min((log.origin[log.owner] + log.time * log.length)[failed])
     opening = np.clip((first - log.origin) / log.length, window.entry, window.end)
@@ -239,21 +208,28 @@ def _warn_of_silent_years(log: Log, window: Window) -> None:
         )
 
 
-def _choices() -> str:
-    return (
-        f"{option('end')} for a common age or a column, {option('as_of')} for the date up to "
-        f"which a dated log is complete, or {option('end', LAST_FAILURE)} if each unit was "
-        "watched until its last failure"
-    )
+def _up_to_last_row(log: Log) -> str:
+    """The option that says the log is complete up to the day of its last row."""
+    dates = log.time if log.origin is None else log.origin[log.owner] + log.time * log.length
+    if not log.dated or np.isnan(dates).all():
+        return option("as_of")
+    return option("as_of", spelled((np.nanmax(dates) + 1e3 - DAY * log.grouped) // DAY * DAY))
 
 
-def _ask_for_end(log: Log) -> None:
-    others = (
-        f" If each unit's latest row is its end and no failure, give {option('end', LAST_ROW)}."
+def ask_for_end(log: Log) -> None:
+    ways = (
+        f"{option('end')} for a common age or a column, or {option('end', LAST_FAILURE)} if each "
+        "unit was watched until its last failure. If each unit's latest row is its end and no "
+        f"failure, give {option('end', LAST_ROW)}."
     )
+    by_date = f"{option('as_of')} for the date up to which a dated log is complete"
+    if log.dated:
+        by_date = (
+            f"the date up to which the log is complete ({_up_to_last_row(log)} is its last row's)"
+        )
     log.findings.ask(
         f"{log.table.name} does not say when observation ended, and the time since each last "
-        f"failure matters. Add an end row for each unit, or give {_choices()}.{others}"
+        f"failure matters. Add an end row for each unit, or give {by_date}, {ways}"
     )
 
 

@@ -7,20 +7,23 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
+from contextlib import closing
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._spelling import option
-from bayesrepair._wording import listed
+from bayesrepair._wording import listed, plural
+from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.findings import Findings
 from bayesrepair.reading.header import HEAD, best_score, column_names, find_header
 from bayesrepair.reading.limits import within_limit, within_shape
+from bayesrepair.reading.names import has_role, key
 from bayesrepair.reading.options import Options
-from bayesrepair.reading.table import Column, Table, quoted
+from bayesrepair.reading.table import Column, Table
 
 
 def read_workbook(
@@ -29,7 +32,7 @@ def read_workbook(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            name, rows = _load(name, data, options, sheet_option)
+            name, rows, day_zero = _load(name, data, options, sheet_option)
     except BayesRepairError:
         raise
     except Exception as error:  # a damaged archive or its XML can raise almost anything
@@ -39,26 +42,73 @@ def read_workbook(
     header = find_header(name, rows, options, findings)
     names, body = column_names(rows, header), rows[header:]
     names += [""] * (max(map(len, rows)) - len(names))
+    _question_formulas(name, names, body, options, findings)
     columns = [
         Column.of_cells(title, [row[i] if i < len(row) else None for row in body])
         for i, title in enumerate(names)
     ]
-    return Table(name, columns, np.arange(len(body)) + header + 1, usual_decimal=None, is_file=True)
+    numbers = np.arange(len(body)) + header + 1
+    return Table(name, columns, numbers, usual_decimal=None, is_file=True, day_zero=day_zero)
 
 
-def _load(name: str, data: bytes, options: Options, sheet_option: str) -> tuple[str, list[list]]:
+class _Unsaved(NamedTuple):
+    """A formula that no spreadsheet has worked out."""
+
+    cell: str
+
+    def __str__(self) -> str:
+        return ""
+
+
+def _question_formulas(
+    name: str, titles: list[str], body: list[list], options: Options, findings: Findings
+) -> None:
+    """Such a cell is no blank. It is let pass only in a column that looks to be of no use."""
+    cells: dict[int, list[str]] = {}
+    for row in body:
+        for i in (i for i, value in enumerate(row) if isinstance(value, _Unsaved)):
+            cells.setdefault(i, []).append(row[i].cell)
+    named = {key(x) for x in (*options.named_columns, *options.where)}
+    for i, own in cells.items():
+        if key(titles[i]) in map(key, options.ignore):
+            continue
+        text = (
+            f"{name}: the formula in {plural(len(own), 'cell')} {listed(own, 5)}, under "
+            f"{quoted(titles[i])}, has no saved value. Open the workbook in a spreadsheet program "
+            f"and save it again, or give {option('ignore', [*options.ignore, titles[i]])}."
+        )
+        numbered = any(map(str.isdigit, titles[i])) or not any(map(has_role, titles))
+        if has_role(titles[i]) or key(titles[i]) in named or numbered:
+            findings.refuse(text)
+        findings.warn(text)
+
+
+def _load(
+    name: str, data: bytes, options: Options, sheet_option: str
+) -> tuple[str, list[list], float]:
+    """The table's name and rows, and its day 0 in days from 1970."""
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         within_limit(name, "bytes", sum(part.file_size for part in archive.infolist()))
-    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    try:
+        parts = (archive.read(x) for x in archive.namelist() if "worksheets/" in x)
+        has_formulas = any(re.search(rb"<(\w+:)?f[ >]", part) for part in parts)
+
+    def opened(values: bool) -> Any:
+        return closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values))
+
+    with opened(values=True) as book:
         sheets = {sheet.title: sheet for sheet in book.worksheets}
         title = _choose(name, sheets, options, sheet_option)
         name = f"{name}, sheet {quoted(title)}" if len(sheets) > 1 else name
-        return name, list(_rows(name, sheets[title]))
-    finally:
-        book.close()
+        formulas = set()
+        if has_formulas:
+            with opened(values=False) as written:
+                written[title].reset_dimensions()
+                cells = (cell for row in written[title].iter_rows() for cell in row)
+                formulas = {cell.coordinate for cell in cells if cell.data_type == "f"}
+        day_zero = (book.epoch - datetime.datetime(1970, 1, 1)).days
+        return name, list(_rows(name, sheets[title], formulas)), day_zero
 
 
 def _choose(name: str, sheets: dict[str, Any], options: Options, sheet_option: str) -> str:
@@ -88,11 +138,11 @@ def _titled(titles: list[str], wanted: object) -> str | None:
     return None if wanted is None else (by_position | by_name).get(str(wanted).strip().casefold())
 
 
-def _rows(name: str, sheet: Any) -> Iterator[list[object]]:
+def _rows(name: str, sheet: Any, formulas: Container[str] = ()) -> Iterator[list[object]]:
     sheet.reset_dimensions()  # some programs write a wrong size, which would cut rows off
     width = size = 0
     for number, cells in enumerate(sheet.iter_rows(), 1):
-        row = [_shown(cell) for cell in cells]
+        row = [_shown(cell, formulas) for cell in cells]
         while row and row[-1] is None:
             row.pop()
         width = max(width, len(row))
@@ -102,9 +152,14 @@ def _rows(name: str, sheet: Any) -> Iterator[list[object]]:
         yield row
 
 
-def _shown(cell: Any) -> object:
+def _shown(cell: Any, formulas: Container[str]) -> object:
     """The cell's value. A number formatted as 007 is an identifier, and keeps its zeros."""
     value = cell.value
+    if value is None:  # a formula whose result is empty text has that type
+        place = getattr(cell, "coordinate", "") if formulas and cell.data_type == "n" else ""
+        return _Unsaved(place) if place in formulas else None
+    if isinstance(value, str) and "_x0" in value:  # how control characters are stored
+        return re.sub(r"_x(00[01][0-9A-F]|005F)_", lambda found: chr(int(found[1], 16)), value)
     if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))
     if isinstance(value, datetime.timedelta):  # shown as [h]:mm:ss

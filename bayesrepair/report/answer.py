@@ -13,13 +13,14 @@ from bayesrepair._wording import chance, counted, duration, interval, listed, pe
 from bayesrepair.analysis.assessment import Assessment
 from bayesrepair.analysis.drift_summary import is_worth_telling
 from bayesrepair.fleet.calendar import spelled_date
-from bayesrepair.fleet.fleet import calendar_of
+from bayesrepair.fleet.fleet import calendar_of, units_in_words
 from bayesrepair.inference.result import Fit
 from bayesrepair.model.covariates import column_of
 from bayesrepair.model.model import covariates_of, model_name
 from bayesrepair.model.repairs.capabilities import changes_nothing
 from bayesrepair.prediction.forecasts import Forecast, dates_of
 from bayesrepair.prediction.schedule import OUT_OF_SERVICE
+from bayesrepair.prediction.usage import PACE
 from bayesrepair.report import words
 
 _MOST_RATIOS = 4
@@ -68,7 +69,7 @@ def _on_method(case: Assessment) -> Iterator[str]:
 def _on_forecast(case: Assessment, ahead: Forecast) -> Iterator[str]:
     yield from dates_of(ahead)
     yield from (
-        x for x in ahead.notes if x.code == OUT_OF_SERVICE and x.severity < Severity.CAUTION
+        x for x in ahead.notes if x.code in (OUT_OF_SERVICE, PACE) and x.severity < Severity.CAUTION
     )
     if not ahead.in_service.any():
         return
@@ -77,6 +78,8 @@ def _on_forecast(case: Assessment, ahead: Forecast) -> Iterator[str]:
         basis = "If the model is right" if case.mix is None else "By this forecast"
         count = counted(ahead.total_upper, "failure")
         yield f"{basis}, planning for {count} is enough {sure} of the time."
+    if ahead.fleet.internal.pooled:
+        return
     risk = 1 - ahead.p_no_failure.values[ahead.in_service.values]
     least, most = chance(risk.min(), rough=True), chance(risk.max(), rough=True)
     if len(risk) == 1:
@@ -99,7 +102,7 @@ def _on_ageing(fit: Fit, table: pd.DataFrame) -> Iterator[str]:
         """Whether the parameter's interval lies above 1, below it or across it."""
         return int(table["lower"][name] > 1) - int(table["upper"][name] < 1)
 
-    if "shape" in table.index:
+    if "shape" in table.index and fit.fleet.internal.ages_known:
         trend = "It is not clear whether failures come more or less often as a unit ages"
         if side("shape"):
             trend = f"Failures come {'more' if side('shape') > 0 else 'less'} often as a unit ages"
@@ -138,5 +141,5 @@ def about_fleet(case: Assessment) -> str:
     until = f", up to {spelled_date(calendar.last_day(0))}" if calendar.dated else ""
     return (
         f"From {counted(fleet.n_failures, 'failure')} of "
-        f"{counted(fleet.n_units, 'unit')}{until or f', watched up to an age of {oldest}'}"
+        f"{units_in_words(fleet.internal)}{until or f', watched up to an age of {oldest}'}"
     )

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesrepair._errors import require
+from bayesrepair._errors import BayesRepairError, require
 from bayesrepair._wording import percent
 from bayesrepair.checks.backtesting import Backtest
 from bayesrepair.checks.model_check import Check
@@ -25,6 +25,8 @@ def residuals(result: Check, *, ax: Axes | None = None) -> Figure:
     'Rescaled gap (expected failures)'
     """
     curve = require(result, Check, "check").residual_curve
+    if result.residuals.empty:
+        raise BayesRepairError("Counts over intervals have no gaps to plot. Use plot.mcf.")
     figure, ax = style.canvas(ax)
     gaps, observed, lower, upper = (
         np.append(0.0, curve[name]) for name in ("residual", "observed", "lower", "upper")

@@ -14,7 +14,7 @@ from bayesrepair.checks import mean_cumulative
 from bayesrepair.checks.mean_cumulative import MeanCumulative
 from bayesrepair.checks.replicates import Band, predictive_mcf
 from bayesrepair.fleet.fleet import Fleet, require_fleet
-from bayesrepair.fleet.records import HARMFUL, MINIMAL, PERFECT, UNRECORDED
+from bayesrepair.fleet.records import HARMFUL, MINIMAL, PERFECT, UNRECORDED, Records
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sources import SourceLike, as_source
 from bayesrepair.prediction import subjects
@@ -71,7 +71,8 @@ def mcf_over_band(observed: MeanCumulative, band: Band | None, ax: Axes | None =
 
     def steps(name: str, **look: Any) -> None:
         values = np.append(0.0, table[name])
-        ax.step(ages, np.append(values, values[-1]), where="post", color=style.INK, **look)
+        drawn = "default" if observed.internal else "steps-post"
+        ax.plot(ages, np.append(values, values[-1]), drawstyle=drawn, color=style.INK, **look)
 
     steps("mean", linewidth=1.8, label="Observed", zorder=3)
     if table["lower"].notna().any():
@@ -89,6 +90,18 @@ def mcf_over_band(observed: MeanCumulative, band: Band | None, ax: Axes | None =
     return figure
 
 
+def _mark_counts(ax: Axes, records: Records, rows: np.ndarray, marker_size: float) -> None:
+    """In the middle of each interval, with an area in proportion to its count."""
+    assert records.windows is not None
+    windows, counts = records.windows, records.window_counts
+    if len(some := np.flatnonzero(counts)):
+        at = (windows.start + windows.length / 2)[some], rows[windows.owners[some]]
+        area = marker_size**2 * counts[some] * min(0.6, 4 / counts.max())
+        look: Any = {"color": style.BLUE, "linewidths": 0, "zorder": 3, "clip_on": False}
+        label = f"Failures (up to {counts.max():,})"
+        ax.scatter(*at, area, label=label, rasterized=len(some) > _MOST_MARKS, **look)
+
+
 def events(fleet: Fleet | Fit, *, most: int = MOST_UNITS, ax: Axes | None = None) -> Figure:
     """A line for each unit of a Fleet or a Fit, with a mark at each failure.
 
@@ -104,10 +117,21 @@ def events(fleet: Fleet | Fit, *, most: int = MOST_UNITS, ax: Axes | None = None
     shown = fleet.internal.take(chosen[np.argsort(fleet.internal.end[chosen], kind="stable")])
     figure, ax = style.canvas(ax, (style.SIZE[0], min(3.6, 1.4 + 0.2 * size)))
     rows, marker_size = np.arange(1, size + 1), 5 if size <= _MOST_NAMES else 3.4
-    ax.hlines(rows, shown.entry, shown.end, color="#a3acb7", linewidth=1, label="Watched")
+    watched = rows, shown.entry, shown.end
+    if (windows := shown.windows) is not None:
+        first = np.append(True, windows.start[1:] != windows.stop[:-1])
+        first |= np.diff(windows.owners, prepend=-1) > 0
+        watched = (
+            rows[windows.owners[first]],
+            windows.start[first],
+            windows.stop[np.roll(first, -1)],
+        )
+    ax.hlines(*watched, color="#a3acb7", linewidth=1, label="Watched")
     crowded = shown.n_failures + len(shown.renewals) > _MOST_MARKS
     look: Any = {"linestyle": "", "rasterized": crowded, "clip_on": False}
-    for kind in np.unique(shown.repairs):
+    if shown.grouped:
+        _mark_counts(ax, shown, rows, marker_size)
+    for kind in () if shown.grouped else np.unique(shown.repairs):
         own, (label, marker, colour) = shown.repairs == kind, _MARKS[kind]
         edge: Any = {"mfc": colour, "mec": style.INK, "mew": 0.5 * (not crowded or kind == MINIMAL)}
         at = shown.ages[own], rows[shown.owners[own]]
@@ -124,6 +148,8 @@ def events(fleet: Fleet | Fit, *, most: int = MOST_UNITS, ax: Axes | None = None
     which = "Unit" if size <= _MOST_NAMES else "Units, by length of record"
     if size < fleet.n_units:
         which = f"Units (a random {size:,} of {fleet.n_units:,})"
-    style.finish(ax, style.with_unit("Age", fleet.time_unit), which)
+    style.finish(
+        ax, style.with_unit("Age" if shown.ages_known else "Time watched", fleet.time_unit), which
+    )
     ax.grid(False)
     return figure

@@ -64,7 +64,7 @@ def opening_picture(case: Assessment) -> Picture | None:
     if case.lead is not None:
         draw = partial(getattr(decision_plots, snake_case(case.lead)), case.lead)
         return across(_title_of_plot(draw()), draw, "")
-    if (ahead := case.forecast) is None:
+    if (ahead := case.forecast) is None or not ahead.internal.calendar.shows_time:
         return None
     caption = "A period that is cut short is drawn as if it were whole."
     if not ahead.internal.calendar.dated:
@@ -97,6 +97,8 @@ def _record(case: Assessment) -> Iterator[Section]:
         "is right, it stays mostly inside the band.",
     )
     caption = "Each line is the time for which one unit was watched."
+    if fleet.internal.grouped:
+        caption += " A mark stands for the count of an interval, and a larger one for more."
     if fleet.n_units > history_plots.MOST_UNITS:
         caption += (
             f" It shows a random {history_plots.MOST_UNITS} of the {fleet.n_units:,} units; the "
@@ -222,10 +224,15 @@ def _check(case: Assessment) -> Iterator[Section]:
         return
     ranked = sorted(check.findings, key=lambda finding: list(_TONES).index(finding.status))
     rows = [[Cell(x.status, tone=_TONES[x.status]), Cell(x.sentence)] for x in ranked]
-    gaps = picture(
-        "The gaps between failures",
-        check_plots.residuals(check),
-        "If the model is right, the line follows the diagonal and stays mostly inside the band.",
+    gaps = (
+        None
+        if check.residuals.empty
+        else picture(
+            "The gaps between failures",
+            check_plots.residuals(check),
+            "If the model is right, the line follows the diagonal and stays mostly inside the "
+            "band.",
+        )
     )
     table = Table(["Result", "Finding"], rows, title="The checks")
     yield Section("Does the model fit?", sentences(check)[:1], [table, gaps], check.notes)

@@ -30,7 +30,6 @@ import bayesrepair as br
         ("unit,time,event,entry|A,3,end,4", "is watched from 4 to 3"),
         ("unit,time,event,repair|A,1,failure,minimal|A,1,failure,ok|A,3,end,", "repair 'ok'"),
         ("unit,time,event,count|A,1,failure,1.5|A,3,end,0", "Write a whole number"),
-        ("id,start,stop,status|A,0,5,1|A,6,9,0", "row 3: unit A starts at 6, which leaves a hole"),
         ("id,start,stop,status|A,0,5,1|A,4,9,0", "overlaps row 2"),
         ("id,time,status|1,5,1|1,9,0|2,7,0|2,8,1|3,4,0", "row 5: unit 2 fails at 8, after"),
         ("%PDF-1.4", "is a PDF"),
@@ -118,7 +117,7 @@ def test_a_lost_gap_takes_its_unit_with_it():
         ("unit,age|007,1|7,2", "'007', '7' are read as different units"),
         ("unit,age|7.0,1|7,2", "'7.0', '7' are read as different units"),
         ("age|1||2", "blank in row 3"),
-        ("unit,age,status|A,1,PM|A,2,PM", "'status' says 'PM' in rows 2, 3"),
+        ("unit,age,status|A,1,PM|A,2,PM", "'status' says 'PM' in every row"),
     ],
 )
 def test_warnings(text, words):

@@ -31,7 +31,7 @@ def _features(records: Records, copies: int) -> np.ndarray:
     """Over (feature, copy): failures, units with one or more, with two or more, and lateness."""
     counts = records.counts.reshape(copies, -1)
     lateness = (records.ages - records.entry[records.owners]) / np.maximum(
-        records.watched[records.owners], 1e-300
+        records.span[records.owners], 1e-300
     )
     copy, totals = records.owners // counts.shape[1], counts.sum(axis=1)
     mean = (np.bincount(copy, lateness, copies) + 0.5) / (totals + 1)

@@ -17,7 +17,8 @@ from scipy import special
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair.decisions.burn_in.mission import AT_ONCE, Mission, MissionOutcomes, outcomes, work
-from bayesrepair.fleet.records import Records, offsets_of
+from bayesrepair.fleet.records import Records
+from bayesrepair.fleet.segments import offsets_of
 from bayesrepair.inference.clocks import model_ages
 from bayesrepair.inference.draws import Source, in_blocks
 from bayesrepair.model.repairs.capabilities import RecordedTypes

@@ -50,6 +50,7 @@ def replacement(
     (300.0, 0.06)
     """
     source = as_source(source, "replacement")
+    subjects.require_ages(source.fleet, "replacement")
     open_probability("probability", probability)
     own_costs = {HARMFUL: harmful_repair_cost, PERFECT: perfect_repair_cost}
     costs = _costs(replacement_cost, repair_cost, own_costs)

@@ -12,10 +12,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from bayesrepair.fleet.records import MINIMAL
+from bayesrepair.fleet.records import MINIMAL, Records
 from bayesrepair.model.arrays import Array, Numeric
 from bayesrepair.model.count_kernels import add_negative_binomial
-from bayesrepair.model.evidence import StateT
+from bayesrepair.model.evidence import Evidence, StateT
+from bayesrepair.model.intervals import Intervals
 from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.base import DataT, RepairRule
 from bayesrepair.model.scenarios import Scenarios
@@ -133,6 +134,28 @@ class Compressible(RepairRule[DataT, StateT]):
     @abstractmethod
     def known_harm(self, data: DataT) -> Array | None:
         """For each gap, 1 if it ends in a harmful repair; None if that cannot be compressed."""
+
+
+class ScoresIntervals(RepairRule[DataT, StateT]):
+    """There is a likelihood for counts over intervals, or for records with breaks."""
+
+    @abstractmethod
+    def interval_evidence(self, data: Intervals, baseline: Rate) -> Evidence[StateT]:
+        """As `evidence`, for records that have windows."""
+
+    def interval_refusal(self, records: Records) -> str | None:
+        """The reason, if `interval_evidence` does not hold for these records."""
+        return None
+
+
+class DrawsCounts(ScoresIntervals[DataT, StateT]):
+    """Counts over intervals can be simulated without the ages of the failures."""
+
+    @abstractmethod
+    def poisson_means(
+        self, data: Intervals, baseline: Rate, z: Array, rng: np.random.Generator
+    ) -> Array:
+        """Over (draw, interval): a random mean, given which the counts are Poisson."""
 
 
 @dataclass(frozen=True)

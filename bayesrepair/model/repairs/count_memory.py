@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from bayesrepair.fleet.records import offsets_of, owners_of
+from bayesrepair.fleet.segments import offsets_of, owners_of
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import IMPOSSIBLE, TINY, Array
 from bayesrepair.model.count_kernels import add_capped_births, capped_birth_means

@@ -14,7 +14,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError, positive
-from bayesrepair.fleet.records import owners_of
+from bayesrepair.fleet.segments import owners_of
 from bayesrepair.model import arrays as xp
 from bayesrepair.model import parts
 from bayesrepair.model.arrays import IMPOSSIBLE, Array, Numeric

@@ -8,15 +8,18 @@ from functools import cache
 import numpy as np
 
 from bayesrepair._errors import positive
+from bayesrepair.fleet.records import Records
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import TINY, Array
 from bayesrepair.model.count_kernels import add_negative_binomial
 from bayesrepair.model.evidence import EndStates, Evidence, log_rates_at
+from bayesrepair.model.intervals import Intervals
 from bayesrepair.model.parts import Value, numeric
 from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.base import Repair
-from bayesrepair.model.repairs.capabilities import Means
-from bayesrepair.model.repairs.harmful import ALPHA, HarmfulRule, HarmState
+from bayesrepair.model.repairs.capabilities import DrawsCounts, Means
+from bayesrepair.model.repairs.gamma_twin import GammaTwin
+from bayesrepair.model.repairs.harmful import ALPHA, POOLED, HarmfulRule, HarmState
 from bayesrepair.model.scenarios import Scenarios
 from bayesrepair.model.spec import assign
 from bayesrepair.model.timeline import Timeline
@@ -46,7 +49,7 @@ class GPP(Repair):
         return GPPRule(numeric(self.alpha), self.beta)
 
 
-class GPPRule(HarmfulRule[Timeline]):
+class GPPRule(HarmfulRule[Timeline], DrawsCounts[Timeline, HarmState]):
     assumption = "every repair makes later failures more likely"
 
     def known_harm(self, data: Timeline) -> Array | None:
@@ -78,6 +81,17 @@ class GPPRule(HarmfulRule[Timeline]):
             end_states,
             gap_exposure=lambda z: self.exposure_by_gap(data, baseline, z, multiplier),
         )
+
+    def interval_refusal(self, records: Records) -> str | None:
+        return POOLED if records.pooled else None
+
+    def interval_evidence(self, data: Intervals, baseline: Rate) -> Evidence[HarmState]:
+        return GammaTwin(self.alpha + TINY, self.beta, data, baseline).evidence()
+
+    def poisson_means(
+        self, data: Intervals, baseline: Rate, z: Array, rng: np.random.Generator
+    ) -> Array:
+        return GammaTwin(self.alpha + TINY, self.beta, data, baseline).poisson_means(z, rng)
 
     def mend(self, state: HarmState, rng: np.random.Generator) -> tuple[HarmState, Array | bool]:
         return self.after_repair(state, True)

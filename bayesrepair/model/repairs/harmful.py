@@ -38,6 +38,7 @@ from bayesrepair.model.timeline import Timeline
 
 _SHORTEST = 32  # counts, in the first table that is tried for a row
 _LACKING = 2e-11  # the probability that a row may lack, a little above the transform's rounding
+POOLED = "a cohort's count does not say which of its units were repaired, and so harmed"
 ALPHA = Role(
     NON_NEGATIVE,
     WEAK_POSITIVE,

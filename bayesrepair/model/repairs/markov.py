@@ -8,7 +8,8 @@ from functools import cache
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.fleet.records import MINIMAL, PERFECT, offsets_of, owners_of
+from bayesrepair.fleet.records import MINIMAL, PERFECT
+from bayesrepair.fleet.segments import offsets_of, owners_of
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import TINY, Array, Numeric
 from bayesrepair.model.evidence import EndStates, Evidence, Exposure, UnitState

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array, Numeric
 from bayesrepair.model.evidence import EndStates, Evidence, GapExposure, UnitState, log_rates_at
+from bayesrepair.model.intervals import Intervals
 from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.base import Repair
-from bayesrepair.model.repairs.capabilities import Compressible, PoissonCounts
+from bayesrepair.model.repairs.capabilities import Compressible, DrawsCounts, PoissonCounts
 from bayesrepair.model.timeline import Timeline
 
 
@@ -30,7 +32,11 @@ class Minimal(Repair):
 
 
 @dataclass(frozen=True)
-class MinimalRule(PoissonCounts[Timeline, UnitState], Compressible[Timeline, UnitState]):
+class MinimalRule(
+    PoissonCounts[Timeline, UnitState],
+    Compressible[Timeline, UnitState],
+    DrawsCounts[Timeline, UnitState],
+):
     assumption = "a repair leaves a unit as it was before the failure"
 
     def evidence(self, data: Timeline, baseline: Rate) -> Evidence[UnitState]:
@@ -51,6 +57,23 @@ class MinimalRule(PoissonCounts[Timeline, UnitState], Compressible[Timeline, Uni
             lambda z, horizon: EndStates.certain(UnitState(data.units.age)),
             gap_exposure,
         )
+
+    def interval_evidence(self, data: Intervals, baseline: Rate) -> Evidence[UnitState]:
+        found = Evidence.single(
+            data.unit_failures,
+            lambda: data.log_placings(baseline, data.log_exposure(baseline)),
+            lambda: data.per_unit(data.exposure(baseline)),
+            lambda z, horizon: EndStates.certain(UnitState(data.unit_age)),
+        )
+        return replace(found, interval_means=lambda z: self._means(data, baseline, z))
+
+    def _means(self, data: Intervals, baseline: Rate, z: Array) -> Array:
+        return xp.take(z, data.unit) * data.exposure(baseline)
+
+    def poisson_means(
+        self, data: Intervals, baseline: Rate, z: Array, rng: np.random.Generator
+    ) -> Array:
+        return self._means(data, baseline, z)
 
     def new_state(self, size: int, rng: np.random.Generator) -> UnitState:
         return UnitState(np.zeros(size))

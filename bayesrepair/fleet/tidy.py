@@ -1,0 +1,73 @@
+"""A fleet's records as a table, in the layouts that `read` takes with no option."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair.fleet.calendar import as_dates
+from bayesrepair.fleet.records import REPAIR_TYPES, Records
+from bayesrepair.fleet.windows import Windows
+
+WATCHED_FROM = "watched_from"  # in the place of in_service, where the units' ages are unknown
+
+
+def tidy_frame(records: Records) -> pd.DataFrame:
+    """A row for each event or, where there are windows, for each interval."""
+    if (windows := records.windows) is None:
+        owner, frame = _events(records)
+    else:
+        owner, frame = (_counts if windows.grouped else _intervals)(records, windows)
+    frame.insert(0, "unit", records.units[owner])
+    if np.isfinite(records.in_service).any() and "in_service" not in records.covariates:
+        frame["in_service" if records.ages_known else WATCHED_FROM] = as_dates(records.in_service)[
+            owner
+        ]
+    if (leaves := np.isfinite(records.retirement)).any() and "retired" not in records.covariates:
+        frame["retired"] = np.where(leaves, records.retirement, np.nan)[owner]
+    return pd.concat([frame, records.covariates.iloc[owner].reset_index(drop=True)], axis=1)
+
+
+def _in_order(
+    records: Records, others: dict[str, tuple[np.ndarray, np.ndarray]]
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """The failures and other events, which are given by name, with their units and ages."""
+    events = {"failure": (records.owners, records.ages)} | others
+    owner, time = map(np.concatenate, zip(*events.values(), strict=True))
+    event = np.repeat(np.array(list(events), dtype=object), [len(x) for x, _ in events.values()])
+    order = np.lexsort((time, owner))
+    frame = pd.DataFrame({"time": time[order], "event": event[order]})
+    if records.repairs.any():
+        repairs = np.pad(records.repairs, (0, len(time) - records.n_failures))
+        frame["repair"] = np.array(REPAIR_TYPES, dtype=object)[repairs[order]]
+    return owner[order], frame
+
+
+def _events(records: Records) -> tuple[np.ndarray, pd.DataFrame]:
+    renewals, ends = (
+        (records.renewal_owners, records.renewals),
+        (np.arange(records.n_units), records.end),
+    )
+    owner, frame = _in_order(records, {"renewal": renewals, "end": ends})
+    if records.entry.any():
+        frame["entry"] = records.entry[owner]
+    return owner, frame
+
+
+def _intervals(records: Records, windows: Windows) -> tuple[np.ndarray, pd.DataFrame]:
+    owner, frame = _in_order(records, {"end": (windows.owners, windows.stop)})
+    window, stop = windows.holding(owner, frame["time"].to_numpy()), frame["time"].to_numpy()
+    start = np.where(np.diff(window, prepend=-1) > 0, windows.start[window], np.roll(stop, 1))
+    frame.insert(0, "start", start)
+    return owner, frame.rename(columns={"time": "stop"})
+
+
+def _counts(records: Records, windows: Windows) -> tuple[np.ndarray, pd.DataFrame]:
+    frame = pd.DataFrame(
+        {"start": windows.start, "stop": windows.stop, "count": records.window_counts}
+    )
+    if windows.pooled:
+        frame["at_risk"] = windows.at_risk
+    if windows.usage_name is not None:
+        frame["exposure"] = windows.pace * windows.length
+    return windows.owners, frame

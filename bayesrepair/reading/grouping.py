@@ -1,0 +1,199 @@
+"""From rows of counts to each unit's intervals, within the time for which it was watched."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayesrepair._spelling import option
+from bayesrepair._trees import pick
+from bayesrepair._wording import counted
+from bayesrepair.fleet.calendar import LENGTHS
+from bayesrepair.fleet.segments import offsets_of, owners_of
+from bayesrepair.fleet.windows import Windows
+from bayesrepair.reading.breaks import Spans
+from bayesrepair.reading.counts import CountRows, missing_question
+from bayesrepair.reading.limits import within_limit
+from bayesrepair.reading.log import Log, Window
+from bayesrepair.reading.months import months_at, start_of
+from bayesrepair.reading.options import LISTING
+
+_SLACK = 1e-9
+
+
+def grouped(log: Log, window: Window, given: CountRows) -> tuple[Windows, np.ndarray]:
+    """The intervals of all the log's units, and the count in each. It moves entries and ends."""
+    assert log.begin is not None
+    assert log.counts is not None
+    rows = log.rows(LISTING) & (log.begin <= log.time) & log.kept[log.owner]
+    start = np.where(np.isinf(log.begin), window.entry[log.owner], log.begin)
+    long = np.flatnonzero(rows & (start < log.time))
+    first = long[np.unique(log.owner[long] + 1j * start[long], return_index=True)[1]]
+    spans = Spans(log.owner[first], start[first], log.time[first])
+    if not given.fills:
+        _question_holes(log, window, spans, given)
+    elif log.periods is None:
+        spans = spans.plus(spans.holes(window, log.kept))
+    else:
+        spans = _every_period(log, window)
+    spans, middle = _trimmed(log, window, spans, start, rows), (start + log.time) / 2
+    inside = np.maximum(start, window.entry[log.owner]), np.minimum(log.time, window.end[log.owner])
+    middle = np.nan_to_num(np.where(inside[0] < inside[1], np.mean(inside, axis=0), middle))
+    place = np.where(rows, spans.windows(len(log.units)).holding(log.owner, middle), -1)
+    _account_for_others(log, window, rows & (place < 0), log.counts)
+    rows &= place >= 0
+    counts = np.bincount(place[rows], log.counts[rows], len(spans.owner))
+    within_limit(log.table.name, "failures", counts.sum())
+    at_risk = _for_each(log, spans, given.at_risk, rows, place, steady=True)
+    exposure = _for_each(log, spans, given.exposure, rows, place, steady=False)
+    spans = _in_whole_months(log, window, spans)
+    kept = (spans.stop > spans.start) & ((at_risk > 0) | (counts > 0))
+    found = replace(pick(spans, kept).windows(len(log.units)), at_risk=at_risk[kept], grouped=True)
+    if given.exposure is not None:
+        usage = exposure[kept] / (found.length * found.at_risk)
+        found = replace(found, usage=usage, usage_name=given.usage_name)
+    log.drop_units(np.diff(found.offsets) == 0, "its unit has no interval on record")
+    window.entry = np.append(found.start, 0)[found.offsets[:-1]]
+    window.end = found.last(found.stop, window.entry)
+    log.findings.note(
+        f"The failures are counts, in {counted(len(found.start), 'interval')}. Their ages within "
+        "an interval are taken as unknown."
+    )
+    if breaks := len(pick(spans, kept).holes(window, log.kept).owner):
+        log.findings.note(f"{counted(breaks, 'break')} in observation, whose failures are unknown.")
+    return found, counts[kept].astype(np.int64)
+
+
+def _question_holes(log: Log, window: Window, spans: Spans, given: CountRows) -> None:
+    """Start/stop rows say when a unit was watched. A table by month may leave out its zeros."""
+    if log.options.missing or (log.periods is None and not given.may_be_sparse):
+        return
+    whole = window
+    if given.may_be_sparse and log.dated and log.origin is not None and len(spans.owner):
+        dates = (log.origin[spans.owner] + x * log.length for x in (spans.start, spans.stop))
+        first, last = next(dates).min(), next(dates).max()
+        entry, end = ((x - log.origin) / log.length for x in (first, last))
+        retirement = np.inf if window.retirement is None else window.retirement
+        whole = Window(
+            np.maximum(entry, 0) if log.ages_known else entry, np.fmin(end, retirement), end
+        )
+    holes = spans.holes(whole, log.kept)
+    holes = pick(holes, holes.stop - holes.start > 1e-6 * np.abs(holes.stop))
+    if len(holes.owner):
+        unit = holes.owner[0]
+        log.findings.ask(
+            f"{log.table.name} has no count for {log.name(unit)} from "
+            f"{log.when(unit, holes.start[0])} to {log.when(unit, holes.stop[0])}. "
+            + missing_question("That")
+        )
+
+
+def _every_period(log: Log, window: Window) -> Spans:
+    """All those that overlap each unit's record."""
+    assert log.periods is not None
+    (length, edge, by_months), units = (
+        log.periods,
+        np.flatnonzero(log.kept & (window.end > window.entry)),
+    )
+    origin, scale = np.zeros(len(log.units)), 1.0
+    if log.dated and log.origin is not None:
+        origin, scale = log.origin, log.length
+    entry, end = (origin[units] + x[units] * scale for x in (window.entry, window.end))
+    if by_months:
+        entry, end = months_at(entry + 1e3), months_at(end - 1e3) + 1
+    first = np.floor((entry - edge) / length + _SLACK)
+    sizes = (np.ceil((end - edge) / length - _SLACK) - first).astype(np.int64)
+    within_limit(log.table.name, "rows", sizes.sum())
+    own = owners_of(offsets := offsets_of(sizes))
+    index = first[own] + np.arange(len(own)) - offsets[own]
+    edges = (edge + length * x for x in (index, index + 1))
+    start, stop = (((start_of(x) if by_months else x) - origin[units[own]]) / scale for x in edges)
+    return Spans(units[own], start, stop)
+
+
+def _trimmed(log: Log, window: Window, spans: Spans, start: np.ndarray, rows: np.ndarray) -> Spans:
+    """A count cannot be cut. So an interval is only shortened where the log itself stops in it."""
+    entry, end = window.entry[spans.owner], window.end[spans.owner]
+    left = (
+        np.zeros(len(log.units), bool)
+        if window.retirement is None
+        else window.retirement <= window.end
+    )
+    earlier = (rows & (log.time <= window.entry[log.owner]) & (log.time > 0)).any()
+    earlier |= not log.ages_known and (rows & (log.time <= 0)).any()
+    later = (rows & (start >= window.end[log.owner]) & ~left[log.owner]).any()
+    slack = _SLACK * (spans.stop - spans.start)
+    cut = earlier & (spans.start < entry - slack) & ((entry > 0) | (not log.ages_known))
+    cut |= later & (spans.stop > end + slack) & ~left[spans.owner]
+    found = Spans(spans.owner, np.maximum(spans.start, entry), np.minimum(spans.stop, end))
+    return pick(found, ~cut & (found.stop - found.start > slack) & log.kept[spans.owner])
+
+
+def _account_for_others(log: Log, window: Window, rows: np.ndarray, count: np.ndarray) -> None:
+    """These rows lie in none of the intervals."""
+    assert log.begin is not None
+    options, left = (
+        log.options,
+        np.inf if window.retirement is None else window.retirement[log.owner],
+    )
+    chosen = any(x is not None for x in (options.since, options.as_of, options.entry))
+    impossible = ((log.time <= 0) & log.ages_known) | (log.begin >= left) | (not chosen)
+    log.reject(
+        rows & (count > 0) & impossible,
+        "outside its unit's observation",
+        lambda row: (
+            f"{log.who(row)} has failures up to {log.when(log.owner[row], log.time[row])}, at a "
+            "time when it was not in service or not watched. Correct one of the two."
+        ),
+    )
+    log.findings.set_aside(log.table, rows, "outside the time for which its unit was watched")
+
+
+def _for_each(
+    log: Log,
+    spans: Spans,
+    values: np.ndarray | None,
+    rows: np.ndarray,
+    place: np.ndarray,
+    steady: bool,
+) -> np.ndarray:
+    """For each interval. If `steady`, one with no row takes a value that all its unit's have."""
+    if values is None:
+        return np.ones(len(spans.owner))
+    found = np.full(len(spans.owner), np.nan)
+    np.fmax.at(found, place[rows], values[rows])
+    least, most = (
+        f(values, log.table.live & (values > 0)) for f in (log.records.least, log.records.greatest)
+    )
+    found = np.where(
+        np.isnan(found), np.where(steady & (least == most), most, np.nan)[spans.owner], found
+    )
+    if np.isnan(found).any():
+        log.findings.refuse(
+            f"{log.table.name} does not give the exposure, or the number at risk, of "
+            f"{log.name(spans.owner[np.isnan(found).argmax()])} where it has no row. Add a row "
+            f"with a count of 0, or give {option('missing', 'break')}."
+        )
+    return found
+
+
+def _in_whole_months(log: Log, window: Window, spans: Spans) -> Spans:
+    """The calendar's months are not of the mean length, and each still counts as one."""
+    by_months = (
+        log.periods is not None and log.periods.by_months and log.length == LENGTHS["months"]
+    )
+    if not by_months or log.origin is None:
+        return spans
+    origin = log.origin
+    aligned = start_of(months_at(origin)) == origin
+
+    def whole(units: np.ndarray, ages: np.ndarray) -> np.ndarray:
+        dates = np.round(origin[units] + ages * log.length, -6)
+        return np.where(
+            aligned[units] & (start_of(months_at(dates)) == dates), np.round(ages), ages
+        )
+
+    if window.retirement is not None:
+        window.retirement = whole(np.arange(len(origin)), window.retirement)
+    return Spans(spans.owner, whole(spans.owner, spans.start), whole(spans.owner, spans.stop))

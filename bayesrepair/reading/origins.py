@@ -1,0 +1,160 @@
+"""Each unit's age 0 as a date: given, found from its age on some day, or unknown."""
+
+from __future__ import annotations
+
+from typing import NoReturn
+
+import numpy as np
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair._spelling import option
+from bayesrepair.fleet.calendar import DAY, LENGTHS
+from bayesrepair.reading.cells import quoted
+from bayesrepair.reading.dates import spelled
+from bayesrepair.reading.facts import find_fact
+from bayesrepair.reading.log import Log, Window
+from bayesrepair.reading.names import time_unit_of, words_of
+from bayesrepair.reading.numerals import is_numeric
+from bayesrepair.reading.options import END, FIRST_ROW, NO_COLUMN, START, UNKNOWN_AGE, bare, says
+from bayesrepair.reading.windows import ask_for_end
+
+_DAY_OF = {"entry": "since", "end": "as_of"}  # the date on which a unit had each of these ages
+
+
+def start_clocks(log: Log, window: Window) -> None:
+    """Find each unit's date of age 0, if any is needed, and turn dates into ages."""
+    options = log.options
+    log.ages_known = not says(options.in_service, UNKNOWN_AGE)
+    dates = (
+        options.in_service if log.ages_known else None,
+        options.as_of,
+        options.since,
+        options.retired,
+    )
+    if not log.dated and all(x is None or says(x, NO_COLUMN) for x in dates):
+        return
+    if log.dated:
+        log.has_clock |= not log.calendar.is_midnight(log.time[~np.isnan(log.time)]).all()
+    elif np.isnan(log.length):
+        raise BayesRepairError(
+            f"{log.table.name} has ages, so dates need {option('time_unit')}, one of "
+            f"{', '.join(LENGTHS)}. If ages are not calendar time, give {option('end')} instead."
+        )
+    origin = _given(log, window) if log.ages_known else _first_watched(log, window)
+    if np.isnan(origin).all():
+        origin = _from_ages(log)
+    if np.isnan(origin).all():
+        _ask_for_origin(log)
+    log.reject_units(
+        np.isnan(origin),
+        "its unit has no in-service date",
+        lambda unit: f"{log.name(unit)} has no in-service date. Add it.",
+    )
+    log.origin = origin
+    if log.dated:
+        log.time = (log.time - origin[log.owner]) / log.length
+        log.begin = None if log.begin is None else (log.begin - origin[log.owner]) / log.length
+        for name in ("entry", "end", "last_seen"):
+            setattr(window, name, (getattr(window, name) - origin) / log.length)
+    if log.grouped:  # a unit may enter service within a period
+        window.entry = np.maximum(window.entry, 0.0)
+
+
+def _given(log: Log, window: Window) -> np.ndarray:
+    fact = find_fact(log, "in_service")
+    origin = np.full(len(log.units), np.nan) if fact is None else fact.values
+    if not log.dated:
+        return origin
+    started = log.records.least(log.time, log.rows(START))
+    if log.grouped and fact is None and log.options.entry is None and np.isnan(started).all():
+        log.ages_known = bool(np.isnan(window.entry).all())
+        return origin if log.ages_known else _first_watched(log, window)
+    started = started if log.grouped else np.fmin(window.entry, started)
+    if (np.isnan(origin) & ~np.isnan(started)).any():
+        log.findings.note("Age 0 is the date on which a unit's rows start.")
+    return np.where(np.isnan(origin), started, origin)
+
+
+def _first_watched(log: Log, window: Window) -> np.ndarray:
+    """Where the ages are unknown, this stands in for age 0."""
+    log.findings.note(
+        "The units' ages are unknown, so an age is only the time since a record began, and says "
+        f"nothing of wear. To use their ages, give {option('in_service')} or {option('entry')}."
+    )
+    timed = log.table.live & ~np.isnan(log.time)
+    if says(log.options.since, FIRST_ROW):
+        return np.fmin(window.entry, log.records.least(log.time, timed))
+    if (since := find_fact(log, "since", search=False)) is not None:
+        return since.values
+    started = np.fmin(window.entry, log.records.least(log.time, log.rows(START)))
+    if np.isnan(started).all() or not log.dated:
+        first = _likely_start(log.time[timed]) if log.dated and timed.any() else None
+        day = ... if first is None else spelled(first // DAY * DAY)
+        _refuse(
+            log,
+            f"{log.table.name} does not say when it began. If every unit was watched from its "
+            f"first day, give {option('since', day)}. If units joined at different times, give "
+            f"{option('since', FIRST_ROW)}.",
+        )
+    return np.where(np.isnan(started), np.nanmin(started), started)
+
+
+def _likely_start(moments: np.ndarray) -> float:
+    """The first, unless a few stragglers come long before the log gets going."""
+    moments, few = np.sort(moments), len(moments) // 20
+    usual_gap = (moments[-1] - moments[few]) / (len(moments) - few)
+    first = int(np.argmax(moments[: few + 1] - 10 * usual_gap * np.arange(few + 1)))
+    return float(moments[first if moments[first] - moments[0] > 20 * usual_gap else 0])
+
+
+def _from_ages(log: Log) -> np.ndarray:
+    """From each unit's age at the start of the log, or at its end."""
+    options = log.options
+    for name, day in _DAY_OF.items() if log.dated else ():
+        given = getattr(options, name)
+        if given is None or (age := find_fact(log, name)) is None or age.dated:
+            continue
+        if options.time_unit is None and not (isinstance(given, str) and time_unit_of(given)):
+            _refuse(
+                log,
+                f"Say what the ages of {bare(name)} are in, as in {option('time_unit', 'years')}.",
+            )
+        if (date := find_fact(log, day, search=False)) is None:
+            _refuse(log, f"Give the date on which the units had those ages, as {option(day)}.")
+        log.aged_by = name
+        log.findings.note(f"Age 0 is found from each unit's age on the date of {bare(day)}.")
+        return date.values - age.values * log.length
+    return np.full(len(log.units), np.nan)
+
+
+def _ask_for_origin(log: Log) -> NoReturn:
+    ages = [
+        column
+        for source in log.sources
+        for column in source.table.unused
+        if "age" in words_of(column.name) and is_numeric(column) and not source.varies(column)
+    ]
+    ways = ""
+    if ages and log.dated:
+        ways = (
+            f" If {quoted(ages[0].name)} is each unit's age when the log began, give "
+            f"{option('entry', ages[0].name)}, and if at its end, {option('end', ages[0].name)}."
+        )
+    if log.dated:
+        ways += f" If the units' ages are not known, give {option('in_service', UNKNOWN_AGE)}."
+    _refuse(
+        log,
+        f"{log.table.name} does not say when units entered service, which is age 0. Give "
+        f"{option('in_service')} as a date or a column, or {option('register')}.{ways}",
+    )
+
+
+def _refuse(log: Log, question: str) -> NoReturn:
+    log.findings.ask(question)
+    given = (log.options.end, log.options.as_of, log.options.retired)
+    columns = any(source.table.named("end", "as_of") for source in log.sources)
+    if not (
+        columns or log.rows(END).any() or log.begin is not None or any(x is not None for x in given)
+    ):
+        ask_for_end(log)
+    log.findings.refuse()

@@ -1,0 +1,124 @@
+"""`where` and `ignore`: the rows, the units and the columns that the user wants."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair._spelling import option
+from bayesrepair._wording import listed
+from bayesrepair.reading.cells import quoted
+from bayesrepair.reading.clues import mentions, says_no_failure
+from bayesrepair.reading.findings import Findings, shown
+from bayesrepair.reading.log import Log, Records
+from bayesrepair.reading.names import code_of, is_named
+from bayesrepair.reading.numerals import is_number
+from bayesrepair.reading.options import BLANK, END, IGNORE, LISTING, RUNNING, START, Options, bare
+from bayesrepair.reading.table import Column, Table, names_of
+
+
+def _plain(text: str) -> str:
+    return code_of(text) if is_number(text) else " ".join(text.casefold().split())
+
+
+def _matching(column: Column, values: list[str]) -> set[str]:
+    """The column's texts that are among the values. One with commas may have been cut at them."""
+    runs = (values[i : i + n] for n in range(2, 6) for i in range(len(values) - n + 1))
+    wanted = {_plain(text) for text in (*values, *map(",".join, runs))}
+    return {label for label in column.distinct[1] if _plain(label) in wanted}
+
+
+def _holders(name: str, tables: Iterable[Table], asker: str) -> list[tuple[Table, Column]]:
+    tables = list(tables)
+    if not (found := [(table, column) for table in tables if (column := table.find(name))]):
+        raise BayesRepairError(
+            f"{bare(asker)} names the column {quoted(name)}, and there is none. The columns are "
+            f"{names_of((column for table in tables for column in table.columns), 20)}."
+        )
+    return found
+
+
+def _kept_rows(column: Column, name: str, options: Options) -> np.ndarray:
+    return column.holding(_matching(column, options.where[name])) != name.endswith("!")
+
+
+def mark(table: Table, register: Table | None, options: Options, findings: Findings) -> None:
+    """Put the ignored columns out of use, and mark the log's rows that are not wanted."""
+    tables = [table] if register is None else [register, table]
+    for name in options.ignore:
+        for holder, column in _holders(name, tables, "ignore"):
+            holder.claim(column)
+    for name, values in options.where.items():
+        holder, column = _holders(name.removesuffix("!"), tables, "where")[0]
+        kept, title = _kept_rows(column, name, options), quoted(column.name)
+        if not kept.any():
+            raise BayesRepairError(
+                f"{holder.name}: {bare('where')} keeps no row, since {title} holds "
+                f"{shown(column.tally(holder.live), 20)}. Name some of those."
+            )
+        present = set(map(_plain, _matching(column, values)))
+        if absent := [x for x in values if not any(_plain(x) in text for text in present)]:
+            findings.warn(f"{holder.name}: no row has {listed(map(quoted, absent), 8)} in {title}.")
+        if not kept.all():
+            findings.note(f"Not wanted in {title}: {shown(column.tally(~kept))}.")
+        if holder is table:
+            table.unwanted = ~(table.wanted & kept)
+
+
+def _selects_units(source: Records, column: Column) -> bool:
+    """Whether it says what a unit is, such as its site, and not what a row is."""
+    if mentions(column.name, "place") and not mentions(column.name, "account"):
+        return not source.varies(column) or column.blank.mean() < 0.05
+    of_rows = is_named(column.name, "event") or any(map(says_no_failure, column.sample()))
+    return not of_rows and not mentions(column.name, "account") and not source.varies(column)
+
+
+def choose_units(log: Log) -> None:
+    """Leave out the units that `where` does not want. Others stay, even with no row left."""
+    unwanted = np.zeros(len(log.table), dtype=bool)
+    for name in log.options.where:
+        source, column = next(
+            (x, found) for x in log.sources if (found := x.table.find(name.removesuffix("!")))
+        )
+        kept = _kept_rows(column, name, log.options)
+        if source is log.register or (log.register is None and _selects_units(source, column)):
+            described = source.tally(~column.blank) > 0
+            kept &= ~column.blank | ~described[source.owner]
+            reason = f"its unit has another {quoted(column.name)}"
+            log.drop_units(source.tally(kept) == 0, reason)
+            if source is log.records:
+                log.findings.set_aside(log.table, ~kept & ~column.blank, reason)
+            continue
+        unwanted |= ~kept
+        emptied = (source.tally(kept) == 0) & (source.tally(~kept) > 0) & log.kept
+        if emptied.any():
+            say = log.findings.warn if _selects_units(source, column) else log.findings.note
+            say(
+                f"No row with a wanted {quoted(column.name)}, and so no failure: "
+                f"{log.names(emptied)}. To leave units out, select by a column of the register."
+            )
+    log.table.unwanted = unwanted if unwanted.any() else None
+
+
+def ignore_unwanted(log: Log) -> None:
+    """A row that says when its unit was watched holds whatever else it has."""
+    if (unwanted := log.table.unwanted) is not None:
+        log.kind[unwanted & ~np.isin(log.kind, (END, START, RUNNING, LISTING))] = IGNORE
+
+
+def is_selected_by(log: Log, column: Column) -> bool:
+    """Whether `where` names this column of the log."""
+    return any(log.table.find(name.removesuffix("!")) is column for name in log.options.where)
+
+
+def keeping(log: Log, column: Column, values: Iterable[str]) -> str:
+    """The option that keeps these values, beside those that are asked for already."""
+    given = log.options.where | {column.name: list(values)}
+    return option("where", {name: [x or BLANK for x in each] for name, each in given.items()})
+
+
+def ignoring(log: Log, *columns: Column) -> str:
+    """The option that ignores these columns too."""
+    return option("ignore", [*log.options.ignore, *(column.name for column in columns)])

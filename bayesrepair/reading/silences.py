@@ -1,0 +1,100 @@
+"""Signs that units were not in service for all the time that they are taken to be."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayesrepair._spelling import option
+from bayesrepair._wording import counted
+from bayesrepair.reading.cells import quoted
+from bayesrepair.reading.clues import mentions
+from bayesrepair.reading.dates import could_be_dated, dates_if_clear, looks_dated, spelled
+from bayesrepair.reading.log import Log, Records, Window
+from bayesrepair.reading.months import looks_monthly
+from bayesrepair.reading.options import END, FAILURE, FIRST_ROW, NO_COLUMN, says
+from bayesrepair.reading.selection import ignoring
+from bayesrepair.reading.table import Column
+
+_TELLING = 3.0  # failures that the log's rate would have put after some dates
+_STRAYS = 0.1  # the share of those that may be there, as late paperwork
+_FEWEST_FAILURES, _CHANCE = 20, 1e-9  # of one unit, and of so long a silence beside them
+_MOST = 0.85  # of a record. A shorter silence may be a lull.
+_MOST_NAMED = 8
+
+
+def question_service(log: Log, window: Window, failed: np.ndarray) -> None:
+    """`failed` marks the rows that have a failure."""
+    if log.origin is None or not failed.any():
+        return
+    questions = len(log.findings.questions)
+    for source in log.sources if not says(log.options.retired, NO_COLUMN) else ():
+        for column in source.table.unused:
+            dated = looks_dated(column) or looks_monthly(column)
+            if (dated or (mentions(column.name, "leaving") and could_be_dated(column))) and (
+                not column.blank.all() and not source.varies(column)
+            ):
+                _question_dates(log, window, failed, source, column)
+    if log.dated and len(log.findings.questions) == questions and not log.rows(END).any():
+        _warn_of_silences(log, window)
+
+
+def _question_dates(
+    log: Log, window: Window, failed: np.ndarray, source: Records, column: Column
+) -> None:
+    """A date after which a unit never fails may be the end of its service."""
+    assert log.origin is not None
+    if (dates := dates_if_clear(column, source.table, log.calendar)) is None:
+        dates = np.full(len(source.table), np.nan)
+        either = (replace(log.calendar, orders={source.table: x}) for x in ("dmy", "mdy"))
+        for found in (dates_if_clear(column, source.table, calendar) for calendar in either):
+            dates = dates if found is None else np.fmax(dates, found)
+    ages = (source.greatest(dates, source.table.live) - log.origin) / log.length
+    early = log.kept & (ages > 0) & (ages < window.end)
+    own = source is log.records and (log.records.tally(failed) <= 1).all()  # it may be the job's
+    if not early.any() or (own and not mentions(column.name, "leaving")):
+        return
+    after = np.sum((window.end - np.maximum(ages, window.entry))[early])
+    before = max(np.nansum((window.end - window.entry)[log.kept]) - after, 1e-300)
+    times = log.time if log.begin is None else log.begin
+    strays = np.count_nonzero(failed & early[log.owner] & (times > ages[log.owner]))
+    expected = (failed.sum() - strays) * after / before
+    if strays > _STRAYS * expected and not mentions(column.name, "leaving"):
+        return
+    unit = int(early.argmax())
+    text = (
+        f"{source.table.name}: {quoted(column.name)} gives {counted(early.sum(), 'unit')} a date, "
+        f"such as {spelled(log.origin[unit] + ages[unit] * log.length)} for {log.name(unit)}, "
+        f"after which they have {counted(strays, 'failure') if strays else 'no failure'} and still "
+        f"count as in service. If it ends their service, give {option('retired', column.name)}, "
+        f"and otherwise {ignoring(log, column)}."
+    )
+    sure = strays <= _STRAYS * expected and (
+        expected >= _TELLING or mentions(column.name, "leaving")
+    )
+    (log.findings.ask if sure and window.retirement is None else log.findings.warn)(text)
+
+
+def _warn_of_silences(log: Log, window: Window) -> None:
+    """A busy unit with no failure for years was more likely out of the log than sound."""
+    failed, length = log.rows(FAILURE), np.maximum(window.end - window.entry, 1e-300)
+    first, last = log.records.least(log.time, failed), log.records.greatest(log.time, failed)
+    counts = log.records.tally(failed)
+
+    def silent(share: np.ndarray) -> np.ndarray:
+        """The units whose failures all lie in such a share of their records."""
+        return log.kept & (counts >= _FEWEST_FAILURES) & (share < _MOST) & (share**counts < _CHANCE)
+
+    if (ended := silent((last - window.entry) / length)).any() and window.retirement is None:
+        days = {log.units[i]: log.when(i, last[i])[:10] for i in np.flatnonzero(ended).tolist()}
+        log.findings.warn(
+            f"The failures of {log.names(ended)} stop long before the end, and such a unit still "
+            "counts as in service. If it left, give the date, as in "
+            f"{option('retired', days) if len(days) <= _MOST_NAMED else option('retired')}."
+        )
+    if (late := silent((window.end - first) / length)).any() and not log.ages_known:
+        log.findings.warn(
+            f"The failures of {log.names(late)} start long after the log does. If units joined it "
+            f"at different times, give {option('since', FIRST_ROW)}."
+        )
