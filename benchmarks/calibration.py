@@ -30,6 +30,7 @@ from scipy import special, stats
 import bayesrepair as br
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
+from bayesrepair.fleet.windows import Windows
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.result import draws_of
 from bayesrepair.model.model import prior_draws
@@ -45,6 +46,7 @@ class Family(NamedTuple):
     units: int = 12
     recorded: float = 0.0  # the share of repair types that the log keeps
     late: bool = False
+    seen_as: str = ""  # "counts", "broken counts", "usage", "cohorts" or "breaks"
 
 
 SCALE = br.LogNormal(-0.5, 0.25)  # units are watched to ages from 0.6 to 1.2
@@ -91,6 +93,15 @@ FAMILIES = {
     ),
     "perfect-steady": Family(br.Model(br.Perfect(), WEAR, initial_age=math.inf), 6),
     "unknown-initial-age": Family(br.Model(br.Minimal(), BASE, initial_age=br.Gamma(3, 6)), 5),
+    "counts-gamma-frailty": Family(br.Model(br.Minimal(), BASE, GAMMA), seen_as="broken counts"),
+    "counts-gpp": Family(br.Model(br.GPP(ALPHA), BASE), late=True, seen_as="broken counts"),
+    "counts-count-memory": Family(
+        br.Model(br.CountMemory(ALPHA, br.Poisson(2)), BASE), seen_as="counts"
+    ),
+    "usage-gpp": Family(br.Model(br.GPP(ALPHA), BASE), seen_as="usage"),
+    "cohorts": Family(br.Model(br.Minimal(), BASE), 4, seen_as="cohorts"),
+    "breaks-subpopulations": Family(br.Model(br.Minimal(), BASE, CLASSES), seen_as="breaks"),
+    "breaks-gpp": Family(br.Model(br.GPP(ALPHA), BASE), late=True, seen_as="breaks"),
 }
 
 
@@ -121,11 +132,33 @@ def windows(family: Family) -> Records:
     )
 
 
+def intervals(records: Records, seen_as: str) -> Windows:
+    """Each record in five parts. Where there are breaks, the second or the third is not watched."""
+    unit, part = np.divmod(np.arange(5 * records.n_units), 5)
+    start, stop = (records.entry[unit] + records.span[unit] * x / 5 for x in (part, part + 1))
+    stop[part == 4] = records.end
+    kept = part != 1 + unit % 2 if seen_as in ("breaks", "broken counts") else part >= 0
+    found = Windows.of(
+        records.n_units, unit[kept], start[kept], stop[kept], grouped=seen_as != "breaks"
+    )
+    if seen_as == "usage":
+        return replace(found, usage=np.resize([0.3, 1.0, 1.6], len(unit)), usage_name="miles")
+    return replace(found, at_risk=9.0 - part) if seen_as == "cohorts" else found
+
+
 def simulated(family: Family, rng: np.random.Generator) -> tuple[Source, Fleet]:
     """True parameters from the prior, and a fleet from them."""
     while True:
         truth = Source.single(family.model, prior_draws(family.model, 1, rng), None)
-        made = replicate(truth.processes[0], windows(family), rng, most=4 * MOST_FAILURES)
+        like = windows(family)
+        seen = intervals(like, family.seen_as) if family.seen_as else None
+        # Where it can be, a fleet is made failure by failure, which no likelihood of counts does.
+        paced = seen is not None and (seen.pace != 1).any()
+        made = replicate(
+            truth.processes[0], like.within(seen) if paced else like, rng, 4 * MOST_FAILURES
+        )
+        if seen is not None:
+            made = made._replace(records=made.records.within(seen))
         if not made.capped.any() and 0 < made.records.n_failures <= MOST_FAILURES:
             kept = rng.random(made.records.n_failures) < family.recorded
             return truth, Fleet(replace(made.records, repairs=made.records.repairs * kept))

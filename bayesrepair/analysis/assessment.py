@@ -39,13 +39,19 @@ _MOST_RIVAL_UNITS = 5000
 
 
 def default_horizon(fleet: Fleet) -> float:
-    """A year, where that suits the record, or else a round quarter of a typical unit's record."""
+    """A year, where that suits the record, or else a round quarter of a typical unit's record.
+
+    For counts, it is at least one interval.
+    """
     spans = fleet.internal.span
     typical = float(np.median(spans[spans > 0])) if spans.any() else 1.0
     year = _YEAR.get(fleet.time_unit or "", math.inf)
     if year <= typical <= 50 * year:
         return year
-    return round_number(typical / 4)
+    least = (
+        fleet.internal.resolution if fleet.internal.grouped and calendar_of(fleet).shows_time else 0
+    )
+    return max(round_number(typical / 4), float(f"{least:.3g}"))
 
 
 def length_of_horizon(fleet: Fleet | None, horizon: When | None) -> float | None:

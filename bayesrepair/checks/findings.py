@@ -132,7 +132,9 @@ class ReplicateTests:
         p, high = _two_sided(self.seen.spread, self.made.spread)
         if self._cut_short(high):
             return _skipped("spread", what, "many records end at a failure")
-        if not high:
+        if not high and self.records.grouped and any(x.frailty for x in self.source.models):
+            remedy = "try another frailty, such as Subpopulations()"
+        elif not high:
             remedy = self._too_even()
         elif any(model.frailty is not None for model in self.source.models):
             remedy = "try covariates, or another frailty such as Subpopulations()"

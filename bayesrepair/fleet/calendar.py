@@ -176,6 +176,11 @@ class Calendar:
     def dates(self, moments: np.ndarray) -> pd.DatetimeIndex:
         """Those of these moments, in a dated fleet."""
         assert self.present is not None
+        if self._by_months:
+            whole, part = np.divmod(np.round(moments, 9), 1)
+            months = self.present.to_datetime64().astype("datetime64[M]") + whole.astype(int)
+            first, following = (x.astype("datetime64[s]") for x in (months, months + 1))
+            return pd.DatetimeIndex(first + (following - first) * part)
         seconds = np.round(np.asarray(moments) * self.length / 1e6).astype("timedelta64[s]")
         return pd.DatetimeIndex(self.present.to_datetime64().astype("datetime64[s]") + seconds)
 
@@ -262,6 +267,10 @@ class Calendar:
     def moment_at(self, date: pd.Timestamp) -> float:
         """That of a date and time, in a dated fleet."""
         assert self.present is not None
+        if self._by_months:
+            months = 12 * (date.year - self.present.year) + date.month - self.present.month
+            days = (date - date.normalize().replace(day=1)) / pd.Timedelta(days=1)
+            return months + days / date.days_in_month
         return (date - self.present).total_seconds() * 1e6 / self.length
 
     def _step(self, name: str, step: str) -> float:

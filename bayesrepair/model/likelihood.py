@@ -31,6 +31,7 @@ from bayesrepair.model.model import (
 from bayesrepair.model.priors import Prior, distribution
 from bayesrepair.model.process import Process, UnitClass
 from bayesrepair.model.rates import Rate
+from bayesrepair.model.repairs import birth_chain
 from bayesrepair.model.repairs.base import Preparation
 from bayesrepair.model.repairs.capabilities import (
     Alternatives,
@@ -64,7 +65,7 @@ class LikelihoodData:
     alternatives: Alternatives | None = None
     initial_ages: Array | None = None  # where they are unknown: the nodes that each unit has
     copies: Array | None = None  # how many like units each unit stands for
-    intervals: Intervals | None = None  # for records with windows, in the place of `repair`
+    intervals: Intervals | None = None  # for records with windows
     pace: Array | None = None  # each row's, as `Records` has it, unless all are 1
 
     @property
@@ -142,12 +143,14 @@ def prepare(process: Process, records: Records, refine: int = 1) -> LikelihoodDa
     _require_modelled(process, records)
     timeline = timeline_of(records)
     same_z = not design and not process.continuous_frailty
-    own, intervals = None, None if records.windows is None else intervals_of(records)
-    if intervals is None:
-        preparation = Preparation(records, refine, is_steady(model), same_z)
+    preparation = Preparation(records, refine, is_steady(model), same_z)
+    intervals = None if records.windows is None else intervals_of(records)
+    if intervals is not None and isinstance(process.repair, ScoresIntervals):
+        own = process.repair.prepare_intervals(intervals, timeline, preparation)
+    else:
         own = process.repair.prepare(timeline, preparation)
-        if rows is None and isinstance(process.repair, HiddenParameter):
-            rows = process.repair.alternatives(own)
+    if rows is None and isinstance(process.repair, HiddenParameter):
+        rows = process.repair.alternatives(own)
     pace = records.pace if rows is None or ages is not None else records.pace[rows.unit]
     return LikelihoodData(
         np.array([n_units]),
@@ -165,7 +168,7 @@ def prepare(process: Process, records: Records, refine: int = 1) -> LikelihoodDa
 def _evidence(process: Process, data: LikelihoodData, baseline: Rate) -> Evidence[Any]:
     if data.intervals is not None:
         assert isinstance(process.repair, ScoresIntervals)
-        return process.repair.interval_evidence(data.intervals, baseline)
+        return process.repair.interval_evidence(data.repair, baseline)
     evidence = process.repair.evidence(data.repair, baseline)
     return evidence if data.pace is None else evidence.times(xp.log(data.pace + TINY))
 
@@ -245,6 +248,8 @@ def cost(process: Process, records: Records) -> float:
         # The recursion over harmful repairs leaves out the counts that have no chance.
         share, power = (0.05, 2.0) if isinstance(process.repair, MovesAge) else (0.1, 1.5)
         terms += share * float(np.sum(records.counts**power))
+    if records.grouped and isinstance(process.repair, HiddenParameter):
+        terms += birth_chain.NODES * records.n_failures
     nodes = 20 if quadrature_is_needed(process, data) else 1
     return terms * nodes * (1 if data.initial_ages is None else 30)
 

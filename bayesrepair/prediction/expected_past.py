@@ -69,7 +69,8 @@ def _in_windows(source: Source, records: Records, ages: np.ndarray) -> np.ndarra
         # With an unknown initial age, each unit has several rows, and each row all its windows.
         window = gather(windows.offsets, units.row_unit)[0]
         for branch in units.branches:
-            assert branch.evidence.interval_means is not None
+            if branch.evidence.interval_means is None:
+                return _forecast_each(source, records, ages)
             share, z = _mean_frailty(branch)
             means = (share[:, rows.unit] * branch.evidence.interval_means(z)).sum(axis=0)
             total += np.bincount(window, means, len(total))

@@ -241,6 +241,7 @@ def _sum_up(log: Log, records: Records) -> None:
         findings.account_for(source.table)
     others = log.rows(END, LISTING, RUNNING) & ~log.failed
     only_failures = log.register is None and log.watches is None and not others.any()
+    only_failures &= not records.pooled
     if only_failures and log.dated and records.n_units > 1 and records.counts.all():
         findings.warn(
             "Every unit here has failed. If others never did, rates will come out too high "

@@ -256,8 +256,9 @@ def _ask_for_coding(
 def _reject_unknown(log: Log, column: Column) -> None:
     if not (unknown := log.rows(UNKNOWN)).any():
         return
-    meanings = _all_codes(log, list(column.tally(unknown)))
-    if 2 * unknown.sum() > log.table.wanted.sum() and log.options.event is None:
+    meanings = _all_codes(log, texts := list(column.tally(unknown)))
+    mostly = 2 * unknown.sum() > log.table.wanted.sum()
+    if mostly and len(texts) > _MOST_CODES and log.options.event is None:
         log.findings.hint(
             f"{log.table.name}: most cells of {quoted(column.name)} are no known event. If it does "
             f"not say which rows are failures, give {option('event', NO_COLUMN)}."

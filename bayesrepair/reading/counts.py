@@ -95,7 +95,8 @@ def count_rows(log: Log, roles: Roles, window: Window) -> CountRows:
                 f"Each row's {name.replace('at_', 'number at ')} is in {quoted(column.name)}."
             )
     fills = of_events or log.options.missing == "zero"
-    if fills and not of_events and log.periods is not None:
+    sparse = bool(count[rows].all())
+    if fills and not of_events and log.periods is not None and (log.dated or sparse):
         _span_of_table(log, window, rows)
     window.entry[np.isinf(window.entry)] = np.nan
     # The steps that follow know only of events, and leave these rows alone.
@@ -105,7 +106,7 @@ def count_rows(log: Log, roles: Roles, window: Window) -> CountRows:
     log.has_clock = True  # so that a closing date takes in its whole day
     usage_name = None if columns["exposure"] is None else columns["exposure"].name
     tidy = roles.start is not None and (roles.start.name, roles.time.name) == ("start", "stop")
-    sparse = not tidy and bool(count[rows].all())
+    sparse &= not tidy
     return CountRows(values.get("at_risk"), values.get("exposure"), usage_name, fills, sparse)
 
 

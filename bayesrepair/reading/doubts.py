@@ -24,7 +24,7 @@ from bayesrepair.reading.options import END, NO_COLUMN
 from bayesrepair.reading.periods import steps_of
 from bayesrepair.reading.roles import Roles
 from bayesrepair.reading.selection import ignoring, is_selected_by, keeping
-from bayesrepair.reading.table import Column
+from bayesrepair.reading.table import Column, first_of
 
 _FEW_CODES, _MOST_CODES = 12, 60  # with more, a column is an account of the work
 _SMALL = 20  # the most failures that one row is likely to stand for
@@ -202,7 +202,11 @@ def _is_vague(log: Log, column: Column, tally: dict[str, int]) -> bool:
     named = mentions(column.name, "account", "amount") or is_named(column.name, "remark")
     few = 1 < len(tally) <= _FEW_CODES and max(tally.values()) > 1 and max(map(len, tally)) <= 40
     remarks = 2 * tally.get("", 0) > sum(tally.values()) and max(map(len, tally)) > 8
-    return few and not remarks and not named and log.records.varies(column)
+    # What describes a unit may be written in its first row alone.
+    first = first_of(log.owner, len(log.units), log.table.live)[log.owner]
+    uneven = (log.failed & (column.blank != column.blank[first])).any()
+    marks = uneven and (~column.blank & (first != np.arange(len(first))) & log.failed).any()
+    return few and not remarks and not named and (bool(marks) or log.records.varies(column))
 
 
 def _warn_of_codes(log: Log, vague: list[tuple[Column, dict[str, int]]]) -> None:

@@ -24,8 +24,9 @@ def promise(column: Column) -> int:
     if distinct < 2 or looks_dated(column) or column.blank.mean() > 0.2:
         return -9
     measured = any(is_number(text) and not text.isdigit() for text in sample)
-    coded = all(len(text) <= 20 and any(map(str.isdigit, text)) for text in sample)
     named = 2 * names_a_thing(column.name) + mentions(column.name, "identifier")
+    like_counts = not named and all(text.isdigit() and len(text) < 3 for text in sample)
+    coded = all(len(text) <= 20 for text in sample) and not like_counts
     otherwise = measured or mentions(column.name, "job", "kind", "amount")
     return 2 * (distinct <= 0.9 * size) + coded + named - 4 * otherwise
 

@@ -88,7 +88,10 @@ def _first_watched(log: Log, window: Window) -> np.ndarray:
         return since.values
     started = np.fmin(window.entry, log.records.least(log.time, log.rows(START)))
     if np.isnan(started).all() or not log.dated:
-        first = _likely_start(log.time[timed]) if log.dated and timed.any() else None
+        moments = (
+            log.time if log.periods is None or log.begin is None else np.fmin(log.time, log.begin)
+        )
+        first = _likely_start(moments[timed]) if log.dated and timed.any() else None
         day = ... if first is None else spelled(first // DAY * DAY)
         _refuse(
             log,

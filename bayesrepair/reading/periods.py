@@ -61,10 +61,11 @@ def _one_time_counts(log: Log, roles: Roles, rows: np.ndarray, counts: np.ndarra
     assert roles.count is not None
     options, steps, zero = log.options, steps_of(log, rows), rows & (counts == 0)
     ended = zero.any() and final_ends(log, zero).all()
-    regular = len(steps) >= 3 and are_alike(steps)
+    periodic = is_named(roles.time.name, "period") or (log.dated and _by_months(log.time[rows]))
+    regular = len(steps) >= (2 if periodic else 3) and are_alike(steps)
     if ended and not regular:
         return False
-    if is_named(roles.time.name, "period") or (log.dated and _by_months(log.time[rows])):
+    if periodic:
         return True
     if not len(steps):
         stated = options.end or options.as_of or any(x.table.named("end") for x in log.sources)

@@ -20,7 +20,8 @@ from bayesrepair.reading.table import Column, Table, names_of
 
 
 def _plain(text: str) -> str:
-    return code_of(text) if is_number(text) else " ".join(text.casefold().split())
+    words = " ".join(text.casefold().split())
+    return code_of(text) if is_number(text) else words.replace(", ", ",")
 
 
 def _matching(column: Column, values: list[str]) -> set[str]:

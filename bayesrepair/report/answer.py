@@ -102,7 +102,9 @@ def _on_ageing(fit: Fit, table: pd.DataFrame) -> Iterator[str]:
         """Whether the parameter's interval lies above 1, below it or across it."""
         return int(table["lower"][name] > 1) - int(table["upper"][name] < 1)
 
-    if "shape" in table.index and fit.fleet.internal.ages_known:
+    if "shape" in table.index and not calendar_of(fit.fleet).shows_time:
+        yield "The counts do not show whether a unit's failures come more or less often as it ages."
+    elif "shape" in table.index and fit.fleet.internal.ages_known:
         trend = "It is not clear whether failures come more or less often as a unit ages"
         if side("shape"):
             trend = f"Failures come {'more' if side('shape') > 0 else 'less'} often as a unit ages"

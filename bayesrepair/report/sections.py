@@ -129,7 +129,8 @@ def _forecast(case: Assessment) -> Iterator[Section]:
         model_plots.forecast(ahead),
         f"The dark bars are the {percent(ahead.probability)} interval.",
     )
-    units = tables.riskiest(case, ahead)._replace(title="The units most likely to fail")
+    which = "cohorts" if ahead.fleet.internal.pooled else "units"
+    units = tables.riskiest(case, ahead)._replace(title=f"The {which} most likely to fail")
     blocks = [total, units if units.rows else None, tables.periods(ahead), tables.mix(case)]
     yield Section("The forecast", [lead], blocks, notes)
 

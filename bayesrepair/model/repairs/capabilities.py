@@ -18,8 +18,9 @@ from bayesrepair.model.count_kernels import add_negative_binomial
 from bayesrepair.model.evidence import Evidence, StateT
 from bayesrepair.model.intervals import Intervals
 from bayesrepair.model.rates import Rate
-from bayesrepair.model.repairs.base import DataT, RepairRule
+from bayesrepair.model.repairs.base import DataT, Preparation, RepairRule
 from bayesrepair.model.scenarios import Scenarios
+from bayesrepair.model.timeline import Timeline
 
 
 class Means(NamedTuple):
@@ -140,8 +141,14 @@ class ScoresIntervals(RepairRule[DataT, StateT]):
     """There is a likelihood for counts over intervals, or for records with breaks."""
 
     @abstractmethod
-    def interval_evidence(self, data: Intervals, baseline: Rate) -> Evidence[StateT]:
-        """As `evidence`, for records that have windows."""
+    def interval_evidence(self, data: Any, baseline: Rate) -> Evidence[StateT]:
+        """As `evidence`, for records that have windows. It reads what `prepare_intervals` made."""
+
+    def prepare_intervals(
+        self, intervals: Intervals, timeline: Timeline, preparation: Preparation
+    ) -> object:
+        """As `prepare`."""
+        return intervals
 
     def interval_refusal(self, records: Records) -> str | None:
         """The reason, if `interval_evidence` does not hold for these records."""

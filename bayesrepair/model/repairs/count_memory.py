@@ -7,18 +7,21 @@ from functools import cache
 
 import numpy as np
 
+from bayesrepair.fleet.records import Records
 from bayesrepair.fleet.segments import offsets_of, owners_of
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import IMPOSSIBLE, TINY, Array
 from bayesrepair.model.count_kernels import add_capped_births, capped_birth_means
 from bayesrepair.model.evidence import EndStates, Evidence, Exposure, log_rates_at
+from bayesrepair.model.intervals import Intervals
 from bayesrepair.model.parts import COUNT, Role, Value, numeric
 from bayesrepair.model.priors import Geometric, Prior, distribution
 from bayesrepair.model.rates import Rate
+from bayesrepair.model.repairs import birth_chain
 from bayesrepair.model.repairs.base import Preparation
-from bayesrepair.model.repairs.capabilities import Means
+from bayesrepair.model.repairs.capabilities import Means, ScoresIntervals
 from bayesrepair.model.repairs.finite_memory import FiniteMemory, FiniteMemoryRule, MemoryData
-from bayesrepair.model.repairs.harmful import ALPHA, HarmState
+from bayesrepair.model.repairs.harmful import ALPHA, POOLED, HarmState
 from bayesrepair.model.scenarios import Scenarios
 from bayesrepair.model.timeline import Timeline, timeline_of
 
@@ -70,7 +73,12 @@ class _LateData(MemoryData):
     failures_so_far: Array  # for each gap of `cases`, with those before entry
 
 
-class CountMemoryRule(FiniteMemoryRule):
+@dataclass(frozen=True, kw_only=True)
+class _CountsData(MemoryData):
+    chain: birth_chain.Chain
+
+
+class CountMemoryRule(FiniteMemoryRule, ScoresIntervals[MemoryData, HarmState]):
     assumption = "a unit's first few repairs make later failures more likely"
     limit_name = "k"
 
@@ -135,6 +143,54 @@ class CountMemoryRule(FiniteMemoryRule):
             return Exposure(low, high, low, rough=True)
 
         return Evidence(units.failures, log_likelihood, cache(exposure), end_states)
+
+    def interval_refusal(self, records: Records) -> str | None:
+        if records.pooled:
+            return POOLED
+        if records.entry.any() or not np.allclose(records.watched, records.span, rtol=1e-9, atol=0):
+            return "it does not know how many repairs came while a unit was not watched"
+        if not records.grouped or records.usage_name is not None:
+            return "it takes only counts by age, with no usage"
+        if records.window_counts.max(initial=0) > birth_chain.MOST_IN_INTERVAL:
+            return f"its sum is accurate only up to {birth_chain.MOST_IN_INTERVAL} in one interval"
+        return None
+
+    def prepare_intervals(
+        self, intervals: Intervals, timeline: Timeline, preparation: Preparation
+    ) -> MemoryData:
+        chain = birth_chain.chain_of(preparation.records, intervals)
+        return _CountsData(**vars(super().prepare(timeline, preparation)), chain=chain)
+
+    def interval_evidence(self, data: _CountsData, baseline: Rate) -> Evidence[HarmState]:
+        chain, known, units = data.chain, data.rows is None, data.chain.intervals
+
+        def by_row(by_unit: Array) -> Array:
+            return by_unit if known else xp.take(by_unit, chain.unit)
+
+        def log_likelihood(z: Array) -> Array:
+            z = z if known else xp.take(z, chain.first)  # the rows of a unit share their values
+            each = birth_chain.log_likelihood(chain, self.alpha + TINY, self.beta, baseline, z)
+            if not known:
+                return each
+            harm = xp.minimum(xp.take(units.unit_failures, chain.unit), self.limit)
+            return xp.sum_by(
+                xp.where(abs(chain.harm - harm) < 0.5, each, 0.0), chain.unit, units.size
+            )
+
+        def exposure() -> Exposure:
+            whole = units.per_unit(units.exposure(baseline))
+            low, high = (
+                by_row(self.multiplier_after(n) * whole) for n in (0.0, units.unit_failures)
+            )
+            return Exposure(low, high, low, rough=True)
+
+        def end_states(z: Array, horizon: Array) -> EndStates[HarmState]:
+            if not known:
+                return self.states_by_limit(data, chain.harm, horizon)
+            harm = np.minimum(units.unit_failures, self.limit)
+            return EndStates.certain(self.end_state(units.unit_age, harm))
+
+        return Evidence(by_row(units.unit_failures), log_likelihood, cache(exposure), end_states)
 
     def limit_nodes(
         self, prior: Prior, low: Array, high: Array, age: Array, horizon: Array

@@ -203,18 +203,24 @@ class FiniteMemoryRule(HarmfulRule[MemoryData], HiddenParameter[MemoryData, Harm
             return xp.take(harmless.exposure().low, unit) + accumulated(self.alpha * remaining)
 
         def end_states(z: Array, horizon: Array) -> EndStates[HarmState]:
-            assert self.prior is not None
-            last_spell, age = timeline.units.last_spell, rows.alternatives.age
-            harm = accumulated(
-                1.0 * (gaps.spell[switches.gap] == last_spell[timeline.failures.unit])
-            )
-            limits, mass = self.limit_nodes(self.prior, rows.low, rows.high, age, horizon)
-            row, node = np.nonzero(mass.T > 0)
-            state = HarmState(age[row], harm[row], limit=limits[node, row])
-            return EndStates(row, mass[node, row] / mass.sum(axis=0)[row], state)
+            last_spell = timeline.units.last_spell[timeline.failures.unit]
+            harm = accumulated(1.0 * (gaps.spell[switches.gap] == last_spell))
+            return self.states_by_limit(data, harm, horizon)
 
         count = xp.take(timeline.units.failures, unit)
         return Evidence.single(count, log_rates, exposure, end_states)
+
+    def states_by_limit(
+        self, data: MemoryData, harm: Array, horizon: Array
+    ) -> EndStates[HarmState]:
+        """Where the limit is unknown, from each row's number of harmful repairs."""
+        assert self.prior is not None
+        assert data.rows is not None
+        rows, age = data.rows, data.rows.alternatives.age
+        limits, mass = self.limit_nodes(self.prior, rows.low, rows.high, age, horizon)
+        row, node = np.nonzero(mass.T > 0)
+        state = HarmState(age[row], harm[row], limit=limits[node, row])
+        return EndStates(row, mass[node, row] / mass.sum(axis=0)[row], state)
 
     def pool(self, by_row: Array, data: MemoryData) -> Array:
         shared = data.shared
