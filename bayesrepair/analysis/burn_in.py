@@ -10,7 +10,7 @@ import numpy as np
 from bayesrepair._errors import BayesRepairError, non_negative, open_probability, seed_of
 from bayesrepair._notes import DISAGREEMENT, Note
 from bayesrepair._spelling import option
-from bayesrepair.analysis.lines import LineSource, line_of, opened_source
+from bayesrepair.analysis.lines import LineSource, line_of, opened_source, require_single_units
 from bayesrepair.analysis.reservations import on_records
 from bayesrepair.decisions.burn_in import notes, rivals
 from bayesrepair.decisions.burn_in.agreement import agreement_of
@@ -193,7 +193,7 @@ def _tested(
 ) -> Records | None:
     """The units to judge, in time on test. None where the question is how to test the next lot."""
     if units is not None:
-        subjects.fleet_of(line.source, units, "burn_in")
+        require_single_units(subjects.fleet_of(line.source, units, "burn_in"), "burn_in")
         fitted, tested = line.source.fleet, as_tested(units)
         if line.factor != 1 and fitted is not None and fitted.internal.same_histories(tested):
             raise BayesRepairError(

@@ -41,6 +41,17 @@ def opened_source(given: LineSource) -> Fleet | Fit | Model | Analysed | Source:
     return read(given)
 
 
+def require_single_units(fleet: Fleet, purpose: str) -> None:
+    """Refuse a log that cannot be that of a test: each unit's own count, over all of its time."""
+    records = fleet.internal
+    subjects.require_ages(fleet, purpose)
+    if records.pooled or records.usage_name or not np.allclose(records.watched, records.span):
+        raise BayesRepairError(
+            f"{purpose} needs each unit's own failures, over an unbroken time on test. This log "
+            "has cohorts, breaks or an exposure."
+        )
+
+
 def line_of(
     given: Fleet | Fit | Model | Analysed | Source,
     purpose: str,
@@ -52,12 +63,24 @@ def line_of(
     if acceleration is not None:
         typical_factor(acceleration)  # refuses a bad one
     if isinstance(given, Fleet):
-        return _of_log(given, acceleration, None if field is None else read(field), seed)
+        returns = None if field is None else read(field)
+        require_single_units(given, purpose)
+        if returns is not None and (given.internal.windows or returns.internal.windows):
+            raise BayesRepairError(
+                f"{option('field')} needs the age of each failure, on test and in the field, and "
+                "records with no break. Give the acceleration as a number or a prior instead."
+            )
+        return _of_log(given, acceleration, returns, seed)
     if field is not None:
         raise BayesRepairError(
             f"{option('field')} is fitted with the test log, so give that log as the source."
         )
     source = as_source(given, purpose)
+    subjects.require_ages(source.fleet, purpose)
+    if source.fleet is not None and (
+        isinstance(given, Analysed) or source.fleet.internal.usage_name
+    ):
+        require_single_units(source.fleet, purpose)
     if isinstance(given, Model) or source.fleet is None:
         fitted = FittedLine(source, np.full(1, 0.5), ())
         return _line(fitted, acceleration or 1.0, known=isinstance(given, Model))

@@ -57,6 +57,18 @@ def test_format_1_gains_no_dates_and_no_retirements(tmp_path):
     assert br.counts(tmp_path, 9, covariates={"treat": "placebo", "age": 9}).expected > 0
 
 
+def test_format_3_opens_whole():
+    fit = br.load(FIXTURES / "format3.nc")
+    table = fit.fleet.to_frame()
+    assert table["count"].tolist() == [4, 7, 5, 3, 9, 2, 6]
+    assert table["start"].tolist() == [0, 1, 2, 0, 2, 0, 1]
+    assert table["at_risk"].tolist() == [50, 50, 48, 40, 40, 30, 30]
+    np.testing.assert_allclose(table["exposure"], [500, 620, 480, 300, 700, 250, 410])
+    ahead = br.forecast(fit, 1, usage=1000)
+    assert ahead.until == pd.Timestamp("2024-04-30")
+    assert ahead.total_lower < 3000 * 36 / 3260 < ahead.total_upper
+
+
 def test_format_2_opens_whole(tmp_path):
     shutil.copy(FIXTURES / "format2.nc", tmp_path / "fit.nc")
     fleet = br.load(tmp_path).fleet
