@@ -54,10 +54,8 @@ def _as_flags(name: str, value: object) -> str:
     if value is ... or value is True:
         return flag
     if value is False:
-        return _OPPOSITES[name]
-    if isinstance(value, Mapping) and name == "where":
-        value = [f"{column}={','.join(values)}" for column, values in value.items()]
-    elif isinstance(value, Mapping):
+        return _OPPOSITES.get(name, f"--not-{name}")
+    if isinstance(value, Mapping):
         value = ",".join(f"{code}={meaning}" for code, meaning in value.items())
     each = value if isinstance(value, list) else [value]
     # A value that starts with a dash would be taken for a flag.

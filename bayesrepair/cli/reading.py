@@ -32,6 +32,7 @@ _FILE = "Reading: the file's form (detected, unless given)"
 
 def _option(name: str, panel: str, metavar: str | None, text: str, kind: Any = str) -> Parameter:
     pairs = {"gaps": "--gaps/--ages", "wide": "--wide/--long", "grouped": "--grouped/--exact"}
+    pairs["cumulative"] = "--cumulative/--not-cumulative"
     flag = pairs.get(name, "--" + name)
     settings = typer.Option(
         flag.replace("_", "-"), metavar=metavar, help=text, rich_help_panel=panel
@@ -46,7 +47,9 @@ OPTIONS = [
     _option("time", _COLUMNS, "COLUMN", "The age or date of each event. Or several: 'Failure *'."),
     _option("event", _COLUMNS, "COLUMN", "Says what happened: a failure, the end, a renewal."),
     _option("start", _COLUMNS, "COLUMN", "The age at which a start/stop row starts."),
-    _option("count", _COLUMNS, "COLUMN", "The number of failures that a row stands for."),
+    _option(
+        "count", _COLUMNS, "COLUMN", "A row's number of failures. Repeat to add columns.", list[str]
+    ),
     _option("repair_type", _COLUMNS, "COLUMN", "Holds minimal, harmful, perfect or a blank."),
     _option("at_risk", _COLUMNS, "COLUMN", "The number of units that a count is for."),
     _option("exposure", _COLUMNS, "COLUMN", "The miles or running hours that a count is for."),
@@ -70,6 +73,7 @@ OPTIONS = [
     _option(
         "grouped", _MEANING, None, "Rows count failures by interval, or give their times.", bool
     ),
+    _option("cumulative", _MEANING, None, "Counts are running totals.", bool),
     _option(
         "missing", _MEANING, "zero|break", "A period with no count had none, or was not watched."
     ),

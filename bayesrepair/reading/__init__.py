@@ -42,7 +42,7 @@ def read(
     time: str | Sequence[str] | None = None,
     event: str | None = None,
     start: str | None = None,
-    count: str | None = None,
+    count: str | Sequence[str] | None = None,
     repair_type: str | None = None,
     at_risk: str | None = None,
     exposure: str | None = None,
@@ -50,6 +50,7 @@ def read(
     where: Mapping[str, object] | str | Sequence[str] | None = None,
     merge: str | float | Sequence[str | float] | None = None,
     grouped: bool | None = None,
+    cumulative: bool | None = None,
     missing: str | None = None,
     meter_resets: bool = False,
     codes: Mapping[Any, str] | str | None = None,
@@ -91,17 +92,19 @@ def read(
     - time: each event's age, date or gap, or the stop of a start/stop row. For a table with a row
       for each unit, give several columns, or a pattern such as "Failure *".
     - event: says what happened. start: the start of a start/stop row.
-    - count: the failures that a row stands for. repair_type: minimal, harmful, perfect or blank.
+    - count: the failures that a row stands for. Several columns are added up.
+    - repair_type: minimal, harmful, perfect or blank.
     - at_risk, exposure: beside a count, the size of its cohort, and its miles or running hours.
     - ignore: columns that are neither used nor asked about.
 
     What the rows mean:
 
     - where: keeps the rows with these values, as {"Status": ["CLOSE", "COMP"]} does, or without
-      them, as "Status!=CAN" does. A column that describes the units keeps whole units.
+      them, as "Status!=CAN" does. A * stands for any text. A unit's own column keeps whole units.
     - merge: the column of a job's number, whose lines are one failure. Or a time, within which a
       unit's next failure is part of the one before.
     - grouped: whether rows count the failures in intervals, or give their exact times.
+    - cumulative: whether those counts are running totals, which may start again.
     - missing: whether a period with no count had no failure ("zero") or was not watched ("break").
     - meter_resets: where a meter starts again, add its earlier reading to the later ones.
     - codes: such as {1: "failure", 0: "end"}. The other meanings are "renewal", "start", "ignore"

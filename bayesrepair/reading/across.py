@@ -11,11 +11,10 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from bayesrepair._spelling import option
-from bayesrepair._wording import listed
 from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.dates import could_be_dated, looks_dated
 from bayesrepair.reading.findings import Findings
-from bayesrepair.reading.months import heading_month, month_of, spelled_month
+from bayesrepair.reading.months import MONTHS, full_year, heading_month, month_of, spelled_month
 from bayesrepair.reading.names import TOTALS, is_named, key
 from bayesrepair.reading.numerals import is_missing, is_numeric
 from bayesrepair.reading.options import NO_COLUMN, Options
@@ -91,9 +90,7 @@ def _by_failure(
     table: Table, columns: list[Column], options: Options, findings: Findings
 ) -> tuple[Table, Options]:
     stem = re.sub(r"[\s_.#-]*\d+", "", columns[0].name).strip()
-    name = _free(
-        table, stem if any(is_named(stem, x) for x in ("age", "gap", "date")) else f"{stem} time"
-    )
+    name = _free(table, stem if any(is_named(stem, x) for x in ("age", "gap", "date")) else "time")
     findings.note(f"{table.name}: each row is a unit, with its failures in {names_of(columns, 3)}.")
     return _lengthened(table, columns, name)[0], options.changed(time=name, event=NO_COLUMN)
 
@@ -103,7 +100,11 @@ def _period_columns(table: Table, options: Options) -> dict[Column, str]:
     found = {
         c: spelled_month(m) for c in table.unused if (m := heading_month(c.name)) and is_numeric(c)
     }
+    bare = {c: c.name for c in table.unused if key(c.name) in MONTHS and is_numeric(c)}
+    found = found or (bare if len(bare) > 2 else {})
     for stem, columns in () if found else _numbered(table).items():
+        if key(stem) in ("fy", "cy") and _rows_are_units(table, columns):
+            return {c: str(n if n > 1900 else full_year(n)) for c, n in columns.items()}
         years = not stem and all(1900 < number < 2100 for number in columns.values())
         plain = not stem and (options.grouped or table.named("at_risk"))
         if (years or plain or is_named(stem, "period")) and _rows_are_units(table, columns):
@@ -119,9 +120,11 @@ def _by_period(
         table.claim(total)
     others = [c for c in table.unused if c not in periods]
     stem = re.sub(r"[\s_.#-]*\d+", "", columns[0].name).strip()
-    kind = (
-        "month" if month_of(labels[0]) else stem or ("year" if int(labels[0]) > 1900 else "period")
-    )
+    kind = stem if is_named(stem, "period") else "period"
+    if month_of(labels[0]) or key(labels[0]) in MONTHS:
+        kind = "month"
+    elif int(labels[0]) > 1900:
+        kind = "year"
     changes: dict[str, object] = {
         "count": _free(table, "count"),
         "time": _free(table, kind),
@@ -138,52 +141,14 @@ def _by_period(
         )
     if not options.unit and not table.named("unit") and others:
         changes["unit"] = [others[0].name]
-    if cohorts and sold is not None and month_of(labels[0]) and options.in_service is None:
-        table = _with_first_months(table, sold, periods, findings)
     findings.note(
         f"{table.name}: each column from {quoted(columns[0].name)} on counts a period's failures."
     )
     table, position = _lengthened(
         table,
-        [c for c in table.columns if c.name in {x.name for x in columns}],
+        columns,
         str(changes["count"]),
     )
     times = np.where(table.columns[-1].blank, "", np.array(labels, dtype=object)[position])
     table.columns.append(Column.of_cells(str(changes["time"]), times.tolist()))
     return table, options.changed(**changes, at_risk=at_risk)
-
-
-def _with_first_months(
-    table: Table, sold: Column, periods: dict[Column, str], findings: Findings
-) -> Table:
-    """A Nevada chart. Its returns start in the month of sale, or else in the next one."""
-    named = [heading_month(sold.cell(row)) for row in range(len(table))]
-    if None in named:
-        row = named.index(None)
-        findings.refuse(
-            f"{table.name}, row {table.rows[row]}: {quoted(sold.cell(row))} in {quoted(sold.name)} "
-            "is no month. Write it as Jan 2024 or 2024-01."
-        )
-    months = np.array([month.first for month in named if month])
-    heads = [month for month in map(month_of, periods.values()) if month]
-    at_once = any(
-        (~is_missing(c) & (months == x.first) & ~c.holding({"0"})).any()
-        for c, x in zip(periods, heads, strict=True)
-    )
-    first = months + (0 if at_once else heads[0].length)
-    findings.note(
-        f"{table.name} is a Nevada chart. A cohort's age 0 is the start of the period "
-        f"{'of' if at_once else 'after'} its {quoted(sold.name)}, and a returned unit stays at "
-        "risk."
-    )
-    dates = Column.of_cells(
-        "in_service", first.astype("datetime64[M]").astype("datetime64[D]").astype(str).tolist()
-    )
-    table = replace(table, columns=[*table.columns, dates])
-    if (late := first > heads[-1].first).any():
-        names = listed((quoted(sold.cell(row)) for row in np.flatnonzero(late).tolist()), 5)
-        findings.warn(
-            f"No period is on record yet for {names}, so a forecast leaves those units out."
-        )
-        findings.set_aside(table, late, "its cohort has no period on record")
-    return table.compact()

@@ -15,6 +15,7 @@ from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.reading import breaks, intervals, periods, selection, times, windows
 from bayesrepair.reading.across import unfolded
+from bayesrepair.reading.amounts import question_counts
 from bayesrepair.reading.bench_logs import end_unfinished
 from bayesrepair.reading.codes import find_kinds
 from bayesrepair.reading.counts import CountRows, count_rows
@@ -122,6 +123,7 @@ def _histories(log: Log, roles: Roles) -> tuple[Window, CountRows | None]:
         check_meter(log, roles)
     chosen = log.table.live.copy()  # the rows that were not left out on request
     find_kinds(log, roles, marked)
+    question_counts(log, roles)
     timeless = [LISTING] if gaps or roles.start else [LISTING, IGNORE]
     times.reject_bad_times(log, roles.time, log.time, ~np.isin(log.kind, timeless))
     if not log.table.live[chosen].all():
@@ -174,6 +176,7 @@ def _record_decisions(log: Log, roles: Roles) -> None:
         name: getattr(roles, name) for name in ("time", "start", "event", "count", "repair_type")
     }
     found: dict[str, Any] = {name: c.name for name, c in columns.items() if c is not None}
+    found = {name: x for name, x in found.items() if log.table.find(x) is not None}
     found |= {"unit": [column.name for column in log.records.keys] or None}
     found |= {"time_unit": log.time_unit, "grouped": log.grouped or None}
     found |= {"date_order": log.calendar.orders.get(log.table)}

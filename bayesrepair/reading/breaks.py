@@ -14,6 +14,7 @@ from bayesrepair.fleet.windows import Windows
 from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.dates import looks_dated
 from bayesrepair.reading.log import Log, Records, Window
+from bayesrepair.reading.numerals import is_numeric
 from bayesrepair.reading.options import FAILURE, RENEWAL, bare
 
 
@@ -50,13 +51,16 @@ class Spans(NamedTuple):
 
 def _in_table(log: Log, source: Records) -> Spans:
     table, ages = source.table, []
-    for roles, closing in ((("start", "register_start"), False), (("stop", "register_end"), True)):
-        if len(found := table.named(*roles)) != 1:
-            log.findings.refuse(
-                f"{table.name} needs one column named start and one named stop. Its columns are "
-                f"{table.header}."
-            )
-        column = table.claim(found[0])
+    pair = [*table.named("start", "register_start")[:1], *table.named("stop", "register_end")[:1]]
+    if (
+        len(pair) < 2
+        and len(pair := [c for c in table.unused if looks_dated(c) or is_numeric(c)]) != 2
+    ):
+        log.findings.refuse(
+            f"{table.name} needs a column named start and one named stop. Its columns are "
+            f"{table.header}."
+        )
+    for column, closing in zip(pair, (False, True), strict=True):
         if not looks_dated(column):
             values = log.numbers(column, table)
         elif log.origin is None:

@@ -12,9 +12,10 @@ from bayesrepair.reading.names import EVENT_WORDS, code_of, words_of
 from bayesrepair.reading.options import FAILURE
 
 NO_SIGN, MAYBE, SURELY = range(3)
+PLANNED = r"\b(pm|ppm|preventive|preventative|scheduled|planned|routine|cancell?ed)\b"
 _NEGATED = r"(non|not|un) ?(sched|plan|routine|prev)"
 _SURELY = (
-    r"^(can|cxl|dup|ppm|pdm|nff|pm)$|^pm [a-z]|\b(cancel|void|duplicat|deleted|prevent"
+    r"^(can|cxl|dup|ppm|pdm|nff|pm)$|\bpm$|\bpm [a-z]|\b(cancel|void|duplicat|deleted|prevent"
     r"|sched(uled)?\b|planned|routine|no fault|no problem|false alarm)"
 )
 _MAYBE = (
@@ -24,14 +25,17 @@ _MAYBE = (
 _NAMES = {
     "place": "site|siteid|plant|depot|facility|org|orgid|building|station|fleet|customer|branch"
     "|region|company|factory|mine|farm|vessel|yard|store|city|country",
-    "job": "order|workorder|wo|wonum|job|ticket|invoice|reference|ref|incident|case|claim|visit",
+    "job": "order|ro|workorder|wo|wonum|job|ticket|invoice|reference|ref|incident|case|claim|visit",
     "identifier": r"id|no|nr|num|number|tag|serial|\w{3,}(id|num)",
+    "number": "qty|quantity|count|of|units|base|size|population|failures|faults|breakdowns",
+    "failures": "failures|faults|breakdowns|repairs|claims|returns|outages|trips",
     "kind": "type|status|state|class|category|kind|priority|reason|desc|description",
     "account": "causes?|mode|fm|components?|parts?|symptom|subsystem|system|details?|description"
     "|desc|comments?|notes?|remarks?|technician|tech|operator|crew|shift|vendor|supplier|lot|batch"
     "|failure|fault|problem|defect|remedy|repair|by",
     "amount": "costs?|price|amount|downtime|down|duration|labou?r|time|age|meter|odometer|yr|"
     "temperature|temp|quarter|weekday|" + "|".join(TIME_UNITS),
+    "sale": r"ship\w*|sold|sales?|build|built|production|cohort",
     "leaving": r"scrap\w*|retire\w*|dispos\w*|decom\w*|remov\w*|sold|sale|abandon\w*|withdraw\w*",
 }
 

@@ -29,7 +29,7 @@ from bayesrepair.reading.options import (
     UNKNOWN,
 )
 from bayesrepair.reading.roles import Roles
-from bayesrepair.reading.selection import ignore_unwanted
+from bayesrepair.reading.selection import ignore_unwanted, is_selected_by
 from bayesrepair.reading.table import Column
 
 Coding = dict[str, int]
@@ -111,8 +111,8 @@ def _from_codes(log: Log, roles: Roles, column: Column) -> np.ndarray:
         log.findings.refuse(
             f"{log.table.name}: {quoted(column.name)} holds "
             f"{listed(map(quoted, filter(None, present)), 8)}. Say what they mean, as in "
-            f"{_all_codes(log, present)}, from {', '.join(MEANINGS)}. If every row is a failure, "
-            f"give {option('event', 'none')}.{_if_counts(column)}"
+            f"{_all_codes(log, present)}, from {', '.join(MEANINGS)}. Those are guesses, so check "
+            f"each. If every row is a failure, give {option('event', 'none')}.{_if_counts(column)}"
         )
     spelled = dict(zip(codes[::-1], labels[::-1], strict=True))
     words = {code: "no event" if roles.start and kind == END else MEANINGS[kind]
@@ -317,23 +317,29 @@ def _without_codes(log: Log, roles: Roles, marked: np.ndarray) -> None:
         meaning = "no event" if roles.start else "the end of observation"
         findings.note(f"A row with 0 in {quoted(table.claim(column).name)} is {meaning}.")
         return
-    if log.options.event is None:
+    if log.options.event is None and not is_named(roles.time.name, "period"):
         _ask_about_flags(log)
     if not marked.any():
         findings.note("No column gives the kind of event, so the rows are failures.")
 
 
 def _ask_about_flags(log: Log) -> None:
-    """A column of 0 and 1 that singles out each unit's last row may be events by another name."""
+    """A column of 0 and 1 may be events by another name, most of all if it marks each last row."""
     for column in log.table.unused:
-        if set(map(code_of, column.sample())) == {"0", "1"} and log.records.varies(column):
-            cells, labels = column.distinct
-            ones = np.array([code_of(label) == "1" for label in labels])[cells]
-            if any(2 * (fit := final_ends(log, rows)).sum() > len(fit) for rows in (ones, ~ones)):
-                log.findings.ask(
-                    f"{log.table.name}: {quoted(column.name)} could say which rows are failures. "
-                    f"Give {option('event', column.name)}, or {option('event', 'none')} if all are."
-                )
+        if set(map(code_of, column.sample())) != {"0", "1"} or not log.records.varies(column):
+            continue
+        cells, labels = column.distinct
+        ones = np.array([code_of(label) == "1" for label in labels])[cells]
+        final = any(2 * (fit := final_ends(log, rows)).sum() > len(fit) for rows in (ones, ~ones))
+        numeric = all(text.isdigit() for text in column.sample()) and not log.dated
+        if final or (
+            numeric and not says_no_failure(column.name) and not is_selected_by(log, column)
+        ):
+            (log.findings.ask if final else log.findings.hint)(
+                f"{log.table.name}: {quoted(column.name)} could say which rows are failures. "
+                f"Give {option('event', column.name)}, or {option('event', 'none')} if all are."
+            )
+            log.doubted.append(column)
 
 
 def _rows_at_zero(log: Log, roles: Roles) -> None:

@@ -16,6 +16,7 @@ from bayesrepair.reading.log import Log, Window
 from bayesrepair.reading.numerals import is_missing
 from bayesrepair.reading.options import END, FAILURE, IGNORE, LISTING, NO_COLUMN, RENEWAL, RUNNING
 from bayesrepair.reading.roles import Roles
+from bayesrepair.reading.selection import is_selected_by
 from bayesrepair.reading.table import Column
 
 
@@ -58,6 +59,18 @@ def _counts(log: Log, column: Column | None) -> np.ndarray:
     return failed * _numbers(log, column, failed & ~(blank & (not more)), True, more)
 
 
+def _differences(log: Log, totals: np.ndarray) -> np.ndarray:
+    """A total that falls has started again, as one for the year to date does."""
+    before = intervals.earlier_rows(log.records, log.rows(FAILURE), log.time, log.time)
+    earlier = np.where(before >= 0, totals[before], 0.0)
+    if (falls := totals < earlier).any():
+        log.findings.warn(
+            f"{log.table.name}: the running total falls in {row_list(log.table.rows[falls])}, and "
+            "is taken to start again there. A new start with no fall cannot be seen."
+        )
+    return totals - earlier * ~falls
+
+
 def missing_question(what: str) -> str:
     return (
         f"{what} may mean no failure, or that the unit was not watched. Give "
@@ -82,7 +95,11 @@ def count_rows(log: Log, roles: Roles, window: Window) -> CountRows:
         )
     of_events = roles.start is None and (roles.count is None or roles.event is not None)
     count, values = _counts(log, roles.count), {}
+    if log.options.cumulative:
+        count = _differences(log, count)
     if not of_events:
+        if log.codes is not None or _selects_causes(log):
+            log.kind[log.kind == IGNORE] = RUNNING  # its interval was watched, whatever it counts
         intervals.join(log, window)
         _question_repeats(log)
     rows = log.table.live & ~np.isnan(log.begin)
@@ -96,18 +113,25 @@ def count_rows(log: Log, roles: Roles, window: Window) -> CountRows:
             )
     fills = of_events or log.options.missing == "zero"
     sparse = bool(count[rows].all())
-    if fills and not of_events and log.periods is not None and (log.dated or sparse):
+    if fills and not of_events and log.periods is not None and (log.dated or sparse) and rows.any():
         _span_of_table(log, window, rows)
     window.entry[np.isinf(window.entry)] = np.nan
     # The steps that follow know only of events, and leave these rows alone.
     watched = (FAILURE, RUNNING) if roles.start is None else (FAILURE, RUNNING, END)
-    log.kind[np.isin(log.kind, watched) | (rows & (log.kind == IGNORE) & (not of_events))] = LISTING
+    log.kind[np.isin(log.kind, watched)] = LISTING
     log.counts = count
     log.has_clock = True  # so that a closing date takes in its whole day
     usage_name = None if columns["exposure"] is None else columns["exposure"].name
     tidy = roles.start is not None and (roles.start.name, roles.time.name) == ("start", "stop")
     sparse &= not tidy
     return CountRows(values.get("at_risk"), values.get("exposure"), usage_name, fills, sparse)
+
+
+def _selects_causes(log: Log) -> bool:
+    """Whether `where` keeps some of the failures in each interval, and not some intervals."""
+    chosen = (column for column in log.table.columns if is_selected_by(log, column))
+    repeats = len(np.unique(log.owner + 1j * log.time)) < len(log.table)
+    return any(repeats or mentions(column.name, "account") for column in chosen)
 
 
 def _reject_impossible(log: Log, column: Column, rows: np.ndarray) -> None:
@@ -132,7 +156,7 @@ def _span_of_table(log: Log, window: Window, rows: np.ndarray) -> None:
 def _question_repeats(log: Log) -> None:
     """Rows for one interval are added up where they are those of its causes, or on request."""
     assert log.begin is not None
-    rows = log.table.live & (log.begin < log.time)
+    rows = log.rows(FAILURE) & (log.begin < log.time)
     before = intervals.earlier_rows(log.records, rows, log.begin, log.time)
     if not (again := np.flatnonzero((before >= 0) & (log.begin == log.begin[before]))).size:
         return

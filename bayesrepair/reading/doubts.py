@@ -6,28 +6,37 @@ the log may be right as it is read.
 
 from __future__ import annotations
 
+import re
+from collections import Counter
+
 import numpy as np
+import pyarrow.compute as pc
 
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted, listed
+from bayesrepair.reading.amounts import numbers_failures, numbers_in, question_beside_counts
 from bayesrepair.reading.cells import quoted
-from bayesrepair.reading.clues import MAYBE, SURELY, mentions, says_failure, says_no_failure
+from bayesrepair.reading.clues import (
+    MAYBE,
+    PLANNED,
+    SURELY,
+    mentions,
+    says_failure,
+    says_no_failure,
+)
 from bayesrepair.reading.dates import looks_dated
 from bayesrepair.reading.findings import shown
-from bayesrepair.reading.intervals import are_alike
 from bayesrepair.reading.keys import joining
 from bayesrepair.reading.log import Log
 from bayesrepair.reading.merging import later_lines
-from bayesrepair.reading.names import code_of, is_named, key, time_unit_of
-from bayesrepair.reading.numerals import is_missing, is_numeric, parse_numbers
-from bayesrepair.reading.options import END, NO_COLUMN
-from bayesrepair.reading.periods import steps_of
+from bayesrepair.reading.names import code_of, is_named, key
+from bayesrepair.reading.numerals import is_missing
+from bayesrepair.reading.options import NO_COLUMN
 from bayesrepair.reading.roles import Roles
-from bayesrepair.reading.selection import ignoring, is_selected_by, keeping
-from bayesrepair.reading.table import Column, first_of
+from bayesrepair.reading.selection import ignoring, is_selected_by, selecting
+from bayesrepair.reading.table import Column
 
 _FEW_CODES, _MOST_CODES = 12, 60  # with more, a column is an account of the work
-_SMALL = 20  # the most failures that one row is likely to stand for
 _TIDY = {"cause", "cost", "downtimehours", "lot"}
 _MOST_SHOWN = 3
 
@@ -36,86 +45,72 @@ def question_columns(log: Log, roles: Roles, failed: np.ndarray) -> None:
     """`failed` marks the rows that are read as failures, or as counts."""
     if failed.sum() < 2:
         return
+    of_counts = log.grouped and roles.count is not None
+    if of_counts:
+        question_beside_counts(log, roles, failed)
     vague = []
     for column in log.table.unused:
-        explained = is_selected_by(log, column) or (roles.tidy and key(column.name) in _TIDY)
-        if explained or is_missing(column)[failed].all() or looks_dated(column):
+        tidy = roles.tidy and key(column.name) in _TIDY
+        if tidy or column in log.doubted or is_missing(column)[failed].all():
             continue
-        numbers = parse_numbers(column, ".")[failed] if is_numeric(column) else None
-        if numbers is not None and np.isnan(numbers[~is_missing(column)[failed]]).mean() > 0.05:
-            numbers = None
-        if numbers is not None and _question_numbers(log, roles, column, numbers, failed):
+        if looks_dated(column):
+            _question_marks(log, column, failed)
             continue
-        if numbers is not None and (numbers[np.isfinite(numbers)] % 1).any():
+        numbers = numbers_in(column, failed)
+        if numbers is not None and (of_counts or (np.nan_to_num(numbers[failed]) % 1).any()):
             continue
-        if _question_place(log, column, failed) or _question_jobs(log, column, failed):
+        chosen = is_selected_by(log, column)
+        if not chosen and (
+            _question_place(log, column, failed) or _question_jobs(log, column, failed)
+        ):
             continue
-        if len(column.distinct[1]) > _MOST_CODES:
+        if _question_marks(log, column, failed):
             continue
-        if len(tally := column.tally(failed)) > _FEW_CODES and not mentions(column.name, "kind"):
-            continue
-        if not _question_codes(log, column, tally) and _is_vague(log, column, tally):
+        many = len(column.distinct[1]) > _MOST_CODES
+        tally = {} if many else column.tally(failed)
+        if many or (len(tally) > _FEW_CODES and not mentions(column.name, "kind")):
+            _question_text(log, column, failed)
+        elif (
+            not _question_codes(log, column, tally) and not chosen and _is_vague(log, column, tally)
+        ):
             vague.append((column, tally))
     if vague:
         _warn_of_codes(log, vague)
 
 
-def _question_numbers(
-    log: Log, roles: Roles, column: Column, numbers: np.ndarray, failed: np.ndarray
-) -> bool:
-    """Whether they may be counts or usage, and so have been spoken of, or need not be."""
-    values, title = numbers[np.isfinite(numbers)], quoted(column.name)
-    if not len(values) or values.min() < 0 or values.min() == values.max():
-        return True
-    if log.grouped and roles.count is not None:
-        _question_usage(log, column, numbers, failed)
-        return True
-    if mentions(column.name, "amount") or _numbers_the_rows(log, numbers, failed):
-        return True
-    periodic = log.grouped or is_named(roles.time.name, "period")
-    steps = steps_of(log, failed)
-    periodic &= len(steps) >= 3 and bool(steps.min() > 0) and are_alike(steps)
-    small = values.max() <= _SMALL and values.min() <= 2 and values.max() > 1
-    if roles.count or log.options.count or (values % 1).any() or not (small or periodic):
-        return False
-    if mentions(column.name, "place", "identifier", "kind", "account") and not periodic:
-        return False
-    if not log.records.varies(column) and (
-        log.rows(END).any() or log.records.tally(failed).max() > 1
-    ):
-        return True  # it describes the unit
-    text = (
-        f"{log.table.name}: each row is read as one failure, and {title} holds "
-        f"{shown(column.tally(failed), 6)}. If it counts the row's failures, give "
-        f"{option('count', column.name)}, and otherwise {ignoring(log, column)}."
+def _question_marks(log: Log, column: Column, failed: np.ndarray) -> bool:
+    """A date of cancellation, or the number of a PM schedule, marks the rows that have one."""
+    filled = failed & ~is_missing(column)
+    of_pm = re.fullmatch(r"pm(num|no|id|number|code)", key(column.name)) is not None
+    planned = says_no_failure(column.name) == SURELY and not re.search(
+        "sched|plan", key(column.name)
     )
-    (log.findings.ask if periodic else log.findings.warn)(text)
+    flags = set(map(code_of, column.sample())) <= {"0", "1", "x"}
+    if not (of_pm or planned) or flags or filled.sum() == failed.sum():
+        return False
+    log.findings.warn(
+        f"{log.table.name}: {quoted(column.name)} is filled in {filled.sum():,} of the "
+        f"{failed.sum():,} rows that are read as failures. If those are none, give "
+        f"{selecting(log, column.name, [''])}, and otherwise {ignoring(log, column)}."
+    )
     return True
 
 
-def _numbers_the_rows(log: Log, numbers: np.ndarray, failed: np.ndarray) -> bool:
-    """Whether they rise by one at each of a unit's failures, or all the way down the table."""
-    values = np.full(len(failed), np.nan)
-    values[failed] = numbers
-    order = log.in_order(failed, log.time)
-    steps = np.diff(values[order])[np.diff(log.owner[order]) == 0]
-    return bool((len(steps) > 1 and (steps == 1).all()) or (np.diff(numbers) > 0).all())
-
-
-def _question_usage(log: Log, column: Column, numbers: np.ndarray, failed: np.ndarray) -> None:
-    measure = time_unit_of(column.name) in ("hours", "miles", "km", "cycles")
-    if (
-        log.options.exposure
-        or not measure
-        or any(x in key(column.name) for x in ("down", "lab", "repair"))
-    ):
+def _question_text(log: Log, column: Column, failed: np.ndarray) -> None:
+    """Free text that often speaks of planned work."""
+    if column.text is None:
         return
-    if log.begin is not None and not are_alike(numbers / (log.time - log.begin)[failed]):
-        log.findings.warn(
-            f"{log.table.name}: {quoted(column.name)} runs from {np.nanmin(numbers):g} to "
-            f"{np.nanmax(numbers):g}, and is not used. If it is the usage in each interval, give "
-            f"{option('exposure', column.name)}, and otherwise {ignoring(log, column)}."
-        )
+    marked = np.asarray(pc.match_substring_regex(column.text, PLANNED, ignore_case=True)) & failed
+    texts = [text for text in column.tally(marked) if not says_failure(text)][:_MOST_CODES]
+    if marked.sum() < max(2, 0.05 * failed.sum()) or not texts:
+        return
+    words = Counter(found[0].lower() for x in texts if (found := re.search(PLANNED, x, re.I)))
+    patterns = [f"* {word} *" for word in words]
+    log.findings.warn(
+        f"{log.table.name}: {quoted(column.name)} speaks of planned work in {marked.sum():,} of "
+        f"the rows that are read as failures, as in {quoted(texts[0])}. If those are none, give "
+        f"{selecting(log, column.name + '!', patterns)}, and otherwise {ignoring(log, column)}."
+    )
 
 
 def _question_place(log: Log, column: Column, failed: np.ndarray) -> bool:
@@ -152,11 +147,13 @@ def _question_jobs(log: Log, column: Column, failed: np.ndarray) -> bool:
         return False
     later = later_lines(log, column)
     order = log.in_order(rows, log.time)
-    tied = (np.diff(log.time[order], prepend=np.nan) == 0)[later[order]]
     if jobs + later.sum() > rows.sum() + 0.05 * jobs * named or not later.any():
         return False  # they are shared by several units
-    if not named and not tied.all():
-        return False
+    steps = np.where(np.diff(log.owner[order]) == 0, np.diff(log.time[order]), np.nan)
+    between = steps[~later[order][1:] & ~np.isnan(steps)]
+    usual = np.median(between) if len(between) else 0.0
+    if not named and not np.median(steps[later[order][1:]]) <= 0.2 * usual:
+        return False  # a job's lines are close in time
     row = int(later.argmax())
     text = (
         f"{log.table.name}, row {log.table.rows[row]}: {log.who(row)} has "
@@ -180,7 +177,7 @@ def _question_codes(log: Log, column: Column, tally: dict[str, int]) -> bool:
                 "every row that is read as a failure. Check that this is the log of failures."
             )
         return False
-    account = mentions(column.name, "account") and not mentions(column.name, "kind")
+    account = _is_account(column) and not re.search("type|class|kind|categ", key(column.name))
     if account and firmest == MAYBE:
         return True
     beside_failures = any(map(says_failure, tally)) and log.codes is None
@@ -189,24 +186,31 @@ def _question_codes(log: Log, column: Column, tally: dict[str, int]) -> bool:
         f"{log.table.name}: {quoted(column.name)} holds {shown(tally, _FEW_CODES)} in the rows "
         f"that are read as failures. If {listed(map(quoted, doubted), 6)} "
         f"{'is no failure' if len(doubted) == 1 else 'are no failures'}, give "
-        f"{keeping(log, column, (x for x in column.distinct[1] if x not in doubted))}. If every "
+        f"{selecting(log, column.name + '!', doubted)}. If every "
         f"row is one, give {ignoring(log, column)}."
     )
     sure = (firmest == SURELY or beside_failures) and not account and log.options.event != NO_COLUMN
-    (log.findings.ask if sure else log.findings.warn)(text)
+    if not is_selected_by(log, column):
+        (log.findings.ask if sure else log.findings.warn)(text)
+    elif firmest == SURELY and column.name + "!" in log.options.where:  # a new code, perhaps
+        log.findings.warn(text)
     return True
+
+
+def _is_account(column: Column) -> bool:
+    """Whether its name says that it tells what failed, or what was done."""
+    return mentions(column.name, "account") and not re.search("status|state", key(column.name))
 
 
 def _is_vague(log: Log, column: Column, tally: dict[str, int]) -> bool:
     """Whether it has a few short codes that repeat, under a name that does not explain them."""
-    named = mentions(column.name, "account", "amount") or is_named(column.name, "remark")
+    named = (
+        _is_account(column) or mentions(column.name, "amount") or is_named(column.name, "remark")
+    )
+    named |= numbers_failures(log, column)
     few = 1 < len(tally) <= _FEW_CODES and max(tally.values()) > 1 and max(map(len, tally)) <= 40
     remarks = 2 * tally.get("", 0) > sum(tally.values()) and max(map(len, tally)) > 8
-    # What describes a unit may be written in its first row alone.
-    first = first_of(log.owner, len(log.units), log.table.live)[log.owner]
-    uneven = (log.failed & (column.blank != column.blank[first])).any()
-    marks = uneven and (~column.blank & (first != np.arange(len(first))) & log.failed).any()
-    return few and not remarks and not named and (bool(marks) or log.records.varies(column))
+    return few and not remarks and not named and log.records.marks_rows(column, log.failed)
 
 
 def _warn_of_codes(log: Log, vague: list[tuple[Column, dict[str, int]]]) -> None:
@@ -216,10 +220,10 @@ def _warn_of_codes(log: Log, vague: list[tuple[Column, dict[str, int]]]) -> None
         len(vague) > _MOST_SHOWN
     )
     second_key = ""
-    if log.records.keys:
+    if log.records.keys and not mentions(first.name, "kind"):
         second_key = f" If they tell apart units of one name, give {joining(log.records, first)}."
     log.findings.warn(
         f"{log.table.name} has codes that are not used: {held}{more}. If only some are failures, "
-        f"keep those, as in {keeping(log, first, list(tally)[:1])}.{second_key} If they do not "
-        f"matter, give {ignoring(log, *columns)}."
+        f"keep those, as in {selecting(log, first.name, list(tally)[:1])}.{second_key} If they do "
+        f"not matter, give {ignoring(log, *columns)}."
     )

@@ -105,6 +105,7 @@ class Findings:
 
 
 def row_list(rows: np.ndarray) -> str:
+    rows = np.unique(rows)
     return f"{plural(len(rows), 'row')} {listed(rows, 5)}"
 
 

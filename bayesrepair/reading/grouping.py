@@ -14,6 +14,7 @@ from bayesrepair.fleet.segments import offsets_of, owners_of
 from bayesrepair.fleet.windows import Windows
 from bayesrepair.reading.breaks import Spans
 from bayesrepair.reading.counts import CountRows, missing_question
+from bayesrepair.reading.findings import row_list
 from bayesrepair.reading.limits import within_limit
 from bayesrepair.reading.log import Log, Window
 from bayesrepair.reading.months import months_at, start_of
@@ -43,6 +44,14 @@ def grouped(log: Log, window: Window, given: CountRows) -> tuple[Windows, np.nda
     place = np.where(rows, spans.windows(len(log.units)).holding(log.owner, middle), -1)
     _account_for_others(log, window, rows & (place < 0), log.counts)
     rows &= place >= 0
+    early = (start < window.entry[log.owner] - _SLACK) & (log.options.since is not None)
+    late = (log.time > window.end[log.owner] + _SLACK) & (log.options.as_of is not None)
+    shortened = rows & (log.counts > 0) & np.isfinite(log.begin) & (early | late)
+    if log.periods is not None and not given.fills and shortened.any():
+        log.findings.warn(
+            f"{log.table.name}: the dates of the log cut short the period of "
+            f"{row_list(log.table.rows[shortened])}, whose failures all count. Check those dates."
+        )
     counts = np.bincount(place[rows], log.counts[rows], len(spans.owner))
     within_limit(log.table.name, "failures", counts.sum())
     at_risk = _for_each(log, spans, given.at_risk, rows, place, steady=True)

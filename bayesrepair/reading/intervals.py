@@ -53,7 +53,8 @@ def join(log: Log, window: Window) -> None:
     """Find each unit's first start and last stop. Rows of counts may repeat an interval."""
     assert log.begin is not None
     start, stop, needed = log.begin, log.time, log.kind != LISTING
-    needed &= (log.kind != IGNORE) | (log.codes is not None) | (not log.grouped)
+    if log.grouped:  # a count that is left out is a break
+        needed &= log.table.live & (log.kind != IGNORE)
     rows = log.table.live & needed & ((stop > start) | (not log.grouped))
     before = earlier_rows(log.records, rows, start, stop)
     touching = (before >= 0) & np.isclose(start, stop[before], rtol=1e-13, atol=0)

@@ -11,6 +11,7 @@ from bayesrepair.reading.clues import mentions
 from bayesrepair.reading.dates import looks_dated
 from bayesrepair.reading.findings import shown
 from bayesrepair.reading.log import Log, Records
+from bayesrepair.reading.months import looks_monthly
 from bayesrepair.reading.names import names_a_thing
 from bayesrepair.reading.numerals import is_number
 from bayesrepair.reading.table import Column
@@ -23,6 +24,8 @@ def promise(column: Column) -> int:
     size, distinct, sample = len(column.blank), len(column.distinct[1]), column.sample()
     if distinct < 2 or looks_dated(column) or column.blank.mean() > 0.2:
         return -9
+    if looks_monthly(column):  # the month in which a cohort was sold
+        return 3 + mentions(column.name, "sale")
     measured = any(is_number(text) and not text.isdigit() for text in sample)
     named = 2 * names_a_thing(column.name) + mentions(column.name, "identifier")
     like_counts = not named and all(text.isdigit() and len(text) < 3 for text in sample)

@@ -37,6 +37,16 @@ class Records:
         """Whether the column has more than one value within some unit."""
         return bool(self.first_rows(column)[1].any())
 
+    def marks_rows(self, column: Column, rows: np.ndarray) -> bool:
+        """The same, or whether it is filled in only some of these rows of a unit.
+
+        A unit's own value may stand in its first row alone, which is no such mark.
+        """
+        first = first_of(self.owner, self.size, self.table.live)[self.owner]
+        uneven = (rows & (column.blank != column.blank[first])).any()
+        later = (rows & ~column.blank & (first != np.arange(len(first)))).any()
+        return bool(uneven and later) or self.varies(column)
+
     def tally(self, rows: np.ndarray) -> np.ndarray:
         """How many of these rows each unit has."""
         return np.bincount(self.owner[rows], minlength=self.size)
@@ -99,6 +109,7 @@ class Log:
     grouped: bool = False  # whether those rows count the failures within them
     counts: np.ndarray | None = None  # if so, of each row
     periods: Periods | None = None  # where they are months, weeks or the like
+    doubted: list[Column] = field(default_factory=list)  # columns that a warning has named
     watches: Records | None = None  # the table that `windows` gives
 
     def __post_init__(self) -> None:

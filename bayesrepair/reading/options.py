@@ -25,8 +25,16 @@ UNKNOWN_AGE = "unknown"  # as `in_service`
 # What a row can mean, and the words for that in `codes`. A LISTING names a unit and no event.
 FAILURE, END, RENEWAL, START, IGNORE, RUNNING, LISTING, UNKNOWN = range(8)
 MEANINGS = ("failure", "end", "renewal", "start", "ignore", "running")
-_COLUMNS = ("event", "start", "count", "repair_type", "at_risk", "exposure")
-_FLAGS = ("gaps", "wide", "grouped", "meter_resets", "split_renewals", "skip_bad_rows")
+_COLUMNS = ("event", "start", "repair_type", "at_risk", "exposure")
+_FLAGS = (
+    "gaps",
+    "wide",
+    "grouped",
+    "cumulative",
+    "meter_resets",
+    "split_renewals",
+    "skip_bad_rows",
+)
 _CHOICES = {"at_zero": ("start", "failure"), "missing": ("zero", "break")}
 
 
@@ -38,7 +46,7 @@ class Options:
     time: Any = None
     event: str | None = None
     start: str | None = None
-    count: str | None = None
+    count: Any = None
     repair_type: str | None = None
     at_risk: str | None = None
     exposure: str | None = None
@@ -46,6 +54,7 @@ class Options:
     where: Any = None
     merge: Any = None
     grouped: bool | None = None
+    cumulative: bool | None = None
     missing: str | None = None
     meter_resets: bool = False
     windows: Any = None
@@ -79,6 +88,8 @@ class Options:
         self.ignore, self.where = _names(self.ignore), self._parsed_where()
         several = isinstance(self.time, list | tuple)
         self.time = _names(self.time) if several else None if self.time is None else str(self.time)
+        counts = _names(self.count)
+        self.count = counts if len(counts) > 1 else next(iter(counts), None)
         self.merge = list(self.merge) if isinstance(self.merge, list | tuple) else [self.merge]
         self.merge = [rule for rule in self.merge if rule is not None]
         for name in _COLUMNS:
@@ -171,7 +182,12 @@ class Options:
     @cached_property
     def named_columns(self) -> list[str]:
         """Everything that the user may have meant as a column's name."""
-        given = [*_names(self.time), *(getattr(self, name) for name in _COLUMNS), self.end]
+        given = [
+            *_names(self.time),
+            *_names(self.count),
+            *(getattr(self, name) for name in _COLUMNS),
+            self.end,
+        ]
         given += [self.entry, self.in_service, self.retired, self.as_of, *self.merge]
         given += [*self.unit, *self.register_unit]
         return [name for name in given if isinstance(name, str)]

@@ -8,11 +8,13 @@ import numpy as np
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._spelling import option
+from bayesrepair._wording import listed
 from bayesrepair.fleet.calendar import DAY, LENGTHS
 from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.dates import spelled
 from bayesrepair.reading.facts import find_fact
 from bayesrepair.reading.log import Log, Window
+from bayesrepair.reading.months import Month, heading_month, start_of
 from bayesrepair.reading.names import time_unit_of, words_of
 from bayesrepair.reading.numerals import is_numeric
 from bayesrepair.reading.options import END, FIRST_ROW, NO_COLUMN, START, UNKNOWN_AGE, bare, says
@@ -24,7 +26,7 @@ _DAY_OF = {"entry": "since", "end": "as_of"}  # the date on which a unit had eac
 def start_clocks(log: Log, window: Window) -> None:
     """Find each unit's date of age 0, if any is needed, and turn dates into ages."""
     options = log.options
-    log.ages_known = not says(options.in_service, UNKNOWN_AGE)
+    log.ages_known &= not says(options.in_service, UNKNOWN_AGE)
     dates = (
         options.in_service if log.ages_known else None,
         options.as_of,
@@ -65,6 +67,8 @@ def _given(log: Log, window: Window) -> np.ndarray:
     origin = np.full(len(log.units), np.nan) if fact is None else fact.values
     if not log.dated:
         return origin
+    if log.grouped and fact is None and (sold := _months_of_cohorts(log)) is not None:
+        return _first_periods(log, sold)
     started = log.records.least(log.time, log.rows(START))
     if log.grouped and fact is None and log.options.entry is None and np.isnan(started).all():
         log.ages_known = bool(np.isnan(window.entry).all())
@@ -73,6 +77,31 @@ def _given(log: Log, window: Window) -> np.ndarray:
     if (np.isnan(origin) & ~np.isnan(started)).any():
         log.findings.note("Age 0 is the date on which a unit's rows start.")
     return np.where(np.isnan(origin), started, origin)
+
+
+def _months_of_cohorts(log: Log) -> list[Month] | None:
+    """Where every unit is named by a month, as in a Nevada chart."""
+    months = [month for month in map(heading_month, log.units[:1000]) if month is not None]
+    return months if len(months) == len(log.units) and log.options.in_service is None else None
+
+
+def _first_periods(log: Log, sold: list[Month]) -> np.ndarray:
+    """A chart's returns start in the month of sale, or else in the next one."""
+    first, length = np.array(sold, dtype=float).T
+    assert log.begin is not None
+    at_once = (log.failed & (log.begin == start_of(first)[log.owner])).any()
+    origin = start_of(first if at_once else first + length)
+    log.findings.note(
+        f"Each {quoted(log.records.keys[0].name)} is a cohort, whose age 0 is the start of "
+        f"{'that' if at_once else 'the next'} period. A returned unit stays at risk."
+    )
+    if (late := log.kept & (origin >= np.nanmax(log.time))).any():
+        names = listed(map(quoted, log.units[late]), 5)
+        log.findings.warn(
+            f"No period is on record yet for {names}, so a forecast leaves those units out."
+        )
+        log.drop_units(late, "its cohort has no period on record")
+    return origin
 
 
 def _first_watched(log: Log, window: Window) -> np.ndarray:

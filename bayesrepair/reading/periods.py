@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from bayesrepair._spelling import option
@@ -14,6 +16,7 @@ from bayesrepair.reading.months import looks_monthly, month_of, months_at, start
 from bayesrepair.reading.names import is_named, key
 from bayesrepair.reading.options import END, LISTING, START
 from bayesrepair.reading.roles import Roles
+from bayesrepair.reading.table import Column
 from bayesrepair.reading.times import values_of
 
 
@@ -25,11 +28,13 @@ def holds_counts(log: Log, roles: Roles) -> bool:
         roles.start = start = None
         log.findings.note("Each row starts where it stops, so it is one moment.")
         return False
-    if given is not None or looks_monthly(roles.time):
+    counts = np.ones(len(rows)) if roles.count is None else log.numbers(roles.count)
+    if roles.count is not None and roles.event is None and given is not False:
+        _question_running_totals(log, roles.count, rows, counts)
+    if given is not None or looks_monthly(roles.time) or log.options.cumulative:
         return given is not False
     if roles.count is None or roles.event is not None:
         return False
-    counts = log.numbers(roles.count)
     if start is None:
         return _one_time_counts(log, roles, rows, counts)
     lengths, last = (
@@ -69,7 +74,9 @@ def _one_time_counts(log: Log, roles: Roles, rows: np.ndarray, counts: np.ndarra
         return True
     if not len(steps):
         stated = options.end or options.as_of or any(x.table.named("end") for x in log.sources)
-        return not stated and not log.dated and rows.sum() > 1 and (counts[rows] > 1).any()
+        if stated or log.dated or rows.sum() < 2:
+            return False
+        return bool((counts[rows] > 1).any() or zero.any())
     if regular and zero.any() and not ended:
         return True
     if (regular and len(steps) >= 6) or (zero.any() and not ended):
@@ -79,6 +86,20 @@ def _one_time_counts(log: Log, roles: Roles, rows: np.ndarray, counts: np.ndarra
             f"the first, or {option('grouped', False)} for the second."
         )
     return False
+
+
+def _question_running_totals(
+    log: Log, column: Column, rows: np.ndarray, counts: np.ndarray
+) -> None:
+    before = earlier_rows(log.records, rows, log.time, log.time)
+    rises = (counts - counts[before])[before >= 0]
+    named = re.search("cum|ytd|todate|running|sofar", key(column.name)) is not None
+    steady = np.count_nonzero(rises) >= 7 and (rises >= 0).all() and not (rises == 1).all()
+    if log.options.cumulative is None and len(rises) and (named or steady):
+        log.findings.refuse(
+            f"{log.table.name}: {quoted(column.name)} may be each unit's total so far. If it is, "
+            f"give {option('cumulative', True)}, and otherwise {option('cumulative', False)}."
+        )
 
 
 def _by_months(moments: np.ndarray) -> bool:

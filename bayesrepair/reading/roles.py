@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 from dataclasses import dataclass
 
@@ -17,11 +18,20 @@ from bayesrepair.reading.dates import (
     looks_like_time_of_day,
     with_time_of_day,
 )
-from bayesrepair.reading.log import Log, Periods
-from bayesrepair.reading.months import MONTHS, looks_monthly
-from bayesrepair.reading.names import EVENT_WORDS, FLAGS, NO_FAILURE, code_of, is_named, key
+from bayesrepair.reading.log import Log
+from bayesrepair.reading.months import looks_monthly
+from bayesrepair.reading.names import (
+    EVENT_WORDS,
+    FLAGS,
+    NO_FAILURE,
+    code_of,
+    is_named,
+    key,
+    time_unit_of,
+)
 from bayesrepair.reading.numerals import is_numeric
 from bayesrepair.reading.options import FAILURE, IGNORE, NO_COLUMN
+from bayesrepair.reading.period_columns import as_dates, has_counts, period_of_counts
 from bayesrepair.reading.selection import is_selected_by
 from bayesrepair.reading.table import Column, Table, names_of
 
@@ -67,7 +77,9 @@ def find_roles(log: Log) -> Roles:
     table, options = log.table, log.options
     chosen: dict[str, Column | None] = {}
     for role in ("time", "start", "event", "count", "repair_type"):
-        if (name := getattr(options, role)) is not None:
+        if isinstance(name := getattr(options, role), list):
+            chosen[role] = _added_up(log, [table.claim(table.require(each)) for each in name])
+        elif name is not None:
             absent = name == NO_COLUMN and role != "time" and table.find(name) is None
             chosen[role] = None if absent else table.claim(table.require(name))
     reserved = [found for name in options.named_columns if (found := table.find(name))]
@@ -85,8 +97,8 @@ def find_roles(log: Log) -> Roles:
         if role not in chosen:
             chosen[role] = (found := find(log)) and table.claim(found)
         if role == "time" and (time := chosen[role]) is not None:
-            time = chosen[role] = _with_year(log, time)
-            log.dated = looks_dated(time) or looks_monthly(time) or is_named(time.name, "date")
+            time = chosen[role] = as_dates(log, time)
+            log.dated = _holds_dates(time) or looks_monthly(time) or is_named(time.name, "date")
     table.used = [column for column in table.used if column not in reserved]
 
     time = chosen["time"]
@@ -100,6 +112,12 @@ def find_roles(log: Log) -> Roles:
         standard=time is standard.get("time"),
         tidy=tidy and time is standard["time"],
     )
+
+
+def _added_up(log: Log, columns: list[Column]) -> Column:
+    """Counts of several kinds of failure, as one."""
+    total = np.sum([log.numbers(column) for column in columns], axis=0)
+    return Column(" + ".join(column.name for column in columns), typed=total)
 
 
 def _only(log: Log, found: list[Column], role: str, what: str) -> Column | None:
@@ -122,7 +140,7 @@ def _interval(log: Log, time: Column | None) -> dict[str, Column | None]:
     # Without 0/1 codes or counts beside them, a start date and an end date are those of a job.
     coded = any(set(map(code_of, column.sample())) == {"0", "1"} for column in table.named("event"))
     counted = bool(log.options.grouped) or any(map(is_numeric, table.named("count")))
-    coded |= counted and not table.named("event") and not _dates(log)
+    coded |= counted and time is None and not table.named("event") and not _dates(log)
 
     def timed(*roles: str) -> list[Column]:
         return [c for c in table.named(*roles) if is_numeric(c) or (coded and looks_dated(c))]
@@ -145,7 +163,7 @@ def _interval(log: Log, time: Column | None) -> dict[str, Column | None]:
 
 def _time(log: Log) -> Column:
     table, options = log.table, log.options
-    if (period := _period(log)) is not None:
+    if (period := period_of_counts(log)) is not None and not _dates(log):
         return period
     gaps, dates = table.named("gap"), _dates(log)
     ages = [column for column in table.named("age") if column not in dates]
@@ -162,13 +180,22 @@ def _time(log: Log) -> Column:
         found = [column for column in found if (column in gaps) == bool(options.gaps)]
     if not found and len(table.columns) == 1:
         found = table.unused
-    if (time := _only(log, found, "time", "the age or date of each event")) is None:
+    time = _only(log, found, "time", "the age or date of each event") or _end_of_totals(log)
+    if time is None:
         log.findings.refuse(
             f"{table.name} has no column with a usual name for the time of each event, such as "
             f"time, age, hours or date. Its columns are {table.header}. Name it with "
-            f"{option('time')}."
+            f"{option('time')}. If each row is a unit's total, name that with {option('count')}."
         )
     return time
+
+
+def _holds_dates(column: Column) -> bool:
+    """Ages of eight figures would not all be days of the calendar, as 20240131 is."""
+    compact = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
+    sample = column.sample()
+    coded = len(sample) > 1 and all(re.fullmatch(compact, text) for text in sample)
+    return looks_dated(column) or (coded and not time_unit_of(column.name))
 
 
 def _dates(log: Log) -> list[Column]:
@@ -181,50 +208,20 @@ def _other_dates(log: Log) -> list[Column]:
     facts = [
         c for c in log.table.named("in_service", "retired", "as_of") if not log.records.varies(c)
     ]
-    return [column for column in log.table.unused if column not in facts and looks_dated(column)]
+    return [column for column in log.table.unused if column not in facts and _holds_dates(column)]
 
 
-def _period(log: Log) -> Column | None:
-    """The month or week of a table with a count for each. Its hours or miles are then no ages."""
-    table = log.table
-    if not (log.options.count or table.named("count")) or log.options.event or _dates(log):
+def _end_of_totals(log: Log) -> Column | None:
+    """For a table with no time, and each unit's total up to the as-of date."""
+    if not has_counts(log) or log.records.tally(log.table.live).max() > 1:
         return None
-    found = [c for c in table.named("period") if log.records.varies(c)]
-    if len(found) > 1:
-        return next((c for c in found if "year" not in key(c.name)), None)
-    for column in found:
-        cells, labels = column.distinct
-        if len(np.unique(log.owner * len(labels) + cells)) == len(cells) and not table.named(
-            "event"
-        ):
-            return column
-    return None
-
-
-def _with_year(log: Log, column: Column) -> Column:
-    """One column from a month of the year and the year beside it. A year alone is a date too."""
-
-    def years(column: Column) -> bool:
-        named = "year" in key(column.name) and is_named(column.name, "period")
-        return named and all(re.fullmatch(r"(19|20)\d\d", text) for text in column.sample())
-
-    def spelled(name: str, parts: list[Column], form: str) -> Column:
-        texts = zip(*(np.array(c.distinct[1], object)[c.distinct[0]] for c in parts), strict=True)
-        return Column.of_cells(name, [form.format(*each) if all(each) else "" for each in texts])
-
-    if years(column) and (log.options.count or log.table.named("count")):
-        log.periods = Periods(12, 0, by_months=True)
-        return spelled(column.name, [column], "{}-01")
-    of_year = {*MONTHS, *map(str, range(1, 13))}
-    if (
-        key(column.name) != "month"
-        or not {x.lower().lstrip("0") for x in column.sample()} <= of_year
-    ):
-        return column
-    for year in filter(years, log.table.unused):
-        if log.records.varies(year) or not is_numeric(column):
-            return spelled(column.name, [log.table.claim(year), column], "{}-{}")
-    return column
+    if not isinstance(date := log.options.as_of, str | datetime.date):
+        log.findings.refuse(
+            f"{log.table.name} has a total for each unit, and no time. Give the date up to which "
+            f"they count, as {option('as_of')}, or a column of ages, as {option('time')}."
+        )
+    log.options = log.options.changed(grouped=True)
+    return log.table.find(str(date)) or Column.of_cells("as-of date", [date] * len(log.table))
 
 
 def _with_clock(log: Log, dates: Column) -> Column:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -15,7 +16,17 @@ from bayesrepair.reading.findings import Findings, shown
 from bayesrepair.reading.log import Log, Records
 from bayesrepair.reading.names import code_of, is_named
 from bayesrepair.reading.numerals import is_number
-from bayesrepair.reading.options import BLANK, END, IGNORE, LISTING, RUNNING, START, Options, bare
+from bayesrepair.reading.options import (
+    ANY_OTHER,
+    BLANK,
+    END,
+    IGNORE,
+    LISTING,
+    RUNNING,
+    START,
+    Options,
+    bare,
+)
 from bayesrepair.reading.table import Column, Table, names_of
 
 
@@ -28,7 +39,19 @@ def _matching(column: Column, values: list[str]) -> set[str]:
     """The column's texts that are among the values. One with commas may have been cut at them."""
     runs = (values[i : i + n] for n in range(2, 6) for i in range(len(values) - n + 1))
     wanted = {_plain(text) for text in (*values, *map(",".join, runs))}
-    return {label for label in column.distinct[1] if _plain(label) in wanted}
+    patterns = [
+        ".*".join(map(re.escape, x.split("*"))) for x in wanted if x.strip("*") and "*" in x
+    ]
+
+    def matches(text: str) -> bool:
+        words = (
+            " " + re.sub(r"[^\w-]", " ", text) + " "
+        )  # so that "* pm *" finds that word anywhere
+        return text in wanted or any(
+            re.fullmatch(x, each) for x in patterns for each in (text, words)
+        )
+
+    return {label for label in column.distinct[1] if matches(_plain(label))}
 
 
 def _holders(name: str, tables: Iterable[Table], asker: str) -> list[tuple[Table, Column]]:
@@ -60,8 +83,11 @@ def mark(table: Table, register: Table | None, options: Options, findings: Findi
                 f"{shown(column.tally(holder.live), 20)}. Name some of those."
             )
         present = set(map(_plain, _matching(column, values)))
-        if absent := [x for x in values if not any(_plain(x) in text for text in present)]:
-            findings.warn(f"{holder.name}: no row has {listed(map(quoted, absent), 8)} in {title}.")
+        if absent := [
+            x for x in values if "*" not in x and not any(_plain(x) in y for y in present)
+        ]:
+            say = findings.note if name.endswith("!") else findings.warn
+            say(f"{holder.name}: no row has {listed(map(quoted, absent), 8)} in {title}.")
         if not kept.all():
             findings.note(f"Not wanted in {title}: {shown(column.tally(~kept))}.")
         if holder is table:
@@ -73,13 +99,28 @@ def _selects_units(source: Records, column: Column) -> bool:
     if mentions(column.name, "place") and not mentions(column.name, "account"):
         return not source.varies(column) or column.blank.mean() < 0.05
     of_rows = is_named(column.name, "event") or any(map(says_no_failure, column.sample()))
-    return not of_rows and not mentions(column.name, "account") and not source.varies(column)
+    of_rows |= mentions(column.name, "account") or says_no_failure(column.name) > 0
+    return not of_rows and not source.marks_rows(column, source.table.live)
+
+
+def _warn_if_of_rows(log: Log, source: Records, column: Column, kept: np.ndarray) -> None:
+    """In a short log, a kind of work may never change within a unit by mere chance."""
+    others = (source.tally(kept) == 0) & log.kept
+    clear = source is log.register or mentions(column.name, "place") or len(kept) > source.size + 20
+    if others.any() and not clear:
+        codes = dict.fromkeys(column.tally(kept), "failure") | {ANY_OTHER: "ignore"}
+        log.findings.warn(
+            f"{quoted(column.name)} is taken to describe the units, which leaves out "
+            f"{log.names(others)}. If it describes the rows, give {option('event', column.name)} "
+            f"and {option('codes', codes)} in the place of {bare('where')}."
+        )
 
 
 def choose_units(log: Log) -> None:
     """Leave out the units that `where` does not want. Others stay, even with no row left."""
     unwanted = np.zeros(len(log.table), dtype=bool)
     for name in log.options.where:
+        _holders(name.removesuffix("!"), (source.table for source in log.sources), "where")
         source, column = next(
             (x, found) for x in log.sources if (found := x.table.find(name.removesuffix("!")))
         )
@@ -88,6 +129,7 @@ def choose_units(log: Log) -> None:
             described = source.tally(~column.blank) > 0
             kept &= ~column.blank | ~described[source.owner]
             reason = f"its unit has another {quoted(column.name)}"
+            _warn_if_of_rows(log, source, column, kept)
             log.drop_units(source.tally(kept) == 0, reason)
             if source is log.records:
                 log.findings.set_aside(log.table, ~kept & ~column.blank, reason)
@@ -114,10 +156,13 @@ def is_selected_by(log: Log, column: Column) -> bool:
     return any(log.table.find(name.removesuffix("!")) is column for name in log.options.where)
 
 
-def keeping(log: Log, column: Column, values: Iterable[str]) -> str:
-    """The option that keeps these values, beside those that are asked for already."""
-    given = log.options.where | {column.name: list(values)}
-    return option("where", {name: [x or BLANK for x in each] for name, each in given.items()})
+def selecting(log: Log, name: str, values: Iterable[str]) -> str:
+    """The option `where` with these values too. A final ! on the column's name drops them."""
+    given = log.options.where
+    given = given | {name: [*(given.get(name, []) if name.endswith("!") else []), *values]}
+    return option(
+        "where", [f"{x}={','.join(v or BLANK for v in each)}" for x, each in given.items()]
+    )
 
 
 def ignoring(log: Log, *columns: Column) -> str:

@@ -23,7 +23,7 @@ _NO_UNIT = {"", "#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL
 
 def log_of(table: Table, register: Table | None, options: Options, findings: Findings) -> Log:
     """The log, with a unit for every row. Rows that have none are bad."""
-    keys = _log_keys(table, options, findings)
+    keys = _log_keys(table, register, options, findings)
     table, keys = _with_identifiers(table, keys, findings)
     owner, units = _identify(table, keys)
     if register is None:
@@ -92,7 +92,9 @@ def units_in(log: Log, table: Table) -> Records:
     return Records(table, np.maximum(position, 0), len(log.units), keys)
 
 
-def _log_keys(table: Table, options: Options, findings: Findings) -> list[Column]:
+def _log_keys(
+    table: Table, register: Table | None, options: Options, findings: Findings
+) -> list[Column]:
     if options.unit == [NO_COLUMN] and table.find(NO_COLUMN) is None:
         return []
     if options.unit and not table.is_wide:
@@ -101,6 +103,8 @@ def _log_keys(table: Table, options: Options, findings: Findings) -> list[Column
         return [standard["unit"]]
     given = {key(name) for name in options.named_columns}
     found = [column for column in table.named("unit") if key(column.name) not in given]
+    if len(found) > 1 and register is not None:
+        found = [column for column in found if register.find(column.name)] or found
     if len(found) > 1:  # beside a better name, an "id" that never repeats numbers the records
         found = [
             c for c in found if key(c.name) != "id" or len(c.distinct[1]) < len(table)

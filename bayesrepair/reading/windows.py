@@ -9,6 +9,7 @@ from bayesrepair._spelling import option
 from bayesrepair._wording import counted
 from bayesrepair.fleet.calendar import DAY
 from bayesrepair.reading.cells import quoted
+from bayesrepair.reading.clues import mentions
 from bayesrepair.reading.dates import spelled
 from bayesrepair.reading.facts import Fact, find_fact
 from bayesrepair.reading.findings import row_list
@@ -95,8 +96,24 @@ def find_stated_end(log: Log, window: Window) -> None:
     if log.origin is not None:
         if (retired := find_fact(log, "retired")) is not None:
             window.retirement = _ages(log, "retired", retired, closing=True)
+            window.retirement[_still_in_service(log)] = np.nan
             window.end = np.fmin(window.end, window.retirement)
         _warn_of_undated_retirements(log, window)
+
+
+def _still_in_service(log: Log) -> np.ndarray:
+    """Where a register dates each unit's status, only a status such as scrapped ends a service."""
+    name, register = log.options.retired, log.register
+    dated = register is not None and isinstance(name, str) and register.table.find(name)
+    if register is not None and dated and not mentions(dated.name, "leaving"):
+        for column in register.table.named("event"):
+            gone = column.holding({text for text in column.distinct[1] if key(text) in GONE})
+            if gone.any() and (~gone & ~dated.blank).any():
+                log.findings.note(
+                    f"Only units that have left by {quoted(column.name)} are retired."
+                )
+                return register.tally(gone) == 0
+    return np.zeros(len(log.units), dtype=bool)
 
 
 def _warn_of_undated_retirements(log: Log, window: Window) -> None:
@@ -140,6 +157,10 @@ def _end_at_last_row(log: Log, window: Window) -> None:
         return
     open_ended = np.isnan(window.end)[log.owner]
     rows = log.rows(FAILURE, RENEWAL) & open_ended
+    if log.grouped:
+        rows = (
+            log.failed if rule == LAST_FAILURE else log.rows(LISTING) & (log.time > 0)
+        ) & open_ended
     if rule == LAST_ROW:  # one that is ignored still shows that its unit was watched
         rows |= (log.kind == IGNORE) & ~np.isnan(log.time) & open_ended & log.kept[log.owner]
     order = log.in_order(rows, log.time)
@@ -188,6 +209,10 @@ def _keep_to_period(log: Log, window: Window) -> None:
     log.findings.set_aside(log.table, events & late, "after the as-of date")
     early = (log.rows(FAILURE) if log.ages_known else events) & (log.time < since[log.owner])
     log.findings.set_aside(log.table, early, "before the log begins")
+    if events.any() and not log.rows(FAILURE, RENEWAL).any():
+        log.findings.warn(
+            f"No failure lies between {bare('since')} and {bare('as_of')}. Check both."
+        )
     window.entry, window.end = np.fmax(window.entry, since), np.fmin(window.end, as_of)
     if log.dated and np.isnan(since).all():
         _warn_of_silent_years(log, window)

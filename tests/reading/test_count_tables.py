@@ -193,3 +193,60 @@ def test_a_table_of_windows():
 def test_breaks_and_renewals_together_are_refused():
     text = "unit,start,stop,event|A,0,5,renewal|A,9,12,failure"
     assert "a renewal could have passed unseen" in refusal(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Asset,Month,Failures|A,202312,2|A,202401,0|A,202402,1|B,202312,0|B,202401,3|B,202402,0",
+        "Asset,Month,Failures|A,Dec,2|A,Jan,0|A,Feb,1|B,Dec,0|B,Jan,3|B,Feb,0",
+        "Row Labels,Jan,Feb,Mar,Grand Total|A,2,,1,3|B,,3,,3",
+        "Asset,Month,Cumulative failures|A,1,2|A,2,2|A,3,3|B,1,0|B,2,3|B,3,3",
+        "Asset,Month,Oil failures,Belt failures|A,1,1,1|A,2,0,0|A,3,1,0|B,1,0,0|B,2,1,2|B,3,0,0",
+    ],
+)
+def test_the_advice_leads_to_the_same_table(text):
+    fleet, _ = follow(pd.read_csv(file(text)), knows={"end": 3}, heeds=["count"])
+    assert rows(fleet) == TWO_UNITS
+
+
+@pytest.mark.parametrize(
+    ("text", "length"),
+    [
+        ("Asset,Year,Week,Failures|A,2023,51,1|A,2023,52,0|A,2024,1,2", 7),
+        ("Asset,Week,Failures|A,2023-W51,1|A,2023-W52,0|A,2024-W01,2", 7),
+        ("Asset,Week ending,Stoppages|A,2024-01-14,1|A,2024-01-21,0|A,2024-01-28,2", 7),
+        ("Asset,Year,Quarter,Failures|A,2023,3,1|A,2023,4,0|A,2024,1,2", 3),
+        ("Asset,FY21,FY22,FY23|A,1,0,2", 12),
+    ],
+)
+def test_periods_that_run_over_a_new_year(text, length):
+    found = rows(follow(pd.read_csv(file(text)))[0])
+    assert found == [("A", length * i, length * (i + 1), n) for i, n in enumerate([1, 0, 2])]
+
+
+def test_totals_under_other_names():
+    text = "Pump,Run hours,No. of trips|A,5000,3|B,4200,0"
+    assert rows(follow(pd.read_csv(file(text)))[0]) == [("A", 0, 5000, 3), ("B", 0, 4200, 0)]
+    assert read("Pump,Hours,Repairs|A,5000,1|B,4200,0").internal.grouped
+    text = "Asset,Installed,Failures|A,2023-01-01,3|B,2023-12-01,0"
+    assert rows(read(text, as_of="2024-01-01")) == [("A", 0, 365, 3), ("B", 0, 31, 0)]
+
+
+def test_a_number_of_units_is_offered():
+    text = "Model,Month,Trucks,Failures|A,1,100,2|A,2,90,0|B,1,40,1|B,2,40,3"
+    assert follow(pd.read_csv(file(text)), heeds=["at_risk"])[0].internal.watched.sum() == 270
+
+
+def test_a_nevada_chart_with_a_row_for_each_cell():
+    text = "Ship month,Shipped,Return month,Returns|2024-01,200,2024-02,2|2024-01,200,2024-04,1"
+    fleet, _ = follow(pd.read_csv(file(text + "|2024-02,100,2024-03,3|2024-01,200,2024-03,4")))
+    assert (fleet.n_failures, fleet.internal.watched.sum()) == (10, 800)
+
+
+def test_where_keeps_one_cause_or_some_periods():
+    text = "Asset,Month,Cause,Failures|A,1,belt,4|A,2,seal,1|A,2,belt,2|A,3,belt,1"
+    assert [row[3] for row in rows(read(text, where="Cause=seal"))] == [0, 1, 0]
+    text = "Asset,Month,Audited,Failures|A,1,no,4|A,2,yes,1|A,3,no,0|A,4,yes,0"
+    fleet = read(text, where="Audited=yes", missing="break")
+    assert rows(fleet) == [("A", 1, 2, 1), ("A", 3, 4, 0)]

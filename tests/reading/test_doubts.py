@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from reading.advice import attempt, follow
-from reading.logs import histories, read, refusal
+from reading.logs import file, histories, read, refusal
 from typer.testing import CliRunner
 
 import bayesrepair as br
@@ -251,6 +251,57 @@ def test_questions_are_put_directly(export):
         export / "may.csv", "--ask", "--event", "none", typed="1\n2024-01-01\n1 2024-05-31\n1\n\n"
     )
     assert ran.exit_code == 0, ran.output
-    assert "--in-service 2024-01-01 --as-of 2024-05-31 --where Status=DONE" in ran.stderr
+    assert "--in-service 2024-01-01 --as-of 2024-05-31 --where 'Status!=VOID'" in ran.stderr
     assert "Fleet: 2 units, 1 failure" in ran.stdout
     assert inspect(export / "may.csv", "--ask", typed="\n").exit_code == 2
+
+
+def marked(name, marks, others=""):
+    """Sixty failures, of which every fourth is none, and a column that says so."""
+    log = pd.DataFrame(
+        {"Asset": np.arange(60) % 5, "Date": dates(pd.Series(20 * np.arange(60) + 5))}
+    )
+    cells = [(others if i % 4 else marks).format(i) for i in range(60)]
+    return log.assign(**{name: cells})
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        marked("System status", "DLFL", "TECO"),
+        marked("Cancelled date", "2021-03-01"),
+        marked("PMNUM", "PM-1{}"),
+        marked("Description", "Monthly PM route {}", "Leak at pump {}, 3 rpm"),
+        marked("Art", "Wartung", "Störung"),
+    ],
+)
+def test_other_marks_of_a_row_that_is_no_failure(log):
+    assert follow(log, DATED, heeds=["where"])[0].n_failures == 45
+
+
+def test_the_lines_of_a_job_under_any_name():
+    log = marked("Beleg", "7{}", "7{}")
+    lines = log.iloc[::4].assign(Date=lambda x: x.Date + pd.Timedelta(days=1))
+    assert follow(pd.concat([log, lines]), DATED, heeds=["merge"])[0].n_failures == 60
+
+
+def test_dates_of_eight_figures_under_any_name():
+    text = "EQUNR,AUSVN|P1,20230210|P1,20230301"
+    assert histories(read(text, in_service="2023-02-01", as_of="2023-03-03")) == {
+        "P1": (0, [9, 28], 30)
+    }
+
+
+def test_the_date_of_a_status_retires_only_the_units_that_have_left():
+    register = pd.DataFrame({"Asset": [0, 1, 2, 3, 4, 5], "Installed": "2020-01-01"})
+    register["STATUS"] = ["OPERATING"] * 5 + ["DECOMMISSIONED"]
+    register["STATUSDATE"] = ["2020-01-01"] * 5 + ["2020-04-10"]
+    options = {"register": register, "as_of": DATED["as_of"]}
+    fleet, _ = follow(marked("x", "")[["Asset", "Date"]], options, heeds=["retired"])
+    assert fleet.internal.end.tolist() == [LENGTH] * 5 + [100]
+
+
+def test_a_flag_beside_ages_is_offered_as_the_event():
+    text = "unit,age,found|A,100,0|A,200,1|A,300,0|A,400,1|A,500,0|B,100,0|B,200,0"
+    fleet, _ = follow(pd.read_csv(file(text)))
+    assert histories(fleet) == {"A": (0, [200, 400], 500), "B": (0, [], 200)}
