@@ -128,7 +128,8 @@ def observed_age(source: Source) -> float | None:
 
 def beyond_data(source: Source, ages: np.ndarray) -> list[Note]:
     """A note, if an answer reaches past the oldest age that was fitted."""
-    if (oldest := observed_age(source)) is None or ages.max() <= oldest:
+    ageless = source.fleet is not None and not source.fleet.internal.ages_known
+    if ageless or (oldest := observed_age(source)) is None or ages.max() <= oldest:
         return []
     repairs = [process.repair for process in source.thinned(20).processes]
     if all(isinstance(x, RenewalCycle) and np.all(x.stay_chances()[1] < 0.7) for x in repairs):

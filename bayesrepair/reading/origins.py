@@ -18,7 +18,7 @@ from bayesrepair.reading.months import Month, heading_month, start_of
 from bayesrepair.reading.names import time_unit_of, words_of
 from bayesrepair.reading.numerals import is_numeric
 from bayesrepair.reading.options import END, FIRST_ROW, NO_COLUMN, START, UNKNOWN_AGE, bare, says
-from bayesrepair.reading.windows import ask_for_end
+from bayesrepair.reading.windows import ask_for_end, likely_start
 
 _DAY_OF = {"entry": "since", "end": "as_of"}  # the date on which a unit had each of these ages
 
@@ -120,7 +120,7 @@ def _first_watched(log: Log, window: Window) -> np.ndarray:
         moments = (
             log.time if log.periods is None or log.begin is None else np.fmin(log.time, log.begin)
         )
-        first = _likely_start(moments[timed]) if log.dated and timed.any() else None
+        first = likely_start(moments[timed]) if log.dated and timed.any() else None
         day = ... if first is None else spelled(first // DAY * DAY)
         _refuse(
             log,
@@ -129,14 +129,6 @@ def _first_watched(log: Log, window: Window) -> np.ndarray:
             f"{option('since', FIRST_ROW)}.",
         )
     return np.where(np.isnan(started), np.nanmin(started), started)
-
-
-def _likely_start(moments: np.ndarray) -> float:
-    """The first, unless a few stragglers come long before the log gets going."""
-    moments, few = np.sort(moments), len(moments) // 20
-    usual_gap = (moments[-1] - moments[few]) / (len(moments) - few)
-    first = int(np.argmax(moments[: few + 1] - 10 * usual_gap * np.arange(few + 1)))
-    return float(moments[first if moments[first] - moments[0] > 20 * usual_gap else 0])
 
 
 def _from_ages(log: Log) -> np.ndarray:

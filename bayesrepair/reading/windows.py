@@ -233,12 +233,21 @@ def _warn_of_silent_years(log: Log, window: Window) -> None:
         )
 
 
+def likely_start(moments: np.ndarray) -> float:
+    """The first, unless a few stragglers come long before the log gets going."""
+    moments, few = np.sort(moments), len(moments) // 20
+    usual_gap = (moments[-1] - moments[few]) / (len(moments) - few)
+    first = int(np.argmax(moments[: few + 1] - 10 * usual_gap * np.arange(few + 1)))
+    return float(moments[first if moments[first] - moments[0] > 20 * usual_gap else 0])
+
+
 def _up_to_last_row(log: Log) -> str:
-    """The option that says the log is complete up to the day of its last row."""
+    """The option that says the log is complete up to its last row, but for stragglers."""
     dates = log.time if log.origin is None else log.origin[log.owner] + log.time * log.length
     if not log.dated or np.isnan(dates).all():
         return option("as_of")
-    return option("as_of", spelled((np.nanmax(dates) + 1e3 - DAY * log.grouped) // DAY * DAY))
+    last = -likely_start(-dates[~np.isnan(dates)])
+    return option("as_of", spelled((last + 1e3 - DAY * log.grouped) // DAY * DAY))
 
 
 def ask_for_end(log: Log) -> None:
@@ -249,9 +258,7 @@ def ask_for_end(log: Log) -> None:
     )
     by_date = f"{option('as_of')} for the date up to which a dated log is complete"
     if log.dated:
-        by_date = (
-            f"the date up to which the log is complete ({_up_to_last_row(log)} is its last row's)"
-        )
+        by_date = f"the date up to which the log is complete ({_up_to_last_row(log)} is where its rows end)"
     log.findings.ask(
         f"{log.table.name} does not say when observation ended, and the time since each last "
         f"failure matters. Add an end row for each unit, or give {by_date}, {ways}"

@@ -305,3 +305,9 @@ def test_a_flag_beside_ages_is_offered_as_the_event():
     text = "unit,age,found|A,100,0|A,200,1|A,300,0|A,400,1|A,500,0|B,100,0|B,200,0"
     fleet, _ = follow(pd.read_csv(file(text)))
     assert histories(fleet) == {"A": (0, [200, 400], 500), "B": (0, [], 200)}
+
+
+def test_a_stray_row_does_not_set_the_suggested_dates():
+    days = pd.Series([0, *range(500, 700), 1400])
+    typed = follow(pd.DataFrame({"unit": days.index % 4, "date": dates(days)}))[1]
+    assert typed[2:] == ["--since", "2021-05-15", "--as-of", "2021-11-30"]
