@@ -258,7 +258,7 @@ def ask_for_end(log: Log) -> None:
     )
     by_date = f"{option('as_of')} for the date up to which a dated log is complete"
     if log.dated:
-        by_date = f"the date up to which the log is complete ({_up_to_last_row(log)} is where its rows end)"
+        by_date = f"the date up to which it is complete ({_up_to_last_row(log)} is where rows end)"
     log.findings.ask(
         f"{log.table.name} does not say when observation ended, and the time since each last "
         f"failure matters. Add an end row for each unit, or give {by_date}, {ways}"
