@@ -91,6 +91,10 @@ class Search:
             last, failures = self._last_age()
             self.paths = int(np.clip(_EVENTS / len(self._rows) / (1 + failures), 100, 3000))
             self._grid = last * np.union1d(np.geomspace(1e-4, 1, 130), np.arange(1, 120) / 120)
+        # Where the rate is nearly flat, the first guess can lie far beyond the ages that matter.
+        if self._grid[0] > self.typical_age:
+            early = np.geomspace(self.typical_age / 3, self._grid[0], 100, endpoint=False)
+            self._grid = np.append(early, self._grid)
         self.thinned = len(self.draws) < len(source)
 
     @np.errstate(all="ignore")
