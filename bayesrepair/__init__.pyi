@@ -7,10 +7,15 @@ from bayesrepair._version import __version__ as __version__
 from bayesrepair.analysis.backtests import backtest as backtest
 from bayesrepair.analysis.burn_in import burn_in as burn_in
 from bayesrepair.analysis.burn_in import burn_in_duration as burn_in_duration
+from bayesrepair.analysis.preventive_work import preventive_work as preventive_work
 from bayesrepair.checks.comparison import compare as compare
 from bayesrepair.checks.mean_cumulative import mcf as mcf
 from bayesrepair.checks.model_check import check as check
+from bayesrepair.checks.two_groups import group_difference as group_difference
+from bayesrepair.decisions.causes import causes as causes
+from bayesrepair.decisions.costs import costs as costs
 from bayesrepair.decisions.repair_policy import repair_policy as repair_policy
+from bayesrepair.decisions.replace_now import replace_now as replace_now
 from bayesrepair.decisions.replacement.age import replacement as replacement
 from bayesrepair.decisions.spares import spares as spares
 from bayesrepair.fleet.fleet import Fleet as Fleet
@@ -29,6 +34,7 @@ from bayesrepair.model.frailties import LogNormalFrailty as LogNormalFrailty
 from bayesrepair.model.frailties import Subpopulations as Subpopulations
 from bayesrepair.model.likelihood import log_likelihood as log_likelihood
 from bayesrepair.model.model import Model as Model
+from bayesrepair.model.preventive import Preventive as Preventive
 from bayesrepair.model.priors import Beta as Beta
 from bayesrepair.model.priors import Between as Between
 from bayesrepair.model.priors import Categorical as Categorical
@@ -56,6 +62,7 @@ from bayesrepair.prediction.cycles import repair_cycle as repair_cycle
 from bayesrepair.prediction.forecasts import forecast as forecast
 from bayesrepair.prediction.hidden import frailty as frailty
 from bayesrepair.prediction.hidden import repair_types as repair_types
+from bayesrepair.prediction.mtbf import mtbf as mtbf
 from bayesrepair.prediction.new_unit import counts as counts
 from bayesrepair.prediction.new_unit import mixture_failure_rate as mixture_failure_rate
 from bayesrepair.prediction.simulation import simulate as simulate

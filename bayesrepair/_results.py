@@ -68,4 +68,5 @@ def snake_case(result: Result) -> str:
 
 def title_of(result: Result) -> str:
     """A heading for it, such as "Burn-in duration"."""
-    return snake_case(result).replace("burn_in", "burn-in").replace("_", " ").capitalize()
+    name = snake_case(result).replace("burn_in", "burn-in").replace("_", " ").capitalize()
+    return {"Mtbf": "MTBF", "Costs": getattr(result, "of", "").capitalize()}.get(name, name)

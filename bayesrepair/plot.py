@@ -13,20 +13,34 @@ from bayesrepair.report.decision_plots import (
 )
 from bayesrepair.report.history_plots import events, mcf
 from bayesrepair.report.model_plots import comparison, forecast, parameters
+from bayesrepair.report.question_plots import (
+    causes,
+    costs,
+    group_difference,
+    mtbf,
+    preventive_work,
+    replace_now,
+)
 from bayesrepair.report.time_plots import drift, periods
 
 __all__ = [
     "backtest",
     "burn_in",
     "burn_in_duration",
+    "causes",
     "comparison",
+    "costs",
     "drift",
     "events",
     "forecast",
+    "group_difference",
     "mcf",
+    "mtbf",
     "parameters",
     "periods",
+    "preventive_work",
     "repair_policy",
+    "replace_now",
     "replacement",
     "residuals",
     "spares",

@@ -34,7 +34,8 @@ from bayesrepair.fleet.windows import Windows
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.result import draws_of
 from bayesrepair.model.model import prior_draws
-from bayesrepair.prediction.simulation import replicate
+from bayesrepair.prediction.replication import replicate
+from bayesrepair.prediction.upkeep import with_planned_work
 
 RANKED_DRAWS = 99
 LEAST_P = 0.001  # for each family, so a sound package fails a whole run about once in 50
@@ -93,6 +94,9 @@ FAMILIES = {
     ),
     "perfect-steady": Family(br.Model(br.Perfect(), WEAR, initial_age=math.inf), 6),
     "unknown-initial-age": Family(br.Model(br.Minimal(), BASE, initial_age=br.Gamma(3, 6)), 5),
+    "preventive": Family(
+        br.Model(br.Minimal(), WEAR, preventive=br.Preventive(br.Uniform(-0.5, 1), every=0.3)), 8
+    ),
     "counts-gamma-frailty": Family(br.Model(br.Minimal(), BASE, GAMMA), seen_as="broken counts"),
     "counts-gpp": Family(br.Model(br.GPP(ALPHA), BASE), late=True, seen_as="broken counts"),
     "counts-count-memory": Family(
@@ -150,7 +154,7 @@ def simulated(family: Family, rng: np.random.Generator) -> tuple[Source, Fleet]:
     """True parameters from the prior, and a fleet from them."""
     while True:
         truth = Source.single(family.model, prior_draws(family.model, 1, rng), None)
-        like = windows(family)
+        like = with_planned_work(windows(family), getattr(family.model.preventive, "every", None))
         seen = intervals(like, family.seen_as) if family.seen_as else None
         # Where it can be, a fleet is made failure by failure, which no likelihood of counts does.
         paced = seen is not None and (seen.pace != 1).any()

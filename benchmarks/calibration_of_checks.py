@@ -19,7 +19,8 @@ from calibration import header, resumed, row
 
 import bayesrepair as br
 from bayesrepair.inference.result import draws_of
-from bayesrepair.prediction.simulation import replicate, without_types
+from bayesrepair.prediction.replication import replicate
+from bayesrepair.prediction.simulation import without_types
 
 MODELS = {
     "minimal": br.Model(br.Minimal()),

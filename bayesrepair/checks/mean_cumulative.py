@@ -13,6 +13,7 @@ from bayesrepair._errors import open_probability
 from bayesrepair._notes import Note
 from bayesrepair._results import Result, sentences
 from bayesrepair._wording import duration, interval, number
+from bayesrepair.fleet.details import amounts_of
 from bayesrepair.fleet.fleet import Fleet, require_fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.fleet.segments import offsets_of
@@ -20,6 +21,7 @@ from bayesrepair.fleet.windows import Windows
 
 _COLUMNS = ("failures", "at_risk", "mean", "standard_error", "lower", "upper")
 _FEW_UNITS = 10
+MEASURES = {"failures": "failures", "cost": "in repair costs", "downtime": "hours of downtime"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,7 +29,8 @@ class MeanCumulative(Result):
     """Failures per unit so far, as a step function. Arrays are over `age`, where it steps up.
 
     It is 0 before the first age, and stays at its last value until `end`. `lower` and `upper` bound
-    a pointwise interval with `probability`. They are NaN where the units give no spread.
+    a pointwise interval with `probability`. They are NaN where the units give no spread. `of` may
+    say that it adds up "cost" or "downtime" in the place of "failures".
     """
 
     probability: float
@@ -40,6 +43,7 @@ class MeanCumulative(Result):
     end: float
     time_unit: str | None
     notes: tuple[Note, ...]
+    of: str = "failures"
     internal: bool = False  # whether it is of counts, and so rises in between its ages
 
     def to_frame(self) -> pd.DataFrame:
@@ -55,7 +59,7 @@ def _about_curve(curve: MeanCumulative) -> list[str]:
     limits = "" if np.isnan(lower) else f" {interval(lower, upper, curve.probability)}"
     return [
         f"By the age of {duration(float(curve.mean.age[-1]), curve.time_unit)}, a unit had "
-        f"{number(mean)} failures on average{limits}.",
+        f"{number(mean)} {MEASURES[curve.of]} on average{limits}.",
         *curve.notes,
     ]
 
@@ -83,10 +87,13 @@ class RiskSet:
         opened, closed = (passed[np.searchsorted(edges, ages)] for edges, passed in self._edges)
         return np.round(opened - closed).astype(np.int64)
 
-    def curve(self, failure_ages: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    def curve(
+        self, failure_ages: np.ndarray, grid: np.ndarray, amounts: np.ndarray | None = None
+    ) -> np.ndarray:
         """The mean cumulative function of these failures, at the ages of a rising grid."""
         ages = np.sort(failure_ages)
-        reached = np.append(0.0, np.cumsum(1 / np.maximum(self.at_risk(ages), 1)))
+        each = 1 if amounts is None else amounts[np.argsort(failure_ages, kind="stable")]
+        reached = np.append(0.0, np.cumsum(each / np.maximum(self.at_risk(ages), 1)))
         return reached[np.searchsorted(ages, grid, "right")]
 
     def unwatched(self) -> tuple[float, float] | None:
@@ -97,19 +104,20 @@ class RiskSet:
         return (ends[gaps[0]], opens[gaps[0]]) if len(gaps) else None
 
 
-def _variance(risk: RiskSet, ages: np.ndarray, step: np.ndarray) -> np.ndarray:
+def _variance(risk: RiskSet, ages: np.ndarray, step: np.ndarray, each: np.ndarray) -> np.ndarray:
     """Lawless and Nadeau's sum over units of S², built up age by age in linear memory.
 
     A unit's S grows at each age in its windows by (its failures - the mean there) / units at risk.
     A cohort does not show how its units differ, so its failures are taken as Poisson.
     """
     at_risk, size, window, windows = risk.at_risk(ages), len(ages), risk.of_failure, risk.windows
-    mean = np.bincount(step, minlength=size) / at_risk
+    mean = np.bincount(step, each, size) / at_risk
     owed = np.append(0.0, np.cumsum(mean / at_risk))
+    if_poisson = np.cumsum(np.bincount(step, each**2, size) / at_risk**2)
     if windows.pooled:
-        return owed[1:]
+        return if_poisson
     first, after = (np.searchsorted(ages, x, "right") for x in (risk.opens, windows.stop))
-    gained = np.append(0.0, np.cumsum(1 / at_risk[step]))
+    gained = np.append(0.0, np.cumsum(each / at_risk[step]))
     own = gained[offsets_of(np.bincount(window, minlength=len(first)))]
     change = np.diff(own) - (owed[after] - owed[first])
     earlier = np.cumsum(change) - change
@@ -118,14 +126,14 @@ def _variance(risk: RiskSet, ages: np.ndarray, step: np.ndarray) -> np.ndarray:
 
     # One cell for the failures of one unit at one age.
     cell = np.flatnonzero(np.append(True, (np.diff(window) != 0) | (np.diff(step) != 0)))
-    tied = np.diff(np.append(cell, len(step)))
+    tied = np.add.reduceat(each, cell)
     before = gained[cell] - owed[step[cell]] - at_start[window[cell]]
     # S sums to 0 over all units, so its sum over those at risk follows from those that are not.
     moves = np.bincount(after, opening + change, size + 1) - np.bincount(first, opening, size + 1)
     cross = np.bincount(step[cell], tied * before, size) + mean * np.cumsum(moves)[:size]
     square = np.bincount(step[cell], tied**2, size) - mean**2 * at_risk
     variance = np.cumsum(2 * cross / at_risk + square / at_risk**2)
-    return np.where(variance > 1e-10 * owed[1:], variance, np.nan)
+    return np.where(variance > 1e-10 * if_poisson, variance, np.nan)
 
 
 def _notes(fleet: Fleet, windows: RiskSet, ages: np.ndarray) -> list[Note]:
@@ -154,12 +162,13 @@ def _notes(fleet: Fleet, windows: RiskSet, ages: np.ndarray) -> list[Note]:
     return [Note(text, "thin-record") for text in notes]
 
 
-def mcf(fleet: Fleet, *, probability: float = 0.9) -> MeanCumulative:
+def mcf(fleet: Fleet, *, of: str = "failures", probability: float = 0.9) -> MeanCumulative:
     """The mean number of failures per unit by each age, in the data's time unit.
 
     This is Nelson's estimate, with Lawless and Nadeau's standard error, which holds whether or not
     units differ. The interval is normal in the logarithm. A unit counts only while it is watched.
-    For counts over intervals, the curve is given at each interval's stop.
+    For counts over intervals, the curve is given at each interval's stop. With `of` as "cost" or
+    "downtime", it adds up those amounts, and a blank one counts as their mean.
 
     >>> import bayesrepair as br
     >>> last = br.mcf(br.dataset("valve_seats")).to_frame().loc[653]
@@ -169,7 +178,9 @@ def mcf(fleet: Fleet, *, probability: float = 0.9) -> MeanCumulative:
     tail = (1 - open_probability("probability", probability)) / 2
     windows = RiskSet(records := require_fleet(fleet).internal)
     ages, step, failures = np.unique(records.ages, return_inverse=True, return_counts=True)
-    error = np.sqrt(_variance(windows, ages, step)) if len(ages) else ages
+    each, notes = (np.ones(len(step)), []) if of == "failures" else amounts_of(records, of)
+    each = np.where(np.isnan(each), np.nanmean(each), each) if len(each) else each
+    error = np.sqrt(_variance(windows, ages, step, each)) if len(ages) else ages
     if records.grouped and len(ages):
         stops = np.unique(windows.windows.stop[windows.windows.stop > ages[0]])
         reached = np.searchsorted(ages, stops, "right") - 1
@@ -178,9 +189,10 @@ def mcf(fleet: Fleet, *, probability: float = 0.9) -> MeanCumulative:
             error[reached],
             np.diff(failures.cumsum()[reached], prepend=0),
         )
-    mean = windows.curve(records.ages, ages)
-    factor = np.exp(-special.ndtri(tail) * error / mean)
-    columns = failures, windows.at_risk(ages), mean, error, mean / factor, mean * factor
+    mean, reach = windows.curve(records.ages, ages, each), -special.ndtri(tail) * error
+    with np.errstate(all="ignore"):  # credits and zeros can leave no logarithm
+        limits = [np.where(mean > 0, mean * np.exp(x / mean), mean + x) for x in (-reach, reach)]
+    columns = failures, windows.at_risk(ages), mean, error, *limits
     arrays = {
         n: xr.DataArray(x, {"age": ages}, name=n) for n, x in zip(_COLUMNS, columns, strict=True)
     }
@@ -188,7 +200,8 @@ def mcf(fleet: Fleet, *, probability: float = 0.9) -> MeanCumulative:
         probability=probability,
         end=float(records.end.max()),
         time_unit=fleet.time_unit,
-        notes=tuple(_notes(fleet, windows, ages)),
+        notes=(*notes, *_notes(fleet, windows, ages)),
+        of=of,
         internal=records.grouped,
         **arrays,
     )

@@ -21,7 +21,7 @@ from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source, in_blocks
 from bayesrepair.inference.sources import SourceLike, as_source
 from bayesrepair.prediction import subjects
-from bayesrepair.prediction.simulation import replicate
+from bayesrepair.prediction.replication import replicate
 
 _GRID = 120
 _LONG_HISTORY = 80  # failures of one unit

@@ -39,6 +39,12 @@ def _repeated(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=f"{text} Repeat for each.")
 
 
+_Decisions = Annotated[
+    list[str] | None,
+    _repeated("--decision", "CALL", 'As "replacement(replacement_cost=9, repair_cost=1)".'),
+]
+
+
 @with_read_options
 def analyze(
     file: LogFile,
@@ -61,6 +67,7 @@ def analyze(
     drift: Annotated[
         bool, typer.Option("--drift/--no-drift", help="Let the fleet's rate move over time.")
     ] = True,
+    decisions: _Decisions = None,
     backtest: _Backtest = False,
     title: _Title = None,
     probability: Probability = 0.9,
@@ -68,19 +75,20 @@ def analyze(
     json: Json = False,
 ) -> None:
     """Do the whole job: fit several models, forecast from their mix, test that and report."""
-    from bayesrepair.report.folder import FILES, summary_of
+    from bayesrepair.report.folder import FILES, summary_of, with_decisions
 
     if every and models:
         raise BayesRepairError("Give --all or --model, not both.")
     for name in FILES:
         require_output(out / name, file, reading.get("register"))
     chosen = [parse_model(text) for text in models or ()] or ("all" if every else "standard")
+    asked = [parse_decision(text) for text in decisions or ()]
     fleet = read_fleet(file, reading)
     if fleet.time_unit is None:
         note("The time unit has no name. To give it one, add an option such as --time-unit hours.")
     found = br.analyze(
         fleet,
-        out,
+        None if asked else out,
         horizon=None if horizon is None else read_when(horizon),
         **read_changes(retire, arrive),
         models=chosen,
@@ -91,6 +99,12 @@ def analyze(
         probability=probability,
         seed=seed,
     )
+    if asked:
+        try:
+            shared = {"probability": probability, "seed": seed}
+            found = with_decisions(found, [decide(found, shared) for decide in asked])
+        finally:  # a decision that is refused must not cost the analysis
+            found.save(out)
     if json:
         say_json(summary_of(found))
     else:
@@ -110,10 +124,7 @@ def report(
     others: Annotated[
         list[str] | None, _repeated("--compare", "FIT", "Another saved fit of the same log.")
     ] = None,
-    decisions: Annotated[
-        list[str] | None,
-        _repeated("--decision", "CALL", 'As "replacement(replacement_cost=9, repair_cost=1)".'),
-    ] = None,
+    decisions: _Decisions = None,
     backtest: _Backtest = False,
     check: Annotated[
         bool, typer.Option("--check/--no-check", help="Check the model against the record.")

@@ -13,10 +13,11 @@ from bayesrepair.cli.decisions import DECISIONS
 from bayesrepair.cli.fit import fit
 from bayesrepair.cli.inspect import inspect
 from bayesrepair.cli.predicting import counts, forecast, simulate
+from bayesrepair.cli.questions import QUESTIONS
 
 COMMANDS: list[Any]
 COMMANDS = [analyze, inspect, fit, compare, check, backtest, report, forecast, counts, simulate]
-COMMANDS += [burn_in, burn_in_duration, *DECISIONS]
+COMMANDS += [burn_in, burn_in_duration, *DECISIONS, *QUESTIONS]
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

@@ -37,6 +37,7 @@ def option_of(metavar: str, text: str) -> Any:
 
 
 Plot = Annotated[Path | None, option_of("FILE", "Save the plot here: .png, .pdf or .svg.")]
+RepairCost = Annotated[float | None, option_of("COST", "Of a repair; by default the log's mean.")]
 Report = Annotated[Path | None, option_of("FILE", "Write an HTML report with this decision.")]
 
 
@@ -79,7 +80,7 @@ def decide(
     outputs: Outputs,
     more: Callable[[Any], dict[str, Any]] = lambda result: {},
     **arguments: Any,
-) -> None:
+) -> Any:
     """Call the function of this name, and put out all that was asked for, with `more` as JSON."""
     with warnings.catch_warnings(record=True) as raised:
         result = getattr(br, name)(given, **arguments)
@@ -89,9 +90,9 @@ def decide(
                 warning.message, warning.category, warning.filename, warning.lineno
             )
     if outputs.plot is not None:
-        from bayesrepair.report import decision_plots, style
+        from bayesrepair.report import style
 
-        style.save(getattr(decision_plots, name)(result), outputs.plot)
+        style.save(getattr(br.plot, name)(result), outputs.plot)
         note(f"Wrote {outputs.plot}.")
     if outputs.report is not None:
         from bayesrepair.report.page import report
@@ -103,18 +104,21 @@ def decide(
             *(["fleet", "horizon", "retirements", "arrivals"] if name == "spares" else []),
         ]
         shared = {key: arguments[key] for key in names if key in arguments}
+        if name in ("mtbf", "costs", "causes", "replace_now"):
+            shared["fleet"] = arguments["fleet"]
         if isinstance(given, br.Fleet):
             report(result, outputs.report)
         else:
             report(given, outputs.report, decisions=[result], **shared)
         note(f"Wrote {outputs.report}.")
     show(result, outputs.json, outputs.out, **more(result))
+    return result
 
 
 def replacement(
     source: Source,
     replacement_cost: Annotated[float, option_of("COST", "Of replacing a unit by a new one.")],
-    repair_cost: Annotated[float, option_of("COST", "Of a repair.")],
+    repair_cost: RepairCost = None,
     harmful_repair_cost: Annotated[
         float | None, option_of("COST", "Of a harmful repair, if that differs.")
     ] = None,

@@ -80,6 +80,7 @@ def _facts(fleet: "Fleet") -> dict[str, Any]:
         "ages_known": records.ages_known,
         "failures": fleet.n_failures,
         "renewals": len(records.renewals),
+        "preventive_work": len(records.pms),
         "units_without_failure": int((records.counts == 0).sum()),
         "most_failures": int(records.counts.max()),
         "time_watched": float(records.watched.sum()),

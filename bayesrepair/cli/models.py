@@ -39,11 +39,19 @@ SHORT_NAMES = {
     "gamma": "GammaFrailty()",
     "log-normal": "LogNormalFrailty()",
     "subpopulations": "Subpopulations()",
+    "preventive": "Preventive()",
 }
 _EXAMPLE = '"GPP(alpha=0.3), PowerLaw(shape=1.5, scale=Between(100, 900)), GammaFrailty()"'
 _SHORT = re.compile(r"[\w\s+,-]*")
 _CONSTANTS = {"inf": math.inf, "math.inf": math.inf}
-_DECISIONS = ("burn_in", "burn_in_duration", "replacement", "repair_policy", "spares")
+_DECISIONS: tuple[str, ...] = (
+    "burn_in",
+    "burn_in_duration",
+    "replacement",
+    "repair_policy",
+    "spares",
+)
+_DECISIONS += ("mtbf", "costs", "causes", "preventive_work", "replace_now", "group_difference")
 _NOT_PARTS = ("BayesRepairError", "BayesRepairWarning", "Fleet", "Fit")
 _CLASSES = [name for name in dir(bayesrepair) if name[0].isupper() and name not in _NOT_PARTS]
 
@@ -214,6 +222,7 @@ def _by_role(parts: list[Any], named: dict[str, Any]) -> dict[str, Any]:
     from bayesrepair.model.repairs.base import Repair
 
     roles, found = {"repair": Repair, "baseline": Baseline, "frailty": Frailty}, dict(named)
+    roles["preventive"] = bayesrepair.Preventive
     for part in parts:
         role = next((role for role, kind in roles.items() if isinstance(part, kind)), None)
         if role is None:

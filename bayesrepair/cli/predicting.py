@@ -45,6 +45,9 @@ def forecast(
     retire: Retire = None,
     arrive: Arrive = None,
     usage: UsageAhead = None,
+    pm_every: Annotated[
+        float | None, typer.Option(metavar="TIME", help="The interval of preventive work, or inf.")
+    ] = None,
     periods_out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the periods' table here, as CSV.")
     ] = None,
@@ -70,6 +73,7 @@ def forecast(
         probability=probability,
         seed=seed,
         usage=read_usage(usage),
+        pm_every=pm_every,
         **read_changes(retire, arrive),
     )
     if periods_out is not None and ahead.periods is not None:

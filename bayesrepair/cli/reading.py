@@ -53,6 +53,11 @@ OPTIONS = [
     _option("repair_type", _COLUMNS, "COLUMN", "Holds minimal, harmful, perfect or a blank."),
     _option("at_risk", _COLUMNS, "COLUMN", "The number of units that a count is for."),
     _option("exposure", _COLUMNS, "COLUMN", "The miles or running hours that a count is for."),
+    _option("cause", _COLUMNS, "COLUMN", "Each failure's cause or mode."),
+    _option("cost", _COLUMNS, "COLUMN", "Each event's cost."),
+    _option(
+        "downtime", _COLUMNS, "COLUMN", "Each failure's downtime: hours, or 'COLUMN (minutes)'."
+    ),
     _option(
         "ignore", _COLUMNS, "COLUMN", "Is not used or asked about. Repeat for each.", list[str]
     ),

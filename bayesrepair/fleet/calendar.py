@@ -209,6 +209,19 @@ class Calendar:
         ages = moments - self.birth[units, None] + 1e-10 * self.span
         return np.where(ages < entry + 1e-9 * self.span, entry, np.minimum(ages, end))
 
+    def worked_between(self, edges: np.ndarray, units: np.ndarray | None = None) -> np.ndarray:
+        """Over (unit, period): the time watched, times any usage or number at risk."""
+        units = np.arange(self.records.n_units) if units is None else units
+        ages = self.ages_at(edges, units)
+        if (windows := self.records.windows) is not None:
+            ages = windows.so_far(windows.length * windows.pace, units[:, None], ages)
+        return np.diff(ages)
+
+    @property
+    def failure_moments(self) -> np.ndarray:
+        """Minus infinity for a unit with no place in time."""
+        return self.records.ages + self.birth[self.records.owners]
+
     def failures_between(self, edges: np.ndarray) -> np.ndarray:
         """The fleet's count from each of these moments to the next.
 
@@ -217,7 +230,7 @@ class Calendar:
         if (windows := self.records.windows) is not None and windows.grouped:
             ages, units = self.ages_at(edges), np.arange(self.records.n_units)[:, None]
             return np.diff(windows.so_far(self.records.window_counts, units, ages).sum(axis=0))
-        moments = self.records.ages + self.birth[self.records.owners]
+        moments = self.failure_moments
         inside = np.maximum(moments, -self.span + 2e-9 * self.span)  # one at the very start counts
         return np.histogram(inside[np.isfinite(moments)] - 1e-9 * self.span, edges)[0]
 

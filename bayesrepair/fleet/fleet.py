@@ -89,7 +89,7 @@ class Fleet:
         return self.internal.set_aside.copy()
 
     def to_frame(self) -> pd.DataFrame:
-        """The tidy layout: a row for each failure, renewal and end of observation.
+        """The tidy layout: a row for each failure, preventive action and end of observation.
 
         With counts over intervals, or breaks in observation, there is a row for each interval.
         """

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -15,10 +16,11 @@ from bayesrepair.fleet.windows import Windows
 # A failure's repair type is stored as its index here.
 REPAIR_TYPES = ("", "minimal", "harmful", "perfect")
 UNRECORDED, MINIMAL, HARMFUL, PERFECT = range(4)
+CAUSE, COST, DOWNTIME = "cause", "cost", "downtime_hours"  # what a log may say of each failure
 
 
 def _over(axis: str, history: bool = True) -> Any:
-    """An array with an element for each "unit", "failure" or "renewal", or their "offsets".
+    """An array with an element for each "unit", "failure", "renewal" or "pm", or their "offsets".
 
     Taking some units, cutting the record, comparing and saving all go by this mark. No likelihood
     reads an array that is not part of the `history`.
@@ -39,6 +41,9 @@ class Records:
 
     `windows` is None unless there are counts over intervals, or breaks in observation. `pace`
     multiplies a unit's rate wherever no window does: it is its usage, times the size of a cohort.
+
+    `pms` are the ages of preventive work whose effect is not known, laid out as the renewals are.
+    `details` has the failures' causes, costs and downtimes, with "" or NaN where one is blank.
     """
 
     units: np.ndarray = _over("unit")
@@ -52,11 +57,15 @@ class Records:
     in_service: np.ndarray = _over("unit", history=False)
     retirement: np.ndarray = _over("unit", history=False)
     pace: np.ndarray = _over("unit", history=False)
+    pm_offsets: np.ndarray = _over("offsets", history=False)
+    pms: np.ndarray = _over("pm", history=False)
+    pm_costs: np.ndarray = _over("pm", history=False)
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row for each unit
     set_aside: pd.DataFrame | None = None  # the rows of the log that were left out
     whole: Records | None = None  # the records that these are a part of
     windows: Windows | None = None
     ages_known: bool = True
+    details: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for values in self.arrays().values():
@@ -77,6 +86,7 @@ class Records:
         in_service: np.ndarray | None = None,
         retirement: np.ndarray | None = None,
         covariates: pd.DataFrame | None = None,
+        details: Mapping[str, np.ndarray] | None = None,
     ) -> Records:
         """Records from valid events in any order. Tied events keep the order given."""
         size = len(units)
@@ -105,16 +115,34 @@ class Records:
             np.full(size, np.nan) if in_service is None else np.array(in_service, dtype=float),
             np.full(size, np.inf) if retirement is None else np.array(retirement, dtype=float),
             np.ones(size),
+            np.zeros(size + 1, np.int64),
+            np.zeros(0),
+            np.zeros(0),
             table.reset_index(drop=True),
+            details={name: values[order] for name, values in (details or {}).items()},
+        )
+
+    def with_pms(
+        self, owner: np.ndarray, ages: np.ndarray, costs: np.ndarray | None = None
+    ) -> Records:
+        """With this preventive work, in any order."""
+        order = np.lexsort((ages, owner))
+        return replace(
+            self,
+            pm_offsets=offsets_of(np.bincount(owner, minlength=self.n_units)),
+            pms=1.0 * ages[order],
+            pm_costs=np.full(len(ages), np.nan) if costs is None else costs[order],
         )
 
     def within(self, windows: Windows, counts: np.ndarray | None = None) -> Records:
         """As seen through these windows. `counts` in each take the place of the failures."""
+        details = self.details if counts is None and not windows.grouped else {}
         if counts is None and windows.grouped:
             counts = windows.counts(self.owners, self.ages)
         if counts is None:
             seen = windows.holding(self.owners, self.ages) >= 0
             owner, ages, repairs = self.owners[seen], self.ages[seen], self.repairs[seen]
+            details = {name: values[seen] for name, values in details.items()}
         else:
             owner, ages = windows.spread_out(counts)
             repairs = np.zeros(len(ages), np.int8)
@@ -126,6 +154,7 @@ class Records:
             pace=windows.pace_ahead(self.pace),
             windows=windows,
             whole=None,
+            details=details,
         )
 
     def arrays(self, axis: str | None = None) -> dict[str, np.ndarray]:
@@ -155,6 +184,16 @@ class Records:
     def renewal_owners(self) -> np.ndarray:
         """The unit of each preventive renewal."""
         return owners_of(self.renewal_offsets)
+
+    @cached_property
+    def pm_owners(self) -> np.ndarray:
+        """The unit of each piece of preventive work."""
+        return owners_of(self.pm_offsets)
+
+    @property
+    def usual_pm_interval(self) -> float:
+        """The time watched for each piece of preventive work."""
+        return float(self.watched.sum()) / len(self.pms) if len(self.pms) else np.inf
 
     @property
     def size(self) -> int:
@@ -255,14 +294,18 @@ class Records:
         """With the `kept` elements along each of those axes."""
         for axis, index in kept.items():
             changes |= {name: values[index] for name, values in self.arrays(axis).items()}
+        if "failure" in kept:
+            changes["details"] = {name: x[kept["failure"]] for name, x in self.details.items()}
         return replace(self, whole=self.whole or self, **changes)
 
     def take(self, chosen: np.ndarray) -> Records:
         """The units at these positions, which may repeat."""
         failures, offsets = gather(self.offsets, chosen)
         renewals, renewal_offsets = gather(self.renewal_offsets, chosen)
+        pms, pm_offsets = gather(self.pm_offsets, chosen)
         return self._part(
-            {"unit": chosen, "failure": failures, "renewal": renewals},
+            {"unit": chosen, "failure": failures, "renewal": renewals, "pm": pms},
+            pm_offsets=pm_offsets,
             offsets=offsets,
             renewal_offsets=renewal_offsets,
             covariates=self.covariates.iloc[chosen].reset_index(drop=True),
@@ -286,8 +329,10 @@ class Records:
             pace = windows.pace_ahead(pace)
         failures = self.ages <= end[self.owners]
         renewals = self.renewals <= end[self.renewal_owners]
+        pms = self.pms <= end[self.pm_owners]
         return self._part(
-            {"failure": failures, "renewal": renewals},
+            {"failure": failures, "renewal": renewals, "pm": pms},
+            pm_offsets=offsets_of(pms)[self.pm_offsets],
             end=end,
             windows=windows,
             pace=pace,
@@ -310,6 +355,7 @@ class Records:
             ages=self.ages + by[self.owners],
             renewals=self.renewals + by[self.renewal_owners],
             retirement=self.retirement + by,
+            pms=self.pms + by[self.pm_owners],
             windows=self.windows and self.windows.moved(1.0, by),
         )
 
@@ -317,7 +363,7 @@ class Records:
         """The same records, on a clock that runs so many times as fast."""
         if factor == 1:
             return self
-        names = ("entry", "end", "ages", "renewals", "retirement")
+        names = ("entry", "end", "ages", "renewals", "retirement", "pms")
         changes: dict[str, Any] = {name: factor * getattr(self, name) for name in names}
         windows = self.windows and self.windows.moved(factor)
         changes["pace"] = self.pace / factor if self.usage_name else self.pace
@@ -342,4 +388,5 @@ class Records:
             arrays[name] = np.concatenate([ours, ours[-1] + getattr(other, name)[1:]])
         covariates = pd.concat([self.covariates, other.covariates], ignore_index=True)
         windows = self.windows and self.windows.with_new_units(other.n_units)
-        return self._part({}, covariates=covariates, windows=windows, **arrays)
+        details = {} if other.n_failures else self.details
+        return self._part({}, covariates=covariates, windows=windows, details=details, **arrays)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.fleet.calendar import as_dates
-from bayesrepair.fleet.records import REPAIR_TYPES, Records
+from bayesrepair.fleet.records import CAUSE, COST, REPAIR_TYPES, Records
 from bayesrepair.fleet.windows import Windows
 
 WATCHED_FROM = "watched_from"  # in the place of in_service, where the units' ages are unknown
@@ -32,7 +32,8 @@ def _in_order(
     records: Records, others: dict[str, tuple[np.ndarray, np.ndarray]]
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """The failures and other events, which are given by name, with their units and ages."""
-    events = {"failure": (records.owners, records.ages)} | others
+    events = {"failure": (records.owners, records.ages), "pm": (records.pm_owners, records.pms)}
+    events |= others
     owner, time = map(np.concatenate, zip(*events.values(), strict=True))
     event = np.repeat(np.array(list(events), dtype=object), [len(x) for x, _ in events.values()])
     order = np.lexsort((time, owner))
@@ -40,6 +41,12 @@ def _in_order(
     if records.repairs.any():
         repairs = np.pad(records.repairs, (0, len(time) - records.n_failures))
         frame["repair"] = np.array(REPAIR_TYPES, dtype=object)[repairs[order]]
+    for name, values in records.details.items():
+        column = np.full(len(time), "" if name == CAUSE else np.nan, values.dtype)
+        column[: records.n_failures] = values
+        if name == COST:
+            column[records.n_failures :][: len(records.pms)] = records.pm_costs
+        frame[name] = column[order]
     return owner[order], frame
 
 
@@ -70,4 +77,7 @@ def _counts(records: Records, windows: Windows) -> tuple[np.ndarray, pd.DataFram
         frame["at_risk"] = windows.at_risk
     if windows.usage_name is not None:
         frame["exposure"] = windows.pace * windows.length
+    window = windows.holding(records.owners, records.ages)
+    for name in (name for name in records.details if name != CAUSE):
+        frame[name] = np.bincount(window, records.details[name], len(frame))
     return windows.owners, frame

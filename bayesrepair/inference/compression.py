@@ -127,6 +127,7 @@ def alike_units(
     by_count = by_count and plain and changes_nothing(process.repair, process.classes[0].baseline)
     apart = (np.diff(records.renewal_offsets) > 0) | ((records.counts > 0) & (not by_count))
     apart |= records.windows is not None
+    apart |= (np.diff(records.pm_offsets) > 0) & (process.model.preventive is not None)
     own = np.where(apart, np.arange(records.n_units), -1 - records.counts)
     table = [own, records.entry, records.end, *process.covariates.design(records), *keys]
     _, first, of_unit, copies = np.unique(
@@ -182,7 +183,7 @@ def compress(process: Process, data: LikelihoodData) -> CompressedData | None:
     repair, model, timeline = process.repair, process.model, data.timeline
     if not isinstance(repair, Compressible) or data.alternatives or class_baselines(model):
         return None
-    if data.intervals is not None or (harmful := repair.known_harm(data.repair)) is None:
+    if data.intervals or data.stretches or (harmful := repair.known_harm(data.repair)) is None:
         return None
     baseline, counts = process.classes[0].baseline, timeline.units.failures
     one_window = not timeline.late and len(timeline.spells.unit) == len(counts)

@@ -109,6 +109,11 @@ class Source:
         return None if self.fleet is None else self.fleet.time_unit
 
     @property
+    def records(self) -> Records | None:
+        """Those of the fitted fleet."""
+        return None if self.fleet is None else self.fleet.internal
+
+    @property
     def models(self) -> list[Model]:
         """Each member's description."""
         return [member.model for member in self.members]

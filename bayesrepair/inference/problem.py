@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesrepair._errors import BayesRepairError, warn
 from bayesrepair._notes import Note, remark
+from bayesrepair._spelling import option
 from bayesrepair._trees import arrays_in
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
@@ -50,6 +51,11 @@ def _require_something_to_learn(records: Records, model: Model) -> None:
     if watched <= 0:
         raise BayesRepairError("No unit was watched for any time, so there is nothing to fit.")
     require_unknown(model)
+    if "effect" in priors_of(model) and not len(records.pms):
+        raise BayesRepairError(
+            "The log has no preventive work, so its effect cannot be fitted. Mark that work with "
+            f"the event pm, or give its code, as in {option('codes', {'SERVICE': 'pm'})}."
+        )
     defaults = (p.value is None and isinstance(p.owner, Baseline) for p in parameters_of(model))
     if not records.n_failures and any(defaults):
         raise BayesRepairError(
@@ -147,7 +153,7 @@ class Problem:
         """Draws worth `wanted` independent ones, or None if importance sampling fails here."""
         # A repair's parameters trade off against the baseline's, most of all in a short record.
         repair_unknown = any(x.name in self.priors for x in parameters_of(self.model.repair))
-        explore = repair_unknown and self.cost <= LONG_STEP
+        explore = (repair_unknown or "effect" in self.priors) and self.cost <= LONG_STEP
         while self.modes:
             density, rng = self.density, np.random.default_rng(seed)
             if (found := importance_sample(density, self.modes, wanted, rng, explore)) is None:

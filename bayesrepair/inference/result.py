@@ -16,6 +16,7 @@ from bayesrepair._errors import open_probability
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._wording import number
 from bayesrepair.inference import storage
+from bayesrepair.inference.classical import in_classical_terms
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.samples import CHAINS, FitFields, posterior_of
 from bayesrepair.model.model import model_name, priors_of
@@ -119,6 +120,7 @@ def _estimates(fit: Fit) -> pd.DataFrame:
 @sentences.register
 def _about_fit(fit: Fit) -> list[str]:
     heading = [f"Fit: {model_name(fit.model)}", repr(fit.fleet)]
+    heading += in_classical_terms(draws_of(fit))
     return [*heading, *sentences(fit.diagnostics), *fit.internal.doubts, *fit.notes]
 
 

@@ -3,8 +3,8 @@
 It has the groups `posterior` and `sample_stats`, as ArviZ knows them; `sampled`, the sampler's own
 quantities; `fleet`, the histories; and `record`, UTF-8 JSON with all that is text. The best fit of
 an analysis also has `mix`, with the draws and the drift of each of its models.
-Format 2 lacks the fleet's `pace` and `windows`. Format 1 also lacks the mix, and the fleet's
-`in_service` and `retirement`.
+Format 2 lacks the fleet's `pace`, `windows`, preventive work and details of failures. Format 1 also
+lacks the mix, and the fleet's `in_service` and `retirement`.
 
 Every array carries a checksum. A change that an earlier release would misread needs a new format
 number, and a migration in `read`. A key that is only added to `record` needs neither.
@@ -30,7 +30,7 @@ from bayesrepair._errors import BayesRepairError
 from bayesrepair._files import atomic
 from bayesrepair._notes import Note, Severity, remark
 from bayesrepair.fleet.fleet import SIMULATED, WARNING, Fleet
-from bayesrepair.fleet.records import Records
+from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME, Records
 from bayesrepair.fleet.windows import ARRAYS, Windows
 from bayesrepair.inference.diagnostics import Convergence, Diagnostics
 from bayesrepair.inference.draws import Draws
@@ -127,7 +127,12 @@ def write(fit: FitFields, path: str | os.PathLike[str]) -> None:
     windows = records.windows
     for name in ("offsets", *ARRAYS) if windows else ():
         arrays[f"window_{name}"] = getattr(windows, name)
+    arrays |= {f"failure_{name}": x for name, x in records.details.items()}
+    causes = None
+    if CAUSE in records.details:
+        arrays[f"failure_{CAUSE}"], causes = pd.factorize(records.details[CAUSE])
     record = {
+        "causes": None if causes is None else causes.tolist(),
         "windows": windows and {"grouped": windows.grouped, "usage_name": windows.usage_name},
         "ages_known": records.ages_known,
         "model": to_spec(fit.model),
@@ -222,11 +227,18 @@ def _parsed(tree: Any) -> FitFields:
     arrays: dict[str, Any] = {name: x.values for name, x in tree["fleet"].data_vars.items()}
     if int(tree.attrs[_FORMAT_KEY]) == 1:  # it knew of no dates, and of no unit out of service
         arrays |= {"in_service": np.full(size, np.nan), "retirement": np.full(size, np.inf)}
-    arrays.setdefault("pace", np.ones(size))
+    lacking = {"pace": np.ones(size), "pm_offsets": np.zeros(size + 1, np.int64)}
+    arrays = lacking | {"pms": np.zeros(0), "pm_costs": np.zeros(0)} | arrays
+    details = {
+        x: arrays.pop(f"failure_{x}") for x in (CAUSE, COST, DOWNTIME) if f"failure_{x}" in arrays
+    }
+    if CAUSE in details:
+        details[CAUSE] = np.array(record["causes"], dtype=object)[details[CAUSE]]
     if about := record.get("windows"):
         own = {name: arrays.pop(f"window_{name}") for name in ("offsets", *ARRAYS)}
         arrays["windows"] = Windows(**own, **about)
     records = Records(
+        details=details,
         ages_known=record.get("ages_known", True),
         units=np.array(record["units"], dtype=object),
         **arrays,

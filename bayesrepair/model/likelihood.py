@@ -28,6 +28,7 @@ from bayesrepair.model.model import (
     require_model,
     typical_initial_age,
 )
+from bayesrepair.model.preventive import Stretches, stretches_of
 from bayesrepair.model.priors import Prior, distribution
 from bayesrepair.model.process import Process, UnitClass
 from bayesrepair.model.rates import Rate
@@ -66,6 +67,7 @@ class LikelihoodData:
     initial_ages: Array | None = None  # where they are unknown: the nodes that each unit has
     copies: Array | None = None  # how many like units each unit stands for
     intervals: Intervals | None = None  # for records with windows
+    stretches: Stretches | None = None  # where the model has preventive work
     pace: Array | None = None  # each row's, as `Records` has it, unless all are 1
 
     @property
@@ -105,6 +107,11 @@ def _require_windows_modelled(process: Process, records: Records) -> None:
 def _require_modelled(process: Process, records: Records) -> None:
     """Refuse records that hold what the repair cannot score."""
     repair, name = process.repair, type(process.model.repair).__name__
+    if records.windows is not None and process.model.preventive is not None:
+        raise BayesRepairError(
+            "The effect of preventive work needs the age of every failure and of all the work, so "
+            "it cannot be found from counts over intervals, or from records with breaks."
+        )
     if records.windows is not None:
         _require_windows_modelled(process, records)
         return
@@ -141,7 +148,8 @@ def prepare(process: Process, records: Records, refine: int = 1) -> LikelihoodDa
     elif shift := typical_initial_age(model):
         records = records.older(shift)
     _require_modelled(process, records)
-    timeline = timeline_of(records)
+    stretches = None if model.preventive is None else stretches_of(records)
+    timeline = timeline_of(records) if stretches is None else stretches.timeline
     same_z = not design and not process.continuous_frailty
     preparation = Preparation(records, refine, is_steady(model), same_z)
     intervals = None if records.windows is None else intervals_of(records)
@@ -161,6 +169,7 @@ def prepare(process: Process, records: Records, refine: int = 1) -> LikelihoodDa
         rows,
         ages,
         intervals=intervals,
+        stretches=stretches,
         pace=pace if (pace != 1).any() else None,
     )
 
@@ -169,7 +178,10 @@ def _evidence(process: Process, data: LikelihoodData, baseline: Rate) -> Evidenc
     if data.intervals is not None:
         assert isinstance(process.repair, ScoresIntervals)
         return process.repair.interval_evidence(data.repair, baseline)
-    evidence = process.repair.evidence(data.repair, baseline)
+    if data.stretches is not None and process.model.preventive is not None:
+        evidence = data.stretches.evidence(baseline, process.model.preventive.internal)
+    else:
+        evidence = process.repair.evidence(data.repair, baseline)
     return evidence if data.pace is None else evidence.times(xp.log(data.pace + TINY))
 
 
@@ -243,6 +255,7 @@ def quadrature_is_needed(process: Process, data: LikelihoodData) -> bool:
 def cost(process: Process, records: Records) -> float:
     """About how many terms one evaluation of the full likelihood has."""
     terms = float(records.size - records.grouped * records.n_failures)
+    terms += len(records.pms) * (process.model.preventive is not None)
     data = prepare(process, records.take(np.arange(1)))
     if isinstance(process.repair, RecordedTypes) and not records.repairs.all():
         # The recursion over harmful repairs leaves out the counts that have no chance.
@@ -307,6 +320,9 @@ def data_notes(process: Process, records: Records, data: LikelihoodData) -> list
             "within one differ."
         )
         notes.append(remark(text, "cohort-frailty"))
+    if process.model.preventive is not None and records.entry.any():
+        text = "A unit whose record starts late is taken to have had no preventive work before."
+        notes.append(Note(text, "unseen-work"))
     if records.usage_name is not None:
         text = f"The baseline is a rate for each unit of {records.usage_name!r}, at each age."
         notes.append(remark(text, "usage"))

@@ -18,9 +18,11 @@ from bayesrepair.model.baselines import Baseline, PowerLaw, terms_of
 from bayesrepair.model.covariates import Covariates, CovariateTerms
 from bayesrepair.model.frailties import Frailty, Subpopulations
 from bayesrepair.model.parts import Parameter, Part, Value, parameters_of, visit_parameters
+from bayesrepair.model.preventive import Preventive
 from bayesrepair.model.priors import Prior, Relative, brief, distribution, sampled
 from bayesrepair.model.repairs.base import Repair
 from bayesrepair.model.repairs.capabilities import SteadyState, summed_out
+from bayesrepair.model.repairs.minimal import Minimal
 from bayesrepair.model.spec import assign
 from bayesrepair.model.timeline import timeline_of
 
@@ -34,7 +36,8 @@ class Model(Part):
     `covariates` is a list of the fleet's columns, or a mapping from each to its coefficient or
     prior; a categorical column maps to a mapping over its levels. `initial_age` is how long the
     units had run before their clocks started: a number, a distribution from which each unit's is
-    drawn, or `math.inf` for perfect repair in its steady state.
+    drawn, or `math.inf` for perfect repair in its steady state. With `preventive`, the log's
+    preventive work has an effect on minimal repair. Without it, that work does nothing.
 
     >>> import bayesrepair as br
     >>> br.Model(br.GPP(alpha=br.Gamma(2, 4)), br.PowerLaw(shape=1.5))
@@ -49,18 +52,26 @@ class Model(Part):
     frailty: Frailty | None = None
     covariates: CovariateTerms = ()
     initial_age: float | Prior | None = None
+    preventive: Preventive | None = None
 
     def __post_init__(self) -> None:
         for name, kind, example in (
             ("repair", Repair, "Minimal()"),
             ("baseline", Baseline, "PowerLaw()"),
             ("frailty", (Frailty, type(None)), "GammaFrailty()"),
+            ("preventive", (Preventive, type(None)), "Preventive()"),
         ):
             if not isinstance(getattr(self, name), kind):
                 raise BayesRepairError(
                     f"{name} must be a {name} such as {example}, with its brackets, "
                     f"not {getattr(self, name)!r}."
                 )
+        if self.preventive is not None and not isinstance(self.repair, Minimal):
+            raise BayesRepairError(
+                f"Preventive work goes with Minimal repair alone. Under {repair_name(self)}, the "
+                "repairs change a unit too, and nothing says what the work does to that. If the "
+                "work renews a unit, read it as a renewal, which every repair takes."
+            )
         if class_baselines(self) and self.baseline != PowerLaw():
             raise BayesRepairError(
                 "The classes have their own baselines, so leave the model's out."
@@ -99,7 +110,9 @@ def settings_of(model: Model) -> Iterator[str]:
     """A line for each number or distribution that was given and is no parameter, such as knots."""
     shown = {parameter.field for parameter in parameters_of(model)}
     given = [
-        item for part in (model.repair, *terms_of(model.baseline)) for item in vars(part).items()
+        item
+        for part in filter(None, (model.repair, *terms_of(model.baseline), model.preventive))
+        for item in vars(part).items()
     ]
     given = [(name, value) for name, value in given if name not in shown and value != 1.0]
     for name, value in (*given, ("initial_age", model.initial_age)):
@@ -140,6 +153,8 @@ def part_names(model: Model) -> list[str]:
     names.append("a baseline for each class" if class_baselines(model) else f"{baseline} baseline")
     if model.frailty is not None:
         names.append(type(model.frailty).__name__)
+    if model.preventive is not None:
+        names.append("preventive work")
     if model.covariates:
         names.append(f"covariates {', '.join(model.covariates)}")
     return names
@@ -178,6 +193,7 @@ def _with_parts(model: Model, change: Callable[[Any], Part]) -> Model:
         repair=change(model.repair),
         baseline=model.baseline if class_baselines(model) else change(model.baseline),
         frailty=model.frailty and change(model.frailty),
+        preventive=model.preventive and change(model.preventive),
     )
 
 
@@ -203,6 +219,11 @@ def sampled_priors(model: Model) -> dict[str, Prior]:
 def with_values(model: Model, values: Mapping[str, Value]) -> Model:
     """The model with these parameters known."""
     return visit_parameters(model, lambda parameter: values.get(parameter.name, parameter.value))
+
+
+def with_work_every(model: Model, every: float) -> Model:
+    """The model with preventive work at this interval from now on, if it has any."""
+    return altered(model, preventive=model.preventive and altered(model.preventive, every=every))
 
 
 def linked_values(model: Model, quantities: Mapping[str, Array]) -> dict[str, Array]:
@@ -235,6 +256,8 @@ def prior_draws(model: Model, size: int, rng: np.random.Generator) -> dict[str, 
 def with_priors_for(model: Model, records: Records) -> Model:
     """The model with default priors that suit these records' time unit."""
     filled = altered(model, covariates=covariates_of(model).for_records(records))
+    if model.preventive is not None and model.preventive.every is None:
+        filled = with_work_every(filled, records.usual_pm_interval)
     if all(prior is not None for prior in priors_of(model).values()):
         return filled
     timeline = timeline_of(records.older(typical_initial_age(model)))

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesrepair.model.arrays import Array
 from bayesrepair.model.evidence import StateT
+from bayesrepair.model.preventive import WorkAhead
 from bayesrepair.model.rates import Rate
 
 
@@ -29,6 +30,7 @@ class Scenarios(Generic[StateT]):
     state: StateT
     horizon: np.ndarray
     baseline: Rate
+    work: WorkAhead | None = None  # the preventive work to come
 
     def __len__(self) -> int:
         return len(self.z)
@@ -36,8 +38,13 @@ class Scenarios(Generic[StateT]):
     @cached_property
     def exposure(self) -> Array:
         """z times the baseline's integral over the horizon."""
+        if self.work is not None:
+            return self.z * self.work.run(self.baseline, self.state.age, self.horizon)[0]
         return self.z * self.baseline.over(self.state.age, self.horizon)
 
     def final_rate(self) -> Array:
         """z times the baseline's rate at the horizon."""
-        return self.z * self.baseline.rate(self.state.age + self.horizon)
+        age = self.state.age + self.horizon
+        if self.work is not None:
+            age = self.work.run(self.baseline, self.state.age, self.horizon)[1]
+        return self.z * self.baseline.rate(age)

@@ -91,6 +91,14 @@ def equal_tails(values: np.ndarray, probability: float) -> np.ndarray:
     return np.quantile(values, [tail, 1 - tail], axis=0, method="inverted_cdf")
 
 
+def weighted_limits(values: np.ndarray, weights: np.ndarray, probability: float) -> np.ndarray:
+    """The median and the two ends of an interval, over the first axis."""
+    tail = (1 - probability) / 2
+    return np.quantile(
+        values, [0.5, tail, 1 - tail], axis=0, weights=weights, method="inverted_cdf"
+    )
+
+
 def dominated(values: np.ndarray, weights: np.ndarray | float = 1.0) -> bool:
     """Whether a mean over draws is infinite, or a fifth of it comes from the largest 1% of them."""
     if not np.isfinite(values).all():

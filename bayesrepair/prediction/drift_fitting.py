@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from bayesrepair.fleet.calendar import Calendar
-from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Draws, Source
 from bayesrepair.inference.drift import FittedDrift, PastCounts, fit_drift
 from bayesrepair.model.mixing import GammaMixing
@@ -52,14 +51,6 @@ def _actual(calendar: Calendar, edges: np.ndarray, units: np.ndarray) -> np.ndar
     return np.bincount(cells, minlength=len(units) * periods).reshape(-1, periods).astype(float)
 
 
-def _worked(records: Records, ages: np.ndarray) -> np.ndarray:
-    """Over (unit, period): the time watched, times any usage or number at risk."""
-    if (windows := records.windows) is not None:
-        owner = np.arange(records.n_units)[:, None]
-        ages = windows.so_far(windows.length * windows.pace, owner, ages)
-    return np.diff(ages)
-
-
 def _standing_for_all(calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
     """The positions of some units that have a place in time, and how many each counts as."""
     records, copies = calendar.records, np.isfinite(calendar.birth).astype(float)
@@ -89,7 +80,10 @@ def drift_of(member: Draws, calendar: Calendar) -> FittedDrift | None:
     ):
         ages, part = calendar.ages_at(edges, chosen[some]), records.take(chosen[some])
         by_unit = [_actual(calendar, edges, chosen[some]), expected_between(source, part, ages)]
-        sums += [np.einsum("u,up->p", copies[some], x) for x in (*by_unit, _worked(part, ages))]
+        sums += [
+            np.einsum("u,up->p", copies[some], x)
+            for x in (*by_unit, calendar.worked_between(edges, chosen[some]))
+        ]
     actual, expected, watched = sums
     if not (np.isfinite(expected).all() and expected.sum() > 0 and actual.sum() > 0):
         return None

@@ -15,15 +15,17 @@ from bayesrepair._errors import BayesRepairError, open_probability, seed_of
 from bayesrepair._notes import Note
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._wording import counted, duration, interval
-from bayesrepair.fleet.calendar import Calendar, When, spelled_date
+from bayesrepair.fleet.calendar import LENGTHS, Calendar, When, spelled_date
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.sources import SourceLike, as_source
 from bayesrepair.prediction import hidden, subjects
+from bayesrepair.prediction.averaging import weighted_limits
 from bayesrepair.prediction.mixed import applies_to, predict_mix
 from bayesrepair.prediction.periods import PeriodCounts
 from bayesrepair.prediction.schedule import Arrivals, Retirements, schedule_of
 from bayesrepair.prediction.totals import median_and_limits
+from bayesrepair.prediction.upkeep import on_schedule
 from bayesrepair.prediction.usage import Usage
 
 _COLUMNS = (
@@ -40,6 +42,8 @@ class ForecastBasis(NamedTuple):
     every: float | str | None
     edges: np.ndarray | None  # of the periods, as moments
     by_member: dict[str, np.ndarray]  # for a mix: each model's median total, and its two limits
+    period_counts: PeriodCounts | None
+    hours_ahead: float  # for which the units will be in service, in all; NaN if ages are not times
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,6 +138,7 @@ def forecast(
     retirements: Retirements | None = None,
     arrivals: Arrivals | None = None,
     usage: Usage | None = None,
+    pm_every: float | None = None,
     probability: float = 0.9,
     seed: int | None = None,
 ) -> Forecast:
@@ -154,7 +159,8 @@ def forecast(
 
     Where the log gave each row's exposure, `usage` is that of each unit over the horizon: one
     number, one for each unit, or a mapping from some of the units. It is by default as in the last
-    quarter of the unit's record. A cohort's is that of all its units.
+    quarter of the unit's record. A cohort's is that of all its units. With `Preventive` work in
+    the model, `pm_every` is its interval from now on, or `math.inf` for none.
 
     `probability` is that of each interval. The default `seed` is fixed.
 
@@ -169,6 +175,7 @@ def forecast(
     source = as_source(source, "forecast", with_optional=True)
     fleet = subjects.fleet_of(source, fleet, "forecast")
     open_probability("probability", probability)
+    source, on_work = on_schedule(source, pm_every, fleet.internal)
     named = fleet if fleet.time_unit else replace(fleet, time_unit=source.time_unit)
     plan = schedule_of(named, horizon, retirements, arrivals, usage)
     fleet = fleet if plan.fleet is named else plan.fleet
@@ -195,6 +202,7 @@ def forecast(
         name: np.array(list(median_and_limits(each.total_pmf, probability).values()))
         for name, each in by_member.items()
     }
+    hours = float(plan.horizon @ fleet.internal.members_now) * calendar.length / LENGTHS["hours"]
     return Forecast(
         fleet=fleet,
         horizon=template if np.ndim(np.asarray(horizon)) else longest,
@@ -208,10 +216,10 @@ def forecast(
         total_expected=found.total_expected,
         total_expected_error=found.total_error,
         mean_is_stable=found.stable,
-        notes=(*plan.notes, *found.notes, *subjects.beyond_data(source, reached)),
+        notes=(*plan.notes, *on_work, *found.notes, *subjects.beyond_data(source, reached)),
         until=calendar.last_day(longest) if calendar.reaches(longest) and longest else None,
         periods=_by_period(found.periods, calendar, edges, probability),
-        internal=ForecastBasis(usable, calendar, every, edges, totals),
+        internal=ForecastBasis(usable, calendar, every, edges, totals, found.periods, hours),
     )
 
 
@@ -220,9 +228,6 @@ def _by_period(
 ) -> pd.DataFrame | None:
     if counts is None or edges is None:
         return None
-    tail = (1 - probability) / 2
-    limits = np.quantile(
-        counts.samples, [0.5, tail, 1 - tail], axis=0, weights=counts.weights, method="inverted_cdf"
-    )
+    limits = weighted_limits(counts.samples, counts.weights, probability)
     columns = dict(zip(("median", "lower", "upper"), limits, strict=True))
     return calendar.table(edges[:-1], edges[1:]).assign(**columns, expected=counts.expected)

@@ -17,6 +17,7 @@ from bayesrepair.model import likelihood
 from bayesrepair.model.arrays import Array, Numeric
 from bayesrepair.model.evidence import Evidence
 from bayesrepair.model.mixing import FixedMixing
+from bayesrepair.model.preventive import WorkAhead
 from bayesrepair.model.process import Process, UnitClass, at_draws
 from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.base import RepairRule
@@ -174,7 +175,12 @@ class UnitPosterior:
         draw, spread = flat(draws), branch.spread
         if self.adjustment is not None and np.any(self.adjustment.spread):
             spread = np.maximum(spread, self.adjustment.spread)
+        work, stretches, ahead = self.process.model.preventive, self.block.data.stretches, None
+        if work is not None and stretches is not None and (every := work.every or np.inf) < np.inf:
+            wait = np.maximum(every - stretches.since_last[ends.row], 0.0)
+            ahead = WorkAhead(flat(wait), flat(work.internal), every)
         return Scenarios(
+            work=ahead,
             draw=draw,
             row=flat(draws * len(self.horizon) + units),
             weight=flat(weight),

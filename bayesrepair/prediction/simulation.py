@@ -3,154 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesrepair._errors import BayesRepairError, seed_of, whole
 from bayesrepair._notes import remark
-from bayesrepair._trees import pick
 from bayesrepair.fleet.fleet import SIMULATED, Fleet
-from bayesrepair.fleet.records import MINIMAL, Records
+from bayesrepair.fleet.records import Records
 from bayesrepair.inference.sources import SourceLike, as_source
-from bayesrepair.model.arrays import Numeric
-from bayesrepair.model.intervals import intervals_of
-from bayesrepair.model.model import is_steady, model_name, typical_initial_age
-from bayesrepair.model.priors import Prior, distribution
-from bayesrepair.model.process import Process, at_draws
-from bayesrepair.model.repairs.capabilities import (
-    DrawsCounts,
-    RecordedTypes,
-    SteadyState,
-    changes_nothing,
-)
-from bayesrepair.model.scenarios import Scenarios
-from bayesrepair.model.timeline import timeline_of
+from bayesrepair.model.model import model_name
 from bayesrepair.prediction import paths, subjects
+from bayesrepair.prediction.replication import replicate
 from bayesrepair.prediction.subjects import CovariateValues
-
-
-class Replicates(NamedTuple):
-    """A copy of some units for each draw in turn. Arrays are over all those units."""
-
-    records: Records
-    capped: np.ndarray  # whether it was stopped at the cap, and so lacks its later failures
-    frailty: np.ndarray
-    classes: np.ndarray
-
-
-def replicate(
-    process: Process,
-    like: Records,
-    rng: np.random.Generator,
-    most: int = paths.MOST_FAILURES,
-    at_once: bool = False,
-) -> Replicates:
-    """New histories under each draw, with the windows, renewals and covariates of `like`.
-
-    `at_once` takes a quicker route for long histories, where repairs change nothing.
-    """
-    if (windows := like.windows) is None:
-        return _failure_by_failure(process, like, rng, most, at_once)
-    drawn_age = isinstance(process.model.initial_age, Prior)
-    if like.grouped and isinstance(process.repair, DrawsCounts) and not drawn_age:
-        return _count_by_count(process, like, rng, most)
-    if (windows.pace != 1).any():
-        raise BayesRepairError(
-            "Cohorts, and counts with an exposure, can be simulated only under Minimal or GPP "
-            "repair, from a known initial age."
-        )
-    made = _failure_by_failure(process, replace(like, windows=None), rng, most, at_once)
-    every = windows.take(np.tile(np.arange(like.n_units), len(process)))
-    return made._replace(records=made.records.within(every))
-
-
-def _classes(process: Process, draw: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A class of the population for a unit under each of these draws."""
-    each = [np.zeros(len(draw)) + at_draws(group.share, draw) for group in process.classes]
-    shares = np.cumsum(each, axis=0)
-    return np.sum(shares / shares[-1] <= rng.random(len(draw)), axis=0)
-
-
-def _count_by_count(
-    process: Process, like: Records, rng: np.random.Generator, most: int
-) -> Replicates:
-    repair, ratio = process.repair, process.rate_ratio(replace(like, pace=np.ones(like.n_units)))
-    assert isinstance(repair, DrawsCounts)
-    if refusal := repair.interval_refusal(like):
-        raise BayesRepairError(f"This model cannot simulate these counts: {refusal}.")
-    draw, original = np.divmod(np.arange(ratio.size), like.n_units)
-    data = intervals_of(like.older(typical_initial_age(process.model)))
-    classes, frailty = _classes(process, draw, rng), np.ones(ratio.size)
-    means = np.zeros((len(process), len(data.unit)))
-    for i, group in enumerate(process.classes):
-        members = classes == i
-        frailty[members] = at_draws(group.frailty, draw[members]).sample(int(members.sum()), rng)
-        own = repair.poisson_means(data, group.baseline, frailty.reshape(ratio.shape) * ratio, rng)
-        means = np.where(members.reshape(ratio.shape)[:, data.unit], own, means)
-    copies = like.first_failures(0 * like.counts).take(original)
-    assert copies.windows is not None
-    counts = rng.poisson(np.minimum(np.nan_to_num(means.ravel(), nan=1e15), 1e15))
-    totals = copies.windows.per_unit(counts)
-    allowed = np.minimum(totals, most)
-    allowed *= min(1.0, paths.MOST_EVENTS / max(allowed.sum(), 1))
-    counts = (counts * (allowed / np.maximum(totals, 1))[copies.windows.owners]).astype(np.int64)
-    return Replicates(copies.within(copies.windows, counts), allowed < totals, frailty, classes)
-
-
-def _failure_by_failure(
-    process: Process, like: Records, rng: np.random.Generator, most: int, at_once: bool
-) -> Replicates:
-    model, ratio = process.model, process.rate_ratio(like).ravel()
-    draw, original = np.divmod(np.arange(len(ratio)), like.n_units)
-    like, size = like.first_failures(0 * like.counts).take(original), len(original)
-    initial: Numeric = typical_initial_age(model)
-    if isinstance(model.initial_age, Prior):
-        initial = distribution(model.initial_age).rvs(size=size, random_state=rng)
-    timeline = timeline_of(like.older(initial))
-    spells, unit = timeline.spells, timeline.spells.unit
-    # What turns a spell's own clock into the unit's.
-    origin = np.insert(like.renewals, like.renewal_offsets[:-1], -np.broadcast_to(initial, size))
-    classes = _classes(process, draw, rng)
-    frailty, capped, events = np.empty(size), np.zeros(size, dtype=bool), []
-    # A unit keeps its own k or c through renewals.
-    new = at_draws(process.repair, draw).new_state(size, rng).map(lambda x: np.zeros(size) + x)
-    for i, group in enumerate(process.classes):
-        members = classes == i
-        frailty[members] = at_draws(group.frailty, draw[members]).sample(int(members.sum()), rng)
-        spell = np.flatnonzero(members[unit])
-        own, z, state = unit[spell], (frailty * ratio)[unit[spell]], pick(new, unit[spell])
-        repair, baseline = at_draws((process.repair, group.baseline), draw[own])
-        if is_steady(model) and isinstance(repair, SteadyState):
-            first = spell == timeline.units.first_spell[own]
-            state = replace(state, age=np.where(first, repair.steady_age(baseline, z, rng), 0.0))
-        each = Scenarios(draw[own], own, 0 * z, z, 0 * z, state, spells.end[spell], baseline)
-        if at_once and repair.special_type == MINIMAL and changes_nothing(repair, baseline):
-            stopped, path, time = paths.poisson_failures(each, spells.entry[spell], rng, most)
-            special = np.zeros(len(path), dtype=bool)
-        else:
-            run = paths.run(repair, each, rng, most=most)
-            stopped, (path, time, special, *_) = run.capped, run.events
-        capped[own[stopped]], spell = True, spell[path]
-        made = unit[spell], time + origin[spell], special
-        events.append(pick(made, time >= spells.entry[spell]))
-    owner, ages, special = map(np.concatenate, zip(*events, strict=True))
-    types = np.where(special, process.repair.special_type, MINIMAL)
-    records = Records.build(
-        like.units,
-        like.end,
-        owner,
-        np.clip(ages, like.entry[owner], like.end[owner]),
-        entry=like.entry,
-        repairs=types if isinstance(process.repair, RecordedTypes) else None,
-        renewal_unit=like.renewal_owners,
-        renewals=like.renewals,
-        in_service=like.in_service,
-        retirement=like.retirement,
-        covariates=like.covariates,
-    )
-    return Replicates(replace(records, ages_known=like.ages_known), capped, frailty, classes)
+from bayesrepair.prediction.upkeep import with_planned_work
 
 
 def without_types(records: Records) -> Records:
@@ -196,6 +62,8 @@ def simulate(
             raise BayesRepairError(f"simulate makes at most {paths.MOST_EVENTS:,} units.")
         new = subjects.unfailed(source, subjects.spans("until", until, size), covariates)
         like = Fleet(replace(new, entry=subjects.spans("entry", entry, size)), source.time_unit)
+        if (work := source.models[0].preventive) is not None:
+            like = replace(like, internal=with_planned_work(like.internal, work.every))
         if (like.internal.watched <= 0).any():
             raise BayesRepairError("until must be later than entry, which is 0 unless given.")
     rng = np.random.default_rng(seed_of(seed))

@@ -46,6 +46,9 @@ def read(
     repair_type: str | None = None,
     at_risk: str | None = None,
     exposure: str | None = None,
+    cause: str | None = None,
+    cost: str | None = None,
+    downtime: str | None = None,
     ignore: str | Sequence[str] | None = None,
     where: Mapping[str, object] | str | Sequence[str] | None = None,
     merge: str | float | Sequence[str | float] | None = None,
@@ -95,6 +98,8 @@ def read(
     - count: the failures that a row stands for. Several columns are added up.
     - repair_type: minimal, harmful, perfect or blank.
     - at_risk, exposure: beside a count, the size of its cohort, and its miles or running hours.
+    - cause, cost, downtime: of each event. Downtime is in the unit that its column names, and
+      otherwise in hours, unless one is added: "Outage (minutes)".
     - ignore: columns that are neither used nor asked about.
 
     What the rows mean:
@@ -107,8 +112,8 @@ def read(
     - cumulative: whether those counts are running totals, which may start again.
     - missing: whether a period with no count had no failure ("zero") or was not watched ("break").
     - meter_resets: where a meter starts again, add its earlier reading to the later ones.
-    - codes: such as {1: "failure", 0: "end"}. The other meanings are "renewal", "start", "ignore"
-      and "running". The code "*" stands for all others, and "" for a blank.
+    - codes: such as {1: "failure", 0: "end"}. The other meanings are "renewal", "pm", "start",
+      "ignore" and "running". The code "*" stands for all others, and "" for a blank.
     - at_zero: whether a row at time 0 is a "start" or a "failure".
     - gaps: whether times are gaps between events. wide: whether each column is a unit.
     - time_unit: a name for the unit of ages. Dates are converted to it, and by default to days.

@@ -12,7 +12,7 @@ from bayesrepair._notes import remark
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted
 from bayesrepair.fleet.fleet import Fleet
-from bayesrepair.fleet.records import Records
+from bayesrepair.fleet.records import COST, Records
 from bayesrepair.reading import breaks, intervals, periods, selection, times, windows
 from bayesrepair.reading.across import unfolded
 from bayesrepair.reading.amounts import question_counts
@@ -20,6 +20,7 @@ from bayesrepair.reading.bench_logs import end_unfinished
 from bayesrepair.reading.codes import find_kinds
 from bayesrepair.reading.counts import CountRows, count_rows
 from bayesrepair.reading.covariates import covariates_of
+from bayesrepair.reading.details import details_of, for_failures
 from bayesrepair.reading.doubts import question_columns
 from bayesrepair.reading.failures import failure_counts, repair_types
 from bayesrepair.reading.findings import Findings, row_list
@@ -34,6 +35,7 @@ from bayesrepair.reading.options import (
     IGNORE,
     LISTING,
     NO_COLUMN,
+    PM,
     RENEWAL,
     RUNNING,
     START,
@@ -66,6 +68,8 @@ def fleet_from(source: Any, options: Options, findings: Findings) -> Fleet:
     spans, in_intervals = breaks.with_breaks(log, window, spans), None
     if with_counts is not None and not findings.questions:
         in_intervals = grouped(log, window, with_counts)
+    _keep_pms_watched(log, window, spans)
+    details = details_of(log)
     question_columns(log, roles, log.rows(LISTING) if log.grouped and roles.count else log.failed)
     question_service(log, window, log.failed)
     if not log.kept.any():
@@ -76,9 +80,11 @@ def fleet_from(source: Any, options: Options, findings: Findings) -> Fleet:
         findings.notes.insert(place, remark(f"{log.table.name}: {unit}, {roles}.", "reading"))
     if log.options is options and not log.table.is_wide:
         _record_decisions(log, roles)
-    records, kept = _build(log, window, counts, repairs), np.flatnonzero(log.kept)
-    if in_intervals is not None:
+    records, kept = _build(log, window, counts, repairs, details), np.flatnonzero(log.kept)
+    if in_intervals is not None and log.counts is not None:
         records = records.within(in_intervals[0].take(kept), in_intervals[1])
+        rows = np.repeat(in_intervals[2], log.counts[in_intervals[2]].astype(int))
+        records = replace(records, details=for_failures(details, rows, log.counts))
     elif spans is not None:
         records = records.within(spans.windows(len(log.units)).take(kept))
     if options.split_renewals and records.windows is None:
@@ -170,6 +176,18 @@ def _intervals(log: Log, roles: Roles) -> tuple[Window, CountRows | None]:
     return window, None
 
 
+def _keep_pms_watched(log: Log, window: Window, spans: breaks.Spans | None) -> None:
+    if not (pms := log.rows(PM)).any():
+        return
+    seen = (log.time >= window.entry[log.owner]) & (log.time <= window.end[log.owner])
+    if spans is not None:
+        seen &= spans.windows(len(log.units)).holding(log.owner, np.nan_to_num(log.time)) >= 0
+    reason = "preventive work among counts, or outside the time watched"
+    log.findings.set_aside(log.table, pms & (~seen | log.grouped), reason)
+    if count := np.count_nonzero(log.rows(PM)):
+        log.findings.note(f"Preventive work, which is no failure: {counted(count, 'row')}.")
+
+
 def _record_decisions(log: Log, roles: Roles) -> None:
     """As the options that would give this reading again, whatever a later export holds."""
     columns = {
@@ -184,7 +202,11 @@ def _record_decisions(log: Log, roles: Roles) -> None:
 
 
 def _build(
-    log: Log, window: Window, counts: np.ndarray | None, repairs: np.ndarray | None
+    log: Log,
+    window: Window,
+    counts: np.ndarray | None,
+    repairs: np.ndarray | None,
+    details: dict[str, np.ndarray],
 ) -> Records:
     failures = log.in_order(log.rows(FAILURE), log.time)
     owner, ages = log.owner[failures], log.time[failures]
@@ -201,7 +223,8 @@ def _build(
         failures, owner, ages = (np.repeat(x, weights.astype(int)) for x in (failures, owner, ages))
     renewals = log.rows(RENEWAL)
     position, service = np.cumsum(log.kept) - 1, service_of(log, window)
-    return Records.build(
+    pms = log.rows(PM)
+    records = Records.build(
         log.units[log.kept],
         window.end[log.kept],
         owner if log.kept.all() else position[owner],
@@ -213,7 +236,10 @@ def _build(
         in_service=service.in_service[log.kept],
         retirement=service.retirement[log.kept],
         covariates=covariates_of(log),
+        details=for_failures(details, failures, counts),
     )
+    costs = details[COST][pms] if COST in details else None
+    return records.with_pms(position[log.owner[pms]], log.time[pms], costs)
 
 
 def _tied(owner: np.ndarray, ages: np.ndarray) -> np.ndarray:

@@ -168,6 +168,8 @@ def _question_jobs(log: Log, column: Column, failed: np.ndarray) -> bool:
 def _question_codes(log: Log, column: Column, tally: dict[str, int]) -> bool:
     """Whether its words, or its name over yes and no, say that some rows are no failures."""
     signs = {text: says_no_failure(text) for text in tally}
+    if "am" in map(key, tally):  # beside it, PM is the afternoon
+        return True
     if set(map(code_of, tally)) <= {"0", "1", "", "x"}:
         signs = {x: says_no_failure(column.name) * (code_of(x) in ("1", "x")) for x in tally}
     if min(signs.values()) == (firmest := max(signs.values())):

@@ -23,8 +23,11 @@ from bayesrepair.reading.options import LISTING
 _SLACK = 1e-9
 
 
-def grouped(log: Log, window: Window, given: CountRows) -> tuple[Windows, np.ndarray]:
-    """The intervals of all the log's units, and the count in each. It moves entries and ends."""
+def grouped(log: Log, window: Window, given: CountRows) -> tuple[Windows, np.ndarray, np.ndarray]:
+    """The intervals of all the log's units, the count in each, and their rows in that order.
+
+    It moves entries and ends.
+    """
     assert log.begin is not None
     assert log.counts is not None
     rows = log.rows(LISTING) & (log.begin <= log.time) & log.kept[log.owner]
@@ -71,7 +74,8 @@ def grouped(log: Log, window: Window, given: CountRows) -> tuple[Windows, np.nda
     )
     if breaks := len(pick(spans, kept).holes(window, log.kept).owner):
         log.findings.note(f"{counted(breaks, 'break')} in observation, whose failures are unknown.")
-    return found, counts[kept].astype(np.int64)
+    used = np.flatnonzero(rows)[kept[place[rows]]]
+    return found, counts[kept].astype(np.int64), used[np.argsort(place[used], kind="stable")]
 
 
 def _question_holes(log: Log, window: Window, spans: Spans, given: CountRows) -> None:

@@ -110,6 +110,9 @@ class Log:
     counts: np.ndarray | None = None  # if so, of each row
     periods: Periods | None = None  # where they are months, weeks or the like
     doubted: list[Column] = field(default_factory=list)  # columns that a warning has named
+    merged: list[tuple[np.ndarray, np.ndarray]] = field(
+        default_factory=list
+    )  # rows, and into which
     watches: Records | None = None  # the table that `windows` gives
 
     def __post_init__(self) -> None:

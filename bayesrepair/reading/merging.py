@@ -44,11 +44,19 @@ def merge_failures(log: Log) -> None:
     for rule in log.options.merge:
         if isinstance(rule, str) and (job := log.table.find(rule)) is not None:
             reason = f"a further line of one {quoted(log.table.claim(job).name)}"
-            log.findings.set_aside(log.table, later_lines(log, job), reason)
+            later, keys = later_lines(log, job), log.owner + 1j * job.distinct[0]
+            heads = np.flatnonzero(log.rows(FAILURE) & ~later)
+            heads = heads[np.argsort(keys[heads], kind="stable")]
+            log.merged.append(
+                (np.flatnonzero(later), heads[np.searchsorted(keys[heads], keys[later])])
+            )
+            log.findings.set_aside(log.table, later, reason)
             continue
         within, order = _time(log, rule), log.in_order(log.rows(FAILURE), log.time)
         close = (np.diff(log.owner[order]) == 0) & (np.diff(log.time[order]) <= within * (1 + 1e-9))
         later = np.zeros(len(log.table), dtype=bool)
         later[order[1:][close]] = True
+        heads = order[~later[order]][np.cumsum(~later[order]) - 1]
+        log.merged.append((order[later[order]], heads[later[order]]))
         reason = f"within {within:g} {log.time_unit or 'time units'} of its unit's failure before"
         log.findings.set_aside(log.table, later, reason)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from bayesrepair.fleet.calendar import TIME_UNITS
-from bayesrepair.reading.options import END, FAILURE, IGNORE, RENEWAL, START
+from bayesrepair.reading.options import END, FAILURE, IGNORE, PM, RENEWAL, START
 
 _MEASURE = "hours?|hrs?|days?|weeks|months|years|minutes|seconds|miles|mileage|kms?|cycles"
 _MEASURE += "|kilomet(re|er)s"
@@ -54,10 +54,21 @@ _PATTERNS = {
     "at_risk": "(n|num|number|units|qty|quantity)?(atrisk|shipped|sold|sales|shipments)|population"
     "|(units|number)inservice|(cohort|fleet)size",
     "exposure": f"(exposure|usage){_IN}",
+    "cause": "(failure|fault|root|problem)?(cause|mode)(code)?|failure|(failed)?component",
+    "amount": "(total|actual|repair|job|order)*costs?(usd|eur|gbp|aud|cad)?",
+    "downtime": f"(downtime|outage|outageduration|timetorepair|ttr){_IN}",
     "remark": "(failure|event|repair|row|record)?(no|nr|number|index)|i|n|comments?|notes?|remarks?"
     "|description|(failure)?(mode|cause)|downtime|column1|unnamed0",
 }
-_MINOR = ("period", "at_risk", "exposure", "remark")  # too common to mark a log or its header
+_MINOR = (
+    "period",
+    "at_risk",
+    "exposure",
+    "cause",
+    "amount",
+    "downtime",
+    "remark",
+)  # they mark no header
 _COMPILED = {role: re.compile(pattern) for role, pattern in _PATTERNS.items()}
 
 _EVENT_WORDS = {
@@ -66,6 +77,7 @@ _EVENT_WORDS = {
     END: "e end ended censored censor censoring rightcensored suspended suspension retired"
     " retirement endofobservation endoftest endofstudy decommissioned scrapped",
     RENEWAL: "renewal renewed preventiverenewal",
+    PM: "pm preventive preventivemaintenance preventative preventativemaintenance",
     START: "start entry installed commissioned",
     IGNORE: "cancelled canceled",
 }

@@ -23,9 +23,9 @@ LAST_FAILURE, LAST_ROW, FIRST_ROW = "last-failure", "last-row", "first-row"
 UNKNOWN_AGE = "unknown"  # as `in_service`
 
 # What a row can mean, and the words for that in `codes`. A LISTING names a unit and no event.
-FAILURE, END, RENEWAL, START, IGNORE, RUNNING, LISTING, UNKNOWN = range(8)
-MEANINGS = ("failure", "end", "renewal", "start", "ignore", "running")
-_COLUMNS = ("event", "start", "repair_type", "at_risk", "exposure")
+FAILURE, END, RENEWAL, START, IGNORE, RUNNING, PM, LISTING, UNKNOWN = range(9)
+MEANINGS = ("failure", "end", "renewal", "start", "ignore", "running", "pm")
+_COLUMNS = ("event", "start", "repair_type", "at_risk", "exposure", "cause", "cost", "downtime")
 _FLAGS = (
     "gaps",
     "wide",
@@ -50,6 +50,9 @@ class Options:
     repair_type: str | None = None
     at_risk: str | None = None
     exposure: str | None = None
+    cause: str | None = None
+    cost: str | None = None
+    downtime: str | None = None
     ignore: Any = None
     where: Any = None
     merge: Any = None

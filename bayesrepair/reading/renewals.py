@@ -33,7 +33,10 @@ def split_at_renewals(records: Records, length: float) -> Records:
     covariates = records.covariates.iloc[parent[kept]].copy()
     for name, values in (("parent_unit", records.units[parent]), ("cycle", number)):
         covariates[free_name(name, list(covariates))] = values[kept]
-    return Records.build(
+    pm_cycle = records.pm_owners + np.searchsorted(
+        renewed + 1j * records.renewals, records.pm_owners + 1j * records.pms
+    )
+    found = Records.build(
         (records.units[parent] + "-" + number.astype(str).astype(object))[kept],
         (stop - start)[kept],
         (np.cumsum(kept) - 1)[cycle],
@@ -43,4 +46,8 @@ def split_at_renewals(records: Records, length: float) -> Records:
         in_service=(records.in_service[parent] + start * length)[kept],
         retirement=(retirement - start)[kept],
         covariates=covariates,
+        details=records.details,
     )
+    own = kept[pm_cycle]
+    ages = records.pms - start[pm_cycle]
+    return found.with_pms((np.cumsum(kept) - 1)[pm_cycle[own]], ages[own], records.pm_costs[own])

@@ -30,7 +30,7 @@ from bayesrepair.reading.names import (
     time_unit_of,
 )
 from bayesrepair.reading.numerals import is_numeric
-from bayesrepair.reading.options import FAILURE, IGNORE, NO_COLUMN
+from bayesrepair.reading.options import FAILURE, IGNORE, NO_COLUMN, PM
 from bayesrepair.reading.period_columns import as_dates, has_counts, period_of_counts
 from bayesrepair.reading.selection import is_selected_by
 from bayesrepair.reading.table import Column, Table, names_of
@@ -246,7 +246,7 @@ def _event(log: Log) -> Column | None:
     def chosen_already(column: Column) -> bool:
         """Whether `where` picks the failures from it, and it has nothing else to say."""
         meanings = {EVENT_WORDS.get(code, FAILURE) for code in codes(column)}
-        plain = meanings <= {FAILURE, IGNORE} and not codes(column) & (FLAGS | given)
+        plain = meanings <= {FAILURE, IGNORE, PM} and not codes(column) & (FLAGS | given)
         return plain and is_selected_by(log, column)
 
     def names_causes(column: Column) -> bool:

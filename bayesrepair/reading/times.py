@@ -17,7 +17,7 @@ from bayesrepair.reading.dates import looks_dated
 from bayesrepair.reading.log import Log
 from bayesrepair.reading.months import looks_monthly
 from bayesrepair.reading.names import is_named, key, says_ages, time_unit_of
-from bayesrepair.reading.options import END, FAILURE, RENEWAL, RUNNING, START, bare
+from bayesrepair.reading.options import END, FAILURE, PM, RENEWAL, RUNNING, START, bare
 from bayesrepair.reading.roles import Roles
 from bayesrepair.reading.table import Column
 
@@ -135,7 +135,7 @@ def confirm_ages(log: Log, roles: Roles, end: np.ndarray) -> None:
     """Ask about a column that could be ages or gaps. `end` is what is known apart from end rows."""
     if roles.tidy and log.rows(END).any():
         return
-    rows = log.rows(FAILURE, RENEWAL, END, START, RUNNING)
+    rows = log.rows(FAILURE, RENEWAL, END, START, RUNNING, PM)
     order = log.in_order(rows)
     same = np.diff(log.owner[order]) == 0
     steps = np.diff(log.time[order])[same]

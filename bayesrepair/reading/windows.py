@@ -24,6 +24,7 @@ from bayesrepair.reading.options import (
     LAST_FAILURE,
     LAST_ROW,
     LISTING,
+    PM,
     RENEWAL,
     START,
     bare,
@@ -162,7 +163,9 @@ def _end_at_last_row(log: Log, window: Window) -> None:
             log.failed if rule == LAST_FAILURE else log.rows(LISTING) & (log.time > 0)
         ) & open_ended
     if rule == LAST_ROW:  # one that is ignored still shows that its unit was watched
-        rows |= (log.kind == IGNORE) & ~np.isnan(log.time) & open_ended & log.kept[log.owner]
+        rows |= (
+            np.isin(log.kind, (IGNORE, PM)) & ~np.isnan(log.time) & open_ended & log.kept[log.owner]
+        )
     order = log.in_order(rows, log.time)
     last = order[np.diff(log.owner[order], append=-1) != 0]
     window.end[log.owner[last]] = log.time[last]

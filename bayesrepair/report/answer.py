@@ -112,7 +112,13 @@ def _on_ageing(fit: Fit, table: pd.DataFrame) -> Iterator[str]:
             trend += ", apart from the effect of repairs"
         yield f"{trend}."
     if "q" in table.index and side("q"):
-        yield f"A repair makes a unit act {'older' if side('q') > 0 else 'younger'} than it is."
+        older, wears = side("q") > 0, side("shape") if "shape" in table.index else 0
+        text = f"A repair makes a unit act {'older' if older else 'younger'} than it is"
+        if wears:  # where the rate falls with age, younger is worse
+            text += (
+                f", which here {'raises' if older == (wears > 0) else 'lowers'} its failure rate"
+            )
+        yield f"{text}."
 
 
 def _on_covariates(fit: Fit, table: pd.DataFrame) -> Iterator[str]:

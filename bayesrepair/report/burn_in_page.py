@@ -14,9 +14,9 @@ from bayesrepair.analysis.reservations import on_records, on_results, reservatio
 from bayesrepair.decisions.burn_in.results import BurnIn, BurnInDuration
 from bayesrepair.model.model import model_name
 from bayesrepair.report import answer, decision_plots, sections
+from bayesrepair.report.blocks import Section
 from bayesrepair.report.burn_in_sections import burn_in_sections
 from bayesrepair.report.layout import Page
-from bayesrepair.report.sections import Section
 
 
 def _rule_in(decision: Result) -> BurnIn:
@@ -67,7 +67,7 @@ def _sections(
 ) -> Iterator[Section]:
     assert rule.internal is not None
     yield from burn_in_sections(rule)
-    yield from map(sections.of_decision, others)
+    yield from map(sections.of_result, others)
     if case is not None:
         yield from sections.evidence(case)
     fleets = [x for x in (rule.internal.fitted, rule.internal.tested) if x is not None]

@@ -14,7 +14,7 @@ from bayesrepair._wording import chance, counted, duration, listed, number, perc
 from bayesrepair.decisions.burn_in.results import HOLD, RELEASE, BurnIn, passing_counts
 from bayesrepair.decisions.burn_in.trade_offs import by_threshold, of_the_rule
 from bayesrepair.report import burn_in_plots, decision_plots, style, words
-from bayesrepair.report.sections import Picture, Section, picture
+from bayesrepair.report.blocks import Picture, Section, picture
 from bayesrepair.report.tables import Cell, Table, text
 
 _ROWS = 8

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -28,6 +28,7 @@ from bayesrepair.checks import backtesting
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.checks.model_check import Check
 from bayesrepair.checks.track_record import TrackRecord
+from bayesrepair.decisions.burn_in.results import BurnIn, BurnInDuration
 from bayesrepair.fleet.calendar import When
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sources import Analysed
@@ -107,6 +108,7 @@ def summary_of(found: Analysis) -> dict[str, Any]:
         "recommended": found.recommended,
         "forecast": headline(found.forecast),
         "periods": plain(found.forecast.periods),
+        "decisions": plain(case.decisions),
         "weights": dict(found.weights),
         "drift": plain(found.drift),
         "track_record": plain(found.track_record),
@@ -196,6 +198,18 @@ def analyze(
         candidates.stages.begin("Writing the report")
         found.save(out)
     return found
+
+
+def with_decisions(found: Analysis, decisions: Sequence[Result]) -> Analysis:
+    """With these in its report, where the first leads unless a horizon was asked for."""
+    old, own_page = found.internal, isinstance(decisions[0], (BurnIn, BurnInDuration))
+    case = replace(
+        old, decisions=tuple(decisions), decision_leads=old.horizon is None and not own_page
+    )
+    vars(case).update(
+        {name: x for name, x in vars(old).items() if name not in vars(case)}
+    )  # its caches
+    return _analysis(found.recommended, case)
 
 
 def _analysis(name: str, case: Assessment) -> Analysis:

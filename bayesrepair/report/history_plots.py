@@ -86,7 +86,8 @@ def mcf_over_band(observed: MeanCumulative, band: Band | None, ax: Axes | None =
     # A band that runs away must not flatten the record.
     ax.set_ylim(0, min(ax.get_ylim()[1], 3 * np.max(table["mean"].to_numpy(), initial=0) or np.inf))
     ax.set_xlim(left=0)
-    style.finish(ax, style.with_unit("Age", observed.time_unit), "Failures per unit so far")
+    what = {"downtime": "Hours of downtime"}.get(observed.of, observed.of.capitalize())
+    style.finish(ax, style.with_unit("Age", observed.time_unit), f"{what} per unit so far")
     return figure
 
 

@@ -12,7 +12,7 @@ import jinja2
 from markupsafe import Markup
 
 from bayesrepair._notes import DISAGREEMENT, Note, Severity
-from bayesrepair.report.sections import Picture, Section
+from bayesrepair.report.blocks import Picture, Section
 
 # Control characters, lone surrogates, and the marks that would turn the text around them backward.
 _UNFIT = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")

@@ -10,7 +10,7 @@ from typing import Any
 from bayesrepair._errors import BayesRepairError, open_probability, require, seed_of
 from bayesrepair._files import require_writable, write_text
 from bayesrepair._progress import working
-from bayesrepair._results import Result, snake_case, title_of
+from bayesrepair._results import Result, title_of
 from bayesrepair.analysis.assessment import Assessment, length_of_horizon
 from bayesrepair.analysis.reservations import reservations
 from bayesrepair.checks import backtesting, model_check
@@ -25,9 +25,10 @@ from bayesrepair.inference.sources import Analysed, SourceLike, as_source, opene
 from bayesrepair.model.model import Model
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.schedule import Arrivals, Retirements
-from bayesrepair.report import answer, decision_plots
+from bayesrepair.report import answer
 from bayesrepair.report.burn_in_page import burn_in_page
 from bayesrepair.report.layout import Page, html_of
+from bayesrepair.report.result_plots import plotter_of
 from bayesrepair.report.sections import opening_picture, sections
 
 
@@ -134,10 +135,10 @@ def _write(target: Path, page: str) -> Path:
 def _decisions(given: Any) -> tuple[Result, ...]:
     several = tuple(given) if isinstance(given, Iterable) else () if given is None else (given,)
     for decision in several:
-        if not (isinstance(decision, Result) and hasattr(decision_plots, snake_case(decision))):
+        if plotter_of(decision) is None:
             raise BayesRepairError(
-                "decisions must be results of burn_in, burn_in_duration, replacement, "
-                f"repair_policy or spares, not {type(decision).__name__}."
+                "decisions must be results of burn_in, replacement, spares, costs, mtbf or their "
+                f"like, not {type(decision).__name__}."
             )
     return several
 

@@ -2,68 +2,39 @@
 
 from __future__ import annotations
 
-import base64
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
-
-from matplotlib.figure import Figure
 
 from bayesrepair._notes import Severity
-from bayesrepair._results import Result, answer_of, brief_table, sentences, snake_case, title_of
+from bayesrepair._results import sentences
 from bayesrepair._version import __version__
 from bayesrepair._wording import duration, listed, percent
 from bayesrepair.analysis.assessment import Assessment
 from bayesrepair.checks.findings import CAUTION, FLAGGED, PASSED, SKIPPED
+from bayesrepair.inference.classical import in_classical_terms
+from bayesrepair.inference.result import draws_of
 from bayesrepair.model.model import model_name, settings_of
 from bayesrepair.model.repairs.capabilities import changes_nothing
 from bayesrepair.report import (
     check_plots,
-    decision_plots,
     history_plots,
     model_plots,
-    style,
     tables,
     time_plots,
 )
+from bayesrepair.report.blocks import Picture, Section, across, of_result, picture, title_of_plot
+from bayesrepair.report.further_sections import further_sections
+from bayesrepair.report.result_plots import plotter_of
 from bayesrepair.report.tables import Cell, Table
 
-_FONTS = b"font-family: system-ui, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
 _TONES = {FLAGGED: "bad", CAUTION: "wary", PASSED: "good", SKIPPED: "plain"}
-
-
-class Picture(NamedTuple):
-    title: str
-    address: str  # holds the picture itself
-    caption: str
-    narrow: str = ""  # the address of a version for a phone
-
-
-class Section(NamedTuple):
-    title: str
-    lead: Sequence[str]
-    blocks: Sequence[Picture | Table | None]  # side by side, where there is room
-    notes: Sequence[str] = ()
-
-
-def picture(title: str, figure: Figure, caption: str = "") -> Picture:
-    svg = re.sub(rb'font-family: [^;"]+', _FONTS, style.rendered(figure, "svg"))
-    address = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
-    return Picture(title, address, caption)
-
-
-def across(title: str, draw: Callable[..., Figure], caption: str) -> Picture:
-    """A picture across the page, with a narrow version for a phone."""
-    wide = picture(title, draw(ax=style.canvas(None, time_plots.WIDE)[1]), caption)
-    return wide._replace(narrow=picture(title, draw()).address)
 
 
 def opening_picture(case: Assessment) -> Picture | None:
     """The record's failures over time, running on into the forecast. Or the lead's plot."""
-    if case.lead is not None:
-        draw = partial(getattr(decision_plots, snake_case(case.lead)), case.lead)
-        return across(_title_of_plot(draw()), draw, "")
+    if plotter := plotter_of(case.lead):
+        draw = partial(plotter, case.lead)
+        return across(title_of_plot(draw()), draw, "")
     if (ahead := case.forecast) is None or not ahead.internal.calendar.shows_time:
         return None
     caption = "A period that is cut short is drawn as if it were whole."
@@ -76,7 +47,7 @@ def opening_picture(case: Assessment) -> Picture | None:
 
 def sections(case: Assessment) -> Iterator[Section]:
     first = (_forecast, _decisions) if case.lead is None else (_decisions, _forecast)
-    for make in (*first, _track_record, _drift, _record, evidence, _provenance):
+    for make in (*first, _track_record, _drift, further_sections, _record, evidence, _provenance):
         yield from make(case)
 
 
@@ -161,23 +132,7 @@ def _drift(case: Assessment) -> Iterator[Section]:
 
 def _decisions(case: Assessment) -> Iterator[Section]:
     for decision in case.decisions:
-        yield of_decision(decision, leads=decision is case.lead)
-
-
-def _title_of_plot(figure: Figure) -> str:
-    axes = figure.axes[0]
-    return f"{axes.get_ylabel()}, by {axes.get_xlabel().lower()}".replace("\n", " ")
-
-
-def of_decision(decision: Result, leads: bool = False) -> Section:
-    """One that `leads` has its sentences and its plot at the top of the page already."""
-    table, notes = tables.of_frame(brief_table(decision)), getattr(decision, "notes", ())
-    if leads:
-        rest = [note for note in notes if note.severity < Severity.CAUTION]
-        return Section(title_of(decision), [], [table], rest)
-    figure = getattr(decision_plots, snake_case(decision))(decision)
-    blocks = [picture(_title_of_plot(figure), figure), table]
-    return Section(title_of(decision), answer_of(decision), blocks, notes)
+        yield of_result(decision, leads=decision is case.lead)
 
 
 def _model(case: Assessment) -> Iterator[Section]:
@@ -190,6 +145,7 @@ def _model(case: Assessment) -> Iterator[Section]:
     if fit is None:
         yield Section("The model", lead, [tables.known_parameters(model, case.time_unit)], notes)
         return
+    lead += in_classical_terms(draws_of(fit), case.probability)
     caption = "The posterior is what is believed after the data, and the prior what was before."
     if len(fit.internal.values) > model_plots.MOST_PANELS:
         caption += (

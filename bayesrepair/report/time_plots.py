@@ -52,7 +52,7 @@ def periods(result: Forecast, *, ax: Axes | None = None) -> Figure:
     >>> br.plot.periods(ahead).axes[0].get_ylabel()
     'Failures per quarter'
     """
-    table, (_, calendar, every, ahead, _) = (
+    table, (_, calendar, every, ahead, *_) = (
         require(result, Forecast, "forecast").periods,
         result.internal,
     )

@@ -15,6 +15,8 @@ def assumptions(model: Model) -> list[str]:
     """A clause for the repair, the baseline, and what makes units differ."""
     parts = model.repair, None if class_baselines(model) else model.baseline, model.frailty
     clauses = [x.internal.assumption or f"{type(x).__name__} holds" for x in parts if x is not None]
+    if model.preventive is not None:
+        clauses.append("preventive work changes a unit's effective age")
     if model.covariates:
         clauses.append(f"the rate depends on {listed(model.covariates)}")
     elif model.frailty is None:

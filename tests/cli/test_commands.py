@@ -144,3 +144,26 @@ def test_help_imports_nothing_slow():
     imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "pandas", "matplotlib", "pymc"}
+
+
+def test_the_further_questions(seats):
+    log = seats.to_frame()
+    failed = log["event"] == "failure"
+    log["cost"] = pd.Series(range(len(log))).where(failed)
+    log["cause"] = log["cost"].mod(2).map({0: "seat", 1: "valve"})
+    log["site"] = log["unit"].astype(int) % 2
+    log.to_csv("priced.csv", index=False)
+    shared = f"{POISSON} --fleet priced.csv --plot plot.png"
+    assert as_json(f"mtbf {shared}")["instantaneous"] == pytest.approx(500)
+    bill = as_json(f"costs {shared} --horizon 100 --every 50 --periods-out periods.csv")
+    by_cause = pd.read_csv("periods.csv")[["seat", "valve"]]
+    assert by_cause.sum().sum() == pytest.approx(bill["total_expected"])
+    assert as_json(f"replace-now {shared} --horizon 100")["worth_replacing"] == []
+    assert sum(x["failures"] for x in as_json("causes priced.csv --plot plot.png")["table"]) == 48
+    groups = as_json("group-difference priced.csv --by site --plot plot.png")
+    assert groups["rate_ratio_lower"] < 1 < groups["rate_ratio_upper"]
+    work = "'PowerLaw(2, 100), Preventive(1)' --pm-cost 1 --repair-cost 4 --plot plot.png"
+    assert as_json(f"preventive-work {work}")["interval"] == pytest.approx(50, rel=1e-3)
+    run("analyze priced.csv --model minimal --no-drift --decision 'replace_now(100)'")
+    page = Path("analysis/report.html").read_text("utf-8")
+    assert all(text in page for text in ("(MTBF)", "<h2>Cost", "<h2>Causes", "If kept"))

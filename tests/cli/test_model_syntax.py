@@ -80,7 +80,9 @@ def test_a_decision_takes_the_options_that_it_knows_and_was_not_given():
     known = parse_model("Constant(0.1)")
     decide = parse_decision("spares(10, units=3, seed=2)")
     assert decide(known, {"seed": 1, "probability": 0.5}).stock == 6  # Poisson(3) reaches 95% at 6
-    with pytest.raises(br.BayesRepairError, match="missing a required.* argument: 'repair_cost'"):
-        parse_decision("replacement(replacement_cost=1)")
+    with pytest.raises(
+        br.BayesRepairError, match="missing a required.* argument: 'replacement_cost'"
+    ):
+        parse_decision("replacement(repair_cost=1)")
     with pytest.raises(br.BayesRepairError, match="No decision is named 'load'"):
         parse_decision("load('fit.nc')")

@@ -31,7 +31,7 @@ CASES = [
     ),
     ("van_service", PUMPS | {"register": "vans.csv"}, "'repair_priority_class'", (4, 3, 2860)),
     ("work_orders", TWO_YEARS | {"codes": "PM=ignore,EM=failure"}, "'Status'.*'CAN'", (3, 4, 2190)),
-    ("work_orders", TWO_YEARS, "'PM'", (3, 4, 2190)),
+    ("work_orders", TWO_YEARS, "'EM'", (3, 4, 2190)),
     ("two_sites", TWO_YEARS, "'SITEID'", (4, 5, 2916)),
     ("inspections", {}, "'Status'", (3, 3, 3880)),
     (

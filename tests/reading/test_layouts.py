@@ -160,14 +160,14 @@ def test_joined_columns_name_the_unit_and_stay_as_covariates():
 
 def test_covariates_keep_their_types_and_other_columns_are_noted():
     fleet = read(
-        "unit,time,event,load,size,code,site,cost"
+        "unit,time,event,load,size,code,site,noise"
         "|A,1,failure,1.5,3,007,NA,4|A,2,end,1.50,3,007,NA,0|B,2,end,NA,4,010,EU,0"
     )
     expected = {"load": [1.5, np.nan], "size": [3, 4], "code": ["007", "010"], "site": ["NA", "EU"]}
     pd.testing.assert_frame_equal(
         fleet.internal.covariates, pd.DataFrame(expected), check_dtype=False
     )
-    assert "Not used, having no one value for each unit: 'cost'." in fleet.notes
+    assert "Not used, having no one value for each unit: 'noise'." in fleet.notes
 
 
 def test_our_own_csv_reads_back_equal():

@@ -53,7 +53,6 @@ def test_bad_input_is_named(text, words):
         ("x,i,c|5,1,-1|9,1,0", "codes="),
         ("x,i,c|5,1,1|9,1,0", "codes="),
         ("unit,age,Ausfall|A,1,1|A,2,0", "event='Ausfall'"),
-        ("unit,age,note|A,1,PM|A,2,CM", "{'PM': 'ignore'}"),
         ("unit,time,event|1,30,failure|1,12,end|2,50,failure|2,7,end", "gaps=True"),
         ("unit,age,event|A,0,S|A,5,F", "a suspension or a start"),
         ("unit,age,type|A,5,x|A,6,y", "event='none'"),
@@ -117,7 +116,7 @@ def test_a_lost_gap_takes_its_unit_with_it():
         ("unit,age|007,1|7,2", "'007', '7' are read as different units"),
         ("unit,age|7.0,1|7,2", "'7.0', '7' are read as different units"),
         ("age|1||2", "blank in row 3"),
-        ("unit,age,status|A,1,PM|A,2,PM", "'status' says 'PM' in every row"),
+        ("unit,age,status|A,1,planned|A,2,planned", "'status' says 'planned' in every row"),
     ],
 )
 def test_warnings(text, words):

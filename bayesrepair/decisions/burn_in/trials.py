@@ -25,7 +25,7 @@ from bayesrepair.model.repairs.capabilities import RecordedTypes
 from bayesrepair.prediction.distributions import exact_means, exact_pmf
 from bayesrepair.prediction.long_run import typical_age
 from bayesrepair.prediction.posterior import posteriors
-from bayesrepair.prediction.simulation import Replicates, replicate
+from bayesrepair.prediction.replication import Replicates, replicate
 
 Matters = Literal["nothing", "count", "history"]
 _WORK = 1.5e8  # table entries that one answer may compute

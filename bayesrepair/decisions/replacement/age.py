@@ -15,19 +15,21 @@ from bayesrepair.decisions.replacement import notes, switching
 from bayesrepair.decisions.replacement.cost_curves import Costs, ExpectedRepairs, Search, least
 from bayesrepair.decisions.replacement.result import Replacement
 from bayesrepair.decisions.replacement.trust import trust_in
+from bayesrepair.fleet.details import mean_cost
 from bayesrepair.fleet.records import HARMFUL, MINIMAL, PERFECT, REPAIR_TYPES
 from bayesrepair.inference.sources import SourceLike, as_source
 from bayesrepair.model.repairs.capabilities import HarmByChance
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.averaging import equal_tails
 from bayesrepair.prediction.subjects import CovariateValues
+from bayesrepair.prediction.upkeep import without_work
 
 
 def replacement(
     source: SourceLike,
     *,
     replacement_cost: float,
-    repair_cost: float,
+    repair_cost: float | None = None,
     harmful_repair_cost: float | None = None,
     perfect_repair_cost: float | None = None,
     current_age: float | None = None,
@@ -38,10 +40,11 @@ def replacement(
 ) -> Replacement:
     """The age at which replacing a unit by a new one gives the least cost per unit of time.
 
-    `source` is a Fit or a known Model. Costs are in any one currency. A harmful or perfect repair
-    costs `repair_cost` unless given its own. `current_age` is the age at which you replace today.
-    With `switch="k"` or `"c"`, it also chooses after how many repairs, or at what age, to go over
-    from harmful to minimal repair. An age that no fitted unit reached gives a warning.
+    `source` is a Fit or a known Model. Costs are in any one currency. `repair_cost` is by default
+    the mean of the fitted log's costs. A harmful or perfect repair costs the same, unless given its
+    own. `current_age` is the age at which you replace today. With `switch="k"` or `"c"`, it also
+    chooses after how many repairs, or at what age, to go over from harmful to minimal repair. An
+    age that no fitted unit reached gives a warning.
 
     >>> import bayesrepair as br
     >>> known = br.Model(br.Minimal(), br.PowerLaw(shape=2, scale=100))
@@ -52,6 +55,10 @@ def replacement(
     source = as_source(source, "replacement")
     subjects.require_ages(source.fleet, "replacement")
     open_probability("probability", probability)
+    source, said = without_work(source)
+    if repair_cost is None:
+        repair_cost, on_cost = mean_cost(source.records, "repair_cost")
+        said += on_cost
     own_costs = {HARMFUL: harmful_repair_cost, PERFECT: perfect_repair_cost}
     costs = _costs(replacement_cost, repair_cost, own_costs)
     current = [] if current_age is None else [positive("current_age", current_age)]
@@ -65,7 +72,9 @@ def replacement(
     for note in result.notes:
         if note.code == subjects.BEYOND_DATA:
             warn(note)
-    return replace(result, notes=(*result.notes, *assumptions), switch=at, switch_curve=tried)
+    return replace(
+        result, notes=(*result.notes, *assumptions, *said), switch=at, switch_curve=tried
+    )
 
 
 def _costs(replacement: float, repair: float, own: dict[int, float | None]) -> Costs:

@@ -1,0 +1,208 @@
+"""`causes`: which causes matter most, which are rising, and what each will bring."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesrepair._errors import BayesRepairError, open_probability, seed_of
+from bayesrepair._notes import Note, remark
+from bayesrepair._results import Result, brief_table, sentences
+from bayesrepair._spelling import option
+from bayesrepair._wording import chance, counted, listed, number, percent, ratio
+from bayesrepair.decisions.costs import log_with
+from bayesrepair.fleet.calendar import Calendar, When
+from bayesrepair.fleet.details import (
+    AMOUNTS,
+    OTHER,
+    UNRECORDED,
+    CauseGroups,
+    amounts_of,
+    cause_groups,
+    has_amounts,
+    has_causes,
+)
+from bayesrepair.fleet.fleet import Fleet, calendar_of
+from bayesrepair.inference.sources import SourceLike
+from bayesrepair.prediction import bills
+from bayesrepair.prediction.averaging import weighted_limits
+from bayesrepair.prediction.forecasts import Forecast, forecast, period_of
+
+_PARTS = 12  # of the record, each with the same time watched
+_FALSE_ALARM = 0.05  # the chance that any cause is called rising, where none is
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Causes(Result):
+    """`table` has a row for each cause, the commonest first, with the rare ones pooled.
+
+    It holds the `failures` on record and their `share`, and their `cost` and `downtime_hours` where
+    the log has those. `rate_ratio` is a cause's rate in the later half of the record over that in
+    the earlier half, and `p_rising` the chance that this is above 1. `rising` names the clear ones.
+
+    With a horizon it also holds the `median`, `lower`, `upper` and `expected` failures ahead, and
+    the `spares` that cover them with `service_level`. The expected failures add up to the fleet's,
+    and are what removing the cause would save, as are `expected_cost` and
+    `expected_downtime_hours`.
+    """
+
+    table: pd.DataFrame
+    rising: tuple[str, ...]
+    horizon: float | None
+    probability: float
+    service_level: float
+    notes: tuple[Note, ...]
+    internal: Forecast | None
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each cause."""
+        return self.table
+
+
+@brief_table.register
+def _main_columns(found: Causes) -> pd.DataFrame:
+    shown = ["failures", "cost", "rate_ratio", "expected", "spares", "expected_cost"]
+    return found.table[[name for name in shown if name in found.table]]
+
+
+@sentences.register
+def _about_causes(found: Causes) -> list[str]:
+    table = found.table
+    named = table.drop([OTHER, UNRECORDED], errors="ignore")
+    if named.empty:
+        return ["No cause has enough failures to stand alone.", *found.notes]
+    lines = [
+        f"The commonest cause is {named.index[0]}, with "
+        f"{chance(named['share'].iloc[0], rough=True)} of the failures."
+    ]
+    if "cost" in table and table["cost"].sum() > 0:
+        share = chance(named["cost"].max() / table["cost"].sum(), rough=True)
+        lines.append(f"The dearest is {named['cost'].idxmax()}, with {share} of the cost.")
+    if found.rising:
+        rises = [f"{x} ({ratio(table['rate_ratio'][x])} times)" for x in found.rising]
+        lines.append(f"More frequent in the later half of the record: {listed(rises)}.")
+    elif table["p_rising"].notna().any():
+        lines.append("No cause is clearly rising.")
+    if found.internal is not None:
+        best = named.loc[
+            named["expected_cost" if "expected_cost" in named else "expected"].idxmax()
+        ]
+        money = f" and {number(best['expected_cost'])} in cost" if "expected_cost" in named else ""
+        lines.append(
+            f"Removing {best.name} would save about {counted(best['expected'], 'failure')}{money} "
+            f"{period_of(found.internal)}."
+        )
+    return [*lines, *found.notes]
+
+
+def _trends(calendar: Calendar, groups: CauseGroups) -> tuple[np.ndarray, np.ndarray]:
+    """The rate ratio and the chance of a rise. Failures that come in bursts count for less."""
+    if not (calendar.shows_time and calendar.span > 0):
+        return np.full(len(groups.names), np.nan), np.full(len(groups.names), np.nan)
+    fine = np.linspace(-calendar.span, 0, 97)
+    worked = calendar.worked_between(fine, calendar.records.spread_of_units(5000)).sum(axis=0)
+    edges = np.interp(np.linspace(0, worked.sum(), _PARTS + 1), np.append(0, worked.cumsum()), fine)
+    placed = np.isfinite(moments := calendar.failure_moments)
+    part = np.searchsorted(edges[1:-1], moments[placed])
+    counts = np.bincount(
+        groups.of_failure[placed] * _PARTS + part, minlength=len(groups.names) * _PARTS
+    )
+    halves = counts.reshape(-1, 2, _PARTS // 2)
+    spread = halves.var(axis=2, ddof=1).sum(axis=1) / np.maximum(
+        halves.mean(axis=2).sum(axis=1), 1e-9
+    )
+    early, late = halves.sum(axis=2).T
+    worth = (x / np.maximum(spread, 1) + 0.5 for x in (early, late))
+    return (late + 0.5) / (early + 0.5), special.betainc(*worth, 0.5)
+
+
+def causes_of(
+    log: Fleet, ahead: Forecast | None, service_level: float, probability: float, seed: int
+) -> Causes:
+    """With the failures of this forecast shared out among them, if there is one."""
+    records, calendar, notes = log.internal, calendar_of(log), []
+    groups = cause_groups(records)
+    failures = np.bincount(groups.of_failure)
+    table = pd.DataFrame(
+        {"failures": failures, "share": failures / failures.sum()},
+        pd.Index(groups.names, name="cause"),
+    )
+    means = {}
+    for of in (of for of in AMOUNTS if has_amounts(records, of)):
+        amounts, blanks = amounts_of(records, of)
+        current, moved = bills.current_amounts(calendar, amounts, of)
+        own = [groups.of_failure == i for i in range(len(table))]
+        means[AMOUNTS[of]] = np.array([bills.mean_amount(current[x], current) for x in own])
+        table[AMOUNTS[of]] = [np.nansum(amounts[x]) for x in own]
+        notes += blanks + (moved if ahead is not None else [])
+    table["rate_ratio"], table["p_rising"] = _trends(calendar, groups)
+    rising = table.index[table["p_rising"] > 1 - _FALSE_ALARM / len(table)].drop(
+        UNRECORDED, errors="ignore"
+    )
+    if ahead is not None:
+        rng, recent = np.random.default_rng([seed, 4]), bills.recent_counts(calendar, groups)
+        counts = bills.by_cause(
+            bills.stratified(ahead.total_pmf.values, 5 * bills.SAMPLES, rng), recent, rng
+        )
+        table[["median", "lower", "upper"]] = weighted_limits(
+            counts, np.ones(len(counts)), probability
+        ).T
+        table["expected"] = ahead.total_expected * recent / recent.sum()
+        table["spares"] = np.quantile(counts, service_level, axis=0, method="inverted_cdf")
+        for name, mean in means.items():
+            table[f"expected_{name}"] = table["expected"] * mean
+        text = (
+            f"Each cause's spares last with {percent(service_level)} probability, so they add up "
+            "to more than one shared stock. A saving assumes that no other cause takes the place "
+            "of the one removed."
+        )
+        notes += [remark(text, "by-cause"), *ahead.notes]
+    horizon = None if ahead is None else float(np.max(ahead.horizon))
+    return Causes(table, tuple(rising), horizon, probability, service_level, tuple(notes), ahead)
+
+
+def causes(
+    source: SourceLike | Fleet,
+    horizon: When | None = None,
+    fleet: Fleet | None = None,
+    *,
+    service_level: float = 0.95,
+    probability: float = 0.9,
+    seed: int | None = None,
+) -> Causes:
+    """The log's causes by count and by cost, and which of them are rising.
+
+    With a `horizon`, the failures of `forecast` are shared out among the causes, by their recent
+    shares, with the spares that cover each at `service_level`. `source` and `fleet` are as for
+    `forecast`, and with no horizon a Fleet alone will do. `probability` is that of each interval.
+
+    >>> import bayesrepair as br
+    >>> log = {"unit": [*"AAAB"], "age": [2, 5, 9, 7], "cause": ["seal", "belt", "seal", "seal"]}
+    >>> br.causes(br.read(log, end=100, gaps=False)).table["failures"].to_dict()
+    {'seal': 3, 'belt': 1}
+    """
+    level, probability = (
+        open_probability("service_level", service_level),
+        open_probability("probability", probability),
+    )
+    if isinstance(source, Fleet) and horizon is not None:
+        raise BayesRepairError(
+            "A horizon needs a fit or an analysis as the source. Run analyze first."
+        )
+    draws, log = (
+        (None, source)
+        if isinstance(source, Fleet)
+        else log_with(source, fleet, "causes", has_causes)
+    )
+    if not has_causes(log.internal):
+        raise BayesRepairError(
+            "The log gives no failure's cause. Read it with a column named cause, or name the "
+            f"column with {option('cause')}."
+        )
+    ahead = None
+    if draws is not None and horizon is not None:
+        ahead = forecast(draws, horizon, fleet, probability=probability, seed=seed)
+    return causes_of(log, ahead, level, probability, seed_of(seed))

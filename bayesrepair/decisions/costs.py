@@ -1,0 +1,258 @@
+"""`costs`: the bill for the failures ahead, or the downtime that they will bring."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair._errors import seed_of
+from bayesrepair._notes import Note, Severity, remark
+from bayesrepair._results import Result, brief_table, sentences
+from bayesrepair._wording import chance, counted, interval, listed, number
+from bayesrepair.fleet.calendar import When
+from bayesrepair.fleet.details import (
+    AMOUNTS,
+    OTHER,
+    UNRECORDED,
+    amounts_of,
+    cause_groups,
+    has_amounts,
+    has_causes,
+)
+from bayesrepair.fleet.fleet import Fleet, calendar_of
+from bayesrepair.fleet.records import Records
+from bayesrepair.inference.draws import Source
+from bayesrepair.inference.sources import SourceLike, as_source
+from bayesrepair.prediction import bills, subjects
+from bayesrepair.prediction.averaging import weighted_limits
+from bayesrepair.prediction.forecasts import Forecast, dates_of, forecast, period_of
+from bayesrepair.prediction.schedule import Arrivals, Retirements
+from bayesrepair.prediction.usage import Usage
+
+_LIMITS = ["median", "lower", "upper"]
+_UNIT_SAMPLES, _MOST_UNITS = 400, 1000
+_FEWEST_AMOUNTS = 20
+_HEAVY = 0.25  # the share of the whole record's sum, for one failure to be worth a mention
+
+
+class CostsBasis(NamedTuple):
+    """The part of a Costs that is not public."""
+
+    ahead: Forecast
+    log: Fleet  # that gave the amounts
+    totals: np.ndarray  # samples
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Costs(Result):
+    """What the failures over the horizon add up to: `of` is "cost", or "downtime" in hours.
+
+    `total_lower` and `total_upper` bound an equal-tailed interval with `probability`. The tables
+    `by_unit`, `by_cause` and `by_period` have a `median`, `lower`, `upper` and `expected`, and each
+    one's expected values add up to `total_expected`. `by_period` also has a column for each cause,
+    with its expected part. For downtime, `availability` is the share of the time that units are up.
+    """
+
+    of: str
+    horizon: float
+    probability: float
+    total_median: float
+    total_lower: float
+    total_upper: float
+    total_expected: float
+    by_unit: pd.DataFrame
+    by_cause: pd.DataFrame | None
+    by_period: pd.DataFrame | None
+    availability: float | None
+    availability_lower: float | None
+    availability_upper: float | None
+    notes: tuple[Note, ...]
+    internal: CostsBasis
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each unit."""
+        return self.by_unit
+
+
+@brief_table.register
+def _main_table(bill: Costs) -> pd.DataFrame:
+    if bill.by_period is not None:
+        return bill.by_period[["start", "stop", *_LIMITS, "expected"]]
+    if bill.by_cause is not None:
+        return bill.by_cause
+    return bill.by_unit[bill.internal.ahead.in_service.values].sort_values(
+        "expected", ascending=False
+    )
+
+
+@sentences.register
+def _about_costs(bill: Costs) -> list[str]:
+    ahead, limits = (
+        bill.internal.ahead,
+        interval(bill.total_lower, bill.total_upper, bill.probability),
+    )
+    what = f"a bill of {number(bill.total_median)}"
+    if bill.of == "downtime":
+        what = f"{number(bill.total_median)} hours of downtime"
+    lines = [f"Expect {what} {period_of(ahead)} {limits}.", *dates_of(ahead)]
+    lines.append(f"That is for about {counted(ahead.total_median, 'failure')}.")
+    if bill.availability and bill.availability_lower and bill.availability_upper:
+        limits = interval(
+            bill.availability_lower, bill.availability_upper, bill.probability, _share
+        )
+        lines.append(f"The availability that it implies is {_share(bill.availability)} {limits}.")
+    if bill.by_cause is not None and 0 < bill.total_expected < np.inf:
+        named = bill.by_cause["expected"].drop([OTHER, UNRECORDED], errors="ignore").nlargest(3)
+        parts = [f"{x} ({chance(v / bill.total_expected, rough=True)})" for x, v in named.items()]
+        lines += [f"The largest parts are {listed(parts)}."] if parts else []
+    return [*lines, *bill.notes]
+
+
+def _share(value: float) -> str:
+    """With two figures of the share that is lost."""
+    digits = int(np.clip(1 - np.floor(np.log10(max(100 * (1 - value), 1e-6))), 1, 6))
+    return f"{100 * value:.{digits}f}%"
+
+
+def _limits(samples: np.ndarray, probability: float) -> dict[str, np.ndarray]:
+    found = weighted_limits(samples, np.ones(len(samples)), probability)
+    return dict(zip(_LIMITS, found, strict=True))
+
+
+def bill_of(ahead: Forecast, log: Fleet, of: str, seed: int) -> Costs:
+    """For the failures of this forecast, at the amounts of this log."""
+    records, probability, rng = log.internal, ahead.probability, np.random.default_rng([seed, 4])
+    (amounts, notes), groups = amounts_of(records, of), cause_groups(records)
+    amounts, moved = bills.current_amounts(calendar := calendar_of(log), amounts, of)
+    recent = bills.recent_counts(calendar, groups)
+    counts = bills.by_cause(
+        bills.stratified(ahead.total_pmf.values, bills.SAMPLES, rng), recent, rng
+    )
+    own = [amounts[groups.of_failure == i] for i in range(len(groups.names))]
+    parts = np.column_stack(
+        [bills.sums(n, x, amounts, rng) for n, x in zip(counts.T, own, strict=True)]
+    )
+    each = recent / recent.sum() * [bills.mean_amount(x, amounts) for x in own]  # for one failure
+    totals, mean = parts.sum(axis=1), float(each.sum())
+    # The parts by unit and by period take all causes together, in their recent shares.
+    scale = mean / overall if (overall := np.nanmean(amounts)) else 1.0
+    table = pd.DataFrame(
+        {"failures": ahead.total_expected * recent / recent.sum()},
+        pd.Index(groups.names, name="cause"),
+    )
+    table = table.assign(**_limits(parts, probability), expected=ahead.total_expected * each)
+    by_period = None
+    if ahead.periods is not None and (sampled := ahead.internal.period_counts) is not None:
+        rows = rng.choice(
+            len(sampled.weights), bills.SAMPLES // 2, p=sampled.weights / sampled.weights.sum()
+        )
+        found = _limits(
+            scale * bills.sums(sampled.samples[rows], amounts, amounts, rng), probability
+        )
+        failures = ahead.periods["expected"]
+        by_period = ahead.periods.assign(**found, expected=mean * failures)
+        for name, part in zip(groups.names, each, strict=True) if has_causes(records) else ():
+            by_period[f"{name} (cause)" if name in ahead.periods else name] = part * failures
+    median, lower, upper = map(float, _limits(totals, probability).values())
+    hours = ahead.internal.hours_ahead if of == "downtime" else np.nan
+    up = [1 - min(x / hours, 1.0) if hours > 0 else None for x in (median, upper, lower)]
+    return Costs(
+        of,
+        float(np.max(ahead.horizon)),
+        probability,
+        median,
+        lower,
+        upper,
+        mean * ahead.total_expected,
+        _by_unit(ahead, amounts, scale, mean, rng),
+        table if has_causes(records) else None,
+        by_period,
+        up[0],
+        up[1],
+        up[2],
+        (*moved, *notes, *_on_amounts(log, amounts, of), *ahead.notes),
+        CostsBasis(ahead, log, totals),
+    )
+
+
+def _by_unit(
+    ahead: Forecast, amounts: np.ndarray, scale: float, mean: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Only the units that are likeliest to fail get limits, if there are very many."""
+    expected, index = ahead.expected.values, pd.Index(ahead.fleet.units, name="unit")
+    chosen = np.argsort(-expected, kind="stable")[:_MOST_UNITS]
+    counts = np.column_stack(
+        [bills.stratified(x, _UNIT_SAMPLES, rng) for x in ahead.pmf.values[chosen]]
+    )
+    found = _limits(scale * bills.sums(counts, amounts, amounts, rng), ahead.probability)
+    table = pd.DataFrame({"failures": expected}, index).join(pd.DataFrame(found, index[chosen]))
+    return table.assign(expected=mean * expected)
+
+
+def _on_amounts(log: Fleet, amounts: np.ndarray, of: str) -> list[Note]:
+    records, notes, known = log.internal, [], amounts[~np.isnan(amounts)]
+    if len(known) < _FEWEST_AMOUNTS:
+        text = (
+            f"Only {len(known)} failures have a {of}, so a rare large one may not be allowed for."
+        )
+        notes.append(Note(text, "few-amounts"))
+    elif known.max() > _HEAVY * np.abs(known).sum():
+        text = (
+            f"One failure, at {number(known.max())}, is over a quarter of the log's {of}. Check it."
+        )
+        notes.append(Note(text, "heavy-tail"))
+    if records.grouped:
+        text = f"An interval's {of} is shared equally among its failures, which hides some spread."
+        notes.append(Note(text, "shared-amounts", Severity.REMARK))
+    if of == "cost" and (paid := np.nansum(records.pm_costs)):
+        text = f"It leaves out preventive work, which cost {number(paid)} over the record."
+        notes.append(remark(text, "work-left-out"))
+    return notes
+
+
+def log_with(
+    source: SourceLike, fleet: Fleet | None, purpose: str, has: Callable[[Records], bool]
+) -> tuple[Source, Fleet]:
+    """The source's draws, and the log for which `has` holds: the one given, or the fitted one."""
+    draws = as_source(source, purpose, with_optional=True)
+    given = subjects.fleet_of(draws, fleet, purpose)
+    return draws, given if draws.fleet is None or has(given.internal) else draws.fleet
+
+
+def costs(
+    source: SourceLike,
+    horizon: When,
+    fleet: Fleet | None = None,
+    *,
+    of: str = "cost",
+    every: float | str | None = None,
+    retirements: Retirements | None = None,
+    arrivals: Arrivals | None = None,
+    usage: Usage | None = None,
+    probability: float = 0.9,
+    seed: int | None = None,
+) -> Costs:
+    """The bill for the failures within `horizon`, with the doubt about both counts and amounts.
+
+    With `of="downtime"` it is their downtime in hours, and the availability that follows. The
+    failures are those of `forecast`, whose other arguments these are. Their amounts are like the
+    log's, or its latest if they have moved.
+
+    >>> import bayesrepair as br
+    >>> log = {"unit": [*"AAAB"], "age": [20, 50, 90, 70], "cost": [100, 100, 100, 100]}
+    >>> known = br.Model(br.Minimal(), br.Constant(rate=0.02))
+    >>> bill = br.costs(known, 100, br.read(log, end=100, gaps=False))
+    >>> bill.total_median, bill.total_lower, bill.total_upper
+    (400.0, 100.0, 800.0)
+    """
+    draws, log = log_with(source, fleet, "costs", lambda x: of in AMOUNTS and has_amounts(x, of))
+    amounts_of(log.internal, of)  # refuses before the long work
+    shared: Any = {"retirements": retirements, "arrivals": arrivals, "usage": usage}
+    ahead = forecast(
+        draws, horizon, fleet, every=every, probability=probability, seed=seed, **shared
+    )
+    return bill_of(ahead, log, of, seed_of(seed))

@@ -1,0 +1,86 @@
+"""The causes, costs and downtimes of a fleet's failures, ready to be used."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair._notes import Note, Severity, remark
+from bayesrepair._spelling import option
+from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME, Records
+
+AMOUNTS = {"cost": COST, "downtime": DOWNTIME}  # by the word that users give
+OTHER, UNRECORDED = "(other causes)", "(not recorded)"
+_MOST_CAUSES, _FEWEST_FAILURES = 10, 5
+
+
+def amounts_of(records: Records, of: str) -> tuple[np.ndarray, list[Note]]:
+    """Each failure's cost or downtime, with NaN for a blank, and a note on any blanks."""
+    if of not in AMOUNTS:
+        raise BayesRepairError(f"of must be 'cost' or 'downtime', not {of!r}.")
+    if not has_amounts(records, of):
+        raise BayesRepairError(
+            f"The log gives no failure's {of}. Read it with a column named {AMOUNTS[of]}, or name "
+            f"the column with {option(of)}."
+        )
+    values = records.details[AMOUNTS[of]]
+    if not (blank := int(np.isnan(values).sum())):
+        return values, []
+    text = f"{blank:,} of the {len(values):,} failures have no {of}, and count as like the rest."
+    return values, [
+        Note(text, "blanks", Severity.CAUTION)
+        if 5 * blank > len(values)
+        else remark(text, "blanks")
+    ]
+
+
+def has_amounts(records: Records, of: str) -> bool:
+    """Whether any failure has a cost, or a downtime."""
+    return bool(np.isfinite(records.details.get(AMOUNTS[of], np.zeros(0))).any())
+
+
+def has_causes(records: Records) -> bool:
+    """Whether any failure has one."""
+    return bool((records.details.get(CAUSE, np.zeros(0, object)) != "").any())
+
+
+class CauseGroups(NamedTuple):
+    """The commonest causes first, and then the rare ones as one, and the blanks."""
+
+    names: list[str]
+    of_failure: np.ndarray
+
+
+def cause_groups(records: Records) -> CauseGroups:
+    """A cause stands alone if it is among the commonest or the dearest, and has a few failures."""
+    if not has_causes(records):
+        return CauseGroups([UNRECORDED], np.zeros(records.n_failures, np.int64))
+    codes, labels = pd.factorize(records.details[CAUSE])
+    counts = np.bincount(codes)
+    shares = counts / counts.sum()
+    if has_amounts(records, "cost"):
+        spent = np.bincount(codes, np.nan_to_num(records.details[COST]))
+        shares = np.maximum(shares, spent / max(np.abs(spent).sum(), 1e-300))
+    enough = (counts >= min(_FEWEST_FAILURES, 0.1 * counts.sum())) & (labels != "")
+    alone = [i for i in np.argsort(-shares, kind="stable") if enough[i]][:_MOST_CAUSES]
+    rest = np.setdiff1d(np.flatnonzero(labels != ""), alone)
+    alone = sorted([*alone, *rest[: len(rest) == 1]], key=lambda i: -counts[i])
+    group = np.where(labels == "", len(alone) + 1, len(alone))
+    group[alone] = np.arange(len(alone))
+    present, of_failure = np.unique(group[codes], return_inverse=True)
+    names = [*labels[alone], OTHER, UNRECORDED]
+    return CauseGroups([names[i] for i in present], of_failure)
+
+
+def mean_cost(records: Records | None, name: str) -> tuple[float, list[Note]]:
+    """For the argument `name`, where it was not given: the mean of the log's failures."""
+    if records is None or not has_amounts(records, "cost"):
+        raise BayesRepairError(f"Give {option(name)}, or read a log that has each failure's cost.")
+    values, notes = amounts_of(records, "cost")
+    if (mean := float(np.nanmean(values))) < 0:
+        raise BayesRepairError(f"The log's mean cost is below 0, so give {option(name)}.")
+    text = f"A repair is taken to cost {mean:,.6g}, the mean of the log's failures."
+    return mean, [remark(text, "mean-cost"), *notes]

@@ -1,0 +1,230 @@
+"""Plots of the MTBF, costs, causes, preventive work, units to replace, and two groups."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from bayesrepair._errors import BayesRepairError, require
+from bayesrepair._wording import duration, percent
+from bayesrepair.analysis.preventive_work import PreventiveWork
+from bayesrepair.checks.mean_cumulative import mcf
+from bayesrepair.checks.two_groups import GroupDifference
+from bayesrepair.decisions.causes import Causes
+from bayesrepair.decisions.costs import Costs
+from bayesrepair.decisions.replace_now import ReplaceNow
+from bayesrepair.fleet.details import OTHER, UNRECORDED
+from bayesrepair.prediction.mtbf import Mtbf
+from bayesrepair.report import style
+
+_MOST_DOTS, _MOST_BARS = 60, 10
+_LOG_TICKS = FuncFormatter(lambda x, _: f"{x:,.10g}")
+
+
+def _in_logs(ax: Axes, *names: str) -> None:
+    for name in names:
+        getattr(ax, f"set_{name}scale")("log")
+        getattr(ax, f"{name}axis").set_major_formatter(_LOG_TICKS)
+        getattr(ax, f"{name}axis").set_minor_formatter(NullFormatter())
+
+
+def mtbf(result: Mtbf, *, ax: Axes | None = None) -> Figure:
+    """A Duane plot: a new unit's MTBF by age, on log scales, with the record's own.
+
+    >>> import bayesrepair as br
+    >>> growing = br.Model(br.Minimal(), br.PowerLaw(shape=0.5, scale=4))
+    >>> br.plot.mtbf(br.mtbf(growing, age=400)).axes[0].get_ylabel()
+    'MTBF (time units)'
+    """
+    curve = require(result, Mtbf, "mtbf").curve.replace([np.inf, 0.0], np.nan)
+    figure, ax = style.canvas(ax, (style.SIZE[0], 3.6))
+    name = f"Its {percent(result.probability)} interval"
+    ax.plot(curve.index, curve["instantaneous"], **style.line(0), label="Instantaneous")
+    style.band(ax, curve.index, curve["instantaneous_lower"], curve["instantaneous_upper"], name)
+    ax.plot(curve.index, curve["cumulative"], **style.line(1), label="Cumulative")
+    if (fleet := result.internal.fleet) is not None and not fleet.internal.entry.all():
+        seen = mcf(fleet).to_frame()["mean"].loc[curve.index[0] :]
+        seen = seen.iloc[
+            np.unique(np.geomspace(1, len(seen) or 1, _MOST_DOTS).astype(int) - 1)[: len(seen)]
+        ]
+        ax.plot(seen.index, seen.index / seen, "o", color=style.INK, markersize=3, label="Observed")
+    if result.target is not None:
+        ax.axhline(result.target, **style.line(2), label="Target")
+    _in_logs(ax, "x", "y")
+    # A few draws whose failures run away must not flatten the lines.
+    if (least := curve[["instantaneous", "cumulative"]].min().min() / 100) > ax.get_ylim()[0]:
+        ax.set_ylim(least, 2 * np.nanmax([curve.max().max(), result.target or 0]))
+    style.finish(
+        ax, style.with_unit("Age", result.time_unit), style.with_unit("MTBF", result.time_unit)
+    )
+    return figure
+
+
+def costs(result: Costs, *, ax: Axes | None = None) -> Figure:
+    """How large the bill, or the downtime, may be. With periods, that of each period.
+
+    >>> import bayesrepair as br
+    >>> log = br.read({"unit": [*"AAB"], "age": [2, 5, 7], "cost": [1, 4, 2]}, end=9, gaps=False)
+    >>> bill = br.costs(br.Model(br.Minimal(), br.Constant(rate=0.2)), 30, log)
+    >>> br.plot.costs(bill).axes[0].get_xlabel()
+    'Cost'
+    """
+    what = "Cost" if require(result, Costs, "costs").of == "cost" else "Downtime (hours)"
+    figure, ax = style.canvas(ax)
+    name = f"{percent(result.probability)} interval"
+    if (table := result.by_period) is not None:
+        values = table[["median", "lower", "upper"]].to_numpy()
+        top = 1.05 * np.max(values, where=np.isfinite(values), initial=1e-9)
+        median, lower, upper = np.minimum(values, top).T
+        ax.bar(table.index, upper - lower, 0.8, lower, color=style.PALE, label=name)
+        ax.hlines(median, table.index - 0.4, table.index + 0.4, label="Median", **style.line(0))
+        style.whole_ticks(ax.xaxis)
+        ax.set_ylim(min(lower.min(), 0), top)
+        style.finish(ax, "Period", what)
+        return figure
+    totals = result.internal.totals
+    finite = totals[np.isfinite(totals)]
+    low, high = np.quantile(finite, [0.002, 0.99]) if len(finite) else (0.0, 1.0)
+    counts, edges = np.histogram(finite, 40, (low, max(high, low + 1e-9 * (abs(low) + 1))))
+    middles, heights = (edges[1:] + edges[:-1]) / 2, 100 * counts / len(totals)
+    inside = (middles >= result.total_lower) & (middles <= result.total_upper)
+    ax.bar(middles[~inside], heights[~inside], edges[1] - edges[0], color=style.PALE)
+    ax.bar(middles[inside], heights[inside], edges[1] - edges[0], color=style.BLUE, label=name)
+    if np.isfinite(result.total_median):
+        ax.axvline(result.total_median, **style.line(1), label="Median")
+    style.finish(ax, what, "Chance (%)")
+    return figure
+
+
+def _bars(ax: Axes, names: pd.Index, series: dict[str, Any]) -> None:
+    """Across, from the top down, with one or two bars for each name."""
+    rows, height = -np.arange(len(names)), 0.8 / len(series)
+    for i, (label, values) in enumerate(series.items()):
+        at = rows + 0.4 - height * (i + 0.5)
+        ax.barh(
+            at,
+            values,
+            height,
+            color=(style.BLUE, style.ORANGE)[i],
+            hatch="//" * i,
+            edgecolor="white",
+            label=label,
+        )
+    ax.set_yticks(rows, [style.label(str(name), 22) for name in names], parse_math=False)
+
+
+def causes(result: Causes, *, ax: Axes | None = None) -> Figure:
+    """A Pareto chart: each cause's share of the failures, and of the cost if the log has that.
+
+    >>> import bayesrepair as br
+    >>> log = br.read({"unit": [*"AAB"], "age": [2, 5, 7], "cause": [*"xyx"]}, end=9, gaps=False)
+    >>> br.plot.causes(br.causes(log)).axes[0].get_xlabel()
+    'Share (%)'
+    """
+    table = require(result, Causes, "causes").table
+    figure, ax = style.canvas(ax, (style.SIZE[0], 1.5 + 0.26 * len(table)))
+    series = {"Of the failures": 100 * table["share"]}
+    if "cost" in table and table["cost"].sum() > 0:
+        series["Of the cost"] = 100 * table["cost"] / table["cost"].sum()
+    _bars(ax, table.index, series)
+    named = table.drop([OTHER, UNRECORDED], errors="ignore")["share"]
+    ax.plot(
+        100 * named.cumsum(),
+        -np.arange(len(named)),
+        "o-",
+        color=style.INK,
+        markersize=3,
+        linewidth=1,
+        label="Failures so far",
+    )
+    style.finish(ax, "Share (%)", "Cause")
+    ax.grid(False)
+    return figure
+
+
+def replace_now(result: ReplaceNow, *, ax: Axes | None = None) -> Figure:
+    """The failures ahead of the first units in the ranking, if kept and if replaced.
+
+    >>> import bayesrepair as br
+    >>> known = br.Model(br.Minimal(), br.PowerLaw(shape=2, scale=600))
+    >>> ranking = br.replace_now(known, 365, br.dataset("valve_seats"))
+    >>> br.plot.replace_now(ranking).axes[0].get_ylabel()
+    'Unit'
+    """
+    table = (
+        require(result, ReplaceNow, "replace_now").table.head(_MOST_BARS).replace(np.inf, np.nan)
+    )
+    figure, ax = style.canvas(ax, (style.SIZE[0], 1.3 + 0.26 * len(table)))
+    _bars(ax, table.index, {"If kept": table["if_kept"], "If replaced": table["if_new"]})
+    style.finish(
+        ax, f"Failures in {duration(result.horizon, result.internal.fleet.time_unit)}", "Unit"
+    )
+    ax.grid(False)
+    return figure
+
+
+def preventive_work(result: PreventiveWork, *, ax: Axes | None = None) -> Figure:
+    """The cost of each interval of preventive work, or with no costs its failure rate.
+
+    >>> import bayesrepair as br
+    >>> known = br.Model(br.Minimal(), br.PowerLaw(2, 100), preventive=br.Preventive(effect=1))
+    >>> plan = br.preventive_work(known, pm_cost=1, repair_cost=4)
+    >>> br.plot.preventive_work(plan).axes[0].get_ylabel()
+    'Cost per time unit'
+    """
+    curve = require(result, PreventiveWork, "preventive_work").curve
+    name, what = ("cost_rate", "Cost") if "cost_rate" in curve else ("failure_rate", "Failures")
+    if not np.isfinite(curve[name]).any():
+        raise BayesRepairError("Failures run away at every interval, so there is nothing to plot.")
+    figure, ax = style.canvas(ax)
+    top = (
+        3 * curve[name].min()
+        if name == "cost_rate"
+        else 2 * curve[name].iloc[len(curve) // 2 :].min()
+    )
+    top = max(top, 1.2 * min(curve[name].iloc[-1], 10 * top), 1e-300)
+    median, lower, upper = (
+        curve[name + part].clip(upper=2 * top) for part in ("", "_lower", "_upper")
+    )
+    ax.plot(curve.index, median, **style.line(0), label="Median")
+    if result.fit is not None:
+        style.band(ax, curve.index, lower, upper, f"{percent(result.probability)} interval")
+    for i, (label, at) in enumerate(
+        {"Today": result.current_interval, "Cheapest": result.interval}.items()
+    ):
+        if np.isfinite(at):
+            ax.axvline(at, **style.line(1 + i), label=label)
+    ax.set_ylim(0, top)
+    _in_logs(ax, "x")
+    style.finish(
+        ax,
+        style.with_unit("Interval of the work", result.time_unit),
+        style.per_unit(what, result.time_unit),
+    )
+    return figure
+
+
+def group_difference(result: GroupDifference, *, ax: Axes | None = None) -> Figure:
+    """The difference of the two groups' mean cumulative functions, with its interval.
+
+    >>> import bayesrepair as br
+    >>> found = br.group_difference(br.dataset("cgd"), "treat")
+    >>> br.plot.group_difference(found).axes[0].get_ylabel()
+    'Difference in failures per unit'
+    """
+    curve = require(result, GroupDifference, "group_difference").curve
+    curve = curve.iloc[np.unique(np.linspace(0, len(curve) - 1, 400).astype(int))]
+    figure, ax = style.canvas(ax)
+    label = style.label(f"{result.groups[1]} less {result.groups[0]}", 26)
+    ax.step(curve.index, curve["difference"], where="post", **style.line(0), label=label)
+    name = f"{percent(result.probability)} interval"
+    style.band(ax, curve.index, curve["lower"], curve["upper"], name, step="post")
+    ax.axhline(0, color=style.GREY, linewidth=0.8)
+    ax.set_xlim(left=0)
+    style.finish(ax, style.with_unit("Age", result.time_unit), "Difference in failures per unit")
+    return figure

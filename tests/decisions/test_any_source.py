@@ -1,0 +1,90 @@
+"""Every kind of source, put through every question, gives an answer or a BayesRepairError."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import BASELINE, FRAILTIES, REPAIRS, scattered_fit
+
+import bayesrepair as br
+from bayesrepair.inference.draws import Source
+from bayesrepair.inference.result import draws_of
+from bayesrepair.model.likelihood import prepare
+from bayesrepair.model.process import Process
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesrepair.BayesRepairWarning")
+COSTS = {"replacement_cost": 4, "repair_cost": 1}
+QUESTIONS = {
+    "mtbf now": lambda source, fleet: br.mtbf(source, fleet=fleet),
+    "mtbf": lambda source, _: br.mtbf(source, [0.0, 0.7]),
+    "costs": lambda source, fleet: br.costs(source, 0.4, fleet, every=0.2),
+    "downtime": lambda source, fleet: br.costs(source, 0.4, fleet, of="downtime"),
+    "causes": lambda source, fleet: br.causes(source, 0.4, fleet),
+    "replace_now": lambda source, fleet: br.replace_now(source, 0.4, fleet, **COSTS),
+    "preventive_work": lambda source, _: br.preventive_work(source, pm_cost=1, repair_cost=3),
+    "group_difference": lambda source, _: br.group_difference(source, "site"),
+    "replacement": lambda source, _: br.replacement(source, **COSTS),
+    "spares": lambda source, fleet: br.spares(source, 0.4, fleet=fleet),
+    "counts": lambda source, _: br.counts(source, 0.7),
+    "frailty": br.frailty,
+    "repair_policy": lambda source, _: br.repair_policy(source, perfect_cost=3, minimal_cost=1),
+    "burn_in": lambda source, _: br.burn_in(
+        source, duration=0.3, mission=0.5, max_failures=1, confidence=0.5
+    ),
+}
+KINDS = ["plain", "one unit", "late", "renewals", "pm", "counts", "cohorts", "unknown ages"]
+
+
+def fleet_of_kind(kind, rng):
+    units = 1 if kind == "one unit" else 4
+    unit = np.arange(12) % units
+    details = {"cost": rng.choice([0, -5, 40, 900, np.nan], 12), "cause": [*"aaaab b abab"]}
+    details |= {"downtime_hours": rng.random(12), "site": unit % 2}
+    log = pd.DataFrame({"unit": unit, "time": rng.uniform(0.3, 1.5, 12), **details})
+    if kind in ("counts", "cohorts"):
+        start = np.arange(12) // 4 / 2
+        log = log.assign(start=start, time=start + 0.5, count=rng.poisson(1.5, 12))
+        return br.read(log.assign(at_risk=3) if kind == "cohorts" else log, grouped=True)
+    if kind == "unknown ages":
+        log["time"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(365 * log["time"] // 1, "D")
+        dates = {"in_service": "unknown", "since": "2020-01-01", "as_of": "2021-08-01"}
+        return br.read(log.assign(event="failure"), **dates, time_unit="years")
+    other = {"renewals": "renewal", "pm": "pm"}.get(kind, "failure")
+    log["event"] = np.resize(["failure", "failure", other], 12)
+    return br.read(log, end=1.6, entry=0.2 if kind == "late" else None, time_unit="years")
+
+
+def source_for(fleet, kind, form, rng):
+    """The first random model that can take the fleet."""
+    for name in [*rng.permutation(list(REPAIRS)), "minimal"]:
+        frailty = FRAILTIES[rng.choice(list(FRAILTIES))]
+        slow = name == "time memory by unit"  # it is an integral already
+        known = br.Model(REPAIRS[name], BASELINE, None if slow else frailty)
+        if kind == "pm":
+            known = br.Model(br.Minimal(), BASELINE, frailty, preventive=br.Preventive(0.5))
+        with suppress(br.BayesRepairError):
+            prepare(Process(known), fleet.internal, 1)
+            break
+    if form == "known":
+        return known
+    fit = scattered_fit(known, fleet, 4)
+    if form == "fit":
+        return fit
+    fits = fit, scattered_fit(br.Model(br.Minimal(), br.Constant(1.5)), fleet, 4)
+    return Source(tuple(draws_of(x).members[0].pick(np.arange(4), 0.5) for x in fits), fleet)
+
+
+@pytest.mark.parametrize("form", ["known", "fit", "mix"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_question_is_answered_or_refused(kind, form):
+    rng = np.random.default_rng([KINDS.index(kind), len(form), ord(form[0])])
+    fleet = fleet_of_kind(kind, rng)
+    source, answered = source_for(fleet, kind, form, rng), []
+    for name, ask in QUESTIONS.items():
+        with suppress(br.BayesRepairError):
+            found = ask(source, fleet if form == "known" else None)
+            assert "nan" not in str(found).split("\n")[0].split(), name
+            assert len(found.to_frame()), name
+            answered.append(name)
+    assert {"mtbf now", "costs", "causes"} <= set(answered)
