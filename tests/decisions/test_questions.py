@@ -81,12 +81,20 @@ def test_a_saving_follows_the_units_own_frailty():
     assert found.table["p_pays"]["u1"] == pytest.approx(pays, abs=1e-4)
 
 
-def test_two_groups_match_the_published_analysis_of_cgd():
-    """Lin, Wei, Yang and Ying (2000) give a log ratio near -1.1, with a robust error of 0.31."""
-    found = br.group_difference(br.dataset("cgd"), "treat", probability=0.95)
-    assert np.log(found.rate_ratio) == pytest.approx(-1.10, abs=0.01)
-    error = np.log(found.rate_ratio_upper / found.rate_ratio) / 1.96
-    assert error == pytest.approx(0.31, abs=0.005)
+def test_the_rate_ratio_solves_the_andersen_gill_score_with_its_sandwich_error():
+    fleet = br.dataset("cgd")
+    found, records = br.group_difference(fleet, "treat", probability=0.95), fleet.internal
+    treated = (fleet.covariates["treat"] != "placebo").to_numpy()
+    weights = (records.end >= records.ages[:, None]) * found.rate_ratio**treated
+    weights /= weights.sum(axis=1, keepdims=True)  # over (failure, unit)
+    centred = treated - (weights @ treated)[:, None]
+    failed = np.eye(fleet.n_units)[records.owners]
+    assert (failed * centred).sum() == pytest.approx(0, abs=1e-8)
+    scores = ((failed - weights) * centred).sum(axis=0)
+    error = np.sqrt(scores @ scores) / (weights * centred**2).sum()
+    assert np.log(found.rate_ratio_upper / found.rate_ratio) == pytest.approx(
+        1.96 * error, rel=1e-4
+    )
 
 
 def test_the_difference_of_two_complete_groups_is_that_of_their_means():
