@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -119,8 +119,9 @@ def _about_work(found: PreventiveWork) -> list[str]:
 def _with_work(source: SourceLike | Fleet, seed: int) -> tuple[Source, Fit | None]:
     """The source, if its model has preventive work. Otherwise a fit of its log that has."""
     given = source if isinstance(source, Fleet) else single_model(source)
-    fleet, model = given, Model(Minimal())
-    if not isinstance(given, Fleet):
+    if isinstance(given, Fleet):
+        fleet = given
+    else:
         draws = as_source(given, "preventive_work")
         if all(each.preventive is not None for each in draws.models):
             return draws, given if isinstance(given, Fit) else None
@@ -129,13 +130,9 @@ def _with_work(source: SourceLike | Fleet, seed: int) -> tuple[Source, Fit | Non
                 "preventive_work needs a log or a fit, or a known model with Preventive()."
             )
         fleet = draws.fleet
-        model = replace(
-            model, covariates=given.internal.described.covariates if isinstance(given, Fit) else ()
-        )
-    assert isinstance(fleet, Fleet)
-    model = replace(
-        model, frailty=GammaFrailty() if fleet.n_units > 1 else None, preventive=Preventive()
-    )
+    covariates = given.internal.described.covariates if isinstance(given, Fit) else ()
+    frailty = GammaFrailty() if fleet.n_units > 1 else None
+    model = Model(Minimal(), frailty=frailty, covariates=covariates, preventive=Preventive())
     problem, settings = Problem(fleet, model), sampling.first_settings(seed)
     fit = sampling.sample_quickly(problem, settings, 1000) or sampling.sample_thriftily(
         problem, settings

@@ -8,6 +8,7 @@ import pandas as pd
 from bayesrepair._notes import Note
 from bayesrepair.fleet.records import Records
 from bayesrepair.fleet.segments import offsets_of, owners_of
+from bayesrepair.prediction.averaging import rank_score
 
 TARGETED = "targeted-work"
 _CLEAR = 3.0  # standard errors
@@ -18,10 +19,8 @@ _FEWEST_UNITS = 10
 def _goes_to_worst_units(records: Records) -> bool:
     watched = records.watched > 0
     rates = pd.DataFrame({"failures": records.counts, "work": np.diff(records.pm_offsets)})
-    rates = rates[watched].div(records.watched[watched], axis=0).rank()
-    if len(rates) < _FEWEST_UNITS or rates.nunique().min() < 2:
-        return False
-    return bool(rates.corr().iloc[0, 1] * np.sqrt(len(rates) - 1) > _CLEAR)
+    rates = rates[watched].div(records.watched[watched], axis=0)
+    return len(rates) >= _FEWEST_UNITS and rank_score(rates) > _CLEAR
 
 
 def _follows_failures(records: Records) -> bool:

@@ -82,9 +82,12 @@ def _rate_ratio(parts: Sequence[Records]) -> tuple[float, float]:
     risks, ages = [RiskSet(x) for x in parts], np.sort(np.concatenate([x.ages for x in parts]))
     first, second = (risk.at_risk(ages) for risk in risks)
 
+    def weighted_risk(log_ratio: float) -> np.ndarray:
+        return np.maximum(first + second * np.exp(log_ratio), 1e-300)
+
     def share(log_ratio: float) -> np.ndarray:
         """The chance that each failure is the second group's."""
-        return second * np.exp(log_ratio) / np.maximum(first + second * np.exp(log_ratio), 1e-300)
+        return second * np.exp(log_ratio) / weighted_risk(log_ratio)
 
     def excess(log_ratio: float) -> float:
         return float(parts[1].n_failures - share(log_ratio).sum())
@@ -95,11 +98,7 @@ def _rate_ratio(parts: Sequence[Records]) -> tuple[float, float]:
     chance = share(log_ratio)
     information, scores = float(chance @ (1 - chance)), []
     for x, (records, risk) in enumerate(zip(parts, risks, strict=True)):
-        own = (
-            (x - chance)
-            * np.exp(x * log_ratio)
-            / np.maximum(first + second * np.exp(log_ratio), 1e-300)
-        )
+        own = (x - chance) * np.exp(x * log_ratio) / weighted_risk(log_ratio)
         owed = np.append(0.0, np.cumsum(own))
         opened, closed = (
             owed[np.searchsorted(ages, e, "right")] for e in (risk.opens, risk.windows.stop)

@@ -44,14 +44,10 @@ SHORT_NAMES = {
 _EXAMPLE = '"GPP(alpha=0.3), PowerLaw(shape=1.5, scale=Between(100, 900)), GammaFrailty()"'
 _SHORT = re.compile(r"[\w\s+,-]*")
 _CONSTANTS = {"inf": math.inf, "math.inf": math.inf}
-_DECISIONS: tuple[str, ...] = (
-    "burn_in",
-    "burn_in_duration",
-    "replacement",
-    "repair_policy",
-    "spares",
+_DECISIONS = (
+    *("burn_in", "burn_in_duration", "replacement", "repair_policy", "spares", "mtbf", "costs"),
+    *("causes", "preventive_work", "replace_now", "group_difference"),
 )
-_DECISIONS += ("mtbf", "costs", "causes", "preventive_work", "replace_now", "group_difference")
 _NOT_PARTS = ("BayesRepairError", "BayesRepairWarning", "Fleet", "Fit")
 _CLASSES = [name for name in dir(bayesrepair) if name[0].isupper() and name not in _NOT_PARTS]
 

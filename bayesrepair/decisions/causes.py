@@ -144,9 +144,7 @@ def causes_of(
     )
     if ahead is not None:
         rng, recent = np.random.default_rng([seed, 4]), bills.recent_counts(calendar, groups)
-        counts = bills.by_cause(
-            bills.stratified(ahead.total_pmf.values, 5 * bills.SAMPLES, rng), recent, rng
-        )
+        counts = bills.by_cause(ahead.total_pmf.values, 5 * bills.SAMPLES, recent, rng)
         table[["median", "lower", "upper"]] = weighted_limits(
             counts, np.ones(len(counts)), probability
         ).T

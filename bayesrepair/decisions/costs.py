@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair._errors import seed_of
-from bayesrepair._notes import Note, Severity, remark
+from bayesrepair._notes import Note, remark
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._wording import chance, counted, interval, listed, number
 from bayesrepair.fleet.calendar import When
@@ -43,7 +43,6 @@ class CostsBasis(NamedTuple):
     """The part of a Costs that is not public."""
 
     ahead: Forecast
-    log: Fleet  # that gave the amounts
     totals: np.ndarray  # samples
 
 
@@ -129,9 +128,7 @@ def bill_of(ahead: Forecast, log: Fleet, of: str, seed: int) -> Costs:
     (amounts, notes), groups = amounts_of(records, of), cause_groups(records)
     amounts, moved = bills.current_amounts(calendar := calendar_of(log), amounts, of)
     recent = bills.recent_counts(calendar, groups)
-    counts = bills.by_cause(
-        bills.stratified(ahead.total_pmf.values, bills.SAMPLES, rng), recent, rng
-    )
+    counts = bills.by_cause(ahead.total_pmf.values, bills.SAMPLES, recent, rng)
     own = [amounts[groups.of_failure == i] for i in range(len(groups.names))]
     parts = np.column_stack(
         [bills.sums(n, x, amounts, rng) for n, x in zip(counts.T, own, strict=True)]
@@ -175,7 +172,7 @@ def bill_of(ahead: Forecast, log: Fleet, of: str, seed: int) -> Costs:
         up[1],
         up[2],
         (*moved, *notes, *_on_amounts(log, amounts, of), *ahead.notes),
-        CostsBasis(ahead, log, totals),
+        CostsBasis(ahead, totals),
     )
 
 
@@ -207,7 +204,7 @@ def _on_amounts(log: Fleet, amounts: np.ndarray, of: str) -> list[Note]:
         notes.append(Note(text, "heavy-tail"))
     if records.grouped:
         text = f"An interval's {of} is shared equally among its failures, which hides some spread."
-        notes.append(Note(text, "shared-amounts", Severity.REMARK))
+        notes.append(remark(text, "shared-amounts"))
     if of == "cost" and (paid := np.nansum(records.pm_costs)):
         text = f"It leaves out preventive work, which cost {number(paid)} over the record."
         notes.append(remark(text, "work-left-out"))

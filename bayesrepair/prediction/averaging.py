@@ -99,6 +99,13 @@ def weighted_limits(values: np.ndarray, weights: np.ndarray, probability: float)
     )
 
 
+def rank_score(pairs: pd.DataFrame) -> float:
+    """The rank correlation of two columns, in standard errors. It is 0 if either never changes."""
+    if pairs.nunique().min() < 2:
+        return 0.0
+    return float(pairs.rank().corr().to_numpy()[0, 1] * np.sqrt(len(pairs) - 1))
+
+
 def dominated(values: np.ndarray, weights: np.ndarray | float = 1.0) -> bool:
     """Whether a mean over draws is infinite, or a fifth of it comes from the largest 1% of them."""
     if not np.isfinite(values).all():

@@ -16,6 +16,7 @@ from bayesrepair._notes import Note
 from bayesrepair._wording import number
 from bayesrepair.fleet.calendar import Calendar
 from bayesrepair.fleet.details import CauseGroups
+from bayesrepair.prediction.averaging import rank_score
 
 SAMPLES = 4000
 _BEYOND = 1.0  # the weight past the largest of n amounts: the next beats it once in n + 1
@@ -89,9 +90,7 @@ def current_amounts(
     if not (calendar.shows_time and calendar.span > 0):
         return amounts, []
     known = pd.DataFrame({"moment": calendar.failure_moments, "amount": amounts}).dropna()
-    if len(known) < 2 * _FEWEST_RECENT or known.nunique().min() < 2:
-        return amounts, []
-    if abs(trend := known.rank().corr().iloc[0, 1]) * np.sqrt(len(known) - 1) < _CLEAR:
+    if len(known) < 2 * _FEWEST_RECENT or abs(trend := rank_score(known)) < _CLEAR:
         return amounts, []
     since = known["moment"].nlargest(max(len(known) // 4, _FEWEST_RECENT)).min()
     recent = np.where(calendar.failure_moments >= since, amounts, np.nan)
@@ -113,8 +112,11 @@ def recent_counts(calendar: Calendar, groups: CauseGroups) -> np.ndarray:
     return np.bincount(groups.of_failure, weights, len(groups.names)) + 0.5 / len(groups.names)
 
 
-def by_cause(totals: np.ndarray, recent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Over (sample, cause): each sample's total, shared out."""
+def by_cause(
+    pmf: np.ndarray, size: int, recent: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Over (sample, cause): so many totals from this table, each shared out."""
+    totals = stratified(pmf, size, rng)
     finite = np.isfinite(totals)
     whole = np.where(finite, totals, 0).astype(np.int64)
     counts = rng.multinomial(whole, rng.dirichlet(recent, len(totals)))

@@ -168,7 +168,7 @@ def _of_new_unit(
 
 @np.errstate(all="ignore")
 def _of_fleet(source: Source, records: Records, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """The draws' weights, and over (kind, draw, 1) the MTBF under each."""
+    """The draws' weights, and over (draw, 1) the instantaneous MTBF under each."""
     if not (running := ~records.retired).any():
         raise BayesRepairError(
             "Every unit is out of service, so the fleet has no MTBF now. Give an age."

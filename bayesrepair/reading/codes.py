@@ -328,8 +328,7 @@ def _ask_about_flags(log: Log) -> None:
     for column in log.table.unused:
         if set(map(code_of, column.sample())) != {"0", "1"} or not log.records.varies(column):
             continue
-        cells, labels = column.distinct
-        ones = np.array([code_of(label) == "1" for label in labels])[cells]
+        ones = column.holding({label for label in column.distinct[1] if code_of(label) == "1"})
         final = any(2 * (fit := final_ends(log, rows)).sum() > len(fit) for rows in (ones, ~ones))
         numeric = all(text.isdigit() for text in column.sample()) and not log.dated
         if final or (

@@ -130,7 +130,7 @@ def _decide(search: Search, current: list[float], probability: float) -> Replace
         time_unit=draws.time_unit,
         notes=(),
     )
-    disputes = _on_rivals(search, found, age)
+    disputes = _on_rivals(search, found, rates, age)
     result = replace(result, notes=(*disputes, *notes.on_answer(result, trust, search)))
     if not current:
         return result
@@ -140,11 +140,13 @@ def _decide(search: Search, current: list[float], probability: float) -> Replace
     return replace(result, current_age=current[0], loss=expected, loss_lower=low, loss_upper=high)
 
 
-def _on_rivals(search: Search, found: ExpectedRepairs, age: float) -> list[Note]:
+def _on_rivals(
+    search: Search, found: ExpectedRepairs, by_draw: np.ndarray, age: float
+) -> list[Note]:
     """A note, if the advised age costs much more than its own best under some model of a mix."""
     here, views = min(int(np.searchsorted(found.ages, age)), len(found.ages) - 1), []
     for voice in rival_voices(search.draws):
-        rates = np.median(found.rates(search.costs)[voice.rows], axis=0)
+        rates = np.median(by_draw[voice.rows], axis=0)
         best = int(least(rates, 10 * search.tolerance))
         own = np.inf if best == len(rates) - 1 else float(found.ages[best])
         views.append((own, rates[here] > (1 + COSTLY) * rates[best], voice))
