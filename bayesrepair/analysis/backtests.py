@@ -146,7 +146,10 @@ def backtest(
 def _entrants(source: object, model: Model) -> tuple[dict[str, Entrant], bool]:
     """The models to replay, and whether they drift."""
     if isinstance(source, Analysed) and (mix := source.fit.internal.mix) is not None:
-        entrants = {x.name: Entrant(x.described or x.model, len(x.values)) for x in mix.members}
+        entrants = {
+            x.name: Entrant(x.described or x.model, len(x.values), picks_covariates=x.optional)
+            for x in mix.members
+        }
         return entrants, any(member.drift is not None for member in mix.members)
     return {"model": entrant_of(source) if isinstance(source, Fit) else Entrant(model, 0)}, False
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from bayesrepair.checks import plug_in
+from bayesrepair.fleet.hindsight import gives_away_failures
 from bayesrepair.fleet.lots import label_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.model.baselines import Constant, PowerLaw
@@ -41,6 +42,8 @@ def _terms(records: Records) -> Iterator[tuple[str, np.ndarray]]:
     """Each term that the log's columns offer, with its values."""
     for name, column in records.covariates.items():
         if column.isna().any() or column.nunique() < 2 or "=" in str(name):
+            continue
+        if gives_away_failures(records, column):
             continue
         if not pd.api.types.is_numeric_dtype(column):
             sizes = column.value_counts()

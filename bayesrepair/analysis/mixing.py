@@ -51,11 +51,20 @@ class Mixer:
             except BayesRepairError:  # the record does not allow this model
                 continue
 
+    @property
+    def _optional(self) -> set[str]:
+        """The models with covariates that the user did not ask for."""
+        asked = bool(self.candidates.covariates)
+        return {name for name, x in self._further.items() if x.model.covariates and not asked}
+
     def replayed(self, periods: list[tuple[float, float]]) -> Replays:
         """Every model, over these periods."""
         found = self.candidates
         entrants = {name: entrant_of(fit) for name, fit in found.fits.items()}
-        entrants |= {name: Entrant(x.described, len(x.priors)) for name, x in self._further.items()}
+        entrants |= {
+            name: Entrant(x.described, len(x.priors), picks_covariates=name in self._optional)
+            for name, x in self._further.items()
+        }
         replays = Replays(entrants, self.drift, found.probability, found.seed)
         replays.run(found.fleet, periods, found.stages)
         return replays
@@ -74,8 +83,7 @@ class Mixer:
             if not unsound:
                 break
             log_weights = {name: x for name, x in log_weights.items() if name not in unsound}
-        asked = bool(self.candidates.covariates)
-        optional = {name for name, x in self._further.items() if x.model.covariates and not asked}
+        optional = self._optional
         if optional.issuperset(shares):  # new units, which lack those covariates, need a model too
             shares = {name: 0.98 * x for name, x in shares.items()} | {best: 0.02}
         members = (self._member(name, fits, shares, name in optional) for name in shares)

@@ -14,6 +14,7 @@ from bayesrepair._errors import BayesRepairError, BayesRepairWarning
 from bayesrepair._lanes import in_two_lanes
 from bayesrepair._progress import Stages
 from bayesrepair.analysis import weights
+from bayesrepair.analysis.forecasters import promising_covariates
 from bayesrepair.checks.track_record import Trial, replay_of, trial_at
 from bayesrepair.fleet.calendar import DAY, Calendar
 from bayesrepair.fleet.fleet import Fleet, calendar_of
@@ -42,6 +43,9 @@ class Entrant(NamedTuple):
     described: Model  # with its default priors and knots open, since they must not see the future
     size: int  # its number of parameters
     near: Mapping[str, np.ndarray] | None = None  # draws from which to seek its mode
+    # Whether its covariates were picked from the log's own. A replay picks them again, since the
+    # first choice saw the failures that are to be forecast.
+    picks_covariates: bool = False
 
 
 def usual_periods(
@@ -124,7 +128,10 @@ class Replays:
     def _fitted(self, entrant: Entrant, fleet: Fleet) -> Draws:
         if not priors_of(entrant.described):
             return Draws(entrant.described, {})
-        problem = Problem(fleet, entrant.described, entrant.near)
+        described = entrant.described
+        if entrant.picks_covariates:
+            described = replace(described, covariates=promising_covariates(fleet.internal))
+        problem = Problem(fleet, described, entrant.near)
         draws = Source.single(problem.model, rough_draws(problem, first_settings(self.seed)))
         # The more failures, the less the doubt about the parameters adds to a forecast's spread.
         return draws.thinned(max(_FEWEST_DRAWS, _DRAWS_BY_FAILURES // fleet.n_failures)).members[0]

@@ -54,7 +54,7 @@ OPTIONS = [
     _option("at_risk", _COLUMNS, "COLUMN", "The number of units that a count is for."),
     _option("exposure", _COLUMNS, "COLUMN", "The miles or running hours that a count is for."),
     _option("cause", _COLUMNS, "COLUMN", "Each failure's cause or mode."),
-    _option("cost", _COLUMNS, "COLUMN", "Each event's cost."),
+    _option("cost", _COLUMNS, "COLUMN", "Each event's cost. Repeat to add columns.", list[str]),
     _option(
         "downtime", _COLUMNS, "COLUMN", "Each failure's downtime: hours, or 'COLUMN (minutes)'."
     ),
@@ -85,7 +85,13 @@ OPTIONS = [
     _option(
         "meter_resets", _MEANING, None, "Add a meter's earlier reading where it starts again.", bool
     ),
-    _option("codes", _MEANING, "CODE=MEANING,...", "Each event code's meaning: 1=failure,0=end."),
+    _option(
+        "codes",
+        _MEANING,
+        "CODE=MEANING,...",
+        "Each event code's meaning: 1=failure,0=end. Repeat to add codes.",
+        list[str],
+    ),
     _option("at_zero", _MEANING, "start|failure", "What a row at time 0 is."),
     _option("gaps", _MEANING, None, "Times are gaps between events, or they are ages.", bool),
     _option("wide", _MEANING, None, "Each column is a unit, or each row is an event.", bool),
@@ -129,6 +135,7 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         given = {option.name: arguments.pop(option.name, None) for option in OPTIONS}
+        given["codes"] = ",".join(given["codes"] or ()) or None
         if given["acceleration"] is not None:
             given["acceleration"] = parse_acceleration(given["acceleration"])
         command(**arguments, reading={k: v for k, v in given.items() if v not in (None, [])})

@@ -116,14 +116,23 @@ def read_when(text: str) -> float | str:
         return text
 
 
+def _set_once(found: dict[str, Any], name: str, value: float | str, flag: str) -> None:
+    if name in found and found[name] != value:
+        raise BayesRepairError(
+            f"{flag} gives {name!r} both {found[name]!r} and {value!r}. Keep one."
+        )
+    found[name] = value
+
+
 def read_changes(retirements: list[str] | None, arrivals: list[str] | None) -> dict[str, Any]:
     """The arguments of those names, from UNIT=WHEN and WHEN=N."""
-    leaving, coming = {}, Counter[float | str]()
+    leaving: dict[str, Any] = {}
+    coming = Counter[float | str]()
     for pair in retirements or ():
         unit, sign, when = pair.rpartition("=")
         if not (unit and sign):
             raise BayesRepairError(f"Write a retirement as UNIT=WHEN, unlike {pair!r}.")
-        leaving[unit] = read_when(when)
+        _set_once(leaving, unit, read_when(when), "--retire")
     for pair in arrivals or ():
         when, _, count = pair.rpartition("=")
         if not (when and count.strip().isdecimal()):
@@ -151,10 +160,7 @@ def read_covariates(pairs: list[str] | None) -> dict[str, Any] | None:
         name, sign, value = pair.partition("=")
         if not (name and sign):
             raise BayesRepairError(f"Write a covariate as NAME=VALUE, unlike {pair!r}.")
-        try:
-            found[name] = float(value)
-        except ValueError:
-            found[name] = value
+        _set_once(found, name, read_when(value), "--covariate")
     return found or None
 
 

@@ -13,10 +13,12 @@ from bayesrepair._errors import BayesRepairError, warn
 from bayesrepair._notes import Note, remark
 from bayesrepair._trees import arrays_in
 from bayesrepair.fleet.fleet import Fleet, require_fleet
+from bayesrepair.fleet.hindsight import doubt_about, gives_away_failures
 from bayesrepair.fleet.records import MINIMAL, REPAIR_TYPES, UNRECORDED, Records
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import IMPOSSIBLE, TINY, Array
 from bayesrepair.model.baselines import Constant
+from bayesrepair.model.covariates import column_of
 from bayesrepair.model.evidence import Evidence
 from bayesrepair.model.intervals import Intervals, intervals_of
 from bayesrepair.model.mixing import Integration
@@ -332,6 +334,9 @@ def data_notes(process: Process, records: Records, data: LikelihoodData) -> list
             "watched, and says nothing of wear."
         )
         notes.append(Note(text, "unknown-ages"))
+    for name in dict.fromkeys(map(column_of, process.covariates)):
+        if name in records.covariates and gives_away_failures(records, records.covariates[name]):
+            notes.append(Note(doubt_about(name), "hindsight"))
     if records.repairs.any() and not isinstance(process.repair, RecordedTypes):
         text = f"{repair_name(process.model)} repair does not use the recorded repair types."
         notes.append(remark(text, "types-unused"))

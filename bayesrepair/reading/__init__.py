@@ -47,7 +47,7 @@ def read(
     at_risk: str | None = None,
     exposure: str | None = None,
     cause: str | None = None,
-    cost: str | None = None,
+    cost: str | Sequence[str] | None = None,
     downtime: str | None = None,
     ignore: str | Sequence[str] | None = None,
     where: Mapping[str, object] | str | Sequence[str] | None = None,
@@ -107,13 +107,13 @@ def read(
         at_risk: Beside a count, the column with the size of its cohort.
         exposure: Beside a count, the column with its miles or running hours.
         cause: The column of each failure's cause.
-        cost: The column of each event's cost.
+        cost: The column of each event's cost. Several, such as labour and parts, are added up.
         downtime: The column of each event's downtime. That is in the unit which the column names,
             and otherwise in hours, unless one is added: "Outage (minutes)".
         ignore: Columns that are neither used nor asked about.
         where: Keeps the rows with these values, as {"Status": ["CLOSE", "COMP"]} does, or without
             them, as "Status!=CAN" does. A * stands for any text. A unit's own column keeps whole
-            units.
+            units. In a list of conditions, the values for one column add up.
         merge: The column of a job's number, whose lines are one failure. Or a time, within which a
             unit's next failure is part of the one before.
         grouped: Whether rows count the failures in intervals, or give their exact times.

@@ -87,6 +87,7 @@ def fleet_from(source: Any, options: Options, findings: Findings) -> Fleet:
         records = replace(records, details=for_failures(details, rows, log.counts))
     elif spans is not None:
         records = records.within(spans.windows(len(log.units)).take(kept))
+    records = replace(records, covariates=covariates_of(log, records))
     if options.split_renewals and records.windows is None:
         records = split_at_renewals(records, log.length)
         findings.note("Each cycle between renewals is a unit of its own.")
@@ -235,7 +236,6 @@ def _build(
         renewals=log.time[renewals],
         in_service=service.in_service[log.kept],
         retirement=service.retirement[log.kept],
-        covariates=covariates_of(log),
         details=for_failures(details, failures, counts),
     )
     costs = details[COST][pms] if COST in details else None

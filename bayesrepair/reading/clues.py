@@ -28,7 +28,10 @@ _NAMES = {
     "job": "order|ro|workorder|wo|wonum|job|ticket|invoice|reference|ref|incident|case|claim|visit",
     "identifier": r"id|no|nr|num|number|tag|serial|\w{3,}(id|num)",
     "number": "qty|quantity|count|of|units|base|size|population|failures|faults|breakdowns",
-    "failures": "failures|faults|breakdowns|repairs|claims|returns|outages|trips",
+    "failures": "failures|faults|breakdowns|breaks|repairs|claims|returns|outages|trips",
+    "history": r"fail\w*|fault\w*|breaks?|breakdowns?|broken?|repair(s|ed)?|outages?|downtime|mtbf"
+    "|mttr|defect(s|ive)?|problems?|causes?|claims?|return(s|ed)?|result|outcome|status|condition",
+    "latest": "last|latest|recent",
     "kind": "type|status|state|class|category|kind|priority|reason|desc|description",
     "account": "causes?|mode|fm|components?|parts?|symptom|subsystem|system|details?|description"
     "|desc|comments?|notes?|remarks?|technician|tech|operator|crew|shift|vendor|supplier|lot|batch"

@@ -7,28 +7,30 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from bayesrepair._wording import listed
+from bayesrepair.fleet import records as fleet
+from bayesrepair.fleet.hindsight import doubt_about, gives_away_failures
 from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.log import Log, Records
 from bayesrepair.reading.names import key
 from bayesrepair.reading.numerals import is_missing, is_numeric, likely_mark, parse_numbers
+from bayesrepair.reading.options import END, IGNORE, LISTING, RUNNING, START
+from bayesrepair.reading.summaries import sums_up_events
 from bayesrepair.reading.table import Column, Table, names_of
 
 _TIDY = ("unit", "time", "event", "repair", "entry")
 
 
-def covariates_of(log: Log) -> pd.DataFrame:
-    """A row for each unit that is kept."""
+def covariates_of(log: Log, records: fleet.Records) -> pd.DataFrame:
+    """A row for each unit that is kept. Nothing that is made from a unit's own events is one."""
     found: dict[str, np.ndarray] = {}
-    varying = []
+    varying, derived = [], []
+    states = log.rows(END, START, RUNNING, LISTING)  # a unit has these whether or not it fails
+    events = log.records.tally(log.table.sound & ~states)[log.kept]
     for source in log.sources:
         joined = source.keys if len(source.keys) > 1 and source is log.sources[0] else []
         for column in joined + source.table.unused:
-            first, differs = source.first_rows(column)
-            if differs.any() and column.text is not None and is_numeric(column):
-                differs &= _differ_in_value(log, source, column, first)
-            first = first[log.kept]
-            # Beside a register, a log's column says nothing about the units that never failed.
-            if differs.any() or (source is not log.sources[0] and (first < 0).any()):
+            first = _first_rows(log, source, column)
+            if first is None:
                 varying.append(column)
             elif (first >= 0).any():
                 part = column.take(np.maximum(first, 0))
@@ -36,12 +38,47 @@ def covariates_of(log: Log) -> pd.DataFrame:
                 if (first < 0).any():
                     blank = None if values.dtype.kind in "bO" else np.nan
                     values = np.where(first < 0, np.array(blank), values)
-                found[free_name(column.name, list(found))] = values
+                on_events = source is log.records and not (states & ~column.blank).any()
+                if column not in joined and (
+                    column in log.row_selectors
+                    or sums_up_events(column.name, pd.Series(values), records, events, on_events)
+                ):
+                    derived.append(column)
+                else:
+                    found[free_name(column.name, list(found))] = values
+    table = pd.DataFrame(found, index=pd.RangeIndex(log.kept.sum()))
     if found:
         log.findings.note(f"Covariates: {listed(map(quoted, found), 20)}.")
+    for name in (name for name in found if gives_away_failures(records, table[name])):
+        log.findings.warn(f"{doubt_about(name)} It is used only where you name it.")
     if varying:
         log.findings.note(f"Not used, having no one value for each unit: {names_of(varying, 20)}.")
-    return pd.DataFrame(found, index=pd.RangeIndex(log.kept.sum()))
+    if derived:
+        log.findings.note(
+            f"Not used, since they describe a unit's events and not the unit: "
+            f"{names_of(derived, 20)}."
+        )
+    return table
+
+
+def _first_rows(log: Log, source: Records, column: Column) -> np.ndarray | None:
+    """The row with each kept unit's value, or -1. None if some unit has no one value."""
+    choices = [source.table.live]
+    if source is log.records:
+        # A unit with no failure may have only rows that are left out, such as its planned work. If
+        # those describe it, then the other units' must describe them too, or else the column would
+        # say which units have failed.
+        choices = [log.table.live & (log.kind != IGNORE), log.table.sound]
+    for rows in choices:
+        first, differs = column.first_rows(source.owner, source.size, rows)
+        if complete := (first[log.kept] >= 0).all():
+            break
+    if differs.any() and column.text is not None and is_numeric(column):
+        differs &= _differ_in_value(log, source, column, first)
+    # Beside a register, a log's column says nothing about the units that never failed.
+    if (differs & log.kept[source.owner]).any() or not (complete or source is log.sources[0]):
+        return None
+    return first[log.kept]
 
 
 def _differ_in_value(log: Log, source: Records, column: Column, first: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ from bayesrepair.reading.numerals import (
     parse_numbers,
 )
 from bayesrepair.reading.options import END, NO_COLUMN, PM
-from bayesrepair.reading.table import Column
+from bayesrepair.reading.table import Column, names_of
 
 
 def details_of(log: Log) -> dict[str, np.ndarray]:
@@ -31,15 +31,25 @@ def details_of(log: Log) -> dict[str, np.ndarray]:
         cells, labels = cause.distinct
         found[CAUSE] = np.where(is_missing(cause), "", np.array(labels, dtype=object)[cells])
         log.findings.note(f"Each failure's cause is in {quoted(cause.name)}.")
-    if (cost := _column(log, "cost", "amount")) is not None:
-        found[COST] = _added_up(log, _amounts(log, cost))
-        log.findings.note(f"Each event's cost is in {quoted(cost.name)}.")
+    if costs := _cost_columns(log):
+        parts = np.array([_amounts(log, column) for column in costs])
+        total = np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
+        found[COST] = _added_up(log, total)
+        place = "the sum of" if len(costs) > 1 else "in"
+        log.findings.note(f"Each event's cost is {place} {names_of(costs)}.")
     if (down := _column(log, "downtime", "downtime")) is not None:
         unit = time_unit_of(log.options.downtime or down.name) or "hours"
         hours = _amounts(log, from_hours_and_minutes(down)) * length_of(unit) / LENGTHS["hours"]
         found[DOWNTIME] = _added_up(log, np.where(hours < 0, np.nan, hours))
         log.findings.note(f"Each failure's downtime is in {quoted(down.name)}, in {unit}.")
     return found
+
+
+def _cost_columns(log: Log) -> list[Column]:
+    if isinstance(log.options.cost, list):
+        return [log.table.claim(x) for x in dict.fromkeys(map(log.table.require, log.options.cost))]
+    column = _column(log, "cost", "amount")
+    return [] if column is None else [column]
 
 
 def _column(log: Log, name: str, role: str) -> Column | None:

@@ -64,6 +64,7 @@ class Findings:
             self.problems.append(
                 f"{table.name}: {counted(len(rest), 'more row')} like that ({reason}): {numbers}."
             )
+        table.sound[bad] = False
         self.set_aside(table, rows, reason)
 
     def settle(self) -> None:

@@ -110,6 +110,7 @@ class Log:
     counts: np.ndarray | None = None  # if so, of each row
     periods: Periods | None = None  # where they are months, weeks or the like
     doubted: list[Column] = field(default_factory=list)  # columns that a warning has named
+    row_selectors: list[Column] = field(default_factory=list)  # by which `where` keeps rows
     merged: list[tuple[np.ndarray, np.ndarray]] = field(
         default_factory=list
     )  # rows, and into which

@@ -25,7 +25,7 @@ UNKNOWN_AGE = "unknown"  # as `in_service`
 # What a row can mean, and the words for that in `codes`. A LISTING names a unit and no event.
 FAILURE, END, RENEWAL, START, IGNORE, RUNNING, PM, LISTING, UNKNOWN = range(9)
 MEANINGS = ("failure", "end", "renewal", "start", "ignore", "running", "pm")
-_COLUMNS = ("event", "start", "repair_type", "at_risk", "exposure", "cause", "cost", "downtime")
+_COLUMNS = ("event", "start", "repair_type", "at_risk", "exposure", "cause", "downtime")
 _FLAGS = (
     "gaps",
     "wide",
@@ -51,7 +51,7 @@ class Options:
     at_risk: str | None = None
     exposure: str | None = None
     cause: str | None = None
-    cost: str | None = None
+    cost: Any = None
     downtime: str | None = None
     ignore: Any = None
     where: Any = None
@@ -91,8 +91,7 @@ class Options:
         self.ignore, self.where = _names(self.ignore), self._parsed_where()
         several = isinstance(self.time, list | tuple)
         self.time = _names(self.time) if several else None if self.time is None else str(self.time)
-        counts = _names(self.count)
-        self.count = counts if len(counts) > 1 else next(iter(counts), None)
+        self.count, self.cost = _one_or_several(self.count), _one_or_several(self.cost)
         self.merge = list(self.merge) if isinstance(self.merge, list | tuple) else [self.merge]
         self.merge = [rule for rule in self.merge if rule is not None]
         for name in _COLUMNS:
@@ -146,7 +145,7 @@ class Options:
             pairs = [pair.rpartition("=") for pair in self.codes.split(",")]
             if not all(sign for _, sign, _ in pairs):
                 self._refuse("codes", rule)
-            given = [(code, meaning) for code, _, meaning in pairs]
+            given = list(dict.fromkeys((code, meaning) for code, _, meaning in pairs))
         elif isinstance(self.codes, Mapping):
             given = list(self.codes.items())
         else:
@@ -168,7 +167,7 @@ class Options:
                 self._refuse("where", rule)
             for column, values in each.items():
                 several = isinstance(values, Iterable) and not isinstance(values, str | bytes)
-                found[str(column).strip()] = list(map(_value, values if several else [values]))
+                _add_condition(found, str(column), map(_value, values if several else [values]))
         return found
 
     def _refuse(self, name: str, rule: str) -> NoReturn:
@@ -188,12 +187,26 @@ class Options:
         given = [
             *_names(self.time),
             *_names(self.count),
+            *_names(self.cost),
             *(getattr(self, name) for name in _COLUMNS),
             self.end,
         ]
         given += [self.entry, self.in_service, self.retired, self.as_of, *self.merge]
         given += [*self.unit, *self.register_unit]
         return [name for name in given if isinstance(name, str)]
+
+
+def _add_condition(where: dict[str, list[str]], column: str, values: Iterable[str]) -> None:
+    """A column's values add up. Only naming some of those that are kept already narrows them."""
+    dropping = column.strip().endswith("!")
+    name = column.strip().removesuffix("!").strip() + ("!" if dropping else "")
+    name = next((x for x in where if x.casefold() == name.casefold()), name)
+    earlier, added = where.get(name, []), list(values)
+    is_new = [x.strip().casefold() not in {y.strip().casefold() for y in earlier} for x in added]
+    if any(is_new):
+        where[name] = earlier + added
+    elif not dropping or not earlier:
+        where[name] = added
 
 
 def says(given: object, word: str) -> bool:
@@ -215,3 +228,8 @@ def _names(given: object) -> list[str]:
     if given is None:
         return []
     return list(dict.fromkeys(map(str, given if isinstance(given, list | tuple) else [given])))
+
+
+def _one_or_several(given: object) -> str | list[str] | None:
+    names = _names(given)
+    return names if len(names) > 1 else next(iter(names), None)

@@ -133,7 +133,9 @@ def choose_units(log: Log) -> None:
             log.drop_units(source.tally(kept) == 0, reason)
             if source is log.records:
                 log.findings.set_aside(log.table, ~kept & ~column.blank, reason)
+                log.table.sound &= kept | column.blank
             continue
+        log.row_selectors.append(column)
         unwanted |= ~kept
         emptied = (source.tally(kept) == 0) & (source.tally(~kept) > 0) & log.kept
         if emptied.any():

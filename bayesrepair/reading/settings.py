@@ -32,6 +32,8 @@ def with_settings(given: dict[str, Any], path: str | os.PathLike[str]) -> dict[s
     except (OSError, ValueError, TypeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise BayesRepairError(f"Cannot read the settings in {path}: {cause}.") from error
+    if twice := [name for name in saved if "-" in name and name.replace("-", "_") in saved]:
+        raise BayesRepairError(f"{path.name} gives {twice[0]} twice, in two spellings. Keep one.")
     saved = {name.replace("-", "_"): value for name, value in saved.items()}
     if unknown := [name for name in saved if name not in _KEYS]:
         raise BayesRepairError(

@@ -211,6 +211,7 @@ class Table:
     usual_decimal: str | None = "."  # the mark to take where no number shows which it is
     overlong: np.ndarray | None = None  # rows with more cells than the header has
     live: np.ndarray = field(init=False)  # rows not set aside
+    sound: np.ndarray = field(init=False)  # rows that are neither bad nor of another unit
     used: list[Column] = field(default_factory=list)
     is_file: bool = False  # text or a workbook, where people add titles and totals
     is_wide: bool = False  # made from a column for each unit, so its column names are ours
@@ -219,6 +220,7 @@ class Table:
 
     def __post_init__(self) -> None:
         self.live = np.ones(len(self.rows), dtype=bool)
+        self.sound = self.live.copy()
 
     def __len__(self) -> int:
         return len(self.rows)
