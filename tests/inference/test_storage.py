@@ -81,6 +81,29 @@ def test_format_3_keeps_preventive_work_and_each_failures_details():
     assert fit.model.preventive.effect == 0.5
 
 
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_format_3_keeps_the_causes_and_costs_of_counts(saved_again, tmp_path):
+    fit = br.load(FIXTURES / "format3_counts.nc")
+    if saved_again:
+        fit.save(tmp_path / "fit.nc")
+        fit = br.load(tmp_path / "fit.nc")
+    with xr.open_datatree(FIXTURES / "format3_counts.nc", engine="h5netcdf") as tree:
+        assert fit.posterior[["shape", "scale"]].equals(tree["posterior"].ds[["shape", "scale"]])
+    table = fit.fleet.to_frame()
+    assert (fit.fleet.n_units, fit.fleet.n_failures, fit.fleet.time_unit) == (3, 20, "months")
+    assert table["unit"].tolist() == [*"AAAABBBBCCC"]
+    assert table["start"].tolist() == [0, 1, 2, 3, 0, 1, 2, 3, 0, 1, 2]
+    assert table["stop"].tolist() == [1, 2, 3, 4, 1, 2, 3, 4, 1, 2, 3]
+    assert table["count"].tolist() == [3, 0, 3, 1, 0, 4, 1, 2, 1, 0, 5]
+    costs = [1200, 0, 2400, 120, 0, 520, 200, np.nan, 160, 0, 1950]
+    np.testing.assert_allclose(table["cost"], costs)
+    assert fit.fleet.in_service.dt.month.tolist() == [1, 1, 2]
+    causes = br.causes(fit, 2).table
+    assert causes["failures"].to_dict() == {"seal": 11, "belt": 8, "(not recorded)": 1}
+    np.testing.assert_allclose(causes["cost"], [1550, 4800, 200])
+    assert br.forecast(fit, 2).until == pd.Timestamp("2024-06-30")
+
+
 def test_format_2_opens_whole(tmp_path):
     shutil.copy(FIXTURES / "format2.nc", tmp_path / "fit.nc")
     fleet = br.load(tmp_path).fleet
