@@ -1,23 +1,21 @@
 """Every question's answers, for every repair, baseline and frailty, against those on record.
 
-`answers.json` holds each figure with its standard deviation over seeds, which is 0 where nothing is
-simulated. A change that is meant to move an answer records them again, by running this file with
+A change that is meant to move an answer writes `answers.json` again, by running this file with
 `PYTHONPATH=tests`, and says why in its commit.
 """
 
-import json
 import math
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
+from recorded.recording import SEEDS, assert_as_recorded, entry, on_record, write
 from support import BASELINE, FRAILTIES, LATE_REPAIRS, REPAIRS, fleet_of, scattered_fit
 
 import bayesrepair as br
 
 RECORD = Path(__file__).with_name("answers.json")
-SEEDS = 12
 HISTORIES = [([0.4, 1.1, 1.3, 2.0], 2.4), ([], 1.5), ([1.2, 1.9], 2.2), ([0.9], 1.0)]
 LOAD = {"load": [0.5, -1.0, 1.0, 0.0]}
 FLEET = fleet_of(*HISTORIES, covariates=LOAD)
@@ -146,27 +144,17 @@ def answers(ask, case, kind, seed):
 
 @pytest.mark.parametrize("question", QUESTIONS)
 def test_the_answers_are_those_on_record(question):
-    recorded, found = json.loads(RECORD.read_text())[question], answers(*QUESTIONS[question], 0)
+    recorded, found = on_record(RECORD)[question], answers(*QUESTIONS[question], 0)
     assert list(found) == list(recorded)
-    for name, (values, *noise) in recorded.items():
-        # Twelve seeds give a rough deviation: 7 of them are passed once in 50,000 times.
-        allowed = 7 * np.array(noise or 0.0)
-        close = np.isclose(found[name], values, rtol=1e-8, atol=1e-10 + allowed, equal_nan=True)
-        assert close.all(), f"{name}: {found[name]}, and on record {values} ± {noise}"
+    assert_as_recorded(found, recorded)
 
 
 def record(question):
     runs = [answers(*QUESTIONS[question], seed) for seed in range(2)]
     if not all(np.array_equal(runs[0][name], runs[1][name], equal_nan=True) for name in runs[0]):
         runs += [answers(*QUESTIONS[question], seed) for seed in range(2, SEEDS)]
-    for name in runs[0]:
-        values = np.array([run[name] for run in runs])
-        with np.errstate(invalid="ignore"):
-            noise = np.nan_to_num((values - values[0]).std(axis=0, ddof=1))
-        means = [float(f"{x:.11g}") for x in values.mean(axis=0)]
-        yield name, [means, [float(f"{x:.2g}") for x in noise]] if noise.any() else [means]
+    return {name: entry([run[name] for run in runs]) for name in runs[0]}
 
 
 if __name__ == "__main__":
-    lines = (f"{json.dumps(name)}: {json.dumps(dict(record(name)))}" for name in QUESTIONS)
-    RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    write(RECORD, {question: record(question) for question in QUESTIONS})
