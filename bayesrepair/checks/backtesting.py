@@ -135,7 +135,7 @@ def split(
         notes.append("A unit that was renewed in its hidden part is scored up to that renewal.")
     ages, owner = records.ages, records.owners
     scored = (ages > earlier.end[owner]) & (ages <= stop[owner])
-    observed = np.bincount(owner[scored], minlength=records.n_units)
+    observed = np.bincount(owner, scored * records.multiplicity, records.n_units).astype(np.int64)
     if len(
         closing := np.unique(
             owner[scored & (ages == np.where(may_close, records.end, np.nan)[owner])]

@@ -141,9 +141,10 @@ def on_method(
     """How the scores were made, and which of them are in doubt."""
     if not by_unit:
         cuts = held_out.cuts_of(records)
+        later = records.multiplicity[records.ages > cuts[0]].sum()
         text = (
             f"With {counted(records.n_units, 'unit')}, there are too few to leave one out, so the "
-            f"last {int(np.sum(records.ages > cuts[0])):,} of the {records.n_failures:,} failures "
+            f"last {later:,} of the {records.n_failures:,} failures "
             "were each predicted from those at earlier ages."
         )
         if len(cuts) - 1 < FEWEST:

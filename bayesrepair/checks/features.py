@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from bayesrepair._trees import pick
 from bayesrepair.checks.mean_cumulative import RiskSet
 from bayesrepair.checks.replicates import History, grid_of
 from bayesrepair.fleet.records import Records
@@ -35,7 +36,7 @@ class FeatureMeter:
         self._exposure = np.maximum(records.exposure, 1e-300)
         self.bins = int(np.clip(records.counts.max() + 2, 4, 400))
         # Gaps are measured in expected failures, so that a trend does not pass for clustering.
-        curves = np.array([self.windows.curve(h.ages, self.grid) for h in replicates[::4]])
+        curves = np.array([h.curve(self.windows, self.grid) for h in replicates[::4]])
         self._clock = (curves / np.maximum(curves[:, -1:], 1e-300)).mean(axis=0)
         self._clock += 1e-9 * np.arange(len(self.grid))
         self._span = np.maximum(self._expected(np.arange(records.n_units), records.end), 1e-300)
@@ -48,16 +49,18 @@ class FeatureMeter:
 
     def measure(self, history: History) -> Features:
         """The features of the real fleet, or of one replicate."""
-        counts = np.bincount(history.owner, minlength=self.records.n_units)
+        counts = history.counts(self.records.n_units)
         expected = self._span * max(counts.sum(), 1) / self._span.sum()
-        owner, ages = within_windows(self.records, history)
-        position = _since_entry(self.records, owner, ages) / self._exposure[owner]
+        inside = within_windows(self.records, history)
+        position = (
+            _since_entry(self.records, inside.owner, inside.ages) / self._exposure[inside.owner]
+        )
         return Features(
             np.asarray(counts.sum()),
-            self.windows.curve(history.ages, self.grid),
+            history.curve(self.windows, self.grid),
             counts @ (counts - 1.0) / (expected @ expected),
-            self._clustering(owner, ages),
-            np.array([position.sum(), len(position)]),
+            self._clustering(inside),
+            np.array([np.sum(position * inside.multiplicity), inside.multiplicity.sum()]),
             np.bincount(np.minimum(counts, self.bins - 1), minlength=self.bins),
         )
 
@@ -79,13 +82,14 @@ class FeatureMeter:
         spread = gaps.std(axis=0)
         return gaps / np.maximum(spread, 0.5 * spread.max() + 1e-12)
 
-    def _clustering(self, owner: np.ndarray, ages: np.ndarray) -> np.ndarray:
+    def _clustering(self, history: History) -> np.ndarray:
         # Of n points spread at random over a window, a gap exceeds a share x with chance (1 - x)^n.
+        owner, multiplicity = history.owner, history.multiplicity
         same = np.diff(owner) == 0
-        unit = owner[1:][same]
-        share = np.minimum(np.diff(self._expected(owner, ages))[same] / self._span[unit], 1.0)
-        longer = (1 - share) ** np.bincount(owner)[unit]
-        return np.array([longer.sum(), len(longer)])
+        unit, gaps = owner[1:][same], (multiplicity[1:] + multiplicity[:-1])[same] / 2
+        share = np.diff(self._expected(owner, history.ages))[same] / self._span[unit] / gaps
+        longer = (1 - np.minimum(share, 1.0)) ** history.counts(self.records.n_units)[unit]
+        return np.array([np.sum(longer * gaps), gaps.sum()])
 
 
 def _since_entry(
@@ -100,10 +104,9 @@ def _since_entry(
     return windows.so_far(windows.pace * (clock(windows.stop) - clock(windows.start)), owner, ages)
 
 
-def within_windows(records: Records, history: History) -> tuple[np.ndarray, np.ndarray]:
+def within_windows(records: Records, history: History) -> History:
     """Without a failure that ends its unit's record, which did not fall there by chance."""
-    inside = history.ages < records.end[history.owner]
-    return history.owner[inside], history.ages[inside]
+    return pick(history, history.ages < records.end[history.owner])
 
 
 def scores(seen: np.ndarray, made: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -128,10 +131,10 @@ def trend_test(records: Records) -> tuple[float, float]:
     It is Laplace's test, with its variance taken from the spread between units. Where few units
     failed, it is scaled by the gaps' coefficient of variation instead (Lewis and Robinson).
     """
-    owner, ages = within_windows(records, History(records.owners, records.ages))
-    ages, length = _since_entry(records, owner, ages), records.exposure
-    each = np.bincount(owner, ages - length[owner] / 2, records.n_units)
-    counts = np.bincount(owner, minlength=records.n_units)
+    inside = within_windows(records, History.of(records))
+    owner, counts, length = inside.owner, inside.counts(records.n_units), records.exposure
+    ages = _since_entry(records, owner, inside.ages)
+    each = np.bincount(owner, (ages - length[owner] / 2) * inside.multiplicity, records.n_units)
     if np.count_nonzero(counts) >= _ROBUST_UNITS:
         variance = each @ each
     else:

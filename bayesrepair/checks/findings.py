@@ -82,7 +82,7 @@ class ReplicateTests:
     def _cut_short(self, high: bool) -> bool:
         """Whether records that end at a failure may have had their counts fixed in advance."""
         records = self.records
-        closed = len(np.unique(records.owners[records.ages == records.end[records.owners]]))
+        closed = int(records.ends_at_failure.sum())
         return closed > 0.2 * records.n_failures or (not high and closed > 0.5 * records.n_units)
 
     def _too_few(self) -> bool:

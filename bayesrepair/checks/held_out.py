@@ -156,7 +156,7 @@ def so_far(draws: Source, records: Records, cuts: np.ndarray) -> np.ndarray:
 
 def _reach(draws: Source, records: Records, cuts: np.ndarray) -> tuple[np.ndarray, ...]:
     """The steps from the first cut that reweighting can predict: log weights, k and likelihoods."""
-    at_once = max(2, int(_CUT_WORK / (records.n_units + records.n_failures)))
+    at_once = max(2, int(_CUT_WORK / (records.n_units + len(records.ages))))
     totals = np.zeros((0, len(draws)))
     while True:
         totals = np.vstack([totals, so_far(draws, records, cuts[len(totals) :][:at_once])])

@@ -12,8 +12,9 @@ from scipy import special
 from bayesrepair._errors import open_probability
 from bayesrepair._notes import Note
 from bayesrepair._results import Result, sentences
+from bayesrepair._trees import pick
 from bayesrepair._wording import duration, interval, number
-from bayesrepair.fleet.details import amounts_of
+from bayesrepair.fleet.details import Amounts, amounts_of
 from bayesrepair.fleet.fleet import Fleet, require_fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.fleet.segments import offsets_of
@@ -87,13 +88,11 @@ class RiskSet:
         opened, closed = (passed[np.searchsorted(edges, ages)] for edges, passed in self._edges)
         return np.round(opened - closed).astype(np.int64)
 
-    def curve(
-        self, failure_ages: np.ndarray, grid: np.ndarray, amounts: np.ndarray | None = None
-    ) -> np.ndarray:
-        """The mean cumulative function of these failures, at the ages of a rising grid."""
-        ages = np.sort(failure_ages)
-        each = 1 if amounts is None else amounts[np.argsort(failure_ages, kind="stable")]
-        reached = np.append(0.0, np.cumsum(each / np.maximum(self.at_risk(ages), 1)))
+    def curve(self, ages: np.ndarray, amounts: np.ndarray, grid: np.ndarray) -> np.ndarray:
+        """The mean cumulative function of so much at each age, at the ages of a rising grid."""
+        alike = (amounts == amounts[:1]).all()  # sorting alone is several times as quick
+        ages, amounts = (np.sort(ages), amounts) if alike else pick((ages, amounts), ages.argsort())
+        reached = np.append(0.0, np.cumsum(amounts / np.maximum(self.at_risk(ages), 1)))
         return reached[np.searchsorted(ages, grid, "right")]
 
     def unwatched(self) -> tuple[float, float] | None:
@@ -104,16 +103,17 @@ class RiskSet:
         return (ends[gaps[0]], opens[gaps[0]]) if len(gaps) else None
 
 
-def _variance(risk: RiskSet, ages: np.ndarray, step: np.ndarray, each: np.ndarray) -> np.ndarray:
+def _variance(risk: RiskSet, ages: np.ndarray, step: np.ndarray, amounts: Amounts) -> np.ndarray:
     """Lawless and Nadeau's sum over units of S², built up age by age in linear memory.
 
     A unit's S grows at each age in its windows by (its failures - the mean there) / units at risk.
     A cohort does not show how its units differ, so its failures are taken as Poisson.
     """
     at_risk, size, window, windows = risk.at_risk(ages), len(ages), risk.of_failure, risk.windows
+    each = amounts.each * amounts.multiplicity
     mean = np.bincount(step, each, size) / at_risk
     owed = np.append(0.0, np.cumsum(mean / at_risk))
-    if_poisson = np.cumsum(np.bincount(step, each**2, size) / at_risk**2)
+    if_poisson = np.cumsum(np.bincount(step, each * amounts.each, size) / at_risk**2)
     if windows.pooled:
         return if_poisson
     first, after = (np.searchsorted(ages, x, "right") for x in (risk.opens, windows.stop))
@@ -182,10 +182,13 @@ def mcf(fleet: Fleet, *, of: str = "failures", probability: float = 0.9) -> Mean
     """
     tail = (1 - open_probability("probability", probability)) / 2
     windows = RiskSet(records := require_fleet(fleet).internal)
-    ages, step, failures = np.unique(records.ages, return_inverse=True, return_counts=True)
-    each, notes = (np.ones(len(step)), []) if of == "failures" else amounts_of(records, of)
-    each = np.where(np.isnan(each), np.nanmean(each), each) if len(each) else each
-    error = np.sqrt(_variance(windows, ages, step, each)) if len(ages) else ages
+    ages, step = np.unique(records.ages, return_inverse=True)
+    failures = np.bincount(step, records.multiplicity).astype(np.int64)
+    amounts, notes = Amounts(np.ones(len(step)), records.multiplicity), list[Note]()
+    if of != "failures":
+        amounts, notes = amounts_of(records, of)
+        amounts = amounts._replace(each=np.nan_to_num(amounts.each, nan=amounts.mean))
+    error = np.sqrt(_variance(windows, ages, step, amounts)) if len(ages) else ages
     if records.grouped and len(ages):
         stops = np.unique(windows.windows.stop[windows.windows.stop > ages[0]])
         reached = np.searchsorted(ages, stops, "right") - 1
@@ -194,7 +197,8 @@ def mcf(fleet: Fleet, *, of: str = "failures", probability: float = 0.9) -> Mean
             error[reached],
             np.diff(failures.cumsum()[reached], prepend=0),
         )
-    mean, reach = windows.curve(records.ages, ages, each), -special.ndtri(tail) * error
+    mean = windows.curve(records.ages, amounts.each * amounts.multiplicity, ages)
+    reach = -special.ndtri(tail) * error
     with np.errstate(all="ignore"):  # credits and zeros can leave no logarithm
         limits = [np.where(mean > 0, mean * np.exp(x / mean), mean + x) for x in (-reach, reach)]
     columns = failures, windows.at_risk(ages), mean, error, *limits

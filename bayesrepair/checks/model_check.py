@@ -137,7 +137,7 @@ def check(
     count = int(np.clip(count, _FEWEST_REPLICATES, _MOST_REPLICATES))
     histories = list(replicates.histories(draws, records, count, rng))
     meter = FeatureMeter(records, histories)
-    seen = meter.measure(History(records.owners, records.ages))
+    seen = meter.measure(History.of(records))
     made = Features(*map(np.array, zip(*map(meter.measure, histories), strict=True)))
     gaps = residuals.residuals_of(draws, records, rng)
     tests = ReplicateTests(draws, records, fleet.time_unit, meter, seen, made)

@@ -33,7 +33,19 @@ class History(NamedTuple):
 
     owner: np.ndarray
     ages: np.ndarray
+    multiplicity: np.ndarray
     capped: bool = False  # whether a unit ran away, and lacks its later failures
+
+    @classmethod
+    def of(cls, records: Records) -> History:
+        return cls(records.owners, records.ages, records.multiplicity)
+
+    def counts(self, n_units: int) -> np.ndarray:
+        return np.bincount(self.owner, self.multiplicity, n_units).astype(np.int64)
+
+    def curve(self, risk: RiskSet, grid: np.ndarray) -> np.ndarray:
+        """Its mean cumulative function."""
+        return risk.curve(self.ages, self.multiplicity, grid)
 
 
 def histories(
@@ -46,7 +58,9 @@ def histories(
             for first in range(0, made.n_units, size):
                 own = slice(*made.offsets[[first, first + size]])
                 ran_away = bool(capped[first : first + size].any())
-                yield History(made.owners[own] - first, made.ages[own], ran_away)
+                yield History(
+                    made.owners[own] - first, made.ages[own], made.multiplicity[own], ran_away
+                )
 
 
 def grid_of(records: Records) -> np.ndarray:
@@ -110,7 +124,7 @@ def band_of(
             f"Monte Carlo error of about {(2 * count - 2) ** -0.5:.0%}."
         )
         notes = [rough, *notes]
-    rows = RiskSet(records).curve(records.ages, grid), *limits
+    rows = History.of(records).curve(RiskSet(records), grid), *limits
     observed, median, lower, upper = (xr.DataArray(row, {"age": grid}) for row in rows)
     return Band(probability, observed, median, lower, upper, count, tuple(notes))
 
@@ -129,7 +143,7 @@ def predictive_mcf(
     count = int(np.clip(_BAND_WORK / records.size, 8, 1000))
     windows, grid, curves, capped = RiskSet(records), grid_of(records), [], []
     for history in histories(source, records, count, np.random.default_rng(seed_of(seed))):
-        curves.append(windows.curve(history.ages, grid))
+        curves.append(history.curve(windows, grid))
         capped.append(history.capped)
     return band_of(
         records, grid, np.array(curves), probability, runaway_notes(float(np.mean(capped)))

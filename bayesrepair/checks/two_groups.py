@@ -79,7 +79,9 @@ def _rate_ratio(parts: Sequence[Records]) -> tuple[float, float]:
     """The log ratio of proportional rates, with Lawless and Nadeau's robust standard error."""
     from scipy import optimize
 
-    risks, ages = [RiskSet(x) for x in parts], np.sort(np.concatenate([x.ages for x in parts]))
+    risks = [RiskSet(x) for x in parts]
+    ages, step = np.unique(np.concatenate([x.ages for x in parts]), return_inverse=True)
+    failures = np.bincount(step, np.concatenate([x.multiplicity for x in parts]))
     first, second = (risk.at_risk(ages) for risk in risks)
 
     def weighted_risk(log_ratio: float) -> np.ndarray:
@@ -90,22 +92,21 @@ def _rate_ratio(parts: Sequence[Records]) -> tuple[float, float]:
         return second * np.exp(log_ratio) / weighted_risk(log_ratio)
 
     def excess(log_ratio: float) -> float:
-        return float(parts[1].n_failures - share(log_ratio).sum())
+        return float(parts[1].n_failures - share(log_ratio) @ failures)
 
     if not excess(-20) > 1e-6 or not excess(20) < -1e-6:
         raise BayesRepairError("Each group needs a failure at an age at which both were watched.")
     log_ratio = optimize.brentq(excess, -20, 20)
     chance = share(log_ratio)
-    information, scores = float(chance @ (1 - chance)), []
+    information, scores = float(failures @ (chance * (1 - chance))), []
     for x, (records, risk) in enumerate(zip(parts, risks, strict=True)):
-        own = (x - chance) * np.exp(x * log_ratio) / weighted_risk(log_ratio)
+        own = failures * (x - chance) * np.exp(x * log_ratio) / weighted_risk(log_ratio)
         owed = np.append(0.0, np.cumsum(own))
         opened, closed = (
             owed[np.searchsorted(ages, e, "right")] for e in (risk.opens, risk.windows.stop)
         )
-        seen = np.bincount(
-            records.owners, x - chance[np.searchsorted(ages, records.ages)], records.n_units
-        )
+        surprise = (x - chance[np.searchsorted(ages, records.ages)]) * records.multiplicity
+        seen = np.bincount(records.owners, surprise, records.n_units)
         scores.append(seen - risk.windows.per_unit(closed - opened))
     alike = any(x.pooled or x.n_units < 2 for x in parts)
     variance = information if alike else float(np.sum(np.concatenate(scores) ** 2))

@@ -107,9 +107,8 @@ def _trends(calendar: Calendar, groups: CauseGroups) -> tuple[np.ndarray, np.nda
     edges = np.interp(np.linspace(0, worked.sum(), _PARTS + 1), np.append(0, worked.cumsum()), fine)
     placed = np.isfinite(moments := calendar.failure_moments)
     part = np.searchsorted(edges[1:-1], moments[placed])
-    counts = np.bincount(
-        groups.of_failure[placed] * _PARTS + part, minlength=len(groups.names) * _PARTS
-    )
+    cell, multiplicity = groups.of_failure[placed] * _PARTS + part, calendar.records.multiplicity
+    counts = np.bincount(cell, multiplicity[placed], len(groups.names) * _PARTS)
     halves = counts.reshape(-1, 2, _PARTS // 2)
     spread = halves.var(axis=2, ddof=1).sum(axis=1) / np.maximum(
         halves.mean(axis=2).sum(axis=1), 1e-9
@@ -125,7 +124,7 @@ def causes_of(
     """With the failures of this forecast shared out among them, if there is one."""
     records, calendar, notes = log.internal, calendar_of(log), []
     groups = cause_groups(records)
-    failures = np.bincount(groups.of_failure)
+    failures = np.bincount(groups.of_failure, records.multiplicity).astype(np.int64)
     table = pd.DataFrame(
         {"failures": failures, "share": failures / failures.sum()},
         pd.Index(groups.names, name="cause"),
@@ -134,9 +133,10 @@ def causes_of(
     for of in (of for of in AMOUNTS if has_amounts(records, of)):
         amounts, blanks = amounts_of(records, of)
         current, moved = bills.current_amounts(calendar, amounts, of)
-        own = [groups.of_failure == i for i in range(len(table))]
-        means[AMOUNTS[of]] = np.array([bills.mean_amount(current[x], current) for x in own])
-        table[AMOUNTS[of]] = [np.nansum(amounts[x]) for x in own]
+        means[AMOUNTS[of]] = np.array(
+            [bills.mean_amount(x, current) for x in groups.split(current)]
+        )
+        table[AMOUNTS[of]] = [own.total for own in groups.split(amounts)]
         notes += blanks + (moved if ahead is not None else [])
     table["rate_ratio"], table["p_rising"] = _trends(calendar, groups)
     rising = table.index[table["p_rising"] > 1 - _FALSE_ALARM / len(table)].drop(

@@ -18,6 +18,7 @@ from bayesrepair.fleet.details import (
     AMOUNTS,
     OTHER,
     UNRECORDED,
+    Amounts,
     amounts_of,
     cause_groups,
     has_amounts,
@@ -129,14 +130,14 @@ def bill_of(ahead: Forecast, log: Fleet, of: str, seed: int) -> Costs:
     amounts, moved = bills.current_amounts(calendar := calendar_of(log), amounts, of)
     recent = bills.recent_counts(calendar, groups)
     counts = bills.by_cause(ahead.total_pmf.values, bills.SAMPLES, recent, rng)
-    own = [amounts[groups.of_failure == i] for i in range(len(groups.names))]
+    own = groups.split(amounts)
     parts = np.column_stack(
         [bills.sums(n, x, amounts, rng) for n, x in zip(counts.T, own, strict=True)]
     )
     each = recent / recent.sum() * [bills.mean_amount(x, amounts) for x in own]  # for one failure
     totals, mean = parts.sum(axis=1), float(each.sum())
     # The parts by unit and by period take all causes together, in their recent shares.
-    scale = mean / overall if (overall := np.nanmean(amounts)) else 1.0
+    scale = mean / amounts.mean if amounts.mean else 1.0
     table = pd.DataFrame(
         {"failures": ahead.total_expected * recent / recent.sum()},
         pd.Index(groups.names, name="cause"),
@@ -177,7 +178,7 @@ def bill_of(ahead: Forecast, log: Fleet, of: str, seed: int) -> Costs:
 
 
 def _by_unit(
-    ahead: Forecast, amounts: np.ndarray, scale: float, mean: float, rng: np.random.Generator
+    ahead: Forecast, amounts: Amounts, scale: float, mean: float, rng: np.random.Generator
 ) -> pd.DataFrame:
     """Only the units that are likeliest to fail get limits, if there are very many."""
     expected, index = ahead.expected.values, pd.Index(ahead.fleet.units, name="unit")
@@ -190,14 +191,15 @@ def _by_unit(
     return table.assign(expected=mean * expected)
 
 
-def _on_amounts(log: Fleet, amounts: np.ndarray, of: str) -> list[Note]:
-    records, notes, known = log.internal, [], amounts[~np.isnan(amounts)]
-    if len(known) < _FEWEST_AMOUNTS:
+def _on_amounts(log: Fleet, amounts: Amounts, of: str) -> list[Note]:
+    records, notes, (known, multiplicity) = log.internal, [], amounts.known
+    if amounts.failures < _FEWEST_AMOUNTS:
         text = (
-            f"Only {len(known)} failures have a {of}, so a rare large one may not be allowed for."
+            f"Only {amounts.failures} failures have a {of}, so a rare large one may not be "
+            "allowed for."
         )
         notes.append(Note(text, "few-amounts"))
-    elif known.max() > _HEAVY * np.abs(known).sum():
+    elif known.max() > _HEAVY * (np.abs(known) @ multiplicity):
         text = (
             f"One failure, at {number(known.max())}, is over a quarter of the {of} that this "
             "forecast draws on. Check it."

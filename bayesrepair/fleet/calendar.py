@@ -135,9 +135,7 @@ class Calendar:
 
         That is not so where the record of a unit that did not fail then ends at the same time.
         """
-        records = self.records
-        last = np.append(np.nan, records.ages)[records.offsets[1:]]
-        at_end = (records.counts > 0) & (last == records.end)
+        records, at_end = self.records, self.records.ends_at_failure
         ends = (
             np.round((self.birth + records.end) / (self.span or 1), 9)
             if self.dated

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note, Severity, remark
 from bayesrepair._spelling import option
+from bayesrepair._trees import pick
 from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME, Records
 
 AMOUNTS = {"cost": COST, "downtime": DOWNTIME}  # by the word that users give
@@ -17,8 +18,32 @@ OTHER, UNRECORDED = "(other causes)", "(not recorded)"
 _MOST_CAUSES, _FEWEST_FAILURES = 10, 5
 
 
-def amounts_of(records: Records, of: str) -> tuple[np.ndarray, list[Note]]:
-    """Each failure's cost or downtime, with NaN for a blank, and a note on any blanks."""
+class Amounts(NamedTuple):
+    """Costs or downtimes, with NaN for a blank, and the number of failures that had each."""
+
+    each: np.ndarray
+    multiplicity: np.ndarray
+
+    @property
+    def known(self) -> Amounts:
+        return pick(self, ~np.isnan(self.each))
+
+    @property
+    def failures(self) -> int:
+        """How many have an amount."""
+        return int(self.known.multiplicity.sum())
+
+    @property
+    def total(self) -> float:
+        return float(np.nansum(self.each * self.multiplicity))
+
+    @property
+    def mean(self) -> float:
+        return self.total / self.failures
+
+
+def amounts_of(records: Records, of: str) -> tuple[Amounts, list[Note]]:
+    """The failures' costs or downtimes, and a note on any blanks."""
     if of not in AMOUNTS:
         raise BayesRepairError(f"of must be 'cost' or 'downtime', not {of!r}.")
     if not has_amounts(records, of):
@@ -26,14 +51,15 @@ def amounts_of(records: Records, of: str) -> tuple[np.ndarray, list[Note]]:
             f"The log gives no failure's {of}. Read it with a column named {AMOUNTS[of]}, or name "
             f"the column with {option(of)}."
         )
-    values = records.details[AMOUNTS[of]]
-    if not (blank := int(np.isnan(values).sum())):
+    values, failures = (
+        Amounts(records.details[AMOUNTS[of]], records.multiplicity),
+        records.n_failures,
+    )
+    if not (blank := failures - values.failures):
         return values, []
-    text = f"{blank:,} of the {len(values):,} failures have no {of}, and count as like the rest."
+    text = f"{blank:,} of the {failures:,} failures have no {of}, and count as like the rest."
     return values, [
-        Note(text, "blanks", Severity.CAUTION)
-        if 5 * blank > len(values)
-        else remark(text, "blanks")
+        Note(text, "blanks", Severity.CAUTION) if 5 * blank > failures else remark(text, "blanks")
     ]
 
 
@@ -53,16 +79,20 @@ class CauseGroups(NamedTuple):
     names: list[str]
     of_failure: np.ndarray
 
+    def split(self, amounts: Amounts) -> list[Amounts]:
+        """Those of each cause."""
+        return [pick(amounts, self.of_failure == i) for i in range(len(self.names))]
+
 
 def cause_groups(records: Records) -> CauseGroups:
     """A cause stands alone if it is among the commonest or the dearest, and has a few failures."""
     if not has_causes(records):
-        return CauseGroups([UNRECORDED], np.zeros(records.n_failures, np.int64))
+        return CauseGroups([UNRECORDED], np.zeros(len(records.ages), np.int64))
     codes, labels = pd.factorize(records.details[CAUSE])
-    counts = np.bincount(codes)
+    counts = np.bincount(codes, records.multiplicity)
     shares = counts / counts.sum()
     if has_amounts(records, "cost"):
-        spent = np.bincount(codes, np.nan_to_num(records.details[COST]))
+        spent = np.bincount(codes, np.nan_to_num(records.details[COST]) * records.multiplicity)
         shares = np.maximum(shares, spent / max(np.abs(spent).sum(), 1e-300))
     enough = (counts >= min(_FEWEST_FAILURES, 0.1 * counts.sum())) & (labels != "")
     alone = [i for i in np.argsort(-shares, kind="stable") if enough[i]][:_MOST_CAUSES]
@@ -80,7 +110,7 @@ def mean_cost(records: Records | None, name: str) -> tuple[float, list[Note]]:
     if records is None or not has_amounts(records, "cost"):
         raise BayesRepairError(f"Give {option(name)}, or read a log that has each failure's cost.")
     values, notes = amounts_of(records, "cost")
-    if (mean := float(np.nanmean(values))) < 0:
+    if (mean := values.mean) < 0:
         raise BayesRepairError(f"The log's mean cost is below 0, so give {option(name)}.")
     text = f"A repair is taken to cost {mean:,.6g}, the mean of the log's failures."
     return mean, [remark(text, "mean-cost"), *notes]

@@ -39,6 +39,9 @@ class Records:
     at which a unit leaves service: its end if it has left, and infinity if that is not planned.
     Where the ages are not known, age 0 is only where a unit's record starts.
 
+    Each of the `ages` stands for `multiplicity` failures. That is 1 unless only counts are known,
+    where a few stand-ins for each count keep the cost of a table from growing with its counts.
+
     `windows` is None unless there are counts over intervals, or breaks in observation. `pace`
     multiplies a unit's rate wherever no window does: it is its usage, times the size of a cohort.
 
@@ -52,6 +55,7 @@ class Records:
     offsets: np.ndarray = _over("offsets")
     ages: np.ndarray = _over("failure")
     repairs: np.ndarray = _over("failure")
+    multiplicity: np.ndarray = _over("failure")
     renewal_offsets: np.ndarray = _over("offsets")
     renewals: np.ndarray = _over("renewal")
     in_service: np.ndarray = _over("unit", history=False)
@@ -110,6 +114,7 @@ class Records:
             offsets,
             ages[order],
             repairs[order],
+            np.ones(len(ages), np.int64),
             renewal_offsets,
             np.array(renewals, dtype=float)[renewal_order],
             np.full(size, np.nan) if in_service is None else np.array(in_service, dtype=float),
@@ -134,28 +139,45 @@ class Records:
             pm_costs=np.full(len(ages), np.nan) if costs is None else costs[order],
         )
 
-    def within(self, windows: Windows, counts: np.ndarray | None = None) -> Records:
-        """As seen through these windows. `counts` in each take the place of the failures."""
-        details = self.details if counts is None and not windows.grouped else {}
-        if counts is None and windows.grouped:
-            counts = windows.counts(self.owners, self.ages)
-        if counts is None:
-            seen = windows.holding(self.owners, self.ages) >= 0
-            owner, ages, repairs = self.owners[seen], self.ages[seen], self.repairs[seen]
-            details = {name: values[seen] for name, values in details.items()}
-        else:
-            owner, ages = windows.spread_out(counts)
-            repairs = np.zeros(len(ages), np.int8)
+    def within(self, windows: Windows) -> Records:
+        """As seen through these windows."""
+        window = windows.holding(self.owners, self.ages)
+        if windows.grouped:
+            counts = np.bincount(window + 1, self.multiplicity, len(windows.start) + 1)[1:]
+            return self.with_counts(windows, counts)
+        seen = self._failures(window >= 0)
+        return replace(seen, pace=windows.pace_ahead(self.pace), windows=windows, whole=None)
+
+    def with_counts(
+        self,
+        windows: Windows,
+        counts: np.ndarray,
+        window: np.ndarray | None = None,
+        details: Mapping[str, np.ndarray] | None = None,
+    ) -> Records:
+        """With these in the place of its failures: a count for each window, or for each `window`.
+
+        `details` are those of any one failure in each count.
+        """
+        window = np.arange(len(counts)) if window is None else window
+        made = windows.spread_out(counts.astype(np.int64), window)
         return replace(
             self,
-            offsets=offsets_of(np.bincount(owner, minlength=self.n_units)),
-            ages=ages,
-            repairs=repairs,
+            offsets=offsets_of(np.bincount(made.owner, minlength=self.n_units)),
+            ages=made.ages,
+            repairs=np.zeros(len(made.ages), np.int8),
+            multiplicity=made.multiplicity,
             pace=windows.pace_ahead(self.pace),
             windows=windows,
             whole=None,
-            details=details,
+            details={name: values[made.row] for name, values in (details or {}).items()},
         )
+
+    def one_by_one(self) -> Records:
+        """With a stand-in for every failure, for a formula that needs a row for each."""
+        each = np.repeat(np.arange(len(self.ages)), self.multiplicity)
+        found = self._part({"failure": each}, offsets=offsets_of(self.counts))
+        return replace(found, multiplicity=np.ones(len(each), np.int64))
 
     def arrays(self, axis: str | None = None) -> dict[str, np.ndarray]:
         """By name: every array, or those over one axis."""
@@ -168,12 +190,13 @@ class Records:
 
     @property
     def n_failures(self) -> int:
-        return len(self.ages)
+        return int(self.counts.sum()) if self.grouped else len(self.ages)
 
     @cached_property
     def counts(self) -> np.ndarray:
         """Each unit's number of failures."""
-        return np.diff(self.offsets)
+        reached = offsets_of(self.multiplicity)[self.offsets] if self.grouped else self.offsets
+        return np.diff(reached)
 
     @cached_property
     def owners(self) -> np.ndarray:
@@ -197,8 +220,8 @@ class Records:
 
     @property
     def size(self) -> int:
-        """Its units, failures and windows, as a measure of the work that it takes."""
-        return self.n_units + self.n_failures + (len(self.windows.start) if self.windows else 0)
+        """Its units, ages and windows, as a measure of the work that it takes."""
+        return self.n_units + len(self.ages) + (len(self.windows.start) if self.windows else 0)
 
     @property
     def grouped(self) -> bool:
@@ -219,7 +242,8 @@ class Records:
     def window_counts(self) -> np.ndarray:
         """The failures in each window."""
         assert self.windows is not None
-        return self.windows.counts(self.owners, self.ages)
+        window = self.windows.holding(self.owners, self.ages)
+        return np.bincount(window, self.multiplicity, len(self.windows.start)).astype(np.int64)
 
     @property
     def span(self) -> np.ndarray:
@@ -267,6 +291,11 @@ class Records:
     def retired(self) -> np.ndarray:
         """Whether each unit has left service."""
         return self.retirement <= self.end
+
+    @property
+    def ends_at_failure(self) -> np.ndarray:
+        """Whether each unit's last failure is at the very end of its record."""
+        return (self.counts > 0) & (np.append(np.nan, self.ages)[self.offsets[1:]] == self.end)
 
     @cached_property
     def present_age(self) -> np.ndarray:
@@ -342,8 +371,11 @@ class Records:
 
     def first_failures(self, most: np.ndarray) -> Records:
         """Each unit with only its first so many failures."""
-        keep = np.arange(self.n_failures) - self.offsets[self.owners] < most[self.owners]
-        return self._part({"failure": keep}, offsets=offsets_of(keep)[self.offsets])
+        place = np.arange(len(self.ages)) - self.offsets[self.owners]
+        return self._failures(place < most[self.owners])
+
+    def _failures(self, kept: np.ndarray) -> Records:
+        return self._part({"failure": kept}, offsets=offsets_of(kept)[self.offsets])
 
     def older(self, by: float | np.ndarray) -> Records:
         """The same records, on units that had already run for `by` when their clocks started."""
@@ -373,9 +405,12 @@ class Records:
 
     def same_histories(self, other: Records) -> bool:
         """Whether the two hold the same units with the same events, in the same order."""
-        names = [f.name for f in fields(self) if f.metadata.get("history")]
+        names = {f.name for f in fields(self) if f.metadata.get("history")}
         ours, theirs = self.windows, other.windows
         alike = ours.same_as(theirs) if ours and theirs else ours is theirs
+        if alike and self.grouped:  # the same counts may have other stand-ins
+            alike = np.array_equal(self.window_counts, other.window_counts)
+            names -= {"offsets", *self.arrays("failure")}
         return alike and all(np.array_equal(getattr(self, x), getattr(other, x)) for x in names)
 
     def joined(self, other: Records) -> Records:

@@ -79,5 +79,5 @@ def _counts(records: Records, windows: Windows) -> tuple[np.ndarray, pd.DataFram
         frame["exposure"] = windows.pace * windows.length
     window = windows.holding(records.owners, records.ages)
     for name in (name for name in records.details if name != CAUSE):
-        frame[name] = np.bincount(window, records.details[name], len(frame))
+        frame[name] = np.bincount(window, records.details[name] * records.multiplicity, len(frame))
     return windows.owners, frame

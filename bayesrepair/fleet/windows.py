@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,14 +13,26 @@ from bayesrepair.fleet.segments import gather, offsets_of, owners_of, sums_by
 ARRAYS = ("start", "stop", "at_risk", "usage")  # those with an element for each window
 _NEARLY_OVER = 0.1  # months differ in length, so a cut this near an interval's stop keeps it
 _RECENT = 0.25  # the share of a unit's record whose usage is carried forward
+# So many stand-ins draw a unit's mean cumulative function to within half a percent, even from one
+# total. With more windows, a few in each show how the counts vary from one to the next.
+_STAND_INS_PER_UNIT, _FEWEST_STAND_INS = 128, 4
+
+
+class StandIns(NamedTuple):
+    """Evenly spread ages for counted failures. One stands for several, where counts are large."""
+
+    row: np.ndarray  # the count that each is a part of
+    owner: np.ndarray
+    ages: np.ndarray
+    multiplicity: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Windows:
     """Unit i has the windows `offsets[i]:offsets[i+1]`. They are in order, and may leave breaks.
 
-    If they are `grouped`, only the number of failures in each is known. Those failures are then
-    given evenly spread ages, which serve for counting and drawing, and which no likelihood reads.
+    If they are `grouped`, only the number of failures in each is known. `StandIns` then give
+    those failures ages, which serve for counting and drawing, and which no likelihood reads.
     """
 
     offsets: np.ndarray
@@ -102,15 +114,19 @@ class Windows:
         within = (found < self.offsets[owner + 1]) & (np.append(self.start, np.inf)[found] <= ages)
         return np.where(within, found, -1)
 
-    def counts(self, owner: np.ndarray, ages: np.ndarray) -> np.ndarray:
-        """How many of these failures each holds."""
-        return np.bincount(self.holding(owner, ages) + 1, minlength=len(self.start) + 1)[1:]
-
-    def spread_out(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The units and the evenly spread ages of so many failures in each window."""
-        window = owners_of(offsets := offsets_of(counts))
-        share = (np.arange(len(window)) - offsets[window] + 0.5) / counts[window]
-        return self.owners[window], self.start[window] + share * self.length[window]
+    def spread_out(self, counts: np.ndarray, window: np.ndarray) -> StandIns:
+        """For so many failures in each of these windows, which are in order and may repeat."""
+        owner, totals = self.owners[window], np.bincount(window, counts, len(self.start))
+        most = np.maximum(_STAND_INS_PER_UNIT // np.diff(self.offsets)[owner], _FEWEST_STAND_INS)
+        few = self.per_unit(totals)[owner] <= _STAND_INS_PER_UNIT
+        pieces = np.where(few, counts, np.minimum(counts, most))
+        row = owners_of(offsets := offsets_of(pieces))
+        piece = np.arange(len(row)) - offsets[row]
+        first, after = (x * counts[row] // pieces[row] for x in (piece, piece + 1))
+        earlier = offsets_of(counts)[:-1] - offsets_of(totals)[window]  # in its window's other rows
+        share = (earlier[row] + (first + after) / 2) / totals[window[row]]
+        ages = self.start[window[row]] + share * self.length[window[row]]
+        return StandIns(row, owner[row], ages, after - first)
 
     def so_far(self, values: np.ndarray, owner: np.ndarray, ages: np.ndarray) -> np.ndarray:
         """What these units have gathered by these ages, if each window's value builds up evenly."""

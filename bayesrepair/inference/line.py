@@ -55,7 +55,7 @@ class LineDensity(Density):
         self._all = alike_units(outline, records, *on_test)
         self._stand_ins = alike_units(outline, records, made_in.of_unit, *on_test, by_count=True)
         self._lot = made_in.of_unit[self._stand_ins.first]
-        size = problem.cost if field is None else len(self._all.first) + records.n_failures
+        size = problem.cost if field is None else len(self._all.first) + len(records.ages)
         if self._n_lots > 1:
             size = max(size, 2 * len(self._lot))
         super().__init__(problem.model, problem.small or problem.full, size)

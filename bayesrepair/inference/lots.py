@@ -177,7 +177,7 @@ def new_lot(
 
     Its record also weighs the draws, and so the models, as far as their number allows.
     """
-    size = records.n_units + records.n_failures
+    size = records.n_units + len(records.ages)
     source = source.thinned(int(np.clip(_WORK / size, 200, _DRAWS)), repeat=True)
     parts = list(_explanations(source, n_lots, records, rng))
     rows, log_marginal, effect, rank, rank_weight = (

@@ -3,7 +3,8 @@
 It has the groups `posterior` and `sample_stats`, as ArviZ knows them; `sampled`, the sampler's own
 quantities; `fleet`, the histories; and `record`, UTF-8 JSON with all that is text. The best fit of
 an analysis also has `mix`, with the draws and the drift of each of its models.
-Format 2 lacks the fleet's `pace`, `windows`, preventive work and details of failures. Format 1 also
+Format 3 lacks the fleet's `multiplicity`, since it gave every counted failure an age. Format 2 also
+lacks its `pace`, `windows`, preventive work and details of failures. Format 1 also
 lacks the mix, and the fleet's `in_service` and `retirement`.
 
 Every array carries a checksum. A change that an earlier release would misread needs a new format
@@ -42,7 +43,7 @@ from bayesrepair.model import repairs
 from bayesrepair.model.model import model_name, priors_of, sampled_priors
 from bayesrepair.model.spec import from_spec, to_spec
 
-FORMAT = 3
+FORMAT = 4
 _FORMAT_KEY = "bayesrepair_format"
 
 
@@ -236,6 +237,7 @@ def _parsed(tree: Any) -> FitFields:
     if int(tree.attrs[_FORMAT_KEY]) == 1:  # it knew of no dates, and of no unit out of service
         arrays |= {"in_service": np.full(size, np.nan), "retirement": np.full(size, np.inf)}
     lacking = {"pace": np.ones(size), "pm_offsets": np.zeros(size + 1, np.int64)}
+    lacking["multiplicity"] = np.ones(len(arrays["ages"]), np.int64)
     arrays = lacking | {"pms": np.zeros(0), "pm_costs": np.zeros(0)} | arrays
     details = {
         x: arrays.pop(f"failure_{x}") for x in (CAUSE, COST, DOWNTIME) if f"failure_{x}" in arrays
@@ -261,7 +263,7 @@ def _parsed(tree: Any) -> FitFields:
         draws = tree[f"posterior/{name}"].values
         for i, member in enumerate(members):
             values[member.name] = draws if dimension is None else draws[..., i]
-    whole = records.offsets[-1] == records.n_failures and len(records.end) == records.n_units
+    whole = records.offsets[-1] == len(records.ages) and len(records.end) == records.n_units
     if not whole or any(np.isnan(x).any() for x in (records.ages, records.end, *values.values())):
         raise ValueError("some of its numbers are missing")
     samples = Samples(

@@ -9,8 +9,9 @@ from scipy import special
 
 from bayesrepair.fleet.records import Records
 from bayesrepair.model import arrays as xp
-from bayesrepair.model.arrays import TINY, Array
+from bayesrepair.model.arrays import TINY, Array, Numeric
 from bayesrepair.model.rates import Rate
+from bayesrepair.model.rising import Rising
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,7 @@ class Intervals:
     log_pace: Array
     count: Array
     earlier: Array  # the failures seen in the unit's intervals before it
-    steps: Array  # 0, 1, ... up to the most failures of any unit
-    step_offsets: Array  # those as one run, for `xp.sum_earlier`
+    rising: Rising
     unit_failures: Array  # these three are for each unit
     unit_age: Array
     unit_log_orderings: Array  # the sum of log(count!)
@@ -67,6 +67,10 @@ class Intervals:
             self.unit_age
         )
 
+    def log_multipliers(self, alpha: Array, beta: Numeric, repairs: Array) -> Array:
+        """The sum of log(beta + alpha·j) over so many harmful repairs."""
+        return repairs * xp.log(beta) + self.rising.log_product(alpha / beta, repairs)
+
     def log_placings(self, baseline: Rate, log_means: Array) -> Array:
         """For each unit, the part of a Poisson log-likelihood that says where its failures fell.
 
@@ -83,7 +87,6 @@ def intervals_of(records: Records) -> Intervals:
     windows, counts = records.windows, records.window_counts.astype(float)
     assert windows is not None
     spans, span = np.unique(windows.start + 1j * windows.stop, return_inverse=True)
-    steps = np.arange(records.counts.max(initial=0) + 1.0)
     exact = ExactFailures(records.owners, records.ages, np.array(records.resolution))
     return Intervals(
         size=xp.size_of(records.units),
@@ -96,8 +99,7 @@ def intervals_of(records: Records) -> Intervals:
         log_pace=np.log(windows.pace + TINY),
         count=counts,
         earlier=xp.sum_earlier(counts, windows.offsets),
-        steps=steps,
-        step_offsets=np.array([0, len(steps)]),
+        rising=Rising.up_to(records.counts.max(initial=0)),
         unit_failures=records.counts.astype(float),
         unit_age=records.end,
         unit_log_orderings=windows.per_unit(special.gammaln(counts + 1)),

@@ -44,6 +44,7 @@ from bayesrepair.model.repairs.capabilities import (
     ScoresIntervals,
     summed_out,
 )
+from bayesrepair.model.rising import Rising
 from bayesrepair.model.timeline import Timeline, timeline_of
 
 if TYPE_CHECKING:
@@ -167,7 +168,7 @@ def prepare(process: Process, records: Records, refine: int = 1) -> LikelihoodDa
         timeline,
         own,
         tuple(values if rows is None else values[rows.unit] for values in design),
-        Integration.up_to(records.counts.max(initial=1), min(refine, 2.0)),
+        Integration(np.array(min(refine, 2.0), float), Rising.up_to(records.counts.max(initial=1))),
         rows,
         ages,
         intervals=intervals,
@@ -256,7 +257,7 @@ def quadrature_is_needed(process: Process, data: LikelihoodData) -> bool:
 
 def cost(process: Process, records: Records) -> float:
     """About how many terms one evaluation of the full likelihood has."""
-    terms = float(records.size - records.grouped * records.n_failures)
+    terms = float(records.size - records.grouped * len(records.ages))
     terms += len(records.pms) * (process.model.preventive is not None)
     data = prepare(process, records.take(np.arange(1)))
     if isinstance(process.repair, RecordedTypes) and not records.repairs.all():

@@ -13,6 +13,7 @@ from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import TINY, Array, Kernel, Numeric
 from bayesrepair.model.evidence import Evidence
 from bayesrepair.model.quadrature import gamma_nodes, log_normal_nodes
+from bayesrepair.model.rising import Rising
 
 
 @dataclass(frozen=True)
@@ -20,13 +21,7 @@ class Integration:
     """The data that integrating out a frailty needs."""
 
     fineness: Array  # a factor on the number of quadrature nodes
-    counts: Array  # 0, 1, ... up to the most failures of any unit
-    count_offsets: Array  # those counts as one run, for `xp.sum_earlier`
-
-    @classmethod
-    def up_to(cls, most_failures: int, fineness: float) -> Integration:
-        counts = np.arange(most_failures + 1.0)
-        return cls(np.array(float(fineness)), counts, np.array([0, len(counts)]))
+    rising: Rising
 
 
 class Nodes(NamedTuple):
@@ -147,10 +142,9 @@ class GammaMixing(_ContinuousMixing):
         if evidence.log_rates is None:
             return super().log_marginal(evidence, integration)
         v = self.variance + TINY
-        rising = xp.sum_earlier(xp.log1p(v * integration.counts), integration.count_offsets)
         return (
             evidence.log_rates()
-            + xp.take(rising, evidence.count.astype("int64"))
+            + integration.rising.log_product(v, evidence.count)
             - (1.0 / v + evidence.count) * xp.log1p(v * evidence.exposure().low)
         )
 

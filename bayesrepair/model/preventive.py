@@ -97,7 +97,10 @@ def stretches_of(records: Records) -> Stretches:
     owner, ages = np.append(records.owners, records.pm_owners), np.append(records.ages, records.pms)
     order = np.lexsort((ages, owner))
     is_work, offsets = order >= records.n_failures, records.offsets + records.pm_offsets
-    both = replace(records, offsets=offsets, ages=ages[order], repairs=0 * order, details={})
+    ones = np.ones_like(order)
+    both = replace(
+        records, offsets=offsets, ages=ages[order], repairs=0 * ones, multiplicity=ones, details={}
+    )
     cut = timeline_of(replace(both, whole=records.whole or records))
     gaps, spells, failed = cut.gaps, cut.spells, cut.gaps.failed.copy()
     failed[cut.failures.gap[is_work]] = 0.0

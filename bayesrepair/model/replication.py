@@ -94,9 +94,10 @@ def _count_by_count(
     counts = rng.poisson(np.minimum(np.nan_to_num(means.ravel(), nan=1e15), 1e15))
     totals = copies.windows.per_unit(counts)
     allowed = np.minimum(totals, most)
-    allowed *= min(1.0, paths.MOST_EVENTS / max(allowed.sum(), 1))
     counts = (counts * (allowed / np.maximum(totals, 1))[copies.windows.owners]).astype(np.int64)
-    return Replicates(copies.within(copies.windows, counts), allowed < totals, frailty, classes)
+    return Replicates(
+        copies.with_counts(copies.windows, counts), allowed < totals, frailty, classes
+    )
 
 
 def _between_work(
@@ -139,7 +140,7 @@ def _with_failures(
     """These in the place of its own."""
     ages = np.clip(ages, like.entry[owner], like.end[owner])
     made = Records.build(like.units, like.end, owner, ages, repairs=types)
-    own: Any = {name: getattr(made, name) for name in ("offsets", "ages", "repairs", "pace")}
+    own: Any = {"offsets": made.offsets, "pace": made.pace} | made.arrays("failure")
     return replace(like, **own, whole=None, details={}, set_aside=None)
 
 

@@ -89,7 +89,7 @@ def _spell_of_failures(records: Records) -> np.ndarray:
         return records.owners
     owner = np.concatenate([records.owners, records.renewal_owners])
     order = np.lexsort((np.concatenate([records.ages, records.renewals]), owner))
-    renewal = order >= records.n_failures
+    renewal = order >= len(records.ages)
     return records.owners + np.cumsum(renewal)[~renewal]
 
 
@@ -107,7 +107,7 @@ def timeline_of(records: Records) -> Timeline:
     failure_age = records.ages - origin[failure_spell]
     offsets = offsets_of(np.bincount(failure_spell, minlength=len(origin)) + 1)
     spell = owners_of(offsets)
-    failure_gap = np.arange(records.n_failures) + failure_spell
+    failure_gap = np.arange(len(records.ages)) + failure_spell
     start, stop = spell_entry[spell], spell_end[spell]
     start[failure_gap + 1] = stop[failure_gap] = failure_age
     failed, repair_type = np.zeros(len(spell)), np.zeros(len(spell), dtype=np.int64)

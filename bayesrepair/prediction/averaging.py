@@ -120,7 +120,7 @@ def seen_part(fitted: Records, records: Records) -> Records:
     twin = fitted.take(np.maximum(match, 0))
     common = np.minimum(records.end, twin.end) * (1 + 1e-12)  # a change of clock rounds ages
     ours, theirs = records.until(common), twin.until(common)
-    sums = [np.bincount(part.owners, part.ages, records.n_units) for part in (ours, theirs)]
+    sums = [np.bincount(x.owners, x.ages * x.multiplicity, records.n_units) for x in (ours, theirs)]
     same = (match >= 0) & (ours.counts == theirs.counts) & (records.entry == twin.entry)
     same &= np.isclose(sums[0], sums[1], rtol=1e-9, atol=0)
     eventful = (match >= 0) & (ours.counts + theirs.counts > 0)

@@ -13,9 +13,11 @@ import pandas as pd
 from scipy import special
 
 from bayesrepair._notes import Note
+from bayesrepair._trees import pick
 from bayesrepair._wording import number
 from bayesrepair.fleet.calendar import Calendar
-from bayesrepair.fleet.details import CauseGroups
+from bayesrepair.fleet.details import Amounts, CauseGroups
+from bayesrepair.fleet.segments import offsets_of
 from bayesrepair.prediction.averaging import rank_score
 
 SAMPLES = 4000
@@ -37,33 +39,42 @@ class _Atoms(NamedTuple):
     counts: np.ndarray
 
 
-def _atoms(values: np.ndarray) -> _Atoms:
+def _atoms(amounts: Amounts) -> _Atoms:
     """The largest stand alone, and the rest in ever larger bins."""
-    if not len(values := np.sort(values[~np.isnan(values)])[::-1]):
-        return _Atoms(values, values)
-    bins = np.log(np.arange(len(values)) + 3.0) // np.log(_GROWTH)
-    _, place, counts = np.unique(bins, return_inverse=True, return_counts=True)
-    return _Atoms(np.bincount(place, values) / counts, 1.0 * counts)
+    if not (failures := amounts.failures):
+        return _Atoms(np.zeros(0), np.zeros(0))
+    values, multiplicity = pick(amounts.known, np.argsort(-amounts.known.each))
+    steps = np.arange(1 + np.log(failures + 3) / np.log(_GROWTH))
+    edges = np.unique(np.clip(np.ceil(_GROWTH**steps) - 3, 0, failures))  # in rank
+    sums_so_far = np.append(0.0, np.cumsum(values * multiplicity))
+    reached = np.interp(edges, offsets_of(multiplicity), sums_so_far)
+    return _Atoms(np.diff(reached) / np.diff(edges), np.diff(edges))
 
 
-def _beyond(values: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+def _beyond(amounts: Amounts, size: int, rng: np.random.Generator) -> np.ndarray:
     """Amounts past the largest, from the log-normal that fits those above 0."""
-    logs = np.log(values[values > 0])
-    if len(logs) < 2 or not (spread := logs.std(ddof=1)) > 0:
-        return np.full(size, np.nanmax(values))
-    tail = special.ndtr((logs.mean() - logs.max()) / spread) * (rng.permutation(size) + 0.5) / size
-    return np.exp(logs.mean() - spread * special.ndtri(np.maximum(tail, 1e-300)))
+    values, multiplicity = pick(amounts, amounts.each > 0)
+    if len(logs := np.log(values)) < 2 or not np.ptp(logs) > 0:
+        return np.full(size, np.nanmax(amounts.each))
+    centre, spread = (
+        np.average(logs, weights=multiplicity),
+        np.cov(logs, fweights=multiplicity) ** 0.5,
+    )
+    tail = special.ndtr((centre - logs.max()) / spread) * (rng.permutation(size) + 0.5) / size
+    return np.exp(centre - spread * special.ndtri(np.maximum(tail, 1e-300)))
 
 
-def sums(
-    counts: np.ndarray, own: np.ndarray, every: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
+def _leaning(own: Amounts, every: Amounts) -> float:
+    return _POOLED if len(own.each) < len(every.each) else 0.0
+
+
+def sums(counts: np.ndarray, own: Amounts, every: Amounts, rng: np.random.Generator) -> np.ndarray:
     """Over (sample, ...): what so many amounts add up to, each sample under one distribution.
 
     They are like the `own` amounts, which lean on those of `every` failure where they are few.
     """
     atoms, pooled = _atoms(own), _atoms(every)
-    leaning = pooled.counts * (_POOLED if len(own) < len(every) else 0.0) / pooled.counts.sum()
+    leaning = pooled.counts * _leaning(own, every) / pooled.counts.sum()
     # The causes share the chance of a new record, so that splitting a log does not raise its bill.
     beyond = _BEYOND * (atoms.counts.sum() + leaning.sum()) / pooled.counts.sum()
     weights = np.concatenate([atoms.counts, leaning, [beyond]])
@@ -75,40 +86,43 @@ def sums(
     return np.where(np.isfinite(counts), found.reshape(counts.shape), np.inf)
 
 
-def mean_amount(own: np.ndarray, every: np.ndarray) -> float:
+def mean_amount(own: Amounts, every: Amounts) -> float:
     """The mean that the record shows, which leans on `every` failure's as `sums` does."""
-    leaning = _POOLED if len(own) < len(every) else 0.0
-    return float(
-        (np.nansum(own) + leaning * np.nanmean(every)) / (np.isfinite(own).sum() + leaning)
-    )
+    leaning = _leaning(own, every)
+    return (own.total + leaning * every.mean) / (own.failures + leaning)
 
 
-def current_amounts(
-    calendar: Calendar, amounts: np.ndarray, of: str
-) -> tuple[np.ndarray, list[Note]]:
+def current_amounts(calendar: Calendar, amounts: Amounts, of: str) -> tuple[Amounts, list[Note]]:
     """Where the amounts clearly rise or fall with time, the earlier ones become blanks."""
     if not (calendar.shows_time and calendar.span > 0):
         return amounts, []
-    known = pd.DataFrame({"moment": calendar.failure_moments, "amount": amounts}).dropna()
-    if len(known) < 2 * _FEWEST_RECENT or abs(trend := rank_score(known)) < _CLEAR:
+    known = pd.DataFrame({"moment": calendar.failure_moments, "amount": amounts.each}).dropna()
+    records, apart = calendar.records, known
+    if records.windows is not None and records.grouped:  # a count's failures share one amount
+        window = records.windows.holding(records.owners, records.ages)[known.index]
+        apart = known.groupby([window, known["amount"].to_numpy()]).mean()
+    if len(apart) < 2 * _FEWEST_RECENT or abs(trend := rank_score(apart)) < _CLEAR:
         return amounts, []
     since = known["moment"].nlargest(max(len(known) // 4, _FEWEST_RECENT)).min()
-    recent = np.where(calendar.failure_moments >= since, amounts, np.nan)
+    recent = amounts._replace(
+        each=np.where(calendar.failure_moments >= since, amounts.each, np.nan)
+    )
     text = (
         f"A failure's {of} has {'risen' if trend > 0 else 'fallen'} over the record, so this uses "
-        f"the latest {np.isfinite(recent).sum():,}. Their mean is {number(np.nanmean(recent))}, "
-        f"against {number(np.nanmean(amounts))} for all. It does not allow for any further change."
+        f"the latest {recent.failures:,}. Their mean is {number(recent.mean)}, against "
+        f"{number(amounts.mean)} for all. It does not allow for any further change."
     )
     return recent, [Note(text, "amounts-drift")]
 
 
 def recent_counts(calendar: Calendar, groups: CauseGroups) -> np.ndarray:
     """Each cause's failures, with more weight on the later ones, since causes come and go."""
-    weights = np.ones(len(groups.of_failure))
+    each = np.ones(len(groups.of_failure))
     if calendar.shows_time and calendar.span > 0:
-        weights = 0.5 ** np.minimum(-calendar.failure_moments / (_HALF_LIFE * calendar.span), 4)
+        each = 0.5 ** np.minimum(-calendar.failure_moments / (_HALF_LIFE * calendar.span), 4)
+    weights = each * calendar.records.multiplicity
     # So that they count as many failures as such a weighted share is worth.
-    weights = weights * weights.sum() / (weights @ weights)
+    weights = weights * weights.sum() / (weights @ each)
     return np.bincount(groups.of_failure, weights, len(groups.names)) + 0.5 / len(groups.names)
 
 

@@ -29,6 +29,7 @@ class Accuracy(NamedTuple):
     longest: int  # the most counts in a table
     tolerance: float  # a table runs on until it lacks less probability than this
     shortest: int = 1  # the length of table to try first
+    drawn: bool = False  # whether counts are drawn, `paths` at a time, in the place of exact tables
 
 
 class CountDistribution(NamedTuple):

@@ -72,7 +72,7 @@ def drift_of(member: Draws, calendar: Calendar) -> FittedDrift | None:
     if len(edges) < 5:
         return None
     chosen, copies = _standing_for_all(calendar)
-    draws = int(np.clip(_WORK / (len(chosen) * len(edges) + records.n_failures), 1, 9))
+    draws = int(np.clip(_WORK / (len(chosen) * len(edges) + len(records.ages)), 1, 9))
     source = Source((replace(member, share=1.0),), None).thinned(draws)
     sums, by_unit = np.zeros((3, len(edges) - 1)), []
     for some in np.array_split(

@@ -157,7 +157,7 @@ def frailty(
             f"The whole frailty laws of {records.n_units:,} units are too many to hold. Pass fewer "
             "units as fleet=; forecast() gives every unit's mean frailty."
         )
-    used, notes = _affordable(source, rows * len(levels) + 30 * records.n_failures)
+    used, notes = _affordable(source, rows * len(levels) + 30 * len(records.ages))
     cdf, mean, shares = np.zeros((rows, len(levels))), Average(), Average()
     for block, weight in _weighted(used, records, 8.0 if len(source) == 1 else 3.0):
         mean.add(block.frailty(), weight)

@@ -13,7 +13,7 @@ from bayesrepair._wording import chance, counted, listed, number
 from bayesrepair.fleet.fleet import calendar_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Draws, Source
-from bayesrepair.prediction.averaging import padded, seen_part
+from bayesrepair.prediction.averaging import Average, seen_part
 from bayesrepair.prediction.drift_ahead import DriftAhead
 from bayesrepair.prediction.periods import PeriodCounts, Periods
 from bayesrepair.prediction.predictive import Prediction, on_table, predict
@@ -121,12 +121,17 @@ def mixed(found: Mapping[str, Prediction], shares: Mapping[str, float]) -> Predi
 
     def mean(field: str, power: int = 1) -> np.ndarray:
         values = [np.asarray(getattr(part, field)) for part in parts]
-        if "pmf" in field:
-            values = [padded(x, max(each.shape[-1] for each in values)) for x in values]
         return sum((w * x) ** power for w, x in zip(weights, values, strict=True)) ** (1 / power)
 
+    def mean_table(tables: list[np.ndarray]) -> np.ndarray:
+        average = Average()
+        for weight, table in zip(weights, tables, strict=True):
+            average.add(np.atleast_2d(table)[None], np.array([[weight]]))
+        return average.mean
+
+    pmf = mean_table([part.pmf for part in parts])
     with np.errstate(over="ignore"):
-        pmf, total_error, error = mean("pmf"), float(mean("total_error", 2)), mean("error", 2)
+        total_error, error = float(mean("total_error", 2)), mean("error", 2)
     cautions = {x.code: x for part in parts for x in part.notes if x.severity >= Severity.CAUTION}
     noise = monte_carlo(
         f"This mixes {counted(len(parts), 'model')}. The Monte Carlo standard error of the mean "
@@ -141,7 +146,7 @@ def mixed(found: Mapping[str, Prediction], shares: Mapping[str, float]) -> Predi
         intensity=mean("intensity"),
         current_intensity=mean("current_intensity"),
         frailty=mean("frailty"),
-        total_pmf=mean("total_pmf"),
+        total_pmf=mean_table([part.total_pmf for part in parts])[0],
         total_expected=float(mean("total_expected")),
         total_error=total_error,
         stable=all(part.stable for part in parts),

@@ -9,7 +9,7 @@ from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
 from bayesrepair.model import paths
 from bayesrepair.model.repairs.capabilities import MovesAge
-from bayesrepair.prediction import totals
+from bayesrepair.prediction import large_counts, totals
 from bayesrepair.prediction.distributions import (
     Accuracy,
     CountDistribution,
@@ -26,6 +26,7 @@ _WORK = 1.5e8  # table entries that one answer may compute, which sets how many 
 ROUGH = 0.05  # the effort of a forecast that is only to be scored
 _PILOT_UNITS = 200
 _PILOT_TABLE, _LONGEST = 2**12, 2**16  # counts
+_TABLE_ROOM = 32  # times the busiest unit's count. Only a draw that runs away goes further.
 
 
 def _refusal(who: str, limit: int, least: float = 0.0) -> BayesRepairError:
@@ -42,20 +43,32 @@ def _needs_paths(source: Source) -> bool:
     return any(isinstance(x.repair, MovesAge) and not x.exact_counts for x in source.processes)
 
 
-def _require_within_tables(
-    source: Source, records: Records, horizon: np.ndarray, as_fleet: bool, effort: float
-) -> None:
-    """Refuse where a typical draw passes the limit even if its repairs do no further harm."""
+def _typical_means(
+    source: Source, records: Records, horizon: np.ndarray, effort: float
+) -> np.ndarray:
+    """Each unit's under a typical draw, if its repairs do no further harm."""
     if _needs_paths(source):
-        return
+        return np.zeros(records.n_units)
     some = source.thinned(1 if records.n_units > totals.EXACT_UNITS else round(1 + 4 * effort))
     each = np.median(np.vstack([first_exposures(x) for x in posteriors(some, records, horizon)]), 0)
-    each = np.where(np.isfinite(each), each, 0.0)  # an overflow is told as a runaway
-    limit = longest_table(_LONGEST if source.is_exact else paths.MOST_FAILURES, records.n_units)
-    if each.max() > limit:
-        raise _refusal("a unit", limit, each.max())
-    if as_fleet and records.n_units <= totals.EXACT_UNITS and each.sum() > totals.LONGEST:
-        raise _refusal("the fleet", totals.LONGEST, each.sum())
+    return np.where(np.isfinite(each), each, 0.0)  # an overflow is told as a runaway
+
+
+def _table_refusal(source: Source, means: np.ndarray, as_fleet: bool) -> BayesRepairError | None:
+    limit = longest_table(_LONGEST if source.is_exact else paths.MOST_FAILURES, len(means))
+    if means.max() > limit:
+        return _refusal("a unit", limit, means.max())
+    if as_fleet and len(means) <= totals.EXACT_UNITS and means.sum() > totals.LONGEST:
+        return _refusal("the fleet", totals.LONGEST, means.sum())
+    return None
+
+
+def _plan_for_large(source: Source, means: np.ndarray, effort: float) -> tuple[Source, Accuracy]:
+    if means.max() > (limit := large_counts.MOST_ENTRIES // len(means)):
+        raise _refusal("a unit", limit, means.max())
+    used = source.thinned(max(int(_MOST_DRAWS * effort), 1))
+    each = -(-large_counts.samples_for(len(means), effort) // len(used))
+    return used, Accuracy(each, int(min(limit, _TABLE_ROOM * means.max())), 0.0, drawn=True)
 
 
 def _overflows(found: CountDistribution) -> np.ndarray:
@@ -100,7 +113,16 @@ def plan(
 
     `effort` is a share of the usual work, for one model of a mix or for a replay.
     """
-    _require_within_tables(source, records, horizon, as_fleet, effort)
+    means = _typical_means(source, records, horizon, effort)
+    refusal = _table_refusal(source, means, as_fleet)
+    large = (
+        records.grouped and means.max() >= large_counts.LARGE and large_counts.can_be_drawn(source)
+    )
+    # One table is cheap, so a known model keeps its exact answer for as long as it can.
+    if large and len(means) <= totals.EXACT_UNITS and (refusal or len(source) > 1):
+        return _plan_for_large(source, means, effort)
+    if refusal:
+        raise refusal
     if len(source) == 1:
         return source, _plan_for_known(source, records, horizon)
     rng, size = np.random.default_rng(0), records.n_units
@@ -111,7 +133,7 @@ def plan(
         exact = units.process.exact_counts
         for found in count_distributions(units, rng, Accuracy(4, _PILOT_TABLE, 1e-6)):
             each = exact.table_effort() * power_of_two(found.pmf.shape[2]) if exact else 30
-            work += list(units.n_scenarios()[found.draws] * each + 20 * records.n_failures)
+            work += list(units.n_scenarios()[found.draws] * each + 20 * len(records.ages))
             medians += list(np.sum(np.cumsum(found.pmf, axis=2) < 0.5, axis=2).max(axis=1))
             overflows += list(_overflows(found))
     # A small fleet has a wide posterior, unless a drift is wider still.
@@ -123,7 +145,7 @@ def plan(
     used, busiest = used if source.is_exact else min(used, 500), np.median(medians)
     accuracy = Accuracy(
         paths=int(np.clip(effort * 1.5e6 / (used * size * (1 + busiest / 10)), 2, 400)),
-        longest=2 ** int(np.clip(np.log2(32 * (busiest + 1)), 9, 16)),
+        longest=2 ** int(np.clip(np.log2(_TABLE_ROOM * (busiest + 1)), 9, 16)),
         tolerance=1e-8 if effort > ROUGH else 1e-4,
     )
     if used >= min(400 * effort, len(source)):

@@ -13,14 +13,17 @@ from bayesrepair._notes import Note, Severity, monte_carlo
 from bayesrepair._wording import listed, number
 from bayesrepair.fleet.records import HARMFUL, PERFECT, Records
 from bayesrepair.inference.draws import Source
+from bayesrepair.model.repairs.capabilities import Means
 from bayesrepair.prediction import totals
 from bayesrepair.prediction.averaging import Average, DrawWeights, dominated
 from bayesrepair.prediction.distributions import (
     Accuracy,
     CountDistribution,
     count_distributions,
+    exact_means,
 )
 from bayesrepair.prediction.drift_ahead import DriftAhead, DriftFactors
+from bayesrepair.prediction.large_counts import DrawnCounts
 from bayesrepair.prediction.periods import SAMPLES, PeriodCounts, Periods
 from bayesrepair.prediction.planning import plan
 from bayesrepair.prediction.posterior import UnitPosterior, posteriors, require_possible
@@ -61,6 +64,18 @@ class _Sums:
         self.total_by_draw = np.zeros(n_draws)
         self.path_variance = np.zeros(())  # of the last draw's means
 
+    def add_means(
+        self, units: UnitPosterior, draws: np.ndarray, means: Means, weight: np.ndarray
+    ) -> None:
+        """For these draws of a block."""
+        rows = units.block.rows.start + draws
+        self.expected.add(means.failures, weight)
+        at_horizon = 1.0 if self.factors is None else self.factors.relative(rows, at_end=True)
+        self.intensity.add(means.intensity * at_horizon, weight)
+        if (kind := units.process.repair.special_type) in self.special:
+            self.special[kind].add(means.special, weight)
+        self.total_by_draw[rows] = means.failures.sum(axis=1)
+
     def add(
         self,
         units: UnitPosterior,
@@ -68,14 +83,9 @@ class _Sums:
         weight: np.ndarray,
         total_weight: np.ndarray | None,
     ) -> None:
+        self.add_means(units, found.draws, found.means, weight)
         self.pmf.add(found.pmf, weight)
-        self.expected.add(found.means.failures, weight)
         rows, self.path_variance = units.block.rows.start + found.draws, found.variance[-1]
-        at_horizon = 1.0 if self.factors is None else self.factors.relative(rows, at_end=True)
-        self.intensity.add(found.means.intensity * at_horizon, weight)
-        if (kind := units.process.repair.special_type) in self.special:
-            self.special[kind].add(found.means.special, weight)
-        self.total_by_draw[rows] = found.means.failures.sum(axis=1)
         if total_weight is None:
             return
         table = totals.total_pmf(found.pmf)
@@ -85,6 +95,13 @@ class _Sums:
         if self.factors is not None:
             table = totals.stacked(list(map(totals.rescaled, table, self.factors.ratios[rows])))
         self.total_pmf.add(table[:, None], total_weight[rows, None])
+
+    def take_tables(self, drawn: DrawnCounts, total_weight: np.ndarray) -> None:
+        """In the place of those that `add` would have summed."""
+        ratios = None if self.factors is None else self.factors.ratios
+        self.pmf.mean = drawn.unit_table()
+        self.total_pmf.mean = drawn.total_table(total_weight, ratios)
+        self.sampled_totals = drawn.totals(self.levels.shape[1])
 
     def merge(self, other: _Sums) -> _Sums:
         self.total_by_draw += other.total_by_draw
@@ -121,6 +138,9 @@ def predict(
     each = 0 if periods is None else max(2, int(SAMPLES * effort) // len(used))
     levels = (np.arange(each) + np.random.default_rng(seed).random((len(used), 1))) / max(each, 1)
     weights = DrawWeights(used, records if as_fleet else None)
+    drawn = None
+    if accuracy.drawn:
+        drawn = DrawnCounts(len(used), records.n_units, accuracy.paths, accuracy.longest)
 
     @np.errstate(all="ignore")
     def summed(lane: int, blocks: Iterator[UnitPosterior]) -> _Sums:
@@ -131,29 +151,36 @@ def predict(
             now = 1.0 if factors is None else factors.relative(units.block.rows, at_end=False)
             sums.current_intensity.add(units.intensity() * now, weight)
             sums.frailty.add(units.frailty(), weight)
+            if drawn is not None:
+                drawn.add(units, weight, rng)
+                sums.add_means(units, np.arange(units.shape[0]), exact_means(units), weight)
+                continue
             for found in count_distributions(units, rng, wanted):
                 sums.add(units, found, weight[found.draws], weights.for_total if as_fleet else None)
                 shortest = min(shortest, found.pmf.shape[2])
             wanted = wanted._replace(shortest=shortest)  # the next block will need about as much
         return sums
 
-    size = _SHORT_TABLE if used.is_exact else accuracy.paths
+    size = _SHORT_TABLE if used.is_exact and drawn is None else accuracy.paths
     blocks = posteriors(used, records, horizon, values_per_unit=size, adjust=factors)
     sums, total = (
         reduce(_Sums.merge, in_two_lanes(blocks, summed, "Forecasting")),
         Average(with_error=True),
     )
+    if drawn is not None:
+        sums.take_tables(drawn, weights.for_total)
     total.add(sums.total_by_draw[:, None], weights.for_total[:, None])
     error, total_error, negligible = sums.expected.error, float(total.error[0]), 1e-9
     if len(used) == 1:  # the only error is that of the paths
         variance = np.nan_to_num(sums.path_variance, nan=np.inf, posinf=np.inf)
-        error, total_error, negligible = np.sqrt(variance), float(np.sqrt(variance.sum())), 1e-13
+        error, total_error = np.sqrt(variance) + 0 * horizon, float(np.sqrt(variance.sum()))
+        negligible = 1e-13
     table = totals.trimmed(sums.pmf.mean, negligible)
     stable = not dominated(sums.total_by_draw, weights.for_total)
     notes = [*weights.notes, *weights.total_notes]
     if not stable:
         notes.append(_on_runaways(bool(np.isfinite(total.mean[0]))))
-    elif not used.is_exact or len(used) < min(400 * effort, len(source)):
+    elif not used.is_exact or accuracy.drawn or len(used) < min(400 * effort, len(source)):
         mean, shown = ("mean total", total_error) if as_fleet else ("mean", error.max())
         notes.append(_on_noise(source, used, accuracy, mean, shown))
     by_period = None
@@ -197,8 +224,9 @@ def _on_runaways(finite: bool) -> Note:
 
 def _on_noise(source: Source, used: Source, accuracy: Accuracy, mean: str, error: float) -> Note:
     how = [f"{len(used)} of the {len(source):,} posterior draws"] if len(source) > 1 else []
-    if not used.is_exact:
-        how.append(f"{accuracy.paths * len(used):,} simulated paths for each unit")
+    if not used.is_exact or accuracy.drawn:
+        what = "counts" if accuracy.drawn else "paths"
+        how.append(f"{accuracy.paths * len(used):,} simulated {what} for each unit")
     return monte_carlo(
         f"This uses {listed(how)}. The Monte Carlo standard error of the {mean} is at most "
         f"{number(error, 2)}."

@@ -11,6 +11,7 @@ from bayesrepair.prediction.averaging import padded
 EXACT_UNITS = 4000  # the largest fleet whose distributions are convolved
 LONGEST = 2**22  # the most counts in a convolved total
 _RESCALED_POINTS = 200  # at which a rescaled distribution function is worked out
+_AT_ONCE = 2**18  # entries, which fit in the processor's cache
 _SHORT, _BATCH = 128, 64  # so many rows this short convolve faster directly than by transform
 
 
@@ -140,14 +141,23 @@ def stacked(rows: list[np.ndarray]) -> np.ndarray:
     return table
 
 
+def _quantiles(pmf: np.ndarray, probabilities: list[float]) -> np.ndarray:
+    """Over (probability, ...). A few rows at a time, since a table may fill much of the memory."""
+    rows, length = pmf.reshape(-1, pmf.shape[-1]), pmf.shape[-1]
+    below, step = np.empty((len(probabilities), len(rows))), max(1, _AT_ONCE // length)
+    for first in range(0, len(rows), step):
+        reached = np.cumsum(rows[first : first + step], axis=1)
+        below[:, first : first + step] = [(reached < x - 1e-12).sum(axis=1) for x in probabilities]
+    return np.where(below < length, below, np.inf).reshape(-1, *pmf.shape[:-1])
+
+
 def quantile(pmf: np.ndarray, probability: float) -> np.ndarray:
     """The least count with this cumulative probability, or infinity if it is beyond the table."""
-    below = (np.cumsum(pmf, axis=-1) < probability - 1e-12).sum(axis=-1)
-    return np.where(below < pmf.shape[-1], below, np.inf)
+    return _quantiles(pmf, [probability])[0, ...]
 
 
 def median_and_limits(pmf: np.ndarray, probability: float) -> dict[str, np.ndarray]:
     """The `median`, and the `lower` and `upper` ends of an equal-tailed interval."""
     tail = (1 - probability) / 2
-    levels = {"median": 0.5, "lower": tail, "upper": 1 - tail}
-    return {name: quantile(pmf, level) for name, level in levels.items()}
+    limits = _quantiles(pmf, [0.5, tail, 1 - tail])
+    return {name: limits[i, ...] for i, name in enumerate(("median", "lower", "upper"))}

@@ -82,9 +82,9 @@ def fleet_from(source: Any, options: Options, findings: Findings) -> Fleet:
         _record_decisions(log, roles)
     records, kept = _build(log, window, counts, repairs, details), np.flatnonzero(log.kept)
     if in_intervals is not None and log.counts is not None:
-        records = records.within(in_intervals[0].take(kept), in_intervals[1])
-        rows = np.repeat(in_intervals[2], log.counts[in_intervals[2]].astype(int))
-        records = replace(records, details=for_failures(details, rows, log.counts))
+        intervals_used, rows, interval = in_intervals
+        each = for_failures(details, rows, log.counts)
+        records = records.with_counts(intervals_used.take(kept), log.counts[rows], interval, each)
     elif spans is not None:
         records = records.within(spans.windows(len(log.units)).take(kept))
     records = replace(records, covariates=covariates_of(log, records))
@@ -277,7 +277,7 @@ def _sum_up(log: Log, records: Records) -> None:
             f"without them: list all units with {option('register')}."
         )
     ties = len(_tied(records.owners, records.ages))
-    if ties > max(2, _FREQUENT_TIES * records.n_failures):
+    if not records.grouped and ties > max(2, _FREQUENT_TIES * records.n_failures):
         findings.warn(
             f"{ties:,} of {records.n_failures:,} failures are at the same age as their unit's one "
             "before. Such ties look like harmful repair. If they are parts of one event, give "

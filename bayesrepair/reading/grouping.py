@@ -24,7 +24,7 @@ _SLACK = 1e-9
 
 
 def grouped(log: Log, window: Window, given: CountRows) -> tuple[Windows, np.ndarray, np.ndarray]:
-    """The intervals of all the log's units, the count in each, and their rows in that order.
+    """The intervals of all the log's units, the rows in their order, and each row's interval.
 
     It moves entries and ends.
     """
@@ -75,7 +75,8 @@ def grouped(log: Log, window: Window, given: CountRows) -> tuple[Windows, np.nda
     if breaks := len(pick(spans, kept).holes(window, log.kept).owner):
         log.findings.note(f"{counted(breaks, 'break')} in observation, whose failures are unknown.")
     used = np.flatnonzero(rows)[kept[place[rows]]]
-    return found, counts[kept].astype(np.int64), used[np.argsort(place[used], kind="stable")]
+    used = used[np.argsort(place[used], kind="stable")]
+    return found, used, (np.cumsum(kept) - 1)[place[used]]
 
 
 def _question_holes(log: Log, window: Window, spans: Spans, given: CountRows) -> None:

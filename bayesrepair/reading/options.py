@@ -157,7 +157,8 @@ class Options:
 
     def _parsed_where(self) -> dict[str, list[str]]:
         """By column. A final ! on its name keeps every value but these."""
-        rule, found = "pairs such as Status=CLOSED,DONE or Status!=CANCELLED", {}
+        rule = "pairs such as Status=CLOSED,DONE or Status!=CANCELLED"
+        found: dict[str, list[str]] = {}
         given = self.where if isinstance(self.where, list | tuple) else [self.where]
         for each in filter(lambda x: x is not None, given):
             if isinstance(each, str) and "=" in each:

@@ -138,7 +138,7 @@ def events(fleet: Fleet | Fit, *, most: int = MOST_UNITS, ax: Axes | None = None
             windows.stop[np.roll(first, -1)],
         )
     ax.hlines(*watched, color="#a3acb7", linewidth=1, label="Watched")
-    crowded = shown.n_failures + len(shown.renewals) > _MOST_MARKS
+    crowded = len(shown.ages) + len(shown.renewals) > _MOST_MARKS
     look: Any = {"linestyle": "", "rasterized": crowded, "clip_on": False}
     if shown.grouped:
         _mark_counts(ax, shown, rows, marker_size)

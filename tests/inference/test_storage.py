@@ -104,6 +104,16 @@ def test_format_3_keeps_the_causes_and_costs_of_counts(saved_again, tmp_path):
     assert br.forecast(fit, 2).until == pd.Timestamp("2024-06-30")
 
 
+def test_format_4_keeps_large_counts_with_their_causes_and_costs():
+    fit = br.load(FIXTURES / "format4.nc")
+    table = fit.fleet.to_frame()
+    assert table["count"].tolist() == [120_001, 98_000, 51_003, 7]
+    assert table["at_risk"].tolist() == [10**7, 10**7, 5 * 10**6, 1000]
+    np.testing.assert_allclose(table["cost"], [2_600_000, 1_960_000, 1_500_000, 140])
+    assert br.causes(fit).table["failures"].to_dict() == {"seal": 198_008, "belt": 71_003}
+    assert float(fit.posterior["rate"].mean()) == pytest.approx(269_011 / 25_001_000, rel=1e-3)
+
+
 def test_format_2_opens_whole(tmp_path):
     shutil.copy(FIXTURES / "format2.nc", tmp_path / "fit.nc")
     fleet = br.load(tmp_path).fleet

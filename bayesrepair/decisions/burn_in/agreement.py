@@ -34,7 +34,7 @@ def _features(records: Records, copies: int) -> np.ndarray:
         records.span[records.owners], 1e-300
     )
     copy, totals = records.owners // counts.shape[1], counts.sum(axis=1)
-    mean = (np.bincount(copy, lateness, copies) + 0.5) / (totals + 1)
+    mean = (np.bincount(copy, lateness * records.multiplicity, copies) + 0.5) / (totals + 1)
     return np.array([totals, (counts > 0).sum(axis=1), (counts > 1).sum(axis=1), mean])
 
 
@@ -43,9 +43,7 @@ def _stopping_rule(records: Records) -> tuple[Records, int | None]:
 
     That is None where records end at failures by no one rule, which cannot be simulated.
     """
-    pulled = (records.counts > 0) & (
-        np.append(0.0, records.ages)[records.offsets[1:]] == records.end
-    )
+    pulled = records.ends_at_failure
     if pulled.sum() <= 0.05 * np.count_nonzero(records.counts):
         return records, _MOST_FAILURES
     most = int(records.counts.max())

@@ -143,6 +143,7 @@ class TrialRunner:
             offsets=offsets_of(counts),
             ages=ages,
             repairs=np.zeros(len(ages), np.int8) if repairs is None else repairs,
+            multiplicity=np.ones(len(ages), np.int64),
             whole=None,
         )
 

@@ -91,9 +91,8 @@ def log_likelihood(chain: Chain, alpha: Array, beta: Numeric, baseline: Rate, z:
     split = xp.logsumexp_by(terms, chain.node_pivot, chain.pivot_size)
     last = beta + alpha * xp.take(harm, chain.pivot_row)
     survival = xp.take(harmful, chain.pivot) - last * xp.take(rest, chain.pivot) + split
-    rising = xp.sum_earlier(xp.log(beta + alpha * data.steps), data.step_offsets)
     later = xp.take(data.unit_failures, chain.unit) - harm
-    raised = xp.take(rising, harm.astype("int64")) + later * xp.log(beta + alpha * harm)
+    raised = data.log_multipliers(alpha, beta, harm) + later * xp.log(beta + alpha * harm)
     placed = data.log_placings(baseline, data.log_exposure(baseline)) + data.unit_failures * xp.log(
         z
     )

@@ -59,15 +59,26 @@ class ExactCounts(RepairRule[DataT, StateT]):
         return len(scenarios)
 
 
-class PoissonCounts(ExactCounts[DataT, StateT]):
+class NegativeBinomialCounts(ExactCounts[DataT, StateT]):
+    """Each scenario's count is negative binomial, so it can be drawn at once, however large."""
+
+    @abstractmethod
+    def mean_and_spread(self, scenarios: Scenarios[StateT]) -> tuple[Array, Array]:
+        """The count is Poisson about a gamma with this mean and squared relative spread."""
+
+    def add_probabilities(self, table: np.ndarray, scenarios: Scenarios[StateT]) -> None:
+        mean, spread = self.mean_and_spread(scenarios)
+        add_negative_binomial(table, scenarios.row, scenarios.weight, mean, spread)
+
+
+class PoissonCounts(NegativeBinomialCounts[DataT, StateT]):
     """Where `is_exact`, repairs leave the intensity as it was, so counts given z are Poisson."""
 
     def multiplier(self, state: StateT) -> Numeric:
         return 1.0
 
-    def add_probabilities(self, table: np.ndarray, scenarios: Scenarios[StateT]) -> None:
-        mean = scenarios.exposure
-        add_negative_binomial(table, scenarios.row, scenarios.weight, mean, scenarios.spread)
+    def mean_and_spread(self, scenarios: Scenarios[StateT]) -> tuple[Array, Array]:
+        return scenarios.exposure, scenarios.spread
 
     def means(self, scenarios: Scenarios[StateT]) -> Means:
         mean = scenarios.exposure

@@ -165,8 +165,9 @@ class CountMemoryRule(FiniteMemoryRule, ScoresIntervals[MemoryData, HarmState]):
     def prepare_intervals(
         self, intervals: Intervals, timeline: Timeline, preparation: Preparation
     ) -> MemoryData:
-        chain = birth_chain.chain_of(preparation.records, intervals)
-        return _CountsData(**vars(super().prepare(timeline, preparation)), chain=chain)
+        records = preparation.records.one_by_one()  # any failure may be the last to do harm
+        rows = super().prepare(timeline_of(records), preparation._replace(records=records))
+        return _CountsData(**vars(rows), chain=birth_chain.chain_of(records, intervals))
 
     def interval_evidence(self, data: _CountsData, baseline: Rate) -> Evidence[HarmState]:
         chain, known, units = data.chain, data.rows is None, data.chain.intervals

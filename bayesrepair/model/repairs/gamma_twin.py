@@ -54,9 +54,8 @@ class GammaTwin:
         if (exact := data.failures) is not None:
             reached = xp.sum_by(self.baseline.cumulative(exact.age), exact.unit, data.size)
             placed = placed + failures * xp.log(z) + self.alpha * z * reached
-        rising = xp.sum_earlier(xp.log(self.beta + self.alpha * data.steps), data.step_offsets)
         shape = self.beta / self.alpha + failures
-        raised = xp.take(rising, failures.astype("int64"))
+        raised = data.log_multipliers(self.alpha, self.beta, failures)
         return placed + raised - shape * self._log_rate_of_w(log_steps)
 
     def _exposure_range(self) -> Exposure:

@@ -11,13 +11,12 @@ from bayesrepair._errors import positive
 from bayesrepair.fleet.records import Records
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import TINY, Array
-from bayesrepair.model.count_kernels import add_negative_binomial
 from bayesrepair.model.evidence import EndStates, Evidence, log_rates_at
 from bayesrepair.model.intervals import Intervals
 from bayesrepair.model.parts import Value, numeric
 from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.base import Repair
-from bayesrepair.model.repairs.capabilities import DrawsCounts, Means
+from bayesrepair.model.repairs.capabilities import DrawsCounts, Means, NegativeBinomialCounts
 from bayesrepair.model.repairs.gamma_twin import GammaTwin
 from bayesrepair.model.repairs.harmful import ALPHA, POOLED, HarmfulRule, HarmState
 from bayesrepair.model.scenarios import Scenarios
@@ -56,7 +55,11 @@ class GPP(Repair):
         return GPPRule(numeric(self.alpha), self.beta)
 
 
-class GPPRule(HarmfulRule[Timeline], DrawsCounts[Timeline, HarmState]):
+class GPPRule(
+    NegativeBinomialCounts[Timeline, HarmState],
+    HarmfulRule[Timeline],
+    DrawsCounts[Timeline, HarmState],
+):
     assumption = "every repair makes later failures more likely"
 
     def known_harm(self, data: Timeline) -> Array | None:
@@ -113,10 +116,9 @@ class GPPRule(HarmfulRule[Timeline], DrawsCounts[Timeline, HarmState]):
         growth[np.isnan(growth)] = np.inf
         return self.multiplier(scenarios.state) * growth / alpha, growth
 
-    def add_probabilities(self, table: np.ndarray, scenarios: Scenarios[HarmState]) -> None:
+    def mean_and_spread(self, scenarios: Scenarios[HarmState]) -> tuple[Array, Array]:
         mean, _ = self._mean_and_growth(scenarios)
-        spread = self.alpha / self.multiplier_after(scenarios.state.harmful_repairs)
-        add_negative_binomial(table, scenarios.row, scenarios.weight, mean, spread)
+        return mean, self.alpha / self.multiplier_after(scenarios.state.harmful_repairs)
 
     def means(self, scenarios: Scenarios[HarmState]) -> Means:
         mean, growth = self._mean_and_growth(scenarios)
