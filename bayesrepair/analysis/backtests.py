@@ -12,6 +12,7 @@ from bayesrepair._spelling import option
 from bayesrepair._wording import counted
 from bayesrepair.analysis.assessment import length_of_horizon
 from bayesrepair.analysis.candidates import Candidates
+from bayesrepair.analysis.forecasters import usable_columns
 from bayesrepair.analysis.mixing import Mixer, entrant_of
 from bayesrepair.analysis.replays import ORIGINS, Entrant, Replays, back_to_back, usual_periods
 from bayesrepair.checks.backtesting import Backtest, held_out_end, require_time
@@ -146,8 +147,11 @@ def backtest(
 def _entrants(source: object, model: Model) -> tuple[dict[str, Entrant], bool]:
     """The models to replay, and whether they drift."""
     if isinstance(source, Analysed) and (mix := source.fit.internal.mix) is not None:
+        columns = usable_columns(source.fit.fleet.internal)
         entrants = {
-            x.name: Entrant(x.described or x.model, len(x.values), picks_covariates=x.optional)
+            x.name: Entrant(
+                x.described or x.model, len(x.values), picks_from=columns if x.optional else ()
+            )
             for x in mix.members
         }
         return entrants, any(member.drift is not None for member in mix.members)

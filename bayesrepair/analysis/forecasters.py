@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from bayesrepair.checks import plug_in
-from bayesrepair.fleet.hindsight import gives_away_failures
+from bayesrepair.fleet.hindsight import gives_away_ends, gives_away_failures
 from bayesrepair.fleet.lots import label_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.model.baselines import Constant, PowerLaw
@@ -38,12 +38,21 @@ def forecasters(records: Records, covariates: Covariates) -> dict[str, Model]:
     return found
 
 
-def _terms(records: Records) -> Iterator[tuple[str, np.ndarray]]:
-    """Each term that the log's columns offer, with its values."""
-    for name, column in records.covariates.items():
-        if column.isna().any() or column.nunique() < 2 or "=" in str(name):
-            continue
-        if gives_away_failures(records, column):
+def usable_columns(records: Records) -> tuple[str, ...]:
+    """Those that may be tried unasked. Only the whole record shows which are hindsight."""
+    return tuple(
+        str(name)
+        for name, column in records.covariates.items()
+        if column.notna().all()
+        and "=" not in str(name)
+        and not (gives_away_failures(records, column) or gives_away_ends(records, column))
+    )
+
+
+def _terms(records: Records, columns: Sequence[str]) -> Iterator[tuple[str, np.ndarray]]:
+    """Each term that these columns offer, with its values."""
+    for name, column in records.covariates[list(columns)].items():
+        if column.nunique() < 2:
             continue
         if not pd.api.types.is_numeric_dtype(column):
             sizes = column.value_counts()
@@ -59,15 +68,17 @@ def _terms(records: Records) -> Iterator[tuple[str, np.ndarray]]:
             )
 
 
-def promising_covariates(records: Records) -> list[str]:
-    """The terms that go with the units' counts, the clearest first.
+def promising_covariates(records: Records, columns: Sequence[str] | None = None) -> list[str]:
+    """The terms of these or all usable columns that go with the counts, the clearest first.
 
     Each gets a score test against a power law, with the variance of a gamma frailty, given the
     terms that were taken before it.
     """
     if records.n_units < _FEWEST_UNITS or records.n_failures < 2 * _FEWEST_UNITS:
         return []
-    if not (waiting := dict(_terms(records))):
+    if not (
+        waiting := dict(_terms(records, usable_columns(records) if columns is None else columns))
+    ):
         return []
     mean = plug_in.expected_so_far(plug_in.power_law(records), records) + 1e-12
     excess = records.counts - mean

@@ -9,7 +9,7 @@ from typing import Any
 from bayesrepair._errors import BayesRepairError
 from bayesrepair.analysis import weights
 from bayesrepair.analysis.candidates import Candidates
-from bayesrepair.analysis.forecasters import forecasters
+from bayesrepair.analysis.forecasters import forecasters, usable_columns
 from bayesrepair.analysis.replays import Entrant, Replays
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.fleet.fleet import calendar_of
@@ -61,8 +61,11 @@ class Mixer:
         """Every model, over these periods."""
         found = self.candidates
         entrants = {name: entrant_of(fit) for name, fit in found.fits.items()}
+        columns = usable_columns(found.fleet.internal) if self._optional else ()
         entrants |= {
-            name: Entrant(x.described, len(x.priors), picks_covariates=name in self._optional)
+            name: Entrant(
+                x.described, len(x.priors), picks_from=columns if name in self._optional else ()
+            )
             for name, x in self._further.items()
         }
         replays = Replays(entrants, self.drift, found.probability, found.seed)

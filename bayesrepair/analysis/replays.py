@@ -43,9 +43,9 @@ class Entrant(NamedTuple):
     described: Model  # with its default priors and knots open, since they must not see the future
     size: int  # its number of parameters
     near: Mapping[str, np.ndarray] | None = None  # draws from which to seek its mode
-    # Whether its covariates were picked from the log's own. A replay picks them again, since the
-    # first choice saw the failures that are to be forecast.
-    picks_covariates: bool = False
+    # The log's columns, where its covariates were picked from those. A replay picks again, since
+    # the first choice saw the failures that are to be forecast.
+    picks_from: tuple[str, ...] = ()
 
 
 def usual_periods(
@@ -129,8 +129,9 @@ class Replays:
         if not priors_of(entrant.described):
             return Draws(entrant.described, {})
         described = entrant.described
-        if entrant.picks_covariates:
-            described = replace(described, covariates=promising_covariates(fleet.internal))
+        if entrant.picks_from:
+            terms = promising_covariates(fleet.internal, entrant.picks_from)
+            described = replace(described, covariates=terms)
         problem = Problem(fleet, described, entrant.near)
         draws = Source.single(problem.model, rough_draws(problem, first_settings(self.seed)))
         # The more failures, the less the doubt about the parameters adds to a forecast's spread.

@@ -81,6 +81,14 @@ def gives_away_failures(records: Records, values: pd.Series) -> bool:
     )
 
 
+def gives_away_ends(records: Records, values: pd.Series) -> bool:
+    """Whether they tell which units have left service, or which records end at a failure."""
+    return any(
+        _Levels(values, ended.astype(int)).chance_of_sorting() < _UNLIKELY
+        for ended in (records.retired, records.ends_at_failure)
+    )
+
+
 def doubt_about(name: str) -> str:
     """What to say of such a column."""
     return (

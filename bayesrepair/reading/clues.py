@@ -31,6 +31,7 @@ _NAMES = {
     "failures": "failures|faults|breakdowns|breaks|repairs|claims|returns|outages|trips",
     "history": r"fail\w*|fault\w*|breaks?|breakdowns?|broken?|repair(s|ed)?|outages?|downtime|mtbf"
     "|mttr|defect(s|ive)?|problems?|causes?|claims?|return(s|ed)?|result|outcome|status|condition",
+    "ending": r"end(ed|ing)?|exit|reason|state|active|censor\w*|suspen\w*",
     "latest": "last|latest|recent",
     "kind": "type|status|state|class|category|kind|priority|reason|desc|description",
     "account": "causes?|mode|fm|components?|parts?|symptom|subsystem|system|details?|description"

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bayesrepair.fleet.hindsight import chance_of_sorting, gives_away_failures
+from bayesrepair.fleet.hindsight import chance_of_sorting, gives_away_ends, gives_away_failures
 from bayesrepair.fleet.records import CAUSE, Records
 from bayesrepair.reading.clues import mentions
 
@@ -27,7 +27,8 @@ def _summaries(records: Records, rows: np.ndarray) -> Iterator[np.ndarray]:
     yield from (first, last, end - last)
     for name, amounts in records.details.items():
         if name != CAUSE:
-            yield np.bincount(records.owners, np.nan_to_num(amounts), records.n_units)[failed]
+            totals = np.nan_to_num(amounts) * records.multiplicity
+            yield np.bincount(records.owners, totals, records.n_units)[failed]
 
 
 def _agrees(values: np.ndarray, summary: np.ndarray) -> bool:
@@ -52,6 +53,8 @@ def sums_up_events(
 ) -> bool:
     """`rows` counts each unit's rows of events. `on_events` says that no others hold a value."""
     failed, named = records.counts > 0, mentions(name, "history")
+    if mentions(name, "ending", "leaving", "history") and gives_away_ends(records, values):
+        return True
     if not failed.any():
         return False
     enough = failed.sum() >= _FEWEST_UNITS

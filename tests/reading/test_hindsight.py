@@ -9,7 +9,7 @@ from reading.logs import read
 
 import bayesrepair as br
 from bayesrepair.analysis import replays
-from bayesrepair.analysis.forecasters import promising_covariates
+from bayesrepair.analysis.forecasters import promising_covariates, usable_columns
 from bayesrepair.checks.track_record import trial_at
 from bayesrepair.fleet.fleet import calendar_of
 
@@ -107,9 +107,25 @@ def test_a_register_may_not_sum_up_the_log(orders, name, made):
 def test_a_column_that_sorts_the_units_too_well_is_used_only_on_request(orders, least):
     fleet = with_register(orders, Class=lambda x: np.where(x.n >= least, "B", "A"))
     assert any(note.startswith("Warning: 'Class' sorts the units") for note in fleet.notes)
-    assert promising_covariates(fleet.internal) == []
+    assert usable_columns(fleet.internal) == ()
     asked = br.Model(br.Minimal(), br.Constant(0.001), covariates={"Class=B": 1.0})
     assert "'Class' sorts the units" in br.log_likelihood(asked, fleet).attrs["notes"]
+
+
+@pytest.mark.parametrize("ending", ["retired", "failure"])
+def test_how_a_record_ended_was_not_known_before(ending):
+    rng, gone = np.random.default_rng(0), np.arange(40) % 3 == 0
+    ends = pd.DataFrame({"unit": range(40), "time": np.where(gone, 8.0, 10.0), "event": "end"})
+    log = pd.DataFrame({"unit": rng.integers(40, size=80), "time": rng.uniform(0, 7, 80)})
+    log = pd.concat([log, ends[gone & (ending == "failure")]]).assign(event="failure")
+    log = pd.concat([log, ends])
+    left, odd = gone[log["unit"]], log["unit"] % 2
+    log = log.assign(end_reason=np.where(left, "sold", "running"), Grupo=1 * left, make=odd)
+    if ending == "retired":
+        log["retired"] = np.where(left, "yes", "no")
+    fleet = read(log)
+    assert list(fleet.covariates) == ["Grupo", "make"]
+    assert usable_columns(fleet.internal) == ("make",)
 
 
 @pytest.mark.parametrize(("rate", "factor"), [(0.2, 3), (0.5, 6), (3, 10)])
@@ -132,10 +148,11 @@ def test_a_replay_picks_its_covariates_from_what_was_known_then():
     early = [(unit, age) for unit in range(40) for age in rng.uniform(0, 5, 2)]
     late = [(unit, age) for unit in range(20, 40) for age in rng.uniform(5, 10, 8)]
     register = pd.DataFrame({"unit": range(40), "make": make, "load": np.tile([0, 1], 20)})
-    early += [(unit, 1.0) for unit in (0, 1, 2)] + [(0, 6.0 + i / 9) for i in range(9)]
     fleet = read(pd.DataFrame(early + late, columns=["unit", "age"]), register=register, end=10)
-    (term,) = promising_covariates(fleet.internal)
-    entrant = replays.Entrant(br.Model(br.Minimal(), covariates=[term]), 3, picks_covariates=True)
+    (term,) = promising_covariates(fleet.internal, ["make", "load"])
+    entrant = replays.Entrant(
+        br.Model(br.Minimal(), covariates=[term]), 3, picks_from=("make", "load")
+    )
     method = replays.Replays({"picked": entrant}, False, 0.9, 0)
     known = trial_at(calendar_of(fleet), -5, 0).fleet
     assert list(method._fitted(entrant, known).model.covariates) == []
