@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayesrepair.fleet.records import Records
 
-_UNLIKELY = 1e-3  # so a register of twenty true covariates is doubted once in fifty, at most
+UNLIKELY = 1e-3  # so a register of twenty true covariates is doubted once in fifty, at most
 _FEWEST_MISSING = 5.0  # failures. Where the fleet's rate expects fewer, none at all is no surprise.
 _MOST_COUNT = 20  # the highest count at which a flag such as "bad actor" is looked for
 
@@ -72,11 +72,11 @@ def gives_away_failures(records: Records, values: pd.Series) -> bool:
     """Whether these values, one for each unit, sort the units by their counts too well."""
     counts, exposure, levels = records.counts, records.exposure, _Levels(values, records.counts)
     missing = counts.sum() * exposure[counts == 0].sum() / max(exposure.sum(), 1e-300)
-    if missing >= _FEWEST_MISSING and levels.chance_of_sorting() < _UNLIKELY:
+    if missing >= _FEWEST_MISSING and levels.chance_of_sorting() < UNLIKELY:
         return True
     return any(
         (group := levels.groups(least)) is not None
-        and _chance_of_split(records, group, least) < _UNLIKELY
+        and _chance_of_split(records, group, least) < UNLIKELY
         for least in range(2, min(counts.max(initial=0), _MOST_COUNT) + 1)
     )
 
@@ -84,7 +84,7 @@ def gives_away_failures(records: Records, values: pd.Series) -> bool:
 def gives_away_ends(records: Records, values: pd.Series) -> bool:
     """Whether they tell which units have left service, or which records end at a failure."""
     return any(
-        _Levels(values, ended.astype(int)).chance_of_sorting() < _UNLIKELY
+        _Levels(values, ended.astype(int)).chance_of_sorting() < UNLIKELY
         for ended in (records.retired, records.ends_at_failure)
     )
 

@@ -7,7 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bayesrepair.fleet.hindsight import chance_of_sorting, gives_away_ends, gives_away_failures
+from bayesrepair.fleet.hindsight import (
+    UNLIKELY,
+    chance_of_sorting,
+    gives_away_ends,
+    gives_away_failures,
+)
 from bayesrepair.fleet.records import CAUSE, Records
 from bayesrepair.reading.clues import mentions
 
@@ -48,6 +53,18 @@ def _is_tally(values: np.ndarray, counts: np.ndarray) -> bool:
     return bool((values % 1 == 0).all() and (values >= counts).all() and np.ptp(values) > 0)
 
 
+def _follows_from(values: pd.Series, side: np.ndarray) -> bool:
+    """Whether all these units share one value, which far fewer of the others have.
+
+    So a flag or a count shows that was worked out for a longer time than the log's, or a shorter.
+    """
+    codes = pd.factorize(values, use_na_sentinel=False)[0]
+    if not side.any() or np.ptp(codes[side]):
+        return False
+    alike, before = np.sum(codes == codes[side][0]), np.arange(side.sum())
+    return bool(np.prod((alike - before) / (len(codes) - before)) < UNLIKELY)
+
+
 def sums_up_events(
     name: str, values: pd.Series, records: Records, rows: np.ndarray, on_events: bool
 ) -> bool:
@@ -67,6 +84,8 @@ def sums_up_events(
         if any(_agrees(numbers[failed], summary) for summary in _summaries(records, rows)):
             return True
     if named and gives_away_failures(records, values):
+        return True
+    if named and (_follows_from(values, failed) or _follows_from(values, ~failed)):
         return True
     blank_unless_failed = np.array_equal(values.isna(), ~failed)
     suspect = named or on_events or blank_unless_failed

@@ -94,6 +94,8 @@ def with_register(orders, **columns):
         ("Lifetime breaks", lambda x: x.n + np.arange(len(x)) % 3),
         ("Last repair", lambda x: 2020 + (x.n > 0) * 3 + np.arange(len(x)) % 2 * 3),
         ("Has failed", lambda x: np.where(x.n > 0, "Yes", "No")),
+        ("Ever failed", lambda x: (x.n > 0) | (np.arange(len(x)) % 3 == 0)),
+        ("Failures in 2024", lambda x: (x["last"] > 365).astype(int)),
         ("Nota", lambda x: np.where(x.n > 0, "Checked", None)),
     ],
 )
