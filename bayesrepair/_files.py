@@ -178,4 +178,8 @@ def csv_text(frame: pd.DataFrame) -> str:
         if not pd.api.types.is_numeric_dtype(safe[name]):
             safe[name] = guarded(safe[name])
     safe.columns = pd.Index(guarded(safe.columns.to_series()))
-    return str(safe.to_csv(index=False, lineterminator="\n"))
+    # Python 3.11 quotes only the line breaks that are in the rows' own ending, so that has both at
+    # first. Every other piece between quotation marks is outside the cells, and has the endings.
+    pieces = safe.to_csv(index=False, lineterminator="\r\n").split('"')
+    pieces[::2] = [piece.replace("\r\n", "\n") for piece in pieces[::2]]
+    return '"'.join(pieces)

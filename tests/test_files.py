@@ -1,5 +1,7 @@
 """Files in ordinary places: home folders, links, pipes, private modes, locks and code pages."""
 
+import csv
+import io
 import os
 import stat
 import subprocess
@@ -8,11 +10,12 @@ import threading
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import fit_of
 
 import bayesrepair as br
-from bayesrepair._files import all_or_none, write_text
+from bayesrepair._files import all_or_none, csv_text, write_text
 
 
 @pytest.fixture
@@ -138,3 +141,11 @@ def test_a_name_that_the_code_page_lacks_is_escaped(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert all(name in done.stdout.decode("cp1252") for name in ("\\u6cf5A", "Zürich"))
+
+
+def test_a_line_break_of_any_kind_stays_inside_its_cell():
+    cells = ["a\r=1+1", "b\r\n=1", "c\n=1", 'd"\r\n"', "plain"]
+    text = csv_text(pd.DataFrame({"x\r=2": cells, "n": 1}))
+    rows = list(csv.reader(io.StringIO(text, newline="")))
+    assert rows == [["x\r=2", "n"], *([cell, "1"] for cell in cells)]
+    assert text.endswith(",1\nplain,1\n")
