@@ -242,8 +242,8 @@ class Calendar:
         if isinstance(when, str) and (words := _WORDS.fullmatch(when.strip().lower())):
             count, step = float(words[1] or 1), words[2]
             if self.present is not None and step in _MONTHS and count.is_integer() and count < 1e3:
-                later = self.present + pd.DateOffset(months=int(count) * _MONTHS[step])
-                return self.moment_at(later)
+                months = pd.DateOffset(months=int(count) * _MONTHS[step])
+                return self.moment_at(self.present.as_unit("us") + months)
             return count * self._step(name, step)
         date = _date_of(when)
         if date is None:
@@ -257,7 +257,7 @@ class Calendar:
                 f"log with a column in_service and with {option('time_unit')}."
             )
         whole_day = date == date.normalize() and not opening
-        return self.moment_at(date + pd.Timedelta(days=1) if whole_day else date)
+        return self.moment_at(date + np.timedelta64(1, "D") if whole_day else date)
 
     def time_ahead(self, name: str, when: Any, *, opening: bool = False) -> float:
         """The same, for a moment that is not in the past."""
@@ -278,11 +278,14 @@ class Calendar:
     def moment_at(self, date: pd.Timestamp) -> float:
         """That of a date and time, in a dated fleet."""
         assert self.present is not None
+        # In NumPy's microseconds, since pandas 2 goes by nanoseconds, which end in the year 2262.
+        then, now = (x.as_unit("us").to_datetime64() for x in (date, self.present))
         if self._by_months:
-            months = 12 * (date.year - self.present.year) + date.month - self.present.month
-            days = (date - date.normalize().replace(day=1)) / pd.Timedelta(days=1)
-            return months + days / date.days_in_month
-        return (date - self.present).total_seconds() * 1e6 / self.length
+            month = then.astype("datetime64[M]")
+            first, following = (x.astype("datetime64[us]") for x in (month, month + 1))
+            months = (month - now.astype("datetime64[M]")).astype(int)
+            return float(months + (then - first) / (following - first))
+        return float((then - now).astype(float)) / self.length
 
     def _step(self, name: str, step: str) -> float:
         if math.isnan(self.length):
@@ -354,4 +357,6 @@ def _date_of(when: Any) -> pd.Timestamp | None:
         date = pd.Timestamp(when)
     except ValueError:
         return None
-    return None if pd.isna(date) else date if date.tz is None else date.tz_convert(None)
+    if pd.isna(date):
+        return None
+    return (date if date.tz is None else date.tz_convert(None)).as_unit("us")
