@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,16 +46,33 @@ class Observation(NamedTuple):
         return made.records.counts
 
 
+def _allowed(name: str) -> str:
+    """PyMC refuses a slash in a variable's name, since netCDF would take it for a group's."""
+    return name.replace("/", "_")
+
+
+def _variable_names(prefix: str, parameters: Iterable[str]) -> dict[str, str]:
+    """A name for each, which keeps apart two that differ only by a slash."""
+    names: dict[str, str] = {}
+    for parameter in sorted(parameters, key=lambda x: "/" in x):  # the others keep their own
+        name = f"{prefix}_{_allowed(parameter)}"
+        while name in names.values():
+            name += "_"
+        names[parameter] = name
+    return names
+
+
 def _with_variables(name: str, model: Model) -> Model:
     """With a variable of the open PyMC model in the place of each prior."""
     priors, quantities = priors_of(model), {}
+    names = _variable_names(name, priors)
     for parameter, prior in sampled_priors(model).items():
         suffix = "" if prior is priors[parameter] else "_standard"
-        quantities[parameter] = pymc_variable(prior, f"{name}_{parameter}{suffix}")
+        quantities[parameter] = pymc_variable(prior, names[parameter] + suffix)
     values = linked_values(model, quantities)
     for parameter, value in values.items():
         if value is not quantities.get(parameter):
-            library("pymc").Deterministic(f"{name}_{parameter}", value)
+            library("pymc").Deterministic(names[parameter], value)
     return with_values(model, values)
 
 
@@ -69,7 +87,7 @@ def observe(name: str, model: Model, fleet: Fleet) -> Any:
     Args:
         name: What the new variables' names begin with.
         model: Any continuous parameter may be a scalar PyMC variable or expression. One that has a
-            prior, or is left out, becomes the variable `NAME_PARAMETER`.
+            prior, or is left out, becomes the variable `NAME_PARAMETER`, with `_` for any `/`.
         fleet: The histories.
 
     Returns:
@@ -88,7 +106,7 @@ def observe(name: str, model: Model, fleet: Fleet) -> Any:
     pm = library("pymc")
     if (graph := pm.Model.get_context(error_if_none=False)) is None:
         raise BayesRepairError("observe() adds to a PyMC model: call it inside `with pm.Model():`.")
-    records = require_fleet(fleet).internal
+    name, records = _allowed(name), require_fleet(fleet).internal
     model = _with_variables(name, with_priors_for(require_model(model), records))
     variables = {x.name: x.value for x in parameters_of(model) if is_symbolic(x.value)}
     seen = Observation(with_values(model, dict.fromkeys(variables)), variables, fleet)
@@ -125,6 +143,6 @@ def observation_in(graph: Any, name: str | None) -> Observation:
         raise BayesRepairError("observe() was not called in this PyMC model.")
     if name is None and len(found) == 1:
         (name,) = found
-    if name not in found:
+    if (key := _allowed(str(name))) not in found:
         raise BayesRepairError(f"Give the name of one fleet that was observed: {list(found)}.")
-    return found[name]
+    return found[key]
