@@ -25,8 +25,7 @@ from bayesrepair.inference.problem import Problem
 from bayesrepair.model.baselines import Constant, PowerLaw
 from bayesrepair.model.frailties import GammaFrailty, Subpopulations
 from bayesrepair.model.model import Model
-from bayesrepair.model.parts import acceleration_prior
-from bayesrepair.model.priors import Beta, Dirichlet, LogNormal, Prior, Relative
+from bayesrepair.model.priors import Beta, Dirichlet, LogNormal, Prior, Relative, acceleration_prior
 from bayesrepair.model.repairs.gpp import GPP
 from bayesrepair.model.repairs.minimal import Minimal
 from bayesrepair.prediction.simulation import without_types

@@ -79,17 +79,6 @@ def parse_decision(text: str) -> Callable[[Any, Mapping[str, Any]], Any]:
     return decide
 
 
-def parse_acceleration(text: str) -> Any:
-    """A number, a prior such as "Between(5, 12)", or a call such as "arrhenius(125, 55, 0.7)"."""
-    with _reading(text, '8, "Between(5, 12)" or "arrhenius(125, 55, 0.7)"'):
-        node = ast.parse(text.strip(), mode="eval").body
-        if not (isinstance(node, ast.Call) and ast.unparse(node.func).lower() == "arrhenius"):
-            return _value(node)
-        values, named = _arguments(node)
-    _bound(bayesrepair.arrhenius, node, values, named)
-    return bayesrepair.arrhenius(*values, **named)
-
-
 @contextmanager
 def _reading(text: str, example: str) -> Iterator[None]:
     try:

@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayesrepair.cli.console import note
-from bayesrepair.cli.models import parse_acceleration
 
 if TYPE_CHECKING:
     from bayesrepair.fleet.fleet import Fleet
@@ -137,6 +136,8 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
         given = {option.name: arguments.pop(option.name, None) for option in OPTIONS}
         given["codes"] = ",".join(given["codes"] or ()) or None
         if given["acceleration"] is not None:
+            from bayesrepair.reading.acceleration_text import parse_acceleration
+
             given["acceleration"] = parse_acceleration(given["acceleration"])
         command(**arguments, reading={k: v for k, v in given.items() if v not in (None, [])})
 

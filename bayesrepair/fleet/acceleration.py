@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import singledispatch
+from typing import Any
 
 import numpy as np
 
@@ -14,15 +14,16 @@ from bayesrepair.fleet.fleet import Acceleration, Fleet
 from bayesrepair.fleet.records import Records
 
 
-@singledispatch
-def typical_factor(acceleration: object) -> float:
-    """The factor, or the median of its prior. The layer above registers the latter."""
+def typical_factor(acceleration: Any) -> float:
+    """The factor, or the median of its prior."""
+    if is_uncertain(acceleration):
+        return float(acceleration.internal.median_acceleration())
     return positive("acceleration", acceleration)
 
 
-def is_uncertain(acceleration: Acceleration | None) -> bool:
-    """Whether it is a prior."""
-    return hasattr(acceleration, "__dataclass_fields__")
+def is_uncertain(acceleration: object) -> bool:
+    """Whether it is a prior. Those are of the layer above, so one is known by what it can do."""
+    return hasattr(getattr(acceleration, "internal", None), "median_acceleration")
 
 
 def under_stress(fleet: Fleet, acceleration: Acceleration) -> Fleet:

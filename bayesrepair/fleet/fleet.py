@@ -24,6 +24,9 @@ class _Prior(Protocol):
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
+    @property
+    def internal(self) -> Any: ...
+
     def __hash__(self) -> int: ...
 
 

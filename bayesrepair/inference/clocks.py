@@ -16,8 +16,7 @@ from bayesrepair.fleet.fleet import Acceleration
 from bayesrepair.inference.density import from_score
 from bayesrepair.inference.draws import Draws, Source
 from bayesrepair.inference.line import FACTOR
-from bayesrepair.model.parts import acceleration_prior
-from bayesrepair.model.priors import Prior
+from bayesrepair.model.priors import Prior, acceleration_prior
 
 _VALUES, _VALUES_IF_LIGHT, _LIGHT = 10, 4, 0.25
 

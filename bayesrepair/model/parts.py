@@ -16,10 +16,9 @@ import numpy as np
 
 from bayesrepair._errors import BayesRepairError, finite, non_negative, positive, whole
 from bayesrepair._trees import altered
-from bayesrepair.fleet.acceleration import typical_factor
 from bayesrepair.model import priors
 from bayesrepair.model.arrays import Array, Numeric, is_symbolic
-from bayesrepair.model.priors import Between, Dirichlet, Gamma, Normal, Prior, Relative, brief
+from bayesrepair.model.priors import Gamma, Normal, Prior, Relative, brief
 from bayesrepair.model.spec import Plain, assign
 
 
@@ -67,33 +66,16 @@ class Domain(NamedTuple):
             return value
         if not isinstance(value, Prior):
             return self.number(name, value)
-        if isinstance(value, Between) and not self.discrete:
-            return priors.spelled_out(value, name, self.least, self.most)
-        if self.discrete == priors.is_discrete(value) and not isinstance(value, Dirichlet):
-            least, most = priors.distribution(value).support()
-            if self.least <= least and most <= self.most:
-                return value
-        raise BayesRepairError(
-            f"{value} allows values that {name} cannot take. Use {self.suitable_priors} instead."
+        return priors.within(
+            value, name, self.least, self.most, self.suitable_priors, self.discrete
         )
 
 
-_ON_POSITIVE = "Between, LogNormal, Gamma, HalfNormal, Exponential or a Uniform above 0"
 REAL = Domain(finite, -math.inf, math.inf, "Between, Normal or Uniform")
-POSITIVE = Domain(positive, 0, math.inf, _ON_POSITIVE)
-NON_NEGATIVE = Domain(non_negative, 0, math.inf, _ON_POSITIVE)
+POSITIVE = Domain(positive, 0, math.inf, priors.ON_POSITIVE)
+NON_NEGATIVE = Domain(non_negative, 0, math.inf, priors.ON_POSITIVE)
 PROBABILITY = Domain(_probability, 0, 1, "Between, Beta or a Uniform within 0 to 1")
 COUNT = Domain(whole, 0, math.inf, "Geometric, Poisson, DiscreteUniform or Categorical", True)
-
-
-def acceleration_prior(prior: Prior) -> Prior:
-    """The named distribution for an acceleration that was given as this prior."""
-    return cast(Prior, POSITIVE.check("acceleration", prior))
-
-
-@typical_factor.register
-def _median_factor(prior: Prior) -> float:
-    return float(priors.distribution(acceleration_prior(prior)).median())
 
 
 class Scales(NamedTuple):

@@ -13,6 +13,8 @@ import numpy as np
 from bayesrepair._errors import BayesRepairError, finite, open_probability, positive, whole
 from bayesrepair.model.spec import Plain, assign
 
+ON_POSITIVE = "Between, LogNormal, Gamma, HalfNormal, Exponential or a Uniform above 0"
+
 
 @dataclass(frozen=True, repr=False)
 class Prior(Plain):
@@ -31,6 +33,20 @@ class Prior(Plain):
     def __repr__(self) -> str:
         shown = ", ".join(f"{f.name}={brief(getattr(self, f.name))}" for f in fields(self))
         return f"{type(self).__name__}({shown})"
+
+    @property
+    def internal(self) -> PriorFacts:
+        return PriorFacts(self)
+
+
+@dataclass(frozen=True)
+class PriorFacts:
+    """What the Fleet, which is a layer below, asks of a prior that it is given."""
+
+    prior: Prior
+
+    def median_acceleration(self) -> float:
+        return float(distribution(acceleration_prior(self.prior)).median())
 
 
 def brief(value: object) -> str:
@@ -283,6 +299,26 @@ def spelled_out(between: Between, name: str, least: float, most: float) -> Prior
 
     a = math.exp(optimize.brentq(miss, -6, 20))
     return Beta(a, b_for(a))
+
+
+def within(
+    prior: Prior, name: str, least: float, most: float, suitable: str, discrete: bool = False
+) -> Prior:
+    """The prior as a named distribution, if it keeps to the values that `name` may take."""
+    if isinstance(prior, Between) and not discrete:
+        return spelled_out(prior, name, least, most)
+    if discrete == is_discrete(prior) and not isinstance(prior, Dirichlet):
+        lowest, highest = distribution(prior).support()
+        if least <= lowest and highest <= most:
+            return prior
+    raise BayesRepairError(
+        f"{prior} allows values that {name} cannot take. Use {suitable} instead."
+    )
+
+
+def acceleration_prior(prior: Prior) -> Prior:
+    """The named distribution for an acceleration that was given as this prior."""
+    return within(prior, "acceleration", 0, math.inf, ON_POSITIVE)
 
 
 def is_discrete(prior: Prior | None) -> bool:

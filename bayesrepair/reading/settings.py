@@ -14,6 +14,8 @@ from typing import Any
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._files import write_text
 from bayesrepair._wording import listed
+from bayesrepair.fleet.acceleration import is_uncertain
+from bayesrepair.reading.acceleration_text import parse_acceleration, prior_text
 from bayesrepair.reading.options import BLANK, MEANINGS, Options
 
 _KEYS = [*(field.name for field in fields(Options) if field.name != "saved_as_of"), "acceleration"]
@@ -42,6 +44,8 @@ def with_settings(given: dict[str, Any], path: str | os.PathLike[str]) -> dict[s
         )
     for name in (name for name in _FILES if name in saved):
         saved[name] = path.parent / Path(str(saved[name])).expanduser()
+    if isinstance(saved.get("acceleration"), str):
+        saved["acceleration"] = parse_acceleration(saved["acceleration"])
     found = saved | given | {"saved_as_of": "as_of" in saved and "as_of" not in given}
     for name in ("where", "ignore"):
         each = (
@@ -58,6 +62,8 @@ def _toml(name: str, value: object) -> str:
         return str(value)
     if isinstance(value, list | tuple):
         return f"[{', '.join(_toml(name, item) for item in value)}]"
+    if is_uncertain(value):
+        value = prior_text(value)
     if isinstance(value, str) or hasattr(value, "isoformat"):
         return json.dumps(str(value), ensure_ascii=False)
     raise BayesRepairError(f"A file of settings cannot hold {name}={value!r}. Give that directly.")
