@@ -252,7 +252,7 @@ def group_difference(result: GroupDifference, *, ax: Axes | None = None) -> Figu
     curve = require(result, GroupDifference, "group_difference").curve
     curve = curve.iloc[np.unique(np.linspace(0, len(curve) - 1, 400).astype(int))]
     figure, ax = style.canvas(ax)
-    label = style.label(f"{result.groups[1]} less {result.groups[0]}", 26)
+    label = style.legend_label(f"{result.groups[1]} less {result.groups[0]}", 26)
     ax.step(curve.index, curve["difference"], where="post", **style.line(0), label=label)
     name = f"{percent(result.probability)} interval"
     style.band(ax, curve.index, curve["lower"], curve["upper"], name, step="post")

@@ -16,17 +16,21 @@ import os
 import textwrap
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator, ScalarFormatter
 
-from bayesrepair._errors import BayesRepairError
+from bayesrepair._errors import BayesRepairError, warn
 from bayesrepair._files import atomic
-from bayesrepair._wording import per, time_name
+from bayesrepair._wording import listed, per, time_name
+from bayesrepair.report.fonts import add_fallback_fonts
 
 INK, BLUE, ORANGE, GREY = "#16202c", "#2a66a5", "#c8701a", "#66707c"
 PALE, FAINT = "#c3d8ec", "#e6e9ed"
@@ -38,9 +42,38 @@ _FORMATS = ("png", "pdf", "svg")
 _WRITING: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayesrepair", "svg.image_inline": True}
 _UNDATED: Any = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
 _lock = threading.Lock()
+_INVISIBLE = "\N{ZERO WIDTH SPACE}"
+
+
+@contextmanager
+def _no_glyph_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        yield
 
 
 class _Figure(Figure):
+    _warned_of_fonts = False  # saving draws a figure more than once
+
+    def draw(self, renderer: RendererBase) -> None:
+        """With one warning for the characters that no font has, where matplotlib has one each."""
+        lacking = add_fallback_fonts(self)
+        is_svg = self.canvas.get_default_filetype() == "svg"
+        viewer_finds_font = is_svg and matplotlib.rcParams["svg.fonttype"] == "none"
+        if lacking and not viewer_finds_font and not self._warned_of_fonts:
+            self._warned_of_fonts = True
+            warn(
+                f"No installed font has {listed(sorted(lacking), 5)}, so the plot has boxes in "
+                "their place. Install one that does, such as Noto Sans CJK for Chinese, Japanese "
+                f"or Korean, and delete the list of fonts in {matplotlib.get_cachedir()}."
+            )
+        with _no_glyph_warnings():
+            super().draw(renderer)
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with _no_glyph_warnings():  # it also measures text outside `draw`
+            super().savefig(*args, **kwargs)
+
     def _repr_svg_(self) -> str:
         """A notebook shows it, though pyplot was never started."""
         return rendered(self, "svg").decode()
@@ -105,6 +138,12 @@ def label(text: str, most: int = 60, width: int | None = None) -> str:
     return textwrap.fill(text, width) if width else text
 
 
+def legend_label(text: str, most: int) -> str:
+    """The same for a legend, from which matplotlib drops a label that starts with an underscore."""
+    text = label(text, most)
+    return _INVISIBLE + text if text.startswith("_") else text
+
+
 def is_wide(ax: Axes) -> bool:
     """Whether it runs across a page."""
     return bool(ax.bbox.width / ax.figure.dpi > 1.4 * SIZE[0])
@@ -139,14 +178,15 @@ def finish(ax: Axes, x: str, y: str, *, legend: bool = True) -> None:
         )
         for text in box.get_texts():
             text.set(**plain | {"fontsize": FONT - 0.5})
+            text.set_text(text.get_text().removeprefix(_INVISIBLE))
+    if not isinstance(ax.figure, _Figure):  # ours does so as it is drawn
+        add_fallback_fonts(ax)
 
 
 def rendered(figure: Figure, kind: str) -> bytes:
     """The figure as a png, pdf or svg file. The same figure gives the same bytes."""
     buffer = io.BytesIO()
-    with _lock, matplotlib.rc_context(_WRITING), warnings.catch_warnings():
-        if kind == "svg":  # its text stays text, and the viewer finds a font
-            warnings.filterwarnings("ignore", "Glyph .* missing from font")
+    with _lock, matplotlib.rc_context(_WRITING):
         figure.savefig(buffer, format=kind, dpi=200, metadata=_UNDATED.get(kind))
     return buffer.getvalue()
 
