@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import re
 import shutil
@@ -9,13 +10,13 @@ import signal
 import stat
 import tempfile
 import threading
-import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayesrepair._errors import BayesRepairError
+from bayesrepair._turns import part_name, turn_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 # Text that a spreadsheet would run as a formula, behind any apostrophes it already has.
 FORMULA = r"^('*[=+\-@\t\r])"
 _IN_USE = " If it is open in another program, close it there and try again. Nothing was changed."
+_NO_ROOM = " Make room, or choose another place."
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # the disk, a quota, or a limit on a file's size
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:
@@ -41,36 +44,49 @@ def _is_stream(path: Path) -> bool:
     return bool(descriptor) or (path.exists() and not path.is_file() and not path.is_dir())
 
 
+@contextmanager
+def writing(what: object) -> Iterator[None]:
+    """Turn the system's refusal to write into ours."""
+    try:
+        yield
+    except OSError as error:
+        advice = _NO_ROOM if error.errno in _FULL else ""
+        advice = _IN_USE if isinstance(error, PermissionError) else advice
+        raise BayesRepairError(
+            f"Cannot write {what}: {error.strerror or error}.{advice}"
+        ) from error
+
+
 class _Replacement:
     """A file's new content, which waits in `scratch` and can be taken back."""
 
-    def __init__(self, path: str | os.PathLike[str], cleanup: ExitStack) -> None:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
         self.name = expanded(path)
-        with self.explained():
+        with writing(self.name):
             self.stream = _is_stream(self.name)
             # A link stays, and the file that it leads to is replaced.
             self.target = self.name if self.stream else Path(os.path.realpath(self.name))
+
+    def begin(self, cleanup: ExitStack) -> None:
+        with writing(self.name):
             folder = self.target.parent
             if self.stream:
                 folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
-            folder.mkdir(parents=True, exist_ok=True)
-            self.scratch = folder / f".{uuid.uuid4().hex}.part"
+            else:
+                folder.mkdir(parents=True, exist_ok=True)
+                cleanup.enter_context(turn_in(folder))
+            self.scratch = folder / part_name()
             self.backup, self.existed = self.scratch.with_suffix(".old"), self.target.is_file()
+            cleanup.callback(self._tidy)
             self.scratch.touch(0o600 if self.existed else 0o666)
-        for file in (self.scratch, self.backup):
-            cleanup.callback(file.unlink, missing_ok=True)
 
-    @contextmanager
-    def explained(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            advice = _IN_USE if isinstance(error, PermissionError) else ""
-            reason = error.strerror or error
-            raise BayesRepairError(f"Cannot write {self.name}: {reason}.{advice}") from error
+    def _tidy(self) -> None:
+        for file in (self.scratch, self.backup):
+            with suppress(OSError):  # which must not hide the error that led here
+                file.unlink()
 
     def put_in_place(self, keep_backup: bool) -> None:
-        with self.explained():
+        with writing(self.name):
             if self.stream:
                 with self.scratch.open("rb") as content, self.target.open("ab") as stream:
                     shutil.copyfileobj(content, stream)
@@ -78,10 +94,16 @@ class _Replacement:
             if self.existed:
                 self._make_like_target(self.scratch)
                 if keep_backup:
-                    self.backup.touch(0o600)
-                    shutil.copy2(self.target, self.backup)
-                    self._make_like_target(self.backup)
+                    self._back_up()
             self.scratch.replace(self.target)
+
+    def _back_up(self) -> None:
+        try:
+            os.link(self.target, self.backup)  # which needs no room
+        except OSError:  # not every drive has links
+            self.backup.touch(0o600)
+            shutil.copy2(self.target, self.backup)
+            self._make_like_target(self.backup)
 
     def _make_like_target(self, file: Path) -> None:
         old = self.target.stat()
@@ -103,10 +125,14 @@ def all_or_none(paths: Sequence[str | os.PathLike[str]]) -> Iterator[list[Path]]
     """Yield a scratch file for each path. If the block finishes, they all take their places.
 
     If one cannot, because another program holds the old file, the others are put back as they were.
+    Other runs that write in the same folder wait for the block, so have the content ready.
     """
     with ExitStack() as cleanup:
-        files = [_Replacement(path, cleanup) for path in paths]
-        with files[0].explained():
+        files = [_Replacement(path) for path in paths]
+        # Every run takes its folders in one order, so no two wait for each other.
+        for file in sorted(files, key=lambda file: file.target.parent):
+            file.begin(cleanup)
+        with writing(files[0].name):
             yield [file.scratch for file in files]
         # A pipe waits for its reader, and Ctrl-C must be able to end that wait.
         held = nullcontext() if any(file.stream for file in files) else _uninterrupted()
@@ -117,11 +143,12 @@ def all_or_none(paths: Sequence[str | os.PathLike[str]]) -> Iterator[list[Path]]
             undo.pop_all()
 
 
-@contextmanager
-def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch path, which takes the place of `path` only if the block finishes."""
-    with all_or_none([path]) as (scratch,):
-        yield scratch
+def write_files(contents: Mapping[Path, bytes]) -> None:
+    """Write all of these files, or leave them all as they were."""
+    with all_or_none(list(contents)) as scratches:
+        for scratch, (path, content) in zip(scratches, contents.items(), strict=True):
+            with writing(path):
+                scratch.write_bytes(content)
 
 
 @contextmanager
@@ -162,8 +189,7 @@ def require_writable(path: object) -> Path:
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
-    with atomic(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
+    write_files({Path(path): text.encode()})
 
 
 def csv_text(frame: pd.DataFrame) -> str:

@@ -7,11 +7,13 @@ import re
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
 
 from bayesrepair._errors import BayesRepairError, BayesRepairWarning
+from bayesrepair._files import writing
 from bayesrepair._spelling import command_line
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, for scripts.")]
@@ -31,18 +33,30 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
+def _print(text: str | bytes, nl: bool = True) -> None:
+    try:
+        typer.echo(text, nl=nl)
+    except BrokenPipeError:  # its reader has had enough, and typer ends the command quietly
+        raise
+    except OSError:
+        with suppress(OSError):  # or Python would try the rest again as it exits
+            sys.stdout.close()
+        with writing("the output"):
+            raise
+
+
 def say(text: str) -> None:
     """Print a result. The text is never markup."""
-    typer.echo(printable(text))
+    _print(printable(text))
 
 
 def say_json(result: object) -> None:
-    typer.echo(json.dumps(result, indent=2, allow_nan=False))
+    _print(json.dumps(result, indent=2, allow_nan=False))
 
 
 def say_csv(text: str) -> None:
     """Print CSV as UTF-8, whatever the terminal's encoding, since it is meant for a file."""
-    typer.echo((printable(text) if sys.stdout.isatty() else text).encode(), nl=False)
+    _print((printable(text) if sys.stdout.isatty() else text).encode(), nl=False)
 
 
 def note(text: str) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import tempfile
 import warnings
 from functools import cache
 from pathlib import Path
@@ -16,6 +15,7 @@ from bayesrepair._version import __version__
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sampling import fit
+from bayesrepair.inference.storage import content_of
 from bayesrepair.model.model import Model
 from bayesrepair.model.spec import to_spec
 from bayesrepair.prediction.forecasts import forecast
@@ -58,11 +58,10 @@ def release() -> str:
 
 def run(job: Job, cores: int | None = 1) -> Outcome:
     try:
-        with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore", BayesRepairWarning)  # the row has them
             found = fit(job.fleet, job.model, **job.sampler, cores=cores, progress=False)
-            found.save(path := Path(folder, "fit.nc"))
-            return Outcome(_row(job, found), path.read_bytes())
+            return Outcome(_row(job, found), content_of(found))
     except Exception as error:  # whatever is wrong with one group, the others go on
         return Outcome.failure(error)._replace(refused=isinstance(error, BayesRepairError))
 

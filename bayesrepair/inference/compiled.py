@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 
 from bayesrepair import _compat
 from bayesrepair._caches import cache_folder
-from bayesrepair._files import atomic
+from bayesrepair._files import write_files
 from bayesrepair._progress import working
 from bayesrepair.inference.graph import GraphData, build, pack, structure
 from bayesrepair.inference.pruning import prune
@@ -123,8 +123,7 @@ def _kept(entry: _Compiled, path: Path | None) -> _Compiled:
         entry = _linked(body := _serialized(entry))
         if path is not None:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with atomic(path) as scratch:
-                scratch.write_bytes(hashlib.sha256(body).digest() + body)
+            write_files({path: hashlib.sha256(body).digest() + body})
     return entry
 
 

@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ import xarray as xr
 
 from bayesrepair import _compat
 from bayesrepair._errors import BayesRepairError, open_probability, warn
+from bayesrepair._files import write_files
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._wording import number
 from bayesrepair.inference import storage
@@ -115,7 +117,7 @@ class Fit(FitFields, Result):
         Args:
             path: The file, which is written whole or not at all.
         """
-        storage.write(self, path)
+        write_files({Path(path): storage.content_of(self)})
 
 
 def summary_of(draws: Mapping[str, np.ndarray], probability: float) -> pd.DataFrame:

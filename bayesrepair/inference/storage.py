@@ -24,12 +24,13 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair._files import atomic, expanded
+from bayesrepair._files import expanded
 from bayesrepair._notes import Note, Severity, remark
 from bayesrepair.fleet.fleet import SIMULATED, WARNING, Fleet
 from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME, Records
@@ -122,8 +123,8 @@ def _mix(about: dict[str, Any], numbers: np.ndarray) -> Mix:
     return Mix(tuple(members), tuple(map(Replay._make, about["replays"])), _doubts(about["doubts"]))
 
 
-def write(fit: FitFields, path: str | os.PathLike[str]) -> None:
-    """Save a fit, whole or not at all."""
+def content_of(fit: FitFields) -> bytes:
+    """The file that holds a fit."""
     fleet, samples, records = fit.fleet, fit.internal, fit.fleet.internal
     arrays = {name: x for name, x in records.arrays().items() if name != "units"}
     windows = records.windows
@@ -174,13 +175,19 @@ def write(fit: FitFields, path: str | os.PathLike[str]) -> None:
     if samples.mix is not None:  # end to end, since netCDF is slow to write many small arrays
         numbers = [x.ravel() for member in samples.mix.members for x in _arrays_of(member)]
         groups["/mix"] = xr.Dataset({"numbers": ("number", np.concatenate([[], *numbers]))})
+    return _netcdf(groups)
+
+
+def _netcdf(groups: dict[str, xr.Dataset]) -> bytes:
+    """It is made in memory, because HDF5 crashes the process when one of its own writes fails."""
     checked = {"fletcher32": True, "zlib": True, "complevel": 1}
-    encoding = {
-        group: {name: dict(checked) for name, x in data.data_vars.items() if x.size}
-        for group, data in groups.items()
-    }
-    with atomic(path) as scratch:
-        xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+    # `to_netcdf` would be shorter, but in older releases of xarray it takes only a path.
+    with h5netcdf.File(content := io.BytesIO(), "w") as file:
+        for group, data in groups.items():
+            encoding = {name: dict(checked) for name, x in data.data_vars.items() if x.size}
+            store = xr.backends.H5NetCDFStore(file, group=group, mode="w")
+            data.dump_to_store(store, encoding=encoding)
+    return content.getvalue()
 
 
 def is_saved_fit(path: str | os.PathLike[str]) -> bool:
@@ -193,7 +200,7 @@ def is_saved_fit(path: str | os.PathLike[str]) -> bool:
 
 
 def read(path: str | os.PathLike[str]) -> FitFields:
-    """What `write` wrote, in this release or an earlier one."""
+    """What `content_of` made, in this release or an earlier one."""
     if isinstance(path, (str, os.PathLike)) and os.path.isdir(path := expanded(path)):
         path = Path(path, "fit.nc")
     try:

@@ -13,17 +13,8 @@ from typing import Any
 import bayesrepair
 from bayesrepair._errors import BayesRepairError
 
-_PRIORS = (
-    "Between",
-    "LogNormal",
-    "Gamma",
-    "HalfNormal",
-    "Exponential",
-    "Uniform",
-    "Beta",
-    "Normal",
-)
-_NAMES = {name.lower(): name for name in (*_PRIORS, "arrhenius")}
+_PRIORS = ("Between", "LogNormal", "Gamma", "HalfNormal", "Exponential", "Uniform", "Beta")
+_NAMES = {name.lower(): name for name in (*_PRIORS, "Normal", "arrhenius")}
 
 
 def parse_acceleration(text: str) -> Any:

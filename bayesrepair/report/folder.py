@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from bayesrepair._errors import BayesRepairError, open_probability, seed_of
-from bayesrepair._files import all_or_none, csv_text, require_writable
+from bayesrepair._files import csv_text, require_writable, write_files
 from bayesrepair._notes import Note, Severity
 from bayesrepair._progress import Stages
 from bayesrepair._results import Result, brief_table, sentences
@@ -29,6 +29,7 @@ from bayesrepair.checks.model_check import Check
 from bayesrepair.checks.track_record import TrackRecord
 from bayesrepair.decisions.burn_in.results import BurnIn, BurnInDuration
 from bayesrepair.fleet.calendar import When
+from bayesrepair.inference import storage
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sources import Analysed
 from bayesrepair.model.covariates import Covariates, CovariateTerms
@@ -89,11 +90,9 @@ class Analysis(Analysed, Result):
             "forecast.csv": csv_text(flat(self.to_frame())),
             "summary.json": json.dumps(summary_of(self), indent=2, allow_nan=False) + "\n",
         }
-        with all_or_none(targets) as files:
-            scratch = dict(zip(FILES, files, strict=True))
-            self.fit.save(scratch["fit.nc"])
-            for name, text in texts.items():
-                scratch[name].write_text(text, encoding="utf-8", errors="replace", newline="")
+        contents = {name: text.encode(errors="replace") for name, text in texts.items()}
+        contents["fit.nc"] = storage.content_of(self.fit)
+        write_files({target: contents[target.name] for target in targets})
 
 
 def summary_of(found: Analysis) -> dict[str, Any]:

@@ -19,9 +19,9 @@ def add_fallback_fonts(artist: Artist) -> set[str]:
     needed: set[str] = set()
     for text in artist.findobj(Text):
         unusual = {x for x in text.get_text() if x.isprintable() and not x.isascii()}
-        if unusual and (
-            unusual := unusual - _drawn_by(findfont(text.get_fontproperties()), unusual)
-        ):
+        if unusual:
+            unusual -= _drawn_by(findfont(text.get_fontproperties()), unusual)
+        if unusual:
             needy.append(text)
             needed |= unusual
     families, lacking = _families_for(needed)

@@ -28,7 +28,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator, ScalarFormatter
 
 from bayesrepair._errors import BayesRepairError, warn
-from bayesrepair._files import atomic
+from bayesrepair._files import write_files
 from bayesrepair._wording import listed, per, time_name
 from bayesrepair.report.fonts import add_fallback_fonts
 
@@ -197,6 +197,4 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
         raise BayesRepairError(
             f"Cannot save a figure as {path}. End its name in .png, .pdf or .svg."
         )
-    content = rendered(figure, kind)
-    with atomic(path) as scratch:
-        scratch.write_bytes(content)
+    write_files({Path(path): rendered(figure, kind)})

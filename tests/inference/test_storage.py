@@ -176,12 +176,12 @@ def test_other_files_are_named_for_what_they_are(tmp_path):
 
 
 def test_an_interrupted_save_keeps_the_earlier_file(seat_fit, saved, monkeypatch):
-    def interrupted(self, path, **_):
-        Path(path).write_bytes(b"half")
+    def interrupted(path, content):
+        path.write_text("half")
         raise KeyboardInterrupt
 
     before = saved.read_bytes()
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    monkeypatch.setattr(Path, "write_bytes", interrupted)
     with pytest.raises(KeyboardInterrupt):
         seat_fit("gpp").save(saved)
     assert list(saved.parent.iterdir()) == [saved]

@@ -19,11 +19,12 @@ def test_observe_takes_a_slash_and_the_trace_keeps_the_users_names(name, prefix)
         br.observe(name, MODEL, FLEET)
     names = [variable.name for variable in graph.free_RVs]
     terms = "Flow (m3_h)]_", "Flow (m3_h)]", "on:=n_a]"
-    assert names == [f"{prefix}_coef[{term}" for term in terms]
-    draws = {x: (("chain", "draw"), np.full((2, 4), float(i))) for i, x in enumerate(names)}
+    assert names == [f"{prefix}_coef[{term}_standard" for term in terms]
+    draws = {x: (("chain", "draw"), np.full((2, 4), i - 1.0)) for i, x in enumerate(names)}
     trace = inference_data({"posterior": over_chains((2, 4)).assign(draws)})
     coef = br.from_trace(trace, name, model=graph).posterior["coef"].mean(["chain", "draw"])
-    assert coef.to_series().to_dict() == {"Flow (m3/h)": 0, "Flow (m3_h)": 1, "on:=n/a": 2}
+    signs = np.sign(coef.to_series()).to_dict()
+    assert signs == {"Flow (m3/h)": -1, "Flow (m3_h)": 0, "on:=n/a": 1}
 
 
 def test_a_fit_with_such_names_is_saved_and_goes_to_arviz(tmp_path):

@@ -20,7 +20,9 @@ NEVER = [
 def fleet(request):
     if request.param == "days":
         log = {"unit": ["A", "B"], "date": ["2024-03-01", "2024-05-20"]}
-        return br.read(log, in_service="2024-01-01", as_of="2024-06-30")
+        return br.read(
+            log, register={"unit": ["A", "B"]}, in_service="2024-01-01", as_of="2024-06-30"
+        )
     months = ["2024-01", "2024-02", "2024-03"] * 2
     log = {"unit": list("AAABBB"), "month": months, "failures": [1, 0, 2, 0, 1, 1]}
     return br.read(log, in_service="2024-01-01", time_unit="months")

@@ -62,13 +62,13 @@ def test_the_four_files_agree(analysis, folder):
 
 
 def test_an_interruption_leaves_the_old_files_and_no_other(analysis, tmp_path, monkeypatch):
-    def interrupted(fit, path):
+    def interrupted(path, content):
         path.write_text("half")
         raise KeyboardInterrupt
 
     (tmp_path / "report.html").write_text("old")
     monkeypatch.setattr(page, "render", lambda contents: "new")
-    monkeypatch.setattr(br.Fit, "save", interrupted)
+    monkeypatch.setattr(Path, "write_bytes", interrupted)
     with pytest.raises(KeyboardInterrupt):
         analysis.save(tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
