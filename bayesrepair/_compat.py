@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from bayesrepair._caches import make_room_for_libraries, temporary_folder
+from bayesrepair._caches import make_room_for_libraries, needing_room, temporary_folder
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -56,7 +56,7 @@ def _private_stamp_file() -> Iterator[None]:
 def library(name: str) -> Any:
     """Import ArviZ or a library that imports it, without ArviZ 0.23's notice of its successor."""
     make_room_for_libraries()
-    with _importing, warnings.catch_warnings(), _private_stamp_file():
+    with _importing, needing_room(name), warnings.catch_warnings(), _private_stamp_file():
         warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
         return import_module(name)
 

@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayesrepair import _compat
-from bayesrepair._caches import cache_folder
+from bayesrepair._caches import cache_folder, needing_room
 from bayesrepair._files import write_files
 from bayesrepair._progress import working
 from bayesrepair.inference.graph import GraphData, build, pack, structure
@@ -71,7 +71,7 @@ def _compile(model: Model, data: GraphData) -> _Compiled:
     # Numba does all the compiling, so no C compiler is called for, nor waited for.
     # The user's own floatX is set aside, so that it need not be part of the key.
     flags = pytensor.config.change_flags(cxx="", mode="FAST_COMPILE", floatX="float64")
-    with warnings.catch_warnings(), flags:
+    with warnings.catch_warnings(), flags, needing_room("PyTensor"):
         warnings.simplefilter("ignore")
         graph, used = build(model, data)
         compiled = _compat.without_graph(nutpie.compile_pymc_model(graph))

@@ -15,7 +15,7 @@ from typing import Any, TypeAlias, cast
 import numba
 import numpy as np
 
-from bayesrepair._caches import make_room_for_libraries
+from bayesrepair._caches import make_numbas_cache_optional, make_room_for_libraries
 
 # Formulas are type-checked as NumPy. While a graph is built, PyTensor variables stand in.
 Array: TypeAlias = np.ndarray
@@ -24,6 +24,7 @@ TINY = 1e-100  # keeps a quotient such as log(1 + vH)/v right at v = 0
 IMPOSSIBLE = -1e30  # a log probability of zero that arithmetic does not turn into NaN
 
 make_room_for_libraries()
+make_numbas_cache_optional()
 jit = numba.njit(cache=True, error_model="numpy", nogil=True)
 # This one may reorder sums, so that they run in the processor's vector lanes.
 vectorised = numba.njit(cache=True, error_model="numpy", nogil=True, fastmath={"reassoc"})
