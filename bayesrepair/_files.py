@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayesrepair._errors import BayesRepairError
+from bayesrepair._ledger import plan_to_write, will_write, wrote
 from bayesrepair._turns import part_name, turn_in
 
 if TYPE_CHECKING:
@@ -62,6 +63,7 @@ class _Replacement:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.name = expanded(path)
+        will_write(self.name)
         with writing(self.name):
             self.stream = _is_stream(self.name)
             # A link stays, and the file that it leads to is replaced.
@@ -141,6 +143,7 @@ def all_or_none(paths: Sequence[str | os.PathLike[str]]) -> Iterator[list[Path]]
                 file.put_in_place(keep_backup=file is not files[-1])
                 undo.callback(file.take_back)
             undo.pop_all()
+            wrote(*(file.name for file in files))
 
 
 def write_files(contents: Mapping[Path, bytes]) -> None:
@@ -149,6 +152,14 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
         for scratch, (path, content) in zip(scratches, contents.items(), strict=True):
             with writing(path):
                 scratch.write_bytes(content)
+
+
+def rename(path: Path, name: Path) -> None:
+    """Within a folder, and in the place of any file of that name."""
+    will_write(name)
+    with writing(name):
+        path.replace(name)
+    wrote(name)
 
 
 @contextmanager
@@ -170,10 +181,10 @@ def _uninterrupted() -> Iterator[None]:
 
 
 def require_writable(path: object) -> Path:
-    """The path, unless it is plain before any work that no file can be written there."""
+    """The path, unless it is plain before any work that no file may be written there."""
     if not isinstance(path, (str, os.PathLike)):
         raise BayesRepairError(f"Expected the name of a file to write, not {path!r}.")
-    target = expanded(path)
+    plan_to_write(target := expanded(path))
     if os.path.exists(target) and _is_stream(target):
         return target
     folder = nearest_existing(Path(os.path.realpath(target)).parent)

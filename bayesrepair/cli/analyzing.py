@@ -7,7 +7,7 @@ import typer
 
 import bayesrepair as br
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.cli.console import Json, note, say, say_json
+from bayesrepair.cli.console import OUTPUT, Json, note, say, say_json
 from bayesrepair.cli.models import parse_decision, parse_model
 from bayesrepair.cli.reading import LogFile, Reading, read_fleet, with_read_options
 from bayesrepair.cli.sources import (
@@ -22,7 +22,6 @@ from bayesrepair.cli.sources import (
     read_other_fleet,
     read_source,
     read_when,
-    require_output,
 )
 
 _Horizon = Annotated[
@@ -75,12 +74,11 @@ def analyze(
     json: Json = False,
 ) -> None:
     """Do the whole job: fit several models, forecast from their mix, test that and report."""
-    from bayesrepair.report.folder import FILES, summary_of, with_decisions
+    from bayesrepair.report.folder import FILES, files_in, summary_of, with_decisions
 
     if every and models:
         raise BayesRepairError("Give --all or --model, not both.")
-    for name in FILES:
-        require_output(out / name, file, reading.get("register"))
+    files_in(out)
     chosen = [parse_model(text) for text in models or ()] or ("all" if every else "standard")
     asked = [parse_decision(text) for text in decisions or ()]
     fleet = read_fleet(file, reading)
@@ -116,7 +114,9 @@ def analyze(
 def report(
     source: Source,
     reading: Reading,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The page.")] = Path("report.html"),
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The page."), OUTPUT] = Path(
+        "report.html"
+    ),
     horizon: _Horizon = None,
     retire: Retire = None,
     arrive: Arrive = None,
@@ -137,7 +137,6 @@ def report(
     """Write the HTML report for an analysis, a saved fit or a known model."""
     from bayesrepair.report import page
 
-    require_output(out, source, fleet, *others or ())
     asked = [parse_decision(text) for text in decisions or ()]
     given, units = read_source(source), read_other_fleet(fleet, reading)
     shared: Any = {"fleet": units, "probability": probability, "seed": seed}

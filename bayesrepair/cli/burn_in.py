@@ -1,13 +1,14 @@
 """The commands `burn-in` and `burn-in-duration`, which also take a test log as their source."""
 
 import os
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.cli.console import Json
+from bayesrepair.cli.console import OUTPUT, Json
 from bayesrepair.cli.decisions import Outputs, Plot, Report, decide, option_of
 from bayesrepair.cli.reading import Reading, read_fleet, with_read_options
 from bayesrepair.cli.sources import (
@@ -59,11 +60,10 @@ def _run(name: str, more: Any, given: dict[str, Any]) -> None:
     """`given` has all the command's arguments."""
     from bayesrepair.inference.storage import is_saved_fit
 
-    outputs = Outputs(*(given.pop(key) for key in Outputs._fields))
+    outputs = Outputs(*(given.pop(field.name) for field in fields(Outputs)))
     source, reading = given.pop("source"), given.pop("reading")
     returns = {key: given.pop(f"field_{key}") for key in ("end", "register")}
     fleet, field = given.get("fleet"), given["field"]
-    outputs.check(source, fleet, field, returns["register"], reading.get("register"))
     given["acceleration"] = reading.pop("acceleration", None)
     given["covariates"] = read_covariates(given["covariates"])
     is_log = (os.path.isfile(source) or source.lower().endswith(".csv")) and not is_saved_fit(
@@ -115,7 +115,9 @@ def burn_in(
     field_end: _FieldEnd = None,
     field_register: _FieldRegister = None,
     out: Annotated[
-        Path | None, option_of("FILE", "Write the verdicts here as CSV, or else the counts.")
+        Path | None,
+        option_of("FILE", "Write the verdicts here as CSV, or else the counts."),
+        OUTPUT,
     ] = None,
     covariates: Covariates = None,
     record_repairs: _Recorded = None,

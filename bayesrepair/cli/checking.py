@@ -22,7 +22,6 @@ from bayesrepair.cli.sources import (
     read_source,
     read_when,
     require_histories,
-    require_output,
     show,
 )
 
@@ -38,7 +37,6 @@ def compare(
     json: Json = False,
 ) -> None:
     """Say which of several fits predicts best, and whether the data can tell."""
-    require_output(out, *fits)
     show(br.compare({path: read_fit(path) for path in fits}, refit=refit), json, out)
 
 
@@ -52,7 +50,6 @@ def check(
     json: Json = False,
 ) -> None:
     """Say whether a model could have produced the record, and what to try if not."""
-    require_output(out, source, fleet)
     given, units = read_source(source), read_other_fleet(fleet, reading)
     require_histories(given, units, "check")
     found = br.check(given, units, seed=seed)
@@ -89,7 +86,6 @@ def backtest(
     json: Json = False,
 ) -> None:
     """Hide the end of the record, fit again, and score the forecast of what was hidden."""
-    require_output(out, file)
     rolling: dict[str, Any] = {}
     if origins is not None or cuts:
         rolling = {"origins": origins, "cuts": [read_when(cut) for cut in cuts or ()] or None}

@@ -3,20 +3,25 @@
 import functools
 import io
 import json
+import os
 import re
 import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated, Any, get_args
 
 import typer
 
 from bayesrepair._errors import BayesRepairError, BayesRepairWarning
-from bayesrepair._files import writing
-from bayesrepair._spelling import command_line
+from bayesrepair._files import require_writable, writing
+from bayesrepair._ledger import guarding_inputs
+from bayesrepair._spelling import command_line, option
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, for scripts.")]
+# In an option's annotation: it names a file to write, which is checked before any work.
+OUTPUT = object()
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -68,15 +73,25 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     note(f"Warning: {message}")
 
 
+def _require_outputs(outputs: dict[str, Path]) -> None:
+    flags: dict[str, str] = {}  # by file
+    for name, path in outputs.items():
+        file, flag = os.path.realpath(require_writable(path)), option(name)
+        if flags.setdefault(file, flag) != flag and (os.path.isfile(file) or not path.exists()):
+            raise BayesRepairError(f"Give {flags[file]} and {flag} a different file each.")
+
+
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """The command, with warnings as plain lines, and exit status 2 for bad input."""
+    """The command, with its inputs safe, warnings as plain lines, and status 2 for bad input."""
+    outputs = [name for name, kind in command.__annotations__.items() if OUTPUT in get_args(kind)]
 
     @functools.wraps(command)
     def run(*args: Any, **kwargs: Any) -> None:
-        with warnings.catch_warnings(), command_line():
+        with warnings.catch_warnings(), command_line(), guarding_inputs("this command") as files:
             warnings.simplefilter("default", BayesRepairWarning)
             warnings.showwarning = _show_warning
             try:
+                _require_outputs({x: kwargs[x] for x in outputs if kwargs[x] is not None})
                 command(*args, **kwargs)
             except BayesRepairError as error:
                 note(f"Error: {error}")

@@ -2,14 +2,15 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import typer
 
 import bayesrepair as br
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.cli.console import Json, note
+from bayesrepair.cli.console import OUTPUT, Json, note
 from bayesrepair.cli.reading import Reading, with_read_options
 from bayesrepair.cli.sources import (
     Arrive,
@@ -27,7 +28,6 @@ from bayesrepair.cli.sources import (
     read_source,
     read_usage,
     read_when,
-    require_output,
     show,
 )
 
@@ -36,12 +36,15 @@ def option_of(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
 
 
-Plot = Annotated[Path | None, option_of("FILE", "Save the plot here: .png, .pdf or .svg.")]
+Plot = Annotated[Path | None, option_of("FILE", "Save the plot here: .png, .pdf or .svg."), OUTPUT]
 RepairCost = Annotated[float | None, option_of("COST", "Of a repair; by default the log's mean.")]
-Report = Annotated[Path | None, option_of("FILE", "Write an HTML report with this decision.")]
+Report = Annotated[
+    Path | None, option_of("FILE", "Write an HTML report with this decision."), OUTPUT
+]
 
 
-class Outputs(NamedTuple):
+@dataclass(frozen=True)
+class Outputs:
     """Where a decision goes."""
 
     out: Path | None
@@ -49,12 +52,7 @@ class Outputs(NamedTuple):
     report: Path | None
     json: bool
 
-    def check(self, *inputs: str | Path | None) -> None:
-        files = [file for file in (self.out, self.plot, self.report) if file is not None]
-        for file in files:
-            require_output(file, *inputs)
-        if len({file.resolve() for file in files}) < len(files):
-            raise BayesRepairError("Give --out, --plot and --report a different file each.")
+    def __post_init__(self) -> None:
         if self.plot is not None and self.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
             raise BayesRepairError(f"End the name of --plot {self.plot} in .png, .pdf or .svg.")
 
@@ -67,7 +65,6 @@ def _answer(
     log: tuple[Path | None, Reading] | None = None,
     **arguments: Any,
 ) -> None:
-    outputs.check(source, log and log[0])
     given = read_source(source)
     if log is not None:
         arguments["fleet"] = read_other_fleet(*log)

@@ -6,10 +6,11 @@ from typing import Annotated, Any
 import typer
 
 from bayesrepair._errors import BayesRepairError
+from bayesrepair._files import require_writable
 from bayesrepair.cli.console import Json, note, say, say_json
 from bayesrepair.cli.models import parse_model
 from bayesrepair.cli.reading import LogFile, Reading, read_fleet, with_read_options
-from bayesrepair.cli.sources import Seed, require_output, show
+from bayesrepair.cli.sources import Seed, show
 
 
 def _setting(text: str, metavar: str = "N") -> typer.models.OptionInfo:
@@ -65,8 +66,7 @@ def fit(
         raise typer.Exit(0 if any(fits) else 2)
     if stray := [name for name, value in grouping.items() if value is not None]:
         raise BayesRepairError(f"--{stray[0]} is for fitting by group, so it needs --by COLUMN.")
-    out = out or Path("fit.nc")
-    require_output(out, file)
+    require_writable(out := out or Path("fit.nc"))
     found = sampling.fit(read_fleet(file, reading), described, **sampler, cores=cores)
     found.save(out)
     note(f"Wrote {out}.")

@@ -11,9 +11,8 @@ from bayesrepair._files import csv_text
 from bayesrepair._spelling import option
 from bayesrepair._wording import duration
 from bayesrepair.cli.asking import answered, at_a_terminal
-from bayesrepair.cli.console import Json, note, say, say_csv, say_json
+from bayesrepair.cli.console import OUTPUT, Json, note, say, say_csv, say_json
 from bayesrepair.cli.reading import LogFile, Reading, with_read_options
-from bayesrepair.cli.sources import require_output
 
 if TYPE_CHECKING:
     from bayesrepair.fleet.fleet import Fleet
@@ -30,6 +29,7 @@ def inspect(
     write_settings: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write this reading as TOML, to give as --settings."),
+        OUTPUT,
     ] = None,
     ask: Annotated[
         bool | None,
@@ -42,7 +42,6 @@ def inspect(
 
     if tidy + set_aside + json > 1:
         raise BayesRepairError("Give only one of --tidy, --set-aside and --json.")
-    require_output(write_settings, file, reading.get("register"), reading.get("windows"))
     if ask or (ask is None and not json and at_a_terminal()):
         reading = answered(file, reading)
     fleet, decided = reading_of(file, reading)

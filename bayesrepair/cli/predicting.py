@@ -8,7 +8,7 @@ import typer
 import bayesrepair as br
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._files import csv_text, write_text
-from bayesrepair.cli.console import Json, note, say_csv, say_json
+from bayesrepair.cli.console import OUTPUT, Json, note, say_csv, say_json
 from bayesrepair.cli.reading import Reading, with_read_options
 from bayesrepair.cli.sources import (
     Arrive,
@@ -27,7 +27,6 @@ from bayesrepair.cli.sources import (
     read_usage,
     read_when,
     require_histories,
-    require_output,
     show,
 )
 
@@ -49,7 +48,9 @@ def forecast(
         float | None, typer.Option(metavar="TIME", help="The interval of preventive work, or inf.")
     ] = None,
     periods_out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the periods' table here, as CSV.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the periods' table here, as CSV."),
+        OUTPUT,
     ] = None,
     fleet: OtherFleet = None,
     out: TableFile = None,
@@ -58,10 +59,8 @@ def forecast(
     json: Json = False,
 ) -> None:
     """Forecast the failures of each unit, and of the whole fleet."""
-    require_output(out, source, fleet)
-    require_output(periods_out, source, fleet)
-    if periods_out is not None and (every is None or periods_out == out):
-        raise BayesRepairError("--periods-out needs --every, and a name other than that of --out.")
+    if periods_out is not None and every is None:
+        raise BayesRepairError("--periods-out needs --every, to say how long a period is.")
     given = read_source(source)
     units = read_other_fleet(fleet, reading)
     require_histories(given, units, "forecast")
@@ -94,7 +93,6 @@ def counts(
     json: Json = False,
 ) -> None:
     """Say how many failures a new unit has by an age."""
-    require_output(out, source)
     values = read_covariates(covariates)
     found = br.counts(
         read_source(source), age, covariates=values, probability=probability, seed=seed
@@ -120,7 +118,9 @@ def simulate(
         int | None, typer.Option(metavar="N", help="Refuse a unit with more failures than this.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the log here, and do not print it.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the log here, and do not print it."),
+        OUTPUT,
     ] = None,
     seed: Seed = None,
     json: Json = False,
@@ -129,7 +129,6 @@ def simulate(
     from bayesrepair.model.paths import MOST_FAILURES
     from bayesrepair.report.plain import plain
 
-    require_output(out, source)
     given = read_source(source)
     as_fitted = not isinstance(given, br.Model) and not (entry or covariates)
     if (units is None or until is None) and not (as_fitted and units is None and until is None):

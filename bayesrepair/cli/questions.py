@@ -8,7 +8,7 @@ import typer
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._files import csv_text, expanded, write_text
 from bayesrepair._wording import number
-from bayesrepair.cli.console import Json, note, say
+from bayesrepair.cli.console import OUTPUT, Json, note, say
 from bayesrepair.cli.decisions import Outputs, Plot, RepairCost, Report, decide, option_of
 from bayesrepair.cli.reading import Reading, read_fleet, with_read_options
 from bayesrepair.cli.sources import (
@@ -27,7 +27,6 @@ from bayesrepair.cli.sources import (
     read_source,
     read_usage,
     read_when,
-    require_output,
 )
 
 _Horizon = Annotated[str, option_of("WHEN", "How far to look: 365, year, or a last date.")]
@@ -39,15 +38,9 @@ _LogOrSource = Annotated[
 ]
 
 
-def _source(source: str, outputs: Outputs, fleet: Path | None, reading: Reading) -> tuple[Any, Any]:
-    outputs.check(source, fleet)
-    return read_source(source), read_other_fleet(fleet, reading)
-
-
 def _log_or_source(source: str, outputs: Outputs, reading: Reading) -> Any:
     from bayesrepair.inference.storage import is_saved_fit
 
-    outputs.check(source)
     if not expanded(source).is_file() or is_saved_fit(source):
         read_other_fleet(None, reading)  # refuses options for a log that is not there
         return read_source(source)
@@ -76,7 +69,8 @@ def mtbf(
     json: Json = False,
 ) -> None:
     """Give the mean time between failures, and its growth. The plot is a Duane plot."""
-    given, units = _source(source, outputs := Outputs(out, plot, report, json), fleet, reading)
+    outputs = Outputs(out, plot, report, json)
+    given, units = read_source(source), read_other_fleet(fleet, reading)
     shared: Any = {
         "fleet": units,
         "covariates": read_covariates(covariates),
@@ -96,7 +90,7 @@ def costs(
         str | None, option_of("PERIOD", "Split it: month, quarter, or a length.")
     ] = None,
     periods_out: Annotated[
-        Path | None, option_of("FILE", "Write the periods, by cause, as CSV.")
+        Path | None, option_of("FILE", "Write the periods, by cause, as CSV."), OUTPUT
     ] = None,
     retire: Retire = None,
     arrive: Arrive = None,
@@ -110,10 +104,10 @@ def costs(
     json: Json = False,
 ) -> None:
     """Forecast the bill for repairs, or the downtime: by unit, cause and period."""
-    require_output(periods_out, source, fleet)
-    if periods_out is not None and (every is None or periods_out == out):
-        raise BayesRepairError("--periods-out needs --every, and a name other than that of --out.")
-    given, units = _source(source, outputs := Outputs(out, plot, report, json), fleet, reading)
+    if periods_out is not None and every is None:
+        raise BayesRepairError("--periods-out needs --every, to say how long a period is.")
+    outputs = Outputs(out, plot, report, json)
+    given, units = read_source(source), read_other_fleet(fleet, reading)
     bill = decide(
         "costs",
         given,
@@ -170,7 +164,7 @@ def preventive_work(
     life: Annotated[float | None, option_of("AGE", "How long a unit is kept.")] = None,
     covariates: Covariates = None,
     save_fit: Annotated[
-        Path | None, option_of("FILE", "Save the fit, for forecast --pm-every.")
+        Path | None, option_of("FILE", "Save the fit, for forecast --pm-every."), OUTPUT
     ] = None,
     out: TableFile = None,
     plot: Plot = None,
@@ -180,7 +174,6 @@ def preventive_work(
     json: Json = False,
 ) -> None:
     """Say whether preventive work helps, and find its cheapest interval."""
-    require_output(save_fit, source)
     given = _log_or_source(source, outputs := Outputs(out, plot, report, json), reading)
     shared: Any = {
         "covariates": read_covariates(covariates),
@@ -220,7 +213,8 @@ def replace_now(
     json: Json = False,
 ) -> None:
     """Rank the units by what replacing each one today would save."""
-    given, units = _source(source, outputs := Outputs(out, plot, report, json), fleet, reading)
+    outputs = Outputs(out, plot, report, json)
+    given, units = read_source(source), read_other_fleet(fleet, reading)
     prices: Any = {"replacement_cost": replacement_cost, "repair_cost": repair_cost}
     decide(
         "replace_now", given, outputs, horizon=read_when(horizon), fleet=units, seed=seed, **prices

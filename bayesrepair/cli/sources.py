@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair._files import csv_text, expanded, require_writable, write_text
+from bayesrepair._files import csv_text, expanded, write_text
 from bayesrepair._spelling import option
-from bayesrepair.cli.console import note, say, say_json
+from bayesrepair.cli.console import OUTPUT, note, say, say_json
 from bayesrepair.cli.models import parse_model
 from bayesrepair.cli.reading import Reading, read_fleet
 
@@ -62,7 +62,9 @@ UsageAhead = Annotated[
     ),
 ]
 TableFile = Annotated[
-    Path | None, typer.Option("--out", metavar="FILE", help="Write the whole table here, as CSV.")
+    Path | None,
+    typer.Option("--out", metavar="FILE", help="Write the whole table here, as CSV."),
+    OUTPUT,
 ]
 
 
@@ -162,15 +164,6 @@ def read_covariates(pairs: list[str] | None) -> dict[str, Any] | None:
             raise BayesRepairError(f"Write a covariate as NAME=VALUE, unlike {pair!r}.")
         _set_once(found, name, read_when(value), "--covariate")
     return found or None
-
-
-def require_output(out: Path | None, *inputs: str | Path | None) -> None:
-    """Refuse, before any work, a file that cannot be written or that the command reads."""
-    if out is None:
-        return
-    file, others = require_writable(out), [expanded(x) for x in inputs if x]
-    if file.is_file() and any(os.path.exists(x) and file.samefile(x) for x in others):
-        raise BayesRepairError(f"{out} is an input of this command. Give --out another name.")
 
 
 def show(result: "Result", json: bool, out: Path | None = None, **more: Any) -> None:

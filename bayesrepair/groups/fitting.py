@@ -172,6 +172,7 @@ def fit_groups(
 
     folder = Folder(expanded(out), jobs)
     require_writable(folder.root / "fits" / "group.nc")
+    results = require_writable(folder.root / "results.csv")
     marks = {group: job.fingerprint() for group, job in jobs.items()}
     rows = {g: row for g in jobs if (row := folder.finished(g, marks[g])) is not None}
     pending = {group: job for group, job in jobs.items() if group not in rows}
@@ -183,7 +184,7 @@ def fit_groups(
             rows[group] = outcome.row
 
     table = _gathered(parts, rows, folder)
-    write_text(folder.root / "results.csv", csv_text(table.reset_index()))
+    write_text(results, csv_text(table.reset_index()))
     failed, doubtful = (tuple(table.index[table["status"] == kind]) for kind in (FAILED, DOUBTFUL))
     result = GroupFits(folder.root, probability, failed, doubtful, len(jobs) - len(pending), table)
     for problem in _problems(result):

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair._files import write_files, writing
+from bayesrepair._files import rename, write_files
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.groups.job import Job, Outcome
 from bayesrepair.inference.result import load
@@ -57,8 +57,7 @@ class Folder:
         path = self.root / self.file(group)
         if outcome.saved is None:
             if outcome.refused and path.exists() and not _is_fit_of(path, job.fleet):
-                with writing(outdated := path.with_suffix(".outdated.nc")):
-                    path.replace(outdated)
+                rename(path, path.with_suffix(".outdated.nc"))
             return
         record = {"job": fingerprint, "file": _digest(outcome.saved), "row": outcome.row}
         write_files({path: outcome.saved, path.with_suffix(".json"): json.dumps(record).encode()})

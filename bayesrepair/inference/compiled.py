@@ -9,6 +9,7 @@ whatever cannot be kept or loaded is compiled again.
 from __future__ import annotations
 
 import contextlib
+import contextvars
 import dataclasses
 import hashlib
 import os
@@ -123,7 +124,8 @@ def _kept(entry: _Compiled, path: Path | None) -> _Compiled:
         entry = _linked(body := _serialized(entry))
         if path is not None:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            write_files({path: hashlib.sha256(body).digest() + body})
+            # In a context of its own, so that no command counts it among the files that it wrote.
+            contextvars.Context().run(write_files, {path: hashlib.sha256(body).digest() + body})
     return entry
 
 

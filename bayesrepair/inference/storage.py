@@ -31,6 +31,7 @@ import xarray as xr
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._files import expanded
+from bayesrepair._ledger import will_read
 from bayesrepair._notes import Note, Severity, remark
 from bayesrepair.fleet.fleet import SIMULATED, WARNING, Fleet
 from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME, Records
@@ -46,6 +47,7 @@ from bayesrepair.model.spec import from_spec, to_spec
 
 FORMAT = 4
 _FORMAT_KEY = "bayesrepair_format"
+ANALYSIS_FILES = ("report.html", "fit.nc", "forecast.csv", "summary.json")  # what `analyze` writes
 
 
 def _column(values: pd.Series) -> dict[str, Any]:
@@ -202,10 +204,13 @@ def is_saved_fit(path: str | os.PathLike[str]) -> bool:
 def read(path: str | os.PathLike[str]) -> FitFields:
     """What `content_of` made, in this release or an earlier one."""
     if isinstance(path, (str, os.PathLike)) and os.path.isdir(path := expanded(path)):
+        if os.path.exists(path / "summary.json"):  # an analysis, whose files belong together
+            will_read(*(path / name for name in ANALYSIS_FILES))
         path = Path(path, "fit.nc")
     try:
         if not isinstance(path, Path) or not path.is_file():
             raise BayesRepairError(f"There is no file {path}. Check the name and the folder.")
+        will_read(path)
         content = io.BytesIO(path.read_bytes())  # HDF5's own opening fails on another reader's lock
     except OSError as error:
         raise BayesRepairError(

@@ -13,6 +13,7 @@ from typing import Any
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._files import write_text
+from bayesrepair._ledger import will_read
 from bayesrepair._wording import listed
 from bayesrepair.fleet.acceleration import is_uncertain
 from bayesrepair.reading.acceleration_text import parse_acceleration, prior_text
@@ -44,6 +45,7 @@ def with_settings(given: dict[str, Any], path: str | os.PathLike[str]) -> dict[s
         )
     for name in (name for name in _FILES if name in saved):
         saved[name] = path.parent / Path(str(saved[name])).expanduser()
+    will_read(path, *(saved[name] for name in _FILES if name in saved))
     if isinstance(saved.get("acceleration"), str):
         saved["acceleration"] = parse_acceleration(saved["acceleration"])
     found = saved | given | {"saved_as_of": "as_of" in saved and "as_of" not in given}

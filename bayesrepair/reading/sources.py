@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesrepair._errors import BayesRepairError
+from bayesrepair._ledger import will_read
 from bayesrepair._spelling import option
 from bayesrepair.reading.cells import cell_text
 from bayesrepair.reading.clutter import warn_of_holes, without_clutter
@@ -64,12 +65,14 @@ def _from_file(
 ) -> Table:
     try:
         if isinstance(source, str | os.PathLike):
-            path = Path(source).expanduser()
+            will_read(path := Path(source).expanduser())
             name = os.fsencode(path.name).decode(errors="replace")
             within_limit(name, "bytes", path.stat().st_size)
             with path.open("rb") as file:
                 data = _contents(name, file)
         else:
+            if isinstance(opened := getattr(source, "name", None), str):
+                will_read(Path(opened))
             data = _contents(name, source)
     except BayesRepairError:
         raise

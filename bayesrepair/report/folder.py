@@ -14,6 +14,7 @@ import pandas as pd
 
 from bayesrepair._errors import BayesRepairError, open_probability, seed_of
 from bayesrepair._files import csv_text, require_writable, write_files
+from bayesrepair._ledger import guarding_inputs
 from bayesrepair._notes import Note, Severity
 from bayesrepair._progress import Stages
 from bayesrepair._results import Result, brief_table, sentences
@@ -39,7 +40,7 @@ from bayesrepair.reading import LogSource, read
 from bayesrepair.report import answer
 from bayesrepair.report.plain import fit_facts, flat, headline, plain
 
-FILES = ("report.html", "fit.nc", "forecast.csv", "summary.json")
+FILES = storage.ANALYSIS_FILES
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +85,7 @@ class Analysis(Analysed, Result):
         """
         from bayesrepair.report.page import render
 
-        targets = _targets(folder)
+        targets = files_in(folder)
         texts = {
             "report.html": render(self.internal),
             "forecast.csv": csv_text(flat(self.to_frame())),
@@ -142,6 +143,7 @@ def _about_analysis(found: Analysis) -> list[str]:
     return lines
 
 
+@guarding_inputs("analyze")
 def analyze(
     source: LogSource,
     out: str | os.PathLike[str] | None = None,
@@ -190,7 +192,7 @@ def analyze(
     """
     probability, seed = open_probability("probability", probability), seed_of(seed)
     if out is not None:
-        _targets(out)
+        files_in(out)
     fleet = read(source, **reading)
     asked = Request(
         models,
@@ -247,7 +249,8 @@ def _analysis(name: str, case: Assessment) -> Analysis:
     )
 
 
-def _targets(folder: object) -> list[Path]:
+def files_in(folder: object) -> list[Path]:
+    """Those that an analysis would write there, if it may."""
     if not isinstance(folder, (str, os.PathLike)):
         raise BayesRepairError(f"Expected the name of a folder to write in, not {folder!r}.")
     return [require_writable(Path(folder, name)) for name in FILES]

@@ -9,6 +9,7 @@ from typing import Any
 
 from bayesrepair._errors import BayesRepairError, open_probability, require, seed_of
 from bayesrepair._files import require_writable, write_text
+from bayesrepair._ledger import guarding_inputs
 from bayesrepair._progress import working
 from bayesrepair._results import Result, title_of
 from bayesrepair.analysis.assessment import Assessment, length_of_horizon
@@ -31,6 +32,7 @@ from bayesrepair.report.result_plots import plotter_of
 from bayesrepair.report.sections import opening_picture, sections
 
 
+@guarding_inputs("report")
 def report(
     source: SourceLike | BurnIn | BurnInDuration,
     path: str | os.PathLike[str],
