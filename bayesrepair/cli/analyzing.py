@@ -1,12 +1,14 @@
 """The commands that write a report: `analyze` and `report`."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import bayesrepair as br
 from bayesrepair._errors import BayesRepairError
+from bayesrepair._wording import counted
 from bayesrepair.cli.console import OUTPUT, Json, note, say, say_json
 from bayesrepair.cli.models import parse_decision, parse_model
 from bayesrepair.cli.reading import LogFile, Reading, read_fleet, with_read_options
@@ -23,6 +25,9 @@ from bayesrepair.cli.sources import (
     read_source,
     read_when,
 )
+
+if TYPE_CHECKING:
+    from bayesrepair.report.folder import Analysis
 
 _Horizon = Annotated[
     str | None,
@@ -74,13 +79,13 @@ def analyze(
     json: Json = False,
 ) -> None:
     """Do the whole job: fit several models, forecast from their mix, test that and report."""
-    from bayesrepair.report.folder import FILES, files_in, summary_of, with_decisions
+    from bayesrepair.report.folder import FILES, files_in, summary_of
 
     if every and models:
         raise BayesRepairError("Give --all or --model, not both.")
     files_in(out)
     chosen = [parse_model(text) for text in models or ()] or ("all" if every else "standard")
-    asked = [parse_decision(text) for text in decisions or ()]
+    asked = [(text, parse_decision(text)) for text in decisions or ()]
     fleet = read_fleet(file, reading)
     if fleet.time_unit is None:
         note("The time unit has no name. To give it one, add an option such as --time-unit hours.")
@@ -98,16 +103,35 @@ def analyze(
         seed=seed,
     )
     if asked:
-        try:
-            shared = {"probability": probability, "seed": seed}
-            found = with_decisions(found, [decide(found, shared) for decide in asked])
-        finally:  # a decision that is refused must not cost the analysis
-            found.save(out)
+        found = _saved_with_decisions(found, asked, out, probability=probability, seed=seed)
     if json:
         say_json(summary_of(found))
     else:
         say(repr(found))
     note(f"Wrote {out / FILES[0]}, and beside it {', '.join(FILES[1:])}.")
+
+
+def _saved_with_decisions(
+    found: "Analysis", asked: list[tuple[str, Callable[..., Any]]], out: Path, **shared: Any
+) -> "Analysis":
+    """One that is refused costs neither the analysis nor the others. Ctrl-C saves nothing."""
+    from bayesrepair.report.folder import decisions_in, with_decisions
+
+    made, refusals = [], []
+    for text, decide in asked:
+        try:
+            made.append(decide(found, shared))
+        except BayesRepairError as error:
+            refusals.append(f"{text} was refused: {error}")
+    found, earlier = with_decisions(found, made) if made else found, decisions_in(out)
+    found.save(out)
+    if refusals:
+        outcome = f"The rest of the analysis is in {out}."
+        if earlier:
+            outcome += f" It replaces the earlier one, and its {counted(earlier, 'decision')}."
+        outcome += f" For a page with the corrected decision, give {out} to `bayesrepair report`."
+        raise BayesRepairError("\n".join([*refusals, outcome]))
+    return found
 
 
 @with_read_options

@@ -18,6 +18,7 @@ from bayesrepair._errors import BayesRepairError, BayesRepairWarning
 from bayesrepair._files import require_writable, writing
 from bayesrepair._ledger import guarding_inputs
 from bayesrepair._spelling import command_line, option
+from bayesrepair._wording import listed
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, for scripts.")]
 # In an option's annotation: it names a file to write, which is checked before any work.
@@ -97,7 +98,10 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
                 note(f"Error: {error}")
                 raise typer.Exit(2) from None
             except KeyboardInterrupt:
-                note("Interrupted.")
+                if files.written:
+                    note(f"Interrupted, after writing {listed(files.written, 4)}.")
+                else:
+                    note("Interrupted before anything was written. Earlier files are as they were.")
                 raise typer.Exit(130) from None
 
     return run

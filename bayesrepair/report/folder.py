@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from bayesrepair._errors import BayesRepairError, open_probability, seed_of
-from bayesrepair._files import csv_text, require_writable, write_files
+from bayesrepair._files import csv_text, expanded, require_writable, write_files
 from bayesrepair._ledger import guarding_inputs
 from bayesrepair._notes import Note, Severity
 from bayesrepair._progress import Stages
@@ -221,6 +221,14 @@ def with_decisions(found: Analysis, decisions: Sequence[Result]) -> Analysis:
         {name: x for name, x in vars(old).items() if name not in vars(case)}
     )  # its caches
     return _analysis(found.recommended, case)
+
+
+def decisions_in(folder: Path) -> int:
+    """How many the analysis in this folder has, if there is one."""
+    try:
+        return len(json.loads(expanded(folder / "summary.json").read_bytes())["decisions"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return 0
 
 
 def _analysis(name: str, case: Assessment) -> Analysis:
