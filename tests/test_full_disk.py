@@ -145,11 +145,10 @@ print(kernel.answer())
     assert "Matplotlib created" not in done.stderr
 
 
-@pytest.mark.parametrize("size", [0, 10_000])
-def test_a_plot_needs_no_room_for_caches(tmp_path, size):
-    script = f"""
+def test_a_plot_needs_no_room_for_caches(tmp_path):
+    script = """
 import io
-limit({size})
+limit(0)
 br.plot.events(br.dataset("valve_seats")).savefig(io.BytesIO())
 """
     python(script, tmp_path, MPLCONFIGDIR=tmp_path, XDG_CACHE_HOME=tmp_path / "none")

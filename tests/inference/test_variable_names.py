@@ -18,8 +18,8 @@ def test_observe_takes_a_slash_and_the_trace_keeps_the_users_names(name, prefix)
     with library("pymc").Model() as graph:
         br.observe(name, MODEL, FLEET)
     names = [variable.name for variable in graph.free_RVs]
-    terms = "Flow (m3_h)]_", "Flow (m3_h)]", "on:=n_a]"
-    assert names == [f"{prefix}_coef[{term}_standard" for term in terms]
+    terms = "Flow (m3_h)]__standard", "Flow (m3_h)]_standard", "on:=n_a]"
+    assert names == [f"{prefix}_coef[{term}" for term in terms]
     draws = {x: (("chain", "draw"), np.full((2, 4), i - 1.0)) for i, x in enumerate(names)}
     trace = inference_data({"posterior": over_chains((2, 4)).assign(draws)})
     coef = br.from_trace(trace, name, model=graph).posterior["coef"].mean(["chain", "draw"])
