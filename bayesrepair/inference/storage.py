@@ -183,8 +183,9 @@ def content_of(fit: FitFields) -> bytes:
 def _netcdf(groups: dict[str, xr.Dataset]) -> bytes:
     """It is made in memory, because HDF5 crashes the process when one of its own writes fails."""
     checked = {"fletcher32": True, "zlib": True, "complevel": 1}
+    # From HDF5 1.10 on, the index of an array has a checksum too. Damage to an older one can crash.
     # `to_netcdf` would be shorter, but in older releases of xarray it takes only a path.
-    with h5netcdf.File(content := io.BytesIO(), "w") as file:
+    with h5netcdf.File(content := io.BytesIO(), "w", libver=("v110", "v110")) as file:
         for group, data in groups.items():
             encoding = {name: dict(checked) for name, x in data.data_vars.items() if x.size}
             store = xr.backends.H5NetCDFStore(file, group=group, mode="w")
@@ -204,8 +205,8 @@ def is_saved_fit(path: str | os.PathLike[str]) -> bool:
 def read(path: str | os.PathLike[str]) -> FitFields:
     """What `content_of` made, in this release or an earlier one."""
     if isinstance(path, (str, os.PathLike)) and os.path.isdir(path := expanded(path)):
-        if os.path.exists(path / "summary.json"):  # an analysis, whose files belong together
-            will_read(*(path / name for name in ANALYSIS_FILES))
+        if os.path.exists(Path(path, "summary.json")):  # an analysis, whose files belong together
+            will_read(*(Path(path, name) for name in ANALYSIS_FILES))
         path = Path(path, "fit.nc")
     try:
         if not isinstance(path, Path) or not path.is_file():

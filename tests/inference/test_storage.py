@@ -148,6 +148,10 @@ def test_a_newer_format_is_refused(saved):
         br.load(saved)
 
 
+def test_no_array_has_an_index_without_a_checksum(saved):
+    assert b"TREE" not in saved.read_bytes()  # that kind's mark; HDF5 crashes if one is damaged
+
+
 def test_damage_gives_an_error_or_the_same_fit(saved):
     content, whole, rng = saved.read_bytes(), br.load(saved), np.random.default_rng(0)
     for size in (0, 7, len(content) // 2, len(content) - 100):
