@@ -50,6 +50,7 @@ MOST_CLOSING = 0.25  # the share of failures that may close their records, befor
 When: TypeAlias = float | str | datetime.date | np.datetime64
 
 _STEPS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+_MONTH = np.timedelta64(1, "M")
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _STARTS = {"day": "D", "week": "W-MON", "month": "MS", "quarter": "QS", "year": "YS"}
 _WORDS = re.compile(rf"(?:the )?(?:next |an? )?(\d+(?:\.\d+)?)? ?({'|'.join(_STEPS)})s?")
@@ -176,8 +177,10 @@ class Calendar:
         assert self.present is not None
         if self._by_months:
             whole, part = np.divmod(np.round(moments, 9), 1)
-            months = self.present.to_datetime64().astype("datetime64[M]") + whole.astype(int)
-            first, following = (x.astype("datetime64[s]") for x in (months, months + 1))
+            months = (
+                self.present.to_datetime64().astype("datetime64[M]") + whole.astype(int) * _MONTH
+            )
+            first, following = (x.astype("datetime64[s]") for x in (months, months + _MONTH))
             return pd.DatetimeIndex(first + (following - first) * part)
         seconds = np.round(np.asarray(moments) * self.length / 1e6).astype("timedelta64[s]")
         return pd.DatetimeIndex(self.present.to_datetime64().astype("datetime64[s]") + seconds)
@@ -282,7 +285,7 @@ class Calendar:
         then, now = (x.as_unit("us").to_datetime64() for x in (date, self.present))
         if self._by_months:
             month = then.astype("datetime64[M]")
-            first, following = (x.astype("datetime64[us]") for x in (month, month + 1))
+            first, following = (x.astype("datetime64[us]") for x in (month, month + _MONTH))
             months = (month - now.astype("datetime64[M]")).astype(int)
             return float(months + (then - first) / (following - first))
         return float((then - now).astype(float)) / self.length
