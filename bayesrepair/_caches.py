@@ -16,6 +16,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -94,10 +95,9 @@ def make_numbas_cache_optional() -> None:
 
     It is changed for the whole process, because PyTensor and nutpie compile through it too.
     """
-    from numba.core.caching import Cache
-    from numba.core.dispatcher import Dispatcher
-
-    enable, load, save = Dispatcher.enable_caching, Cache.load_overload, Cache.save_overload
+    caches = import_module("numba.core.caching").Cache
+    functions = import_module("numba.core.dispatcher").Dispatcher
+    enable, load, save = functions.enable_caching, caches.load_overload, caches.save_overload
 
     def enable_caching(self: Any) -> None:
         with suppress(OSError, RuntimeError):  # the latter says that it has found no folder
@@ -116,8 +116,8 @@ def make_numbas_cache_optional() -> None:
             with suppress(OSError, AttributeError):
                 os.unlink(self._cache_file._index_path)  # noqa: SLF001 (numba's)
 
-    Dispatcher.enable_caching = enable_caching
-    Cache.load_overload, Cache.save_overload = load_overload, save_overload
+    functions.enable_caching = enable_caching
+    caches.load_overload, caches.save_overload = load_overload, save_overload
 
 
 @contextmanager
