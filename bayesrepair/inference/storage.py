@@ -4,15 +4,17 @@ It has the groups `posterior` and `sample_stats`, as ArviZ knows them; `sampled`
 quantities; `fleet`, the histories; and `record`, UTF-8 JSON with all that is text. The best fit of
 an analysis also has `mix`, with the draws and the drift of each of its models.
 Format 3 lacks the fleet's `multiplicity`, since it gave every counted failure an age. Format 2 also
-lacks its `pace`, `windows`, preventive work and details of failures. Format 1 also
-lacks the mix, and the fleet's `in_service` and `retirement`.
+lacks its `pace`, `windows`, preventive work and details of failures. Format 1 also lacks the mix,
+and the fleet's `in_service` and `retirement`.
 
-Every array carries a checksum. A change that an earlier release would misread needs a new format
-number, and a migration in `read`. A key that is only added to `record` needs neither.
+Every array carries a checksum. From format 4, so does the whole file, in last bytes that other
+readers ignore. A change that an earlier release would misread needs a new format number, and a
+migration in `read`. A key that is only added to `record` needs neither.
 """
 
 from __future__ import annotations
 
+import hashlib
 import io
 import json
 import math
@@ -47,6 +49,7 @@ from bayesrepair.model.spec import from_spec, to_spec
 
 FORMAT = 4
 _FORMAT_KEY = "bayesrepair_format"
+_SEAL = b"bayesrepair sha256:"
 ANALYSIS_FILES = ("report.html", "fit.nc", "forecast.csv", "summary.json")  # what `analyze` writes
 
 
@@ -190,7 +193,15 @@ def _netcdf(groups: dict[str, xr.Dataset]) -> bytes:
             encoding = {name: dict(checked) for name, x in data.data_vars.items() if x.size}
             store = xr.backends.H5NetCDFStore(file, group=group, mode="w")
             data.dump_to_store(store, encoding=encoding)
-    return content.getvalue()
+    return content.getvalue() + _SEAL + hashlib.sha256(content.getvalue()).digest()
+
+
+def _verified(content: bytes) -> io.BytesIO:
+    """HDF5 has no checksum on its heap of text, and can loop for ever on damage there."""
+    body, seal, digest = content.rpartition(_SEAL)
+    if seal and hashlib.sha256(body).digest() != digest:
+        raise ValueError("its checksum does not match")
+    return io.BytesIO(content)
 
 
 def is_saved_fit(path: str | os.PathLike[str]) -> bool:
@@ -205,21 +216,22 @@ def is_saved_fit(path: str | os.PathLike[str]) -> bool:
 def read(path: str | os.PathLike[str]) -> FitFields:
     """What `content_of` made, in this release or an earlier one."""
     if isinstance(path, (str, os.PathLike)) and os.path.isdir(path := expanded(path)):
-        if os.path.exists(Path(path, "summary.json")):  # an analysis, whose files belong together
-            will_read(*(Path(path, name) for name in ANALYSIS_FILES))
+        # An analysis's files belong together. Only its page may be drawn again in its place.
+        if os.path.exists(Path(path, "summary.json")):
+            will_read(*(Path(path, name) for name in ANALYSIS_FILES if name != "report.html"))
         path = Path(path, "fit.nc")
     try:
         if not isinstance(path, Path) or not path.is_file():
             raise BayesRepairError(f"There is no file {path}. Check the name and the folder.")
         will_read(path)
-        content = io.BytesIO(path.read_bytes())  # HDF5's own opening fails on another reader's lock
+        content = path.read_bytes()  # HDF5's own opening fails on another reader's lock
     except OSError as error:
         raise BayesRepairError(
             f"Cannot open {path}: {error.strerror or error}. If another program has it locked, "
             "close it there and try again. Otherwise check that you may read the file."
         ) from error
     try:
-        with xr.open_datatree(content, engine="h5netcdf") as tree:
+        with xr.open_datatree(_verified(content), engine="h5netcdf") as tree:
             if _FORMAT_KEY not in tree.attrs:
                 raise BayesRepairError(
                     f"{path} is a netCDF file, but not a fit saved by bayesrepair."

@@ -86,7 +86,7 @@ def test_no_output_of_any_command_replaces_its_source(command, flag):
     [
         "forecast run --horizon 5 --out run/fit.nc",
         "forecast run --horizon 5 --out run/../run/forecast.csv",
-        "report run --out run/report.html",
+        "report run --out run/summary.json",
         "report other.nc --compare run --no-check --out run/summary.json",
         f"forecast {KNOWN} --horizon 5 --fleet log.csv --register reg.csv --out reg.csv",
         f"forecast {KNOWN} --horizon 5 --fleet log.csv --windows win.csv --out win.csv",
@@ -196,3 +196,11 @@ def test_a_refused_decision_costs_nothing_else_and_says_what_was_replaced(out):
     assert "spares(-1) was refused: horizon must" in said
     assert f"The rest of the analysis is in {out}." in said
     assert ("replaces the earlier one, and its 2 decisions" in said) == (out == "run")
+
+
+def test_an_analysis_may_have_its_page_drawn_again(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "fixtures" / "analysis", tmp_path / "old")
+    (folder / "report.html").write_text("The earlier page")
+    line = ["report", str(folder), "--no-check", "--out", str(folder / "report.html")]
+    assert CliRunner().invoke(app, line).exit_code == 0
+    assert "Expect" in (folder / "report.html").read_text()

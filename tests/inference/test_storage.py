@@ -171,6 +171,14 @@ def test_damage_gives_an_error_or_the_same_fit(saved):
     assert refused
 
 
+def test_damage_to_the_heap_of_text_is_seen_before_it_is_read(saved):
+    content = saved.read_bytes()
+    heap = content.index(b"GCOL") + 16  # its first entry, after its mark and its size
+    saved.write_bytes(content[:heap] + bytes(64) + content[heap + 64 :])
+    with pytest.raises(br.BayesRepairError, match="checksum"):
+        br.load(saved)
+
+
 def test_other_files_are_named_for_what_they_are(tmp_path):
     xr.Dataset({"x": ("i", [1.0])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
     with pytest.raises(br.BayesRepairError, match="not a fit saved by bayesrepair"):
