@@ -130,7 +130,11 @@ def test_format_1_opens_whole():
     assert repr(fit.fleet) == "Fleet: 128 units, 76 failures, watched up to age 439 days"
     assert fit.fleet.covariates.treat.value_counts().to_dict() == {"placebo": 65, "rIFN-g": 63}
     with xr.open_datatree(FIXTURES / "format1.nc", engine="h5netcdf") as tree:
-        assert fit.posterior.equals(tree["posterior"].to_dataset())
+        saved = tree["posterior"].to_dataset().load()
+    # A rate ratio is worked out again on loading, and the last bit of `exp` is the processor's.
+    ratios = [name for name in saved if name.startswith("rate_ratio")]
+    assert fit.posterior.drop_vars(ratios).equals(saved.drop_vars(ratios))
+    xr.testing.assert_allclose(fit.posterior[ratios], saved[ratios], rtol=1e-14, atol=0)
     assert fit.summary().prior["alpha"] == "Gamma(shape=2, rate=2)"
     assert fit.summary().prior_source.to_dict()["k"] == "default"
     # The draws, the priors and the data still give the values that were worked out from them.
