@@ -96,10 +96,17 @@ def test_drift_fades_where_there_is_none():
 
 
 def test_a_step_is_carried_forward():
-    found = filtered(np.repeat([1.0, 0.5], [32, 16]))
-    factor = found.paths(np.arange(7.0), 2000, np.random.default_rng(0)).mean(axis=1)
-    assert found.p_drift > 0.999
-    assert np.median(factor) == pytest.approx(0.5 / (5 / 6), rel=0.12)
+    # After so large a step the filter rests on the last three counts or so, of about 50 each. So
+    # one fleet's factor has a deviation of 0.04, and only the mean over many can show a bias.
+    fleets, deviation, truth = 100, 0.04, 0.5 / (5 / 6)
+    medians = []
+    for seed in range(fleets):
+        found = filtered(np.repeat([1.0, 0.5], [32, 16]), seed=seed)
+        factor = found.paths(np.arange(7.0), 2000, np.random.default_rng(seed)).mean(axis=1)
+        assert found.p_drift > 0.999
+        medians.append(np.median(factor))
+    assert np.mean(medians) == pytest.approx(truth, abs=4 * deviation / np.sqrt(fleets))
+    assert np.std(medians) < deviation * (1 + 4 / np.sqrt(2 * fleets))
 
 
 def test_a_season_is_found_only_where_there_is_one():
