@@ -1,4 +1,4 @@
-"""Every kind of source, put through every question, gives an answer or a BayesRepairError."""
+"""Every kind of source, put through every question, gives an answer or the refusal that is due."""
 
 from contextlib import suppress
 
@@ -16,6 +16,7 @@ from bayesrepair.model.process import Process
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrepair.BayesRepairWarning")
 COSTS = {"replacement_cost": 4, "repair_cost": 1}
 QUESTIONS = {
+    "forecast": lambda source, fleet: br.forecast(source, 0.4, fleet, every=0.2),
     "mtbf now": lambda source, fleet: br.mtbf(source, fleet=fleet),
     "mtbf": lambda source, _: br.mtbf(source, [0.0, 0.7]),
     "costs": lambda source, fleet: br.costs(source, 0.4, fleet, every=0.2),
@@ -75,16 +76,52 @@ def source_for(fleet, kind, form, rng):
     return Source(tuple(draws_of(x).members[0].pick(np.arange(4), 0.5) for x in fits), fleet)
 
 
+def refusals_due(kind, form):
+    """Words from the reason for each refusal. Every other question must be answered."""
+    due = {}
+    if kind != "pm":
+        due["preventive_work"] = "with Preventive" if form == "known" else "has no preventive work"
+    if form == "known":
+        due["group_difference"] = "needs the units' histories"
+    elif kind == "one unit":
+        due["group_difference"] = "Name two of those as the groups"
+    if kind == "cohorts":
+        due["replace_now"] = "needs each unit's own history"
+    if kind == "cohorts" and form == "analysis":  # it fits the models for screening to the log
+        due["burn_in"] = "needs each unit's own failures"
+    if kind == "unknown ages" and form != "known":  # a known model says how a unit ages
+        due |= dict.fromkeys(["mtbf", "replacement", "burn_in"], "ages are unknown")
+    return due
+
+
+def answers_from(source, fleet, due):
+    answers = {}
+    for name, ask in QUESTIONS.items():
+        if name in due:
+            with pytest.raises(br.BayesRepairError, match=due[name]):
+                ask(source, fleet)
+            continue
+        answers[name] = ask(source, fleet)
+        assert "nan" not in str(answers[name]).split("\n")[0].split(), name
+        assert len(answers[name].to_frame()), name
+    return answers
+
+
 @pytest.mark.parametrize("form", ["known", "fit", "mix"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_question_is_answered_or_refused(kind, form):
     rng = np.random.default_rng([KINDS.index(kind), len(form), ord(form[0])])
     fleet = fleet_of_kind(kind, rng)
-    source, answered = source_for(fleet, kind, form, rng), []
-    for name, ask in QUESTIONS.items():
-        with suppress(br.BayesRepairError):
-            found = ask(source, fleet if form == "known" else None)
-            assert "nan" not in str(found).split("\n")[0].split(), name
-            assert len(found.to_frame()), name
-            answered.append(name)
-    assert {"mtbf now", "costs", "causes"} <= set(answered)
+    source, due = source_for(fleet, kind, form, rng), refusals_due(kind, form)
+    answers = answers_from(source, fleet if form == "known" else None, due)
+    assert {"mtbf now", "costs", "causes"} <= set(answers)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_analysis_and_its_folder_give_the_same_answers_and_refusals(kind, tmp_path):
+    fleet = fleet_of_kind(kind, np.random.default_rng(KINDS.index(kind)))
+    analysis, due = br.analyze(fleet, tmp_path, progress=False), refusals_due(kind, "analysis")
+    assert len(analysis.weights) > 1 or kind == "one unit"
+    answers, from_folder = answers_from(analysis, None, due), answers_from(tmp_path, None, due)
+    for name, answer in answers.items():
+        pd.testing.assert_frame_equal(from_folder[name].to_frame(), answer.to_frame(), obj=name)

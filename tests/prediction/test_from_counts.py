@@ -138,24 +138,29 @@ def test_an_analysis_is_saved_whole_and_answers_or_refuses(kind, tmp_path):
     loaded = br.load(tmp_path).fleet
     assert loaded.to_frame().equals(fleet.to_frame())
     assert (found.track_record is None) == (kind == "totals")
-    questions = [
-        lambda: br.replacement(found.fit, replacement_cost=5, repair_cost=1),
-        lambda: br.burn_in(found.fit, duration=1, mission=1, max_failures=1, confidence=0.5),
-        lambda: br.burn_in(fleet, mission=1, max_failures=1, confidence=0.5),
-        lambda: br.frailty(found.fit),
-        lambda: br.backtest(found.fit, progress=False),
-        lambda: br.backtest(found.fit, origins=2, progress=False),
-        lambda: br.simulate(found.fit),
-        lambda: br.forecast(found, 2, br.simulate(found.fit), every=1),
-        lambda: br.plot.residuals(br.check(found.fit)),
-    ]
-    answered = 0
-    for question in questions:
-        try:
-            answered += bool(repr(question()))
-        except br.BayesRepairError:
-            continue
-    assert answered >= 4
+    goal = {"mission": 1, "max_failures": 1, "confidence": 0.5}
+    questions = {
+        "replacement": lambda: br.replacement(found.fit, replacement_cost=5, repair_cost=1),
+        "burn-in plan": lambda: br.burn_in(found.fit, duration=1, **goal),
+        "burn-in log": lambda: br.burn_in(fleet, **goal),
+        "frailty": lambda: br.frailty(found.fit),
+        "backtest": lambda: br.backtest(found.fit, progress=False),
+        "replays": lambda: br.backtest(found.fit, origins=2, progress=False),
+        "simulate": lambda: br.simulate(found.fit),
+        "forecast": lambda: br.forecast(found, 2, br.simulate(found.fit), every=1),
+        "residuals": lambda: br.plot.residuals(br.check(found.fit)),
+    }
+    due = {} if kind == "breaks" else {"residuals": "no gaps to plot"}
+    if kind == "totals":
+        due |= dict.fromkeys(["backtest", "replays"], "no end to hide")
+    elif kind != "one unit":  # the counts have breaks
+        due |= dict.fromkeys(["burn-in plan", "burn-in log"], "an unbroken time on test")
+    for name, question in questions.items():
+        if name in due:
+            with pytest.raises(br.BayesRepairError, match=due[name]):
+                question()
+        else:
+            assert repr(question()), name
 
 
 def test_unknown_ages_get_no_model_of_wear():
