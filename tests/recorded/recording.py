@@ -19,18 +19,18 @@ def on_record(path):
     return json.loads(path.read_text())
 
 
-def _agrees(found, values, noise=0.0):
+def _agrees(found, rtol, values, noise=0.0):
     if found is None or len(found) != len(values):
         return False
     allowed = 1e-10 + DEVIATIONS * np.array(noise)
-    return np.isclose(found, values, rtol=1e-8, atol=allowed, equal_nan=True).all()
+    return np.isclose(found, values, rtol=rtol, atol=allowed, equal_nan=True).all()
 
 
-def assert_as_recorded(found, recorded):
+def assert_as_recorded(found, recorded, rtol=1e-8):
     moved = [
         f"{name}: {found.get(name, 'not given')}, and on record {' ± '.join(map(str, kept))}"
         for name, kept in recorded.items()
-        if not _agrees(found.get(name), *kept)
+        if not _agrees(found.get(name), rtol, *kept)
     ]
     assert not moved, "\n".join(moved)
 

@@ -232,7 +232,8 @@ def test_the_answers_are_those_on_record(case):
         found |= {f"{question}: {name}": x for name, x in answer(ask, 0).items()}
         kept = on_record(RECORD)[f"{case}: {question}"]
         recorded |= {f"{question}: {name}": x for name, x in kept.items()}
-    assert_as_recorded(found, recorded)
+    # Some figures rest on an optimum, which is found only to the root of the rounding error.
+    assert_as_recorded(found, recorded, rtol=1e-6)
 
 
 def test_a_saved_analysis_forecasts_what_its_folder_says():
