@@ -15,6 +15,15 @@ STANDARD = {
 }
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    # A docstring cannot carry a marker, and this one's example compiles and samples a PyMC model.
+    for item in items:
+        if item.name == "bayesrepair.inference.traces.from_trace":
+            item.add_marker(pytest.mark.slow)
+            item.add_marker(pytest.mark.libraries)
+
+
 @pytest.fixture
 def ctrl_c():
     """Ctrl-C acts as usual, even in a background job, which starts with it ignored."""

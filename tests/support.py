@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import bayesrepair as br
 from bayesrepair.fleet.records import REPAIR_TYPES, Records
@@ -17,6 +18,12 @@ from bayesrepair.model.process import Process
 
 # reference_values.py makes these, apart from the package.
 REFERENCE = json.loads((Path(__file__).parent / "reference_values.json").read_text())
+
+
+def slow_except(cases, *quick):
+    """The values of one test parameter, with all but the `quick` ones marked slow."""
+    assert all(case in cases for case in quick), "a quick case is not among the cases"
+    return [pytest.param(x, marks=() if x in quick else pytest.mark.slow) for x in cases]
 
 
 def fleet_of(*histories, entry=None, types=None, renewals=None, covariates=None):

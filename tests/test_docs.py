@@ -7,11 +7,13 @@ import re
 import nbformat
 import pytest
 from manual import BLOCK, ROOT, agree, executed, outputs, shown_by
+from support import slow_except
 
 import bayesrepair as br
 
 MANUAL = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 WITH_EXAMPLES = [page for page in MANUAL if re.search("```(python|sh)", page.read_text("utf-8"))]
+QUICK = [ROOT / f"docs/{name}.md" for name in ("input", "layouts", "priors", "architecture")]
 
 
 def named(page):
@@ -19,7 +21,7 @@ def named(page):
 
 
 @pytest.mark.filterwarnings("ignore::bayesrepair.BayesRepairWarning")
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=named)
+@pytest.mark.parametrize("page", slow_except(WITH_EXAMPLES, *QUICK), ids=named)
 def test_the_examples_run_and_print_what_is_shown(page):
     for block, printed in outputs(page):
         approximate = block["option"] == "approximate"
@@ -27,6 +29,7 @@ def test_the_examples_run_and_print_what_is_shown(page):
         assert agree(block["text"], printed, approximate), f"{block['text']}is now\n{printed}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", list(ROOT.glob("docs/**/*.ipynb")), ids=named)
 def test_the_notebook_runs_and_shows_what_it_holds(path):
     for kept, fresh in zip(nbformat.read(path, 4).cells, executed(path).cells, strict=True):

@@ -122,6 +122,7 @@ def test_one_locked_file_leaves_the_whole_folder_as_it_was(analysis, tmp_path, m
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == old
 
 
+@pytest.mark.slow
 def test_a_name_that_the_code_page_lacks_is_escaped(tmp_path):
     log = "unit,time,event\n泵A,5,failure\n泵A,9,end\nZürich,9,end\n"
     (tmp_path / "log.csv").write_text(log, encoding="utf-8")

@@ -11,6 +11,7 @@ def leaves(tree, path=()):
         yield path, tree
 
 
+@pytest.mark.slow
 def test_the_reference_values_are_what_their_generator_gives():
     made = dict(leaves(recomputed()))
     for path, value in leaves(REFERENCE):

@@ -9,6 +9,7 @@ import pytest
 SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "calibration.py"))
 
 
+@pytest.mark.slow
 def test_the_gpp_is_calibrated_and_a_planted_bug_is_not(tmp_path):
     sound = SCRIPT["calibrate"]("gpp", 30, tmp_path, None)
     assert sound["p"] > SCRIPT["LEAST_P"]

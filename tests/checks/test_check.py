@@ -36,6 +36,7 @@ def test_minimal_repair_is_flagged_on_cgd_and_a_frailty_mends_it():
     assert br.check(br.fit(cgd, br.Model(br.Minimal(), frailty=br.GammaFrailty()))).passed
 
 
+@pytest.mark.slow
 def test_the_valve_seats_pass_and_do_not_inform_p(seat_fit):
     found = br.check(seat_fit("combined"))
     assert found.passed

@@ -53,6 +53,7 @@ def test_scores_match_exact_refits_within_their_stated_error(conjugate, units):
     np.testing.assert_allclose(found.pointwise, exact, atol=0.1)
 
 
+@pytest.mark.slow
 def test_a_subsample_of_draws_states_its_error(conjugate):
     fleet = br.simulate(POISSON, units=40_000, until=1, seed=1)
     found = br.compare(conjugate(fleet, 2, 2), conjugate(fleet, 1, 1))
@@ -94,6 +95,7 @@ def test_hardly_any_data_names_no_winner(conjugate, ages):
     assert np.isfinite(found.elpd).all()
 
 
+@pytest.mark.slow
 def test_the_valve_seats_tie_and_the_simplest_is_recommended(seat_fit):
     found = br.compare({n: seat_fit(n) for n in ("combined", "gpp", "frailty", "minimal")})
     assert (found.winner, found.recommended) == (None, "minimal")

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from scipy import stats
-from support import FRAILTIES, REPAIRS
+from support import FRAILTIES, REPAIRS, slow_except
 from typer.testing import CliRunner
 
 import bayesrepair as br
@@ -69,7 +69,9 @@ def test_counts_takes_a_new_units_covariates():
     assert [row["expected"] for row in table] == pytest.approx([1, 3])
 
 
-@pytest.mark.parametrize("position", range(len(REPAIRS)), ids=list(REPAIRS))
+@pytest.mark.parametrize(
+    "position", slow_except(range(len(REPAIRS)), 0, 1, 2, 3), ids=list(REPAIRS)
+)
 def test_every_repair_can_be_simulated_and_forecast(position):
     frailty = list(FRAILTIES.values())[position % len(FRAILTIES)]
     parts = [list(REPAIRS.values())[position], br.PowerLaw(1.2, 3), *filter(None, [frailty])]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from decisions.lines import COSTS, GOAL, RATES, line, lot
 from scipy import stats
-from support import BASELINE, FRAILTIES, REPAIRS
+from support import BASELINE, FRAILTIES, REPAIRS, slow_except
 from typer.testing import CliRunner
 
 import bayesrepair as br
@@ -30,7 +30,9 @@ def assert_same(ours, theirs):
         )
 
 
-@pytest.mark.parametrize("repair", ["minimal", "gpp", "kijima 1", "time memory by unit"])
+@pytest.mark.parametrize(
+    "repair", slow_except(["minimal", "gpp", "kijima 1", "time memory by unit"], "minimal")
+)
 def test_50_at_8_is_400_at_1_for_any_model(repair):
     model = br.Model(REPAIRS[repair], BASELINE, FRAILTIES["classes"])
     goal = {"mission": 1, "max_failures": 1, "confidence": 0.5}
@@ -65,6 +67,7 @@ def test_tested_units_are_converted_once():
         br.read(stressed, acceleration=8)
 
 
+@pytest.mark.slow
 def test_durations_and_their_cost_are_in_time_on_test():
     plain = br.burn_in_duration(line(0.12), **GOAL, **COSTS)
     hot = br.burn_in_duration(line(0.12), acceleration=8, **GOAL, **COSTS | {"test_cost": 0.16})
@@ -84,6 +87,7 @@ def test_a_prior_on_a_known_model_matches_quadrature():
     assert (rule.pass_rate_lower, rule.pass_rate_upper) == pytest.approx(ends, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_prior_on_a_log_leaves_the_test_sure_and_the_field_in_doubt():
     log = in_chamber(lot(0.12, 0))
     sure, unsure = (br.burn_in(log, acceleration=x, **GOAL) for x in (8, br.Between(2, 32)))
@@ -144,6 +148,7 @@ def test_the_joint_likelihood_is_that_of_the_joined_histories(model):
     assert density.terms(points)[1] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_returns_that_lack_the_sound_units_are_refused(tmp_path):
     test, field = screened_and_shipped(8, units=300)
     files = {name: tmp_path / f"{name}.csv" for name in ("test", "returns", "shipped")}

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 import pytest
-from support import BASELINE, FRAILTIES, REPAIRS, scattered_fit
+from support import BASELINE, FRAILTIES, REPAIRS, scattered_fit, slow_except
 
 import bayesrepair as br
 from bayesrepair.inference.draws import Source
@@ -107,9 +107,13 @@ def answers_from(source, fleet, due):
     return answers
 
 
-@pytest.mark.parametrize("form", ["known", "fit", "mix"])
-@pytest.mark.parametrize("kind", KINDS)
-def test_each_question_is_answered_or_refused(kind, form):
+SOURCES = [f"{kind}, {form}" for kind in KINDS for form in ("known", "fit", "mix")]
+QUICK = ["late, known", "pm, fit", "counts, known", "cohorts, fit", "unknown ages, fit", "pm, mix"]
+
+
+@pytest.mark.parametrize("case", slow_except(SOURCES, *QUICK))
+def test_each_question_is_answered_or_refused(case):
+    kind, form = case.split(", ")
     rng = np.random.default_rng([KINDS.index(kind), len(form), ord(form[0])])
     fleet = fleet_of_kind(kind, rng)
     source, due = source_for(fleet, kind, form, rng), refusals_due(kind, form)
@@ -117,6 +121,7 @@ def test_each_question_is_answered_or_refused(kind, form):
     assert {"mtbf now", "costs", "causes"} <= set(answers)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_analysis_and_its_folder_give_the_same_answers_and_refusals(kind, tmp_path):
     fleet = fleet_of_kind(kind, np.random.default_rng(KINDS.index(kind)))

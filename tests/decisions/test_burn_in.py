@@ -43,6 +43,7 @@ def test_a_gamma_frailty_in_closed_form():
     assert rule.weak_passed == pytest.approx(0.01 / 3, abs=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("repair", "frailty", "confidence", "depends_on"),
     [
@@ -146,6 +147,7 @@ def chance(count, duration):
     return posterior @ stats.poisson(60 * RATES).cdf(1) / posterior.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("target", "count"), [(0.69, 0), (0.78, 2)])
 def test_the_shortest_test_is_where_the_threshold_steps_up(target, count):
     plan = br.burn_in_duration(MIXED, **GOAL | {"confidence": 0.85}, min_pass_rate=target)
@@ -170,6 +172,7 @@ def test_the_cheapest_test_by_enumeration():
     assert br.burn_in(MIXED, duration=plan.cheapest, **goal).threshold == threshold
 
 
+@pytest.mark.slow
 def test_no_burn_in_is_a_possible_answer():
     prices = PRICES | {"test_cost": 50}
     plan = br.burn_in_duration(MIXED, **GOAL | {"confidence": 0.7}, **prices, min_pass_rate=0.9)
@@ -177,6 +180,7 @@ def test_no_burn_in_is_a_possible_answer():
     assert sentences(plan)[0].startswith("No burn-in is cheapest")
 
 
+@pytest.mark.slow
 def test_a_target_that_no_duration_meets():
     plan = br.burn_in_duration(MIXED, **GOAL, min_pass_rate=0.99)
     assert plan.shortest is None

@@ -38,11 +38,13 @@ def test_each_lot_gets_its_own_assurance(history, weak):
     assert rule.lots.weak_share["this lot"] == pytest.approx(weak, abs=0.06)
 
 
+@pytest.mark.slow
 def test_another_lot_with_the_same_serial_numbers_is_new():
     first, second = (br.simulate(line(x), 600, 20, seed=i) for i, x in enumerate((0.05, 0.3)))
     assert list(br.burn_in(first, fleet=second, **GOAL).lots.index) == ["earlier units", "this lot"]
 
 
+@pytest.mark.slow
 def test_lots_in_one_log_are_judged_apart():
     rule = br.burn_in(log := lots(0.12, 0.45, 0.1, 0.13), **GOAL, lot="B")
     assert rule.lots.unusual.tolist() == [False, True, False, False]
@@ -56,6 +58,7 @@ def test_lots_in_one_log_are_judged_apart():
         br.burn_in(log, **GOAL, lot="Z")
 
 
+@pytest.mark.slow
 def test_how_much_lots_vary_is_learned():
     steady, wild = (
         br.burn_in(lots(*weak), duration=300, **GOAL)
@@ -66,6 +69,7 @@ def test_how_much_lots_vary_is_learned():
     assert wild.pass_rate_lower < steady.pass_rate_lower - 0.05
 
 
+@pytest.mark.slow
 def test_units_that_ran_on_are_not_counted_twice():
     whole = br.read(lot(0.12, 0))
     early = br.Fleet(whole.internal.until(200.0))
@@ -76,6 +80,7 @@ def test_units_that_ran_on_are_not_counted_twice():
     )
 
 
+@pytest.mark.slow
 def test_a_fit_learns_from_a_new_lot_and_from_its_own_lots():
     fit = br.fit(
         br.read(lots(0.12, 0.1)), br.Model(br.Minimal(), frailty=br.GammaFrailty()), progress=False
@@ -96,6 +101,7 @@ def test_a_known_model_keeps_its_rule_and_warns():
     assert (fine.unusual, fine.action, fine.notes) == (False, "release", ())
 
 
+@pytest.mark.slow
 def test_a_lot_is_tested_long_enough_or_held(history):
     rule = br.burn_in(history, fleet=lot(0.45, 2, hours=100), **GOAL)
     assert (rule.action, rule.threshold) == ("test longer", None)
@@ -126,6 +132,7 @@ def test_models_that_disagree_say_so_first():
     assert "To settle it" in sentences(rule)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayesrepair.BayesRepairWarning")
 def test_an_analysis_is_screened_by_the_models_for_screening(history, tmp_path):
     found = br.analyze(history, tmp_path, models=[br.Model(br.GPP())], drift=False, progress=False)

@@ -28,6 +28,7 @@ def study(tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_the_papers(study):
     table, misprints, bound = study("papers")
     assert table["T*"].round(1).tolist() == np.repeat(UPPER, 3, axis=0).ravel().tolist()
@@ -39,6 +40,7 @@ def test_the_papers(study):
     assert ((bound.simulated - bound.cost_rate).abs() < 4 * bound.standard_error).all()
 
 
+@pytest.mark.slow
 def test_burn_in(study):
     lots = study("burn_in")
     assert list(lots.action) == ["release", "hold", "test longer", "release"]
@@ -47,6 +49,7 @@ def test_burn_in(study):
     assert (errors.abs() > 3).tolist() == [False, True, False, False]  # only the stale model is off
 
 
+@pytest.mark.slow
 def test_field_data(study):
     seats, halfbeak = study("field_data")
     assert all(plan.beyond_data for plan in seats.values())

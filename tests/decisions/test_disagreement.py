@@ -29,6 +29,7 @@ def test_a_disagreement_comes_first(about):
     assert "disagree" not in repr(QUESTIONS[about](mix(2.9, 3)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("about", ["when to replace", "how many spares"])
 def test_a_report_leads_with_its_decision(about, seats, tmp_path):
     known = br.Model(br.Minimal(), br.PowerLaw(2, 500))

@@ -24,6 +24,7 @@ def test_the_rule_says_that_it_is_not_for_units_that_came_off_early():
     assert "came off early, 2 are eliminated" in repr(rule)
 
 
+@pytest.mark.slow
 def test_a_log_of_one_named_lot_has_no_other_lots():
     hours = [48] * 40 + list(range(2, 42, 4))
     rule = br.burn_in(chamber_log(hours, ["PASS"] * 40 + ["FAIL"] * 10), **GOAL)
@@ -31,6 +32,7 @@ def test_a_log_of_one_named_lot_has_no_other_lots():
     assert "other lots" not in repr(rule)
 
 
+@pytest.mark.slow
 def test_a_log_whose_failures_all_come_as_the_test_ends_is_held():
     log = chamber_log([48] * 150, ["PASS"] * 124 + ["FAIL"] * 26)
     assert br.burn_in(log, acceleration=8, **GOAL | {"mission": 400}).action == "hold"

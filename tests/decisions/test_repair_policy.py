@@ -31,6 +31,7 @@ def test_one_probability_fixed_and_the_saving():
     assert br.repair_policy(model, **COSTS, stay_minimal=0.95).stay_perfect == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("baseline", "frailty"),
     [

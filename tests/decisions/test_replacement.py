@@ -22,6 +22,7 @@ def test_reference_optima(case):
     assert plan.cost_rate == pytest.approx(case["cost_rate"], abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("repair", "frailty", "price"),
     [

@@ -28,6 +28,7 @@ def test_the_stock_follows_each_history():
     assert plan.stock == stats.nbinom(2 + 3 + 2, np.exp(-0.5)).ppf(0.95)
 
 
+@pytest.mark.slow
 def test_simulated_demand_is_covered_as_often_as_said():
     model = br.Model(br.Kijima(0.5), BASELINE, br.GammaFrailty(0.3))
     plan = br.spares(model, 3, units=5, service_level=0.9)

@@ -66,6 +66,8 @@ def test_it_says_that_there_are_no_workers_and_goes_on_when_one_comes(scheduler,
     assert list(fits) == ["placebo", "rIFN-g"]
 
 
+@pytest.mark.slow
+@pytest.mark.libraries
 @pytest.mark.filterwarnings("ignore:The Dask cluster has no workers")
 @pytest.mark.parametrize(
     ("first", "message"),
@@ -79,6 +81,8 @@ def test_a_worker_with_another_release_stops_the_run(scheduler, tmp_path, first,
         fit_arms(tmp_path, cluster=scheduler[0])
 
 
+@pytest.mark.slow
+@pytest.mark.libraries
 @pytest.mark.filterwarnings("ignore:The Dask cluster has no workers")
 def test_a_lost_scheduler_is_one_error_and_earlier_fits_stay(scheduler, tmp_path):
     fit_arms(tmp_path)
@@ -89,6 +93,7 @@ def test_a_lost_scheduler_is_one_error_and_earlier_fits_stay(scheduler, tmp_path
     assert (contents(tmp_path), (tmp_path / "out/results.csv").read_text()) == (before, table)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayesrepair.BayesRepairWarning")
 def test_a_run_that_fails_for_no_fault_of_the_data_keeps_earlier_fits(tmp_path, monkeypatch):
     fit_arms(tmp_path)

@@ -48,6 +48,7 @@ def test_each_group_has_its_own_fit_and_a_bad_one_stops_nothing(tmp_path):
         fits["idle"]
 
 
+@pytest.mark.slow
 def test_a_rerun_does_only_what_changed(tmp_path):
     def run(log, **more):
         return br.fit_groups(br.read(log), MODEL, "part", tmp_path, **QUICK, **more)
@@ -90,6 +91,8 @@ class Fatal:
         return os._exit, (1,)
 
 
+@pytest.mark.slow
+@pytest.mark.libraries
 def test_a_job_that_kills_its_process_fails_alone():
     harmless = Job(None, None, {}, None, 0.9)
     found = dict(workers.locally({"bad": harmless._replace(fleet=Fatal()), "next": harmless}, 2))
@@ -111,6 +114,7 @@ def many(tmp_path_factory):
     return fleet, br.fit_groups(fleet, MODEL, "part", folder, workers=2, **QUICK).to_frame()
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(many, tmp_path):
     from distributed import Client, LocalCluster
 
@@ -136,6 +140,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(many, tmp_path):
     pd.testing.assert_frame_equal(some.to_frame(), expected[:2], check_exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_in_a_script_with_no_main_guard_leaves_no_process_and_no_partial_file(
     many, tmp_path

@@ -23,6 +23,7 @@ def gap(model, fleet):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [0.3, 1, 3, 8])
 @pytest.mark.parametrize("name", ["minimal", "gpp", "frailty"])
 def test_they_agree_at_posterior_draws_over_six_orders_of_magnitude(name, shape):
@@ -70,6 +71,7 @@ def test_merging_empty_records_changes_nothing():
     assert likelihood.total(process, merged) == pytest.approx(whole, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_compression_that_is_off_falls_back_to_the_full_sum(seats, seat_fit, monkeypatch):
     monkeypatch.setattr(compression, "NODES", 2)
     fit = br.fit(seats, STANDARD["minimal"], progress=False)
@@ -86,6 +88,7 @@ print(repr(float(fit.posterior["shape"].mean())), "pymc" in sys.modules)
 """
 
 
+@pytest.mark.slow
 def test_two_processes_with_no_compiler_share_a_cache_and_mend_it(tmp_path, seat_fit):
     environment = os.environ | {"PATH": str(tmp_path), "BAYESREPAIR_CACHE": str(tmp_path / "kept")}
 

@@ -75,6 +75,8 @@ def test_the_limit_on_pareto_k_falls_with_the_draws(seats, monkeypatch):
         assert held_out.by_unit(fit, refit=False).unreliable == unreliable
 
 
+@pytest.mark.slow
+@pytest.mark.libraries
 def test_a_seed_gives_the_same_draws_on_the_first_run_on_later_ones_and_with_float32(tmp_path):
     cache = {"BAYESREPAIR_CACHE": str(tmp_path)}
     first = python(FIT, **cache, PYTENSOR_FLAGS="floatX=float32")
@@ -82,6 +84,8 @@ def test_a_seed_gives_the_same_draws_on_the_first_run_on_later_ones_and_with_flo
     assert first == python(FIT, **cache) == python(FIT)
 
 
+@pytest.mark.slow
+@pytest.mark.libraries
 def test_a_nutpie_with_other_fields_is_used_as_it_is(seats, seat_fit, monkeypatch, tmp_path):
     usual = seat_fit("minimal").summary()
     monkeypatch.setattr(_compat, "COMPILED_FUNCTIONS", ("a_field_that_was_renamed",))
@@ -93,6 +97,8 @@ def test_a_nutpie_with_other_fields_is_used_as_it_is(seats, seat_fit, monkeypatc
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
+@pytest.mark.libraries
 def test_it_works_with_no_home_and_a_package_folder_that_cannot_be_written(tmp_path, seat_fit):
     # A file stands where each folder would be, which stops even the superuser.
     package = tmp_path / "bayesrepair"
@@ -112,6 +118,8 @@ print(br.forecast(br.load("fit.nc"), 365).total_median, library("pymc").__name__
     assert said.split() == [str(br.forecast(seat_fit("minimal"), 365).total_median), "pymc"]
 
 
+@pytest.mark.slow
+@pytest.mark.libraries
 def test_arviz_gets_no_stamp_file_for_processes_to_race_over(tmp_path):
     # Another process has just renamed the shared scratch file, as far as ArviZ 0.23 can tell.
     (tmp_path / "arviz/daily_warning.tmp").mkdir(parents=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from conftest import STANDARD
 from scipy import special, stats
-from support import fleet_of, prepared, with_records, with_samples
+from support import fleet_of, prepared, slow_except, with_records, with_samples
 
 import bayesrepair as br
 from bayesrepair import _compat
@@ -50,7 +50,7 @@ def test_the_gpp_posterior_matches_grid_quadrature(seats, seat_fit):
         assert found == pytest.approx(share, abs=4 * error)
 
 
-@pytest.mark.parametrize("name", STANDARD)
+@pytest.mark.parametrize("name", slow_except(STANDARD, "minimal", "frailty", "gpp"))
 def test_the_time_unit_changes_no_answer(seats, seat_fit, name):
     slow = with_records(seats, ages=1000 * seats.internal.ages, end=1000 * seats.internal.end)
     usual, rescaled = seat_fit(name), br.fit(slow, STANDARD[name], seed=2, progress=False)
@@ -76,28 +76,53 @@ def assert_covers(fit, **truth):
 
 
 BASE = br.PowerLaw(1.5, 100)
+# These put our own operations, or a summed-out parameter, through each PyTensor's compiler.
+SLOW_ON_EVERY_STACK = pytest.mark.slow, pytest.mark.libraries
 
 
 @pytest.mark.parametrize(
     ("known", "model", "units", "typed", "truth"),
     [
         ((br.GPP(0.3),), (br.GPP(),), 200, False, {"alpha": 0.3}),
-        ((br.Combined(3, 0.15),), (br.Combined(),), 120, False, {"alpha": 3, "p": 0.15}),
-        ((br.CountMemory(0.6, 3),), (br.CountMemory(),), 200, False, {"alpha": 0.6, "k": 3}),
-        ((br.TimeMemory(0.6, 120),), (br.TimeMemory(),), 120, False, {"alpha": 0.6, "c": 120}),
-        (
+        pytest.param(
+            (br.Combined(3, 0.15),),
+            (br.Combined(),),
+            120,
+            False,
+            {"alpha": 3, "p": 0.15},
+            marks=SLOW_ON_EVERY_STACK,
+        ),
+        pytest.param(
+            (br.CountMemory(0.6, 3),),
+            (br.CountMemory(),),
+            200,
+            False,
+            {"alpha": 0.6, "k": 3},
+            marks=SLOW_ON_EVERY_STACK,
+        ),
+        pytest.param(
+            (br.TimeMemory(0.6, 120),),
+            (br.TimeMemory(),),
+            120,
+            False,
+            {"alpha": 0.6, "c": 120},
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
             (br.Markov(0.3, 0.7),),
             (br.Markov(),),
             150,
             True,
             {"stay_perfect": 0.3, "stay_minimal": 0.7},
+            marks=SLOW_ON_EVERY_STACK,
         ),
-        (
+        pytest.param(
             (br.Minimal(), br.Subpopulations(weights=[0.8, 0.2], levels=[1, 4])),
             (br.Minimal(), br.Subpopulations()),
             300,
             False,
             {"weights[1]": 0.2, "levels[1]": 4},
+            marks=pytest.mark.slow,
         ),
     ],
     ids=["gpp", "combined", "count memory", "time memory", "markov", "classes"],
@@ -112,6 +137,7 @@ def test_a_simulated_fleet_gives_back_its_parameters(known, model, units, typed,
     assert loaded.model == fit.model
 
 
+@pytest.mark.slow
 def test_no_chain_starts_in_the_poor_mode_of_another_k():
     # From the middle of the priors, a chain often sticks at k = 1 on this fleet.
     fleet = br.simulate(br.Model(br.CountMemory(0.6, 3), BASE), 200, 250)
@@ -131,6 +157,7 @@ def test_an_unknown_k_alone_has_its_exact_posterior():
     np.testing.assert_allclose(found, exact, atol=4 * 0.5 / np.sqrt(draws.size))
 
 
+@pytest.mark.slow
 def test_cgd_covers_its_maximum_likelihood_estimates():
     fit = br.fit(br.dataset("cgd"), br.Model(br.GPP(), covariates=["sex", "treat"]), progress=False)
     table = fit.summary()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from conftest import STANDARD
 from scipy import stats
-from support import fleet_of
+from support import fleet_of, slow_except
 
 import bayesrepair as br
 from bayesrepair.inference import problem, pruning, sampling
@@ -35,7 +35,7 @@ def test_a_constant_rate_has_its_gamma_posterior(failures):
     assert stats.kstest(draws.values.ravel(), exact.cdf).statistic < 0.025
 
 
-@pytest.mark.parametrize("name", STANDARD)
+@pytest.mark.parametrize("name", slow_except(STANDARD, "minimal", "gpp"))
 def test_it_agrees_with_nuts_on_the_valve_seats(seats, name):
     reference = br.fit(seats, STANDARD[name], draws=5000, seed=1, progress=False)
     assert_alike(sampling.sample_quickly(Problem(seats, STANDARD[name]), SETTINGS), reference)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from support import slow_except
 
 import bayesrepair as br
 from bayesrepair._notes import Note, Severity, remark
@@ -25,12 +26,14 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 @pytest.fixture
 def saved(seat_fit, tmp_path):
-    seat_fit("combined").save(tmp_path / "fit.nc")
+    seat_fit("frailty").save(tmp_path / "fit.nc")
     return tmp_path / "fit.nc"
 
 
-def test_a_fit_comes_back_whole(seat_fit, saved):
-    fit, loaded = seat_fit("combined"), br.load(saved)
+@pytest.mark.parametrize("name", slow_except(["frailty", "combined"], "frailty"))
+def test_a_fit_comes_back_whole(seat_fit, name, tmp_path):
+    seat_fit(name).save(tmp_path / "fit.nc")
+    fit, loaded = seat_fit(name), br.load(tmp_path / "fit.nc")
     assert loaded.posterior.identical(fit.posterior)
     pd.testing.assert_frame_equal(loaded.summary(), fit.summary())
     pd.testing.assert_frame_equal(loaded.fleet.to_frame(), fit.fleet.to_frame())

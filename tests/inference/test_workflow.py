@@ -56,6 +56,7 @@ def test_priors_in_the_wrong_time_unit_are_pointed_out(seats):
     assert "so many failures" in repr(br.prior_predictive(in_hours, seats))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -99,6 +100,8 @@ def test_a_large_fleet_gets_some_of_the_draws(seats, monkeypatch):
     assert np.corrcoef(rates[counts["draw"]], counts.sum("unit")[0])[0, 1] > 0.95
 
 
+@pytest.mark.slow
+@pytest.mark.libraries
 def test_arviz_draws_its_own_plots(seat_fit, seats):
     import matplotlib.pyplot as plt
 
@@ -125,6 +128,8 @@ def own_model(seats):
     return mine, rates, trace_of(log_rate=np.log(rates))
 
 
+@pytest.mark.slow
+@pytest.mark.libraries
 def test_loo_after_observe_matches_the_closed_form(own_model, seats):
     mine, _, trace = own_model
     trace = pm.compute_log_likelihood(trace.copy(), model=mine, progressbar=False)
@@ -135,6 +140,8 @@ def test_loo_after_observe_matches_the_closed_form(own_model, seats):
     assert elpd(trace) == pytest.approx(exact.sum(), abs=0.15)
 
 
+@pytest.mark.slow
+@pytest.mark.libraries
 def test_pymc_simulates_an_observed_fleet(own_model, seats):
     mine, _, trace = own_model
     with mine:

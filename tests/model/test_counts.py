@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, linalg, stats
+from support import slow_except
 
 import bayesrepair as br
 
@@ -81,8 +82,11 @@ def test_a_cohort_and_its_usage_multiply_the_mean():
 
 
 @pytest.mark.parametrize("rows", [ROWS, BROKEN])
-@pytest.mark.parametrize(("alpha", "beta"), [(0.5, 1.0), (0.2, 1.7), (1e-18, 1.0), (0.0, 0.6)])
-def test_the_gpp_matches_its_birth_chain(rows, alpha, beta):
+@pytest.mark.parametrize(
+    "harm", slow_except([(0.5, 1.0), (0.2, 1.7), (1e-18, 1.0), (0.0, 0.6)], (0.5, 1.0)), ids=str
+)
+def test_the_gpp_matches_its_birth_chain(rows, harm):
+    alpha, beta = harm
     model, state = br.Model(br.GPP(alpha, beta), BASE), by_chain(rows, multipliers(alpha, beta))
     assert score(model, counts(rows)) == pytest.approx(np.log(state.sum()))
     end = rows[-1][1]
@@ -112,6 +116,7 @@ def test_each_unit_s_own_k_is_summed_out():
     assert score(model, counts(ROWS)) == pytest.approx(np.log(np.mean(chances)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("repair", "k"), [(br.GPP(0.5), np.inf), (br.CountMemory(0.5, 4), 4)])
 def test_frailty_is_integrated_out_under_harmful_repair(repair, k):
     z, rates = stats.gamma(1 / 0.8, scale=0.8), multipliers(0.5, k=k, states=8)
@@ -158,6 +163,7 @@ def in_intervals(fleet, pieces):
     return br.read(pd.DataFrame(rows, columns=["unit", "start", "stop", "count"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repair", [br.Minimal(), br.GPP(br.Gamma(2, 6))])
 def test_as_intervals_shrink_the_posterior_tends_to_that_of_the_exact_times(repair):
     exact = br.simulate(br.Model(br.GPP(0.2), BASE), units=25, until=4, seed=3)
@@ -180,6 +186,7 @@ def test_as_intervals_shrink_the_posterior_tends_to_that_of_the_exact_times(repa
     np.testing.assert_allclose(ours["sd"], theirs["sd"], rtol=0.12)
 
 
+@pytest.mark.slow
 def test_counts_at_a_constant_rate_show_no_wear_out():
     exact = br.simulate(br.Model(br.Minimal(), br.Constant(0.03)), units=200, until=600, seed=1)
     shape = (

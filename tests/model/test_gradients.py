@@ -7,7 +7,15 @@ import pymc
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from support import BASELINE, FRAILTIES, LATE_REPAIRS, REPAIRS, prepared, reference_fleet
+from support import (
+    BASELINE,
+    FRAILTIES,
+    LATE_REPAIRS,
+    REPAIRS,
+    prepared,
+    reference_fleet,
+    slow_except,
+)
 
 import bayesrepair as br
 from bayesrepair.inference import compression, graph
@@ -44,11 +52,12 @@ def assert_gradient(model, fleet, compressed=False, rewritten=False):
 
 
 @pytest.mark.parametrize("repair", REPAIRS)
-@pytest.mark.parametrize("frailty", ["none", "gamma"])
+@pytest.mark.parametrize("frailty", slow_except(["none", "gamma"], "gamma"))
 def test_every_repair(repair, frailty):
     assert_gradient(br.Model(REPAIRS[repair], BASELINE, FRAILTIES[frailty], {"load": 0.2}), FLEET)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repair", LATE_REPAIRS)
 def test_late_entry(repair):
     assert_gradient(br.Model(REPAIRS[repair], BASELINE, FRAILTIES["gamma"]), LATE)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import BASELINE, FRAILTIES, LATE_REPAIRS, REPAIRS, prepared, take, until
+from support import BASELINE, FRAILTIES, LATE_REPAIRS, REPAIRS, prepared, slow_except, take, until
 
 import bayesrepair as br
 from bayesrepair.inference.draws import Source
@@ -19,7 +19,13 @@ CASES = [(repair, frailty, 0.0) for repair in REPAIRS for frailty in FRAILTIES]
 CASES += [(repair, frailty, 1.0) for repair in LATE_REPAIRS for frailty in ("none", "gamma")]
 
 
-@pytest.fixture(params=CASES, ids=lambda case: "-".join(map(str, case)), scope="module")
+QUICK = [(repair, "none", 0.0) for repair in REPAIRS]
+QUICK += [("gpp", "gamma", 1.0), ("minimal", "log-normal", 0.0), ("combined", "classes", 0.0)]
+
+
+@pytest.fixture(
+    params=slow_except(CASES, *QUICK), ids=lambda case: "-".join(map(str, case)), scope="module"
+)
 def case(request):
     repair, frailty, entry = request.param
     model = br.Model(REPAIRS[repair], BASELINE, FRAILTIES[frailty])
@@ -80,7 +86,7 @@ def test_rescaled_gaps_are_unit_exponential(case):
     assert stats.kstest(np.diff(clock, prepend=0), "expon").pvalue > 1e-4
 
 
-@pytest.mark.parametrize("frailty", ["none", "gamma", "classes"])
+@pytest.mark.parametrize("frailty", slow_except(["none", "gamma", "classes"], "none"))
 @pytest.mark.parametrize("repair", REPAIRS)
 def test_means_and_rates_of_a_new_unit(repair, frailty):
     model = br.Model(REPAIRS[repair], BASELINE, FRAILTIES[frailty])

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import slow_except
 from typer.testing import CliRunner
 
 import bayesrepair as br
@@ -91,6 +92,7 @@ def test_usage_ahead():
         br.forecast(known, 2, FLEETS["counts"](), usage=4000)
 
 
+@pytest.mark.slow
 def test_a_new_unit_is_used_as_the_average_one(tmp_path):
     fit = br.fit(fleet := FLEETS["usage"](), br.Model(br.Minimal(), br.Constant()), progress=False)
     each_month = fleet.n_failures / 720
@@ -120,6 +122,7 @@ def test_drift_is_found_in_counts_and_not_made_up():
     assert chance(np.full(24, 0.5)) < 0.85  # its prior probability
 
 
+@pytest.mark.slow
 def test_checks_pass_the_right_model_and_flag_a_wrong_one():
     for fleet in (FLEETS["counts"](), with_breaks(units=60)):
         assert br.check(STEADY, fleet).passed
@@ -129,7 +132,7 @@ def test_checks_pass_the_right_model_and_flag_a_wrong_one():
     assert br.check(STEADY, unlike).to_frame().status["spread"] == "flagged"
 
 
-@pytest.mark.parametrize("kind", FLEETS)
+@pytest.mark.parametrize("kind", slow_except(FLEETS, "cohorts"))
 def test_an_analysis_is_saved_whole_and_answers_or_refuses(kind, tmp_path):
     found = br.analyze(fleet := FLEETS[kind](), tmp_path, horizon=2, progress=False)
     ahead, records = br.forecast(tmp_path, 2), fleet.internal
@@ -163,6 +166,7 @@ def test_an_analysis_is_saved_whole_and_answers_or_refuses(kind, tmp_path):
             assert repr(question()), name
 
 
+@pytest.mark.slow
 def test_unknown_ages_get_no_model_of_wear():
     days = np.random.default_rng(0).integers(0, 400, 90)
     log = pd.DataFrame({"unit": np.arange(90) % 12, "date": np.datetime64("2023-01-01") + days})

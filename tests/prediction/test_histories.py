@@ -56,6 +56,7 @@ def test_units_share_the_parameters_in_a_total():
     assert (found.total_lower, found.total_upper) == exact.interval(0.9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repair", REPAIRS)
 def test_a_posterior_of_one_point_answers_as_the_known_model_does(repair):
     known = br.Model(REPAIRS[repair], BASELINE)

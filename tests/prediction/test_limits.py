@@ -8,6 +8,7 @@ import bayesrepair as br
 STEADY = br.Model(br.Minimal(), br.Constant(1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "limit"),
     [

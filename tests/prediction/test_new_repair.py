@@ -91,6 +91,7 @@ def test_a_new_units_counts_and_spares():
     assert br.mixture_failure_rate(known(0.8), 50) == pytest.approx(0.01)
 
 
+@pytest.mark.slow
 def test_histories_inform_forecasts_frailties_and_burn_in():
     weak = np.arange(40_000) < 8000
     ages = failure_ages(0.8, z=np.where(weak, 4.0, 1.0))
@@ -108,6 +109,7 @@ def test_histories_inform_forecasts_frailties_and_burn_in():
     assert plan.shortest_rule.best_mission_probability == near(by(ages, 50) <= 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "rate"), [(0.5, 0.040), (0.9, 0.052)])
 def test_repairs_that_help_never_pay_for_a_replacement(factor, rate):
     plan = br.replacement(known(factor), replacement_cost=9, repair_cost=1, current_age=300)
@@ -156,6 +158,7 @@ def test_what_needs_a_capability_is_refused(ask, reason):
         ask()
 
 
+@pytest.mark.slow
 def test_it_is_fitted_compared_checked_saved_and_reported(tmp_path):
     whole = br.simulate(known(0.7), 150, 400)
     models = {"new": br.Model(Compounding()), "minimal": br.Model(br.Minimal())}

@@ -116,6 +116,7 @@ def assert_agrees(found, counts, rates):
     close(found.intensity, rates.mean(), 4.2 * rates.std() / size**0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [1.5, math.inf])
 @pytest.mark.parametrize("shape", [0.7, 2.0])
 def test_cha_theorem_1_against_plain_renewal_processes(shape, start):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import BASELINE, FRAILTIES, REPAIRS, fleet_of, scattered_fit
+from support import BASELINE, FRAILTIES, REPAIRS, fleet_of, scattered_fit, slow_except
 
 import bayesrepair as br
 
@@ -58,7 +58,7 @@ def test_an_arrival_ages_from_its_own_start_and_keeps_its_covariates():
     np.testing.assert_allclose(ahead.periods.expected, [3, 5.75])
 
 
-@pytest.mark.parametrize("repair", REPAIRS)
+@pytest.mark.parametrize("repair", slow_except(REPAIRS, "minimal", "gpp", "kijima 1"))
 def test_periods_add_up_and_match_a_simulation(repair):
     known = br.Model(REPAIRS[repair], BASELINE, FRAILTIES["classes"])
     ahead = br.forecast(known, 3, fleet_of(*[([], 0.0)] * 8), every=1)

@@ -77,6 +77,7 @@ def with_a_reset_meter(log, name, rng):
 KINDS = [with_codes, with_counts, with_a_second_key, with_an_end_of_service, with_a_reset_meter]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("add", KINDS)
 def test_an_unexplained_column_is_never_passed_over_in_silence(add):
     for seed in range(60):

@@ -110,6 +110,7 @@ def test_a_nevada_chart_is_dated_cohorts():
     np.testing.assert_allclose(ahead.periods["expected"], 10)
 
 
+@pytest.mark.slow
 def test_grouped_counts_forecast_their_own_rate():
     fleet = br.read("grouped.csv", time_unit="hours")
     steady = br.fit(fleet, br.Model(br.Minimal(), br.Constant()), progress=False)

@@ -199,6 +199,8 @@ def mutated(data, rng):
     return data
 
 
+@pytest.mark.slow
+@pytest.mark.libraries
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_mutated_files_give_a_sound_fleet_or_our_error(layout):
     for seed in MUTATIONS:

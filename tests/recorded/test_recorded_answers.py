@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from recorded.recording import SEEDS, assert_as_recorded, entry, on_record, write
-from support import BASELINE, FRAILTIES, LATE_REPAIRS, REPAIRS, fleet_of, scattered_fit
+from support import BASELINE, FRAILTIES, LATE_REPAIRS, REPAIRS, fleet_of, scattered_fit, slow_except
 
 import bayesrepair as br
 
@@ -142,7 +142,14 @@ def answers(ask, case, kind, seed):
     return {name: np.array(values, dtype=float).ravel() for name, values in found.items()}
 
 
-@pytest.mark.parametrize("question", QUESTIONS)
+# Every repair, and every other part under harmful repair.
+QUICK = [f"predictions: {repair}, none, fitted" for repair in REPAIRS]
+QUICK += [f"predictions: {case}, known" for case in CASES if case.startswith("gpp")]
+QUICK += ["decisions: gpp, none, fitted", "decisions: markov, none, known"]
+QUICK += ["checks: gpp, gamma, fitted", "switching: gpp, none, known"]
+
+
+@pytest.mark.parametrize("question", slow_except(QUESTIONS, *QUICK))
 def test_the_answers_are_those_on_record(question):
     recorded, found = on_record(RECORD)[question], answers(*QUESTIONS[question], 0)
     assert list(found) == list(recorded)

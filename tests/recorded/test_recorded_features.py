@@ -18,7 +18,7 @@ import pytest
 import xarray as xr
 from recorded import logs
 from recorded.recording import DEVIATIONS, SEEDS, assert_as_recorded, entry, on_record, write
-from support import FRAILTIES, scattered_fit
+from support import FRAILTIES, scattered_fit, slow_except
 
 import bayesrepair as br
 
@@ -225,7 +225,10 @@ def answer(ask, seed):
         return dict(figures("answer", result))
 
 
-@pytest.mark.parametrize("case", CASES)
+SLOW = {"saved: analysis/fit.nc", "saved: format3_details.nc", "counts: inspections, fitted"}
+
+
+@pytest.mark.parametrize("case", slow_except(CASES, *set(CASES) - SLOW))
 def test_the_answers_are_those_on_record(case):
     found, recorded = {}, {}
     for question, ask in CASES[case]().items():

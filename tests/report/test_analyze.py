@@ -117,6 +117,7 @@ def test_slow_candidates_wait_to_be_asked_for(monkeypatch):
     assert "use models='all'" in large.skipped["Kijima I"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("units", [3, 300])
 @pytest.mark.parametrize(("variance", "dropped"), [(1.5, True), (1e-6, False)])
 def test_a_costly_candidate_is_dropped_only_when_far_behind(units, variance, dropped):
@@ -202,6 +203,7 @@ def test_bad_arguments_are_refused(seats, options, message):
         br.analyze(seats, progress=False, **options)
 
 
+@pytest.mark.slow
 def test_a_poor_fit_is_repeated_by_every_later_answer(tmp_path):
     found = br.analyze(br.dataset("cgd"), tmp_path, models=[br.Model(br.Minimal())], progress=False)
     assert not found.reliable

@@ -83,6 +83,7 @@ def test_every_answer_about_the_total_is_one_distribution(analysis, folder):
     assert printed["periods"][1]["start"] == "2024-01-01"
 
 
+@pytest.mark.slow
 def test_planned_changes_reach_the_stock_and_its_report(analysis, folder):
     changes, page = "--retire 1=0 --retire 2=month --arrive 2024-01-01=3", folder.parent / "s.html"
     printed = run(f"spares {folder} --horizon quarter {changes} --report {page}")
@@ -105,6 +106,7 @@ def test_the_best_fit_alone_warns_that_it_has_no_drift(analysis, folder):
     assert alone.total_median > analysis.forecast.total_median
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "ask",
     [
@@ -139,6 +141,7 @@ def test_a_replay_sees_nothing_of_what_it_forecasts():
     assert ours.last_period.item() == pytest.approx(before)
 
 
+@pytest.mark.slow
 def test_a_jump_that_nothing_foretold_makes_the_answer_unreliable():
     found = br.analyze(stepped(4, at=620), models=MINIMAL, progress=False)
     assert not found.track_record.covered[-1]

@@ -138,6 +138,7 @@ def test_users_text_stays_text_and_every_picture_is_well_formed(page):
     assert page(KNOWN, fleet=odd_fleet(), title="<i>Pumps</i>", check=False) == markup
 
 
+@pytest.mark.slow
 def test_a_large_fleet_makes_a_small_page(page):
     busy = br.Model(br.Minimal(), br.PowerLaw(1.2, 2))
     markup = page(busy, fleet=br.simulate(busy, 2000, 50), check=False)
@@ -188,6 +189,7 @@ def test_a_chance_never_rounds_to_a_certainty():
     assert shown == ["under 0.01%", "0.042%", "10%", "50%", "over 99%"]
 
 
+@pytest.mark.slow
 def test_report_stays_a_function_and_pyplot_is_never_started():
     script = (
         "import sys, bayesrepair.report.style, bayesrepair as br\n"
@@ -200,6 +202,7 @@ def test_report_stays_a_function_and_pyplot_is_never_started():
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 
+@pytest.mark.slow
 def test_a_close_verdict_is_a_reservation_and_the_error_of_a_pass_rate_is_not(page):
     model, lot = br.Model(br.Kijima(0.5), br.PowerLaw(2, 1)), fleet_of(([0.5], 1), ([], 1))
     goal = {"fleet": lot, "mission": 1, "max_failures": 2}
