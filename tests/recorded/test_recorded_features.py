@@ -186,6 +186,7 @@ TABLES_APART = ("Check", "BurnIn", "GroupDifference")  # their fields leave out 
 UNRECORDED = {"probability", "horizon", "service_level", "confidence", "mission", "max_failures"}
 UNRECORDED |= {"internal", "fit", "fleet", "frailty_law", "curve", "pmf", "total_pmf", "replicates"}
 UNRECORDED |= {"expected_error", "total_expected_error", "pass_rate_error", "optimal_age", "cdf"}
+UNRECORDED |= {"sensitivity"}  # it means nothing for draws that are not from the posterior
 
 
 def figures(name, value):
@@ -212,7 +213,10 @@ def figures(name, value):
                 with suppress(br.BayesRepairError):  # a property for other models
                     yield from figures(f"{name}.{part}", getattr(value, part))
         if type(value).__name__ in TABLES_APART:
-            yield from figures(f"{name}.to_frame()", value.to_frame())
+            table = value.to_frame()
+            # A plan's table runs to the largest count that any draw makes likely.
+            is_plan = getattr(value, "verdicts", ...) is None
+            yield from figures(f"{name}.to_frame()", table.head(3) if is_plan else table)
 
 
 def answer(ask, seed):
