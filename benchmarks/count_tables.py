@@ -48,10 +48,10 @@ def measured(returns, unruly):
 if __name__ == "__main__":
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         for unruly in (False, True):
-            (few, _), (cold, most), (many, memory) = [
+            _, (few, _), (cold, most), (many, memory) = (
                 pool.submit(measured, returns, unruly).result()
                 for returns in (RETURNS // 1000, RETURNS // 1000, RETURNS, RETURNS)
-            ][1:]
+            )
             print(
                 f"{'unruly' if unruly else 'steady'}: {many:.1f} s against {few:.1f} s, a ratio of "
                 f"{many / few:.2f}, in {memory:.2f} GB. The first run: {cold:.0f} s, {most:.2f} GB."

@@ -15,6 +15,9 @@ from bayesrepair.prediction.unit_drift import log_negative_binomial
 # Real failures come in clusters, and the past is only a guide. So a replay's evidence counts half,
 # and however large the fleet, as no more than so many failures.
 _TRUST, _MOST_EVIDENCE = 0.5, 50
+# A count this large varies by 6% by chance, which is less than it drifts. So a unit's score stops
+# growing with its count about here, and dividing by a larger one would leave no evidence at all.
+_MOST_OF_ONE_UNIT = 256
 _PER_PARAMETER = 1 / 3  # the factor on a model's prior weight, about as in Akaike's criterion
 _LEAST_SHARE = 0.02
 _LEAST_CHANCE = 1e-10
@@ -43,7 +46,8 @@ def score_of(trial: Trial, found: Prediction) -> float:
     the more their counts are that total again, and the less they count.
     """
     live, observed = trial.hidden.horizon > 0, trial.hidden.observed
-    failures, units = max(int(observed.sum()), 1), max(int(live.sum()), 2)
+    failures = max(int(np.minimum(observed, _MOST_OF_ONE_UNIT).sum()), 1)
+    units = max(int(live.sum()), 2)
     scale = min(_TRUST, _MOST_EVIDENCE / failures) * (1 - 1 / units)
     return scale * float(_log_chances(found.pmf[live], observed[live]).sum())
 

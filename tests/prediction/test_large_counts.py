@@ -193,3 +193,12 @@ def test_drawn_counts_follow_the_exact_tables(known, monkeypatch):
 def test_more_than_a_table_can_hold_is_refused(millions):
     with pytest.raises(br.BayesRepairError, match="most that can be counted here"):
         br.forecast(br.Model(br.Minimal(), br.Constant(0.018)), 1000, millions)
+
+
+@pytest.mark.slow
+def test_an_analysis_of_millions_sees_that_the_cohorts_differ():
+    rows = table(20_000, units=12, months=16, at_risk=10**7)
+    found = br.analyze(read(rows), horizon=3, progress=False)
+    assert sum(share for name, share in found.weights.items() if "frailty" in name) > 0.9
+    truth = 3 * 20_000 * (1 + np.arange(12) / 10)
+    np.testing.assert_allclose(found.forecast.median, truth, rtol=0.01)

@@ -161,6 +161,7 @@ def test_a_replay_picks_its_covariates_from_what_was_known_then():
     assert list(method._fitted(entrant, fleet).model.covariates) == [term]
 
 
+@pytest.mark.slow
 def test_the_pumps_that_have_not_failed_are_as_likely_to_as_the_rest():
     fleet = read(EXAMPLES / "where_leak.csv", **DATES, where="Work type=Breakdown")
     ahead = br.analyze(fleet, horizon=365, progress=False).forecast.to_frame()
