@@ -29,9 +29,11 @@ _NAMES = {
     "identifier": r"id|no|nr|num|number|tag|serial|\w{3,}(id|num)",
     "number": "qty|quantity|count|of|units|base|size|population|failures|faults|breakdowns",
     "failures": "failures|faults|breakdowns|breaks|repairs|claims|returns|outages|trips",
-    "history": r"fail\w*|fault\w*|breaks?|breakdowns?|broken?|repair(s|ed)?|outages?|downtime|mtbf"
-    "|mttr|defect(s|ive)?|problems?|causes?|claims?|return(s|ed)?|result|outcome|status|condition",
+    "history": r"fail\w*|fault\w*|breaks?|breakdowns?|broken?|repair(s|ed)?|outages?|trips|downtime"
+    "|mtbf|mttr|defect(s|ive)?|problems?|causes?|claims?|return(s|ed)?|result|outcome|status"
+    "|condition",
     "ending": r"end(ed|ing)?|exit|reason|state|active|censor\w*|suspen\w*",
+    "earlier": "before|prior|previous|pre|initial|baseline",
     "latest": "last|latest|recent",
     "kind": "type|status|state|class|category|kind|priority|reason|desc|description",
     "account": "causes?|mode|fm|components?|parts?|symptom|subsystem|system|details?|description"

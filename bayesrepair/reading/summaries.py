@@ -70,6 +70,7 @@ def sums_up_events(
 ) -> bool:
     """`rows` counts each unit's rows of events. `on_events` says that no others hold a value."""
     failed, named = records.counts > 0, mentions(name, "history")
+    named &= not mentions(name, "earlier")  # failures from before the log are a true covariate
     if mentions(name, "ending", "leaving", "history") and gives_away_ends(records, values):
         return True
     if not failed.any():
@@ -79,7 +80,7 @@ def sums_up_events(
         return True
     if pd.api.types.is_numeric_dtype(values):
         numbers = np.nan_to_num(values.to_numpy(float))
-        if enough and mentions(name, "failures") and _is_tally(numbers, records.counts):
+        if enough and named and mentions(name, "failures") and _is_tally(numbers, records.counts):
             return True
         if any(_agrees(numbers[failed], summary) for summary in _summaries(records, rows)):
             return True

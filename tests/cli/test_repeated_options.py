@@ -72,17 +72,21 @@ def test_codes_add_up():
     assert "--codes must be" in run(f"inspect {STATUSES} {codes} --codes Closed=pm", 2).stderr
 
 
-def test_every_option_that_takes_one_value_refuses_two():
+def test_every_option_that_takes_one_value_refuses_two(capsys):
+    def refusal(command, *arguments):
+        assert command.main(list(arguments), standalone_mode=False) == 2
+        return capsys.readouterr().err
+
     tried = 0
-    for name, command in typer.main.get_command(app).commands.items():
+    for command in typer.main.get_command(app).commands.values():
         for option in command.params:
             if option.param_type_name != "option" or option.multiple:
                 continue
             flag = option.opts[0]
             if option.secondary_opts:
-                assert "disagree" in run(f"{name} {flag} {option.secondary_opts[0]}", 2).stderr
+                assert "disagree" in refusal(command, flag, option.secondary_opts[0])
             elif not option.is_flag:
-                said = run(f"{name} {flag} 1 {flag}=2", 2).stderr
+                said = refusal(command, flag, "1", f"{flag}=2")
                 assert f"{flag} takes one value, and was given '1' and '2'" in said
                 tried += 1
     assert tried > 100

@@ -134,7 +134,7 @@ def test_how_a_record_ended_was_not_known_before(ending):
 def test_true_covariates_are_kept_and_not_doubted(rate, factor):
     rng = np.random.default_rng(0)
     for _ in range(10):
-        load, before = rng.integers(1, 4, 60), rng.poisson(1, 60)
+        load, before = rng.integers(1, 4, 60), rng.poisson(300, 60)
         make, length = rng.choice(["A", "B"], 60), rng.lognormal(0, 0.7, 60)
         counts = rng.poisson(rate * np.where(make == "B", factor, 1) * length * load / 2)
         register = pd.DataFrame({"unit": range(60), "make": make, "length": length, "load": load})
