@@ -71,6 +71,8 @@ for size in 0, 2_000, 20_000:
     assert contents(tmp_path) == {"fit.nc": SAVED.read_bytes()}
 
 
+@pytest.mark.slow
+@pytest.mark.libraries
 def test_an_analysis_and_groups_that_do_not_fit_leave_the_earlier_files(tmp_path):
     earlier = {"run/fit.nc": b"old", "run/report.html": b"old", "groups/results.csv": b"old"}
     for name, content in earlier.items():
@@ -117,6 +119,8 @@ main()
     assert said.splitlines()[-1].startswith("Error: Cannot write the output: File too large.")
 
 
+@pytest.mark.slow
+@pytest.mark.libraries
 def test_a_full_numba_cache_is_done_without_and_never_gives_older_code(tmp_path):
     def answer(size=-1):
         script = f"import kernel; limit({size}); print(kernel.answer())"
@@ -129,6 +133,8 @@ def test_a_full_numba_cache_is_done_without_and_never_gives_older_code(tmp_path)
     assert answer() == 22
 
 
+@pytest.mark.slow
+@pytest.mark.libraries
 def test_caches_that_are_named_and_cannot_be_written_are_done_without(tmp_path):
     # A file stands where each folder would be, which stops even the superuser.
     (blocked := tmp_path / "__pycache__").touch()
@@ -145,6 +151,8 @@ print(kernel.answer())
     assert "Matplotlib created" not in done.stderr
 
 
+@pytest.mark.slow
+@pytest.mark.libraries
 def test_a_plot_needs_no_room_for_caches(tmp_path):
     script = """
 import io

@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import bayesrepair as br
 
 PACKAGE = Path(br.__file__).parent
@@ -21,6 +23,7 @@ def test_whatever_is_registered_for_a_class_comes_with_that_class():
                 assert ast.unparse(node.args.args[0].annotation) in own, (path.name, node.name)
 
 
+@pytest.mark.slow
 def test_opening_a_fit_knows_every_part_that_one_could_hold():
     script = f"""
 import bayesrepair as br

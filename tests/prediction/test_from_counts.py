@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import slow_except
 from typer.testing import CliRunner
 
 import bayesrepair as br
@@ -93,6 +92,7 @@ def test_usage_ahead():
 
 
 @pytest.mark.slow
+@pytest.mark.libraries
 def test_a_new_unit_is_used_as_the_average_one(tmp_path):
     fit = br.fit(fleet := FLEETS["usage"](), br.Model(br.Minimal(), br.Constant()), progress=False)
     each_month = fleet.n_failures / 720
@@ -132,7 +132,8 @@ def test_checks_pass_the_right_model_and_flag_a_wrong_one():
     assert br.check(STEADY, unlike).to_frame().status["spread"] == "flagged"
 
 
-@pytest.mark.parametrize("kind", slow_except(FLEETS, "cohorts"))
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", FLEETS)
 def test_an_analysis_is_saved_whole_and_answers_or_refuses(kind, tmp_path):
     found = br.analyze(fleet := FLEETS[kind](), tmp_path, horizon=2, progress=False)
     ahead, records = br.forecast(tmp_path, 2), fleet.internal
