@@ -35,7 +35,7 @@ from bayesrepair.inference.draws import Source
 from bayesrepair.inference.result import draws_of
 from bayesrepair.model.model import prior_draws
 from bayesrepair.model.replication import replicate
-from bayesrepair.prediction.upkeep import with_planned_work
+from bayesrepair.prediction.subjects import with_planned_work
 
 RANKED_DRAWS = 99
 LEAST_P = 0.001  # for each family, so a sound package fails a whole run about once in 50
@@ -154,7 +154,7 @@ def simulated(family: Family, rng: np.random.Generator) -> tuple[Source, Fleet]:
     """True parameters from the prior, and a fleet from them."""
     while True:
         truth = Source.single(family.model, prior_draws(family.model, 1, rng), None)
-        like = with_planned_work(windows(family), getattr(family.model.preventive, "every", None))
+        like = with_planned_work(windows(family), family.model)
         seen = intervals(like, family.seen_as) if family.seen_as else None
         # Where it can be, a fleet is made failure by failure, which no likelihood of counts does.
         paced = seen is not None and (seen.pace != 1).any()

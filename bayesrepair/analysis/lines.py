@@ -22,10 +22,11 @@ from bayesrepair.inference import clocks
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.line import FACTOR
 from bayesrepair.inference.result import Fit
-from bayesrepair.inference.sources import Analysed, Drawn, Opened, SourceLike, as_source, opened
+from bayesrepair.inference.sources import Analysed, Drawn, Opened, SourceLike, opened
 from bayesrepair.inference.storage import is_saved_fit
 from bayesrepair.model.model import Model
 from bayesrepair.prediction import subjects
+from bayesrepair.prediction.opening import about_new_unit
 from bayesrepair.reading import LogSource, read
 
 LineSource: TypeAlias = SourceLike | LogSource
@@ -75,19 +76,19 @@ def line_of(
         raise BayesRepairError(
             f"{option('field')} is fitted with the test log, so give that log as the source."
         )
-    source = as_source(given, purpose)
-    subjects.require_ages(source.fleet, purpose)
+    source, assumed = about_new_unit(given, purpose, of_ageing=True)
     if source.fleet is not None and (
         isinstance(given, Analysed) or source.fleet.internal.usage_name
     ):
         require_single_units(source.fleet, purpose)
     if isinstance(given, Model) or source.fleet is None:
-        fitted = FittedLine(source, np.full(1, 0.5), ())
+        fitted = FittedLine(source, np.full(1, 0.5), tuple(assumed))
         return _line(fitted, acceleration or 1.0, known=isinstance(given, Model))
     if isinstance(given, Analysed):
         fitted = fit_line(source.fleet, _with_own_models(given, source), None, None, seed)
     else:
         fitted = _with_lots(source, seed)
+    fitted = fitted._replace(notes=(*assumed, *fitted.notes))
     if acceleration is None and source.fleet.acceleration not in (None, 1):
         text = "The test is taken to have the same acceleration as the log that was fitted."
         fitted = fitted._replace(notes=(*fitted.notes, remark(text, "acceleration")))

@@ -45,7 +45,7 @@ def _named(given: Sequence[Any]) -> dict[str, Fit]:
             raise BayesRepairError(
                 f"{names[0]} and {name} were fitted to different data ({fits[0].fleet}; "
                 f"{fit.fleet}), so their scores cannot be compared. Fit every model to one fleet, "
-                "with the same units, order, time unit and repair types."
+                "with the same units, order, time unit, repair types and preventive work."
             )
     return dict(zip(names, fits, strict=True))
 

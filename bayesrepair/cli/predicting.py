@@ -14,6 +14,7 @@ from bayesrepair.cli.sources import (
     Arrive,
     Covariates,
     OtherFleet,
+    PmEvery,
     Probability,
     Retire,
     Seed,
@@ -44,9 +45,7 @@ def forecast(
     retire: Retire = None,
     arrive: Arrive = None,
     usage: UsageAhead = None,
-    pm_every: Annotated[
-        float | None, typer.Option(metavar="TIME", help="The interval of preventive work, or inf.")
-    ] = None,
+    pm_every: PmEvery = None,
     periods_out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write the periods' table here, as CSV."),

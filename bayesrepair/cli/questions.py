@@ -15,6 +15,7 @@ from bayesrepair.cli.sources import (
     Arrive,
     Covariates,
     OtherFleet,
+    PmEvery,
     Probability,
     Retire,
     Seed,
@@ -95,6 +96,7 @@ def costs(
     retire: Retire = None,
     arrive: Arrive = None,
     usage: UsageAhead = None,
+    pm_every: PmEvery = None,
     fleet: OtherFleet = None,
     out: TableFile = None,
     plot: Plot = None,
@@ -119,6 +121,7 @@ def costs(
         every=None if every is None else read_when(every),
         **read_changes(retire, arrive),
         usage=read_usage(usage),
+        pm_every=pm_every,
         probability=probability,
         seed=seed,
     )

@@ -61,6 +61,9 @@ UsageAhead = Annotated[
         "--usage", metavar="[UNIT=]AMOUNT", help="Each unit's exposure over the horizon, or one's."
     ),
 ]
+PmEvery = Annotated[
+    float | None, typer.Option(metavar="TIME", help="The interval of preventive work, or inf.")
+]
 TableFile = Annotated[
     Path | None,
     typer.Option("--out", metavar="FILE", help="Write the whole table here, as CSV."),

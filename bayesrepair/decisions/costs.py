@@ -27,10 +27,11 @@ from bayesrepair.fleet.details import (
 from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
-from bayesrepair.inference.sources import SourceLike, as_source
-from bayesrepair.prediction import bills, subjects
+from bayesrepair.inference.sources import SourceLike
+from bayesrepair.prediction import bills
 from bayesrepair.prediction.averaging import weighted_limits
 from bayesrepair.prediction.forecasts import Forecast, dates_of, forecast, period_of
+from bayesrepair.prediction.opening import about_units
 from bayesrepair.prediction.schedule import Arrivals, Retirements
 from bayesrepair.prediction.usage import Usage
 
@@ -218,8 +219,7 @@ def log_with(
     source: SourceLike, fleet: Fleet | None, purpose: str, has: Callable[[Records], bool]
 ) -> tuple[Source, Fleet]:
     """The source's draws, and the log for which `has` holds: the one given, or the fitted one."""
-    draws = as_source(source, purpose, with_optional=True)
-    given = subjects.fleet_of(draws, fleet, purpose)
+    draws, given, _ = about_units(source, purpose, fleet, with_optional=True)
     return draws, given if draws.fleet is None or has(given.internal) else draws.fleet
 
 
@@ -233,6 +233,7 @@ def costs(
     retirements: Retirements | None = None,
     arrivals: Arrivals | None = None,
     usage: Usage | None = None,
+    pm_every: float | None = None,
     probability: float = 0.9,
     seed: int | None = None,
 ) -> Costs:
@@ -253,6 +254,7 @@ def costs(
         retirements: When units will leave service, as for `forecast`.
         arrivals: When new units will enter service, as for `forecast`.
         usage: Each unit's exposure over the horizon, as for `forecast`.
+        pm_every: The interval of `Preventive` work from now on, as for `forecast`.
         probability: The probability that each equal-tailed interval holds, such as 0.9.
         seed: The seed of the random draws. The default is fixed, so that answers repeat.
 
@@ -268,6 +270,13 @@ def costs(
     amounts_of(log.internal, of)  # refuses before the long work
     shared: Any = {"retirements": retirements, "arrivals": arrivals, "usage": usage}
     ahead = forecast(
-        draws, horizon, fleet, every=every, probability=probability, seed=seed, **shared
+        draws,
+        horizon,
+        fleet,
+        every=every,
+        pm_every=pm_every,
+        probability=probability,
+        seed=seed,
+        **shared,
     )
     return bill_of(ahead, log, of, seed_of(seed))

@@ -16,7 +16,7 @@ from bayesrepair._wording import chance, duration, interval_if_uncertain, listed
 from bayesrepair.decisions.common import closer, priced
 from bayesrepair.decisions.disagreement import COSTLY, disagreement, rival_voices
 from bayesrepair.inference.draws import Source
-from bayesrepair.inference.sources import SourceLike, as_source
+from bayesrepair.inference.sources import SourceLike
 from bayesrepair.model.arrays import Numeric
 from bayesrepair.model.model import repair_name
 from bayesrepair.model.parts import PROBABILITY
@@ -24,6 +24,7 @@ from bayesrepair.model.timeline import timeline_of
 from bayesrepair.prediction import long_run, subjects
 from bayesrepair.prediction.averaging import equal_tails
 from bayesrepair.prediction.long_run import RAREST, Cycles
+from bayesrepair.prediction.opening import about_new_unit
 from bayesrepair.prediction.subjects import BEYOND_DATA, CovariateValues
 
 _STAY_MINIMAL = np.array([*np.arange(49) / 50, *(1 - np.geomspace(0.025, RAREST, 36)), 1.0])
@@ -135,7 +136,7 @@ def repair_policy(
         >>> policy.stay_perfect, round(policy.stay_minimal, 3), round(policy.cost_rate, 3)
         (0.0, 0.343, 4.794)
     """
-    source = as_source(source, "repair_policy")
+    source, assumed = about_new_unit(source, "repair_policy", of_ageing=True, without_work=True)
     open_probability("probability", probability)
     costs = non_negative("perfect_cost", perfect_cost), non_negative("minimal_cost", minimal_cost)
     grids = [
@@ -167,6 +168,7 @@ def repair_policy(
         curve=xr.Dataset({name: (tuple(coords), x) for name, x in columns}, coords),
         time_unit=draws.time_unit,
         notes=(
+            *assumed,
             *_on_rivals(draws, grids, rates, paid),
             *_on_reach(draws, cycles, best),
             *_on_assumptions(draws, best),

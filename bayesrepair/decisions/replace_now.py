@@ -15,9 +15,9 @@ from bayesrepair.fleet.calendar import When
 from bayesrepair.fleet.details import has_amounts, mean_cost
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
-from bayesrepair.inference.sources import SourceLike, as_source
-from bayesrepair.prediction import subjects
+from bayesrepair.inference.sources import SourceLike
 from bayesrepair.prediction.forecasts import Forecast, forecast, period_of
+from bayesrepair.prediction.opening import about_units
 
 _SHOWN = 10
 
@@ -113,8 +113,8 @@ def replace_now(
         >>> br.replace_now(known, 365, br.dataset("valve_seats")).worth_replacing[0]
         '409'
     """
-    draws = as_source(source, "replace_now", with_optional=True)
-    records = (fleet := subjects.fleet_of(draws, fleet, "replace_now")).internal
+    draws, fleet, _ = about_units(source, "replace_now", fleet, with_optional=True)
+    records = fleet.internal
     price, notes = non_negative("replacement_cost", replacement_cost), list[Note]()
     if records.pooled:
         raise BayesRepairError(

@@ -89,6 +89,7 @@ def spares(
     retirements: Retirements | None = None,
     arrivals: Arrivals | None = None,
     usage: Usage | None = None,
+    pm_every: float | None = None,
     seed: int | None = None,
 ) -> Spares:
     """How many spares cover the failures ahead, at one for each failure and with no resupply.
@@ -105,6 +106,7 @@ def spares(
         retirements: When units will leave service, as for `forecast`.
         arrivals: When new units will enter service, as for `forecast`.
         usage: Each unit's exposure over the horizon, as for `forecast`.
+        pm_every: The interval of `Preventive` work from now on, as for `forecast`.
         seed: The seed of the random draws. The default is fixed, so that answers repeat.
 
     Examples:
@@ -122,7 +124,15 @@ def spares(
     fleet = _units(source, fleet, units, covariates)
     # Each model's own stock is then one end of its interval.
     shared: Any = {"probability": max(abs(2 * level - 1), 1e-6), "seed": seed, "usage": usage}
-    ahead = forecast(source, horizon, fleet, retirements=retirements, arrivals=arrivals, **shared)
+    ahead = forecast(
+        source,
+        horizon,
+        fleet,
+        retirements=retirements,
+        arrivals=arrivals,
+        pm_every=pm_every,
+        **shared,
+    )
     own = {name: x[2 if level > 0.5 else 1] for name, x in ahead.internal.by_member.items()}
     pmf = ahead.total_pmf.values
     stock, coverage = float(quantile(pmf, level)), np.minimum(np.cumsum(pmf), 1.0)

@@ -61,8 +61,8 @@ class Records:
     in_service: np.ndarray = _over("unit", history=False)
     retirement: np.ndarray = _over("unit", history=False)
     pace: np.ndarray = _over("unit", history=False)
-    pm_offsets: np.ndarray = _over("offsets", history=False)
-    pms: np.ndarray = _over("pm", history=False)
+    pm_offsets: np.ndarray = _over("offsets")
+    pms: np.ndarray = _over("pm")
     pm_costs: np.ndarray = _over("pm", history=False)
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row for each unit
     set_aside: pd.DataFrame | None = None  # the rows of the log that were left out

@@ -18,14 +18,14 @@ from bayesrepair._wording import counted, duration, interval
 from bayesrepair.fleet.calendar import LENGTHS, Calendar, When, spelled_date
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.draws import Source
-from bayesrepair.inference.sources import SourceLike, as_source
+from bayesrepair.inference.sources import SourceLike
 from bayesrepair.prediction import hidden, subjects
 from bayesrepair.prediction.averaging import weighted_limits
 from bayesrepair.prediction.mixed import applies_to, predict_mix
+from bayesrepair.prediction.opening import about_units
 from bayesrepair.prediction.periods import PeriodCounts
 from bayesrepair.prediction.schedule import Arrivals, Retirements, schedule_of
 from bayesrepair.prediction.totals import median_and_limits
-from bayesrepair.prediction.upkeep import on_schedule
 from bayesrepair.prediction.usage import Usage
 
 _COLUMNS = (
@@ -177,10 +177,10 @@ def forecast(
         >>> ahead.periods["expected"].round(1).tolist()
         [7.5, 7.5, 7.5, 7.5]
     """
-    source = as_source(source, "forecast", with_optional=True)
-    fleet = subjects.fleet_of(source, fleet, "forecast")
+    source, fleet, on_work = about_units(
+        source, "forecast", fleet, pm_every=pm_every, with_optional=True
+    )
     open_probability("probability", probability)
-    source, on_work = on_schedule(source, pm_every, fleet.internal)
     named = fleet if fleet.time_unit else replace(fleet, time_unit=source.time_unit)
     plan = schedule_of(named, horizon, retirements, arrivals, usage)
     fleet = fleet if plan.fleet is named else plan.fleet

@@ -16,14 +16,14 @@ from bayesrepair._wording import percent
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import REPAIR_TYPES, Records
 from bayesrepair.inference.draws import Source
-from bayesrepair.inference.sources import SourceLike, as_source, single_model
+from bayesrepair.inference.sources import SourceLike, single_model
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import jit
 from bayesrepair.model.mixing import FixedMixing
 from bayesrepair.model.model import repair_name
 from bayesrepair.model.repairs.capabilities import RecordedTypes
-from bayesrepair.prediction import subjects
 from bayesrepair.prediction.averaging import Average, DrawWeights
+from bayesrepair.prediction.opening import about_units
 from bayesrepair.prediction.posterior import Branch, UnitPosterior, posteriors, require_possible
 
 # Where the frailty's distribution function is given: closest near 1, from 6e-6 to 400.
@@ -147,8 +147,8 @@ def frailty(
         >>> round(float(law.mean.sel(unit="251")), 3)  # no failure in 761 days
         0.568
     """
-    source = as_source(source, "frailty")
-    records = subjects.fleet_of(source, fleet, "frailty").internal
+    source, fleet, _ = about_units(source, "frailty", fleet)
+    records = fleet.internal
     tail = (1 - open_probability("probability", probability)) / 2
     ages = source.prepare(0, records).initial_ages if len(source.members) == 1 else None
     rows, levels = records.n_units * (1 if ages is None else len(ages)), frailty_levels(source)
@@ -212,8 +212,8 @@ def repair_types(source: SourceLike, fleet: Fleet | None = None) -> pd.DataFrame
         >>> list(br.repair_types(known, br.dataset("valve_seats")).columns)
         ['unit', 'time', 'recorded', 'p_harmful']
     """
-    source = as_source(single_model(source), "repair_types")
-    records = subjects.fleet_of(source, fleet, "repair_types").internal
+    source, fleet, _ = about_units(single_model(source), "repair_types", fleet)
+    records = fleet.internal
     special = source.processes[0].repair.special_type
     for process in source.processes:
         if not isinstance(process.repair, RecordedTypes) or process.repair.special_type != special:

@@ -30,9 +30,9 @@ from bayesrepair.prediction.distributions import (
     exact_means,
     first_exposures,
 )
+from bayesrepair.prediction.opening import about_new_unit, about_units
 from bayesrepair.prediction.posterior import posteriors, require_possible
 from bayesrepair.prediction.subjects import CovariateValues
-from bayesrepair.prediction.upkeep import on_schedule
 
 _DRAWS, _SIMULATED_DRAWS = 2000, 100
 _WORK, _FLEET_WORK = 1.5e7, 2e6  # simulated failures; and draws times the fleet's size
@@ -262,15 +262,14 @@ def mtbf(
     probability = open_probability("probability", probability)
     target = None if target is None else positive("target", target)
     if age is None or fleet is not None or draws.fleet is not None:
-        fleet = subjects.fleet_of(draws, fleet, "mtbf with no age")
-    draws, notes = on_schedule(draws, None)
+        draws, fleet, notes = about_units(draws, "mtbf with no age", fleet)
     ages = None if age is None else subjects.spans("age", age)
     if ages is None:
         assert fleet is not None
         weights, now = _of_fleet(draws, fleet.internal, seed)
         columns = _columns(now[None], weights, probability) | _so_far(fleet.internal, probability)
     else:
-        subjects.require_ages(draws.fleet, "The MTBF at an age")
+        draws, notes = about_new_unit(draws, "The MTBF at an age", of_ageing=True)
         used, values = _of_new_unit(draws, ages, covariates, seed)
         weights, now, columns = used.weights, values[0], _columns(values, used.weights, probability)
         notes += subjects.beyond_data(draws, ages)

@@ -20,11 +20,12 @@ from bayesrepair._trees import pick
 from bayesrepair._wording import duration, interval, number
 from bayesrepair.fleet.records import REPAIR_TYPES, Records
 from bayesrepair.inference.draws import Source
-from bayesrepair.inference.sources import SourceLike, as_source
+from bayesrepair.inference.sources import SourceLike
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.repairs.capabilities import HarmByChance
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.averaging import Average
+from bayesrepair.prediction.opening import about_new_unit
 from bayesrepair.prediction.posterior import UnitPosterior, posteriors
 from bayesrepair.prediction.predictive import predict
 from bayesrepair.prediction.subjects import CovariateValues
@@ -169,7 +170,7 @@ def counts(
         >>> br.counts(known, age=[100, 200]).expected.values.round(6)
         array([1., 4.])
     """
-    source, ages = as_source(source, "counts"), _ages(age)
+    (source, assumed), ages = about_new_unit(source, "counts"), _ages(age)
     open_probability("probability", probability)
     horizon = np.atleast_1d(ages.values)
     units = subjects.unfailed(source, 0.0 * horizon, covariates)
@@ -193,7 +194,7 @@ def counts(
         **{name: _by_age(ages, name, values) for name, values in columns.items()},
         expected_by_repair=_by_age(ages, "expected_by_repair", split, {"repair": list(by_repair)}),
         mean_is_stable=found.stable,
-        notes=(*found.notes, *subjects.beyond_data(source, horizon)),
+        notes=(*assumed, *found.notes, *subjects.beyond_data(source, horizon)),
         internal=(found.used, units),
     )
 
@@ -203,7 +204,8 @@ def mixture_failure_rate(
 ) -> xr.DataArray:
     """The failure rate (hazard) of the units that have not failed yet.
 
-    The weak fail first, so it can fall even where every unit's own rate rises.
+    The weak fail first, so it can fall even where every unit's own rate rises. It allows for
+    the model's schedule of `Preventive` work, and the attribute `notes` then says so.
 
     Args:
         source: An Analysis or its folder, a Fit or its file, or a Model whose parameters are all
@@ -217,10 +219,13 @@ def mixture_failure_rate(
         >>> br.mixture_failure_rate(mixed, [0, 1, 3]).values
         array([1.  , 0.5 , 0.25])
     """
-    source, ages = as_source(source, "mixture_failure_rate").thinned(1000), _ages(age)
-    units, rate = subjects.unfailed(source, np.atleast_1d(ages.values), covariates), Average()
+    source, assumed = about_new_unit(source, "mixture_failure_rate")
+    source, ages, rate = source.thinned(1000), _ages(age), Average()
+    units = subjects.unfailed(source, np.atleast_1d(ages.values), covariates)
+    for model in [model for model in source.models if model.preventive is not None][:1]:
+        units = subjects.with_planned_work(units, model)  # all have one schedule
     with np.errstate(all="ignore"):
         weights = softmax(source.log_likelihood(units) + np.log(source.weights[:, None]), 0)
         for block in posteriors(source, units):
             rate.add(block.intensity(), weights[block.block.rows])
-    return _by_age(ages, "failure_rate", rate.mean)
+    return _by_age(ages, "failure_rate", rate.mean).assign_attrs(notes=" ".join(assumed))

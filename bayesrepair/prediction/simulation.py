@@ -17,7 +17,6 @@ from bayesrepair.model.model import model_name
 from bayesrepair.model.replication import replicate
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.subjects import CovariateValues
-from bayesrepair.prediction.upkeep import with_planned_work
 
 
 def without_types(records: Records) -> Records:
@@ -71,8 +70,7 @@ def simulate(
             raise BayesRepairError(f"simulate makes at most {paths.MOST_EVENTS:,} units.")
         new = subjects.unfailed(source, subjects.spans("until", until, size), covariates)
         like = Fleet(replace(new, entry=subjects.spans("entry", entry, size)), source.time_unit)
-        if (work := source.models[0].preventive) is not None:
-            like = replace(like, internal=with_planned_work(like.internal, work.every))
+        like = replace(like, internal=subjects.with_planned_work(like.internal, source.models[0]))
         if (like.internal.watched <= 0).any():
             raise BayesRepairError("until must be later than entry, which is 0 unless given.")
     rng = np.random.default_rng(seed_of(seed))

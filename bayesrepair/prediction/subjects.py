@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias
@@ -16,8 +17,11 @@ from bayesrepair._spelling import option
 from bayesrepair._wording import duration
 from bayesrepair.fleet.fleet import Fleet, require_fleet
 from bayesrepair.fleet.records import Records
+from bayesrepair.fleet.segments import offsets_of, owners_of
 from bayesrepair.inference.draws import Source
 from bayesrepair.model.covariates import column_of
+from bayesrepair.model.model import Model
+from bayesrepair.model.preventive import MOST_VISITS
 from bayesrepair.model.repairs.capabilities import RenewalCycle
 from bayesrepair.model.timeline import timeline_of
 
@@ -116,6 +120,19 @@ def unfailed(source: Source, ages: np.ndarray, covariates: CovariateValues | Non
 def new_unit(source: Source, covariates: CovariateValues | None) -> Records:
     """One unit of age 0."""
     return unfailed(source, np.zeros(1), covariates)
+
+
+def with_planned_work(records: Records, model: Model) -> Records:
+    """For new units: the model's preventive work, at its interval from age 0."""
+    if model.preventive is None or (every := model.preventive.every or math.inf) == math.inf:
+        return records
+    sizes = np.ceil(records.end / every).astype(int) - 1
+    if sizes.max() > MOST_VISITS:
+        raise BayesRepairError(f"That is more than {MOST_VISITS:,} pieces of work for a unit.")
+    owner = owners_of(offsets := offsets_of(np.maximum(sizes, 0)))
+    ages = every * (np.arange(len(owner)) - offsets[owner] + 1)
+    seen = ages >= records.entry[owner]
+    return records.with_pms(owner[seen], ages[seen])
 
 
 def observed_age(source: Source) -> float | None:

@@ -90,7 +90,11 @@ def refusals_due(kind, form):
     if kind == "cohorts" and form == "analysis":  # it fits the models for screening to the log
         due["burn_in"] = "needs each unit's own failures"
     if kind == "unknown ages" and form != "known":  # a known model says how a unit ages
-        due |= dict.fromkeys(["mtbf", "replacement", "burn_in"], "ages are unknown")
+        due |= dict.fromkeys(
+            ["mtbf", "replacement", "repair_policy", "burn_in"], "ages are unknown"
+        )
+    if kind == "unknown ages" and form in ("fit", "mix"):  # an analysis takes a constant rate
+        due["counts"] = "ages are unknown"
     return due
 
 

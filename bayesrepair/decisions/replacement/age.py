@@ -17,12 +17,12 @@ from bayesrepair.decisions.replacement.result import Replacement
 from bayesrepair.decisions.replacement.trust import trust_in
 from bayesrepair.fleet.details import mean_cost
 from bayesrepair.fleet.records import HARMFUL, MINIMAL, PERFECT, REPAIR_TYPES
-from bayesrepair.inference.sources import SourceLike, as_source
+from bayesrepair.inference.sources import SourceLike
 from bayesrepair.model.repairs.capabilities import HarmByChance
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.averaging import equal_tails
+from bayesrepair.prediction.opening import about_new_unit
 from bayesrepair.prediction.subjects import CovariateValues
-from bayesrepair.prediction.upkeep import without_work
 
 
 def replacement(
@@ -65,10 +65,8 @@ def replacement(
         >>> round(plan.age, 1), round(plan.cost_rate, 4)
         (300.0, 0.06)
     """
-    source = as_source(source, "replacement")
-    subjects.require_ages(source.fleet, "replacement")
+    source, said = about_new_unit(source, "replacement", of_ageing=True, without_work=True)
     open_probability("probability", probability)
-    source, said = without_work(source)
     if repair_cost is None:
         repair_cost, on_cost = mean_cost(source.records, "repair_cost")
         said += on_cost
