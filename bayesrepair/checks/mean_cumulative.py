@@ -71,9 +71,7 @@ class RiskSet:
     def __init__(self, records: Records) -> None:
         whole = np.arange(records.n_units), records.entry, records.end
         self.windows = windows = records.windows or Windows.of(records.n_units, *whole)
-        self.of_failure = records.owners
-        if records.windows is not None:
-            self.of_failure = windows.holding(records.owners, records.ages)
+        self.of_failure = records.owners if records.windows is None else records.failure_windows
         # A window leaves out its start, unless the unit is new or failed just then.
         closed = windows.start == 0
         closed[self.of_failure[records.ages == windows.start[self.of_failure]]] = True

@@ -138,7 +138,7 @@ def bill_of(ahead: Forecast, log: Fleet, of: str, seed: int) -> Costs:
     each = recent / recent.sum() * [bills.mean_amount(x, amounts) for x in own]  # for one failure
     totals, mean = parts.sum(axis=1), float(each.sum())
     # The parts by unit and by period take all causes together, in their recent shares.
-    scale = mean / amounts.mean if amounts.mean else 1.0
+    scale = mean / overall if (overall := amounts.mean) else 1.0
     table = pd.DataFrame(
         {"failures": ahead.total_expected * recent / recent.sum()},
         pd.Index(groups.names, name="cause"),

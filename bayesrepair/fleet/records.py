@@ -239,11 +239,17 @@ class Records:
         return None if self.windows is None else self.windows.usage_name
 
     @cached_property
+    def failure_windows(self) -> np.ndarray:
+        """The window of each of the ages."""
+        assert self.windows is not None
+        return self.windows.holding(self.owners, self.ages)
+
+    @cached_property
     def window_counts(self) -> np.ndarray:
         """The failures in each window."""
         assert self.windows is not None
-        window = self.windows.holding(self.owners, self.ages)
-        return np.bincount(window, self.multiplicity, len(self.windows.start)).astype(np.int64)
+        size = len(self.windows.start)
+        return np.bincount(self.failure_windows, self.multiplicity, size).astype(np.int64)
 
     @property
     def span(self) -> np.ndarray:

@@ -77,7 +77,7 @@ def _counts(records: Records, windows: Windows) -> tuple[np.ndarray, pd.DataFram
         frame["at_risk"] = windows.at_risk
     if windows.usage_name is not None:
         frame["exposure"] = windows.pace * windows.length
-    window = windows.holding(records.owners, records.ages)
     for name in (name for name in records.details if name != CAUSE):
-        frame[name] = np.bincount(window, records.details[name] * records.multiplicity, len(frame))
+        totals = records.details[name] * records.multiplicity
+        frame[name] = np.bincount(records.failure_windows, totals, len(frame))
     return windows.owners, frame

@@ -41,9 +41,10 @@ class _Atoms(NamedTuple):
 
 def _atoms(amounts: Amounts) -> _Atoms:
     """The largest stand alone, and the rest in ever larger bins."""
-    if not (failures := amounts.failures):
+    known = amounts.known
+    if not (failures := known.multiplicity.sum()):
         return _Atoms(np.zeros(0), np.zeros(0))
-    values, multiplicity = pick(amounts.known, np.argsort(-amounts.known.each))
+    values, multiplicity = pick(known, np.argsort(-known.each))
     steps = np.arange(1 + np.log(failures + 3) / np.log(_GROWTH))
     edges = np.unique(np.clip(np.ceil(_GROWTH**steps) - 3, 0, failures))  # in rank
     sums_so_far = np.append(0.0, np.cumsum(values * multiplicity))
@@ -97,9 +98,9 @@ def current_amounts(calendar: Calendar, amounts: Amounts, of: str) -> tuple[Amou
     if not (calendar.shows_time and calendar.span > 0):
         return amounts, []
     known = pd.DataFrame({"moment": calendar.failure_moments, "amount": amounts.each}).dropna()
-    records, apart = calendar.records, known
-    if records.windows is not None and records.grouped:  # a count's failures share one amount
-        window = records.windows.holding(records.owners, records.ages)[known.index]
+    apart = known
+    if calendar.records.grouped:  # a count's failures share one amount
+        window = calendar.records.failure_windows[known.index]
         apart = known.groupby([window, known["amount"].to_numpy()]).mean()
     if len(apart) < 2 * _FEWEST_RECENT or abs(trend := rank_score(apart)) < _CLEAR:
         return amounts, []

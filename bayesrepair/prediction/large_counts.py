@@ -12,6 +12,7 @@ from scipy import special
 from bayesrepair._trees import pick
 from bayesrepair.inference.draws import Source
 from bayesrepair.model import paths
+from bayesrepair.model.arrays import TINY
 from bayesrepair.model.repairs.capabilities import NegativeBinomialCounts
 from bayesrepair.prediction.posterior import UnitPosterior
 
@@ -48,7 +49,7 @@ class DrawnCounts:
             assert isinstance(repair, NegativeBinomialCounts)
             mean, spread = repair.mean_and_spread(some)
             if np.any(spread):
-                mean = mean * rng.gamma(1 / (spread + 1e-100), spread + 1e-100, len(some))
+                mean = mean * rng.gamma(1 / (spread + TINY), spread + TINY, len(some))
             parts.append((some.row, rng.poisson(np.fmin(mean, _MOST_MEAN))))
         row, count = map(np.concatenate, zip(*parts, strict=True))
         row, count = pick((row, count), np.argsort(row, kind="stable"))

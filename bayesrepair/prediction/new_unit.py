@@ -222,8 +222,8 @@ def mixture_failure_rate(
     source, assumed = about_new_unit(source, "mixture_failure_rate")
     source, ages, rate = source.thinned(1000), _ages(age), Average()
     units = subjects.unfailed(source, np.atleast_1d(ages.values), covariates)
-    for model in [model for model in source.models if model.preventive is not None][:1]:
-        units = subjects.with_planned_work(units, model)  # all have one schedule
+    if serviced := [model for model in source.models if model.preventive is not None]:
+        units = subjects.with_planned_work(units, serviced[0])  # they all have one schedule
     with np.errstate(all="ignore"):
         weights = softmax(source.log_likelihood(units) + np.log(source.weights[:, None]), 0)
         for block in posteriors(source, units):

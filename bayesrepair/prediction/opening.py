@@ -1,4 +1,4 @@
-"""The step that opens every question: its source, its units, and what the answer assumes of them.
+"""The step that opens a question: its source, its units, and what the answer assumes of them.
 
 A question takes all that from here, so that it cannot forget a schedule of preventive work, or that
 a log's ages are unknown. Opening a source again changes nothing, so one question may ask another.

@@ -62,7 +62,7 @@ class _Sums:
         self.intensity, self.current_intensity, self.frailty = Average(), Average(), Average()
         self.special = {kind: Average() for kind in (HARMFUL, PERFECT)}
         self.total_by_draw = np.zeros(n_draws)
-        self.path_variance = np.zeros(())  # of the last draw's means
+        self.path_variance: np.ndarray = np.zeros(())  # of the last draw's means
 
     def add_means(
         self, units: UnitPosterior, draws: np.ndarray, means: Means, weight: np.ndarray
@@ -100,6 +100,7 @@ class _Sums:
         """In the place of those that `add` would have summed."""
         ratios = None if self.factors is None else self.factors.ratios
         self.pmf.mean = drawn.unit_table()
+        self.path_variance = np.zeros(len(self.pmf.mean))  # the means are exact
         self.total_pmf.mean = drawn.total_table(total_weight, ratios)
         self.sampled_totals = drawn.totals(self.levels.shape[1])
 
@@ -173,8 +174,7 @@ def predict(
     error, total_error, negligible = sums.expected.error, float(total.error[0]), 1e-9
     if len(used) == 1:  # the only error is that of the paths
         variance = np.nan_to_num(sums.path_variance, nan=np.inf, posinf=np.inf)
-        error, total_error = np.sqrt(variance) + 0 * horizon, float(np.sqrt(variance.sum()))
-        negligible = 1e-13
+        error, total_error, negligible = np.sqrt(variance), float(np.sqrt(variance.sum())), 1e-13
     table = totals.trimmed(sums.pmf.mean, negligible)
     stable = not dominated(sums.total_by_draw, weights.for_total)
     notes = [*weights.notes, *weights.total_notes]

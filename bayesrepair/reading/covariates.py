@@ -70,7 +70,7 @@ def _first_rows(log: Log, source: Records, column: Column) -> np.ndarray | None:
         # say which units have failed.
         choices = [log.table.live & (log.kind != IGNORE), log.table.sound]
     for rows in choices:
-        first, differs = column.first_rows(source.owner, source.size, rows)
+        first, differs = source.first_rows(column, rows)
         if complete := (first[log.kept] >= 0).all():
             break
     if differs.any() and column.text is not None and is_numeric(column):

@@ -30,8 +30,11 @@ class Records:
     size: int  # the number of units
     keys: list[Column]  # the columns that name the unit
 
-    def first_rows(self, column: Column) -> tuple[np.ndarray, np.ndarray]:
-        return column.first_rows(self.owner, self.size, self.table.live)
+    def first_rows(
+        self, column: Column, rows: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As a column's, among these rows or else all that are not set aside."""
+        return column.first_rows(self.owner, self.size, self.table.live if rows is None else rows)
 
     def varies(self, column: Column) -> bool:
         """Whether the column has more than one value within some unit."""

@@ -56,7 +56,7 @@ def _is_tally(values: np.ndarray, counts: np.ndarray) -> bool:
 def _follows_from(values: pd.Series, side: np.ndarray) -> bool:
     """Whether all these units share one value, which far fewer of the others have.
 
-    So a flag or a count shows that was worked out for a longer time than the log's, or a shorter.
+    That is the mark of a flag or a count that covers a longer time than the log, or a shorter.
     """
     codes = pd.factorize(values, use_na_sentinel=False)[0]
     if not side.any() or np.ptp(codes[side]):
