@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesrepair.fleet.conditions import Conditions
 from bayesrepair.fleet.segments import gather, is_in_order, offsets_of, owners_of
 from bayesrepair.fleet.windows import Windows
 
@@ -70,6 +71,7 @@ class Records:
     windows: Windows | None = None
     ages_known: bool = True
     details: Mapping[str, np.ndarray] = field(default_factory=dict)
+    conditions: Conditions | None = None
 
     def __post_init__(self) -> None:
         for values in self.arrays().values():
@@ -346,6 +348,7 @@ class Records:
             covariates=self.covariates.iloc[chosen].reset_index(drop=True),
             set_aside=None,
             windows=self.windows and self.windows.take(chosen),
+            conditions=self.conditions and self.conditions.take(chosen),
         )
 
     def spread_of_units(self, most: int) -> np.ndarray:
@@ -365,12 +368,14 @@ class Records:
         failures = self.ages <= end[self.owners]
         renewals = self.renewals <= end[self.renewal_owners]
         pms = self.pms <= end[self.pm_owners]
+        known = self.conditions and self.conditions.until(np.where(age < self.end, end, np.inf))
         return self._part(
             {"failure": failures, "renewal": renewals, "pm": pms},
             pm_offsets=offsets_of(pms)[self.pm_offsets],
             end=end,
             windows=windows,
             pace=pace,
+            conditions=known,
             offsets=offsets_of(failures)[self.offsets],
             renewal_offsets=offsets_of(renewals)[self.renewal_offsets],
         )
@@ -395,6 +400,7 @@ class Records:
             retirement=self.retirement + by,
             pms=self.pms + by[self.pm_owners],
             windows=self.windows and self.windows.moved(1.0, by),
+            conditions=self.conditions and self.conditions.moved(1.0, by),
         )
 
     def stretched(self, factor: float) -> Records:
@@ -405,6 +411,7 @@ class Records:
         changes: dict[str, Any] = {name: factor * getattr(self, name) for name in names}
         windows = self.windows and self.windows.moved(factor)
         changes["pace"] = self.pace / factor if self.usage_name else self.pace
+        changes["conditions"] = self.conditions and self.conditions.moved(factor)
         found = replace(self, whole=None, windows=windows, **changes)
         vars(found)["resolution"] = factor * self.resolution  # which is slow to find again
         return found
@@ -420,8 +427,8 @@ class Records:
         return alike and all(np.array_equal(getattr(self, x), getattr(other, x)) for x in names)
 
     def joined(self, other: Records) -> Records:
-        """These units, and then the other's. Beside windows, those must be new."""
-        arrays = {
+        """These units, and then the other's. Beside windows or conditions, those must be new."""
+        arrays: dict[str, Any] = {
             name: np.concatenate([ours, getattr(other, name)])
             for name, ours in self.arrays().items()
         }
@@ -430,4 +437,6 @@ class Records:
         covariates = pd.concat([self.covariates, other.covariates], ignore_index=True)
         windows = self.windows and self.windows.with_new_units(other.n_units)
         details = {} if other.n_failures else self.details
+        if self.conditions is not None:
+            arrays["conditions"] = self.conditions.with_new_units(other.n_units, self.end)
         return self._part({}, covariates=covariates, windows=windows, details=details, **arrays)
