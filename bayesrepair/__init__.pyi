@@ -59,6 +59,9 @@ from bayesrepair.model.repairs.markov import Markov as Markov
 from bayesrepair.model.repairs.minimal import Minimal as Minimal
 from bayesrepair.model.repairs.perfect import Perfect as Perfect
 from bayesrepair.model.repairs.time_memory import TimeMemory as TimeMemory
+from bayesrepair.model.terms.drift import Drift as Drift
+from bayesrepair.model.terms.fading import Relief as Relief
+from bayesrepair.model.terms.fading import Repeats as Repeats
 from bayesrepair.prediction.cycles import repair_cycle as repair_cycle
 from bayesrepair.prediction.forecasts import forecast as forecast
 from bayesrepair.prediction.hidden import frailty as frailty

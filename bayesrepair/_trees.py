@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -45,3 +45,9 @@ def arrays_in(tree: object) -> list[np.ndarray]:
 def pick(tree: T, index: np.ndarray | slice) -> T:
     """The same elements of every array, along its first axis."""
     return map_arrays(tree, lambda values: values[index])
+
+
+def joined(trees: Sequence[T]) -> T:
+    """Trees of one form, with their arrays end to end."""
+    columns = zip(*map(arrays_in, trees), strict=True)
+    return map_arrays(trees[0], lambda _: np.concatenate(next(columns)))

@@ -58,7 +58,7 @@ def cell(name: str, units: int) -> str:
     (repair, frailty), (unknown, its_frailty) = MODELS[name]
     known = br.Model(repair, BASE if units > 1 else br.PowerLaw(1.01, 300), frailty)
     fleet = fleet_for(known, units)
-    fitted = with_priors_for(br.Model(unknown, known.baseline, its_frailty), fleet.internal)
+    fitted = with_priors_for(br.Model(unknown, known.baseline, its_frailty), fleet)
     truth = {p.name: p.value for p in parameters_of(known) if p.name in priors_of(fitted)}
     truth.pop(summed_out(fitted.repair.internal), None)
     model = Process(with_values(fitted, truth))

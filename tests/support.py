@@ -76,7 +76,7 @@ def fit_of(fleet, model, values, divergences=0):
     values = {name: np.reshape(x, (1, -1)) for name, x in values.items()}
     stats = {"diverging": np.zeros(next(iter(values.values())).shape, bool)}
     stats["lp"] = np.zeros(stats["diverging"].shape)
-    model = with_priors_for(model, fleet.internal)
+    model = with_priors_for(model, fleet)
     return br.Fit(
         fleet, model, Diagnostics(divergences, ()), (), 0, {}, Samples(model, values, values, stats)
     )

@@ -151,16 +151,13 @@ class Candidates:
                 self.skipped[name] = str(refusal)
 
     def _fit(self, problem: Problem, quickly: bool) -> Fit:
-        if quickly and problem.runs_off:
-            raise BayesRepairError(problem.runs_off)
         bars = self.stages.shown and problem.cost > LONG_STEP
         settings = sampling.first_settings(self.seed)._replace(progress=bars)
-        with warnings.catch_warnings():  # failed diagnostics are told with the answer
-            warnings.simplefilter("ignore", BayesRepairWarning)
-            if quickly and (quick := sampling.sample_quickly(problem, settings)):
-                return quick
-            with working("A model's first use compiles it", self.stages.shown and not bars):
-                return sampling.sample_thriftily(problem, settings)
+        effort = sampling.Effort.QUICK if quickly else sampling.Effort.THRIFTY
+        shown = self.stages.shown and not (bars or quickly)
+        with warnings.catch_warnings(), working("A model's first use compiles it", shown):
+            warnings.simplefilter("ignore", BayesRepairWarning)  # they are told with the answer
+            return sampling.posterior(problem, effort, settings)
 
     def check(self, name: str) -> Check:
         """One fit's checks against the record, made once."""

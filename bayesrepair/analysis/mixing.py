@@ -95,9 +95,11 @@ class Mixer:
     def _sampled(self, name: str, fits: dict[str, Fit]) -> bool:
         if name not in fits:
             settings = sampling.first_settings(self.candidates.seed)
-            if (fit := sampling.sample_quickly(self._further[name], settings, _DRAWS // 2)) is None:
+            effort = sampling.Effort.QUICK_OR_NONE
+            try:
+                fits[name] = sampling.posterior(self._further[name], effort, settings, _DRAWS // 2)
+            except BayesRepairError:
                 return False
-            fits[name] = fit
         return fits[name].diagnostics.passed
 
     def _member(

@@ -17,10 +17,10 @@ from bayesrepair.decisions import pm_interval
 from bayesrepair.decisions.burn_in.rule import most_common
 from bayesrepair.fleet.details import has_amounts, mean_cost
 from bayesrepair.fleet.fleet import Fleet
-from bayesrepair.inference import sampling
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.problem import Problem
 from bayesrepair.inference.result import Fit, draws_of
+from bayesrepair.inference.sampling import Effort, first_settings, posterior
 from bayesrepair.inference.sources import SourceLike, as_source, single_model
 from bayesrepair.model.frailties import GammaFrailty
 from bayesrepair.model.model import Model
@@ -141,10 +141,7 @@ def _with_work(source: SourceLike | Fleet, seed: int) -> tuple[Source, Fit | Non
     covariates = given.internal.described.covariates if isinstance(given, Fit) else ()
     frailty = GammaFrailty() if fleet.n_units > 1 else None
     model = Model(Minimal(), frailty=frailty, covariates=covariates, preventive=Preventive())
-    problem, settings = Problem(fleet, model), sampling.first_settings(seed)
-    fit = sampling.sample_quickly(problem, settings, 1000) or sampling.sample_thriftily(
-        problem, settings
-    )
+    fit = posterior(Problem(fleet, model), Effort.QUICK, first_settings(seed), 1000)
     return draws_of(fit), fit
 
 

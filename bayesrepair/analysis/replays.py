@@ -21,7 +21,8 @@ from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.inference.draws import Draws, Source
 from bayesrepair.inference.mix import Replay
 from bayesrepair.inference.problem import Problem
-from bayesrepair.inference.sampling import first_settings, rough_draws
+from bayesrepair.inference.result import draws_of
+from bayesrepair.inference.sampling import Effort, first_settings, posterior
 from bayesrepair.model.model import Model, priors_of
 from bayesrepair.prediction.drift_fitting import drift_of
 from bayesrepair.prediction.mixed import mixed, predict_member, without_runaways
@@ -133,6 +134,6 @@ class Replays:
             terms = promising_covariates(fleet.internal, entrant.picks_from)
             described = replace(described, covariates=terms)
         problem = Problem(fleet, described, entrant.near)
-        draws = Source.single(problem.model, rough_draws(problem, first_settings(self.seed)))
+        draws = draws_of(posterior(problem, Effort.ROUGH, first_settings(self.seed)))
         # The more failures, the less the doubt about the parameters adds to a forecast's spread.
         return draws.thinned(max(_FEWEST_DRAWS, _DRAWS_BY_FAILURES // fleet.n_failures)).members[0]

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from bayesrepair._errors import BayesRepairWarning
 from bayesrepair._progress import tracked
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
@@ -16,7 +14,7 @@ from bayesrepair.inference.draws import Source
 from bayesrepair.inference.importance import most_k, smoothed
 from bayesrepair.inference.problem import Problem
 from bayesrepair.inference.result import Fit, draws_of
-from bayesrepair.inference.sampling import first_settings, sample_by_nuts, sample_quickly
+from bayesrepair.inference.sampling import Effort, first_settings, posterior
 from bayesrepair.model import likelihood
 
 FEWEST = 10  # units or steps; with fewer, a standard error means little
@@ -58,10 +56,7 @@ def fit_again(fit: Fit, fleet: Fleet) -> Fit:
         Problem(fleet, fit.model, near),
         first_settings(fit.seed, _DRAWS // 2, 400, 2, 0.9),
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BayesRepairWarning)
-        quick = sample_quickly(problem, settings, _draws_for(fit))
-        return quick or sample_by_nuts(problem, settings, settings.draws, settings.target_accept)
+    return posterior(problem, Effort.QUICK, settings, _draws_for(fit))
 
 
 def _refit(fit: Fit, records: Records) -> tuple[Source, bool]:

@@ -29,11 +29,12 @@ from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.predictive_draws import runaway_notes
 from bayesrepair.inference.result import Fit
-from bayesrepair.inference.sources import SourceLike, as_source, single_model
-from bayesrepair.prediction import subjects
+from bayesrepair.inference.sources import SourceLike, single_model
+from bayesrepair.prediction.opening import about_units
 from bayesrepair.prediction.posterior import require_possible
 
 _MOST_SIZE = 12_000  # units and failures; a larger fleet is sampled
+_CHANGES_EACH = 4  # of a term, that take as long to check as a failure
 _WORK = 4e6
 _FEWEST_REPLICATES, _MOST_REPLICATES = 400, 1000
 
@@ -80,8 +81,8 @@ def _about_check(found: Check) -> list[str]:
     return [verdict, *(finding.sentence for finding in ranked), *found.notes]
 
 
-def _sample(records: Records, rng: np.random.Generator) -> tuple[Records, list[Note]]:
-    share = _MOST_SIZE / records.size
+def _sample(records: Records, changes: int, rng: np.random.Generator) -> tuple[Records, list[Note]]:
+    share = _MOST_SIZE / max(records.size, changes / _CHANGES_EACH)
     if (size := max(10, int(share * records.n_units))) >= records.n_units:
         return records, []
     some = records.take(np.sort(rng.choice(records.n_units, size, replace=False)))
@@ -126,10 +127,10 @@ def check(
         >>> found.passed, found.to_frame().status["spread"]
         (False, 'flagged')
     """
-    draws = as_source(source := single_model(source), "check")
+    draws, fleet, _ = about_units(source := single_model(source), "check", fleet)
     probability = open_probability("probability", probability)
-    rng, fleet = np.random.default_rng(seed_of(seed)), subjects.fleet_of(draws, fleet, "check")
-    records, notes = _sample(fleet.internal, rng)
+    rng, changes = np.random.default_rng(seed_of(seed)), draws.processes[0].n_changes
+    records, notes = _sample(fleet.internal, changes(fleet.internal), rng)
     if not records.watched.any():
         raise BayesRepairError("No unit was watched for any time, so there is nothing to check.")
     require_possible(draws, records)

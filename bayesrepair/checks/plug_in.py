@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesrepair.fleet.records import Records
 from bayesrepair.model.baselines import Baseline, Constant, PowerLaw
+from bayesrepair.model.course import Course
 from bayesrepair.model.intervals import Intervals, intervals_of
 from bayesrepair.model.rates import Rate
 from bayesrepair.model.timeline import Timeline, timeline_of
@@ -34,7 +35,8 @@ def power_law(records: Records) -> PowerLaw:
     def loss(log_shape: float) -> float:
         rate = best_for(log_shape).internal
         if intervals is not None:
-            return -float(intervals.log_placings(rate, intervals.log_exposure(rate)).sum())
+            course = Course(timeline, rate)
+            return -float(intervals.log_placings(course, intervals.log_exposure(course)).sum())
         return -float(rate.log_rate(timeline.failures.age, timeline.resolution).sum())
 
     found = optimize.minimize_scalar(loss, bounds=_LOG_SHAPES, options={"xatol": 1e-9})
@@ -43,7 +45,7 @@ def power_law(records: Records) -> PowerLaw:
 
 def _by_unit(rate: Rate, timeline: Timeline, intervals: Intervals | None) -> np.ndarray:
     if intervals is not None:
-        return intervals.per_unit(intervals.exposure(rate))
+        return intervals.per_unit(intervals.exposure(Course(timeline, rate)))
     return timeline.spells_per_unit(rate.between(timeline.spells.entry, timeline.spells.end))
 
 

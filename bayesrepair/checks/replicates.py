@@ -20,8 +20,8 @@ from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.predictive_draws import replicated, runaway_notes
-from bayesrepair.inference.sources import SourceLike, as_source
-from bayesrepair.prediction import subjects
+from bayesrepair.inference.sources import SourceLike
+from bayesrepair.prediction.opening import about_units
 
 _GRID = 120
 _BAND_WORK = 2e6  # units and failures to simulate for a band
@@ -137,10 +137,12 @@ def predictive_mcf(
     seed: int | None = None,
 ) -> Band:
     """The posterior predictive band of the mean cumulative function."""
-    source = as_source(source, "The predictive band")
-    records = subjects.fleet_of(source, fleet, "The predictive band").internal
+    source, fleet, _ = about_units(source, "The predictive band", fleet)
+    records = fleet.internal
     probability = open_probability("probability", probability)
-    count = int(np.clip(_BAND_WORK / records.size, 8, 1000))
+    count = int(
+        np.clip(_BAND_WORK / (records.size + source.processes[0].n_changes(records)), 8, 1000)
+    )
     windows, grid, curves, capped = RiskSet(records), grid_of(records), [], []
     for history in histories(source, records, count, np.random.default_rng(seed_of(seed))):
         curves.append(history.curve(windows, grid))

@@ -6,12 +6,11 @@ import numpy as np
 
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
-from bayesrepair.model.preventive import OLDEST
-from bayesrepair.model.process import at_draws
-from bayesrepair.prediction.posterior import posteriors
+from bayesrepair.prediction.expected_past import mean_counts
 
 _CYCLES = 200  # that stand for a life with no end
 _GRID = 80
+_EFFORT, _DEGREE = 10, 7  # where failures are simulated: the work, and how smooth the curve is made
 
 
 @np.errstate(all="ignore")
@@ -19,27 +18,23 @@ def failure_rates(source: Source, unit: Records, intervals: np.ndarray, life: fl
     """Over (draw, interval): a new unit's mean failure rate over its life, with work so often.
 
     A last cycle that the life cuts short counts in proportion, so that the rate is smooth in the
-    interval. An infinite interval is no work.
+    interval. An infinite interval is no work. The `candidate_intervals` come first, if at all.
     """
-    lengths = np.minimum(intervals, life)[:, None]
+    lengths = np.minimum(intervals, life)
     cycles = np.clip(life / lengths, 1, _CYCLES)
-    found = np.zeros((len(source), len(intervals)))
-    for block in posteriors(source, unit, values_per_unit=len(intervals)):
-        work = block.process.model.preventive
-        assert work is not None
-        for _, part in block.scenarios:
-            kept, age, total = (
-                at_draws(work.internal, part.draw),
-                part.state.age + 0 * lengths,
-                np.zeros(()),
-            )
-            for done in range(int(np.ceil(cycles.max()))):
-                weight = np.clip(cycles - done, 0, 1)
-                total = total + np.where(weight > 0, weight * part.baseline.over(age, lengths), 0.0)
-                age = np.minimum(kept * (age + lengths), OLDEST)
-            rates = part.z * total / (cycles * lengths)
-            found[block.block.rows] += np.hstack([block.mean(part, row) for row in rates])
-    return np.nan_to_num(found, nan=np.inf, posinf=np.inf)
+    whole, share = np.divmod(cycles, 1)
+    horizon, every = (
+        np.append(whole, whole + (share > 0)) * np.tile(lengths, 2),
+        np.tile(lengths, 2),
+    )
+    copies = unit.take(np.zeros(len(horizon), int))
+    fewer, more = np.split(mean_counts(source, copies, horizon, every, _EFFORT), 2, axis=1)
+    rates = np.where(share > 0, (1 - share) * fewer + share * more, fewer) / (cycles * lengths)
+    if not source.is_exact and len(lengths) >= _GRID:  # or the noise would choose the interval
+        smooth = np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, _GRID), _DEGREE)
+        roots = np.sqrt(rates[:, :_GRID]) @ smooth @ np.linalg.pinv(smooth)
+        rates[:, :_GRID] = np.where(np.isfinite(roots), roots**2, rates[:, :_GRID])
+    return np.nan_to_num(rates, nan=np.inf, posinf=np.inf)
 
 
 def candidate_intervals(source: Source, life: float, cost_ratio: float) -> np.ndarray:

@@ -136,7 +136,9 @@ def repair_policy(
         >>> policy.stay_perfect, round(policy.stay_minimal, 3), round(policy.cost_rate, 3)
         (0.0, 0.343, 4.794)
     """
-    source, assumed = about_new_unit(source, "repair_policy", of_ageing=True, without_work=True)
+    source, assumed = about_new_unit(
+        source, "repair_policy", of_ageing=True, without_work=True, of_cycles=True
+    )
     open_probability("probability", probability)
     costs = non_negative("perfect_cost", perfect_cost), non_negative("minimal_cost", minimal_cost)
     grids = [

@@ -71,6 +71,8 @@ def _as_new(records: Records) -> Records:
     """With the same covariates, usage and time left, and names that the fit has not seen."""
     none, names = np.zeros(0, int), np.array([f"new {x}" for x in records.units], dtype=object)
     new = Records.build(names, 0.0 * records.end, none, none, covariates=records.covariates)
+    known = records.conditions and records.conditions.moved(1.0, -records.end)
+    new = replace(new, origin=records.origin + records.end, conditions=known)
     return replace(
         new, pace=records.pace, retirement=np.maximum(records.retirement - records.end, 0.0)
     )

@@ -123,6 +123,11 @@ class Calendar:
             return np.round(birth) if self._by_months else birth
         return np.where(records.retired & ~records.retired.all(), -np.inf, -records.end)
 
+    @property
+    def origin(self) -> np.ndarray:
+        """The same, on a clock that starts in 1970 if there are dates."""
+        return self.birth + (self._latest / self.length if self.dated else 0.0)
+
     @cached_property
     def span(self) -> float:
         """How long before the present the first record began."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -78,10 +79,6 @@ class Conditions:
         present = np.max(self.shift + ends, initial=self.start[0])
         known = np.max(self.shift + self.reach, initial=present) - present
         new = (0, present, known) if self.shared else (NO_TRACK, 0.0, 0.0)
-        return replace(
-            self,
-            **{
-                name: np.append(getattr(self, name), np.full(count, value))
-                for name, value in zip(UNIT_ARRAYS, new, strict=True)
-            },
-        )
+        pairs = zip(UNIT_ARRAYS, new, strict=True)
+        longer: Any = {name: np.append(getattr(self, name), np.full(count, x)) for name, x in pairs}
+        return replace(self, **longer)

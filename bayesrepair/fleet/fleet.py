@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Protocol, TypeAlias
 
 import numpy as np
@@ -60,6 +60,9 @@ class Fleet:
     def __post_init__(self) -> None:
         notes = tuple(note if isinstance(note, Note) else remark(note) for note in self.notes)
         object.__setattr__(self, "notes", notes)
+        if np.isnan(self.internal.origin).all():
+            placed = replace(self.internal, origin=calendar_of(self).origin)
+            object.__setattr__(self, "internal", placed)
 
     @property
     def units(self) -> np.ndarray:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesrepair.fleet.records import Records
 
+BLANK = "(blank)"
 _LOT = re.compile(r"(production)?(lot|batch)(no|nr|num|number|id|code|name)?")
 
 
@@ -32,11 +33,18 @@ def lots_of(records: Records) -> Lots:
     if not found:
         return Lots(("",), np.zeros(records.n_units, dtype=np.int64), None)
     column = spelled[found[0]]
-    codes, values = pd.factorize(records.covariates[column], use_na_sentinel=False)
-    names = ["(blank)" if pd.isna(value) else label_of(value) for value in values]
+    codes, names = group_labels(records.covariates[column])
     first = pd.Series(records.in_service).groupby(codes).min().to_numpy()
     order = np.argsort(first, kind="stable") if np.isfinite(first).all() else np.arange(len(first))
     return Lots(tuple(names[i] for i in order), np.argsort(order)[codes], str(column))
+
+
+def group_labels(values: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """Each value's position among their distinct labels, and those in order of first use."""
+    codes, found = pd.factorize(values, use_na_sentinel=False)
+    labels = np.array([BLANK if pd.isna(value) else label_of(value) for value in found], object)
+    merged, distinct = pd.factorize(labels)
+    return merged[codes], list(distinct)
 
 
 def label_of(value: object) -> str:

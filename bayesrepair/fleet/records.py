@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.fleet.conditions import Conditions
-from bayesrepair.fleet.segments import gather, is_in_order, offsets_of, owners_of
+from bayesrepair.fleet.segments import gather, is_in_order, last_of, offsets_of, owners_of
 from bayesrepair.fleet.windows import Windows
 
 # A failure's repair type is stored as its index here.
@@ -38,7 +38,8 @@ class Records:
 
     `in_service` is the date of age 0, in microseconds since 1970, or NaN. `retirement` is the age
     at which a unit leaves service: its end if it has left, and infinity if that is not planned.
-    Where the ages are not known, age 0 is only where a unit's record starts.
+    Where the ages are not known, age 0 is only where a unit's record starts. `origin` is where it
+    lies on a clock that the units share, which stays put when records are cut. A Fleet sets it.
 
     Each of the `ages` stands for `multiplicity` failures. That is 1 unless only counts are known,
     where a few stand-ins for each count keep the cost of a table from growing with its counts.
@@ -65,6 +66,7 @@ class Records:
     pm_offsets: np.ndarray = _over("offsets")
     pms: np.ndarray = _over("pm")
     pm_costs: np.ndarray = _over("pm", history=False)
+    origin: np.ndarray = _over("unit", history=False)
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row for each unit
     set_aside: pd.DataFrame | None = None  # the rows of the log that were left out
     whole: Records | None = None  # the records that these are a part of
@@ -125,6 +127,7 @@ class Records:
             np.zeros(size + 1, np.int64),
             np.zeros(0),
             np.zeros(0),
+            np.full(size, np.nan),
             table.reset_index(drop=True),
             details={name: values[order] for name, values in (details or {}).items()},
         )
@@ -301,15 +304,29 @@ class Records:
         return self.retirement <= self.end
 
     @property
+    def present(self) -> float:
+        """The latest end of any record, on the clock of `origin`."""
+        return float(np.max(self.origin + self.end))
+
+    @property
+    def last_failure(self) -> np.ndarray:
+        """The age of each unit's latest, or minus infinity."""
+        return last_of(self.offsets, self.ages, -np.inf)
+
+    @property
+    def last_pm(self) -> np.ndarray:
+        """The same for its preventive work."""
+        return last_of(self.pm_offsets, self.pms, -np.inf)
+
+    @property
     def ends_at_failure(self) -> np.ndarray:
         """Whether each unit's last failure is at the very end of its record."""
-        return (self.counts > 0) & (np.append(np.nan, self.ages)[self.offsets[1:]] == self.end)
+        return self.last_failure == self.end
 
     @cached_property
     def present_age(self) -> np.ndarray:
         """Each unit's age at the end of its record, counted from its last preventive renewal."""
-        renewed = np.diff(self.renewal_offsets) > 0
-        return self.end - renewed * np.append(0.0, self.renewals)[self.renewal_offsets[1:]]
+        return self.end - last_of(self.renewal_offsets, self.renewals, 0.0)
 
     @cached_property
     def resolution(self) -> float:
@@ -388,6 +405,13 @@ class Records:
     def _failures(self, kept: np.ndarray) -> Records:
         return self._part({"failure": kept}, offsets=offsets_of(kept)[self.offsets])
 
+    def future(self, horizon: np.ndarray | float = 0.0) -> Records:
+        """The same units from their ends on, with no event yet."""
+        none = np.zeros(0, np.int64)
+        empty: Any = dict.fromkeys(self.arrays("offsets"), 0 * self.offsets)
+        kept = dict.fromkeys(("failure", "renewal", "pm"), none)
+        return self._part(kept, entry=self.end, end=self.end + horizon, windows=None, **empty)
+
     def older(self, by: float | np.ndarray) -> Records:
         """The same records, on units that had already run for `by` when their clocks started."""
         by = np.broadcast_to(by, self.n_units)
@@ -399,6 +423,7 @@ class Records:
             renewals=self.renewals + by[self.renewal_owners],
             retirement=self.retirement + by,
             pms=self.pms + by[self.pm_owners],
+            origin=self.origin - by,
             windows=self.windows and self.windows.moved(1.0, by),
             conditions=self.conditions and self.conditions.moved(1.0, by),
         )
@@ -407,7 +432,7 @@ class Records:
         """The same records, on a clock that runs so many times as fast."""
         if factor == 1:
             return self
-        names = ("entry", "end", "ages", "renewals", "retirement", "pms")
+        names = ("entry", "end", "ages", "renewals", "retirement", "pms", "origin")
         changes: dict[str, Any] = {name: factor * getattr(self, name) for name in names}
         windows = self.windows and self.windows.moved(factor)
         changes["pace"] = self.pace / factor if self.usage_name else self.pace

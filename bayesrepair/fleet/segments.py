@@ -31,3 +31,8 @@ def gather(offsets: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndar
 def sums_by(offsets: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Each segment's sum."""
     return np.bincount(owners_of(offsets), values, len(offsets) - 1)
+
+
+def last_of(offsets: np.ndarray, values: np.ndarray, otherwise: float) -> np.ndarray:
+    """Each segment's last element, if it has any."""
+    return np.where(np.diff(offsets) > 0, np.append(otherwise, values)[offsets[1:]], otherwise)

@@ -7,7 +7,7 @@ import numpy as np
 from bayesrepair._wording import interval_if_uncertain, number
 from bayesrepair.inference.draws import Source
 from bayesrepair.model.baselines import PowerLaw
-from bayesrepair.model.model import class_baselines
+from bayesrepair.model.model import changing_terms, class_baselines
 from bayesrepair.model.repairs.minimal import Minimal
 from bayesrepair.model.repairs.perfect import Perfect
 
@@ -18,7 +18,9 @@ def in_classical_terms(source: Source, probability: float = 0.9) -> list[str]:
     averages_one = model.frailty is None or (
         process.continuous_frailty and model.repair == Minimal()
     )
-    plain = averages_one and not (model.covariates or model.preventive or class_baselines(model))
+    plain = averages_one and not (
+        model.covariates or model.groups or changing_terms(model) or class_baselines(model)
+    )
     if len(source.members) > 1 or not plain or not isinstance(model.baseline, PowerLaw):
         return []
     weibull, tail = process.classes[0].baseline.weibull(), (1 - probability) / 2

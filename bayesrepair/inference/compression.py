@@ -119,17 +119,18 @@ class AlikeUnits(NamedTuple):
 def alike_units(
     process: Process, records: Records, *keys: np.ndarray, by_count: bool = False
 ) -> AlikeUnits:
-    """Those with the same empty record, covariates and `keys`.
+    """Those with the same empty record, terms and `keys`.
 
     With `by_count`, also those with as many failures, where their ages say nothing of the unit.
     """
     plain = not class_baselines(process.model) and process.model.initial_age is None
-    by_count = by_count and plain and changes_nothing(process.repair, process.classes[0].baseline)
+    by_count = by_count and plain and process.is_poisson(process.classes[0].baseline)
     apart = (np.diff(records.renewal_offsets) > 0) | ((records.counts > 0) & (not by_count))
     apart |= records.windows is not None
     apart |= (np.diff(records.pm_offsets) > 0) & (process.model.preventive is not None)
     own = np.where(apart, np.arange(records.n_units), -1 - records.counts)
-    table = [own, records.entry, records.end, *process.covariates.design(records), *keys]
+    table = [own, records.entry, records.end, *keys]
+    table += [key for term in process.terms for key in term.keys(records)]
     _, first, of_unit, copies = np.unique(
         table, axis=1, return_index=True, return_inverse=True, return_counts=True
     )
@@ -183,7 +184,12 @@ def compress(process: Process, data: LikelihoodData) -> CompressedData | None:
     repair, model, timeline = process.repair, process.model, data.timeline
     if not isinstance(repair, Compressible) or data.alternatives or class_baselines(model):
         return None
-    if data.intervals or data.stretches or (harmful := repair.known_harm(data.repair)) is None:
+    if (
+        data.intervals
+        or data.segments
+        or model.groups
+        or (harmful := repair.known_harm(data.repair)) is None
+    ):
         return None
     baseline, counts = process.classes[0].baseline, timeline.units.failures
     one_window = not timeline.late and len(timeline.spells.unit) == len(counts)

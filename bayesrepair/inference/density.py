@@ -47,6 +47,8 @@ def to_score(prior: Prior, value: np.ndarray) -> np.ndarray:
 class Density:
     """Points are rows of scores, with a column for each of the model's `sampled_priors`."""
 
+    for_draws = False  # whether the points that it is now asked about may go to `sampled`
+
     def __init__(self, model: Model, data: graph.GraphData, size: float) -> None:
         """`size` is about the most values in an array of one draw's likelihood."""
         self.model, self.priors, self._data, self._size = model, sampled_priors(model), data, size
@@ -69,6 +71,10 @@ class Density:
             found[name] = product / found[str(partner)]
             log_prior += log_pdf(found[name]) - log_pdf(product) - np.log(found[str(partner)])
         return found, log_prior
+
+    def sampled(self, points: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """All that is sampled, as a draw at each of these points."""
+        return self.quantities(points)[0]
 
     def points(self, quantities: Mapping[str, np.ndarray]) -> np.ndarray:
         """The inverse of `quantities`."""

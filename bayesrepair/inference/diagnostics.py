@@ -14,6 +14,7 @@ from bayesrepair._results import Result, sentences
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
+_MOST_ELEMENTS = 50
 
 
 class Convergence(NamedTuple):
@@ -80,9 +81,18 @@ class Diagnostics(Result):
         return tuple(found)
 
 
+def _worst(chains: np.ndarray) -> tuple[float, float, float]:
+    """Of a vector, over a spread of its elements. Among thousands, one would fail by chance."""
+    if chains.ndim == 2:
+        return convergence(chains)
+    some = np.unique(np.linspace(0, chains.shape[2] - 1, _MOST_ELEMENTS).astype(int))
+    r_hat, bulk, tail = np.transpose([convergence(chains[..., i]) for i in some])
+    return float(r_hat.max()), float(bulk.min()), float(tail.min())
+
+
 def diagnose(chains: Mapping[str, np.ndarray], divergences: int) -> Diagnostics:
     """From each parameter's chain-by-draw array."""
-    rows = (Convergence(name, *convergence(x)) for name, x in chains.items())
+    rows = (Convergence(name, *_worst(x)) for name, x in chains.items())
     return Diagnostics(divergences, tuple(rows))
 
 

@@ -30,6 +30,11 @@ BLOCK_VALUES = 2**18
 _QUADRATURE_NODES = 60  # a typical number, for sizing blocks
 
 
+def flat(chains: np.ndarray) -> np.ndarray:
+    """Draws with their chains run together. A vector keeps its last axis."""
+    return chains.reshape(-1, *chains.shape[2:])
+
+
 def in_blocks(size: int, values_each: float, label: str = "") -> Iterator[slice]:
     """Runs of so many draws, each within the budget. With a label, long work shows its progress."""
     length = max(1, int(BLOCK_VALUES / max(values_each, 1)))
@@ -42,7 +47,7 @@ class Draws:
     """Equally likely values of one model's unknown parameters."""
 
     model: Model
-    values: Mapping[str, np.ndarray]  # a vector for each unknown parameter
+    values: Mapping[str, np.ndarray]  # for each unknown parameter, with the draws on a first axis
     share: float = 1.0  # the weight of them all, within their source
     copies: int = 1  # how many draws a known model counts as
     # The model's time in one unit of a record's time, and in one of a horizon's. See `clocks`.
@@ -53,6 +58,7 @@ class Draws:
     described: Model | None = None  # with its default priors and knots still open
     drift: FittedDrift | None = None  # how the fleet has strayed from this model
     optional: bool = False  # whether it is left out for units that lack its covariates
+    luck: np.ndarray | None = None  # each draw's, as `Process` has it; by default its position
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values()), range(self.copies)))
@@ -60,7 +66,7 @@ class Draws:
     @cached_property
     def process(self) -> Process:
         """The model's formulas, with a row for each draw."""
-        return Process.of_draws(self.model, self.values, self.copies)
+        return Process.of_draws(self.model, self.values, self.copies, self.luck)
 
     def known_model(self, index: int) -> Model:
         """One draw, as a model whose parameters are numbers."""
@@ -69,7 +75,8 @@ class Draws:
     def pick(self, chosen: np.ndarray, share: float) -> Draws:
         """These draws, which may repeat, with this weight in all."""
         values = {name: x[chosen] for name, x in self.values.items()}
-        return replace(self, values=values, share=share, copies=len(chosen))
+        luck = chosen if self.luck is None else self.luck[chosen]
+        return replace(self, values=values, share=share, copies=len(chosen), luck=luck)
 
 
 class Block(NamedTuple):

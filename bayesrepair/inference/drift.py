@@ -20,6 +20,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from bayesrepair.model.terms.drift import harmonics
+
 # The priors speak of shares of the record's length, so that they need no time unit.
 _NO_DRIFT = 0.15  # its prior probability: low, as nearly every log that is long enough shows some
 _WALK = 0.6  # the mean standard deviation of the walk over the whole record
@@ -84,7 +86,7 @@ class FittedDrift:
 
     def season(self, edges: np.ndarray) -> np.ndarray:
         """The posterior mean of the season's part of the log factor, between these moments."""
-        return _harmonics(edges, self.year) @ (self.chance @ self.mean[:, _SEASONS])
+        return harmonics(edges, self.year) @ (self.chance @ self.mean[:, _SEASONS])
 
     def trend_at(self, moments: np.ndarray) -> np.ndarray:
         """The model's trend ahead. Past the last known moment it goes on as a power of time."""
@@ -121,18 +123,9 @@ class FittedDrift:
         return centre * kept * np.maximum(1 + noise / 3, 0.05) ** 3
 
 
-def _harmonics(edges: np.ndarray, year: float) -> np.ndarray:
-    """Over (period, term): each term's average in the period."""
-    if np.isnan(year):
-        return np.zeros((len(edges) - 1, 4))
-    phase, width = np.pi * (edges[1:] + edges[:-1]) / year, np.diff(edges) / year
-    terms = [wave(k * phase) * np.sinc(k * width) / k for k in (1, 2) for wave in (np.cos, np.sin)]
-    return np.transpose(terms)
-
-
 def _design(trend: np.ndarray, later: np.ndarray, edges: np.ndarray, year: float) -> np.ndarray:
     """Over (period, place): what multiplies the state to give the log factor."""
-    return np.column_stack([np.ones(len(trend)), -trend, later, _harmonics(edges, year)])
+    return np.column_stack([np.ones(len(trend)), -trend, later, harmonics(edges, year)])
 
 
 def _gamma(shape: float, mean: float, levels: list[float]) -> tuple[np.ndarray, np.ndarray]:

@@ -20,7 +20,9 @@ from bayesrepair.model.model import (
     linked_values,
     sampled_priors,
     with_values,
+    without_sizes,
 )
+from bayesrepair.model.pools import coefficients_at
 from bayesrepair.model.process import Process
 from bayesrepair.model.spec import from_spec, map_floats, to_spec
 
@@ -69,7 +71,7 @@ def _outline(model: Model) -> tuple[Any, tuple[np.ndarray, ...]]:
         numbers.append(np.array(value))
         return len(numbers) - 1.0
 
-    return map_floats(to_spec(model), position), tuple(numbers)
+    return map_floats(to_spec(without_sizes(model)), position), tuple(numbers)
 
 
 def structure(model: Model, data: GraphData) -> str:
@@ -116,6 +118,12 @@ def build(model: Model, data: GraphData) -> tuple[Any, list[int]]:
             for i, coordinate in enumerate(coordinates_of(model)):
                 x = coordinate.variable(f"sampled{i}", priors[coordinate.name], quantities)
                 quantities[coordinate.name] = coordinate.value(x, quantities)
+            if isinstance(inputs, LikelihoodData) and inputs.pools:
+                scalars = with_values(general, linked_values(general, quantities))
+                x = pm.Flat("pooled", shape=inputs.pools[0].room)
+                coefficients, log_prior = coefficients_at(x, scalars, inputs.pools)
+                quantities |= coefficients
+                pm.Potential("pooling", log_prior)
             known = with_values(general, linked_values(general, quantities))
             pm.Potential("failures", total(Process(known), inputs))
         return graph

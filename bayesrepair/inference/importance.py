@@ -135,7 +135,7 @@ def importance_sample(
     To `explore`, the first rounds aim at a flattened likelihood, in which the ridges and passes
     that lead away from the modes are high enough to follow.
     """
-    size = len(density.priors)
+    size, density.for_draws = len(density.priors), True
     shares = special.softmax([mode.log_mass for mode in modes]) + 0.05
     powers = list(_FLATTENED) if explore else []
     reach = powers[0] ** -0.5 if powers else 1.0
@@ -181,7 +181,7 @@ def rough_sample(
 
     Those are tempered until an eighth of the points count.
     """
-    shares = special.softmax([mode.log_mass for mode in modes])
+    shares, density.for_draws = special.softmax([mode.log_mass for mode in modes]), True
     parts = [
         _Component(2 * np.ceil(size * share / 2), mode.point, mode.axes)
         for share, mode in zip(shares, modes, strict=True)

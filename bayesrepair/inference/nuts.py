@@ -9,8 +9,11 @@ import numpy as np
 from bayesrepair import _compat
 from bayesrepair._errors import BayesRepairError
 from bayesrepair.inference.coordinates import coordinates_of, log_prior
+from bayesrepair.inference.draws import flat
 from bayesrepair.inference.starts import Starts
-from bayesrepair.model.model import Model, sampled_priors
+from bayesrepair.model.model import Model, linked_values, sampled_priors
+from bayesrepair.model.pools import Pool, coefficients_at
+from bayesrepair.model.process import Process
 
 # nutpie's names for the statistics that are kept, and ArviZ's.
 _STATISTICS = {
@@ -33,6 +36,7 @@ class Settings(NamedTuple):
     cores: int | None = None
     progress: bool = False
     low_rank: bool = True  # adapting to correlations is quicker, and now and then unstable
+    kept: frozenset[str] = frozenset()  # those of `draws` and `target_accept` that a retry keeps
     most_depth: int = 10  # a draw takes fewer than 2 to this power of steps
 
 
@@ -48,13 +52,17 @@ class Run(NamedTuple):
         return Run(*({name: np.vstack([a[name], b[name]]) for name in a} for a, b in pairs))
 
 
-def run(compiled: Any, model: Model, starts: Starts, settings: Settings) -> Run:
+def run(
+    compiled: Any, model: Model, pools: tuple[Pool, ...], starts: Starts, settings: Settings
+) -> Run:
     """Sample once, with no checks."""
     priors, coordinates = sampled_priors(model), coordinates_of(model)
     points = np.transpose([c.position(priors[c.name], starts.points)[0] for c in coordinates])
 
     def start(seed: int) -> np.ndarray:
-        return np.array(np.random.default_rng(seed).choice(points, p=starts.chance))
+        rng = np.random.default_rng(seed)
+        point = rng.choice(points, p=starts.chance) if priors else []
+        return np.append(point, rng.uniform(-0.5, 0.5, pools[0].room if pools else 0))
 
     sampler = _compat.library("nutpie").sample(
         _compat.starting_from(compiled, start),
@@ -89,4 +97,11 @@ def run(compiled: Any, model: Model, starts: Starts, settings: Settings) -> Run:
     with np.errstate(all="ignore"):
         prior = sum(c.position(priors[c.name], quantities)[1] for c in coordinates)
         stats["lp"] = stats["lp"] - prior + log_prior(priors, quantities)
-    return Run({name: quantities[name] for name in priors}, stats)
+    sampled = {name: quantities[name] for name in priors}
+    if pools:  # `lp` leaves their prior out, so that it is the likelihood and the rest's prior
+        x, shape = flat(trace.posterior["pooled"].values), stats["lp"].shape
+        values = {name: flat(v) for name, v in linked_values(model, sampled).items()}
+        found, prior = coefficients_at(x, Process.of_draws(model, values, len(x)).model, pools)
+        sampled |= {name: v.reshape(*shape, -1) for name, v in found.items()}
+        stats["lp"] = stats["lp"] - prior.reshape(shape)
+    return Run(sampled, stats)

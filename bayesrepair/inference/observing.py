@@ -17,13 +17,14 @@ from bayesrepair.model.arrays import is_symbolic
 from bayesrepair.model.model import (
     Model,
     linked_values,
+    pooled_parameters,
     priors_of,
     require_model,
     sampled_priors,
     with_priors_for,
     with_values,
 )
-from bayesrepair.model.parts import parameters_of
+from bayesrepair.model.parts import numeric, parameters_of
 from bayesrepair.model.priors import pymc_variable
 from bayesrepair.model.process import Process
 from bayesrepair.model.repairs.capabilities import summed_out
@@ -41,7 +42,11 @@ class Observation(NamedTuple):
 
     def simulated(self, _: Any, *values: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
         """Each unit's count under one draw. PyMC may repeat each value for every unit."""
-        draw = {name: np.ravel(x)[:1] for name, x in zip(self.variables, values, strict=True)}
+        pairs = zip(self.variables.items(), values, strict=True)
+        draw = {
+            name: np.reshape(x, (-1, *np.shape(x)[np.ndim(x) - v.ndim :]))[:1]
+            for (name, v), x in pairs
+        }
         (made,) = replicated(Process.of_draws(self.model, draw), self.fleet.internal, rng)
         return made.records.counts
 
@@ -69,9 +74,13 @@ def _with_variables(name: str, model: Model) -> Model:
     for parameter, prior in sampled_priors(model).items():
         suffix = "" if prior is priors[parameter] else "_standard"
         quantities[parameter] = pymc_variable(prior, names[parameter] + suffix)
+    for each in pooled_parameters(with_values(model, linked_values(model, quantities))):
+        weights = each.pooling.weights(each.owner)
+        standard = library("pymc").Normal(f"{names[each.name]}_standard", shape=len(weights))
+        quantities[each.name] = each.pooling.spread(each.owner, weights) * standard
     values = linked_values(model, quantities)
     for parameter, value in values.items():
-        if value is not quantities.get(parameter):
+        if value is not quantities.get(parameter) or value.ndim:
             library("pymc").Deterministic(names[parameter], value)
     return with_values(model, values)
 
@@ -107,9 +116,10 @@ def observe(name: str, model: Model, fleet: Fleet) -> Any:
     if (graph := pm.Model.get_context(error_if_none=False)) is None:
         raise BayesRepairError("observe() adds to a PyMC model: call it inside `with pm.Model():`.")
     name, records = _allowed(name), require_fleet(fleet).internal
-    model = _with_variables(name, with_priors_for(require_model(model), records))
-    variables = {x.name: x.value for x in parameters_of(model) if is_symbolic(x.value)}
-    seen = Observation(with_values(model, dict.fromkeys(variables)), variables, fleet)
+    model = _with_variables(name, filled := with_priors_for(require_model(model), fleet))
+    variables = {x.name: numeric(x.value) for x in parameters_of(model) if is_symbolic(x.value)}
+    vectors = {x.name: x.value for x in pooled_parameters(filled)}  # they keep their priors
+    seen = Observation(with_values(model, dict.fromkeys(variables) | vectors), variables, fleet)
     process = Process(model)
     data = as_tensors(likelihood.prepare(process, records, REFINE), name)
     if summed_out(process.repair):
@@ -122,6 +132,10 @@ def observe(name: str, model: Model, fleet: Fleet) -> Any:
             f"{name}_failures",
             by_unit,
             *variables.values(),
+            signature=",".join(
+                ["()", *(f"(n{i})" if x.ndim else "()" for i, x in enumerate(variables.values()))]
+            )
+            + "->()",
             logp=lambda counts, log_likelihood, *_: log_likelihood,
             random=seen.simulated,
             observed=records.counts,

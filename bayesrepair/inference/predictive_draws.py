@@ -10,7 +10,7 @@ import xarray as xr
 from bayesrepair._notes import Note
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
-from bayesrepair.inference.draws import in_blocks
+from bayesrepair.inference.draws import flat, in_blocks
 from bayesrepair.inference.samples import CHAINS, over_chains
 from bayesrepair.model.model import Model
 from bayesrepair.model.process import Process
@@ -33,7 +33,7 @@ def replicated(process: Process, like: Records, rng: np.random.Generator) -> Ite
     unseen = like.entry + (0.0 if like.pooled else like.span - like.watched)
     busiest = like.counts.max() + like.n_failures / watched * unseen.max()
     most, at_once = int(5 * busiest + 100), busiest > _LONG_HISTORY
-    for rows in in_blocks(len(process), like.size, "Simulating"):
+    for rows in in_blocks(len(process), like.size + process.n_changes(like), "Simulating"):
         with np.errstate(all="ignore"):
             made = replicate(process.draws(rows), like, rng, most, at_once)
         yield made
@@ -73,7 +73,7 @@ def predictive_counts(
     (chains, draws), records = shape, fleet.internal
     kept = min(draws, max(_FEWEST_DRAWS, int(_WORK / records.size / chains)))
     chosen = np.linspace(0, draws - 1, kept).astype(int)
-    some = {name: x.reshape(shape)[:, chosen].ravel() for name, x in values.items()}
+    some = {name: flat(x[:, chosen]) for name, x in values.items()}
     counts, stopped = [], []
     for made in replicated(Process.of_draws(model, some, chains * kept), records, rng):
         counts.append(made.records.counts)

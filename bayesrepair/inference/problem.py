@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,15 +20,27 @@ from bayesrepair.inference.compiled import compiled_for
 from bayesrepair.inference.coordinates import log_prior
 from bayesrepair.inference.density import Density, Mode, modes_of
 from bayesrepair.inference.diagnostics import Convergence, Diagnostics, diagnose
-from bayesrepair.inference.draws import Block, in_blocks, likelihood_size
-from bayesrepair.inference.importance import importance_sample, resampled
+from bayesrepair.inference.draws import Block, flat, in_blocks, likelihood_size
+from bayesrepair.inference.importance import importance_sample, resampled, rough_sample
+from bayesrepair.inference.laplace import LaplaceDensity, can_integrate
 from bayesrepair.inference.starts import Starts, starts_about, starts_for
 from bayesrepair.model import likelihood
 from bayesrepair.model.baselines import Baseline
-from bayesrepair.model.model import Model, linked_values, priors_of, sampled_priors, with_priors_for
+from bayesrepair.model.model import (
+    Model,
+    changing_terms,
+    for_fleet,
+    linked_values,
+    priors_of,
+    sampled_priors,
+    with_no_effects,
+    with_priors_for,
+)
 from bayesrepair.model.parts import parameters_of
+from bayesrepair.model.pools import pools_of
 from bayesrepair.model.priors import is_discrete
 from bayesrepair.model.process import Process
+from bayesrepair.model.refusals import WORK
 from bayesrepair.model.repairs.capabilities import HiddenParameter, summed_out
 
 _COMPRESSION_ERROR = 1e-6
@@ -35,6 +48,7 @@ _INTEGRAL_ERROR = 0.05  # how far an integral's error may vary over the posterio
 _EXTREME = 1e250
 _MOST_TERMS = 300_000  # in a likelihood. Near this, a fit takes minutes.
 _MOST_PARAMETERS = 12  # for importance sampling, whose weights grow uneven with the dimension
+_FOR_TERMS = 8  # more, where NUTS is so much slower that a failed try costs little
 LONG_STEP = 2000  # terms in a likelihood, past which it is worth work to evaluate it less often
 
 
@@ -52,7 +66,7 @@ def _require_something_to_learn(records: Records, model: Model) -> None:
     if watched <= 0:
         raise BayesRepairError("No unit was watched for any time, so there is nothing to fit.")
     require_unknown(model)
-    if "effect" in priors_of(model) and not len(records.pms):
+    if {"effect", "relief_ratio"} & priors_of(model).keys() and not len(records.pms):
         raise BayesRepairError(
             "The log has no preventive work, so its effect cannot be fitted. Mark that work with "
             f"the event pm, or give its code, as in {option('codes', {'SERVICE': 'pm'})}."
@@ -74,17 +88,19 @@ class Problem:
         self, fleet: Fleet, described: Model, near: Mapping[str, np.ndarray] | None = None
     ) -> None:
         """`near` holds draws of the sampled quantities from a posterior like this one."""
-        _require_something_to_learn(records := fleet.internal, described)
+        _require_something_to_learn(records := fleet.internal, for_fleet(described, fleet))
         self.fleet, self.described, self.records = fleet, described, records
-        self.model = model = with_priors_for(described, records)
+        self.model = model = with_priors_for(described, fleet)
         self.priors = sampled_priors(model)
         self.near = near if near and near.keys() == self.priors.keys() else None
-        self.outline, self.refine = Process(model), 1  # its unknown parameters are NaN
+        self.outline = Process(with_no_effects(model))  # its other unknown parameters are NaN
+        self.refine = 1
         self.full = likelihood.prepare(self.outline, records)
         self.notes = likelihood.data_notes(self.outline, records, self.full)
         self.small = compression.compress(self.outline, self.full)
         if self.small is None:
             self.full = compression.merged(self.outline, records)
+        self.pools = pools_of(model, records)
         if records.n_units == 1 and model.frailty is not None:
             text = "One unit cannot show how units differ: the frailty's posterior is its prior."
             self.notes.append(Note(text, "one-unit"))
@@ -92,6 +108,14 @@ class Problem:
     @cached_property
     def _full_cost(self) -> float:
         return likelihood.cost(self.outline, self.records)
+
+    @property
+    def has_terms(self) -> bool:
+        """Whether it has any that make NUTS slow: all but covariates and plain preventive work."""
+        model, changing = self.model, set(changing_terms(self.model, self.records))
+        return bool(
+            model.groups or changing - {WORK} or (model.preventive and model.preventive.relief)
+        )
 
     @property
     def affordable(self) -> bool:
@@ -108,12 +132,22 @@ class Problem:
     @property
     def density(self) -> Density:
         """The posterior, on the data in its present form."""
-        return Density(self.model, self.small or self.full, self.cost)
+        return (
+            self._laplace if self.pools else Density(self.model, self.small or self.full, self.cost)
+        )
+
+    @cached_property
+    def _laplace(self) -> LaplaceDensity:
+        """There is one, since each search for its effects starts from the last."""
+        return LaplaceDensity(self.model, self.full, self.cost)
 
     @property
     def has_few_parameters(self) -> bool:
         """Whether importance sampling can be tried. It cannot find a summed-out k or c."""
-        return 0 < len(self.priors) <= _MOST_PARAMETERS and not summed_out(self.outline.repair)
+        most = _MOST_PARAMETERS + _FOR_TERMS * self.has_terms
+        if not 0 < len(self.priors) <= most or summed_out(self.outline.repair):
+            return False
+        return can_integrate(self.outline, self.full)
 
     @cached_property
     def modes(self) -> list[Mode]:
@@ -127,6 +161,11 @@ class Problem:
     def at_mode(self) -> dict[str, np.ndarray]:
         """The parameters at the highest of the `modes`, as one draw."""
         return linked_values(self.model, self.density.quantities(self.modes[0].point[None])[0])
+
+    def require_best_fit(self) -> None:
+        """Refuse if it `runs_off`."""
+        if self.runs_off:
+            raise BayesRepairError(self.runs_off)
 
     @property
     def runs_off(self) -> str | None:
@@ -144,11 +183,10 @@ class Problem:
     @cached_property
     def starts(self) -> Starts:
         """Where the chains of NUTS start."""
-        if self.small is None and self.cost > LONG_STEP and self.modes:
-            if self.runs_off:
-                raise BayesRepairError(self.runs_off)
+        if self.small is None and self.cost > LONG_STEP and not self.pools and self.modes:
+            self.require_best_fit()
             return starts_about(self.density, self.modes)
-        return starts_for(self.model, self.full)
+        return starts_for(self.outline.model, self.full)
 
     def approximate(self, wanted: int, seed: int) -> tuple[nuts.Run, Diagnostics] | None:
         """Draws worth `wanted` independent ones, or None if importance sampling fails here."""
@@ -160,14 +198,19 @@ class Problem:
             if (found := importance_sample(density, self.modes, wanted, rng, explore)) is None:
                 return None
             chosen = resampled(found.weights, 4 * min(wanted // 2, 1000), rng).reshape(4, -1)
-            quantities = density.quantities(found.points[chosen.ravel()])[0]
-            sampled = {name: x.reshape(chosen.shape) for name, x in quantities.items()}
+            quantities = density.sampled(found.points[chosen.ravel()], rng)
+            sampled = {
+                name: x.reshape(*chosen.shape, *x.shape[1:]) for name, x in quantities.items()
+            }
             with np.errstate(all="ignore"):
                 lp = found.log_likelihood[chosen] + log_prior(self.priors, sampled)
             run = nuts.Run(sampled, {"diverging": np.zeros(chosen.shape, bool), "lp": lp})
             probes = self._probes(run)
-            seen = found.log_likelihood[chosen.ravel()[probes]]
-            if self._accurate(self._process(run).draws(probes), seen):
+            process, seen = (
+                self._process(run).draws(probes),
+                found.log_likelihood[chosen.ravel()[probes]],
+            )
+            if self._accurate(process, self._totals(process, self.full) if self.pools else seen):
                 effective = min(found.effective, chosen.size)
                 rows = (
                     Convergence(n, 1.0, effective, effective)
@@ -176,11 +219,21 @@ class Problem:
                 return run, Diagnostics(0, tuple(rows))
         return None
 
+    def rough(self, size: int, seed: int) -> nuts.Run | None:
+        """So many draws from about the modes, with no check, or None if there is no mode."""
+        if not self.modes:
+            return None
+        density, rng = self.density, np.random.default_rng(seed)
+        if (points := rough_sample(density, self.modes, size, rng)) is None:
+            return None
+        sampled = {name: x[None] for name, x in density.sampled(points, rng).items()}
+        return nuts.Run(sampled, {"diverging": np.zeros((1, size), bool)})
+
     def sample(
         self, settings: nuts.Settings, earlier: nuts.Run | None = None
     ) -> tuple[nuts.Run, Diagnostics]:
         """A run of NUTS, pooled with an `earlier` one. It is redone if the likelihood is rough."""
-        if not self.priors:  # only k or c is unknown, and its draws are exact
+        if not self.priors and not self.pools:  # only k or c is unknown, and its draws are exact
             diverging = np.zeros((settings.chains, settings.draws), dtype=bool)
             return nuts.Run({}, {"diverging": diverging}), Diagnostics(0, ())
         # Adapting to correlations has a cost of its own, which a few cheap parameters do not repay.
@@ -188,13 +241,13 @@ class Problem:
         settings = settings._replace(low_rank=settings.low_rank and len(self.priors) >= least)
         afresh, starts = False, self.starts
         while True:
-            data = self.small or self.full
+            data = self.small or replace(self.full, pools=self.pools)
             compiled = compiled_for(self.model, data, settings.progress, afresh)
-            run = nuts.run(compiled, self.model, starts, settings)
+            run = nuts.run(compiled, self.model, self.pools, starts, settings)
             probes = self._probes(run)
             process = self._process(run).draws(probes)
             seen = self._totals(process, data)
-            quantities = {name: x.ravel()[probes] for name, x in run.sampled.items()}
+            quantities = {name: flat(x)[probes] for name, x in run.sampled.items()}
             with np.errstate(all="ignore"):
                 error = run.stats["lp"].ravel()[probes] - log_prior(self.priors, quantities) - seen
             if np.any(np.abs(error[np.isfinite(error)]) > 1e-3 + 1e-9 * np.abs(seen).max()):
@@ -212,13 +265,15 @@ class Problem:
                 return run, diagnose(values, int(run.stats["diverging"].sum()))
 
     def _process(self, run: nuts.Run) -> Process:
-        quantities = {name: x.ravel() for name, x in run.sampled.items()}
+        quantities = {name: flat(x) for name, x in run.sampled.items()}
         return Process.of_draws(self.model, linked_values(self.model, quantities))
 
     @staticmethod
     def _probes(run: nuts.Run) -> np.ndarray:
         """A few draws from the edges of the posterior, where an approximation is at its worst."""
-        first, *_, last = [x.ravel() for x in run.sampled.values()] * 2
+        first, *_, last = [
+            x.reshape(run.stats["lp"].size, -1)[:, 0] for x in run.sampled.values()
+        ] * 2
         return np.array([first.argmax(), last.argmin(), last.argmax(), run.stats["lp"].argmin()])
 
     @staticmethod
@@ -253,6 +308,7 @@ class Problem:
             warn(self.notes[-1])
             return True
         self.full, self.refine = finer, 2 * self.refine
+        vars(self).pop("_laplace", None)
         return False
 
     def values(self, run: nuts.Run, seed: int, progress: bool) -> dict[str, np.ndarray]:
@@ -273,7 +329,7 @@ def with_summed_out(
     values, repair, priors = dict(values), model.repair.internal, priors_of(model)
     if isinstance(repair, HiddenParameter) and (name := repair.summed_out):
         rng = np.random.default_rng(seed)
-        process = Process.of_draws(model, {key: x.ravel() for key, x in values.items()})
+        process = Process.of_draws(model, {key: flat(x) for key, x in values.items()})
         size = likelihood_size(Block(0, slice(1), process, data))
         ranges = np.empty(math.prod(shape), dtype=int)
         for rows in in_blocks(len(ranges), size, f"Drawing {name}" if progress else ""):

@@ -20,7 +20,7 @@ from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._wording import number
 from bayesrepair.inference import storage
 from bayesrepair.inference.classical import in_classical_terms
-from bayesrepair.inference.draws import Source
+from bayesrepair.inference.draws import Source, flat
 from bayesrepair.inference.predictive_draws import (
     STOPPED,
     by_unit,
@@ -75,7 +75,8 @@ class Fit(FitFields, Result):
             values = draws.log_likelihood(fleet.internal).reshape(*samples.shape, -1)
             groups["log_likelihood"] = by_unit(fleet, values)
         try:
-            before = predictive_counts(self.model, prior, one_chain, fleet, rng)
+            chain = {name: x[None] for name, x in prior.items()}
+            before = predictive_counts(self.model, chain, one_chain, fleet, rng)
             after = predictive_counts(self.model, samples.values, samples.shape, fleet, rng)
         except BayesRepairError as error:
             warn(f"idata has no predictive groups. {error}")
@@ -88,10 +89,14 @@ class Fit(FitFields, Result):
     def summary(self, probability: float = 0.9) -> pd.DataFrame:
         """A row for each parameter: its posterior, its checks, and its prior.
 
+        The effects of groups and the drift in each period are in `posterior` alone.
+
         Args:
             probability: The probability of the equal-tailed interval from `lower` to `upper`.
         """
-        table = summary_of(self.internal.values, probability).join(self.diagnostics.to_frame())
+        table = summary_of(draws_of(self).members[0].values, probability).join(
+            self.diagnostics.to_frame()
+        )
         rows, priors = table.index, priors_of(self.model)
         table["prior"] = [str(priors.get(name, "")) for name in rows]
         table["prior_source"] = [
@@ -121,8 +126,9 @@ class Fit(FitFields, Result):
 
 
 def summary_of(draws: Mapping[str, np.ndarray], probability: float) -> pd.DataFrame:
-    """A row for each parameter, and for the rate ratio of each coefficient."""
-    tail, values = (1 - open_probability("probability", probability)) / 2, dict(draws)
+    """A row for each parameter that is no vector, and for the rate ratio of each coefficient."""
+    tail = (1 - open_probability("probability", probability)) / 2
+    values = {name: x for name, x in draws.items() if x.ndim == 1}
     for name, x in draws.items():
         if name.startswith("coef["):
             values["rate_ratio" + name.removeprefix("coef")] = np.exp(x)
@@ -137,7 +143,7 @@ def summary_of(draws: Mapping[str, np.ndarray], probability: float) -> pd.DataFr
 
 def draws_of(fit: Fit) -> Source:
     """Its draws, with the chains run together."""
-    values = {name: x.ravel() for name, x in fit.internal.values.items()}
+    values = {name: flat(x) for name, x in fit.internal.values.items()}
     return Source.single(fit.model, values, fit.fleet)
 
 

@@ -67,6 +67,9 @@ def variables(model: Model) -> Iterator[tuple[str, str | None, list[Parameter]]]
         groups.setdefault(parameter.name.partition("[")[0], []).append(parameter)
     for name, members in groups.items():
         if free := [member for member in members if member.name in unknown]:
+            if (first := members[0]).role.pooling is not None:
+                yield name, first.pooling.axis(first.owner)[0], members
+                continue
             dimension, suffix = members[0].role.dimension, name.removeprefix(members[0].field)
             # A reference level's coefficient is no estimate, but each class keeps its place.
             yield name, dimension and dimension + suffix, free if name == "coef" else members
@@ -83,6 +86,10 @@ def labelled(model: Model, drawn: Mapping[str, np.ndarray], shape: tuple[int, ..
     for name, dimension, members in variables(model):
         if dimension is None:
             result[name] = CHAINS, drawn[name].reshape(shape).copy()
+            continue
+        if (first := members[0]).role.pooling is not None:
+            result[name] = (*CHAINS, dimension), drawn[name].reshape(*shape, -1).copy()
+            result.coords[dimension] = list(first.pooling.axis(first.owner)[1])
             continue
         zeros = np.zeros(shape)
         values = [

@@ -262,6 +262,7 @@ def _parsed(tree: Any) -> FitFields:
     if int(tree.attrs[_FORMAT_KEY]) == 1:  # it knew of no dates, and of no unit out of service
         arrays |= {"in_service": np.full(size, np.nan), "retirement": np.full(size, np.inf)}
     lacking = {"pace": np.ones(size), "pm_offsets": np.zeros(size + 1, np.int64)}
+    lacking["origin"] = np.full(size, np.nan)
     lacking["multiplicity"] = np.ones(len(arrays["ages"]), np.int64)
     arrays = lacking | {"pms": np.zeros(0), "pm_costs": np.zeros(0)} | arrays
     details = {
@@ -284,10 +285,10 @@ def _parsed(tree: Any) -> FitFields:
         import_module(f"{repairs.__name__}.{module.name}")
     model = from_spec(record["model"])
     values = {}
-    for name, dimension, members in variables(model):
+    for name, _, members in variables(model):
         draws = tree[f"posterior/{name}"].values
         for i, member in enumerate(members):
-            values[member.name] = draws if dimension is None else draws[..., i]
+            values[member.name] = draws[..., i] if member.role.dimension else draws
     whole = records.offsets[-1] == len(records.ages) and len(records.end) == records.n_units
     if not whole or any(np.isnan(x).any() for x in (records.ages, records.end, *values.values())):
         raise ValueError("some of its numbers are missing")

@@ -15,7 +15,7 @@ from bayesrepair._notes import Note, Severity
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.diagnostics import Diagnostics, diagnose
-from bayesrepair.inference.draws import Draws, Source
+from bayesrepair.inference.draws import Draws, Source, flat
 from bayesrepair.inference.observing import REFINE, observation_in
 from bayesrepair.inference.problem import with_summed_out
 from bayesrepair.inference.result import summary_of
@@ -79,7 +79,8 @@ def _evaluated(graph: Any, variables: dict[str, Any], posterior: Any) -> dict[st
     draws = [posterior[x.name].transpose(*CHAINS, ...).values.astype(x.dtype) for x in free]
     shape = tuple(posterior.sizes[name] for name in CHAINS)
     rows = [function(*(x[index] for x in draws)) for index in np.ndindex(shape)]
-    return dict(zip(variables, np.array(rows, dtype=float).T.reshape(-1, *shape), strict=True))
+    columns = (np.array(x, dtype=float) for x in zip(*rows, strict=True))
+    return {n: x.reshape(*shape, *x.shape[1:]) for n, x in zip(variables, columns, strict=True)}
 
 
 def from_trace(
@@ -130,6 +131,6 @@ def from_trace(
     if not checks.passed:
         text = "This trace fails the sampler's checks, so answers from it are rough."
         notes = (Note(" ".join([text, *checks.problems]), "sampler", Severity.SERIOUS),)
-    flat = {key: x.ravel() for key, x in values.items()}
-    source = Source((Draws(described, flat, copies=int(np.prod(shape))),), fleet)
+    draws = {key: flat(x) for key, x in values.items()}
+    source = Source((Draws(described, draws, copies=int(np.prod(shape))),), fleet)
     return TraceDraws(fleet, labelled(described, values, shape), checks, notes, source)

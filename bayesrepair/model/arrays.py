@@ -196,6 +196,31 @@ def _later(x: np.ndarray, factor: np.ndarray, offsets: np.ndarray) -> np.ndarray
     return out
 
 
+@jit
+def _carried(x: np.ndarray, factor: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    out = np.zeros(x.shape)
+    for row in range(x.shape[0]):
+        for run in range(len(offsets) - 1):
+            for i in range(offsets[run] + 1, offsets[run + 1]):
+                out[row, i] = min(factor[row, i - 1] * out[row, i - 1] + x[row, i - 1], 1e200)
+    return out
+
+
+@jit
+def _carried_back(x: np.ndarray, factor: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    out = np.zeros(x.shape)
+    for row in range(x.shape[0]):
+        for run in range(len(offsets) - 1):
+            for i in range(offsets[run + 1] - 2, offsets[run] - 1, -1):
+                out[row, i] = factor[row, i + 1] * out[row, i + 1] + x[row, i + 1]
+    return out
+
+
+def _carried_pullback(inputs: Sequence[Array], outputs: Sequence[Array], g: Array) -> list[Array]:
+    later = Kernel(_carried_back)(g, *inputs[1:])
+    return [later, later * outputs[0]]
+
+
 def _earlier_pullback(inputs: Sequence[Array], outputs: Sequence[Array], g: Array) -> list[Array]:
     later = Kernel(_later)(g, *inputs[1:])
     return [later, per_draw((later * outputs[0]).sum())]
@@ -234,6 +259,20 @@ def sum_earlier(x: Array, offsets: Array, factor: Numeric = 1.0) -> Array:
     if isinstance(factor, np.ndarray):
         x = x + np.zeros_like(factor)  # a row for each draw
     return _EARLIER(x, per_draw(factor), offsets)
+
+
+def carried(x: Array, factor: Array, offsets: Array) -> Array:
+    """The same, where each element has its own factor on the sum of those before it."""
+    x, factor = alike(x, factor)
+    return Kernel(_carried, _carried_pullback)(x, as_rows(factor), offsets)
+
+
+def alike(*values: Numeric) -> list[Array]:
+    """Each with the shape that they have together."""
+    if not is_symbolic(*values):
+        return [np.array(x, float) for x in np.broadcast_arrays(*values)]
+    zeros = _library(*values).zeros_like(constant(total(values)), dtype="float64")
+    return [x + zeros for x in values]
 
 
 def size_of(values: np.ndarray) -> np.ndarray:

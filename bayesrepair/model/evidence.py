@@ -6,7 +6,7 @@ This is all that a frailty or a forecast learns of a history, so neither needs t
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Generic, NamedTuple, Self, TypeAlias, TypeVar
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array, Numeric
-from bayesrepair.model.rates import Rate
+from bayesrepair.model.course import Course
 from bayesrepair.model.timeline import Timeline
 
 
@@ -82,6 +82,7 @@ class Evidence(Generic[StateT]):
     gap_exposure: Callable[[Array], GapExposure] | None = None
     # The same for records with windows: each one's mean count, given those before it.
     interval_means: Callable[[Array], Array] | None = None
+    multiplier: Numeric | None = None  # of each gap, where the record fixes that
 
     @classmethod
     def single(
@@ -121,56 +122,44 @@ class Evidence(Generic[StateT]):
             None if special is None else lambda z, weight: special(z * ratio, weight),
             None if by_gap is None else lambda z: by_gap(z * ratio),
             None if by_interval is None else lambda z: by_interval(z * ratio),
+            self.multiplier,
         )
-
-
-def log_rates_at(ages: Array, timeline: Timeline, baseline: Rate) -> Array:
-    """Each unit's sum of log λ, where the baseline sees its failures at these ages."""
-    each = baseline.log_rate(ages, timeline.resolution)
-    return xp.sum_by(each, timeline.failures.unit, timeline.units.size)
 
 
 def known_path(
     timeline: Timeline,
-    baseline: Rate,
+    course: Course,
     end_state: Callable[[], StateT],
     multiplier: Array | None = None,
-    start_age: Array | None = None,
     log_chance: Array | None = None,
 ) -> Evidence[StateT]:
     """The evidence when the record fixes what every repair did. Most repairs need no other.
 
-    For each gap, `multiplier` is the factor on the baseline, `start_age` the virtual age at which
-    it begins, and `log_chance` the log probability of the repair type that ends it. They default to
-    1, the true age and 0. `end_state` gives each unit's state at the end of its record.
+    For each gap, `multiplier` is the factor on the baseline, and `log_chance` the log probability
+    of the repair type that ends it. `end_state` gives each unit's state at the end of its record.
     """
     gaps = timeline.gaps
 
     def log_rates() -> Array:
-        ages = timeline.failures.age
-        if start_age is not None:
-            ages = xp.take(start_age + (gaps.stop - gaps.start), timeline.failures.gap)
-        total = log_rates_at(ages, timeline, baseline)
+        total = course.log_rates()
         if multiplier is not None:
             total = total + timeline.per_unit(xp.log(xp.where(gaps.failed > 0, multiplier, 1.0)))
         return total if log_chance is None else total + timeline.per_unit(log_chance)
 
     def exposure() -> Array:
-        if start_age is None:
-            each = baseline.between(gaps.start, gaps.stop)
-        else:
-            each = baseline.over(start_age, gaps.stop - gaps.start)
-        return timeline.per_unit(each if multiplier is None else multiplier * each)
+        if multiplier is None:
+            return course.unit_exposure()
+        return timeline.per_unit(multiplier * course.exposure)
 
     def gap_exposure(z: Array) -> GapExposure:
-        start = gaps.start if start_age is None else start_age
         speed = xp.take(z, gaps.unit) * (1.0 if multiplier is None else multiplier)
-        return lambda gap, length: speed[..., gap] * baseline.over(start[..., gap], length)
+        return lambda gap, length: speed[..., gap] * course.first_part(gap, length)
 
-    return Evidence.single(
+    found = Evidence.single(
         timeline.units.failures,
         log_rates,
         exposure,
         lambda z, horizon: EndStates.certain(end_state()),
         gap_exposure,
     )
+    return replace(found, multiplier=1.0 if multiplier is None else multiplier)

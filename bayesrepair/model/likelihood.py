@@ -11,26 +11,31 @@ import numpy as np
 
 from bayesrepair._errors import BayesRepairError, warn
 from bayesrepair._notes import Note, remark
+from bayesrepair._spelling import option
 from bayesrepair._trees import arrays_in
 from bayesrepair.fleet.fleet import Fleet, require_fleet
 from bayesrepair.fleet.hindsight import doubt_about, gives_away_failures
-from bayesrepair.fleet.records import MINIMAL, REPAIR_TYPES, UNRECORDED, Records
+from bayesrepair.fleet.records import HARMFUL, MINIMAL, REPAIR_TYPES, UNRECORDED, Records
 from bayesrepair.model import arrays as xp
+from bayesrepair.model import refusals
 from bayesrepair.model.arrays import IMPOSSIBLE, TINY, Array
 from bayesrepair.model.baselines import Constant
+from bayesrepair.model.course import Course, SegmentRates
 from bayesrepair.model.covariates import column_of
 from bayesrepair.model.evidence import Evidence
 from bayesrepair.model.intervals import Intervals, intervals_of
 from bayesrepair.model.mixing import Integration
 from bayesrepair.model.model import (
     Model,
+    changing_terms,
+    for_fleet,
     is_steady,
     repair_name,
     require_known,
     require_model,
     typical_initial_age,
 )
-from bayesrepair.model.preventive import Stretches, stretches_of
+from bayesrepair.model.pools import Pool
 from bayesrepair.model.priors import Prior, distribution
 from bayesrepair.model.process import Process, UnitClass
 from bayesrepair.model.rates import Rate
@@ -45,12 +50,14 @@ from bayesrepair.model.repairs.capabilities import (
     summed_out,
 )
 from bayesrepair.model.rising import Rising
+from bayesrepair.model.segments import Segments
 from bayesrepair.model.timeline import Timeline, timeline_of
 
 if TYPE_CHECKING:
     import xarray as xr
 
 FINEST = 32  # the largest `refine`
+_FADING_COST = 3  # of a segment, relative to one with no fading term
 _MOST_VALUES = 4e7  # in one array, which bounds how far a large fleet is refined
 
 
@@ -64,14 +71,20 @@ class LikelihoodData:
     n_units: Array
     timeline: Timeline  # with an unknown initial age, its units are the rows
     repair: object  # what the repair's own `prepare` made
-    covariates: tuple[Array, ...]  # each term's value, for each row
+    terms: tuple[Any, ...]  # what each of the model's terms reads of the rows, or None
     integration: Integration
     alternatives: Alternatives | None = None
     initial_ages: Array | None = None  # where they are unknown: the nodes that each unit has
     copies: Array | None = None  # how many like units each unit stands for
     intervals: Intervals | None = None  # for records with windows
-    stretches: Stretches | None = None  # where the model has preventive work
+    segments: Segments | None = None  # where the rate changes within a gap
+    pools: tuple[Pool, ...] = ()  # for a sampler
     pace: Array | None = None  # each row's, as `Records` has it, unless all are 1
+
+    @property
+    def covariates(self) -> tuple[Array, ...]:
+        """Each covariate term's value, for each row."""
+        return self.terms[0] or ()
 
     @property
     def size(self) -> int:
@@ -110,11 +123,10 @@ def _require_windows_modelled(process: Process, records: Records) -> None:
 def _require_modelled(process: Process, records: Records) -> None:
     """Refuse records that hold what the repair cannot score."""
     repair, name = process.repair, type(process.model.repair).__name__
-    if records.windows is not None and process.model.preventive is not None:
-        raise BayesRepairError(
-            "The effect of preventive work needs the age of every failure and of all the work, so "
-            "it cannot be found from counts over intervals, or from records with breaks."
-        )
+    late = bool(records.entry.any()) or is_steady(process.model)
+    refusals.refuse_any(
+        changing_terms(process.model, records), refusals.kind_of(records), repair.meets(late)
+    )
     if records.windows is not None:
         _require_windows_modelled(process, records)
         return
@@ -136,24 +148,29 @@ def _require_modelled(process: Process, records: Records) -> None:
         )
 
 
+def as_modelled(model: Model, records: Records, initial_ages: np.ndarray | None) -> Records:
+    """On the model's clock. Each unit has a copy for each of the initial ages that it may have."""
+    if initial_ages is not None:
+        unit = np.repeat(np.arange(records.n_units), len(initial_ages))
+        return records.take(unit).older(np.tile(initial_ages, records.n_units))
+    return records.older(shift) if (shift := typical_initial_age(model)) else records
+
+
 def prepare(process: Process, records: Records, refine: int = 1) -> LikelihoodData:
     """The data for any of the process's draws. `refine` multiplies the nodes of each integral.
 
     It depends on which parameters are known, and not on the values of those that are sampled.
     """
-    model, n_units = process.model, records.n_units
-    design, ages, rows = process.covariates.design(records), None, None
+    model, given, ages, rows = process.model, records, None, None
     if isinstance(model.initial_age, Prior):
         ages, log_mass = _initial_ages(model.initial_age, refine)
-        unit = np.repeat(np.arange(n_units), len(ages))
-        records = records.take(unit).older(np.tile(ages, n_units))
-        rows = Alternatives(unit, records.present_age, np.tile(log_mass, n_units))
-    elif shift := typical_initial_age(model):
-        records = records.older(shift)
+    records = as_modelled(model, given, ages)
+    if ages is not None:
+        unit = np.repeat(np.arange(given.n_units), len(ages))
+        rows = Alternatives(unit, records.present_age, np.tile(log_mass, given.n_units))
     _require_modelled(process, records)
-    stretches = None if model.preventive is None else stretches_of(records)
-    timeline = timeline_of(records) if stretches is None else stretches.timeline
-    same_z = not design and not process.continuous_frailty
+    timeline = timeline_of(records)
+    same_z = not (model.covariates or model.groups) and not process.continuous_frailty
     preparation = Preparation(records, refine, is_steady(model), same_z)
     intervals = None if records.windows is None else intervals_of(records)
     if intervals is not None and isinstance(process.repair, ScoresIntervals):
@@ -164,42 +181,57 @@ def prepare(process: Process, records: Records, refine: int = 1) -> LikelihoodDa
         rows = process.repair.alternatives(own)
     pace = records.pace if rows is None or ages is not None else records.pace[rows.unit]
     return LikelihoodData(
-        np.array([n_units]),
+        xp.size_of(given.units),
         timeline,
         own,
-        tuple(values if rows is None else values[rows.unit] for values in design),
+        process.of_units(given if rows is None else given.future().take(rows.unit)),
         Integration(np.array(min(refine, 2.0), float), Rising.up_to(records.counts.max(initial=1))),
         rows,
         ages,
         intervals=intervals,
-        stretches=stretches,
+        segments=process.segments(records),
         pace=pace if (pace != 1).any() else None,
     )
 
 
-def _evidence(process: Process, data: LikelihoodData, baseline: Rate) -> Evidence[Any]:
+def course_of(process: Process, data: LikelihoodData, baseline: Rate) -> Course:
+    """That of one class's baseline."""
+    kept, rates = process.repair.age_kept, None
+    if (segments := data.segments) is not None:
+        entry = data.timeline.units.entry
+        rates = SegmentRates(segments, baseline, process.influences(segments), entry, kept)
+    return Course(data.timeline, baseline, kept, rates)
+
+
+def _evidence(process: Process, data: LikelihoodData, course: Course) -> Evidence[Any]:
+    """The repair's, times each row's own factors."""
     if data.intervals is not None:
         assert isinstance(process.repair, ScoresIntervals)
-        return process.repair.interval_evidence(data.repair, baseline)
-    if data.stretches is not None and process.model.preventive is not None:
-        evidence = data.stretches.evidence(baseline, process.model.preventive.internal)
+        evidence = process.repair.interval_evidence(data.repair, course)
     else:
-        evidence = process.repair.evidence(data.repair, baseline)
-    return evidence if data.pace is None else evidence.times(xp.log(data.pace + TINY))
+        evidence = process.repair.evidence(data.repair, course)
+        evidence = evidence if data.pace is None else evidence.times(xp.log(data.pace + TINY))
+    log_ratio = process.log_factor(data.terms)
+    return evidence if log_ratio is None else evidence.times(log_ratio)
+
+
+def courses_by_class(
+    process: Process, data: LikelihoodData
+) -> Iterator[tuple[UnitClass, Course, Evidence[Any]]]:
+    """Each class of units, with the course of its baseline and the evidence along that."""
+    found: dict[int, tuple[Course, Evidence[Any]]] = {}  # classes may share a baseline
+    for group in process.classes:
+        if id(group.baseline) not in found:
+            course = course_of(process, data, group.baseline)
+            found[id(group.baseline)] = course, _evidence(process, data, course)
+        yield group, *found[id(group.baseline)]
 
 
 def evidence_by_class(
     process: Process, data: LikelihoodData
 ) -> Iterator[tuple[UnitClass, Evidence[Any]]]:
-    """Each class of units, with the evidence under its baseline and the covariates."""
-    found: dict[int, Evidence[Any]] = {}  # classes that share a baseline share its evidence
-    for group in process.classes:
-        if id(group.baseline) not in found:
-            evidence = _evidence(process, data, group.baseline)
-            if data.covariates:
-                evidence = evidence.times(process.covariates.log_ratio(data.covariates))
-            found[id(group.baseline)] = evidence
-        yield group, found[id(group.baseline)]
+    """The same, without the course."""
+    return ((group, evidence) for group, _, evidence in courses_by_class(process, data))
 
 
 Classes: TypeAlias = Iterable[tuple[UnitClass, Evidence[Any]]]
@@ -258,7 +290,9 @@ def quadrature_is_needed(process: Process, data: LikelihoodData) -> bool:
 def cost(process: Process, records: Records) -> float:
     """About how many terms one evaluation of the full likelihood has."""
     terms = float(records.size - records.grouped * len(records.ages))
-    terms += len(records.pms) * (process.model.preventive is not None)
+    terms += process.n_changes(records)
+    if process.model.repeats or (process.model.preventive and process.model.preventive.relief):
+        terms *= _FADING_COST
     data = prepare(process, records.take(np.arange(1)))
     if isinstance(process.repair, RecordedTypes) and not records.repairs.all():
         # The recursion over harmful repairs leaves out the counts that have no chance.
@@ -306,6 +340,38 @@ def prepare_accurately(process: Process, records: Records, tolerance: float) -> 
     return data if refine == 1 else prepare(process, records, refine)
 
 
+def _on_terms(process: Process, records: Records) -> Iterator[Note]:
+    model, terms = process.model, set(changing_terms(process.model, records)) - {refusals.WORK}
+    if model.preventive is not None and records.entry.any():
+        text = "A unit whose record starts late is taken to have had no preventive work before."
+        yield Note(text, "unseen-work")
+    unseen = records.entry.any() or not np.allclose(records.watched, records.span)
+    if terms and unseen and process.repair.special_type == HARMFUL:
+        text = (
+            "The harm of repairs while a unit was not watched is reckoned at usual conditions, "
+            "with no drift and no repeats."
+        )
+        yield remark(text, "unseen-terms")
+    tied = np.sum((np.diff(records.ages) == 0) & (np.diff(records.owners) == 0))
+    if model.repeats is not None and tied:
+        text = (
+            f"{tied:,} failure(s) came at the same age as the one before, and count as the "
+            f"quickest of repeats. If they are one fault, read the log with {option('merge', 0)}."
+        )
+        yield Note(text, "tied-repeats")
+    if model.drift is not None and not model.drift.dated:
+        text = "The log has no dates, so for the drift every record is taken to end at the present."
+        yield remark(text, "undated-drift")
+    if model.drift is not None and not isinstance(model.baseline, Constant):
+        origin = records.origin[np.isfinite(records.origin)]
+        if np.ptp(origin) < model.drift.period and not isinstance(process.repair, MovesAge):
+            text = (
+                "The units all started together, so the record cannot tell their ageing from the "
+                "drift. Only the priors share out the trend between the two."
+            )
+            yield Note(text, "age-or-date")
+
+
 def data_notes(process: Process, records: Records, data: LikelihoodData) -> list[Note]:
     """What the likelihood does with these records that its user might not expect."""
     notes, failures = [], data.timeline.failures
@@ -323,9 +389,7 @@ def data_notes(process: Process, records: Records, data: LikelihoodData) -> list
             "within one differ."
         )
         notes.append(remark(text, "cohort-frailty"))
-    if process.model.preventive is not None and records.entry.any():
-        text = "A unit whose record starts late is taken to have had no preventive work before."
-        notes.append(Note(text, "unseen-work"))
+    notes += _on_terms(process, records)
     if records.usage_name is not None:
         text = f"The baseline is a rate for each unit of {records.usage_name!r}, at each age."
         notes.append(remark(text, "usage"))
@@ -361,8 +425,8 @@ def log_likelihood(model: Model, fleet: Fleet) -> xr.DataArray:
     """
     import xarray as xr
 
-    require_known(require_model(model), "log_likelihood")
-    process, records = Process.of_draws(model, {}), require_fleet(fleet).internal
+    require_known(model := for_fleet(require_model(model), require_fleet(fleet)), "log_likelihood")
+    process, records = Process.of_draws(model, {}), fleet.internal
     data = prepare_accurately(process, records, 1e-7)
     return xr.DataArray(
         evaluate(process, data)[0],

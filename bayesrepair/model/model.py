@@ -11,8 +11,9 @@ import numpy as np
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._trees import altered
+from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
-from bayesrepair.model import parts
+from bayesrepair.model import parts, refusals
 from bayesrepair.model.arrays import Array, is_symbolic
 from bayesrepair.model.baselines import Baseline, PowerLaw, terms_of
 from bayesrepair.model.covariates import Covariates, CovariateTerms
@@ -22,14 +23,17 @@ from bayesrepair.model.preventive import Preventive
 from bayesrepair.model.priors import Prior, Relative, brief, distribution, sampled
 from bayesrepair.model.repairs.base import Repair
 from bayesrepair.model.repairs.capabilities import SteadyState, summed_out
-from bayesrepair.model.repairs.minimal import Minimal
 from bayesrepair.model.spec import assign
+from bayesrepair.model.terms.base import Term
+from bayesrepair.model.terms.drift import Drift
+from bayesrepair.model.terms.fading import Repeats
+from bayesrepair.model.terms.groups import GroupColumns, Groups
 from bayesrepair.model.timeline import timeline_of
 
 
 @dataclass(frozen=True, repr=False)
 class Model(Part):
-    """How units fail: rate = frailty × exp(covariates · coef) × the baseline, as repairs change it.
+    """How units fail: rate = frailty × the baseline, as repairs and work leave it × the terms.
 
     Each parameter of a part is a number (known), a prior, or left out (a default prior).
 
@@ -39,12 +43,17 @@ class Model(Part):
         frailty: How units differ for unknown reasons, such as `GammaFrailty()`. With none, they are
             alike.
         covariates: A list of the fleet's columns, or a mapping from each to its coefficient or
-            prior. A categorical column maps to a mapping over its levels.
+            prior. A categorical column maps to a mapping over its levels. A column of the fleet's
+            `conditions` changes with time.
         initial_age: How long the units had run before their clocks started, in the log's time unit:
             a number, a distribution from which each unit's is drawn, or `math.inf` for perfect
             repair in its steady state.
-        preventive: What the log's preventive work does under minimal repair. With none, it does
-            nothing.
+        preventive: What the log's preventive work does. With none, it does nothing.
+        repeats: `Repeats()`, if the rate is raised for a while after a repair.
+        drift: `Drift()`, if the whole fleet's rate moves with the calendar.
+        groups: A column or a list of them, such as the site or the lot. Each value has its own
+            factor on the rate, and small groups borrow from the rest. A mapping gives each column's
+            spread: the standard deviation of its log factors.
 
     Examples:
         >>> import bayesrepair as br
@@ -61,6 +70,9 @@ class Model(Part):
     covariates: CovariateTerms = ()
     initial_age: float | Prior | None = None
     preventive: Preventive | None = None
+    repeats: Repeats | None = None
+    drift: Drift | None = None
+    groups: GroupColumns = ()
 
     def __post_init__(self) -> None:
         for name, kind, example in (
@@ -68,23 +80,22 @@ class Model(Part):
             ("baseline", Baseline, "PowerLaw()"),
             ("frailty", (Frailty, type(None)), "GammaFrailty()"),
             ("preventive", (Preventive, type(None)), "Preventive()"),
+            ("repeats", (Repeats, type(None)), "Repeats()"),
+            ("drift", (Drift, type(None)), "Drift()"),
         ):
             if not isinstance(getattr(self, name), kind):
                 raise BayesRepairError(
                     f"{name} must be a {name} such as {example}, with its brackets, "
                     f"not {getattr(self, name)!r}."
                 )
-        if self.preventive is not None and not isinstance(self.repair, Minimal):
-            raise BayesRepairError(
-                f"Preventive work goes with Minimal repair alone. Under {repair_name(self)}, the "
-                "repairs change a unit too, and nothing says what the work does to that. If the "
-                "work renews a unit, read it as a renewal, which every repair takes."
-            )
         if class_baselines(self) and self.baseline != PowerLaw():
             raise BayesRepairError(
                 "The classes have their own baselines, so leave the model's out."
             )
         assign(self, "covariates", Covariates.of(self.covariates))
+        assign(self, "groups", Groups.of(self.groups))
+        if twice := {x.column for x in groups_of(self)} & set(self.covariates):
+            raise BayesRepairError(f"{min(twice)!r} cannot be both a covariate and the groups.")
         if is_symbolic(self.initial_age):
             raise BayesRepairError("initial_age must be a number or a prior, not a PyMC variable.")
         if not is_steady(self):
@@ -99,6 +110,9 @@ class Model(Part):
                 "initial_age=inf needs a PowerLaw or Constant baseline, whose mean life is always "
                 "finite. With another, give a finite initial age of many lifetimes."
             )
+        refusals.refuse_any(
+            changing_terms(self), self.repair.internal.meets(bool(self.initial_age))
+        )
 
     def __repr__(self) -> str:
         lines = [*map(_parameter_line, parameters_of(self)), *settings_of(self)]
@@ -123,6 +137,7 @@ def settings_of(model: Model) -> Iterator[str]:
         for item in vars(part).items()
     ]
     given = [(name, value) for name, value in given if name not in shown and value != 1.0]
+    given += [("period", model.drift.period)] if model.drift else []
     for name, value in (*given, ("initial_age", model.initial_age)):
         if isinstance(value, (float, tuple, Prior)):
             yield f"{name} {'for each unit ~' if isinstance(value, Prior) else '='} {brief(value)}"
@@ -155,14 +170,17 @@ def repair_name(model: Model) -> str:
 
 
 def part_names(model: Model) -> list[str]:
-    """The repair, the baseline, and then the frailty and the covariates if there are any."""
+    """The repair, the baseline, and then the frailty and the terms if there are any."""
     baseline = " + ".join(type(term).__name__ for term in terms_of(model.baseline))
     names = [f"{repair_name(model)} repair"]
     names.append("a baseline for each class" if class_baselines(model) else f"{baseline} baseline")
     if model.frailty is not None:
         names.append(type(model.frailty).__name__)
     if model.preventive is not None:
-        names.append("preventive work")
+        names.append("preventive work" + (" with relief" if model.preventive.relief else ""))
+    names += [name for name in ("repeats", "drift") if getattr(model, name) is not None]
+    if model.groups:
+        names.append(f"groups by {', '.join(x.column for x in groups_of(model))}")
     if model.covariates:
         names.append(f"covariates {', '.join(model.covariates)}")
     return names
@@ -181,6 +199,43 @@ def class_baselines(model: Model) -> tuple[Baseline, ...]:
 def covariates_of(model: Model) -> Covariates:
     """The terms of its covariates, with their coefficients."""
     return Covariates.of(model.covariates)
+
+
+def groups_of(model: Model) -> tuple[Groups, ...]:
+    """A term for each column."""
+    return Groups.of(model.groups)
+
+
+def stepping_terms(model: Model) -> tuple[Term, ...]:
+    """Its covariates, which may be none, and then any groups and drift."""
+    return (covariates_of(model), *groups_of(model), *([model.drift] if model.drift else []))
+
+
+def changing_terms(model: Model, records: Records | None = None) -> list[str]:
+    """What moves its rate within a gap, by the names in `refusals`. Conditions need the records."""
+    has = {
+        refusals.WORK: model.preventive,
+        refusals.REPEATS: model.repeats,
+        refusals.DRIFT: model.drift,
+        refusals.CONDITIONS: records is not None and covariates_of(model).change_in(records),
+    }
+    return [name for name, part in has.items() if part]
+
+
+def for_fleet(model: Model, fleet: Fleet) -> Model:
+    """With what its terms take from the first fleet that they meet."""
+    return altered(
+        model,
+        covariates=covariates_of(model).for_fleet(fleet),
+        groups=tuple(term.for_fleet(fleet) for term in groups_of(model)),
+        drift=model.drift and model.drift.for_fleet(fleet),
+    )
+
+
+def without_sizes(model: Model) -> Model:
+    """Without the labels and lengths of its vectors, which no formula for fitted records reads."""
+    groups = tuple(altered(term, labels=()) for term in groups_of(model))
+    return altered(model, groups=groups, drift=model.drift and altered(model.drift, periods=0))
 
 
 def is_steady(model: Model) -> bool:
@@ -202,6 +257,9 @@ def _with_parts(model: Model, change: Callable[[Any], Part]) -> Model:
         baseline=model.baseline if class_baselines(model) else change(model.baseline),
         frailty=model.frailty and change(model.frailty),
         preventive=model.preventive and change(model.preventive),
+        repeats=model.repeats and change(model.repeats),
+        drift=model.drift and change(model.drift),
+        groups=tuple(map(change, groups_of(model))),
     )
 
 
@@ -224,9 +282,20 @@ def sampled_priors(model: Model) -> dict[str, Prior]:
     return {name: prior for name, prior in found.items() if prior is not None and name != hidden}
 
 
+def pooled_parameters(model: Model) -> list[Parameter]:
+    """Its vectors, such as the effects of its groups."""
+    return [x for x in parameters_of(model) if x.role.pooling is not None]
+
+
 def with_values(model: Model, values: Mapping[str, Value]) -> Model:
     """The model with these parameters known."""
     return visit_parameters(model, lambda parameter: values.get(parameter.name, parameter.value))
+
+
+def with_no_effects(model: Model) -> Model:
+    """The model with every pooled vector at 0."""
+    sizes = {x.name: len(x.pooling.axis(x.owner)[1]) for x in pooled_parameters(model)}
+    return with_values(model, {name: np.zeros(size) for name, size in sizes.items()})
 
 
 def with_work_every(model: Model, every: float) -> Model:
@@ -235,12 +304,17 @@ def with_work_every(model: Model, every: float) -> Model:
 
 
 def linked_values(model: Model, quantities: Mapping[str, Array]) -> dict[str, Array]:
-    """The parameters' values, from the quantities that `sampled_priors` is for."""
+    """The parameters' values, from the quantities that `sampled_priors` is for.
+
+    A pooled vector has a value if its coefficients are given, under its name.
+    """
     values: dict[str, Array] = {}
     heights = parts.Heights()
 
     def link(parameter: Parameter) -> Value:
         name, quantity = parameter.name, quantities.get(parameter.name)
+        if parameter.role.pooling and quantity is None:
+            return parameter.value
         if isinstance(parameter.value, Relative):
             # The last class's weight has no quantity of its own, and its link expects None.
             values[name] = parameter.role.link(parameter, quantity, heights)  # type: ignore[arg-type]
@@ -258,11 +332,18 @@ def prior_draws(model: Model, size: int, rng: np.random.Generator) -> dict[str, 
     """Draws of every unknown parameter, for a model whose priors are all filled in."""
     found = {name: prior and sampled(prior) for name, prior in priors_of(model).items()}
     drawn = {n: distribution(x).rvs(size=size, random_state=rng) for n, x in found.items() if x}
+    columns = {name: x[:, None] for name, x in linked_values(model, drawn).items()}
+    for each in pooled_parameters(with_values(model, columns)):
+        pooling = each.pooling
+        weights = pooling.weights(each.owner)
+        noise = rng.standard_normal((size, len(weights)))
+        drawn[each.name] = pooling.spread(each.owner, weights) * noise
     return linked_values(model, drawn)
 
 
-def with_priors_for(model: Model, records: Records) -> Model:
-    """The model with default priors that suit these records' time unit."""
+def with_priors_for(model: Model, fleet: Fleet) -> Model:
+    """The model with default priors that suit this fleet's time unit."""
+    model, records = for_fleet(model, fleet), fleet.internal
     filled = altered(model, covariates=covariates_of(model).for_records(records))
     if model.preventive is not None and model.preventive.every is None:
         filled = with_work_every(filled, records.usual_pm_interval)
@@ -272,5 +353,6 @@ def with_priors_for(model: Model, records: Records) -> Model:
     ages, failure_ages = model.repair.internal.lifetimes(timeline)
     age = float(ages[ages > 0].mean())
     rate = max(records.n_failures, 0.5) / float(records.exposure.sum())
-    scales = parts.Scales(age, rate * age, failure_ages)
+    step = records.resolution if model.repeats or model.preventive else 0.0  # slow to find
+    scales = parts.Scales(age, rate * age, failure_ages, step, records.usual_pm_interval)
     return _with_parts(filled, lambda part: parts.with_default_priors(part, scales))

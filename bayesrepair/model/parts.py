@@ -7,7 +7,8 @@ A part is a description, which users write and fits save. Its formulas are in a 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from functools import singledispatch
 from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar, cast
@@ -16,6 +17,7 @@ import numpy as np
 
 from bayesrepair._errors import BayesRepairError, finite, non_negative, positive, whole
 from bayesrepair._trees import altered
+from bayesrepair.fleet.records import Records
 from bayesrepair.model import priors
 from bayesrepair.model.arrays import Array, Numeric, is_symbolic
 from bayesrepair.model.priors import Gamma, Normal, Prior, Relative, brief
@@ -75,6 +77,7 @@ REAL = Domain(finite, -math.inf, math.inf, "Between, Normal or Uniform")
 POSITIVE = Domain(positive, 0, math.inf, priors.ON_POSITIVE)
 NON_NEGATIVE = Domain(non_negative, 0, math.inf, priors.ON_POSITIVE)
 PROBABILITY = Domain(_probability, 0, 1, "Between, Beta or a Uniform within 0 to 1")
+PART = Domain(finite, 0, 0, "")  # marks a field that holds another part, or nothing
 COUNT = Domain(whole, 0, math.inf, "Geometric, Poisson, DiscreteUniform or Categorical", True)
 
 
@@ -84,6 +87,8 @@ class Scales(NamedTuple):
     age: float  # the typical age that the baseline is followed to
     failures: float  # about how many failures a unit has by then
     failure_ages: np.ndarray
+    resolution: float  # the step in which ages were recorded
+    work_interval: float  # the usual time between pieces of preventive work
     stacked: bool = False  # whether this baseline must lie above the one before it
 
 
@@ -96,7 +101,7 @@ class Heights:
 
 
 class Parameter(NamedTuple):
-    """One scalar of a model."""
+    """One scalar of a model, or one vector that is pooled."""
 
     name: str  # as in a posterior: "shape_2", "coef[load]"
     value: Value
@@ -110,6 +115,12 @@ class Parameter(NamedTuple):
         """The age or spread that its Relative prior refers to."""
         return cast(Relative, self.value).anchor
 
+    @property
+    def pooling(self) -> Pooling:
+        """That of a vector."""
+        assert self.role.pooling is not None
+        return self.role.pooling
+
 
 Visit: TypeAlias = Callable[[Parameter], Value]
 
@@ -121,6 +132,34 @@ def _per_anchor(parameter: Parameter, sampled: Array, heights: Heights) -> Array
 def slope_prior(parameter: Parameter, scales: Scales) -> Prior:
     """For a change with age, on a log or logit scale."""
     return Relative(Normal(0, 3), "slope × {anchor} ~ {base}", scales.age)
+
+
+class Pooling(ABC):
+    """A vector, made from coefficients that are independent and normal about 0.
+
+    Their spreads depend on the part's other parameters, which is how one element learns from the
+    rest. In NumPy the vector has a row for each draw.
+    """
+
+    @abstractmethod
+    def axis(self, term: Any) -> tuple[str, Sequence[Any]]:
+        """The name of its dimension in the posterior, and the labels of its elements."""
+
+    @abstractmethod
+    def spread(self, term: Any, weights: Array) -> Array:
+        """Each coefficient's standard deviation."""
+
+    @abstractmethod
+    def information(self, term: Any, records: Records) -> np.ndarray:
+        """About what the records add to each one's precision. Only speed depends on it."""
+
+    def weights(self, term: Any) -> np.ndarray:
+        """What `spread` reads, for each coefficient."""
+        return np.ones(len(self.axis(term)[1]))
+
+    def combined(self, coefficients: Array) -> Array:
+        """The vector. It is linear in them."""
+        return coefficients
 
 
 @dataclass(frozen=True)
@@ -139,10 +178,20 @@ class Role:
     at_ratio: Callable[[Parameter, Array], Array] | None = None
     linked_last: bool = False  # whether that needs the part's other parameters
     fixed_with: str | None = None  # a parameter whose product with this one the data fixes well
+    pooling: Pooling | None = None
 
-    def field(self, default: object = None) -> Any:
+    def field(self, default: object = None, *, init: bool = True) -> Any:
         """A dataclass field that plays this role."""
-        return field(default=default, metadata={"role": self})
+        return field(default=default, init=init, metadata={"role": self})
+
+
+def pooled(pooling: Pooling, meaning: str) -> Role:
+    """That of a vector. It is no parameter until its term has met a fleet, and given it a prior."""
+
+    def link(parameter: Parameter, coefficients: Array, heights: Heights) -> Array:
+        return pooling.combined(coefficients)
+
+    return Role(REAL, None, meaning, "log ratio", link=link, pooling=pooling)
 
 
 def roles_of(part: Part) -> dict[str, Role]:
@@ -158,7 +207,7 @@ class Part(Plain):
     def __post_init__(self) -> None:
         for name, role in roles_of(self).items():
             value = getattr(self, name)
-            if role.dimension is None:
+            if role.dimension is None and not isinstance(value, Part):
                 assign(self, name, role.domain.check(name, value))
             elif isinstance(value, tuple):
                 assign(self, name, tuple(role.domain.check(name, item) for item in value))
@@ -167,7 +216,8 @@ class Part(Plain):
         given = [
             f"{f.name}={brief(value)}"
             for f in fields(self)
-            if (value := getattr(self, f.name)) is not None
+            if f.init
+            and (value := getattr(self, f.name)) is not None
             and (f.default is MISSING or is_symbolic(value) or value != f.default)
         ]
         return f"{type(self).__name__}({', '.join(given)})"
@@ -178,6 +228,8 @@ def visit_own_parameters(part: PartT, visit: Visit, pattern: str = "{}") -> Part
     new = altered(part)
     for field_name, role in roles_of(part).items():
         name, value = pattern.format(field_name), getattr(part, field_name)
+        if value is None and role.default is None and (role.pooling or role.domain is PART):
+            continue
         if isinstance(value, Part):
             assign(new, field_name, visit_parameters(value, visit, name + "_{}"))
         elif isinstance(value, tuple):

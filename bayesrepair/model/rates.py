@@ -5,12 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
 
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array, Numeric
+from bayesrepair.model.faded_power import faded_power
 
 
 class Rate(ABC):
@@ -29,6 +31,10 @@ class Rate(ABC):
     @abstractmethod
     def inverse(self, cumulative: Array) -> Array:
         """The age at which Λ reaches this value, or infinity if it never does."""
+
+    @abstractmethod
+    def faded(self, start: Array, length: Array, decay: Array) -> Array:
+        """The integral of λ(start + x)·exp(-decay·x), for x up to `length`."""
 
     def between(self, start: Array, stop: Array) -> Array:
         """Λ(stop) - Λ(start)."""
@@ -85,6 +91,10 @@ class PowerLawRate(Rate):
     def inverse(self, cumulative: Array) -> Array:
         return self.scale * cumulative ** (1 / self.shape)
 
+    def faded(self, start: Array, length: Array, decay: Array) -> Array:
+        first, *others = xp.alike(start, self.shape, decay, xp.log(self.scale), length)
+        return faded_power(first, *map(xp.as_rows, others))
+
     def weibull(self) -> tuple[Array, Array]:
         return self.shape, self.scale
 
@@ -102,6 +112,9 @@ class ConstantRate(Rate):
 
     def inverse(self, cumulative: Array) -> Array:
         return cumulative / self.level
+
+    def faded(self, start: Array, length: Array, decay: Array) -> Array:
+        return self.level * length * xp.exprel(-decay * length)
 
     def weibull(self) -> tuple[float, Array]:
         return 1.0, 1.0 / self.level
@@ -124,6 +137,9 @@ class LogLinearRate(Rate):
         with np.errstate(divide="ignore", invalid="ignore"):
             age = np.log1p(np.maximum(self.slope * if_flat, -1.0)) / self.slope
         return np.where(self.slope == 0, if_flat, age)
+
+    def faded(self, start: Array, length: Array, decay: Array) -> Array:
+        return xp.exp(self.log_rate(start, 0.0)) * length * xp.exprel((self.slope - decay) * length)
 
 
 @dataclass(frozen=True)
@@ -155,6 +171,15 @@ class PiecewiseRate(Rate):
             age = np.where(beyond >= 0, knot + beyond / level, age)
         return age
 
+    def faded(self, start: Array, length: Array, decay: Array) -> Array:
+        reached = (xp.minimum(xp.maximum(knot - start, 0.0), length) for knot in self.knots)
+        return xp.total(
+            xp.exp(-decay * first) * ConstantRate(level).faded(start, last - first, decay)
+            for (first, last), level in zip(
+                pairwise([0.0 * length, *reached, length]), self.levels, strict=True
+            )
+        )
+
 
 @dataclass(frozen=True)
 class SumRate(Rate):
@@ -166,6 +191,9 @@ class SumRate(Rate):
 
     def cumulative(self, age: Array) -> Array:
         return xp.total(term.cumulative(age) for term in self.terms)
+
+    def faded(self, start: Array, length: Array, decay: Array) -> Array:
+        return xp.total(term.faded(start, length, decay) for term in self.terms)
 
     def log_rate(self, age: Array, resolution: Numeric) -> Array:
         return reduce(xp.logaddexp, (term.log_rate(age, resolution) for term in self.terms))

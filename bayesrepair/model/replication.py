@@ -10,22 +10,19 @@ import numpy as np
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._trees import pick
 from bayesrepair.fleet.records import MINIMAL, Records
-from bayesrepair.model import arrays as xp
-from bayesrepair.model import paths
-from bayesrepair.model.arrays import Numeric
-from bayesrepair.model.evidence import UnitState
-from bayesrepair.model.intervals import intervals_of
-from bayesrepair.model.model import is_steady, typical_initial_age
-from bayesrepair.model.preventive import stretches_of
+from bayesrepair.model import paths, refusals
+from bayesrepair.model.course import SegmentRates, at_draws
+from bayesrepair.model.likelihood import course_of, prepare
+from bayesrepair.model.model import changing_terms, is_steady, typical_initial_age
 from bayesrepair.model.priors import Prior, distribution
-from bayesrepair.model.process import Process, at_draws
+from bayesrepair.model.process import Process
 from bayesrepair.model.repairs.capabilities import (
     DrawsCounts,
     RecordedTypes,
     SteadyState,
     changes_nothing,
 )
-from bayesrepair.model.scenarios import Scenarios
+from bayesrepair.model.scenarios import Route, Scenarios
 from bayesrepair.model.timeline import timeline_of
 
 
@@ -49,11 +46,11 @@ def replicate(
 
     `at_once` takes a quicker route for long histories, where repairs change nothing.
     """
-    if process.model.preventive is not None:
-        return _between_work(process, like, rng, most)
+    drawn_age = isinstance(process.model.initial_age, Prior)
+    met = refusals.kind_of(like), refusals.DRAWN_AGES if drawn_age else None
+    refusals.refuse_any(changing_terms(process.model, like), *met)
     if (windows := like.windows) is None:
         return _failure_by_failure(process, like, rng, most, at_once)
-    drawn_age = isinstance(process.model.initial_age, Prior)
     if like.grouped and isinstance(process.repair, DrawsCounts) and not drawn_age:
         return _count_by_count(process, like, rng, most)
     if (windows.pace != 1).any():
@@ -61,7 +58,7 @@ def replicate(
             "Cohorts, and counts with an exposure, can be simulated only under Minimal or GPP "
             "repair, from a known initial age."
         )
-    made = _failure_by_failure(process, replace(like, windows=None), rng, most, at_once)
+    made = _failure_by_failure(process, like, rng, most, at_once)
     every = windows.take(np.tile(np.arange(like.n_units), len(process)))
     return made._replace(records=made.records.within(every))
 
@@ -81,13 +78,16 @@ def _count_by_count(
     if refusal := repair.interval_refusal(like):
         raise BayesRepairError(f"This model cannot simulate these counts: {refusal}.")
     draw, original = np.divmod(np.arange(ratio.size), like.n_units)
-    data = intervals_of(like.older(typical_initial_age(process.model)))
+    prepared = prepare(process, like)
+    data = prepared.intervals
+    assert data is not None
     classes, frailty = _classes(process, draw, rng), np.ones(ratio.size)
     means = np.zeros((len(process), len(data.unit)))
     for i, group in enumerate(process.classes):
         members = classes == i
         frailty[members] = at_draws(group.frailty, draw[members]).sample(int(members.sum()), rng)
-        own = repair.poisson_means(data, group.baseline, frailty.reshape(ratio.shape) * ratio, rng)
+        course = course_of(process, prepared, group.baseline)
+        own = repair.poisson_means(data, course, frailty.reshape(ratio.shape) * ratio, rng)
         means = np.where(members.reshape(ratio.shape)[:, data.unit], own, means)
     copies = like.first_failures(0 * like.counts).take(original)
     assert copies.windows is not None
@@ -98,40 +98,6 @@ def _count_by_count(
     return Replicates(
         copies.with_counts(copies.windows, counts), allowed < totals, frailty, classes
     )
-
-
-def _between_work(
-    process: Process, like: Records, rng: np.random.Generator, most: int
-) -> Replicates:
-    """Under minimal repair, each stretch between pieces of preventive work is Poisson."""
-    model, ratio = process.model, process.rate_ratio(like).ravel()
-    assert model.preventive is not None
-    if like.windows is not None or isinstance(model.initial_age, Prior):
-        raise BayesRepairError(
-            "Preventive work cannot be simulated in counts, across breaks, or from an unknown age."
-        )
-    like = like.first_failures(0 * like.counts)
-    stretches = stretches_of(like.older(typical_initial_age(model)))
-    gaps, start = stretches.timeline.gaps, stretches.start_ages(model.preventive.internal).ravel()
-    draw, gap = np.divmod(np.arange(len(start)), len(gaps.unit))
-    unit, lengths = draw * like.n_units + gaps.unit[gap], gaps.stop - gaps.start
-    first_gaps = np.append(0, stretches.timeline.units.last_gap + 1)
-    opening = (like.entry[gaps.unit] + xp.sum_earlier(lengths, first_gaps))[gap]
-    of_unit, original = np.divmod(np.arange(len(ratio)), like.n_units)
-    classes, frailty = _classes(process, of_unit, rng), np.ones(len(ratio))
-    capped, events = np.zeros(len(ratio), dtype=bool), []
-    for i, group in enumerate(process.classes):
-        members = classes == i
-        frailty[members] = at_draws(group.frailty, of_unit[members]).sample(int(members.sum()), rng)
-        own = np.flatnonzero(members[unit])
-        z, baseline = (frailty * ratio)[unit[own]], at_draws(group.baseline, draw[own])
-        stop = start[own] + lengths[gap[own]]
-        each = Scenarios(draw[own], own, 0 * z, z, 0 * z, UnitState(0 * z), stop, baseline)
-        stopped, path, age = paths.poisson_failures(each, start[own], rng, most)
-        capped[unit[own[stopped]]], at = True, own[path]
-        events.append((unit[at], opening[at] + np.clip(age - start[at], 0, lengths[gap[at]])))
-    owner, ages = map(np.concatenate, zip(*events, strict=True))
-    return Replicates(_with_failures(like.take(original), owner, ages), capped, frailty, classes)
 
 
 def _with_failures(
@@ -149,14 +115,19 @@ def _failure_by_failure(
 ) -> Replicates:
     model, ratio = process.model, process.rate_ratio(like).ravel()
     draw, original = np.divmod(np.arange(len(ratio)), like.n_units)
-    like, size = like.first_failures(0 * like.counts).take(original), len(original)
-    initial: Numeric = typical_initial_age(model)
+    like, initial = like.first_failures(0 * like.counts), np.asarray(typical_initial_age(model))
+    segments = process.segments(like.older(initial), from_new=True)
+    like, size = replace(like, windows=None).take(original), len(original)
     if isinstance(model.initial_age, Prior):
         initial = distribution(model.initial_age).rvs(size=size, random_state=rng)
-    timeline = timeline_of(like.older(initial))
+    # A route holds the renewals, so a unit that has one is one spell.
+    spelled = like if segments is None else replace(like.future(), entry=like.entry)
+    timeline = timeline_of(spelled.older(initial))
     spells, unit = timeline.spells, timeline.spells.unit
     # What turns a spell's own clock into the unit's.
-    origin = np.insert(like.renewals, like.renewal_offsets[:-1], -np.broadcast_to(initial, size))
+    origin = np.insert(
+        spelled.renewals, spelled.renewal_offsets[:-1], -np.broadcast_to(initial, size)
+    )
     classes = _classes(process, draw, rng)
     frailty, capped, events = np.empty(size), np.zeros(size, dtype=bool), []
     # A unit keeps its own k or c through renewals.
@@ -171,12 +142,17 @@ def _failure_by_failure(
             first = spell == timeline.units.first_spell[own]
             state = replace(state, age=np.where(first, repair.steady_age(baseline, z, rng), 0.0))
         each = Scenarios(draw[own], own, 0 * z, z, 0 * z, state, spells.end[spell], baseline)
-        if at_once and repair.special_type == MINIMAL and changes_nothing(repair, baseline):
+        if segments is not None:
+            influences, opening = process.influences(segments), np.zeros(len(segments.last))
+            route = Route(SegmentRates(segments, group.baseline, influences, opening))
+            each = replace(each, route=route, unit=original[own])
+        plain = segments is None and repair.special_type == MINIMAL
+        if at_once and plain and changes_nothing(repair, baseline):
             stopped, path, time = paths.poisson_failures(each, spells.entry[spell], rng, most)
             special = np.zeros(len(path), dtype=bool)
         else:
             run = paths.run(repair, each, rng, most=most)
-            stopped, (path, time, special, *_) = run.capped, run.events
+            stopped, (path, time, special) = run.capped, run.events
         capped[own[stopped]], spell = True, spell[path]
         made = unit[spell], time + origin[spell], special
         events.append(pick(made, time >= spells.entry[spell]))

@@ -2,16 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic
+from typing import Any, Generic, TypeAlias
 
 import numpy as np
 
-from bayesrepair.model.arrays import Array
+from bayesrepair.model.arrays import Array, Numeric
+from bayesrepair.model.course import SegmentRates
 from bayesrepair.model.evidence import StateT
-from bayesrepair.model.preventive import WorkAhead
 from bayesrepair.model.rates import Rate
+
+_ByTime: TypeAlias = Callable[[np.ndarray, np.ndarray, np.ndarray], Array]
+
+
+class Route:
+    """The segments that lie before some units, and their rates for as long as none fails.
+
+    It is no dataclass, so that picking some of the scenarios leaves it whole.
+    """
+
+    def __init__(self, rates: SegmentRates) -> None:
+        self.rates = rates
+
+    def each(self, formula: _ByTime, draw: np.ndarray, unit: np.ndarray, time: Numeric) -> Array:
+        """A formula of the rates. It is worked out once for a unit that has many scenarios."""
+        times = np.zeros(len(self.rates.segments.last))
+        times[unit] = time
+        if np.any(times[unit] != time):
+            return formula(draw, unit, np.asarray(time))
+        grid = np.arange(draw.max(initial=0) + 1)[:, None], np.arange(len(times))
+        return np.broadcast_to(formula(*grid, times), (len(grid[0]), len(times)))[draw, unit]
 
 
 @dataclass(frozen=True)
@@ -19,7 +41,7 @@ class Scenarios(Generic[StateT]):
     """Weighted possibilities for the units' present, as flat arrays in order of draw.
 
     The baseline's parameters are such arrays too, or scalars where there is one draw. So are those
-    of a repair that is asked about scenarios: see `process.at_draws`.
+    of a repair that is asked about scenarios: see `course.at_draws`.
     """
 
     draw: np.ndarray
@@ -30,21 +52,29 @@ class Scenarios(Generic[StateT]):
     state: StateT
     horizon: np.ndarray
     baseline: Rate
-    work: WorkAhead | None = None  # the preventive work to come
+    route: Route | None = None  # None where nothing but the age changes between failures
+    unit: Any = None  # each one's, in the route
 
     def __len__(self) -> int:
         return len(self.z)
 
+    def integral(self, time: Array) -> Array:
+        """That of the baseline and the terms over so long from now, were there no failure."""
+        if self.route is None:
+            return self.baseline.over(self.state.age, time)
+        return self.route.each(self.route.rates.until, self.draw, self.unit, time)
+
+    def rate(self, time: Numeric) -> Array:
+        """z times their rate at the end of that time."""
+        if self.route is None:
+            return self.z * self.baseline.rate(self.state.age + time)
+        return self.z * self.route.each(self.route.rates.rate, self.draw, self.unit, time)
+
     @cached_property
     def exposure(self) -> Array:
-        """z times the baseline's integral over the horizon."""
-        if self.work is not None:
-            return self.z * self.work.run(self.baseline, self.state.age, self.horizon)[0]
-        return self.z * self.baseline.over(self.state.age, self.horizon)
+        """z times the integral over the horizon."""
+        return self.z * self.integral(self.horizon)
 
     def final_rate(self) -> Array:
-        """z times the baseline's rate at the horizon."""
-        age = self.state.age + self.horizon
-        if self.work is not None:
-            age = self.work.run(self.baseline, self.state.age, self.horizon)[1]
-        return self.z * self.baseline.rate(age)
+        """The `rate` at the horizon."""
+        return self.rate(self.horizon)

@@ -14,6 +14,7 @@ from bayesrepair.model import paths
 from bayesrepair.model.repairs.base import RepairRule
 from bayesrepair.model.repairs.capabilities import RenewalCycle
 from bayesrepair.model.scenarios import Scenarios
+from bayesrepair.model.terms import fading
 from bayesrepair.prediction.distributions import exact_means
 from bayesrepair.prediction.posterior import posteriors
 
@@ -52,30 +53,26 @@ def _integrated(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """The paths' mean integrated intensity, which is smooth in age and less noisy than counts."""
-    run, size = paths.run(repair, scenarios, rng, most=_MOST_FAILURES), len(scenarios)
-    events, rank, every_path = run.events, np.argsort(ages), np.arange(size)
+    run, size = paths.run(repair, scenarios, rng, None, _MOST_FAILURES, "pieces"), len(scenarios)
+    events, pieces, rank = run.events, run.pieces, np.argsort(ages)
+    assert pieces is not None
     grid = ages[rank]
 
     def by_age(draw: np.ndarray, point: np.ndarray, values: np.ndarray) -> np.ndarray:
         width = len(grid) + 1  # the last column is for what comes after every age
         return np.bincount(draw * width + point, values, n_draws * width).reshape(-1, width)[:, :-1]
 
-    # A piece of a path runs from its start, or a repair, to the next failure or the last age.
-    starts = np.argsort(np.concatenate([every_path, events.path]), kind="stable")
-    ends = np.argsort(np.concatenate([events.path, every_path]), kind="stable")
-    path = np.concatenate([every_path, events.path])[starts]
-    start = np.concatenate([np.zeros(size), events.time])[starts]
-    stop = np.concatenate([events.time, scenarios.horizon])[ends]
-    age = np.concatenate([run.start.age, events.age])[starts]
-    factor = np.concatenate([np.zeros(size) + repair.multiplier(run.start), events.multiplier])
-    weight, draw = (scenarios.weight * scenarios.z)[path] * factor[starts], scenarios.draw[path]
-
+    path, start, stop = pieces.path, pieces.start, pieces.start + pieces.length
+    stop = np.where(np.isclose(stop, grid[-1], rtol=1e-12, atol=0), grid[-1], stop)
+    weight, draw = scenarios.weight[path] * pieces.speed, scenarios.draw[path]
     # A piece counts whole at the ages after it, and in part at those within it.
     first, after = np.searchsorted(grid, start, "right"), np.searchsorted(grid, stop, "right")
     piece = np.repeat(np.arange(len(path)), after - first)
     point = np.arange(len(piece)) + np.repeat(after - np.cumsum(after - first), after - first)
-    whole = pick(scenarios.baseline, path).over(age, stop - start)
-    partial = pick(scenarios.baseline, path[piece]).over(age[piece], grid[point] - start[piece])
+    formulas = pick(scenarios.baseline, path), pieces.age, pieces.fades
+    whole = fading.integral(*formulas[:2], pieces.length, pieces.fades)
+    baseline, age, fades = pick(formulas, piece)
+    partial = fading.integral(baseline, age, grid[point] - start[piece], fades)
 
     def curve(weight: np.ndarray) -> np.ndarray:
         passed = by_age(draw, after, weight * whole).cumsum(axis=1)
@@ -85,13 +82,16 @@ def _integrated(
     if isinstance(repair, RenewalCycle):
         # A repair's type does not depend on when the failure comes, so an open piece has one too.
         next_type = np.broadcast_to(repair.mend(run.final, rng)[1], size)
-        special = curve(weight * np.concatenate([events.special, next_type])[ends])
+        types = next_type[path]
+        types[pieces.failed] = events.special
+        special = curve(weight * types)
     else:  # the share of the failures so far whose repairs were special
         where = scenarios.draw[events.path], np.searchsorted(grid, events.time)
         mass = scenarios.weight[events.path]
         some, every = (by_age(*where, x).cumsum(axis=1) for x in (mass * events.special, mass))
         special = np.where(some > 0, failures * some / every, 0.0)
     stopped = np.full(n_draws, np.inf)
-    last_start = start[ends >= len(events.path)]
+    last_start = np.zeros(size)
+    np.maximum.at(last_start, path, start)
     np.minimum.at(stopped, scenarios.draw[run.capped], last_start[run.capped])
     return np.where(grid > stopped[:, None], np.inf, [failures, special])[..., np.argsort(rank)]

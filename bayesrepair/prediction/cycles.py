@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from bayesrepair._errors import BayesRepairError, open_probability
 from bayesrepair._results import Result, sentences
 from bayesrepair._wording import duration, interval_if_uncertain, number
-from bayesrepair.inference.sources import SourceLike, as_source, single_model
+from bayesrepair.inference.sources import SourceLike, single_model
 from bayesrepair.model.model import repair_name
 from bayesrepair.model.repairs.capabilities import RenewalCycle
 from bayesrepair.prediction import long_run, subjects
 from bayesrepair.prediction.averaging import equal_tails
+from bayesrepair.prediction.opening import about_new_unit
 from bayesrepair.prediction.subjects import CovariateValues
 
 
@@ -92,7 +93,9 @@ def repair_cycle(
         >>> round(cycle.length, 3), round(cycle.time_between_repairs, 3)
         (20.0, 10.0)
     """
-    source = as_source(single_model(source), "repair_cycle")
+    source, _ = about_new_unit(
+        single_model(source), "repair_cycle", without_work=True, of_cycles=True
+    )
     open_probability("probability", probability)
     for model in source.models:
         if not isinstance(model.repair.internal, RenewalCycle):

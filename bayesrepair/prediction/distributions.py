@@ -156,13 +156,12 @@ def _simulated(
     most = min(accuracy.longest, paths.MOST_FAILURES)
     for repair, part in paths.sampled(failing, accuracy.paths, rng):
         first = -np.log1p(rng.random(len(part)) * np.expm1(-_first_exposure(repair, part)))
-        run = paths.run(repair, part, rng, first, most, record=False)
+        run = paths.run(repair, part, rng, first, most, "counts")
         count = np.where(run.capped, np.inf, run.failures)
         expected += units.mean(part, count)
         square += units.mean(part, count**2)
         special += units.mean(part, np.where(run.capped & (run.special > 0), np.inf, run.special))
-        rate = repair.multiplier(run.final) * part.z * part.baseline.rate(run.final.age)
-        intensity += units.mean(part, rate)
+        intensity += units.mean(part, run.final_rate)
         tallies.append(
             pick((part.row, run.failures.astype(int), part.weight), count < accuracy.longest)
         )

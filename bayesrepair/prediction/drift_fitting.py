@@ -11,13 +11,11 @@ from bayesrepair.fleet.calendar import Calendar
 from bayesrepair.inference.draws import Draws, Source
 from bayesrepair.inference.drift import FittedDrift, PastCounts, fit_drift
 from bayesrepair.model.mixing import GammaMixing
-from bayesrepair.model.repairs.capabilities import changes_nothing
+from bayesrepair.model.terms.drift import usual_period
 from bayesrepair.prediction.expected_past import expected_between, mean_counts
 from bayesrepair.prediction.posterior import posteriors
 from bayesrepair.prediction.unit_drift import unit_drift
 
-_PERIODS, _MOST_PERIODS = 48, 120
-_LEAST_YEARS, _MOST_YEARS = 1.99, 40  # for a season. Past that, a period would outlast one.
 _WORK = 2e5  # terms, times the draws whose expected counts are averaged
 _MOST_UNFAILED = 1500  # in a fleet whose units mostly never fail, so many stand for all those
 _MOST_CELLS = 2**22  # units by periods
@@ -26,15 +24,8 @@ _TREND_SHARE = 1 / 8  # the model's trend ahead is read off two such shares of t
 
 def _edges(calendar: Calendar) -> tuple[np.ndarray, float]:
     """The periods, and the length of a year if the record is long enough to show a season."""
-    span, year, periods = calendar.span, calendar.year or math.nan, float(_PERIODS)
-    if _LEAST_YEARS <= span / year <= _MOST_YEARS:
-        periods = min(max(periods, 12 * span / year), _MOST_PERIODS)
-    else:
-        year = math.nan
-    length, step = span / periods, calendar.records.resolution
-    if length < 50 * step < math.inf:  # or else some periods would hold more recorded ages
-        length = step * max(1, round(length / step))
-    return length * np.arange(-math.ceil(span / length - 1e-6), 1.0), year
+    length, year = usual_period(calendar)
+    return length * np.arange(-math.ceil(calendar.span / length - 1e-6), 1.0), year
 
 
 def _actual(calendar: Calendar, edges: np.ndarray, units: np.ndarray) -> np.ndarray:
@@ -65,7 +56,12 @@ def _standing_for_all(calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
 
 @np.errstate(all="ignore")
 def drift_of(member: Draws, calendar: Calendar) -> FittedDrift | None:
-    """None where the record is too short to be cut into periods, or they would be biased."""
+    """None where the record is too short to be cut into periods, or they would be biased.
+
+    It is None too for a model that has a drift of its own.
+    """
+    if member.model.drift is not None:
+        return None
     if not calendar.span > 0 or not calendar.is_fair or not calendar.shows_time:
         return None
     records, (edges, year) = calendar.records, _edges(calendar)
@@ -133,7 +129,7 @@ def _with_unit_drift(
     """Only a gamma frailty has this form, and only where repairs change nothing."""
     records, (process,) = calendar.records, source.processes
     frailty, baseline = process.classes[0].frailty, process.classes[0].baseline
-    if not isinstance(frailty, GammaMixing) or not changes_nothing(process.repair, baseline):
+    if not isinstance(frailty, GammaMixing) or not process.is_poisson(baseline):
         return found
     # With under a failure for each, a record cannot show that a unit has changed.
     if not 1 < len(placed) <= actual.sum() or process.model.initial_age:

@@ -107,15 +107,28 @@ def _forecast_each(source: Source, records: Records, ages: np.ndarray) -> np.nda
 
 
 @np.errstate(all="ignore")
-def mean_counts(source: Source, records: Records, horizon: np.ndarray) -> np.ndarray:
+def mean_counts(
+    source: Source,
+    records: Records,
+    horizon: np.ndarray,
+    work_every: np.ndarray | None = None,
+    effort: float = 1.0,
+) -> np.ndarray:
     """Over (draw, unit): the mean failures ahead, exactly or from a few paths."""
     if source.is_exact:
-        return np.vstack([exact_means(x).failures for x in posteriors(source, records, horizon)])
+        return np.vstack(
+            [
+                exact_means(x).failures
+                for x in posteriors(source, records, horizon, work_every=work_every)
+            ]
+        )
     each = records.counts.mean() * horizon.mean() / max(records.span.mean(), horizon.mean())
-    paths = int(np.clip(_PATHS / (len(source) * records.n_units * (1 + each)), 2, 500))
+    paths = int(
+        np.clip(effort * _PATHS / (len(source) * records.n_units * (1 + each)), 2, 500 * effort)
+    )
     accuracy, rng = Accuracy(paths, _MOST_FAILURES, 1e-4), np.random.default_rng(0)
     means = np.empty((len(source), records.n_units))
-    for units in posteriors(source, records, horizon, values_per_unit=paths):
+    for units in posteriors(source, records, horizon, values_per_unit=paths, work_every=work_every):
         for found in count_distributions(units, rng, accuracy):
             means[units.block.rows.start + found.draws] = found.means.failures
     return means

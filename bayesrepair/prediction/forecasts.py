@@ -22,7 +22,7 @@ from bayesrepair.inference.sources import SourceLike
 from bayesrepair.prediction import hidden, subjects
 from bayesrepair.prediction.averaging import weighted_limits
 from bayesrepair.prediction.mixed import applies_to, predict_mix
-from bayesrepair.prediction.opening import about_units
+from bayesrepair.prediction.opening import about_units, on_new_groups
 from bayesrepair.prediction.periods import PeriodCounts
 from bayesrepair.prediction.schedule import Arrivals, Retirements, schedule_of
 from bayesrepair.prediction.totals import median_and_limits
@@ -177,13 +177,14 @@ def forecast(
         >>> ahead.periods["expected"].round(1).tolist()
         [7.5, 7.5, 7.5, 7.5]
     """
-    source, fleet, on_work = about_units(
+    source, fleet, assumed = about_units(
         source, "forecast", fleet, pm_every=pm_every, with_optional=True
     )
     open_probability("probability", probability)
     named = fleet if fleet.time_unit else replace(fleet, time_unit=source.time_unit)
     plan = schedule_of(named, horizon, retirements, arrivals, usage)
     fleet = fleet if plan.fleet is named else plan.fleet
+    assumed += on_new_groups(source, fleet.internal)
     calendar, longest, running = plan.calendar, float(plan.asked.max()), plan.in_service
     if every is not None and not longest:
         raise BayesRepairError("A horizon of 0 has no periods. Leave out every, or look further.")
@@ -221,7 +222,7 @@ def forecast(
         total_expected=found.total_expected,
         total_expected_error=found.total_error,
         mean_is_stable=found.stable,
-        notes=(*plan.notes, *on_work, *found.notes, *subjects.beyond_data(source, reached)),
+        notes=(*plan.notes, *assumed, *found.notes, *subjects.beyond_data(source, reached)),
         until=calendar.last_day(longest) if calendar.reaches(longest) and longest else None,
         periods=_by_period(found.periods, calendar, edges, probability),
         internal=ForecastBasis(usable, calendar, every, edges, totals, found.periods, hours),

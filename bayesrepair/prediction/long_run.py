@@ -16,7 +16,8 @@ from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source, in_blocks
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array, Numeric
-from bayesrepair.model.process import Process, at_draws
+from bayesrepair.model.course import at_draws
+from bayesrepair.model.process import Process
 from bayesrepair.model.quadrature import legendre
 from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.capabilities import RenewalCycle
@@ -161,7 +162,7 @@ def affordable_draws(source: Source) -> Source:
 
 def has_cycles(source: Source) -> bool:
     """Whether every member's own repairs are perfect or minimal by a Markov chain."""
-    return all(isinstance(process.repair, RenewalCycle) for process in source.processes)
+    return all(isinstance(x.repair, RenewalCycle) and not x.model.repeats for x in source.processes)
 
 
 def typical_age(source: Source, unit: Records) -> float:

@@ -125,7 +125,7 @@ def _rate_by_repair(units: UnitPosterior) -> np.ndarray:
         assert isinstance(repair, HarmByChance)
         rate, chance = (
             repair.means(part).intensity,
-            repair.harm_chance(part.state.age + part.horizon),
+            repair.harm_chance(part.state.true_age + part.horizon),
         )
         found += np.stack([units.mean(part, rate * share) for share in (1 - chance, chance)], -1)
     found[units.unbounded()] = np.inf

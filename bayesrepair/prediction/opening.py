@@ -1,7 +1,8 @@
 """The step that opens a question: its source, its units, and what the answer assumes of them.
 
-A question takes all that from here, so that it cannot forget a schedule of preventive work, or that
-a log's ages are unknown. Opening a source again changes nothing, so one question may ask another.
+A question takes all that from here, so that it cannot forget a schedule of preventive work, the
+model's terms, or that a log's ages are unknown. Opening a source again changes nothing, so one
+question may ask another.
 """
 
 from __future__ import annotations
@@ -9,19 +10,32 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from bayesrepair._errors import BayesRepairError, positive
 from bayesrepair._notes import Note, remark
 from bayesrepair._spelling import option
-from bayesrepair._wording import duration
+from bayesrepair._trees import altered
+from bayesrepair._wording import counted, duration, listed
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
-from bayesrepair.inference.draws import Source
+from bayesrepair.inference.draws import Draws, Source
 from bayesrepair.inference.sources import SourceLike, as_source
+from bayesrepair.model import refusals
 from bayesrepair.model.baselines import Constant
-from bayesrepair.model.model import with_work_every
-from bayesrepair.model.repairs.capabilities import changes_nothing
+from bayesrepair.model.model import (
+    changing_terms,
+    covariates_of,
+    for_fleet,
+    groups_of,
+    priors_of,
+    with_work_every,
+)
+from bayesrepair.model.parts import parameters_of
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.usage import PACE
+
+_FUTURES = 2000  # as many as a forecast takes of a posterior's draws
 
 
 def about_units(
@@ -35,29 +49,100 @@ def about_units(
     """For a question about units with records: these, or else the fitted ones."""
     source = as_source(given, purpose, with_optional=with_optional)
     fleet = subjects.fleet_of(source, fleet, purpose)
-    source, notes = _on_schedule(source, pm_every, fleet.internal)
+    source, notes = _on_schedule(_settled(source, fleet, purpose), pm_every, fleet.internal)
     return source, fleet, notes
 
 
 def about_new_unit(
-    given: SourceLike, purpose: str, *, of_ageing: bool = False, without_work: bool = False
+    given: SourceLike,
+    purpose: str,
+    *,
+    of_ageing: bool = False,
+    without_work: bool = False,
+    of_cycles: bool = False,
 ) -> tuple[Source, list[Note]]:
     """For a question about a unit from age 0.
 
     A log whose ages are unknown can answer it only with a rate that never changes, and not at all
-    if the question is `of_ageing`, since that rate would then be the answer by assumption.
+    if the question is `of_ageing`, since that rate would then be the answer by assumption. The unit
+    has no date, so any drift is held at its present level.
     """
     source = as_source(given, purpose)
     if of_ageing or not _is_ageless(source):
         subjects.require_ages(source.fleet, purpose)
     has_work = any(model.preventive is not None for model in source.models)
-    return _on_schedule(source, math.inf if without_work and has_work else None, None)
+    for model in source.models if of_cycles else ():
+        refusals.refuse_any(changing_terms(model), refusals.CYCLES)
+    notes = []
+    if any(model.drift is not None for model in source.models):
+        text = "It takes the fleet's rate to stay at its present level, averaged over the seasons."
+        notes.append(remark(text, PACE))
+    if columns := {term.column for model in source.models for term in groups_of(model)}:
+        text = f"The unit is of a new group, unless its {listed(sorted(columns))} is given."
+        notes.append(remark(text, PACE))
+    source = replace(
+        source, members=tuple(_at_present_level(_with_luck(x)) for x in source.members)
+    )
+    source, on_work = _on_schedule(source, math.inf if without_work and has_work else None, None)
+    return source, on_work + notes
+
+
+def _with_luck(member: Draws, records: Records | None = None) -> Draws:
+    """A known model is one draw, and needs many if its terms are to draw anything."""
+    model = member.model
+    shared = records is not None and records.conditions is not None and records.conditions.shared
+    draws = model.groups or (records and shared and covariates_of(model).change_in(records))
+    return (
+        replace(member, copies=_FUTURES)
+        if draws and len(member) == 1 and not member.values
+        else member
+    )
+
+
+def _settled(source: Source, fleet: Fleet, purpose: str) -> Source:
+    """With terms that have met a fleet. A known model meets its first one here."""
+    members = []
+    for member in source.members:
+        model = for_fleet(member.model, fleet)
+        if unknown := [name for name in priors_of(model) if name not in member.values]:
+            raise BayesRepairError(
+                f"{purpose} needs the values of {listed(unknown)}, which only these units' records "
+                "can give. Fit the model to them first."
+            )
+        members.append(_with_luck(replace(member, model=model), fleet.internal))
+    return replace(source, members=tuple(members))
+
+
+def _at_present_level(member: Draws) -> Draws:
+    """With its drift taken into the height of its baseline."""
+    process = member.process
+    if (drift := process.model.drift) is None:
+        return member
+    log_ratio = drift.log_factor_now(process.luck)
+    values = {name: x for name, x in member.values.items() if not name.startswith("drift_")}
+    for each in parameters_of(process.model):
+        if each.role.at_ratio is not None:
+            values[each.name] = each.role.at_ratio(each, log_ratio).ravel()
+    return replace(member, model=altered(member.model, drift=None), values=values)
+
+
+def on_new_groups(source: Source, records: Records) -> list[Note]:
+    """A note for each column in which some of these units have a group that was not fitted."""
+    notes = []
+    for term in {x.column: x for model in source.models for x in groups_of(model)}.values():
+        if new := int(np.sum(term.of_units(records).group >= len(term.labels))):
+            text = (
+                f"For {counted(new, 'unit')}, the {term.column} is not one that was fitted. Each "
+                "such group is taken to differ from the rest as the fitted ones do."
+            )
+            notes.append(remark(text, PACE))
+    return notes
 
 
 def _is_ageless(source: Source) -> bool:
     return all(
         isinstance(process.model.baseline, Constant)
-        and all(changes_nothing(process.repair, group.baseline) for group in process.classes)
+        and all(process.is_poisson(group.baseline) for group in process.classes)
         for process in source.processes
     )
 

@@ -114,7 +114,7 @@ class Periods:
         copy[np.lexsort((rng.random(len(row)), row))] = np.arange(len(row)) % each
         counts, done = np.zeros(units.shape[0] * each * periods, dtype=np.int64), 0
         for repair, part in parts:
-            path, time, *_ = paths.run(repair, part, rng).events
+            path, time, _ = paths.run(repair, part, rng).events
             moment = time + self.start[part.row[path] % len(self.start)]
             period = np.clip(np.searchsorted(self.edges, moment) - 1, 0, periods - 1)
             cell = (part.draw[path] * each + copy[done + path]) * periods + period

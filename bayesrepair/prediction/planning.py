@@ -24,6 +24,7 @@ from bayesrepair.prediction.posterior import posteriors
 _MOST_DRAWS, _FEWEST_DRAWS = 2000, 32
 _WORK = 1.5e8  # table entries that one answer may compute, which sets how many draws it uses
 ROUGH = 0.05  # the effort of a forecast that is only to be scored
+_ROUTE_COST = 5  # of a simulated step among terms, relative to a plain one
 _PILOT_UNITS = 200
 _PILOT_TABLE, _LONGEST = 2**12, 2**16  # counts
 _TABLE_ROOM = 32  # times the busiest unit's count. Only a draw that runs away goes further.
@@ -99,10 +100,13 @@ def _plan_for_known(source: Source, records: Records, horizon: np.ndarray) -> Ac
     failures, size = 0.0, records.n_units
     if not source.is_exact:
         pilot, rng = Accuracy(2 + 200 // size, _PILOT_TABLE, 1e-6), np.random.default_rng(0)
-        found = next(count_distributions(next(posteriors(source, records, horizon)), rng, pilot))
+        found = next(
+            count_distributions(units := next(posteriors(source, records, horizon)), rng, pilot)
+        )
         if _overflows(found)[0]:
             _require_within_paths(source, records, horizon, found)
         failures = np.minimum(found.means.failures, _PILOT_TABLE).sum()
+        failures = (failures + size * units.steps) * (_ROUTE_COST if units.steps else 1)
     return Accuracy(int(np.clip(2e7 // (10 * size + failures), 4, 400_000)), _LONGEST, 1e-10)
 
 
@@ -126,14 +130,19 @@ def plan(
     if len(source) == 1:
         return source, _plan_for_known(source, records, horizon)
     rng, size = np.random.default_rng(0), records.n_units
-    work, medians, overflows = [], [], []
+    work, medians, overflows, steps = [], [], [], 0.0
     for units in posteriors(
         source.thinned(1 if size > 4000 else round(1 + 6 * effort)), records, horizon
     ):
-        exact = units.process.exact_counts
+        exact, steps = units.process.exact_counts, max(steps, units.steps)
+        segments = size * units.steps + (
+            0 if units.block.data.segments is None else units.block.data.size
+        )
         for found in count_distributions(units, rng, Accuracy(4, _PILOT_TABLE, 1e-6)):
             each = exact.table_effort() * power_of_two(found.pmf.shape[2]) if exact else 30
-            work += list(units.n_scenarios()[found.draws] * each + 20 * len(records.ages))
+            work += list(
+                units.n_scenarios()[found.draws] * each + 20 * (len(records.ages) + segments)
+            )
             medians += list(np.sum(np.cumsum(found.pmf, axis=2) < 0.5, axis=2).max(axis=1))
             overflows += list(_overflows(found))
     # A small fleet has a wide posterior, unless a drift is wider still.
@@ -144,7 +153,7 @@ def plan(
     used = int(np.clip(budget / np.mean(work), _FEWEST_DRAWS * effort**0.67, _MOST_DRAWS * effort))
     used, busiest = used if source.is_exact else min(used, 500), np.median(medians)
     accuracy = Accuracy(
-        paths=int(np.clip(effort * 1.5e6 / (used * size * (1 + busiest / 10)), 2, 400)),
+        paths=int(np.clip(effort * 1.5e6 / (used * size * (1 + (busiest + steps) / 10)), 2, 400)),
         longest=2 ** int(np.clip(np.log2(_TABLE_ROOM * (busiest + 1)), 9, 16)),
         tolerance=1e-8 if effort > ROUGH else 1e-4,
     )

@@ -15,20 +15,23 @@ from bayesrepair.inference.draws import Block, Source, likelihood_size
 from bayesrepair.model import arrays as xp
 from bayesrepair.model import likelihood
 from bayesrepair.model.arrays import Array, Numeric
+from bayesrepair.model.course import Course, SegmentRates, at_draws
 from bayesrepair.model.evidence import Evidence
 from bayesrepair.model.mixing import FixedMixing
-from bayesrepair.model.preventive import WorkAhead
-from bayesrepair.model.process import Process, UnitClass, at_draws
+from bayesrepair.model.process import Process, UnitClass
 from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.base import RepairRule
-from bayesrepair.model.repairs.capabilities import ExactCounts, changes_nothing
-from bayesrepair.model.scenarios import Scenarios
+from bayesrepair.model.repairs.capabilities import ExactCounts
+from bayesrepair.model.scenarios import Route, Scenarios
+from bayesrepair.model.segments import Segments
+from bayesrepair.prediction.future import future_of
 
 
 class Branch(NamedTuple):
     """One class of the population. Arrays are over values of z, draws and rows."""
 
     baseline: Rate
+    route: Route | None
     evidence: Evidence[Any]
     z: Array
     spread: Numeric  # as in Scenarios
@@ -55,6 +58,7 @@ class UnitPosterior:
     horizon: np.ndarray
     fineness: float | None = None
     adjustment: Adjustment | None = None
+    future: Segments | None = None  # of the timeline's units, if their rates change as they go
 
     @property
     def process(self) -> Process:
@@ -74,7 +78,8 @@ class UnitPosterior:
     @cached_property
     def _rate_ratio(self) -> Array:
         data = self.block.data
-        ratio = np.exp(self.process.covariates.log_ratio(data.covariates))
+        log_ratio = self.process.log_factor(data.terms)
+        ratio = np.exp(0.0 if log_ratio is None else log_ratio)
         ratio = ratio if data.pace is None else ratio * data.pace
         if self.adjustment is None:
             return ratio
@@ -85,8 +90,8 @@ class UnitPosterior:
         data, classes = self.block.data, self.process.classes
         # With one class, one row and one value of z, the likelihood has nothing to weigh.
         certain = len(classes) == 1 and data.alternatives is None
-        found = likelihood.evidence_by_class(self.process, data)
-        branches = [self._log_joint(group, evidence, certain) for group, evidence in found]
+        found = likelihood.courses_by_class(self.process, data)
+        branches = [self._log_joint(*each, certain) for each in found]
         if certain and len(branches[0].z) == 1:
             return [branches[0]._replace(weight=np.ones((1, *self.shape)))]
         log_prior = 0.0 if data.alternatives is None else data.alternatives.log_prior
@@ -98,9 +103,24 @@ class UnitPosterior:
             total = xp.logsumexp_by(total, self.row_unit, data.n_units)[..., self.row_unit]
         return [b._replace(weight=np.exp(x - total)) for b, x in zip(branches, joints, strict=True)]
 
-    def _log_joint(self, group: UnitClass, evidence: Evidence[Any], certain: bool) -> Branch:
+    @cached_property
+    def _row_on_route(self) -> np.ndarray:
+        """Each row's unit in the timeline, which has a copy of it for each unknown initial age."""
+        copied = self.block.data.initial_ages is not None
+        return np.arange(len(self.row_unit)) if copied else self.row_unit
+
+    def _route(self, course: Course) -> Route | None:
+        if (future := self.future) is None:
+            return None
+        ages = np.zeros((len(self.process), 1)) + course.end_age
+        influences = self.process.influences(future)
+        return Route(SegmentRates(future, course.baseline, influences, ages, from_record=False))
+
+    def _log_joint(
+        self, group: UnitClass, course: Course, evidence: Evidence[Any], certain: bool
+    ) -> Branch:
         """A branch whose weight is the log of prior mass times likelihood, unless `certain`."""
-        _, baseline, frailty = group
+        (_, baseline, frailty), route = group, self._route(course)
         repair, data, integration = (
             self.process.repair,
             self.block.data,
@@ -111,21 +131,28 @@ class UnitPosterior:
             one_value = frailty.level + 0.0 * evidence.count, 0.0
         elif self.fineness is not None:
             integration = replace(integration, fineness=np.array(self.fineness))
-        elif changes_nothing(repair, baseline):
+        elif self.process.is_poisson(baseline):
             one_value = frailty.gamma_posterior(evidence)
         if one_value is not None:
             log_joint = np.zeros(()) if certain else frailty.log_marginal(evidence, integration)
-            return Branch(baseline, evidence, one_value[0][None], one_value[1], log_joint[None])
+            return Branch(
+                baseline, route, evidence, one_value[0][None], one_value[1], log_joint[None]
+            )
         growth: Numeric = 0.0
         if isinstance(repair, ExactCounts):
             age = data.timeline.units.age if data.alternatives is None else data.alternatives.age
-            growth = self._rate_ratio * repair.growth(baseline, age, self.horizon[self.row_unit])
+            horizon = self.horizon[self.row_unit]
+            growth = self._rate_ratio * repair.growth(baseline, age, horizon)
+            if route is not None and np.any(growth):
+                draws = np.arange(len(self.process))[:, None]
+                with_terms = route.rates.until(draws, self._row_on_route, horizon)
+                growth = growth * with_terms / (baseline.over(age, horizon) + xp.TINY)
         exposure = evidence.exposure()
         left = exposure.far - growth
         unbounded = (left < 0) & (left + frailty.tail_rate() <= 0)
         reach = np.where(unbounded, 0.0, np.maximum(exposure.low - left, 0.0))
         z, log_joint = frailty.log_joint(evidence, integration, reach)
-        return Branch(baseline, evidence, z, 0.0, log_joint, unbounded)
+        return Branch(baseline, route, evidence, z, 0.0, log_joint, unbounded)
 
     def sum_rows(self, by_row: Array) -> Array:
         """From (draw, row) to (draw, unit)."""
@@ -150,9 +177,7 @@ class UnitPosterior:
     def intensity(self) -> Array:
         """The expected failure rate now."""
         return np.zeros(self.shape) + xp.total(
-            self.mean(
-                part, repair.multiplier(part.state) * part.z * part.baseline.rate(part.state.age)
-            )
+            self.mean(part, repair.multiplier(part.state) * part.rate(0.0))
             for repair, part in self.scenarios
         )
 
@@ -175,12 +200,9 @@ class UnitPosterior:
         draw, spread = flat(draws), branch.spread
         if self.adjustment is not None and np.any(self.adjustment.spread):
             spread = np.maximum(spread, self.adjustment.spread)
-        work, stretches, ahead = self.process.model.preventive, self.block.data.stretches, None
-        if work is not None and stretches is not None and (every := work.every or np.inf) < np.inf:
-            wait = np.maximum(every - stretches.since_last[ends.row], 0.0)
-            ahead = WorkAhead(flat(wait), flat(work.internal), every)
         return Scenarios(
-            work=ahead,
+            route=branch.route,
+            unit=None if branch.route is None else flat(self._row_on_route[ends.row]),
             draw=draw,
             row=flat(draws * len(self.horizon) + units),
             weight=flat(weight),
@@ -190,6 +212,11 @@ class UnitPosterior:
             horizon=flat(self.horizon[units]),
             baseline=at_draws(branch.baseline, draw),
         )
+
+    @property
+    def steps(self) -> float:
+        """The mean number of segments that a unit's future has, or 0."""
+        return 0.0 if self.future is None else len(self.future.unit) / len(self.future.last)
 
     def n_scenarios(self) -> np.ndarray:
         """How many scenarios each draw has."""
@@ -206,23 +233,36 @@ def posteriors(
     fineness: float | None = None,
     adjust: Callable[[slice], Adjustment] | None = None,
     label: str = "",
+    work_every: np.ndarray | None = None,
 ) -> Iterator[UnitPosterior]:
     """The units under every draw, in blocks. The caller should silence NumPy's warnings.
 
     `values_per_unit` is the size of what the caller makes for each draw and unit. `adjust` is given
-    the positions of a block's draws.
+    the positions of a block's draws. `work_every` gives each unit its own schedule of work.
     """
     spans = [np.zeros(records.n_units) + horizon * x.field_clock for x in source.members]
 
+    futures: dict[int, Segments | None] = {}
+
+    def future(block: Block) -> Segments | None:
+        if (member := block.member) not in futures:
+            own, ages = (
+                records.stretched(source.members[member].test_clock),
+                block.data.initial_ages,
+            )
+            futures[member] = future_of(block.process, own, ages, spans[member], work_every)
+        return futures[member]
+
     def size(first: Block) -> float:
-        units = UnitPosterior(first, spans[first.member], fineness)
+        units = UnitPosterior(first, spans[first.member], fineness, None, future(first))
         nodes = max(len(branch.z) for branch in units.branches)
         made = max(units.n_scenarios().max(), values_per_unit * records.n_units)
-        return max(made, likelihood_size(first), nodes * first.data.size)
+        ahead = 0 if units.future is None else len(units.future.unit)
+        return max(made, ahead, likelihood_size(first), nodes * first.data.size)
 
     for block in source.blocks(records, size, label):
         adjustment = adjust(block.rows) if adjust else None
-        yield UnitPosterior(block, spans[block.member], fineness, adjustment)
+        yield UnitPosterior(block, spans[block.member], fineness, adjustment, future(block))
 
 
 def first_posteriors(source: Source, records: Records, horizon: Numeric) -> list[UnitPosterior]:

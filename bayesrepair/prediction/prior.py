@@ -139,10 +139,12 @@ def prior_predictive(
         raise BayesRepairError("No unit was watched for any time, so there is nothing to simulate.")
     size, rng = whole("draws", draws, 10), np.random.default_rng(seed_of(seed))
     probability = open_probability("probability", probability)
-    model = with_priors_for(model, records)
+    model = with_priors_for(model, fleet)
     drawn = prior_draws(model, size, rng)
     values = {name: drawn[name] for name in priors_of(model)}
-    counts = predictive_counts(model, values, (1, size), fleet, rng)
+    counts = predictive_counts(
+        model, {name: x[None] for name, x in values.items()}, (1, size), fleet, rng
+    )
     totals = counts[FAILURES].sum("unit").values.ravel()
     median = int(np.quantile(totals, 0.5, method="inverted_cdf"))
     lower, upper = map(int, equal_tails(totals, probability))

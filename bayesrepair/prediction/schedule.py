@@ -67,6 +67,8 @@ def schedule_of(
     if arrivals is not None:
         new, later = _new_units(calendar, arrivals)
         records, start = records.joined(new), np.append(start, later)
+        if (known := records.conditions) is not None:  # they meet those of their own dates
+            records = replace(records, conditions=known.moved(1.0, -start))
         asked = np.append(asked, np.full(len(later), asked.max()))
     leaves = np.maximum(records.retirement - records.end, 0.0)
     if retirements is not None:
@@ -121,7 +123,8 @@ def _new_units(calendar: Calendar, arrivals: Arrivals) -> tuple[Records, np.ndar
         )
     none = np.zeros(0, int)
     new = Records.build(names, 0.0 * start, none, none, covariates=table)
-    return replace(new, pace=np.full(len(start), calendar.records.usual_usage)), start
+    pace = np.full(len(start), calendar.records.usual_usage)
+    return replace(new, pace=pace, origin=calendar.records.present + start), start
 
 
 def _on_changes(

@@ -11,9 +11,17 @@ from bayesrepair._errors import BayesRepairError, seed_of, whole
 from bayesrepair._notes import remark
 from bayesrepair.fleet.fleet import SIMULATED, Fleet
 from bayesrepair.fleet.records import Records
+from bayesrepair.inference.draws import Draws
 from bayesrepair.inference.sources import SourceLike, as_source
 from bayesrepair.model import paths
-from bayesrepair.model.model import model_name
+from bayesrepair.model.model import (
+    for_fleet,
+    model_name,
+    pooled_parameters,
+    prior_draws,
+    with_priors_for,
+)
+from bayesrepair.model.process import Process
 from bayesrepair.model.replication import replicate
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.subjects import CovariateValues
@@ -22,6 +30,17 @@ from bayesrepair.prediction.subjects import CovariateValues
 def without_types(records: Records) -> Records:
     """With no repair type on record."""
     return replace(records, repairs=0 * records.repairs)
+
+
+def _for_fleet(draw: Draws, like: Fleet, rng: np.random.Generator) -> Process:
+    """A known model draws the effects of its groups and its drift, for the fleet that it meets."""
+    model = for_fleet(draw.model, like)
+    if not pooled_parameters(model):
+        return replace(draw, model=model).process
+    if not draw.values:
+        model = with_priors_for(model, like)
+    values = draw.values or prior_draws(model, 1, rng)
+    return Process.of_draws(model, values, luck=rng.integers(2**31, size=1))
 
 
 def simulate(
@@ -69,13 +88,16 @@ def simulate(
         if (size := whole("units", units, 1)) > paths.MOST_EVENTS:
             raise BayesRepairError(f"simulate makes at most {paths.MOST_EVENTS:,} units.")
         new = subjects.unfailed(source, subjects.spans("until", until, size), covariates)
+        if source.fleet is not None:  # they are watched up to the fitted fleet's present
+            new = replace(new, origin=source.fleet.internal.present - new.end)
         like = Fleet(replace(new, entry=subjects.spans("entry", entry, size)), source.time_unit)
         like = replace(like, internal=subjects.with_planned_work(like.internal, source.models[0]))
         if (like.internal.watched <= 0).any():
             raise BayesRepairError("until must be later than entry, which is 0 unless given.")
     rng = np.random.default_rng(seed_of(seed))
     alike = source if len(source.members) == 1 else source.thinned(10_000)  # in weight
-    process = alike.pick(np.array([rng.integers(len(alike))])).processes[0]
+    (draw,) = alike.pick(np.array([rng.integers(len(alike))])).members
+    process = _for_fleet(draw, like, rng)
     made = replicate(process, like.internal, rng, whole("max_failures", max_failures, 1))
     if made.capped.any():
         raise BayesRepairError(

@@ -17,11 +17,10 @@ from bayesrepair._spelling import option
 from bayesrepair._wording import duration
 from bayesrepair.fleet.fleet import Fleet, require_fleet
 from bayesrepair.fleet.records import Records
-from bayesrepair.fleet.segments import offsets_of, owners_of
 from bayesrepair.inference.draws import Source
 from bayesrepair.model.covariates import column_of
-from bayesrepair.model.model import Model
-from bayesrepair.model.preventive import MOST_VISITS
+from bayesrepair.model.model import Model, groups_of
+from bayesrepair.model.preventive import visits_ahead
 from bayesrepair.model.repairs.capabilities import RenewalCycle
 from bayesrepair.model.timeline import timeline_of
 
@@ -104,6 +103,7 @@ def unfailed(source: Source, ages: np.ndarray, covariates: CovariateValues | Non
             f"covariates must map each name to its value, unlike {covariates!r}."
         )
     known, columns = covariate_names(source), {}
+    known += [term.column for model in source.models for term in groups_of(model)]
     for name, given in () if covariates is None else covariates.items():
         values = np.array(given, dtype=object)
         if name not in known and all(name not in list(x.covariates) for x in source.models):
@@ -126,11 +126,7 @@ def with_planned_work(records: Records, model: Model) -> Records:
     """For new units: the model's preventive work, at its interval from age 0."""
     if model.preventive is None or (every := model.preventive.every or math.inf) == math.inf:
         return records
-    sizes = np.ceil(records.end / every).astype(int) - 1
-    if sizes.max() > MOST_VISITS:
-        raise BayesRepairError(f"That is more than {MOST_VISITS:,} pieces of work for a unit.")
-    owner = owners_of(offsets := offsets_of(np.maximum(sizes, 0)))
-    ages = every * (np.arange(len(owner)) - offsets[owner] + 1)
+    owner, ages = visits_ahead(np.full(records.n_units, every), every, records.end)
     seen = ages >= records.entry[owner]
     return records.with_pms(owner[seen], ages[seen])
 

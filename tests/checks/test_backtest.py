@@ -70,7 +70,7 @@ def test_the_refit_sees_nothing_of_the_hidden_part(seat_fit, seats):
     found = br.backtest(seat_fit("minimal"), holdout=0.3)
     earlier = until(seats, seats.internal.end - 0.3 * seats.internal.end)
     assert found.fit.fleet.internal.same_histories(earlier.internal)
-    assert found.fit.model == with_priors_for(br.Model(br.Minimal()), earlier.internal)
+    assert found.fit.model == with_priors_for(br.Model(br.Minimal()), earlier)
     assert found.total_observed == 48 - earlier.n_failures
 
 

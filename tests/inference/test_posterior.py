@@ -141,7 +141,7 @@ def test_a_simulated_fleet_gives_back_its_parameters(known, model, units, typed,
 def test_no_chain_starts_in_the_poor_mode_of_another_k():
     # From the middle of the priors, a chain often sticks at k = 1 on this fleet.
     fleet = br.simulate(br.Model(br.CountMemory(0.6, 3), BASE), 200, 250)
-    model = with_priors_for(br.Model(br.CountMemory()), fleet.internal)
+    model = with_priors_for(br.Model(br.CountMemory()), fleet)
     starts = starts_for(model, prepared(model, fleet)[1])
     assert starts.chance[abs(starts.points["alpha"] - 0.6) > 0.25].sum() < 1e-3
 

@@ -19,6 +19,10 @@ from bayesrepair.inference.problem import Problem
 SETTINGS = sampling.first_settings(1)
 
 
+def quickly(problem):
+    return sampling.posterior(problem, sampling.Effort.QUICK_OR_NONE, SETTINGS)
+
+
 def assert_alike(fit, reference):
     for name, draws in reference.posterior.items():
         ours, spread = fit.posterior[name], float(draws.std())
@@ -30,7 +34,7 @@ def assert_alike(fit, reference):
 def test_a_constant_rate_has_its_gamma_posterior(failures):
     fleet = fleet_of((np.linspace(1, 99, failures), 100))
     model = br.Model(br.Minimal(), br.Constant(br.Gamma(2, 30)))
-    draws = sampling.sample_quickly(Problem(fleet, model), SETTINGS).posterior["rate"]
+    draws = quickly(Problem(fleet, model)).posterior["rate"]
     exact = stats.gamma(2 + failures, scale=1 / 130)
     assert stats.kstest(draws.values.ravel(), exact.cdf).statistic < 0.025
 
@@ -38,7 +42,7 @@ def test_a_constant_rate_has_its_gamma_posterior(failures):
 @pytest.mark.parametrize("name", slow_except(STANDARD, "minimal", "gpp"))
 def test_it_agrees_with_nuts_on_the_valve_seats(seats, name):
     reference = br.fit(seats, STANDARD[name], draws=5000, seed=1, progress=False)
-    assert_alike(sampling.sample_quickly(Problem(seats, STANDARD[name]), SETTINGS), reference)
+    assert_alike(quickly(Problem(seats, STANDARD[name])), reference)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -60,7 +64,7 @@ def test_exploring_finds_mass_that_lies_away_from_the_known_mode(seed):
 
 
 def test_an_approximate_fit_says_so_and_can_be_saved(seats, tmp_path):
-    fit = sampling.sample_quickly(Problem(seats, STANDARD["gpp"]), SETTINGS)
+    fit = quickly(Problem(seats, STANDARD["gpp"]))
     fit.save(tmp_path / "fit.nc")
     opened = br.load(tmp_path / "fit.nc")
     assert sampling.is_approximate(opened)
@@ -69,13 +73,14 @@ def test_an_approximate_fit_says_so_and_can_be_saved(seats, tmp_path):
 
 
 def test_a_summed_out_parameter_is_left_to_nuts(seats):
-    assert sampling.sample_quickly(Problem(seats, br.Model(br.CountMemory())), SETTINGS) is None
+    with pytest.raises(br.BayesRepairError, match="Importance sampling failed"):
+        quickly(Problem(seats, br.Model(br.CountMemory())))
 
 
 def test_short_chains_are_added_until_they_pass(seats, monkeypatch):
     monkeypatch.setattr(sampling, "LONG_STEP", 0)
     monkeypatch.setattr("bayesrepair.inference.diagnostics.LEAST_ESS", 1200)
-    fit = sampling.sample_thriftily(Problem(seats, STANDARD["minimal"]), SETTINGS)
+    fit = sampling.posterior(Problem(seats, STANDARD["minimal"]), sampling.Effort.THRIFTY, SETTINGS)
     chains = fit.posterior["shape"].values
     assert len(chains) > 2
     assert len(np.unique(chains[:, -1])) == len(chains)

@@ -29,9 +29,7 @@ def test_a_range_has_its_probability_and_equal_tails(prior, lower, upper):
 
 
 def test_the_samplers_coordinates_keep_the_prior(seats):
-    model = with_priors_for(
-        br.Model(br.Combined(), BASELINE, br.LogNormalFrailty()), seats.internal
-    )
+    model = with_priors_for(br.Model(br.Combined(), BASELINE, br.LogNormalFrailty()), seats)
     laws, rng = sampled_priors(model), np.random.default_rng(0)
     raw = {"p": distribution(laws["p"]).rvs(5000, random_state=rng)}
     for coordinate in (c for c in coordinates_of(model) if c.power):
@@ -48,7 +46,7 @@ def test_the_samplers_coordinates_keep_the_prior(seats):
 @pytest.mark.parametrize("repair", REPAIRS)
 def test_a_model_survives_json(repair, frailty, seats):
     model = br.Model(REPAIRS[repair], br.Piecewise() + br.LogLinear(), FRAILTIES[frailty])
-    model = with_priors_for(model, seats.internal)
+    model = with_priors_for(model, seats)
     assert from_spec(json.loads(json.dumps(to_spec(model)))) == model
 
 

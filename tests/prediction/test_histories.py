@@ -63,7 +63,7 @@ def test_a_posterior_of_one_point_answers_as_the_known_model_does(repair):
     fleet = br.simulate(known, 5, 2)
     values = {p.name: np.full(3, p.value) for p in parameters_of(known)}
     draws = Source.single(
-        with_priors_for(with_values(known, dict.fromkeys(values)), fleet.internal), values, fleet
+        with_priors_for(with_values(known, dict.fromkeys(values)), fleet), values, fleet
     )
     for ask in (lambda x: br.forecast(x, 1, fleet), lambda x: br.counts(x, [3])):
         found = ask(draws)

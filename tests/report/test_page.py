@@ -97,7 +97,7 @@ def test_clear_rate_ratios_are_put_in_words(page, seats, seat_fit):
     fit = thin(
         seat_fit("minimal"),
         fleet=fleet,
-        model=with_priors_for(model, fleet.internal),
+        model=with_priors_for(model, fleet),
     )
     noise = np.linspace(-1, 1, 400).reshape(4, 100)
     coef = {"site=south": np.log(2) + noise / 9, "site=west": noise, "load": 4e-4 + noise / 9e3}

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from bayesrepair.fleet.records import MINIMAL, Records
 from bayesrepair.model.arrays import Array, Numeric
+from bayesrepair.model.course import OLDEST, AgeKept, Course
 from bayesrepair.model.evidence import Evidence, StateT
 from bayesrepair.model.parts import Part
-from bayesrepair.model.rates import Rate
 from bayesrepair.model.timeline import Timeline
 
 DataT = TypeVar("DataT")
@@ -47,8 +47,8 @@ class Refusal(NamedTuple):
 class RepairRule(ABC, Generic[DataT, StateT]):
     """A repair's formulas: a frozen dataclass whose fields are its parameters.
 
-    A unit's intensity is z × `multiplier(state)` × λ(state.age). Between failures the age grows
-    with time and nothing else changes. At a failure, `mend` changes the state.
+    A unit's intensity is z × `multiplier(state)` × λ(state.age) × the terms. The age grows with
+    time. At a failure `mend` changes the state, and at preventive work `service` does.
 
     With the four abstract methods alone, every question is answered by simulation, or refused. The
     classes in `capabilities` add shortcuts. `DataT` is what `evidence` reads: the Timeline, unless
@@ -59,7 +59,7 @@ class RepairRule(ABC, Generic[DataT, StateT]):
     special_type: ClassVar[int] = MINIMAL  # the type of those of its repairs that are not minimal
 
     @abstractmethod
-    def evidence(self, data: DataT, baseline: Rate) -> Evidence[StateT]:
+    def evidence(self, data: DataT, course: Course) -> Evidence[StateT]:
         """Each history's likelihood, and the state that it ends in. See `evidence.known_path`."""
 
     @abstractmethod
@@ -78,6 +78,19 @@ class RepairRule(ABC, Generic[DataT, StateT]):
     def variant(self) -> str:
         """What follows the class's name in a model's name, such as Kijima's "II"."""
         return ""
+
+    @property
+    def age_kept(self) -> AgeKept | None:
+        """What `mend` does to the age, if it does anything and the record says what."""
+        return None
+
+    def service(self, state: StateT, kept: Array) -> StateT:
+        """The state after preventive work that leaves this share of the age."""
+        return replace(state, age=np.minimum(kept * state.age, OLDEST))
+
+    def meets(self, began_unseen: bool) -> str | None:
+        """Its name in `refusals`, if its evidence reads the baseline and not the course."""
+        return None
 
     def prepare(self, timeline: Timeline, preparation: Preparation) -> DataT:
         """The data for `evidence`, worked out once for all draws."""

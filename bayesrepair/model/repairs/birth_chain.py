@@ -21,8 +21,8 @@ from bayesrepair.fleet.records import Records
 from bayesrepair.fleet.segments import owners_of
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array, Numeric
+from bayesrepair.model.course import Course
 from bayesrepair.model.intervals import Intervals
-from bayesrepair.model.rates import Rate
 
 NODES = 28
 MOST_IN_INTERVAL = 100  # failures, up to which so many nodes are enough
@@ -79,10 +79,10 @@ def _log_exprel(x: Array) -> Array:
     return x + xp.log(-xp.expm1(-x - 1e-300) / (x + 1e-300))
 
 
-def log_likelihood(chain: Chain, alpha: Array, beta: Numeric, baseline: Rate, z: Array) -> Array:
+def log_likelihood(chain: Chain, alpha: Array, beta: Numeric, course: Course, z: Array) -> Array:
     """For each row, from a z for each unit."""
     data, harm = chain.intervals, chain.harm
-    each = xp.take(z, data.unit) * data.exposure(baseline)
+    each = xp.take(z, data.unit) * data.exposure(course)
     closing = beta + alpha * (data.earlier + data.count)
     harmful = xp.sum_earlier(data.count * _log_exprel(alpha * each) - closing * each, data.offsets)
     rest = xp.take(data.per_unit(each), data.unit) - xp.sum_earlier(each, data.offsets)
@@ -93,7 +93,5 @@ def log_likelihood(chain: Chain, alpha: Array, beta: Numeric, baseline: Rate, z:
     survival = xp.take(harmful, chain.pivot) - last * xp.take(rest, chain.pivot) + split
     later = xp.take(data.unit_failures, chain.unit) - harm
     raised = data.log_multipliers(alpha, beta, harm) + later * xp.log(beta + alpha * harm)
-    placed = data.log_placings(baseline, data.log_exposure(baseline)) + data.unit_failures * xp.log(
-        z
-    )
+    placed = data.log_placings(course, data.log_exposure(course)) + data.unit_failures * xp.log(z)
     return raised + xp.take(placed, chain.unit) + xp.sum_by(survival, chain.pivot_row, chain.size)

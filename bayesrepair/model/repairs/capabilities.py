@@ -15,6 +15,7 @@ import numpy as np
 from bayesrepair.fleet.records import MINIMAL, Records
 from bayesrepair.model.arrays import Array, Numeric
 from bayesrepair.model.count_kernels import add_negative_binomial
+from bayesrepair.model.course import Course
 from bayesrepair.model.evidence import Evidence, StateT
 from bayesrepair.model.intervals import Intervals
 from bayesrepair.model.rates import Rate
@@ -152,7 +153,7 @@ class ScoresIntervals(RepairRule[DataT, StateT]):
     """There is a likelihood for counts over intervals, or for records with breaks."""
 
     @abstractmethod
-    def interval_evidence(self, data: Any, baseline: Rate) -> Evidence[StateT]:
+    def interval_evidence(self, data: Any, course: Course) -> Evidence[StateT]:
         """As `evidence`, for records that have windows. It reads what `prepare_intervals` made."""
 
     def prepare_intervals(
@@ -171,7 +172,7 @@ class DrawsCounts(ScoresIntervals[DataT, StateT]):
 
     @abstractmethod
     def poisson_means(
-        self, data: Intervals, baseline: Rate, z: Array, rng: np.random.Generator
+        self, data: Intervals, course: Course, z: Array, rng: np.random.Generator
     ) -> Array:
         """Over (draw, interval): a random mean, given which the counts are Poisson."""
 

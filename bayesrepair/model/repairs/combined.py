@@ -10,6 +10,7 @@ from bayesrepair.fleet.records import HARMFUL, MINIMAL
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import TINY, Array, Numeric
 from bayesrepair.model.count_kernels import circle, coefficients
+from bayesrepair.model.course import Course
 from bayesrepair.model.evidence import Evidence
 from bayesrepair.model.parts import PROBABILITY, REAL, Part, Role, Value, numeric, slope_prior
 from bayesrepair.model.priors import Beta, Normal
@@ -109,15 +110,17 @@ class CombinedRule(HarmfulRule[CombinedData], HarmByChance[CombinedData, HarmSta
             bool(preparation.records.repairs.all()) and not timeline.late,
         )
 
-    def evidence(self, data: CombinedData, baseline: Rate) -> Evidence[HarmState]:
+    def evidence(self, data: CombinedData, course: Course) -> Evidence[HarmState]:
         timeline, harmful, minimal = data.timeline, data.may_harm, data.may_spare
         p = self.harm_chance(timeline.gaps.stop)
         if data.all_known:
-            return self.known_evidence(timeline, baseline, harmful, log_chance(p, harmful, minimal))
-        return self.hidden_evidence(timeline, baseline, p * harmful, (1.0 - p) * minimal)
+            return self.known_evidence(course, harmful, log_chance(p, harmful, minimal))
+        return self.hidden_evidence(course, p * harmful, (1.0 - p) * minimal)
 
     def mend(self, state: HarmState, rng: np.random.Generator) -> tuple[HarmState, Array | bool]:
-        return self.after_repair(state, rng.random(len(state.age)) < self.harm_chance(state.age))
+        return self.after_repair(
+            state, rng.random(len(state.age)) < self.harm_chance(state.true_age)
+        )
 
     def add_joint_probabilities(self, table: np.ndarray, scenarios: Scenarios[HarmState]) -> None:
         rows, size, _ = table.shape
@@ -176,7 +179,7 @@ class LogisticCombinedRule(CombinedRule):
     def stages(self, scenarios: Scenarios[HarmState]) -> tuple[Array, Array]:
         # Each stage has its exact share of harm, so the error falls as the square of their number.
         # Where logit p is beyond ±20, p is steady and one stage serves.
-        now, then = scenarios.state.age, scenarios.state.age + scenarios.horizon
+        now, then = scenarios.state.true_age, scenarios.state.true_age + scenarios.horizon
         slope = np.where(self.slope == 0, TINY, self.slope)
         edges = np.sort((np.array([[-20.0], [20.0]]) - self.intercept) / slope, axis=0)
         first, last = np.clip(edges, now, then)
@@ -185,7 +188,15 @@ class LogisticCombinedRule(CombinedRule):
         shares = np.minimum(np.arange(needed.max() + 1)[:, None] / needed[scenarios.draw], 1.0)
         ages = np.vstack([now, first + shares * (last - first), then])
         baseline, start, stop = scenarios.baseline, ages[:-1], ages[1:]
-        return baseline.between(start, stop), self.harmful_exposure(baseline, start, stop, 3)
+        whole, harmful = (
+            baseline.between(start, stop),
+            self.harmful_exposure(baseline, start, stop, 3),
+        )
+        if scenarios.route is None:
+            return whole, harmful
+        # A stage is short, so the terms hardly change its share of harm.
+        with_terms = np.diff([scenarios.integral(age - now) for age in ages], axis=0)
+        return with_terms, with_terms * harmful / (whole + TINY)
 
     def table_effort(self) -> float:
         return 20 * super().table_effort()

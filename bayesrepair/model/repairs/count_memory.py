@@ -8,11 +8,12 @@ from functools import cache
 import numpy as np
 
 from bayesrepair.fleet.records import Records
-from bayesrepair.fleet.segments import offsets_of, owners_of
+from bayesrepair.fleet.segments import gather, offsets_of, owners_of
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import IMPOSSIBLE, TINY, Array
 from bayesrepair.model.count_kernels import add_capped_births, capped_birth_means
-from bayesrepair.model.evidence import EndStates, Evidence, Exposure, log_rates_at
+from bayesrepair.model.course import Course
+from bayesrepair.model.evidence import EndStates, Evidence, Exposure
 from bayesrepair.model.intervals import Intervals
 from bayesrepair.model.parts import COUNT, Role, Value, numeric
 from bayesrepair.model.priors import Geometric, Prior, distribution
@@ -78,6 +79,7 @@ class _LateData(MemoryData):
     before: Array  # its number of failures before entry
     is_rest: Array  # 1 if it stands for the larger numbers too
     failures_so_far: Array  # for each gap of `cases`, with those before entry
+    gap: Array  # and the unit's own gap that it copies
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,16 +112,17 @@ class CountMemoryRule(FiniteMemoryRule, ScoresIntervals[MemoryData, HarmState]):
             before=before,
             is_rest=1.0 * (before == most),
             failures_so_far=gaps.earlier_failures + in_first_spell * before[gaps.unit],
+            gap=gather(np.append(0, timeline.units.last_gap + 1), unit)[0],
         )
 
-    def late_evidence(self, data: MemoryData, baseline: Rate) -> Evidence[HarmState]:
+    def late_evidence(self, data: MemoryData, course: Course) -> Evidence[HarmState]:
         assert isinstance(data, _LateData)
         timeline, cases, unit, alpha = data.timeline, data.cases, data.unit, self.alpha + TINY
         units, harm = timeline.units, xp.minimum(data.failures_so_far, self.limit)
         multiplier = self.multiplier_after(harm)
         raised = cases.per_unit(cases.gaps.failed * xp.log(multiplier))
-        seen = cases.per_unit(multiplier * baseline.between(cases.gaps.start, cases.gaps.stop))
-        unseen = baseline.cumulative(units.entry)
+        seen = cases.per_unit(multiplier * xp.take(course.exposure, data.gap))
+        unseen = course.baseline.cumulative(units.entry)
         rising = xp.log((self.beta + alpha * data.before) / (data.before + 1.0))
         rising = xp.sum_earlier(rising, data.unit_offsets)
 
@@ -134,14 +137,14 @@ class CountMemoryRule(FiniteMemoryRule, ScoresIntervals[MemoryData, HarmState]):
             return log_prior + raised - xp.take(z, unit) * seen
 
         def log_likelihood(z: Array) -> Array:
-            known = log_rates_at(timeline.failures.age, timeline, baseline)
+            known = course.log_rates()
             mixed = xp.logsumexp_by(by_case(z), unit, units.size)
             return mixed + known + units.failures * xp.log(z)
 
         def end_states(z: Array, horizon: Array) -> EndStates[HarmState]:
             joint = by_case(z)
             chance = np.exp(joint - xp.logsumexp_by(joint, unit, units.size)[..., unit])
-            state = self.end_state(units.age[unit], harm[..., cases.units.last_gap])
+            state = self.end_state(course, harm[..., cases.units.last_gap], unit=unit)
             return EndStates(unit, chance, state)
 
         def exposure() -> Exposure:
@@ -169,7 +172,7 @@ class CountMemoryRule(FiniteMemoryRule, ScoresIntervals[MemoryData, HarmState]):
         rows = super().prepare(timeline_of(records), preparation._replace(records=records))
         return _CountsData(**vars(rows), chain=birth_chain.chain_of(records, intervals))
 
-    def interval_evidence(self, data: _CountsData, baseline: Rate) -> Evidence[HarmState]:
+    def interval_evidence(self, data: _CountsData, course: Course) -> Evidence[HarmState]:
         chain, known, units = data.chain, data.rows is None, data.chain.intervals
 
         def by_row(by_unit: Array) -> Array:
@@ -177,7 +180,7 @@ class CountMemoryRule(FiniteMemoryRule, ScoresIntervals[MemoryData, HarmState]):
 
         def log_likelihood(z: Array) -> Array:
             z = z if known else xp.take(z, chain.first)  # the rows of a unit share their values
-            each = birth_chain.log_likelihood(chain, self.alpha + TINY, self.beta, baseline, z)
+            each = birth_chain.log_likelihood(chain, self.alpha + TINY, self.beta, course, z)
             if not known:
                 return each
             harm = xp.minimum(xp.take(units.unit_failures, chain.unit), self.limit)
@@ -186,7 +189,7 @@ class CountMemoryRule(FiniteMemoryRule, ScoresIntervals[MemoryData, HarmState]):
             )
 
         def exposure() -> Exposure:
-            whole = units.per_unit(units.exposure(baseline))
+            whole = units.per_unit(units.exposure(course))
             low, high = (
                 by_row(self.multiplier_after(n) * whole) for n in (0.0, units.unit_failures)
             )
@@ -194,9 +197,9 @@ class CountMemoryRule(FiniteMemoryRule, ScoresIntervals[MemoryData, HarmState]):
 
         def end_states(z: Array, horizon: Array) -> EndStates[HarmState]:
             if not known:
-                return self.states_by_limit(data, chain.harm, horizon)
+                return self.states_by_limit(data, course, chain.harm, horizon)
             harm = np.minimum(units.unit_failures, self.limit)
-            return EndStates.certain(self.end_state(units.unit_age, harm))
+            return EndStates.certain(self.end_state(course, harm))
 
         return Evidence(by_row(units.unit_failures), log_likelihood, cache(exposure), end_states)
 

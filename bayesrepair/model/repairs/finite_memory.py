@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,10 +18,10 @@ from bayesrepair.fleet.segments import owners_of
 from bayesrepair.model import arrays as xp
 from bayesrepair.model import parts
 from bayesrepair.model.arrays import IMPOSSIBLE, Array, Numeric
+from bayesrepair.model.course import Course
 from bayesrepair.model.evidence import EndStates, Evidence
 from bayesrepair.model.parts import Parameter, Value
 from bayesrepair.model.priors import Prior, at_least, distribution
-from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.base import Preparation, Refusal, Repair
 from bayesrepair.model.repairs.capabilities import Alternatives, HiddenParameter
 from bayesrepair.model.repairs.harmful import HarmfulRule, HarmState
@@ -123,7 +123,7 @@ class FiniteMemoryRule(HarmfulRule[MemoryData], HiddenParameter[MemoryData, Harm
         """The key of the failure that ends each gap."""
 
     @abstractmethod
-    def late_evidence(self, data: MemoryData, baseline: Rate) -> Evidence[HarmState]:
+    def late_evidence(self, data: MemoryData, course: Course) -> Evidence[HarmState]:
         """The evidence when the limit is known and some records start late."""
 
     @abstractmethod
@@ -142,8 +142,10 @@ class FiniteMemoryRule(HarmfulRule[MemoryData], HiddenParameter[MemoryData, Harm
         reason = f"with {self.limit_name} unknown, the repairs before entry have no finite sum"
         return Refusal(reason, f"a known {self.limit_name}, or GPP")
 
-    def end_state(self, age: Array, harmful_repairs: Array, odds: Numeric = 0.0) -> HarmState:
-        return HarmState(age, harmful_repairs, odds, self.limit)
+    def end_state(
+        self, course: Course, harmful_repairs: Array, odds: Numeric = 0.0, unit: Any = slice(None)
+    ) -> HarmState:
+        return replace(super().end_state(course, harmful_repairs, odds, unit), limit=self.limit)
 
     def new_state(self, size: int, rng: np.random.Generator) -> HarmState:
         limit = self.limit
@@ -179,14 +181,14 @@ class FiniteMemoryRule(HarmfulRule[MemoryData], HiddenParameter[MemoryData, Harm
             return None
         return data.timeline.gaps.failed * (self.keys(data.timeline) <= self.limit)
 
-    def evidence(self, data: MemoryData, baseline: Rate) -> Evidence[HarmState]:
+    def evidence(self, data: MemoryData, course: Course) -> Evidence[HarmState]:
         timeline, rows, switches = data.timeline, data.rows, data.switches
         if (harmful := self.known_harm(data)) is not None:
-            return self.known_evidence(timeline, baseline, harmful)
+            return self.known_evidence(course, harmful)
         if rows is None or switches is None:
-            return self.late_evidence(data, baseline)
+            return self.late_evidence(data, course)
         gaps, unit = timeline.gaps, rows.alternatives.unit
-        harmless = self.known_evidence(timeline, baseline, 0.0 * gaps.failed)
+        harmless = self.known_evidence(course, 0.0 * gaps.failed)
 
         def accumulated(change: Array) -> Array:
             """For each row, the sum of a change at each repair that is harmful in it."""
@@ -198,20 +200,21 @@ class FiniteMemoryRule(HarmfulRule[MemoryData], HiddenParameter[MemoryData, Harm
             return xp.take(harmless.log_rates(), unit) + accumulated(switches.later_failures * rise)
 
         def exposure() -> Array:
-            at_end = xp.take(baseline.cumulative(timeline.spells.end), gaps.spell)
-            remaining = xp.take(at_end - baseline.cumulative(gaps.stop), switches.gap)
+            reached = xp.sum_earlier(course.exposure, timeline.spells.gap_offsets) + course.exposure
+            at_end = xp.take(reached, xp.take(timeline.spells.gap_offsets[1:] - 1, gaps.spell))
+            remaining = xp.take(at_end - reached, switches.gap)
             return xp.take(harmless.exposure().low, unit) + accumulated(self.alpha * remaining)
 
         def end_states(z: Array, horizon: Array) -> EndStates[HarmState]:
             last_spell = timeline.units.last_spell[timeline.failures.unit]
             harm = accumulated(1.0 * (gaps.spell[switches.gap] == last_spell))
-            return self.states_by_limit(data, harm, horizon)
+            return self.states_by_limit(data, course, harm, horizon)
 
         count = xp.take(timeline.units.failures, unit)
         return Evidence.single(count, log_rates, exposure, end_states)
 
     def states_by_limit(
-        self, data: MemoryData, harm: Array, horizon: Array
+        self, data: MemoryData, course: Course, harm: Array, horizon: Array
     ) -> EndStates[HarmState]:
         """Where the limit is unknown, from each row's number of harmful repairs."""
         assert self.prior is not None
@@ -219,7 +222,8 @@ class FiniteMemoryRule(HarmfulRule[MemoryData], HiddenParameter[MemoryData, Harm
         rows, age = data.rows, data.rows.alternatives.age
         limits, mass = self.limit_nodes(self.prior, rows.low, rows.high, age, horizon)
         row, node = np.nonzero(mass.T > 0)
-        state = HarmState(age[row], harm[row], limit=limits[node, row])
+        state = self.end_state(course, harm[row], unit=rows.alternatives.unit[row])
+        state = replace(state, limit=limits[node, row])
         return EndStates(row, mass[node, row] / mass.sum(axis=0)[row], state)
 
     def pool(self, by_row: Array, data: MemoryData) -> Array:

@@ -13,9 +13,9 @@ import numpy as np
 
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array, Numeric
+from bayesrepair.model.course import Course
 from bayesrepair.model.evidence import EndStates, Evidence, Exposure
 from bayesrepair.model.intervals import Intervals
-from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.harmful import HarmState
 
 
@@ -31,13 +31,13 @@ class GammaTwin:
     alpha: Array  # above 0
     beta: Numeric
     data: Intervals
-    baseline: Rate
+    course: Course
 
     @cached_property
     def _exposures(self) -> tuple[Array, Array, Array]:
         """The baseline's in each interval and up to its start, and up to each unit's end."""
-        each = self.data.exposure(self.baseline)
-        return each, *self.data.before(self.baseline, each)
+        each = self.data.exposure(self.course)
+        return each, *self.data.before(self.course, each)
 
     def _log_steps(self, z: Array) -> Array:
         """The log of how far the twin's clock moves in each interval."""
@@ -50,9 +50,9 @@ class GammaTwin:
 
     def _log_likelihood(self, z: Array) -> Array:
         data, log_steps, failures = self.data, self._log_steps(z), self.data.unit_failures
-        placed = data.log_placings(self.baseline, log_steps - xp.log(self.alpha))
-        if (exact := data.failures) is not None:
-            reached = xp.sum_by(self.baseline.cumulative(exact.age), exact.unit, data.size)
+        placed = data.log_placings(self.course, log_steps - xp.log(self.alpha))
+        if data.exact:
+            reached = data.reached_at_failures(self.course)
             placed = placed + failures * xp.log(z) + self.alpha * z * reached
         shape = self.beta / self.alpha + failures
         raised = data.log_multipliers(self.alpha, self.beta, failures)

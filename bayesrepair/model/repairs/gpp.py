@@ -11,10 +11,10 @@ from bayesrepair._errors import positive
 from bayesrepair.fleet.records import Records
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import TINY, Array
-from bayesrepair.model.evidence import EndStates, Evidence, log_rates_at
+from bayesrepair.model.course import Course
+from bayesrepair.model.evidence import EndStates, Evidence
 from bayesrepair.model.intervals import Intervals
 from bayesrepair.model.parts import Value, numeric
-from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.base import Repair
 from bayesrepair.model.repairs.capabilities import DrawsCounts, Means, NegativeBinomialCounts
 from bayesrepair.model.repairs.gamma_twin import GammaTwin
@@ -65,43 +65,42 @@ class GPPRule(
     def known_harm(self, data: Timeline) -> Array | None:
         return None if data.late else data.gaps.failed
 
-    def evidence(self, data: Timeline, baseline: Rate) -> Evidence[HarmState]:
+    def evidence(self, data: Timeline, course: Course) -> Evidence[HarmState]:
         gaps, units = data.gaps, data.units
         if not data.late:
-            return self.known_evidence(data, baseline, gaps.failed)
+            return self.known_evidence(course, gaps.failed)
 
         multiplier = 1.0 + self.alpha / self.beta * gaps.earlier_failures
 
         def log_likelihood(z: Array) -> Array:
-            known = log_rates_at(data.failures.age, data, baseline)
-            known = known + data.per_unit(gaps.failed * xp.log(multiplier))
-            unseen = self.unseen_harm(data, baseline, z)
+            known = course.log_rates() + data.per_unit(gaps.failed * xp.log(multiplier))
+            unseen = self.unseen_harm(course, z)
             each = gaps.failed * unseen.log_boost - multiplier * unseen.exposure
             return known + units.failures * xp.log(z * self.beta) + data.per_unit(each)
 
         def end_states(z: Array, horizon: Array) -> EndStates[HarmState]:
-            odds = np.expm1(self.unseen_harm(data, baseline, z).log_boost[..., units.last_gap])
+            odds = np.expm1(self.unseen_harm(course, z).log_boost[..., units.last_gap])
             seen = gaps.earlier_failures[units.last_gap]
-            return EndStates.certain(HarmState(units.age, seen, odds))
+            return EndStates.certain(self.end_state(course, seen, odds))
 
         return Evidence(
             units.failures,
             log_likelihood,
-            cache(lambda: self.exposure_range(data, baseline)),
+            cache(lambda: self.exposure_range(course)),
             end_states,
-            gap_exposure=lambda z: self.exposure_by_gap(data, baseline, z, multiplier),
+            gap_exposure=lambda z: self.exposure_by_gap(course, z, multiplier),
         )
 
     def interval_refusal(self, records: Records) -> str | None:
         return POOLED if records.pooled else None
 
-    def interval_evidence(self, data: Intervals, baseline: Rate) -> Evidence[HarmState]:
-        return GammaTwin(self.alpha + TINY, self.beta, data, baseline).evidence()
+    def interval_evidence(self, data: Intervals, course: Course) -> Evidence[HarmState]:
+        return GammaTwin(self.alpha + TINY, self.beta, data, course).evidence()
 
     def poisson_means(
-        self, data: Intervals, baseline: Rate, z: Array, rng: np.random.Generator
+        self, data: Intervals, course: Course, z: Array, rng: np.random.Generator
     ) -> Array:
-        return GammaTwin(self.alpha + TINY, self.beta, data, baseline).poisson_means(z, rng)
+        return GammaTwin(self.alpha + TINY, self.beta, data, course).poisson_means(z, rng)
 
     def mend(self, state: HarmState, rng: np.random.Generator) -> tuple[HarmState, Array | bool]:
         return self.after_repair(state, True)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse, special
@@ -19,6 +19,7 @@ from bayesrepair.fleet.records import HARMFUL
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import TINY, Array, Numeric
 from bayesrepair.model.count_kernels import circle, coefficients
+from bayesrepair.model.course import Course
 from bayesrepair.model.evidence import (
     EndStates,
     Evidence,
@@ -26,7 +27,6 @@ from bayesrepair.model.evidence import (
     GapExposure,
     UnitState,
     known_path,
-    log_rates_at,
 )
 from bayesrepair.model.parts import NON_NEGATIVE, WEAK_POSITIVE, Role
 from bayesrepair.model.rates import Rate
@@ -34,7 +34,6 @@ from bayesrepair.model.repairs import harm_recursion
 from bayesrepair.model.repairs.base import DataT, Refusal
 from bayesrepair.model.repairs.capabilities import Compressible, ExactCounts, Means
 from bayesrepair.model.scenarios import Scenarios
-from bayesrepair.model.timeline import Timeline
 
 _SHORTEST = 32  # counts, in the first table that is tried for a row
 _LACKING = 2e-11  # the probability that a row may lack, a little above the transform's rounding
@@ -53,6 +52,11 @@ class HarmState(UnitState):
     # effect is to multiply the intensity by 1 + odds.
     unseen_odds: Numeric = 0.0
     limit: Numeric = np.inf  # the k or c of a finite memory
+    age_taken: Numeric = 0.0  # by preventive work. Whether a repair does harm goes by the true age.
+
+    @property
+    def true_age(self) -> Array:
+        return self.age + self.age_taken
 
 
 class UnseenHarm(NamedTuple):
@@ -83,88 +87,94 @@ class HarmfulRule(ExactCounts[DataT, HarmState], Compressible[DataT, HarmState])
 
     # The likelihood
 
-    def end_state(self, age: Array, harmful_repairs: Array, odds: Numeric = 0.0) -> HarmState:
-        """The state of units with such records."""
-        return HarmState(age, harmful_repairs, odds)
+    def end_state(
+        self, course: Course, harmful_repairs: Array, odds: Numeric = 0.0, unit: Any = slice(None)
+    ) -> HarmState:
+        """The state of these units, with such records."""
+        age = course.end_age[..., unit]
+        taken = 0.0 if course.by_segment is None else course.timeline.units.age[unit] - age
+        return HarmState(age, harmful_repairs, odds, age_taken=taken)
 
     def known_evidence(
-        self, timeline: Timeline, baseline: Rate, harmful: Array, log_chance: Array | None = None
+        self, course: Course, harmful: Array, log_chance: Array | None = None
     ) -> Evidence[HarmState]:
         """The evidence when it is known which gaps end in a harmful repair."""
-        so_far, units = xp.sum_earlier(harmful, timeline.spells.gap_offsets), timeline.units
+        timeline = course.timeline
+        so_far = xp.sum_earlier(harmful, timeline.spells.gap_offsets)
         return known_path(
             timeline,
-            baseline,
-            lambda: self.end_state(units.age, so_far[..., units.last_gap]),
+            course,
+            lambda: self.end_state(course, so_far[..., timeline.units.last_gap]),
             self.multiplier_after(so_far),
-            log_chance=log_chance,
+            log_chance,
         )
 
-    def unseen_harm(self, timeline: Timeline, baseline: Rate, z: Array) -> UnseenHarm:
-        """For records that start late, at these values of z for each unit."""
-        alpha, gaps, entry = self.alpha + TINY, timeline.gaps, timeline.spells.entry
-        z = xp.take(z, gaps.unit)
-        before = (
-            alpha * z * xp.take(self.harmful_exposure(baseline, 0.0 * entry, entry), gaps.spell)
-        )
-        at_entry = xp.take(baseline.cumulative(entry), gaps.spell)
-        start, stop = baseline.cumulative(gaps.start), baseline.cumulative(gaps.stop)
+    def unseen_harm(
+        self, course: Course, z: Array, first_parts: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> UnseenHarm:
+        """For records that start late, at these values of z for each unit.
 
-        def log_boost(cumulative: Array) -> Array:
+        It is for every gap, or else for the first so long of some gaps.
+        """
+        alpha, gaps, spells = self.alpha + TINY, course.timeline.gaps, course.timeline.spells
+        unseen = self.harmful_exposure(course.baseline, 0.0 * spells.entry, spells.entry)
+        z, unseen, each = xp.take(z, gaps.unit), xp.take(unseen, gaps.spell), course.exposure
+        earlier = xp.sum_earlier(each, spells.gap_offsets)
+        if first_parts is not None:
+            z, unseen, earlier = (x[..., first_parts[0]] for x in (z, unseen, earlier))
+            each = course.first_part(*first_parts)
+        before = alpha * z * unseen
+
+        def log_boost(since_entry: Array) -> Array:
             """-log(1 - q), for the negative binomial's q, accurate at both ends."""
-            since = alpha * z * xp.maximum(cumulative - at_entry, 0.0)
+            since = alpha * z * xp.maximum(since_entry, 0.0)
             q = -xp.expm1(-before) * xp.exp(-since)
             rest = xp.exp(-since - before) - xp.expm1(-since) + 1e-300
             return -xp.where(q < 0.5, xp.log1p(-xp.minimum(q, 0.5)), xp.log(rest))
 
-        boost = log_boost(stop)
-        exposure = z * (stop - start) + (log_boost(start) - boost) / alpha
-        return UnseenHarm(self.beta * exposure, boost)
+        boost = log_boost(earlier + each)
+        return UnseenHarm(self.beta * (z * each + (log_boost(earlier) - boost) / alpha), boost)
 
-    def exposure_by_gap(
-        self, timeline: Timeline, baseline: Rate, z: Array, multiplier: Array
-    ) -> GapExposure:
+    def exposure_by_gap(self, course: Course, z: Array, multiplier: Array) -> GapExposure:
         """`multiplier` is each gap's factor from the harm done since entry, relative to β."""
 
         def first_part(gap: np.ndarray, length: np.ndarray) -> Array:
-            gaps = pick(timeline.gaps, gap)
-            gaps = replace(gaps, stop=gaps.start + length)
-            if timeline.late:
-                each = self.unseen_harm(replace(timeline, gaps=gaps), baseline, z).exposure
-            else:
-                each = xp.take(z, gaps.unit) * self.beta * baseline.between(gaps.start, gaps.stop)
-            return multiplier[..., gap] * each
+            if course.timeline.late:
+                return multiplier[..., gap] * self.unseen_harm(course, z, (gap, length)).exposure
+            speed = xp.take(z, course.timeline.gaps.unit[gap]) * self.beta
+            return multiplier[..., gap] * speed * course.first_part(gap, length)
 
         return first_part
 
-    def exposure_range(self, timeline: Timeline, baseline: Rate) -> Exposure:
+    def exposure_range(self, course: Course) -> Exposure:
         """The least and most exposure that the hidden repairs allow."""
-        gaps, units = timeline.gaps, timeline.units
-        each = baseline.between(gaps.start, gaps.stop)
-        low = self.beta * timeline.per_unit(each)
-        high = low + self.alpha * timeline.per_unit(gaps.earlier_failures * each)
+        timeline, units = course.timeline, course.timeline.units
+        low = self.beta * timeline.per_unit(course.exposure)
+        high = low + self.alpha * timeline.per_unit(
+            timeline.gaps.earlier_failures * course.exposure
+        )
         if not timeline.late:
             return Exposure(low, high, low)
-        before = self.harmful_exposure(baseline, 0.0 * units.entry, units.entry)
+        before = self.harmful_exposure(course.baseline, 0.0 * units.entry, units.entry)
         unseen = self.multiplier_after(units.failures + 1.0) * before
         far = low + xp.where(low > 0, self.beta, -self.alpha) * before
         return Exposure(xp.minimum(low, far), 3.0 * high + unseen, far, rough=True)
 
     def hidden_evidence(
-        self, timeline: Timeline, baseline: Rate, harmful: Array, minimal: Array
+        self, course: Course, harmful: Array, minimal: Array
     ) -> Evidence[HarmState]:
         """The evidence when each gap's repair is harmful or minimal with these weights."""
-        gaps, units = timeline.gaps, timeline.units
+        timeline, gaps, units = course.timeline, course.timeline.gaps, course.timeline.units
         settings = xp.per_draw(self.alpha / self.beta), timeline.spells.gap_offsets
 
         def inputs(z: Array) -> tuple[list[Array], Array | None]:
             """Those of the recursion, and for late records the boost from before entry."""
             if timeline.late:
-                exposure, log_boost = self.unseen_harm(timeline, baseline, z)
+                exposure, log_boost = self.unseen_harm(course, z)
                 up = harmful - minimal * xp.expm1(-log_boost)
                 rows = exposure, up, minimal * xp.exp(-log_boost)
                 return [*map(xp.as_rows, rows), *settings], log_boost
-            exposure = xp.take(z, gaps.unit) * (self.beta * baseline.between(gaps.start, gaps.stop))
+            exposure = xp.take(z, gaps.unit) * (self.beta * course.exposure)
             return [*map(xp.as_rows, (exposure, harmful, minimal)), *settings], None
 
         def log_likelihood(z: Array) -> Array:
@@ -172,8 +182,7 @@ class HarmfulRule(ExactCounts[DataT, HarmState], Compressible[DataT, HarmState])
             total = timeline.spells_per_unit(xp.from_rows(harm_recursion.forward(*arguments), z))
             if log_boost is not None:
                 total = total + timeline.per_unit(gaps.failed * log_boost)
-            known = log_rates_at(timeline.failures.age, timeline, baseline)
-            return total + known + units.failures * xp.log(z * self.beta)
+            return total + course.log_rates() + units.failures * xp.log(z * self.beta)
 
         def end_states(z: Array, horizon: Array) -> EndStates[HarmState]:
             arguments, log_boost = inputs(z)
@@ -181,7 +190,7 @@ class HarmfulRule(ExactCounts[DataT, HarmState], Compressible[DataT, HarmState])
             slots = np.flatnonzero(gaps.spell == units.last_spell[gaps.unit])
             unit = gaps.unit[slots]
             odds = 0.0 if log_boost is None else np.expm1(log_boost[..., units.last_gap[unit]])
-            state = self.end_state(units.age[unit], gaps.earlier_failures[slots], odds)
+            state = self.end_state(course, gaps.earlier_failures[slots], odds, unit)
             return EndStates(unit, final[..., slots], state)
 
         def special_chance(z: Array, weight: Array) -> Array:
@@ -193,9 +202,9 @@ class HarmfulRule(ExactCounts[DataT, HarmState], Compressible[DataT, HarmState])
             # The slope of the log-likelihood in a gap's exposure is minus its mean multiplier.
             by_spell = np.ones((len(z), len(timeline.spells.unit)))
             slopes = harm_recursion.backward.results(*inputs(z)[0], by_spell)[0]
-            return self.exposure_by_gap(timeline, baseline, z, -slopes)
+            return self.exposure_by_gap(course, z, -slopes)
 
-        exposure = cache(lambda: self.exposure_range(timeline, baseline))
+        exposure = cache(lambda: self.exposure_range(course))
         return Evidence(
             units.failures, log_likelihood, exposure, end_states, None, special_chance, gap_exposure
         )
@@ -209,6 +218,10 @@ class HarmfulRule(ExactCounts[DataT, HarmState], Compressible[DataT, HarmState])
         shape = self.beta / (self.alpha + TINY) + state.harmful_repairs
         unseen = rng.poisson(np.minimum(rng.gamma(shape) * state.unseen_odds, 1e15))
         return replace(state, harmful_repairs=state.harmful_repairs + unseen, unseen_odds=0.0)
+
+    def service(self, state: HarmState, kept: Array) -> HarmState:
+        serviced = super().service(state, kept)
+        return replace(serviced, age_taken=state.true_age - serviced.age)
 
     def after_repair(
         self, state: HarmState, harmful: Array | bool
@@ -229,7 +242,7 @@ class HarmfulRule(ExactCounts[DataT, HarmState], Compressible[DataT, HarmState])
 
     def stages(self, scenarios: Scenarios[HarmState]) -> tuple[Array, Array]:
         """The horizon in stages of a steady chance of harm: their exposures, all and harmful."""
-        whole = scenarios.baseline.over(scenarios.state.age, scenarios.horizon)[None]
+        whole = scenarios.integral(scenarios.horizon)[None]
         return whole, whole
 
     def _distinct_stages(
@@ -241,7 +254,8 @@ class HarmfulRule(ExactCounts[DataT, HarmState], Compressible[DataT, HarmState])
         """
         state, fresh = scenarios.state, np.zeros(len(scenarios), dtype=bool)
         fresh[:1] = True
-        for key in (scenarios.draw, scenarios.z, scenarios.horizon, state.age, state.limit):
+        keys = scenarios.draw, scenarios.z, scenarios.horizon, state.age, state.limit
+        for key in keys if scenarios.route is None else (*keys, scenarios.unit):
             fresh[1:] |= np.not_equal(np.asarray(key)[1:], np.asarray(key)[:-1])
         run: np.ndarray | slice = slice(None)
         rule = self

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array
+from bayesrepair.model.course import AgeKept, Course
 from bayesrepair.model.evidence import Evidence, UnitState, known_path
 from bayesrepair.model.parts import NON_NEGATIVE, WEAK_POSITIVE, Role, Value, numeric
-from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.base import Refusal, Repair
 from bayesrepair.model.repairs.capabilities import MovesAge
 from bayesrepair.model.spec import assign
@@ -55,7 +54,7 @@ class Kijima(Repair):
 
 @dataclass(frozen=True)
 class KijimaState(UnitState):
-    age_after_repair: Array  # the last one
+    age_after_event: Array  # the last repair, or preventive work
 
 
 @dataclass(frozen=True)
@@ -68,25 +67,27 @@ class KijimaRule(MovesAge[Timeline, KijimaState]):
     def variant(self) -> str:
         return "I" if self.kind == 1 else "II"
 
-    def evidence(self, data: Timeline, baseline: Rate) -> Evidence[KijimaState]:
-        length, gained = data.gaps.stop - data.gaps.start, data.gaps.start
-        if self.kind == 2:
-            gained = xp.sum_earlier(length, data.spells.gap_offsets, self.q)
-        start = self.q * gained
+    @property
+    def age_kept(self) -> AgeKept:
+        return AgeKept(1.0 if self.kind == 1 else self.q, self.q)
 
+    def evidence(self, data: Timeline, course: Course) -> Evidence[KijimaState]:
         def end_state() -> KijimaState:
-            after_repair = start[..., data.units.last_gap]
-            return KijimaState(after_repair + length[data.units.last_gap], after_repair)
+            return KijimaState(course.end_age, course.end_age - course.since_event)
 
-        return known_path(data, baseline, end_state, start_age=start)
+        return known_path(data, course, end_state)
 
     def new_state(self, size: int, rng: np.random.Generator) -> KijimaState:
         return KijimaState(np.zeros(size), np.zeros(size))
 
     def mend(self, state: KijimaState, rng: np.random.Generator) -> tuple[KijimaState, bool]:
-        kept_whole = state.age_after_repair if self.kind == 1 else 0.0
+        kept_whole = state.age_after_event if self.kind == 1 else 0.0
         age = kept_whole + self.q * (state.age - kept_whole)
         return KijimaState(age, age), False
+
+    def service(self, state: KijimaState, kept: Array) -> KijimaState:
+        age = super().service(state, kept).age
+        return KijimaState(age, age)
 
     def late_entry_refusal(self) -> Refusal:
         reason = "the virtual age at entry depends on when the unseen failures happened"

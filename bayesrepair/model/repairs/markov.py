@@ -12,10 +12,11 @@ from bayesrepair.fleet.records import MINIMAL, PERFECT
 from bayesrepair.fleet.segments import offsets_of, owners_of
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import TINY, Array, Numeric
+from bayesrepair.model.course import Course
 from bayesrepair.model.evidence import EndStates, Evidence, Exposure, UnitState
 from bayesrepair.model.parts import PROBABILITY, Role, Value, numeric
 from bayesrepair.model.priors import Beta
-from bayesrepair.model.rates import Rate
+from bayesrepair.model.refusals import HIDDEN_RENEWALS
 from bayesrepair.model.repairs import reset_recursion
 from bayesrepair.model.repairs.base import Preparation, Refusal, Repair
 from bayesrepair.model.repairs.capabilities import Means, RecordedTypes, RenewalCycle
@@ -122,6 +123,9 @@ class MarkovRule(RenewalCycle[MarkovData, MarkovState], RecordedTypes[MarkovData
         ages = np.minimum(2 * (gaps.stop - gaps.start), gaps.stop)  # as if half were perfect
         return ages, ages[timeline.failures.gap]
 
+    def meets(self, began_unseen: bool) -> str:
+        return HIDDEN_RENEWALS
+
     def late_entry_refusal(self) -> Refusal:
         reason = "both the age and the last repair's type at entry are unknown"
         return Refusal(reason, "Perfect or Minimal")
@@ -148,7 +152,8 @@ class MarkovRule(RenewalCycle[MarkovData, MarkovState], RecordedTypes[MarkovData
         cells = _Cells(gap, gaps.unit[gap], start, stop, gaps.failed[gap], 1.0 * (origin != gap))
         return MarkovData(timeline, cells, xp.size_of(ending), offsets, ending)
 
-    def evidence(self, data: MarkovData, baseline: Rate) -> Evidence[MarkovState]:
+    def evidence(self, data: MarkovData, course: Course) -> Evidence[MarkovState]:
+        baseline = course.baseline
         timeline, cells, spells = data.timeline, data.cells, data.timeline.spells
         exposure = baseline.between(cells.start, cells.stop)
         log_rate = cells.failed * baseline.log_rate(cells.stop, timeline.resolution)

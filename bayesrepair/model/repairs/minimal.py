@@ -8,9 +8,9 @@ import numpy as np
 
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array, Numeric
-from bayesrepair.model.evidence import EndStates, Evidence, GapExposure, UnitState, log_rates_at
+from bayesrepair.model.course import Course
+from bayesrepair.model.evidence import EndStates, Evidence, UnitState, known_path
 from bayesrepair.model.intervals import Intervals
-from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.base import Repair
 from bayesrepair.model.repairs.capabilities import Compressible, DrawsCounts, PoissonCounts
 from bayesrepair.model.timeline import Timeline
@@ -40,41 +40,25 @@ class MinimalRule(
 ):
     assumption = "a repair leaves a unit as it was before the failure"
 
-    def evidence(self, data: Timeline, baseline: Rate) -> Evidence[UnitState]:
-        def exposure() -> Array:
-            each = baseline.cumulative(data.spells.end)
-            if data.late:
-                each = each - baseline.cumulative(data.spells.entry)
-            return data.spells_per_unit(each)
+    def evidence(self, data: Timeline, course: Course) -> Evidence[UnitState]:
+        return known_path(data, course, lambda: UnitState(course.end_age))
 
-        def gap_exposure(z: Array) -> GapExposure:
-            unit, start = data.gaps.unit, data.gaps.start
-            return lambda gap, length: z[..., unit[gap]] * baseline.over(start[gap], length)
-
-        return Evidence.single(
-            data.units.failures,
-            lambda: log_rates_at(data.failures.age, data, baseline),
-            exposure,
-            lambda z, horizon: EndStates.certain(UnitState(data.units.age)),
-            gap_exposure,
-        )
-
-    def interval_evidence(self, data: Intervals, baseline: Rate) -> Evidence[UnitState]:
+    def interval_evidence(self, data: Intervals, course: Course) -> Evidence[UnitState]:
         found = Evidence.single(
             data.unit_failures,
-            lambda: data.log_placings(baseline, data.log_exposure(baseline)),
-            lambda: data.per_unit(data.exposure(baseline)),
+            lambda: data.log_placings(course, data.log_exposure(course)),
+            lambda: data.per_unit(data.exposure(course)),
             lambda z, horizon: EndStates.certain(UnitState(data.unit_age)),
         )
-        return replace(found, interval_means=lambda z: self._means(data, baseline, z))
+        return replace(found, interval_means=lambda z: self._means(data, course, z))
 
-    def _means(self, data: Intervals, baseline: Rate, z: Array) -> Array:
-        return xp.take(z, data.unit) * data.exposure(baseline)
+    def _means(self, data: Intervals, course: Course, z: Array) -> Array:
+        return xp.take(z, data.unit) * data.exposure(course)
 
     def poisson_means(
-        self, data: Intervals, baseline: Rate, z: Array, rng: np.random.Generator
+        self, data: Intervals, course: Course, z: Array, rng: np.random.Generator
     ) -> Array:
-        return self._means(data, baseline, z)
+        return self._means(data, course, z)
 
     def new_state(self, size: int, rng: np.random.Generator) -> UnitState:
         return UnitState(np.zeros(size))

@@ -11,8 +11,10 @@ import numpy as np
 from bayesrepair.fleet.records import PERFECT
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array
+from bayesrepair.model.course import AgeKept, Course
 from bayesrepair.model.evidence import EndStates, Evidence, Exposure, UnitState, known_path
 from bayesrepair.model.rates import Rate
+from bayesrepair.model.refusals import UNSEEN_RENEWALS
 from bayesrepair.model.repairs.base import Preparation, Repair
 from bayesrepair.model.repairs.capabilities import RenewalCycle, SteadyState
 from bayesrepair.model.repairs.renewal import RenewalGrid
@@ -82,6 +84,13 @@ class PerfectRule(RenewalCycle[PerfectData, UnitState], SteadyState[PerfectData,
     def stay_chances(self) -> tuple[float, float]:
         return 1.0, 0.0
 
+    @property
+    def age_kept(self) -> AgeKept:
+        return AgeKept(0.0, 0.0)
+
+    def meets(self, began_unseen: bool) -> str | None:
+        return UNSEEN_RENEWALS if began_unseen else None
+
     def lifetimes(self, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
         lengths = timeline.gaps.stop - timeline.gaps.start
         return lengths, lengths[timeline.failures.gap]
@@ -117,15 +126,11 @@ class PerfectRule(RenewalCycle[PerfectData, UnitState], SteadyState[PerfectData,
             grid = RenewalGrid.of(entry, entry if preparation.same_z else unit, preparation.refine)
         return PerfectData(timeline, length * from_new, gaps.failed * from_new, late, grid)
 
-    def evidence(self, data: PerfectData, baseline: Rate) -> Evidence[UnitState]:
+    def evidence(self, data: PerfectData, course: Course) -> Evidence[UnitState]:
         timeline, late, units = data.timeline, data.late, data.timeline.units
         if late is None:
-            return known_path(
-                timeline,
-                baseline,
-                lambda: UnitState(data.length[units.last_gap]),
-                start_age=0.0 * data.length,
-            )
+            return known_path(timeline, course, lambda: UnitState(course.end_age))
+        baseline = course.baseline
         first = _steady(late, baseline) if data.grid is None else _begun(late, data.grid, baseline)
         exposure = timeline.per_unit(baseline.cumulative(data.length))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array
+from bayesrepair.model.course import Course
 from bayesrepair.model.evidence import Evidence
 from bayesrepair.model.parts import NON_NEGATIVE, Role, Value, numeric
 from bayesrepair.model.priors import Exponential, Prior, at_least, distribution
@@ -66,10 +67,10 @@ class TimeMemoryRule(FiniteMemoryRule):
         limit = self.limit if self.prior is None else distribution(self.prior).support()[1]
         return baseline.between(xp.minimum(start, limit), xp.minimum(stop, limit))
 
-    def late_evidence(self, data: MemoryData, baseline: Rate) -> Evidence[HarmState]:
+    def late_evidence(self, data: MemoryData, course: Course) -> Evidence[HarmState]:
         timeline = data.timeline
         harmful = timeline.gaps.failed * (self.keys(timeline) <= self.limit)
-        return self.hidden_evidence(timeline, baseline, harmful, timeline.gaps.failed - harmful)
+        return self.hidden_evidence(course, harmful, timeline.gaps.failed - harmful)
 
     def limit_nodes(
         self, prior: Prior, low: Array, high: Array, age: Array, horizon: Array
@@ -88,10 +89,10 @@ class TimeMemoryRule(FiniteMemoryRule):
         return limits, np.vstack(mass)
 
     def mend(self, state: HarmState, rng: np.random.Generator) -> tuple[HarmState, Array | bool]:
-        return self.after_repair(state, state.age <= state.limit)
+        return self.after_repair(state, state.true_age <= state.limit)
 
     def stages(self, scenarios: Scenarios[HarmState]) -> tuple[Array, Array]:
-        start, stop = scenarios.state.age, scenarios.state.age + scenarios.horizon
-        baseline, limit = scenarios.baseline, np.clip(scenarios.state.limit, start, stop)
-        before, after = baseline.between(start, limit), baseline.between(limit, stop)
+        state, horizon = scenarios.state, scenarios.horizon
+        before = scenarios.integral(np.clip(state.limit - state.true_age, 0.0, horizon))
+        after = np.maximum(scenarios.integral(horizon) - before, 0.0)
         return np.array([before, after]), np.array([before, 0.0 * after])

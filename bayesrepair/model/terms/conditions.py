@@ -1,0 +1,88 @@
+"""The conditions that each segment meets, where they are known and where they lie ahead.
+
+Past what is known of a unit's own conditions, they stay as they last were. Past what is known of
+the fleet's, each draw takes each year ahead from one of the years on record, so seasons and spells
+of weather come as they really did.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesrepair.fleet.conditions import NO_TRACK
+from bayesrepair.fleet.records import Records
+from bayesrepair.fleet.segments import offsets_of, owners_of
+from bayesrepair.model import arrays as xp
+from bayesrepair.model.arrays import Array
+from bayesrepair.model.terms.base import Moments, keys_for, uniforms
+
+_MOST_STEPS = 400  # that are drawn, so that a year of daily weather has every day
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    """An element for each distinct moment that lies ahead."""
+
+    rows: np.ndarray  # over (choice, moment)
+    keys: np.ndarray  # of its year, within which one choice holds
+
+
+@dataclass(frozen=True)
+class Met:
+    """Rows are those of the conditions, then one of usual values, and then the drawn ones."""
+
+    departures: tuple[Array | None, ...]  # for each covariate term: from its usual value, by row
+    row: Array  # for each segment
+    drawn: _Drawn | None
+
+    def by_segment(self, by_row: Array, luck: np.ndarray) -> Array:
+        """From a value for each row that is not drawn."""
+        if (drawn := self.drawn) is not None:
+            choice = (uniforms(luck, drawn.keys) * len(drawn.rows)).astype(int)
+            rows = np.take_along_axis(drawn.rows, choice, axis=0)
+            by_row = np.hstack([by_row, np.take_along_axis(by_row, rows, axis=1)])
+        return xp.take(by_row, self.row)
+
+
+def usual(records: Records, by_row: np.ndarray) -> float:
+    """The mean over time."""
+    assert records.conditions is not None
+    return float(np.average(by_row, weights=records.conditions.stop - records.conditions.start))
+
+
+def changes(records: Records) -> Moments:
+    """Those that are known, and then even steps for the fleet's that are drawn."""
+    known = records.conditions
+    assert known is not None
+    reach = np.clip(known.reach, records.entry, records.end)
+    owner, ages = known.changes(records.entry, reach)
+    if not known.shared or not (unknown := records.end - reach).any():
+        return Moments(owner, ages)
+    step = max(float(np.median(known.stop - known.start)), unknown.max() / _MOST_STEPS)
+    later = owners_of(offsets := offsets_of(np.ceil(unknown / step - 1e-9)))
+    steps = reach[later] + step * (np.arange(len(later)) - offsets[later])
+    return Moments(np.append(owner, later), np.append(ages, steps))
+
+
+def met_by(
+    records: Records, ends: Moments, departures: tuple[Array | None, ...], year: float
+) -> Met:
+    """For the segments that end at these ages. `year` is 0 where there is no calendar."""
+    known, (owner, ages) = records.conditions, ends
+    assert known is not None
+    row = known.rows_at(owner, np.minimum(ages, known.reach[owner]))
+    row = np.where(known.track[owner] == NO_TRACK, len(known.start), row)
+    ahead = ages > known.reach[owner] + 1e-9 * (known.stop[-1] - known.start[0])
+    if not known.shared or not ahead.any():
+        return Met(departures, row, None)
+    moments, place = np.unique((ages + known.shift[owner])[ahead], return_inverse=True)
+    latest = min(np.max(known.reach + known.shift), known.stop[-1])
+    cycle = min(year or np.inf, latest - known.start[0])  # a short record is repeated whole
+    turn = np.ceil((moments - latest) / cycle - 1e-9)
+    back = np.arange(int((latest - known.start[0]) / cycle + 1e-9))[:, None]
+    rows = np.searchsorted(known.stop, moments - cycle * (turn + back + 1e-9))
+    row[ahead] = len(known.start) + 1 + place
+    keys = keys_for("conditions", turn.astype(int))
+    return Met(departures, row, _Drawn(np.minimum(rows, len(known.start) - 1), keys))
