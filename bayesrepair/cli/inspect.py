@@ -85,6 +85,7 @@ def _facts(fleet: "Fleet") -> dict[str, Any]:
         "time_watched": float(records.watched.sum()),
         "time_unit": fleet.time_unit,
         "covariates": list(records.covariates),
+        "conditions": list(records.conditions.values) if records.conditions else [],
         "notes": fleet.notes,
         "set_aside": fleet.set_aside.to_dict("records"),
     }

@@ -13,7 +13,7 @@ from bayesrepair._notes import Note, remark
 from bayesrepair._wording import counted
 from bayesrepair.fleet.calendar import Calendar, as_dates
 from bayesrepair.fleet.records import Records
-from bayesrepair.fleet.tidy import tidy_frame
+from bayesrepair.fleet.tidy import conditions_frame, tidy_frame
 
 WARNING = "Warning: "  # how a fleet's notes show that they are more than remarks
 SIMULATED = "simulated"  # the code of the note that marks made-up failures
@@ -81,6 +81,12 @@ class Fleet:
     def covariates(self) -> pd.DataFrame:
         """A row for each unit."""
         return self.internal.covariates.set_axis(pd.Index(self.units, name="unit")).copy()
+
+    @property
+    def conditions(self) -> pd.DataFrame | None:
+        """The covariates that change with time, as `read` takes them, or None."""
+        conditions = self.internal.conditions
+        return None if conditions is None else conditions_frame(conditions, calendar_of(self))
 
     @property
     def in_service(self) -> pd.Series:

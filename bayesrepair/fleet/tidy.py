@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bayesrepair.fleet.calendar import as_dates
+from bayesrepair.fleet.calendar import DAY, Calendar, as_dates
+from bayesrepair.fleet.conditions import NO_TRACK, Conditions
 from bayesrepair.fleet.records import CAUSE, COST, REPAIR_TYPES, Records
+from bayesrepair.fleet.segments import offsets_of, owners_of
 from bayesrepair.fleet.windows import Windows
 
 WATCHED_FROM = "watched_from"  # in the place of in_service, where the units' ages are unknown
@@ -26,6 +28,39 @@ def tidy_frame(records: Records) -> pd.DataFrame:
     if (leaves := np.isfinite(records.retirement)).any() and "retired" not in records.covariates:
         frame["retired"] = np.where(leaves, records.retirement, np.nan)[owner]
     return pd.concat([frame, records.covariates.iloc[owner].reset_index(drop=True)], axis=1)
+
+
+def failure_dates(calendar: Calendar, to: float = 20e6) -> np.ndarray:
+    """In microseconds, and rounded as ages may have been. With no failure, those of the ends."""
+    records = calendar.records
+    units, ages = (records.owners, records.ages) if records.n_failures else (..., records.end)
+    return np.round((records.in_service[units] + ages * calendar.length) / to) * to
+
+
+def conditions_frame(conditions: Conditions, calendar: Calendar) -> pd.DataFrame:
+    """A row for each date if the fleet shares them, and otherwise for each stretch of age."""
+    records, shift = calendar.records, conditions.shift
+    units = np.arange(records.n_units)
+    first, last = (conditions.rows_at(units, x) for x in (0.0 * shift, conditions.reach))
+    if conditions.shared and calendar.dated:
+        rows = np.arange(last.max() + 1)
+        ages = conditions.start[rows] - shift[0]
+        if records.grouped:
+            dates = calendar.dates(ages + calendar.birth[0]).as_unit("us").to_numpy()
+        else:  # where the log has no times of day, a date stands for the end of its day
+            lag = 0.0 if (failure_dates(calendar) % DAY).any() else DAY
+            dates = as_dates(np.round(records.in_service[0] + ages * calendar.length + lag, -6))
+        times = pd.DataFrame({"date": dates})
+    else:
+        offsets = offsets_of((last - first + 1) * (conditions.track != NO_TRACK))
+        owner = owners_of(offsets)
+        rows = first[owner] + np.arange(len(owner)) - offsets[owner]
+        start, stop = (
+            np.clip(x[rows] - shift[owner], 0.0, conditions.reach[owner])
+            for x in (conditions.start, conditions.stop)
+        )
+        times = pd.DataFrame({"unit": records.units[owner], "start": start, "stop": stop})
+    return pd.concat([times, conditions.values.iloc[rows].reset_index(drop=True)], axis=1)
 
 
 def _in_order(

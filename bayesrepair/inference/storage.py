@@ -3,9 +3,9 @@
 It has the groups `posterior` and `sample_stats`, as ArviZ knows them; `sampled`, the sampler's own
 quantities; `fleet`, the histories; and `record`, UTF-8 JSON with all that is text. The best fit of
 an analysis also has `mix`, with the draws and the drift of each of its models.
-Format 3 lacks the fleet's `multiplicity`, since it gave every counted failure an age. Format 2 also
-lacks its `pace`, `windows`, preventive work and details of failures. Format 1 also lacks the mix,
-and the fleet's `in_service` and `retirement`.
+Format 3 lacks the fleet's `multiplicity`, since it gave every counted failure an age, and its
+conditions. Format 2 also lacks its `pace`, `windows`, preventive work and details of failures.
+Format 1 also lacks the mix, and the fleet's `in_service` and `retirement`.
 
 Every array carries a checksum. From format 4, so does the whole file, in last bytes that other
 readers ignore. A change that an earlier release would misread needs a new format number, and a
@@ -35,6 +35,7 @@ from bayesrepair._errors import BayesRepairError
 from bayesrepair._files import expanded
 from bayesrepair._ledger import will_read
 from bayesrepair._notes import Note, Severity, remark
+from bayesrepair.fleet.conditions import ROW_ARRAYS, UNIT_ARRAYS, Conditions
 from bayesrepair.fleet.fleet import SIMULATED, WARNING, Fleet
 from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME, Records
 from bayesrepair.fleet.windows import ARRAYS, Windows
@@ -56,6 +57,11 @@ ANALYSIS_FILES = ("report.html", "fit.nc", "forecast.csv", "summary.json")  # wh
 def _column(values: pd.Series) -> dict[str, Any]:
     plain = values.astype(object).where(values.notna(), None).tolist()
     return {"name": values.name, "dtype": str(values.dtype), "values": plain}
+
+
+def _frame(columns: list[dict[str, Any]], size: int) -> pd.DataFrame:
+    series = {x["name"]: pd.Series(x["values"], dtype=object).astype(x["dtype"]) for x in columns}
+    return pd.DataFrame(series, index=pd.RangeIndex(size))
 
 
 def _marks(notes: tuple[Note, ...]) -> list[tuple[str, int]]:
@@ -136,12 +142,17 @@ def content_of(fit: FitFields) -> bytes:
     for name in ("offsets", *ARRAYS) if windows else ():
         arrays[f"window_{name}"] = getattr(windows, name)
     arrays |= {f"failure_{name}": x for name, x in records.details.items()}
+    conditions = records.conditions
+    for name in ("offsets", *ROW_ARRAYS, *UNIT_ARRAYS) if conditions else ():
+        arrays[f"condition_{name}"] = getattr(conditions, name)
     causes = None
     if CAUSE in records.details:
         arrays[f"failure_{CAUSE}"], causes = pd.factorize(records.details[CAUSE])
     record = {
         "causes": None if causes is None else causes.tolist(),
         "windows": windows and {"grouped": windows.grouped, "usage_name": windows.usage_name},
+        "conditions": conditions and [_column(x) for _, x in conditions.values.items()],
+        "conditions_shared": conditions and conditions.shared,
         "ages_known": records.ages_known,
         "model": to_spec(fit.model),
         "described": to_spec(samples.described),
@@ -253,10 +264,6 @@ def read(path: str | os.PathLike[str]) -> FitFields:
 
 def _parsed(tree: Any) -> FitFields:
     record = json.loads(tree["record/json"].values.tobytes())
-    columns = {
-        column["name"]: pd.Series(column["values"], dtype=object).astype(column["dtype"])
-        for column in record["covariates"]
-    }
     size = len(record["units"])
     arrays: dict[str, Any] = {name: x.values for name, x in tree["fleet"].data_vars.items()}
     if int(tree.attrs[_FORMAT_KEY]) == 1:  # it knew of no dates, and of no unit out of service
@@ -273,12 +280,16 @@ def _parsed(tree: Any) -> FitFields:
     if about := record.get("windows"):
         own = {name: arrays.pop(f"window_{name}") for name in ("offsets", *ARRAYS)}
         arrays["windows"] = Windows(**own, **about)
+    if columns := record.get("conditions"):
+        own = {x: arrays.pop(f"condition_{x}") for x in ("offsets", *ROW_ARRAYS, *UNIT_ARRAYS)}
+        table = _frame(columns, len(own["start"]))
+        arrays["conditions"] = Conditions(table, **own, shared=record["conditions_shared"])
     records = Records(
         details=details,
         ages_known=record.get("ages_known", True),
         units=np.array(record["units"], dtype=object),
         **arrays,
-        covariates=pd.DataFrame(columns, index=pd.RangeIndex(size)),
+        covariates=_frame(record["covariates"], size),
         set_aside=pd.DataFrame(record["set_aside"]) if record["set_aside"]["row"] else None,
     )
     for module in pkgutil.iter_modules(repairs.__path__):  # each registers its classes

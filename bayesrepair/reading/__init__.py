@@ -13,9 +13,11 @@ import numpy as np
 
 from bayesrepair._errors import BayesRepairError, BayesRepairWarning, warn
 from bayesrepair._notes import Severity
+from bayesrepair._spelling import option
 from bayesrepair.fleet.acceleration import under_stress
-from bayesrepair.fleet.fleet import WARNING, Acceleration, Fleet
+from bayesrepair.fleet.fleet import WARNING, Acceleration, Fleet, calendar_of
 from bayesrepair.reading.assembly import fleet_from
+from bayesrepair.reading.conditions import with_conditions
 from bayesrepair.reading.findings import Findings
 from bayesrepair.reading.options import Options
 from bayesrepair.reading.settings import with_settings
@@ -74,6 +76,7 @@ def read(
     register_unit: str | Sequence[str] | None = None,
     register_sheet: str | int | None = None,
     windows: LogSource | None = None,
+    conditions: LogSource | None = None,
     settings: str | PathLike[str] | None = None,
     sheet: str | int | None = None,
     header_row: int | None = None,
@@ -149,6 +152,9 @@ def read(
         register_unit: The register's column of units.
         register_sheet: The register's sheet. Alone, it takes the register from the log's workbook.
         windows: A table of unit, start and stop, for units that were watched with breaks.
+        conditions: A table of covariates that change with time, such as load or weather. It has
+            the columns unit, start and stop, in ages or dates, or date for the whole fleet. Its
+            other columns are used by name. Rows past a record's end are its path ahead.
         settings: A TOML file of these options, as `bayesrepair inspect` writes one.
         sheet: The log's sheet in a workbook: a name, or a position from 1.
         header_row: The row of column names, from 1, or 0 for none.
@@ -170,7 +176,7 @@ def read(
     """
     given = {k: x for k, x in locals().items() if x is not None and k != "source"}
     fleet = reading_of(source, given)[0]
-    for note in () if isinstance(source, Fleet) else fleet.notes:
+    for note in fleet.notes[len(source.notes) if isinstance(source, Fleet) else 0 :]:
         if note.severity >= Severity.CAUTION and note.code == "reading":
             warn(note.removeprefix(WARNING))
     return fleet
@@ -181,11 +187,19 @@ def reading_of(source: LogSource, given: dict[str, Any]) -> tuple[Fleet, dict[st
     given = resolved(given)
     acceleration = given.pop("acceleration", None)
     findings = Findings((options := Options(**given)).skip_bad_rows)
-    if isinstance(source, Fleet):
-        fleet = _as_it_is(source, options)
-    else:
-        with np.errstate(all="ignore"):  # bad cells are NaN until they are reported
+    earlier = source if isinstance(source, Fleet) else None
+    if (options.conditions is not None or (earlier and earlier.internal.conditions)) and (
+        acceleration is not None or (earlier and earlier.acceleration is not None)
+    ):
+        raise BayesRepairError(
+            "A log that was taken under stress cannot have conditions, since its ages are moved to "
+            f"the field's clock. Leave out {option('acceleration')} or {option('conditions')}."
+        )
+    with np.errstate(all="ignore"):  # bad cells are NaN until they are reported
+        if earlier is None:
             fleet = fleet_from(source, options, findings)
+        else:
+            fleet = _amended(earlier, options, findings)
     return fleet if acceleration is None else under_stress(fleet, acceleration), findings.decided
 
 
@@ -207,9 +221,19 @@ def read_quietly(source: LogSource, **options: Any) -> Fleet:
         return read(source, **options)
 
 
-def _as_it_is(fleet: Fleet, options: Options) -> Fleet:
+def _amended(fleet: Fleet, options: Options, findings: Findings) -> Fleet:
+    """A Fleet can still take a name for its time unit, and conditions."""
+    allowed = ["time_unit"]
+    if options.conditions is not None:
+        allowed += ["conditions", "encoding", "delimiter", "decimal", "date_order", "timezone"]
     for name, default in vars(Options()).items():
         given = getattr(options, name)
-        if name != "time_unit" and (type(given) is not type(default) or given != default):
+        if name not in allowed and (type(given) is not type(default) or given != default):
             raise BayesRepairError(f"This Fleet is already read, so {name} cannot apply to it.")
-    return replace(fleet, time_unit=options.time_unit) if options.time_unit else fleet
+    fleet = replace(fleet, time_unit=options.time_unit) if options.time_unit else fleet
+    if options.conditions is None:
+        return fleet
+    if fleet.internal.conditions is not None:
+        findings.note("The conditions above are replaced.")
+    records = with_conditions(calendar_of(fleet), options, findings, [])
+    return replace(fleet, internal=records, notes=(*fleet.notes, *findings.notes))

@@ -11,6 +11,7 @@ import pandas as pd
 from bayesrepair._notes import remark
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted
+from bayesrepair.fleet.calendar import Calendar
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import COST, Records
 from bayesrepair.reading import breaks, intervals, periods, selection, times, windows
@@ -18,6 +19,7 @@ from bayesrepair.reading.across import unfolded
 from bayesrepair.reading.amounts import question_counts
 from bayesrepair.reading.bench_logs import end_unfinished
 from bayesrepair.reading.codes import find_kinds
+from bayesrepair.reading.conditions import with_conditions
 from bayesrepair.reading.counts import CountRows, count_rows
 from bayesrepair.reading.covariates import covariates_of
 from bayesrepair.reading.details import details_of, for_failures
@@ -88,6 +90,10 @@ def fleet_from(source: Any, options: Options, findings: Findings) -> Fleet:
     elif spans is not None:
         records = records.within(spans.windows(len(log.units)).take(kept))
     records = replace(records, covariates=covariates_of(log, records))
+    records = replace(records, ages_known=log.ages_known)
+    if options.conditions is not None:
+        calendar = Calendar(records, log.time_unit)
+        records = with_conditions(calendar, options, findings, log.records.keys)
     if options.split_renewals and records.windows is None:
         records = split_at_renewals(records, log.length)
         findings.note("Each cycle between renewals is a unit of its own.")

@@ -34,7 +34,7 @@ def covariates_of(log: Log, records: fleet.Records) -> pd.DataFrame:
                 varying.append(column)
             elif (first >= 0).any():
                 part = column.take(np.maximum(first, 0))
-                values = _text(part) if column in joined else _values(log, source.table, part)
+                values = _text(part) if column in joined else typed_values(log, source.table, part)
                 if (first < 0).any():
                     blank = None if values.dtype.kind in "bO" else np.nan
                     values = np.where(first < 0, np.array(blank), values)
@@ -102,7 +102,7 @@ def _text(column: Column) -> np.ndarray:
     return np.array([label or None for label in labels], dtype=object)[codes]
 
 
-def _values(log: Log, table: Table, column: Column) -> np.ndarray:
+def typed_values(log: Log, table: Table, column: Column) -> np.ndarray:
     """Numbers, if the source typed them so or every cell spells one, and otherwise text."""
     if column.typed is not None and column.holds("biuf"):
         return column.typed

@@ -263,6 +263,13 @@ class Calendar:
         midnight[known] = wall == wall.normalize()
         return midnight
 
+    def later(self, moments: np.ndarray, by: float) -> np.ndarray:
+        """So much later. Whole days lead from midnight to midnight, though the clocks change."""
+        moved = moments + by
+        for change in (-DAY / 24, DAY / 24) if self.options.timezone and by % DAY == 0 else ():
+            moved[self.is_midnight(moments) & self.is_midnight(moved + change)] += change
+        return moved
+
     def note_zones(self) -> None:
         if self.options.timezone:
             self.findings.note(f"Dates that name no time zone are in {self.options.timezone}.")

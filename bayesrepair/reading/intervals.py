@@ -26,6 +26,13 @@ def earlier_rows(
     return before
 
 
+def include_both_ends(before: np.ndarray, start: np.ndarray, stop: np.ndarray, one: float) -> bool:
+    """Whether most rows start `one` after the row before them stops, as 101 follows 100."""
+    holes = (start - stop[before])[before >= 0]
+    long = len(holes) > 1 and np.median((stop - start)[before >= 0]) >= 5 * one
+    return bool(long and holes.min() == one and np.mean(holes == one) > 0.5)
+
+
 def read_starts(log: Log, column: Column) -> None:
     """Rows that are written as 1 to 100 and 101 to 200, or by first and last day, follow on."""
     start, stop = values_of(log, column), log.time
@@ -38,9 +45,7 @@ def read_starts(log: Log, column: Column) -> None:
     )
     log.drop_damaged(needed)
     before = earlier_rows(log.records, log.table.live & needed, start, stop)
-    holes, one = (start - stop[before])[before >= 0], DAY if log.dated else 1.0
-    long = len(holes) > 1 and np.median((stop - start)[before >= 0]) >= 5 * one
-    if long and holes.min() == one and np.mean(holes == one) > 0.5:
+    if include_both_ends(before, start, stop, one := DAY if log.dated else 1.0):
         log.findings.note("Each interval includes both its start and its stop.")
         if log.dated:
             log.time = stop + one

@@ -61,6 +61,7 @@ class Options:
     missing: str | None = None
     meter_resets: bool = False
     windows: Any = None
+    conditions: Any = None
     codes: Any = None
     at_zero: str | None = None
     gaps: bool | None = None

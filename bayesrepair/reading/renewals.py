@@ -1,5 +1,7 @@
 """A unit for each cycle between preventive renewals."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError
@@ -31,8 +33,10 @@ def split_at_renewals(records: Records, length: float) -> Records:
         raise BayesRepairError("No renewal cycle has any length. Check the ends of observation.")
     number = np.arange(len(parent)) - offsets[parent] + 1
     covariates = records.covariates.iloc[parent[kept]].copy()
+    conditions = records.conditions
+    taken = [*covariates, *(conditions.values if conditions else ())]
     for name, values in (("parent_unit", records.units[parent]), ("cycle", number)):
-        covariates[free_name(name, list(covariates))] = values[kept]
+        covariates[free_name(name, taken)] = values[kept]
     pm_cycle = records.pm_owners + np.searchsorted(
         renewed + 1j * records.renewals, records.pm_owners + 1j * records.pms
     )
@@ -48,6 +52,10 @@ def split_at_renewals(records: Records, length: float) -> Records:
         covariates=covariates,
         details=records.details,
     )
+    if conditions is not None:  # a cycle that was closed has nothing ahead
+        reach = np.where(np.isin(np.arange(len(parent)), closed), stop, np.inf)
+        conditions = conditions.take(parent).until(reach).moved(1.0, -start)
+        found = replace(found, conditions=conditions.take(np.flatnonzero(kept)))
     own = kept[pm_cycle]
     ages = records.pms - start[pm_cycle]
     return found.with_pms((np.cumsum(kept) - 1)[pm_cycle[own]], ages[own], records.pm_costs[own])

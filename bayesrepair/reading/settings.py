@@ -20,7 +20,7 @@ from bayesrepair.reading.acceleration_text import parse_acceleration, prior_text
 from bayesrepair.reading.options import BLANK, MEANINGS, Options
 
 _KEYS = [*(field.name for field in fields(Options) if field.name != "saved_as_of"), "acceleration"]
-_FILES = ("register", "windows")  # their paths count from the folder of the settings
+_FILES = ("register", "windows", "conditions")  # their paths count from the settings' folder
 _HEADING = """\
 # How bayesrepair reads this log. Give it to any command as --settings, or to read() as settings=.
 # The keys are the reading options, and one that is given directly overrides its key here.

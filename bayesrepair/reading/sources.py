@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -35,12 +34,13 @@ _OTHER_FORMATS = {
 SEQUENCES = (list, tuple, range, np.ndarray, pd.Series, pd.Index)
 
 
-def load(source: Any, options: Options, findings: Findings, beside: Table | None = None) -> Table:
-    """The source's table, with at least one row. A register is loaded `beside` its log."""
-    if register := beside is not None:
-        options = copy(options)
-        options.header_row = None  # that option is about the log
-    name = "The register" if register else "The table"
+def load(
+    source: Any, options: Options, findings: Findings, beside: Table | None = None, name: str = ""
+) -> Table:
+    """The source's table, with at least one row. Any but the log is `beside` it, or has a name."""
+    if register := beside is not None or bool(name):
+        options = options.changed(header_row=None)  # that option is about the log
+    name = name or ("The register" if register else "The table")
     if isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None)):
         table = _from_file(source, name, options, findings, register)
     else:
@@ -166,7 +166,7 @@ def _from_memory(source: Any, name: str, options: Options) -> Table:
     if isinstance(source, pd.DataFrame):
         return _from_frame(name, source)
     if isinstance(source, Mapping):
-        if score(list(source), options) < 2 and name != "The register":
+        if score(list(source), options) < 2 and name == "The table":
             return _from_lists(source, options)
         return _from_records(name, dict(source))
     if isinstance(source, np.ndarray) and source.ndim > 1:

@@ -25,7 +25,7 @@ def log_of(table: Table, register: Table | None, options: Options, findings: Fin
     """The log, with a unit for every row. Rows that have none are bad."""
     keys = _log_keys(table, register, options, findings)
     table, keys = _with_identifiers(table, keys, findings)
-    owner, units = _identify(table, keys)
+    owner, units = identify(table, keys)
     if register is None:
         _warn_of_lookalikes(units, findings)
         return Log(Records(table, owner, len(units), keys), None, units, options, findings)
@@ -34,7 +34,7 @@ def log_of(table: Table, register: Table | None, options: Options, findings: Fin
         findings.refuse(f"With a register, {table.name} needs a column of units: {option('unit')}.")
     register_keys = _register_keys(register, keys, units, options, findings)
     register, register_keys = _with_identifiers(register, register_keys, findings)
-    listing, known = _identify(register, register_keys)
+    listing, known = identify(register, register_keys)
     position = pd.Index(known).get_indexer(units)[owner]
     if (position < 0).all():
         findings.refuse(
@@ -77,7 +77,7 @@ def units_in(log: Log, table: Table) -> Records:
     if len(keys) < len(log.records.keys) and len(keys := table.named("unit")) != 1:
         log.findings.refuse(f"{table.name} needs the log's {names_of(log.records.keys)} too.")
     table, keys = _with_identifiers(table, keys, log.findings)
-    owner, names = _identify(table, keys) if keys else (np.zeros(len(table), int), log.units)
+    owner, names = identify(table, keys) if keys else (np.zeros(len(table), int), log.units)
     if log.register is None:
         more = names[~pd.Index(names).isin(log.units)]
         log.units, log.kept = np.append(log.units, more), np.append(log.kept, [True] * len(more))
@@ -188,7 +188,7 @@ def _with_identifiers(
     return _compact(table, keys)
 
 
-def _identify(table: Table, keys: list[Column]) -> tuple[np.ndarray, np.ndarray]:
+def identify(table: Table, keys: list[Column]) -> tuple[np.ndarray, np.ndarray]:
     """Each row's unit, and the units' names in order of first appearance."""
     if not keys:
         name = table.name.split(".")[0].strip() if table.is_file and "." in table.name else ""

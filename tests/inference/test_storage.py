@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import slow_except
+from support import fit_of, slow_except
 
 import bayesrepair as br
 from bayesrepair._notes import Note, Severity, remark
@@ -228,3 +228,21 @@ def test_notes_keep_their_codes_in_a_file_and_a_pickle(seat_fit, tmp_path):
     loaded = br.load(tmp_path / "fit.nc")
     for kept in (loaded.notes, loaded.fleet.notes, pickle.loads(pickle.dumps(notes))):
         assert [(x, vars(x)) for x in kept] == [(x, vars(x)) for x in notes]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        {"unit": ["A", "A", "B"], "start": [0, 1, 0], "stop": [1, 9, 3]},
+        {"date": ["2024-01-01", "2024-01-03", "2024-01-05"]},
+    ],
+)
+def test_a_fit_keeps_its_conditions(times, tmp_path):
+    values = {"load": [0.1, 2.0, 3.0], "duty": ["7", "b", "7"], "wet": [True, False, True]}
+    dated = {"in_service": "2024-01-01", "time_unit": "days"}
+    fleet = br.read({"A": [1, 2], "B": []}, end=3, conditions=times | values, **dated)
+    fit_of(fleet, br.Model(br.Minimal(), br.Constant()), {"rate": [1.0, 2.0]}).save(tmp_path / "f")
+    ours, loaded = fleet.internal.conditions, br.load(tmp_path / "f").fleet.internal.conditions
+    pd.testing.assert_frame_equal(loaded.values, ours.values)
+    for name in vars(ours).keys() - {"values"}:
+        np.testing.assert_array_equal(getattr(loaded, name), getattr(ours, name))
