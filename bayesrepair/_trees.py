@@ -27,7 +27,7 @@ def map_arrays(tree: T, change: Callable[[np.ndarray], object]) -> T:
     """A copy with `change` applied to every array, in a fixed order. All else is kept."""
     if isinstance(tree, np.ndarray):
         return cast(T, change(tree))
-    if isinstance(tree, tuple):
+    if isinstance(tree, tuple) and set(map(type, tree)) != {str}:  # labels can be thousands long
         make: Any = getattr(tree, "_make", tuple)
         return cast(T, make(map_arrays(item, change) for item in tree))
     if hasattr(tree, "__dataclass_fields__"):

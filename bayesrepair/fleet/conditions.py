@@ -12,7 +12,7 @@ from bayesrepair.fleet.segments import offsets_of, owners_of
 
 ROW_ARRAYS, UNIT_ARRAYS = ("start", "stop"), ("track", "shift", "reach")
 NO_TRACK = -1
-_ROUNDING = 1e-11  # of a track's clock: a failure this near to a change is at that change
+_ROUNDING = 1e-11  # of an age and its shift: a failure this near to a change is at that change
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +43,9 @@ class Conditions:
 
     def rows_at(self, owner: np.ndarray, ages: np.ndarray) -> np.ndarray:
         """The row that holds up to each of these ages. Beyond a track, its nearest row does."""
-        track, slack = self.track[owner], _ROUNDING * np.abs(self.stop).max()
-        found = np.searchsorted(self._keys, track + 1j * (ages + self.shift[owner] - slack))
+        track, shift = self.track[owner], self.shift[owner]
+        slack = _ROUNDING * (np.abs(ages) + np.abs(shift))
+        found = np.searchsorted(self._keys, track + 1j * (ages + shift - slack))
         return np.clip(found, self.offsets[track], self.offsets[track + 1] - 1)
 
     def changes(self, start: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

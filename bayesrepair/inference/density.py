@@ -49,9 +49,12 @@ class Density:
 
     for_draws = False  # whether the points that it is now asked about may go to `sampled`
 
-    def __init__(self, model: Model, data: graph.GraphData, size: float) -> None:
+    def __init__(
+        self, model: Model, data: graph.GraphData, size: float, is_costly: bool = False
+    ) -> None:
         """`size` is about the most values in an array of one draw's likelihood."""
         self.model, self.priors, self._data, self._size = model, sampled_priors(model), data, size
+        self.is_costly = is_costly  # whether to spare points in the search for its modes
         # Where the data fixes a product, that is scored in place of its first factor.
         self._partners = {
             each.name: each.role.fixed_with
@@ -141,6 +144,45 @@ def _derivatives(density: Density, at: Mode) -> tuple[np.ndarray, np.ndarray] | 
     return inverse @ (ahead - behind)[:size] / 2, inverse @ curvature @ inverse.T
 
 
+def _approach(density: Density, at: Mode) -> Mode:
+    """Toward a peak by the BFGS method, whose steps take far fewer points than Newton's.
+
+    Differences along the axes give each one's curvature too, which sets its length.
+    """
+    size, before = len(at.point), None
+    for _ in range(40):
+        rises = density(at.point + _STEP * np.vstack([at.axes.T, -at.axes.T])) - at.height
+        if not np.isfinite(rises).all():
+            at = at._replace(axes=at.axes / 4)
+            continue
+        ahead, behind = np.split(rises, 2)
+        gradient = np.linalg.solve(at.axes.T, (ahead - behind) / (2 * _STEP))
+        widest = _WIDEST / np.linalg.norm(at.axes, axis=0)
+        axes = at.axes * np.minimum(_STEP / np.sqrt(abs(ahead + behind) + 1e-12), widest)
+        if before is not None:
+            moved, turned = at.point - before[0], before[1] - gradient
+            if (bend := moved @ turned) > 0:
+                kept = (np.eye(size) - np.outer(moved, turned) / bend) @ axes
+                axes = np.linalg.cholesky(kept @ kept.T + np.outer(moved, moved) / bend)
+        before, step = (at.point, gradient), axes @ (gradient @ axes)
+        if (higher := _higher(density, at._replace(axes=axes), step)) is None:
+            return at._replace(axes=axes)
+        if higher.height - at.height < 0.1:
+            return higher
+        at = higher
+    return at
+
+
+def _higher(density: Density, at: Mode, step: np.ndarray) -> Mode | None:
+    """A higher point along this step, if there is one."""
+    step = step * min(1, 1.5 / np.linalg.norm(step))
+    for shares in ([1.0, 2.0], [0.5, 0.25], [0.1, 0.03, 0.01, 0.001]):
+        tried = at.point + np.outer(shares, step)
+        if (heights := density(tried)).max() > at.height:
+            return Mode(tried[heights.argmax()], at.axes, float(heights.max()))
+    return None
+
+
 def _climb(density: Density, at: Mode, known: list[Mode]) -> Mode | None:
     """Newton's method, with a search along each step. None if it leads to a mode that is known."""
     for _ in range(40):
@@ -154,15 +196,13 @@ def _climb(density: Density, at: Mode, known: list[Mode]) -> Mode | None:
         step = axes @ (gradient @ axes)
         if gradient @ step < 0.02:  # within a seventh of a standard deviation of the peak
             return at._replace(axes=axes)
-        step *= min(1, 1.5 / np.linalg.norm(step))
-        for shares in ([1.0, 2.0], [0.5, 0.25], [0.1, 0.03, 0.01, 0.001]):
-            tried = at.point + np.outer(shares, step)
-            if (heights := density(tried)).max() > at.height:
-                at = Mode(tried[heights.argmax()], axes, float(heights.max()))
-                break
+        if (higher := _higher(density, at._replace(axes=axes), step)) is not None:
+            at = higher
+            if density.is_costly and gradient @ step < 1:  # the curvature has hardly changed
+                return at
+        elif np.linalg.norm(at.axes) < 0.1 * np.linalg.norm(axes):
+            return at._replace(axes=axes)
         else:
-            if np.linalg.norm(at.axes) < 0.1 * np.linalg.norm(axes):
-                return at._replace(axes=axes)
             at = at._replace(axes=at.axes / 8)  # the differences were too wide to show the slope
     return at
 
@@ -185,7 +225,10 @@ def modes_of(density: Density, near: np.ndarray | None = None) -> list[Mode]:
         axes = np.linalg.cholesky(np.atleast_2d(np.cov(near.T)) + 1e-12 * np.eye(size)) / 2
     found: list[Mode] = []
     for start, height in zip(starts, density(starts), strict=True):
-        if np.isfinite(height) and (mode := _climb(density, Mode(start, axes, height), found)):
+        if not np.isfinite(height):
+            continue
+        at = Mode(start, axes, height)
+        if mode := _climb(density, _approach(density, at) if density.is_costly else at, found):
             found.append(mode)
     found.sort(key=lambda mode: -mode.log_mass)
     return [mode for mode in found if mode.log_mass > found[0].log_mass - _NEGLIGIBLE]

@@ -11,7 +11,10 @@ That block is eliminated first, so the work grows only in proportion to the unit
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +23,19 @@ from scipy import linalg, sparse
 from bayesrepair.inference.density import Density
 from bayesrepair.model import likelihood
 from bayesrepair.model.likelihood import LikelihoodData
-from bayesrepair.model.model import Model, class_baselines, groups_of, pooled_parameters
+from bayesrepair.model.model import (
+    Model,
+    class_baselines,
+    groups_of,
+    linked_values,
+    pooled_parameters,
+    with_no_effects,
+)
 from bayesrepair.model.process import Process
 
 _STEP = 0.02  # of the finite differences, in a unit's log factor
 _CONVERGED = 1e-4  # twice the rise that one more Newton step would give
-_MOST_STEPS = 40
+_MOST_STEPS, _BORROWED_STEPS = 40, 6
 _DRAWS_EACH = 8  # at a point, which is about as often as resampling takes one
 
 
@@ -61,7 +71,10 @@ class _Design:
         self.others = np.hstack([np.zeros((n_units, 0)), *(x.toarray() for x in members.values())])
         drifting = [name for name in pooled if name not in members and name != largest]
         self.names = [*drifting, *members, *([largest] if largest else [])]
-        self.basis, self.failures = np.zeros((0, 0)), np.zeros(0)
+        self.groups = sparse.csr_array(self.members.T)
+        # With no drift there is one period, which has no effect.
+        self.basis, self.failures, self.counts = np.zeros((1, 0)), np.zeros(1), np.zeros(n_units)
+        self.cell: np.ndarray | None = None
         if model.drift is not None and (segments := data.segments) is not None:
             dating, level = segments.terms[-1], pooled[drifting[0]]
             cosines = level.pooling.combined(np.eye(self.sizes[level.name]))
@@ -74,18 +87,34 @@ class _Design:
             self.counts = data.timeline.units.failures
         self.n_dense = self.basis.shape[1] + self.others.shape[1]
 
+    def by_group(self, weights: np.ndarray) -> sparse.csr_array:
+        """What sums the units of each group, with these weights."""
+        units, offsets = self.groups.indices, self.groups.indptr
+        return sparse.csr_array((weights[units], units, offsets), self.groups.shape)
+
+    def gathered(self, by_unit: np.ndarray, by_period: np.ndarray) -> np.ndarray:
+        """Slopes in the coefficients, from those in each unit's log factor and each period's."""
+        return np.concatenate(
+            [by_period @ self.basis, by_unit @ self.others, self.groups @ by_unit]
+        )
+
     def named(self, coefficients: np.ndarray) -> dict[str, np.ndarray]:
         """From rows of all the coefficients."""
         ends = np.cumsum([self.sizes[name] for name in self.names])[:-1]
         return dict(zip(self.names, np.split(coefficients, ends, axis=-1), strict=True))
 
 
-class _Curvature(NamedTuple):
+@dataclass(frozen=True)
+class _Curvature:
     """Minus the Hessian, with its diagonal block eliminated."""
 
     diagonal: np.ndarray
     pull: np.ndarray  # over (group, dense): the cross terms, over the diagonal
     root: np.ndarray  # the upper Cholesky factor of what is left
+
+    @cached_property
+    def inverse_root(self) -> np.ndarray:
+        return np.linalg.inv(self.root)
 
     def solve(self, gradient: np.ndarray) -> np.ndarray:
         dense, own = np.split(gradient, [len(self.root)])
@@ -95,7 +124,7 @@ class _Curvature(NamedTuple):
 
     def noise(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """Rows from the normal distribution with this precision."""
-        dense = rng.standard_normal((size, len(self.root))) @ np.linalg.inv(self.root).T
+        dense = rng.standard_normal((size, len(self.root))) @ self.inverse_root.T
         own = rng.standard_normal((size, len(self.diagonal))) / np.sqrt(self.diagonal)
         return np.hstack([dense, own - dense @ self.pull.T])
 
@@ -104,154 +133,178 @@ class _Curvature(NamedTuple):
         return float(np.log(self.diagonal).sum() / 2 + np.log(np.diag(self.root)).sum())
 
 
+class _Peak(NamedTuple):
+    mode: np.ndarray
+    curvature: _Curvature | None = None
+    log_marginal: float = -np.inf
+    draws: np.ndarray | None = None
+
+
+class _Point(NamedTuple):
+    """Some coefficients, and what follows from them."""
+
+    x: np.ndarray
+    level: np.ndarray  # the log factor of each period
+    drifted: np.ndarray  # these three are for each unit: the drift's part in its log factor,
+    whole: np.ndarray  # the whole of that,
+    by_unit: np.ndarray  # and its log-likelihood
+    height: float  # the log posterior, but for the prior's constant
+
+
+class _Slopes(NamedTuple):
+    gradient: np.ndarray
+    bend: np.ndarray  # minus each unit's second derivative
+    expected: np.ndarray  # its failures, given its record
+    by_period: np.ndarray  # the same, for each period
+
+
 class _Given:
     """The posterior of the coefficients, under one draw in which they are all 0."""
 
     def __init__(self, design: _Design, process: Process, data: LikelihoodData) -> None:
-        self.design, found = design, list(likelihood.courses_by_class(process, data))
-        self.by_unit: Callable[[np.ndarray], np.ndarray] = lambda log_factor: likelihood.by_unit(
-            process, data, [(x, own.times(log_factor[design.row_unit])) for x, _, own in found]
-        )[0]
+        self.design, self._process, self._data = design, process, data
+        found = list(likelihood.courses_by_class(process, data))
+        self._classes = [(group, evidence) for group, _, evidence in found]
         pooled = {x.name: x for x in pooled_parameters(process.model)}
         each = (pooled[name] for name in design.names)
         spreads = [x.pooling.spread(x.owner, x.pooling.weights(x.owner))[0] for x in each]
         self.precision = 1 / (np.concatenate(spreads) ** 2 + 1e-14)
-        self.exposure = np.zeros((design.n_units, 0))  # the share of each unit's in each period
+        self.shares = np.ones((design.n_units, 1))  # of each unit's exposure, by period
         _, course, evidence = found[0]
-        if len(design.basis) and (rates := course.by_segment) is not None:
-            weight = np.ravel(evidence.multiplier * np.ones(len(data.timeline.gaps.unit)))
-            weight = weight[rates.segments.scored_in] * rates.exposure[0]
+        if design.cell is not None and (rates := course.by_segment) is not None:
+            weight = rates.exposure[0]
+            if isinstance(evidence.multiplier, np.ndarray):
+                weight = weight * evidence.multiplier.ravel()[rates.segments.scored_in]
             cells = np.bincount(design.cell, weight, design.n_units * len(design.basis))
-            cells = cells.reshape(design.n_units, -1)
-            cells[:, -1] += 1e-300
-            self.exposure = cells / cells.sum(axis=1, keepdims=True)
+            self.shares = cells.reshape(design.n_units, -1)
+            self.shares[:, -1] += 1e-300
+            self.shares /= self.shares.sum(axis=1, keepdims=True)
 
-    def _factors(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The log factor of each period, its part in each unit's, and the whole of that."""
+    def _by_unit(self, log_factor: np.ndarray) -> np.ndarray:
+        moved = [(x, own.times(log_factor[self.design.row_unit])) for x, own in self._classes]
+        return self.design.copies * likelihood.by_unit(self._process, self._data, moved)[0]
+
+    def _at(self, x: np.ndarray) -> _Point:
         design = self.design
         drifting, others, own = np.split(x, [design.basis.shape[1], design.n_dense])
-        level = design.basis @ drifting
-        drifted = np.log(self.exposure @ np.exp(level)) if len(level) else np.zeros(design.n_units)
-        return level, drifted, drifted + design.others @ others + design.members @ own
-
-    def height(self, x: np.ndarray) -> float:
-        """The log posterior, but for the prior's constant."""
-        design, (level, drifted, whole) = self.design, self._factors(x)
-        found = design.copies @ self.by_unit(whole) - self.precision @ (x * x) / 2
+        drifted = np.log(self.shares @ np.exp(level := design.basis @ drifting))
+        by_unit = self._by_unit(whole := drifted + design.others @ others + design.members @ own)
         # A failure has its own period's factor, and not its unit's average.
-        return float(
-            found + design.failures @ level - design.counts @ drifted if len(level) else found
-        )
+        height = by_unit.sum() + design.failures @ level - design.counts @ drifted
+        return _Point(x, level, drifted, whole, by_unit, height - self.precision @ (x * x) / 2)
 
-    def _through_units(self, by_unit: np.ndarray, by_period: np.ndarray) -> np.ndarray:
-        design = self.design
-        return np.concatenate(
-            [by_period @ design.basis, by_unit @ design.others, by_unit @ design.members]
-        )
-
-    def slopes(self, x: np.ndarray) -> tuple[np.ndarray, _Curvature]:
-        design, (level, drifted, whole) = self.design, self._factors(x)
-        below, here, above = (design.copies * self.by_unit(whole + h) for h in (-_STEP, 0, _STEP))
+    def _slopes(self, at: _Point) -> _Slopes:
+        below, above = (self._by_unit(at.whole + step) for step in (-_STEP, _STEP))
         slope = (above - below) / (2 * _STEP)
         # A unit that may be of either of two classes can curve upward, which Newton's step ignores.
-        bend = np.maximum(2 * here - above - below, 0.0) / _STEP**2
-        shares = self.exposure * np.exp(level)
-        shares *= np.exp(-drifted)[:, None]
-        expected = design.counts - slope if len(level) else 0.0 * slope
-        self.by_period = expected @ shares
-        gradient = self._through_units(slope, design.failures - self.by_period) - self.precision * x
+        bend = np.maximum(2 * at.by_unit - above - below, 0.0) / _STEP**2
+        expected = self.design.counts - slope
+        by_period = (expected * np.exp(-at.drifted)) @ self.shares * np.exp(at.level)
+        gradient = self.design.gathered(slope, self.design.failures - by_period)
+        return _Slopes(gradient - self.precision * at.x, bend, expected, by_period)
 
-        periods = np.diag(self.by_period) - (shares.T * np.maximum(expected - bend, 0)) @ shares
-        across = design.basis.T @ (shares.T @ (bend[:, None] * design.others))
-        dense = np.block([
-            [design.basis.T @ periods @ design.basis, across],
-            [across.T, (design.others.T * bend) @ design.others],
-        ])  # fmt: skip
-        weighted = design.members.T * bend
-        cross = np.hstack([(weighted @ shares) @ design.basis, weighted @ design.others])
-        diagonal = bend @ design.members + self.precision[design.n_dense :]
+    def _curvature(self, at: _Point, slopes: _Slopes) -> _Curvature:
+        design, bend, scale = self.design, slopes.bend, np.exp(-at.drifted)
+        basis = np.exp(at.level)[:, None] * design.basis
+        # What a unit's frailty could explain as well is taken from what its periods say.
+        shared = self.shares * (scale * np.sqrt(np.maximum(slopes.expected - bend, 0)))[:, None]
+        drifting = (design.basis.T * slopes.by_period) @ design.basis
+        drifting -= basis.T @ (shared.T @ shared) @ basis
+        across = basis.T @ (self.shares.T @ ((bend * scale)[:, None] * design.others))
+        dense = np.block([[drifting, across], [across.T, (design.others.T * bend) @ design.others]])
+        cross = np.hstack(
+            [
+                design.by_group(bend * scale) @ self.shares @ basis,
+                design.by_group(bend) @ design.others,
+            ]
+        )
+        diagonal = design.groups @ bend + self.precision[design.n_dense :]
         pull = cross / diagonal[:, None]
         dense += np.diag(self.precision[: design.n_dense]) - cross.T @ pull
-        return gradient, _Curvature(diagonal, pull, np.linalg.cholesky(dense).T)
+        return _Curvature(diagonal, pull, np.linalg.cholesky(dense).T)
 
-    def peak(self, x: np.ndarray) -> tuple[np.ndarray, _Curvature, float]:
-        """By Newton's method from here: the mode, its curvature, and the log marginal likelihood."""
-        height = self.height(x)
+    def _higher(self, at: _Point, step: np.ndarray) -> _Point:
+        """Along this step, or else where it was."""
+        for halvings in range(20):
+            if (found := self._at(at.x + step / 2**halvings)).height > at.height:
+                return found
+        return at
+
+    def peak(self, start: _Peak, rng: np.random.Generator | None) -> _Peak:
+        """By Newton's method. Its first steps take the curvature of the `start`, which is free."""
+        at, curvature, borrowed = self._at(start.mode), start.curvature, _BORROWED_STEPS
         for _ in range(_MOST_STEPS):
-            gradient, curvature = self.slopes(x)
-            if not (rise := gradient @ (step := curvature.solve(gradient))) > _CONVERGED:
+            gradient = (slopes := self._slopes(at)).gradient
+            if (
+                curvature is None
+                or not borrowed
+                or gradient @ curvature.solve(gradient) < _CONVERGED
+            ):
+                curvature, borrowed = self._curvature(at, slopes), 0
+            step, borrowed = curvature.solve(gradient), max(borrowed - 1, 0)
+            if gradient @ step < _CONVERGED or (higher := self._higher(at, step)) is at:
                 break
-            while not (higher := self.height(x + step)) >= height and abs(step).max() > 1e-9:
-                step = step / 2
-            if not higher > height:
-                break
-            x, height = x + step, higher
+            at = higher
+        assert curvature is not None
         volume = np.log(self.precision).sum() / 2 - curvature.log_root_determinant
-        return x, curvature, height + min(rise, _CONVERGED) / 2 + volume
+        draws = None
+        if rng is not None:
+            draws = at.x + self._to_mean(at, slopes, curvature) + curvature.noise(_DRAWS_EACH, rng)
+        return _Peak(at.x, curvature, at.height + volume, draws)
 
-    def to_mean(self, mode: np.ndarray, curvature: _Curvature) -> np.ndarray:
+    def _to_mean(self, mode: _Point, slopes: _Slopes, curvature: _Curvature) -> np.ndarray:
         """From the mode to the mean, by the third derivatives.
 
         With few failures an effect's posterior leans to the left, and draws about its mode would
-        forecast too many. `slopes` must last have been asked about that mode.
+        forecast too many.
         """
-        design, whole, h = self.design, self._factors(mode)[2], 5 * _STEP
-        far, near = (self.by_unit(whole + x) - self.by_unit(whole - x) for x in (2 * h, h))
-        root, drifting = np.linalg.inv(curvature.root), design.basis.shape[1]
-        spread = design.others @ root[drifting:] - design.members @ (curvature.pull @ root)
-        by_period = design.basis @ root[:drifting]
-        spread += self.exposure @ by_period
-        variance = (spread * spread).sum(axis=1) + design.members @ (1 / curvature.diagonal)
-        skew = design.copies * (far - 2 * near) / (2 * h**3) * variance
-        lean = self._through_units(skew, -self.by_period * (by_period * by_period).sum(axis=1))
-        return curvature.solve(lean / 2)
+        design, step = self.design, 5 * _STEP
+        ahead, behind = (self._by_unit(mode.whole + x) for x in (step, -step))
+        slope = design.counts - slopes.expected
+        third = (ahead - behind - 2 * step * slope) * 3 / (step**3 - step * _STEP**2)
+        by_period, others = np.split(curvature.inverse_root, [design.basis.shape[1]])
+        own = 1 / curvature.diagonal + ((curvature.pull @ curvature.inverse_root) ** 2).sum(axis=1)
+        by_unit = design.members @ own + design.others @ (others**2).sum(axis=1)
+        lean = -slopes.by_period * ((design.basis @ by_period) ** 2).sum(axis=1)
+        return curvature.solve(design.gathered(third * by_unit, lean) / 2)
 
 
 class LaplaceDensity(Density):
     """Its log-likelihood is the marginal one, with every pooled vector integrated out."""
 
     def __init__(self, model: Model, data: LikelihoodData, size: float) -> None:
-        super().__init__(model, data, size)
-        self._full, self._design = data, _Design(model, data)
-        self._start = np.zeros(sum(self._design.sizes.values()))
-        self._best = -np.inf
-        self._peaks: dict[bytes, np.ndarray] = {}  # at each point: the mode, and any draws
+        super().__init__(model, data, size, is_costly=True)
+        self._full, self._design, self._outline = data, _Design(model, data), with_no_effects(model)
+        self._start, self._best = _Peak(np.zeros(sum(self._design.sizes.values()))), -np.inf
+        self._peaks: dict[bytes, _Peak] = {}  # by the values of the other parameters
 
     def process(self, quantities: Mapping[str, np.ndarray]) -> Process:
-        size = len(next(iter(quantities.values())))
-        zeros = self._design.named(np.zeros((size, len(self._start))))
-        return super().process(zeros | dict(quantities))
+        return Process.of_draws(self._outline, linked_values(self.model, quantities))
 
     def log_likelihood(self, process: Process, quantities: Mapping[str, np.ndarray]) -> np.ndarray:
         found = np.full(len(process), -np.inf)
         for i, values in enumerate(np.column_stack(list(quantities.values()))):
-            try:
+            rng = np.random.default_rng(values.view(np.uint64)) if self.for_draws else None
+            with suppress(np.linalg.LinAlgError, ValueError):  # a number has overflowed
                 given = _Given(self._design, process.draws(slice(i, i + 1)), self._full)
-                mode, curvature, found[i] = given.peak(self._start)
-                rows = mode[None]
-                if self.for_draws:
-                    rng = np.random.default_rng(values.view(np.uint64))
-                    draws = (
-                        mode + given.to_mean(mode, curvature) + curvature.noise(_DRAWS_EACH, rng)
-                    )
-                    rows = np.vstack([rows, draws])
-            except (np.linalg.LinAlgError, ValueError):  # a number has overflowed
-                found[i] = -np.inf
-            else:
-                self._peaks[values.tobytes()] = rows
+                peak = given.peak(self._start, rng)
+                kept = peak._replace(curvature=None) if self.for_draws else peak  # which is large
+                found[i], self._peaks[values.tobytes()] = peak.log_marginal, kept
         return found
 
     def terms(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each search starts from the mode at the best point of the earlier calls."""
-        found = super().terms(points)
-        if (heights := np.add(*found)).max() > self._best:
-            self._best, self._start = heights.max(), self._at(points[[heights.argmax()]])[0][0]
+        """While the mode is sought, each search starts from the best point of the earlier calls."""
+        heights = np.add(*(found := super().terms(points)))
+        if not self.for_draws:
+            if heights.max() > self._best:
+                self._best, (self._start,) = heights.max(), self._at(points[[heights.argmax()]])
+            self._peaks.clear()
         return found
 
-    def _at(self, points: np.ndarray) -> list[np.ndarray]:
-        quantities = np.transpose(list(self.quantities(points)[0].values()))
+    def _at(self, points: np.ndarray) -> list[_Peak]:
+        quantities = np.column_stack(list(self.quantities(points)[0].values()))
         return [self._peaks[values.tobytes()] for values in quantities]
 
     def sampled(self, points: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        rows = [own[rng.integers(1, len(own))] for own in self._at(points)]
+        rows = [x.draws[rng.integers(_DRAWS_EACH)] for x in self._at(points) if x.draws is not None]
         return super().sampled(points, rng) | self._design.named(np.array(rows))

@@ -133,7 +133,9 @@ class Problem:
     def density(self) -> Density:
         """The posterior, on the data in its present form."""
         return (
-            self._laplace if self.pools else Density(self.model, self.small or self.full, self.cost)
+            self._laplace
+            if self.pools
+            else Density(self.model, self.small or self.full, self.cost, self.has_terms)
         )
 
     @cached_property
