@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 import zoneinfo
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn
@@ -89,7 +89,8 @@ class Options:
 
     def __post_init__(self) -> None:
         self.unit, self.register_unit = _names(self.unit), _names(self.register_unit)
-        self.ignore, self.where = _names(self.ignore), self._parsed_where()
+        self.ignore, self._asked = _names(self.ignore), self._parsed_where()
+        self.gather_where(str.casefold)
         several = isinstance(self.time, list | tuple)
         self.time = _names(self.time) if several else None if self.time is None else str(self.time)
         self.count, self.cost = _one_or_several(self.count), _one_or_several(self.cost)
@@ -156,10 +157,10 @@ class Options:
             self._refuse("codes", rule)
         return {_value(code): MEANINGS.index(meaning) for code, meaning in meanings.items()}
 
-    def _parsed_where(self) -> dict[str, list[str]]:
-        """By column. A final ! on its name keeps every value but these."""
+    def _parsed_where(self) -> list[tuple[str, list[str]]]:
+        """Each column and its values, in order. A final ! on its name keeps all but those."""
         rule = "pairs such as Status=CLOSED,DONE or Status!=CANCELLED"
-        found: dict[str, list[str]] = {}
+        found = []
         given = self.where if isinstance(self.where, list | tuple) else [self.where]
         for each in filter(lambda x: x is not None, given):
             if isinstance(each, str) and "=" in each:
@@ -169,8 +170,25 @@ class Options:
                 self._refuse("where", rule)
             for column, values in each.items():
                 several = isinstance(values, Iterable) and not isinstance(values, str | bytes)
-                _add_condition(found, str(column), map(_value, values if several else [values]))
+                found.append((str(column), list(map(_value, values if several else [values]))))
         return found
+
+    def gather_where(self, column_of: Callable[[str], object]) -> None:
+        """Make `where` a dict, under the first name given to each column.
+
+        A column's values add up. Only naming some of those that are kept already narrows them.
+        """
+        self.where, names = {}, dict[object, str]()
+        for given, added in self._asked:
+            dropping, column = given.strip().endswith("!"), given.strip().removesuffix("!").strip()
+            name = names.setdefault(
+                (column_of(column), dropping), f"{column}!" if dropping else column
+            )
+            earlier = self.where.get(name, [])
+            if {x.strip().casefold() for x in added} - {x.strip().casefold() for x in earlier}:
+                self.where[name] = earlier + added
+            elif not dropping or not earlier:
+                self.where[name] = added
 
     def _refuse(self, name: str, rule: str) -> NoReturn:
         raise BayesRepairError(f"{bare(name)} must be {rule}, not {getattr(self, name)!r}.")
@@ -196,19 +214,6 @@ class Options:
         given += [self.entry, self.in_service, self.retired, self.as_of, *self.merge]
         given += [*self.unit, *self.register_unit]
         return [name for name in given if isinstance(name, str)]
-
-
-def _add_condition(where: dict[str, list[str]], column: str, values: Iterable[str]) -> None:
-    """A column's values add up. Only naming some of those that are kept already narrows them."""
-    dropping = column.strip().endswith("!")
-    name = column.strip().removesuffix("!").strip() + ("!" if dropping else "")
-    name = next((x for x in where if x.casefold() == name.casefold()), name)
-    earlier, added = where.get(name, []), list(values)
-    is_new = [x.strip().casefold() not in {y.strip().casefold() for y in earlier} for x in added]
-    if any(is_new):
-        where[name] = earlier + added
-    elif not dropping or not earlier:
-        where[name] = added
 
 
 def says(given: object, word: str) -> bool:

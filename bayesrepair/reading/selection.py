@@ -74,6 +74,7 @@ def mark(table: Table, register: Table | None, options: Options, findings: Findi
     for name in options.ignore:
         for holder, column in _holders(name, tables, "ignore"):
             holder.claim(column)
+    options.gather_where(lambda name: _holders(name, tables, "where")[0][1])
     for name, values in options.where.items():
         holder, column = _holders(name.removesuffix("!"), tables, "where")[0]
         kept, title = _kept_rows(column, name, options), quoted(column.name)
