@@ -205,12 +205,8 @@ def reading_of(source: LogSource, given: dict[str, Any]) -> tuple[Fleet, dict[st
 
 def resolved(given: dict[str, Any]) -> dict[str, Any]:
     """The options that were given, with those of a file of settings in the place of its name."""
-    unset = [
-        name
-        for name in ("meter_resets", "split_renewals", "skip_bad_rows")
-        if given.get(name) is False
-    ]
-    given = {name: value for name, value in given.items() if name not in unset}
+    # A switch that is off by default, and left so, does not override the file.
+    given = {k: x for k, x in given.items() if x is not False or getattr(Options, k, None) is None}
     return given if (path := given.pop("settings", None)) is None else with_settings(given, path)
 
 

@@ -125,11 +125,7 @@ def _by_period(
         kind = "month"
     elif int(labels[0]) > 1900:
         kind = "year"
-    changes: dict[str, object] = {
-        "count": _free(table, "count"),
-        "time": _free(table, kind),
-        "event": NO_COLUMN,
-    }
+    count, time, unit = _free(table, "count"), _free(table, kind), options.unit
     at_risk = options.at_risk or next((c.name for c in table.named("at_risk")), None)
     sold = next((c for c in others if could_be_dated(c) and len(c.distinct[1]) == len(table)), None)
     cohorts = sold is not None and others[0] is sold and not options.unit
@@ -140,15 +136,13 @@ def _by_period(
             f"number of units, as in {option('at_risk', *sizes[:1])}."
         )
     if not options.unit and not table.named("unit") and others:
-        changes["unit"] = [others[0].name]
+        unit = [others[0].name]
     findings.note(
         f"{table.name}: each column from {quoted(columns[0].name)} on counts a period's failures."
     )
-    table, position = _lengthened(
-        table,
-        columns,
-        str(changes["count"]),
-    )
+    table, position = _lengthened(table, columns, count)
     times = np.where(table.columns[-1].blank, "", np.array(labels, dtype=object)[position])
-    table.columns.append(Column.of_cells(str(changes["time"]), times.tolist()))
-    return table, options.changed(**changes, at_risk=at_risk)
+    table.columns.append(Column.of_cells(time, times.tolist()))
+    return table, options.changed(
+        count=count, time=time, event=NO_COLUMN, unit=unit, at_risk=at_risk
+    )

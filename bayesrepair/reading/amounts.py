@@ -119,8 +119,8 @@ def _could_be_sizes(
     values = numbers[rows]
     years = ((values > 1900) & (values < 2100)).all()
     large = np.mean(values >= np.maximum(log.counts[rows], 2)) > 0.95 and np.median(values) >= 5
-    tidy = roles.start is not None and (roles.start.name, roles.time.name) == ("start", "stop")
-    return bool(large and not years and (not tidy or mentions(column.name, "number")))
+    steady = roles.tidy_intervals and not mentions(column.name, "number")
+    return bool(large and not years and not steady)
 
 
 def numbers_failures(log: Log, column: Column) -> bool:

@@ -229,8 +229,8 @@ def _build(
     if weights is not None:
         failures, owner, ages = (np.repeat(x, weights.astype(int)) for x in (failures, owner, ages))
     renewals = log.rows(RENEWAL)
-    position, service = np.cumsum(log.kept) - 1, service_of(log, window)
-    pms = log.rows(PM)
+    position, pms = np.cumsum(log.kept) - 1, log.rows(PM)
+    in_service, retirement = service_of(log, window)
     records = Records.build(
         log.units[log.kept],
         window.end[log.kept],
@@ -240,8 +240,8 @@ def _build(
         repairs=None if repairs is None else repairs[failures],
         renewal_unit=position[log.owner[renewals]],
         renewals=log.time[renewals],
-        in_service=service.in_service[log.kept],
-        retirement=service.retirement[log.kept],
+        in_service=in_service[log.kept],
+        retirement=retirement[log.kept],
         details=for_failures(details, failures, counts),
     )
     costs = details[COST][pms] if COST in details else None

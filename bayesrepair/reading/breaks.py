@@ -9,7 +9,6 @@ import numpy as np
 from bayesrepair._spelling import option
 from bayesrepair._trees import pick
 from bayesrepair._wording import counted
-from bayesrepair.fleet.calendar import DAY
 from bayesrepair.fleet.windows import Windows
 from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.dates import looks_dated
@@ -66,9 +65,7 @@ def _in_table(log: Log, source: Records) -> Spans:
         elif log.origin is None:
             log.findings.refuse(f"{table.name} has dates, so give {option('in_service')} too.")
         else:
-            dates = log.calendar.parse(column, table)
-            dates = dates + DAY * (closing and log.has_clock) * log.calendar.is_midnight(dates)
-            values = (dates - log.origin[source.owner]) / log.length
+            values = log.ages_at(log.calendar.parse(column, table), source.owner, closing)
         ages.append(np.where(column.blank & closing, np.inf, values))  # it is still being watched
     log.findings.reject(
         table,

@@ -337,7 +337,7 @@ def _ask_about_flags(log: Log) -> None:
     for column in log.table.unused:
         if set(map(code_of, column.sample())) != {"0", "1"} or not log.records.varies(column):
             continue
-        ones = column.holding({label for label in column.distinct[1] if code_of(label) == "1"})
+        ones = column.where(lambda text: code_of(text) == "1")
         final = any(2 * (fit := final_ends(log, rows)).sum() > len(fit) for rows in (ones, ~ones))
         numeric = all(text.isdigit() for text in column.sample()) and not log.dated
         if final or (

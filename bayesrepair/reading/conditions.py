@@ -20,11 +20,11 @@ from bayesrepair.fleet.tidy import failure_dates
 from bayesrepair.reading.breaks import Spans
 from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.covariates import typed_values
-from bayesrepair.reading.dates import could_be_dated, looks_dated
+from bayesrepair.reading.dates import could_be_dated, names_dates
 from bayesrepair.reading.findings import Findings
-from bayesrepair.reading.intervals import earlier_rows, include_both_ends
+from bayesrepair.reading.intervals import earlier_rows, include_both_ends, reject_backward
 from bayesrepair.reading.log import Log, Records
-from bayesrepair.reading.months import looks_monthly, months_at, start_of
+from bayesrepair.reading.months import months_at, start_of
 from bayesrepair.reading.names import key, time_unit_of
 from bayesrepair.reading.numerals import is_number, is_numeric
 from bayesrepair.reading.options import Options
@@ -113,7 +113,7 @@ def _open(
 
 def _holds_dates(column: Column) -> bool:
     named = "date" in key(column.name) and could_be_dated(column)
-    return named or looks_dated(column) or looks_monthly(column)
+    return named or names_dates(column)
 
 
 def _has_whole_days(log: Log, calendar: Calendar) -> bool:
@@ -168,11 +168,7 @@ def _unit_rows(
     start, stop = _times(log, first), _times(log, last, closing=True)
     reject_bad_times(log, first, start, log.table.live)
     reject_bad_times(log, last, stop, ~last.blank)
-    log.reject(
-        start > stop,
-        "stops before it starts",
-        lambda row: f"{log.who(row)} stops before it starts. Correct one of the two times.",
-    )
+    reject_backward(log, start, stop)
     stop = np.where(last.blank, np.inf, stop)
     before = earlier_rows(log.records, log.table.live, start, stop)
     touching = (before >= 0) & np.isclose(start, stop[before], rtol=1e-13, atol=0)

@@ -14,7 +14,7 @@ from bayesrepair.reading.findings import row_list
 from bayesrepair.reading.keys import hint_at_second_key
 from bayesrepair.reading.log import Log, Window
 from bayesrepair.reading.numerals import is_missing
-from bayesrepair.reading.options import END, FAILURE, IGNORE, LISTING, NO_COLUMN, RENEWAL, RUNNING
+from bayesrepair.reading.options import END, FAILURE, IGNORE, LISTING, RENEWAL, RUNNING
 from bayesrepair.reading.roles import Roles
 from bayesrepair.reading.selection import is_selected_by
 from bayesrepair.reading.table import Column
@@ -36,14 +36,8 @@ def _numbers(
 ) -> np.ndarray:
     values = log.numbers(column)
     sound = (values >= 0) & np.isfinite(values) & ((values % 1 == 0) | (not whole))
-    log.reject(
-        needed & ~sound,
-        f"a bad {quoted(column.name)}",
-        lambda row: (
-            f"{log.who(row)} has {quoted(cell) if (cell := column.cell(row)) else 'nothing'} in "
-            f"{quoted(column.name)}. Write a {'whole ' if whole else ''}number, 0 or more.{more}"
-        ),
-    )
+    remedy = f"Write a {'whole ' if whole else ''}number, 0 or more.{more}"
+    log.reject_cells(needed & ~sound, f"a bad {quoted(column.name)}", column, remedy)
     return np.where(sound, values, 0.0)
 
 
@@ -80,8 +74,7 @@ def missing_question(what: str) -> str:
 
 def _optional(log: Log, name: str) -> Column | None:
     if (given := getattr(log.options, name)) is not None:
-        absent = given == NO_COLUMN and log.table.find(given) is None
-        return None if absent else log.table.claim(log.table.require(given))
+        return log.table.chosen(given)
     return next(map(log.table.claim, log.table.named(name)), None)
 
 
@@ -122,8 +115,7 @@ def count_rows(log: Log, roles: Roles, window: Window) -> CountRows:
     log.counts = count
     log.has_clock = True  # so that a closing date takes in its whole day
     usage_name = None if columns["exposure"] is None else columns["exposure"].name
-    tidy = roles.start is not None and (roles.start.name, roles.time.name) == ("start", "stop")
-    sparse &= not tidy
+    sparse &= not roles.tidy_intervals
     return CountRows(values.get("at_risk"), values.get("exposure"), usage_name, fills, sparse)
 
 

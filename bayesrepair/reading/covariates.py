@@ -73,20 +73,14 @@ def _first_rows(log: Log, source: Records, column: Column) -> np.ndarray | None:
         first, differs = source.first_rows(column, rows)
         if complete := (first[log.kept] >= 0).all():
             break
-    if differs.any() and column.text is not None and is_numeric(column):
-        differs &= _differ_in_value(log, source, column, first)
+    if differs.any() and column.text is not None and is_numeric(column):  # 1.0 is 1 too
+        mark = log.options.decimal or likely_mark(source.table, column)[0] or "."
+        values = parse_numbers(column, mark)
+        differs &= values != values[first][source.owner]
     # Beside a register, a log's column says nothing about the units that never failed.
     if (differs & log.kept[source.owner]).any() or not (complete or source is log.sources[0]):
         return None
     return first[log.kept]
-
-
-def _differ_in_value(log: Log, source: Records, column: Column, first: np.ndarray) -> np.ndarray:
-    """The rows that do not hold the same number as their unit's first, however it is spelled."""
-    values = parse_numbers(
-        column, log.options.decimal or likely_mark(source.table, column)[0] or "."
-    )
-    return np.asarray(values != values[first][source.owner])
 
 
 def free_name(name: str, taken: list[str]) -> str:
@@ -98,8 +92,7 @@ def free_name(name: str, taken: list[str]) -> str:
 
 
 def _text(column: Column) -> np.ndarray:
-    codes, labels = column.distinct
-    return np.array([label or None for label in labels], dtype=object)[codes]
+    return column.each(lambda text: text or None)
 
 
 def typed_values(log: Log, table: Table, column: Column) -> np.ndarray:

@@ -40,22 +40,22 @@ def looks_dated(column: Column) -> bool:
     """Whether most of the first cells are written as dates."""
     if column.text is None:
         return column.holds("M")
-    sample = column.sample()
     patterns = (_YEAR_FIRST, _UNORDERED, _DAY_MONTH, _MONTH_DAY)
-    return 2 * sum(any(re.match(p, text) for p in patterns) for text in sample) > len(sample)
+    return column.mostly(lambda text: any(re.match(pattern, text) for pattern in patterns))
+
+
+def names_dates(column: Column) -> bool:
+    """The same, where months will do."""
+    return looks_dated(column) or looks_monthly(column)
 
 
 def could_be_dated(column: Column) -> bool:
-    """Whether the cells are dates, or numbers that stand for dates, as 20240131 and 45322 do."""
-    if looks_dated(column) or looks_monthly(column):
-        return True
-    sample = column.sample()
-    return 2 * sum(bool(re.match(f"{_COMPACT}|{_SERIAL}", text)) for text in sample) > len(sample)
+    """The same, where numbers that stand for dates will do, such as 20240131 and 45322."""
+    return names_dates(column) or column.mostly(re.compile(f"{_COMPACT}|{_SERIAL}").match)
 
 
 def looks_like_time_of_day(column: Column) -> bool:
-    sample = column.sample()
-    return 2 * sum(bool(re.match(_TIME_OF_DAY, text)) for text in sample) > len(sample)
+    return column.mostly(re.compile(_TIME_OF_DAY).match)
 
 
 def with_time_of_day(dates: Column, clock: Column) -> Column:
@@ -283,10 +283,13 @@ class Calendar:
             self.findings.note("Dates are converted to UTC.")
 
 
-def dates_if_clear(column: Column, table: Table, calendar: Calendar) -> np.ndarray | None:
-    """For a column that is only looked at. None where the order of day and month is open."""
+def possible_dates(column: Column, table: Table, calendar: Calendar) -> list[np.ndarray]:
+    """For a column that is only looked at: one reading, or two if day and month could be either."""
+
+    def read(orders: dict[Table | None, str]) -> np.ndarray:
+        return Calendar(calendar.options, Findings(), orders).parse_loosely(column, table)
+
     try:
-        quiet = Calendar(calendar.options, Findings(), dict(calendar.orders))
-        return quiet.parse_loosely(column, table)
+        return [read(dict(calendar.orders))]
     except BayesRepairError:
-        return None
+        return [read({table: order}) for order in ("dmy", "mdy")]

@@ -28,8 +28,7 @@ def details_of(log: Log) -> dict[str, np.ndarray]:
     """For every row. The amounts of rows that were merged into one are added up."""
     found = {}
     if (cause := _column(log, "cause", "cause")) is not None:
-        cells, labels = cause.distinct
-        found[CAUSE] = np.where(is_missing(cause), "", np.array(labels, dtype=object)[cells])
+        found[CAUSE] = np.where(is_missing(cause), "", cause.each())
         log.findings.note(f"Each failure's cause is in {quoted(cause.name)}.")
     if costs := _cost_columns(log):
         parts = np.array([_amounts(log, column) for column in costs])

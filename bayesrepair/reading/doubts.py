@@ -103,7 +103,8 @@ def _question_results(log: Log, column: Column) -> bool:
         return False
     passes = {text for text in labels if code_of(text) in FINISHED}
     others = {EVENT_WORDS.get(code_of(text)) for text in set(labels) - passes - {""}}
-    if others != {FAILURE} or not passes or log.records.tally(column.holding(passes)).max() > 1:
+    passed = log.records.tally(column.where(lambda text: text in passes))
+    if others != {FAILURE} or passed.max() != 1:
         return False
     log.findings.ask(
         f"{log.table.name}: {quoted(column.name)} holds {shown(column.tally(log.table.live))}. If "

@@ -15,10 +15,9 @@ from bayesrepair._errors import BayesRepairError
 from bayesrepair._spelling import option
 from bayesrepair.fleet.calendar import length_of
 from bayesrepair.reading.cells import cell_text, quoted
-from bayesrepair.reading.dates import could_be_dated, looks_dated
+from bayesrepair.reading.dates import could_be_dated, names_dates
 from bayesrepair.reading.keys import hint_at_second_key
 from bayesrepair.reading.log import Log, Records
-from bayesrepair.reading.months import looks_monthly
 from bayesrepair.reading.names import key, time_unit_of
 from bayesrepair.reading.numerals import is_missing, is_numeric, parse_numbers
 from bayesrepair.reading.options import (
@@ -95,8 +94,7 @@ def _by_unit(log: Log, name: str, given: dict[Any, Any]) -> Fact:
 
 def _from_values(log: Log, name: str, given: list[Any]) -> Fact:
     column = Column.of_cells(name, given)
-    dated = name not in _AGES or looks_dated(column) or looks_monthly(column)
-    if dated:
+    if dated := name not in _AGES or names_dates(column):
         values = log.calendar.parse_loosely(column, None, name in _CLOSING)
     else:
         values = parse_numbers(column, log.options.decimal or ".")
@@ -126,21 +124,15 @@ def _search(log: Log, name: str) -> Fact | None:
         else:
             found = [column for column in found if could_be_dated(column) or column.blank.all()]
         found = [column for column in found if key(column.name) == key(name)] or found
-        if len(found) > 1:
-            log.findings.refuse(
-                f"{source.table.name}: any of {names_of(found)} could be {bare(name)}. Choose, as "
-                f"in {option(name, found[0].name)}."
-            )
-        if found:
-            return _from_column(log, name, source, found[0])
+        if column := log.findings.only(source.table, found, f"be {bare(name)}", name):
+            return _from_column(log, name, source, column)
     return None
 
 
 def _from_column(log: Log, name: str, source: Records, column: Column) -> Fact:
     table, title = source.table, quoted(column.name)
     table.claim(column)
-    dated = name not in _AGES or looks_dated(column) or looks_monthly(column)
-    if dated:
+    if dated := name not in _AGES or names_dates(column):
         values = log.calendar.parse_loosely(column, table, name in _CLOSING)
     elif column.typed is not None and column.holds("m"):
         values = column.typed / np.timedelta64(1, "us") / log.length

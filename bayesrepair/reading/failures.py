@@ -75,8 +75,7 @@ def repair_types(log: Log, column: Column | None) -> np.ndarray | None:
     if column is None:
         return None
     known = dict.fromkeys(_UNRECORDED, 0) | {name: i for i, name in enumerate(REPAIR_TYPES)}
-    cells, labels = column.distinct
-    types = np.array([known.get(key(label), -1) for label in labels], dtype=np.int8)[cells]
+    types = column.each(lambda text: known.get(key(text), -1), np.int8)
     log.reject(
         log.rows(FAILURE) & (types < 0),
         "an unknown type of repair",

@@ -15,7 +15,7 @@ from bayesrepair._spelling import option
 from bayesrepair._wording import counted, listed, plural
 from bayesrepair.fleet.fleet import WARNING
 from bayesrepair.reading.cells import quoted
-from bayesrepair.reading.table import Table
+from bayesrepair.reading.table import Column, Table, names_of
 
 _SHOWN = 5  # examples of each broken rule
 
@@ -79,6 +79,15 @@ class Findings:
                 f"To read the rest and list bad rows, use {option('skip_bad_rows', True)}."
             )
         raise BayesRepairError("\n".join(self.hints + lines))
+
+    def only(self, table: Table, found: list[Column], could: str, name: str) -> Column | None:
+        """The one candidate for the option of this name, if any. Among several, refuse."""
+        if len(found) > 1:
+            self.refuse(
+                f"{table.name}: any of {names_of(found)} could {could}. Choose, as in "
+                f"{option(name, found[0].name)}."
+            )
+        return found[0] if found else None
 
     def set_aside_frame(self) -> pd.DataFrame | None:
         parts = [

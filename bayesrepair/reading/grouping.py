@@ -85,13 +85,10 @@ def _question_holes(log: Log, window: Window, spans: Spans, given: CountRows) ->
         return
     whole = window
     if given.may_be_sparse and log.dated and log.origin is not None and len(spans.owner):
-        dates = (log.origin[spans.owner] + x * log.length for x in (spans.start, spans.stop))
-        first, last = next(dates).min(), next(dates).max()
-        entry, end = ((x - log.origin) / log.length for x in (first, last))
-        retirement = np.inf if window.retirement is None else window.retirement
-        whole = Window(
-            np.maximum(entry, 0) if log.ages_known else entry, np.fmin(end, retirement), end
-        )
+        entry = log.ages_at(log.dates_at(spans.start, spans.owner).min())
+        end = log.ages_at(log.dates_at(spans.stop, spans.owner).max())
+        entry = np.maximum(entry, 0) if log.ages_known else entry
+        whole = Window(entry, np.fmin(end, window.retires), end)
     holes = spans.holes(whole, log.kept)
     holes = pick(holes, holes.stop - holes.start > 1e-6 * np.abs(holes.stop))
     if len(holes.owner):
@@ -106,10 +103,8 @@ def _question_holes(log: Log, window: Window, spans: Spans, given: CountRows) ->
 def _every_period(log: Log, window: Window) -> Spans:
     """All those that overlap each unit's record."""
     assert log.periods is not None
-    (length, edge, by_months), units = (
-        log.periods,
-        np.flatnonzero(log.kept & (window.end > window.entry)),
-    )
+    length, edge, by_months = log.periods
+    units = np.flatnonzero(log.kept & (window.end > window.entry))
     origin, scale = np.zeros(len(log.units)), 1.0
     if log.dated and log.origin is not None:
         origin, scale = log.origin, log.length
@@ -129,11 +124,7 @@ def _every_period(log: Log, window: Window) -> Spans:
 def _trimmed(log: Log, window: Window, spans: Spans, start: np.ndarray, rows: np.ndarray) -> Spans:
     """A count cannot be cut. So an interval is only shortened where the log itself stops in it."""
     entry, end = window.entry[spans.owner], window.end[spans.owner]
-    left = (
-        np.zeros(len(log.units), bool)
-        if window.retirement is None
-        else window.retirement <= window.end
-    )
+    left = window.retires <= window.end
     earlier = (rows & (log.time <= window.entry[log.owner]) & (log.time > 0)).any()
     earlier |= not log.ages_known and (rows & (log.time <= 0)).any()
     later = (rows & (start >= window.end[log.owner]) & ~left[log.owner]).any()
@@ -147,10 +138,7 @@ def _trimmed(log: Log, window: Window, spans: Spans, start: np.ndarray, rows: np
 def _account_for_others(log: Log, window: Window, rows: np.ndarray, count: np.ndarray) -> None:
     """These rows lie in none of the intervals."""
     assert log.begin is not None
-    options, left = (
-        log.options,
-        np.inf if window.retirement is None else window.retirement[log.owner],
-    )
+    options, left = log.options, window.retires[log.owner]
     chosen = any(x is not None for x in (options.since, options.as_of, options.entry))
     impossible = ((log.time <= 0) & log.ages_known) | (log.begin >= left) | (not chosen)
     log.reject(
@@ -203,7 +191,7 @@ def _in_whole_months(log: Log, window: Window, spans: Spans) -> Spans:
     aligned = start_of(months_at(origin)) == origin
 
     def whole(units: np.ndarray, ages: np.ndarray) -> np.ndarray:
-        dates = np.round(origin[units] + ages * log.length, -6)
+        dates = np.round(log.dates_at(ages, units), -6)
         return np.where(
             aligned[units] & (start_of(months_at(dates)) == dates), np.round(ages), ages
         )

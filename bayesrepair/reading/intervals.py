@@ -33,16 +33,20 @@ def include_both_ends(before: np.ndarray, start: np.ndarray, stop: np.ndarray, o
     return bool(long and holes.min() == one and np.mean(holes == one) > 0.5)
 
 
-def read_starts(log: Log, column: Column) -> None:
-    """Rows that are written as 1 to 100 and 101 to 200, or by first and last day, follow on."""
-    start, stop = values_of(log, column), log.time
-    needed = log.kind != LISTING
-    reject_bad_times(log, column, start, needed)
+def reject_backward(log: Log, start: np.ndarray, stop: np.ndarray) -> None:
     log.reject(
         start > stop,
         "stops before it starts",
         lambda row: f"{log.who(row)} stops before it starts. Correct one of the two times.",
     )
+
+
+def read_starts(log: Log, column: Column) -> None:
+    """Rows that are written as 1 to 100 and 101 to 200, or by first and last day, follow on."""
+    start, stop = values_of(log, column), log.time
+    needed = log.kind != LISTING
+    reject_bad_times(log, column, start, needed)
+    reject_backward(log, start, stop)
     log.drop_damaged(needed)
     before = earlier_rows(log.records, log.table.live & needed, start, stop)
     if include_both_ends(before, start, stop, one := DAY if log.dated else 1.0):

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import NamedTuple
+from types import EllipsisType
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from bayesrepair._wording import listed, plural
+from bayesrepair.fleet.calendar import DAY
 from bayesrepair.fleet.segments import is_in_order
 from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.dates import Calendar, spelled
@@ -19,6 +21,7 @@ from bayesrepair.reading.options import FAILURE, IGNORE, LISTING, Options
 from bayesrepair.reading.table import Column, Table, first_of
 
 UNWANTED = "it has another value than those asked for"
+Units: TypeAlias = np.ndarray | EllipsisType  # their positions, or ... for all
 
 
 @dataclass(eq=False)
@@ -33,8 +36,14 @@ class Records:
     def first_rows(
         self, column: Column, rows: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """As a column's, among these rows or else all that are not set aside."""
-        return column.first_rows(self.owner, self.size, self.table.live if rows is None else rows)
+        """Each unit's first row that has a value, or -1, and the rows that differ from that one.
+
+        It looks among these rows, or else all that are not set aside.
+        """
+        values = column.identities
+        filled = (self.table.live if rows is None else rows) & ~column.blank
+        first = first_of(self.owner, self.size, filled)
+        return first, filled & (values != values[first][self.owner]) if len(values) else filled
 
     def varies(self, column: Column) -> bool:
         """Whether the column has more than one value within some unit."""
@@ -73,6 +82,11 @@ class Window:
     end: np.ndarray
     last_seen: np.ndarray  # its end, if nothing else gives one
     retirement: np.ndarray | None = None  # where dates give it
+
+    @property
+    def retires(self) -> np.ndarray:
+        """The retirements, which are all NaN where dates give none."""
+        return np.full(len(self.end), np.nan) if self.retirement is None else self.retirement
 
     @classmethod
     def unknown(cls, size: int) -> Window:
@@ -114,9 +128,7 @@ class Log:
     periods: Periods | None = None  # where they are months, weeks or the like
     doubted: list[Column] = field(default_factory=list)  # columns that a warning has named
     row_selectors: list[Column] = field(default_factory=list)  # by which `where` keeps rows
-    merged: list[tuple[np.ndarray, np.ndarray]] = field(
-        default_factory=list
-    )  # rows, and into which
+    merged: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)  # rows, into rows
     watches: Records | None = None  # the table that `windows` gives
 
     def __post_init__(self) -> None:
@@ -166,6 +178,27 @@ class Log:
         if self.dated and self.origin is not None and abs(age) < 1e17 / self.length:
             return spelled(self.origin[unit] + age * self.length)
         return f"{age:.15g}"
+
+    def dates_at(self, ages: np.ndarray, units: Units = ...) -> np.ndarray:
+        """The dates on which these units had these ages."""
+        assert self.origin is not None
+        return self.origin[units] + ages * self.length
+
+    def ages_at(self, dates: np.ndarray, units: Units = ..., closing: bool = False) -> np.ndarray:
+        """The reverse. Where events have times of day, a `closing` date lasts until midnight."""
+        assert self.origin is not None
+        if closing and self.has_clock:
+            dates = dates + DAY * self.calendar.is_midnight(dates)
+        return (dates - self.origin[units]) / self.length
+
+    def reject_cells(self, rows: np.ndarray, reason: str, column: Column, remedy: str) -> None:
+        """Mark these rows as bad for what they hold in this column."""
+
+        def explain(row: int) -> str:
+            held = quoted(cell) if (cell := column.cell(row)) else "nothing"
+            return f"{self.who(row)} has {held} in {quoted(column.name)}. {remedy}"
+
+        self.reject(rows, reason, explain)
 
     def reject(self, rows: np.ndarray, reason: str, explain: Callable[[int], str]) -> None:
         self.findings.reject(self.table, rows, reason, explain)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted
 from bayesrepair.reading.cells import quoted
-from bayesrepair.reading.dates import dates_if_clear, looks_dated
+from bayesrepair.reading.dates import looks_dated, possible_dates
 from bayesrepair.reading.log import Log
 from bayesrepair.reading.roles import Roles
 from bayesrepair.reading.selection import ignoring
@@ -40,20 +39,13 @@ def _steps(log: Log, column: Column | None, dates: np.ndarray) -> _Steps:
 
 def _by_closest_dates(log: Log) -> _Steps | None:
     """By the column of dates that agrees best with the ages."""
-    found = []
-    for column in filter(looks_dated, log.table.unused):
-        if log.records.varies(column):
-            dates = dates_if_clear(column, log.table, log.calendar)
-            if dates is None:  # either order will do, if the ages rise with it
-                found += [_in_order(log, column, order) for order in ("dmy", "mdy")]
-            else:
-                found.append(_steps(log, column, dates))
+    found = [
+        _steps(log, column, dates)
+        for column in log.table.unused
+        if looks_dated(column) and log.records.varies(column)
+        for dates in possible_dates(column, log.table, log.calendar)
+    ]
     return min((x for x in found if len(x.falls)), key=lambda x: x.falls.mean(), default=None)
-
-
-def _in_order(log: Log, column: Column, order: str) -> _Steps:
-    dates = dates_if_clear(column, log.table, replace(log.calendar, orders={log.table: order}))
-    return _steps(log, column, log.time * np.nan if dates is None else dates)
 
 
 def check_meter(log: Log, roles: Roles) -> None:

@@ -57,8 +57,7 @@ def spelled_month(month: Month) -> str:
 
 def looks_monthly(column: Column) -> bool:
     """Whether most of the first cells name a month or a quarter."""
-    sample = [] if column.text is None else column.sample()
-    return 2 * sum(month_of(text) is not None for text in sample) > len(sample)
+    return column.text is not None and column.mostly(month_of)
 
 
 def start_of(months: np.ndarray) -> np.ndarray:

@@ -60,15 +60,8 @@ _PATTERNS = {
     "remark": "(failure|event|repair|row|record)?(no|nr|number|index)|i|n|comments?|notes?|remarks?"
     "|description|(failure)?(mode|cause)|downtime|column1|unnamed0",
 }
-_MINOR = (
-    "period",
-    "at_risk",
-    "exposure",
-    "cause",
-    "amount",
-    "downtime",
-    "remark",
-)  # they mark no header
+# These mark no header.
+_MINOR = ("period", "at_risk", "exposure", "cause", "amount", "downtime", "remark")
 _COMPILED = {role: re.compile(pattern) for role, pattern in _PATTERNS.items()}
 
 _EVENT_WORDS = {

@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import zoneinfo
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -26,16 +26,12 @@ UNKNOWN_AGE = "unknown"  # as `in_service`
 FAILURE, END, RENEWAL, START, IGNORE, RUNNING, PM, LISTING, UNKNOWN = range(9)
 MEANINGS = ("failure", "end", "renewal", "start", "ignore", "running", "pm")
 _COLUMNS = ("event", "start", "repair_type", "at_risk", "exposure", "cause", "downtime")
-_FLAGS = (
-    "gaps",
-    "wide",
-    "grouped",
-    "cumulative",
-    "meter_resets",
-    "split_renewals",
-    "skip_bad_rows",
-)
-_CHOICES = {"at_zero": ("start", "failure"), "missing": ("zero", "break")}
+_CHOICES = {
+    "at_zero": (("start", "failure"), "start or failure"),
+    "missing": (("zero", "break"), "zero or break"),
+    "decimal": ((".", ","), "a point or a comma"),
+    "date_order": (("dmy", "mdy", "ymd"), "dmy, mdy or ymd"),
+}
 
 
 @dataclass
@@ -99,21 +95,17 @@ class Options:
         for name in _COLUMNS:
             if getattr(self, name) is not None:
                 setattr(self, name, str(getattr(self, name)))
-        for name in _FLAGS:
-            if (flag := getattr(self, name)) is not None:
-                if not isinstance(flag, bool | np.bool_):
-                    self._refuse(name, "True or False")
-                setattr(self, name, bool(flag))
+        for name in (field.name for field in fields(self) if str(field.type).startswith("bool")):
+            if not isinstance(flag := getattr(self, name), bool | np.bool_ | None):
+                self._refuse(name, "True or False")
+            setattr(self, name, flag if flag is None else bool(flag))
         for name in ("time_unit", "encoding", "delimiter", "decimal", "date_order", "timezone"):
             if not isinstance(getattr(self, name), str | None):
                 self._refuse(name, "text")
         self.codes = {} if self.codes is None else self._parsed_codes()
-        for name, choices in _CHOICES.items():
-            if not isinstance(given := getattr(self, name), str | None) or given not in (
-                None,
-                *choices,
-            ):
-                self._refuse(name, " or ".join(choices))
+        for name, (choices, rule) in _CHOICES.items():
+            if (given := getattr(self, name)) is not None and str(given) not in choices:
+                self._refuse(name, rule)
         self._check_form()
         if self.register_unit and not self.has_register:
             raise BayesRepairError(f"{bare('register_unit')} needs {option('register')}.")
@@ -126,10 +118,6 @@ class Options:
             self.delimiter = spelled.get(self.delimiter, self.delimiter)
             if self.delimiter not in set("\t ,;|:~^!#$%&*/@"):
                 self._refuse("delimiter", "one punctuation mark, tab or space")
-        if self.decimal not in (None, ".", ","):
-            self._refuse("decimal", "a point or a comma")
-        if self.date_order not in (None, "dmy", "mdy", "ymd"):
-            self._refuse("date_order", "dmy, mdy or ymd")
         if self.encoding is not None:
             try:
                 "a".encode(codecs.lookup(self.encoding).name)
@@ -204,14 +192,9 @@ class Options:
     @cached_property
     def named_columns(self) -> list[str]:
         """Everything that the user may have meant as a column's name."""
-        given = [
-            *_names(self.time),
-            *_names(self.count),
-            *_names(self.cost),
-            *(getattr(self, name) for name in _COLUMNS),
-            self.end,
-        ]
-        given += [self.entry, self.in_service, self.retired, self.as_of, *self.merge]
+        given = [*_names(self.time), *_names(self.count), *_names(self.cost)]
+        given += [getattr(self, name) for name in _COLUMNS]
+        given += [self.end, self.entry, self.in_service, self.retired, self.as_of, *self.merge]
         given += [*self.unit, *self.register_unit]
         return [name for name in given if isinstance(name, str)]
 

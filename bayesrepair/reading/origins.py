@@ -27,12 +27,8 @@ def start_clocks(log: Log, window: Window) -> None:
     """Find each unit's date of age 0, if any is needed, and turn dates into ages."""
     options = log.options
     log.ages_known &= not says(options.in_service, UNKNOWN_AGE)
-    dates = (
-        options.in_service if log.ages_known else None,
-        options.as_of,
-        options.since,
-        options.retired,
-    )
+    in_service = options.in_service if log.ages_known else None
+    dates = (in_service, options.as_of, options.since, options.retired)
     if not log.dated and all(x is None or says(x, NO_COLUMN) for x in dates):
         return
     if log.dated:
@@ -54,10 +50,10 @@ def start_clocks(log: Log, window: Window) -> None:
     )
     log.origin = origin
     if log.dated:
-        log.time = (log.time - origin[log.owner]) / log.length
-        log.begin = None if log.begin is None else (log.begin - origin[log.owner]) / log.length
+        log.time = log.ages_at(log.time, log.owner)
+        log.begin = None if log.begin is None else log.ages_at(log.begin, log.owner)
         for name in ("entry", "end", "last_seen"):
-            setattr(window, name, (getattr(window, name) - origin) / log.length)
+            setattr(window, name, log.ages_at(getattr(window, name)))
     if log.grouped:  # a unit may enter service within a period
         window.entry = np.maximum(window.entry, 0.0)
 

@@ -41,11 +41,6 @@ def _holds_years(column: Column) -> bool:
     return named and all(re.fullmatch(_YEAR, text) for text in column.sample())
 
 
-def _texts(column: Column) -> list[str]:
-    cells, labels = column.distinct
-    return np.array(labels, dtype=object)[cells].tolist()
-
-
 def _month(text: str) -> int | None:
     return MONTHS.get(text.lower().rstrip("."))
 
@@ -74,10 +69,10 @@ def as_dates(log: Log, column: Column) -> Column:
         if not has_counts(log):
             return column
         log.periods = Periods(12, 0, by_months=True)
-        return Column.of_cells(column.name, [x and f"{x}-01" for x in _texts(column)])
+        return Column.of_cells(column.name, [x and f"{x}-01" for x in column.each()])
     joined = rf"({_YEAR})(?:-?(W\d\d?)|(\d\d))"
     if all(re.fullmatch(joined, text) for text in sample):
-        parts = ((x, re.fullmatch(joined, x)) for x in _texts(column))
+        parts = ((x, re.fullmatch(joined, x)) for x in column.each())
         dates = [_as_date(m[1], m[3] or m[4], name) if m else x for x, m in parts]
         return Column.of_cells(column.name, dates)
     named = all(map(_month, sample))
@@ -85,11 +80,11 @@ def as_dates(log: Log, column: Column) -> Column:
         return column
     for year in filter(_holds_years, log.table.unused):
         if named or log.records.varies(year):  # one that never changes may be a year of make
-            pairs = zip(_texts(log.table.claim(year)), _texts(column), strict=True)
+            pairs = zip(log.table.claim(year).each(), column.each(), strict=True)
             return Column.of_cells(column.name, [_as_date(*pair, name) for pair in pairs])
     if not named:
         return column
     # Months with no year are counted from the table's first, and say nothing of age.
     log.ages_known, first = False, _month(sample[0]) or 1
-    months = map(_month, _texts(column))
+    months = map(_month, column.each())
     return Column.of_cells(column.name, [x and (x - first) % 12 + 1 for x in months])

@@ -37,17 +37,11 @@ def holds_counts(log: Log, roles: Roles) -> bool:
         return False
     if start is None:
         return _one_time_counts(log, roles, rows, counts)
-    lengths, last = (
-        (log.time - start)[rows],
-        log.time == log.records.greatest(log.time, rows)[log.owner],
-    )
+    lengths = (log.time - start)[rows]
+    last = log.time == log.records.greatest(log.time, rows)[log.owner]
     if not counts[rows][lengths > 0].any():
         return bool(not counts[rows].any())
-    tidy = [c and c.name for c in (roles.start, roles.time, roles.count)] == [
-        "start",
-        "stop",
-        "count",
-    ]
+    tidy = roles.tidy_intervals and roles.count.name == "count"
     # Rows that are cut at each failure have one apiece, or now and then two, and unlike lengths.
     cut_at_failures = (counts[rows] <= 1).all() or (
         np.mean(counts[rows & ~last] == 1 if (rows & ~last).any() else 0) > 0.7

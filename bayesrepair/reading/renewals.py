@@ -26,8 +26,10 @@ def split_at_renewals(records: Records, length: float) -> Records:
     entry = np.maximum(records.entry[parent], start)
 
     # Complex numbers sort by unit and then by age. A failure at a renewal's age comes before it.
-    earlier = np.searchsorted(renewed + 1j * records.renewals, records.owners + 1j * records.ages)
-    cycle = earlier + records.owners
+    cycle, pm_cycle = (
+        owner + np.searchsorted(renewed + 1j * records.renewals, owner + 1j * ages)
+        for owner, ages in ((records.owners, records.ages), (records.pm_owners, records.pms))
+    )
     kept = (stop > entry) | (np.bincount(cycle, minlength=len(parent)) > 0)
     if not kept.any():
         raise BayesRepairError("No renewal cycle has any length. Check the ends of observation.")
@@ -37,9 +39,6 @@ def split_at_renewals(records: Records, length: float) -> Records:
     taken = [*covariates, *(conditions.values if conditions else ())]
     for name, values in (("parent_unit", records.units[parent]), ("cycle", number)):
         covariates[free_name(name, taken)] = values[kept]
-    pm_cycle = records.pm_owners + np.searchsorted(
-        renewed + 1j * records.renewals, records.pm_owners + 1j * records.pms
-    )
     found = Records.build(
         (records.units[parent] + "-" + number.astype(str).astype(object))[kept],
         (stop - start)[kept],

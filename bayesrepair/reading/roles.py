@@ -35,7 +35,7 @@ from bayesrepair.reading.numerals import is_numeric
 from bayesrepair.reading.options import FAILURE, IGNORE, NO_COLUMN, PM
 from bayesrepair.reading.period_columns import as_dates, has_counts, period_of_counts
 from bayesrepair.reading.selection import is_selected_by
-from bayesrepair.reading.table import Column, Table, names_of
+from bayesrepair.reading.table import Column, Table
 
 # Layouts whose names settle the main columns, whatever else the table holds.
 _STANDARDS = (
@@ -60,6 +60,11 @@ class Roles:
     standard: bool  # named as R, SurPyval or the tidy layout name them
     tidy: bool
 
+    @property
+    def tidy_intervals(self) -> bool:
+        """Whether its intervals are named as the tidy layout names them."""
+        return self.start is not None and (self.start.name, self.time.name) == ("start", "stop")
+
     def __str__(self) -> str:
         roles = [
             (name, column) for name, column in vars(self).items() if isinstance(column, Column)
@@ -82,8 +87,7 @@ def find_roles(log: Log) -> Roles:
         if isinstance(name := getattr(options, role), list):
             chosen[role] = _added_up(log, [table.claim(table.require(each)) for each in name])
         elif name is not None:
-            absent = name == NO_COLUMN and role != "time" and table.find(name) is None
-            chosen[role] = None if absent else table.claim(table.require(name))
+            chosen[role] = table.chosen(table.require(name).name if role == "time" else name)
     reserved = [found for name in options.named_columns if (found := table.find(name))]
     reserved = [column for column in reserved if column not in table.used]
     table.used += reserved  # while we search, so that none is taken for something else
@@ -123,12 +127,7 @@ def _added_up(log: Log, columns: list[Column]) -> Column:
 
 
 def _only(log: Log, found: list[Column], role: str, what: str) -> Column | None:
-    if len(found) > 1:
-        log.findings.refuse(
-            f"{log.table.name}: any of {names_of(found)} could hold {what}. Choose, as in "
-            f"{option(role, found[0].name)}."
-        )
-    return found[0] if found else None
+    return log.findings.only(log.table, _varying(log, found), f"hold {what}", role)
 
 
 def _varying(log: Log, found: list[Column]) -> list[Column]:
@@ -156,8 +155,8 @@ def _interval(log: Log, time: Column | None) -> dict[str, Column | None]:
         other_clock = any(map(log.records.varies, ages)) or (ages and not table.named("event"))
         if time or other_clock or not stops:
             return {}
-    start = _only(log, _varying(log, starts), "start", "each row's start")
-    stop = _only(log, _varying(log, stops or ages), "time", "each row's stop")
+    start = _only(log, starts, "start", "each row's start")
+    stop = _only(log, stops or ages, "time", "each row's stop")
     if start is None or stop is None:
         return {}
     return {"start": table.claim(start), "time": table.claim(stop)}
@@ -292,12 +291,12 @@ def _event(log: Log) -> Column | None:
     found = found or [c for c in table.unused if holds_results(log, c)]
     # Codes that we do not know must be asked about, unless they only describe the unit.
     found = found or [c for c in named if key(c.name) == "event" or log.records.varies(c)]
-    return _only(log, _varying(log, found), "event", "the kind of each event")
+    return _only(log, found, "event", "the kind of each event")
 
 
 def _count(log: Log) -> Column | None:
     found = [c for c in log.table.named("count") if is_numeric(c) and not c.blank.all()]
-    return _only(log, _varying(log, found), "count", "the number of failures in each row")
+    return _only(log, found, "count", "the number of failures in each row")
 
 
 def _repair_type(log: Log) -> Column | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -35,27 +35,23 @@ def _plain(text: str) -> str:
     return code_of(text) if is_number(text) else words.replace(", ", ",")
 
 
-def _matching(column: Column, values: list[str]) -> set[str]:
-    """The column's texts that are among the values. One with commas may have been cut at them."""
+def _matcher(values: list[str]) -> Callable[[str], bool]:
+    """Tells whether a text is among the values. One with commas may have been cut at them."""
     runs = (values[i : i + n] for n in range(2, 6) for i in range(len(values) - n + 1))
     wanted = {_plain(text) for text in (*values, *map(",".join, runs))}
     patterns = [
         ".*".join(map(re.escape, x.split("*"))) for x in wanted if x.strip("*") and "*" in x
     ]
 
-    def matches(text: str) -> bool:
-        words = (
-            " " + re.sub(r"[^\w-]", " ", text) + " "
-        )  # so that "* pm *" finds that word anywhere
-        return text in wanted or any(
-            re.fullmatch(x, each) for x in patterns for each in (text, words)
-        )
+    def matches(label: str) -> bool:
+        text = _plain(label)
+        words = " " + re.sub(r"[^\w-]", " ", text) + " "  # so "* pm *" finds that word anywhere
+        return text in wanted or any(re.fullmatch(x, y) for x in patterns for y in (text, words))
 
-    return {label for label in column.distinct[1] if matches(_plain(label))}
+    return matches
 
 
-def _holders(name: str, tables: Iterable[Table], asker: str) -> list[tuple[Table, Column]]:
-    tables = list(tables)
+def _holders(name: str, tables: list[Table], asker: str) -> list[tuple[Table, Column]]:
     if not (found := [(table, column) for table in tables if (column := table.find(name))]):
         raise BayesRepairError(
             f"{bare(asker)} names the column {quoted(name)}, and there is none. The columns are "
@@ -65,7 +61,7 @@ def _holders(name: str, tables: Iterable[Table], asker: str) -> list[tuple[Table
 
 
 def _kept_rows(column: Column, name: str, options: Options) -> np.ndarray:
-    return column.holding(_matching(column, options.where[name])) != name.endswith("!")
+    return column.where(_matcher(options.where[name])) != name.endswith("!")
 
 
 def mark(table: Table, register: Table | None, options: Options, findings: Findings) -> None:
@@ -83,7 +79,7 @@ def mark(table: Table, register: Table | None, options: Options, findings: Findi
                 f"{holder.name}: {bare('where')} keeps no row, since {title} holds "
                 f"{shown(column.tally(holder.live), 20)}. Name some of those."
             )
-        present = set(map(_plain, _matching(column, values)))
+        present = set(map(_plain, filter(_matcher(values), column.distinct[1])))
         if absent := [
             x for x in values if "*" not in x and not any(_plain(x) in y for y in present)
         ]:
@@ -121,10 +117,9 @@ def choose_units(log: Log) -> None:
     """Leave out the units that `where` does not want. Others stay, even with no row left."""
     unwanted = np.zeros(len(log.table), dtype=bool)
     for name in log.options.where:
-        _holders(name.removesuffix("!"), (source.table for source in log.sources), "where")
-        source, column = next(
-            (x, found) for x in log.sources if (found := x.table.find(name.removesuffix("!")))
-        )
+        tables = [source.table for source in log.sources]
+        holder, column = _holders(name.removesuffix("!"), tables, "where")[0]
+        source = next(x for x in log.sources if x.table is holder)
         kept = _kept_rows(column, name, log.options)
         if source is log.register or (log.register is None and _selects_units(source, column)):
             described = source.tally(~column.blank) > 0

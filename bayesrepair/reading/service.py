@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bayesrepair._spelling import option
@@ -11,7 +9,7 @@ from bayesrepair._wording import counted
 from bayesrepair.fleet.calendar import follows_the_calendar
 from bayesrepair.fleet.tidy import WATCHED_FROM
 from bayesrepair.reading.cells import quoted
-from bayesrepair.reading.dates import could_be_dated, dates_if_clear, looks_dated
+from bayesrepair.reading.dates import could_be_dated, looks_dated, possible_dates
 from bayesrepair.reading.log import Log, Records, Window
 from bayesrepair.reading.names import GONE, code_of, key
 from bayesrepair.reading.numerals import is_missing, parse_numbers
@@ -19,15 +17,8 @@ from bayesrepair.reading.options import END, NO_COLUMN
 from bayesrepair.reading.table import Column
 
 
-class Service(NamedTuple):
-    """For each unit, as `Records` holds them."""
-
-    in_service: np.ndarray
-    retirement: np.ndarray
-
-
-def service_of(log: Log, window: Window) -> Service:
-    """Once every unit's end is known. Nothing here moves an end or refuses a log."""
+def service_of(log: Log, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """As `Records` holds them, once all ends are known. Nothing here moves one, or refuses."""
     origin = _dates_beside_ages(log) if log.origin is None else log.origin
     stated = window.retirement
     if stated is None:
@@ -40,7 +31,7 @@ def service_of(log: Log, window: Window) -> Service:
             f"Out of service: {counted(gone, 'unit')}. They inform a fit, and add nothing to a "
             "forecast."
         )
-    return Service(origin, retirement)
+    return origin, retirement
 
 
 def _by_unit(source: Records, column: Column, values: np.ndarray) -> np.ndarray | None:
@@ -52,8 +43,8 @@ def _by_unit(source: Records, column: Column, values: np.ndarray) -> np.ndarray 
 
 
 def _dates(log: Log, source: Records, column: Column) -> np.ndarray | None:
-    dates = dates_if_clear(column, source.table, log.calendar)
-    return None if dates is None else _by_unit(source, column, dates)
+    dates, *others = possible_dates(column, source.table, log.calendar)
+    return None if others else _by_unit(source, column, dates)
 
 
 def _dates_beside_ages(log: Log) -> np.ndarray:
@@ -102,11 +93,9 @@ def _retirement_ages(
     log: Log, source: Records, column: Column, origin: np.ndarray, end: np.ndarray
 ) -> np.ndarray | None:
     """The column holds yes or no, the date of leaving service, or the age."""
-    cells, labels = column.distinct
-    codes = [code_of(label) for label in labels]
-    if set(codes) <= {"0", "1", ""}:
-        flags = [{"1": 0.0, "0": np.inf}.get(code, np.nan) for code in codes]
-        return _by_unit(source, column, np.array(flags)[cells])
+    flags = {"1": 0.0, "0": np.inf, "": np.nan}
+    if set(map(code_of, column.distinct[1])) <= flags.keys():
+        return _by_unit(source, column, column.each(lambda text: flags[code_of(text)], float))
     if looks_dated(column):
         if (dates := _dates(log, source, column)) is None:
             return None
@@ -121,14 +110,11 @@ def _retirement_ages(
 
 def _ended_as_retired(log: Log) -> np.ndarray:
     """The units whose end row says so. Minitab calls every end "retired", which says nothing."""
-    gone = np.zeros(len(log.units), dtype=bool)
-    if log.codes is None or log.codes.text is None or log.options.retired == NO_COLUMN:
-        return gone
-    cells, labels = log.codes.distinct
+    if (codes := log.codes) is None or codes.text is None or log.options.retired == NO_COLUMN:
+        return np.zeros(len(log.units), dtype=bool)
 
     def ended_as(words: set[str]) -> np.ndarray:
-        rows = np.array([key(label) in words for label in labels], dtype=bool)
-        return log.records.tally(log.rows(END) & rows[cells]) > 0 if rows.any() else gone
+        return log.records.tally(log.rows(END) & codes.where(lambda text: key(text) in words)) > 0
 
     retired = ended_as({"retired", "retirement"})
     return ended_as(GONE - {"retired"}) | (retired & ~retired[log.kept].all())

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair._files import write_text
+from bayesrepair._files import expanded, write_text
 from bayesrepair._ledger import will_read
 from bayesrepair._wording import listed
 from bayesrepair.fleet.acceleration import is_uncertain
@@ -30,7 +30,7 @@ _HEADING = """\
 def with_settings(given: dict[str, Any], path: str | os.PathLike[str]) -> dict[str, Any]:
     """The options that were given, and the file's for the rest. `where` and `ignore` add up."""
     try:
-        path = Path(path).expanduser()
+        path = expanded(path)
         saved = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (OSError, ValueError, TypeError) as error:
         cause = getattr(error, "strerror", None) or error
@@ -44,7 +44,7 @@ def with_settings(given: dict[str, Any], path: str | os.PathLike[str]) -> dict[s
             f"{', '.join(_KEYS)}."
         )
     for name in (name for name in _FILES if name in saved):
-        saved[name] = path.parent / Path(str(saved[name])).expanduser()
+        saved[name] = path.parent / expanded(str(saved[name]))
     will_read(path, *(saved[name] for name in _FILES if name in saved))
     if isinstance(saved.get("acceleration"), str):
         saved["acceleration"] = parse_acceleration(saved["acceleration"])
@@ -77,7 +77,7 @@ def write_settings(given: Mapping[str, Any], path: Path) -> None:
     plain = {name: getattr(options, name, given.get(name)) for name in _KEYS if name in given}
     plain["codes"] = {code or BLANK: MEANINGS[kind] for code, kind in options.codes.items()}
     for name in (name for name in _FILES if plain.get(name)):
-        plain[name] = Path(os.path.relpath(str(plain[name]), path.expanduser().parent)).as_posix()
+        plain[name] = Path(os.path.relpath(str(plain[name]), expanded(path).parent)).as_posix()
     lines, tables = [_HEADING], []
     for name, value in plain.items():
         if isinstance(value, Mapping):

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted
 from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.clues import mentions
-from bayesrepair.reading.dates import could_be_dated, dates_if_clear, looks_dated, spelled
+from bayesrepair.reading.dates import could_be_dated, names_dates, possible_dates, spelled
 from bayesrepair.reading.log import Log, Records, Window
-from bayesrepair.reading.months import looks_monthly
 from bayesrepair.reading.options import END, FAILURE, FIRST_ROW, NO_COLUMN, bare, says
 from bayesrepair.reading.selection import ignoring
 from bayesrepair.reading.table import Column
@@ -33,10 +30,8 @@ def question_service(log: Log, window: Window, failed: np.ndarray) -> None:
     questions = len(log.findings.questions)
     for source in log.sources if not says(log.options.retired, NO_COLUMN) else ():
         for column in source.table.unused:
-            dated = looks_dated(column) or looks_monthly(column)
-            if (dated or (mentions(column.name, "leaving") and could_be_dated(column))) and (
-                not column.blank.all() and not source.varies(column)
-            ):
+            dated = could_be_dated if mentions(column.name, "leaving") else names_dates
+            if dated(column) and not column.blank.all() and not source.varies(column):
                 _question_dates(log, window, failed, source, column)
     if log.dated and len(log.findings.questions) == questions and not log.rows(END).any():
         _warn_of_silences(log, window)
@@ -46,13 +41,8 @@ def _question_dates(
     log: Log, window: Window, failed: np.ndarray, source: Records, column: Column
 ) -> None:
     """A date after which a unit never fails may be the end of its service."""
-    assert log.origin is not None
-    if (dates := dates_if_clear(column, source.table, log.calendar)) is None:
-        dates = np.full(len(source.table), np.nan)
-        either = (replace(log.calendar, orders={source.table: x}) for x in ("dmy", "mdy"))
-        for found in (dates_if_clear(column, source.table, calendar) for calendar in either):
-            dates = dates if found is None else np.fmax(dates, found)
-    ages = (source.greatest(dates, source.table.live) - log.origin) / log.length
+    dates = np.fmax.reduce(possible_dates(column, source.table, log.calendar))
+    ages = log.ages_at(source.greatest(dates, source.table.live))
     early = log.kept & (ages > 0) & (ages < window.end)
     own = source is log.records and (log.records.tally(failed) <= 1).all()  # it may be the job's
     if not early.any() or (own and not mentions(column.name, "leaving")):
@@ -67,7 +57,7 @@ def _question_dates(
     unit = int(early.argmax())
     text = (
         f"{source.table.name}: {quoted(column.name)} gives {counted(early.sum(), 'unit')} a date, "
-        f"such as {spelled(log.origin[unit] + ages[unit] * log.length)} for {log.name(unit)}, "
+        f"such as {spelled(log.dates_at(ages)[unit])} for {log.name(unit)}, "
         f"after which they have {counted(strays, 'failure') if strays else 'no failure'} and still "
         f"count as in service. If it ends their service, give {option('retired', column.name)}, "
         f"and otherwise {ignoring(log, column)}."
@@ -103,14 +93,11 @@ def _warn_of_silences(log: Log, window: Window) -> None:
 
 
 def _failure_dates(log: Log) -> np.ndarray:
-    if log.origin is None:
-        return np.zeros(0)
-    return np.sort((log.origin[log.owner] + log.time * log.length)[log.failed])
+    return np.sort(log.dates_at(log.time, log.owner)[log.failed])
 
 
 def _watched_before(log: Log, window: Window, date: float) -> float:
-    assert log.origin is not None
-    reached = np.clip((date - log.origin) / log.length, window.entry, window.end)
+    reached = np.clip(log.ages_at(np.array(date)), window.entry, window.end)
     return float(np.nansum((reached - window.entry)[log.kept]))
 
 

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesrepair._errors import BayesRepairError
+from bayesrepair._files import expanded
 from bayesrepair._ledger import will_read
 from bayesrepair._spelling import option
 from bayesrepair.reading.cells import cell_text
@@ -65,7 +66,7 @@ def _from_file(
 ) -> Table:
     try:
         if isinstance(source, str | os.PathLike):
-            will_read(path := Path(source).expanduser())
+            will_read(path := expanded(source))
             name = os.fsencode(path.name).decode(errors="replace")
             within_limit(name, "bytes", path.stat().st_size)
             with path.open("rb") as file:

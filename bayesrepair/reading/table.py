@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import re
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -20,6 +20,7 @@ from bayesrepair._files import FORMULA
 from bayesrepair._wording import listed
 from bayesrepair.reading.cells import cell_text, clean, quoted
 from bayesrepair.reading.names import is_named, key
+from bayesrepair.reading.options import NO_COLUMN
 
 _MOST_SAMPLED = 2000
 _GUARD = "^'" + FORMULA.removeprefix("^")  # the apostrophe that our own CSV output adds
@@ -124,17 +125,6 @@ class Column:
         """Values that are equal where the cells are."""
         return self.typed if self.text is None and self.typed is not None else self.distinct[0]
 
-    def first_rows(
-        self, owner: np.ndarray, size: int, live: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Each unit's first row that has a value, or -1, and the rows that differ from that one."""
-        values = self.identities
-        filled = live & ~self.blank
-        first = first_of(owner, size, filled)
-        if not len(values):
-            return first, filled
-        return first, filled & (values != values[first][owner])
-
     def tally(self, rows: np.ndarray) -> dict[str, int]:
         """How many of these rows hold each text, the commonest first."""
         cells, labels = self.distinct
@@ -142,10 +132,19 @@ class Column:
         order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         return {labels[i]: int(counts[i]) for i in order}
 
-    def holding(self, texts: Container[str]) -> np.ndarray:
-        """The rows that hold one of these."""
+    def each(self, meaning: Callable[[str], object] = str, kind: type = object) -> np.ndarray:
+        """Each cell's text, or what it means. That is worked out once for each distinct text."""
         cells, labels = self.distinct
-        return np.array([label in texts for label in labels], dtype=bool)[cells]
+        return np.array(list(map(meaning, labels)), dtype=kind)[cells]
+
+    def where(self, test: Callable[[str], object]) -> np.ndarray:
+        """The rows whose text passes the test."""
+        return self.each(test, bool)
+
+    def mostly(self, test: Callable[[str], object]) -> bool:
+        """Whether most of the first distinct texts do."""
+        sample = self.sample()
+        return 2 * sum(bool(test(text)) for text in sample) > len(sample)
 
     def cell(self, row: int) -> str:
         codes, labels = self.take(np.array([row])).distinct
@@ -154,12 +153,9 @@ class Column:
     @cached_property
     def _filled(self) -> np.ndarray:
         """The first rows that are not blank."""
-        head = np.flatnonzero(~self.blank[:_MOST_SAMPLED])
-        return (
-            head
-            if len(head) == _MOST_SAMPLED
-            else np.flatnonzero(~self.blank)[:_MOST_SAMPLED].copy()
-        )
+        if self.blank[:_MOST_SAMPLED].any():
+            return np.flatnonzero(~self.blank)[:_MOST_SAMPLED].copy()
+        return np.arange(min(len(self.blank), _MOST_SAMPLED))
 
     def sample(self, size: int = 200) -> list[str]:
         """The distinct texts among the first cells that are not blank."""
@@ -278,6 +274,11 @@ class Table:
     def claim(self, column: Column) -> Column:
         self.used.append(column)
         return column
+
+    def chosen(self, name: str) -> Column | None:
+        """Claim the column that an option names, unless it says that there is none."""
+        absent = name == NO_COLUMN and self.find(name) is None
+        return None if absent else self.claim(self.require(name))
 
     def require(self, name: str) -> Column:
         if (column := self.find(name)) is None:

@@ -81,14 +81,7 @@ def without_plus_signs(column: Column) -> tuple[Column, np.ndarray]:
 
 def reject_bad_times(log: Log, column: Column, values: np.ndarray, needed: np.ndarray) -> None:
     what = "a date, such as 2024-01-31" if log.dated else "a number"
-    log.reject(
-        needed & np.isnan(values),
-        "no readable time",
-        lambda row: (
-            f"{log.who(row)} has {quoted(cell) if (cell := column.cell(row)) else 'nothing'} in "
-            f"{quoted(column.name)}. Write {what}."
-        ),
-    )
+    log.reject_cells(needed & np.isnan(values), "no readable time", column, f"Write {what}.")
     if not log.dated:
         log.reject(
             needed & (values < 0),
@@ -156,12 +149,9 @@ def confirm_ages(log: Log, roles: Roles, end: np.ndarray) -> None:
         evidence = sum(map(math.lgamma, sizes[sizes > 1][:100] + 1))
         totals = np.bincount(log.owner[rows], log.time[rows], len(sizes))
         too_long = (totals > end * (1 + 1e-9))[sizes > 1]
-        if (in_order and evidence > _CONVINCING) or too_long.mean() > (0 if in_order else 0.5):
-            why = (
-                "are in order"
-                if in_order and evidence > _CONVINCING
-                else "would add up to more than the end"
-            )
+        convincing = in_order and evidence > _CONVINCING
+        if convincing or too_long.mean() > (0 if in_order else 0.5):
+            why = "are in order" if convincing else "would add up to more than the end"
             log.findings.note(f"Times are ages, not gaps, since each unit's times {why}.")
             return
     log.findings.ask(

@@ -110,10 +110,7 @@ def _log_keys(
             c for c in found if key(c.name) != "id" or len(c.distinct[1]) < len(table)
         ] or found
     if any(not np.array_equal(column.distinct[0], found[0].distinct[0]) for column in found):
-        findings.refuse(
-            f"{table.name}: any of {names_of(found)} could name the unit. Choose, as in "
-            f"{option('unit', found[0].name)}."
-        )
+        findings.only(table, found, "name the unit", "unit")
     if len(table.columns) == 1 or (found and len(found[0].distinct[1]) > 1):
         return found[:1]
     others = [c for c in table.unused if key(c.name) not in given and _could_name_units(c)]

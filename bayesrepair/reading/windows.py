@@ -39,15 +39,11 @@ def _or(values: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 def _ages(log: Log, name: str, fact: Fact | None, closing: bool = False) -> np.ndarray:
-    """A fact as ages. Where events have times of day, a `closing` date lasts until midnight."""
     if fact is None or not fact.dated:
         return np.full(len(log.units), np.nan) if fact is None else fact.values
     if log.origin is None:
         raise BayesRepairError(f"{log.table.name} has ages, so {bare(name)} must be an age too.")
-    moments = fact.values
-    if closing and log.has_clock:
-        moments = moments + DAY * log.calendar.is_midnight(moments)
-    return (moments - log.origin) / log.length
+    return log.ages_at(fact.values, closing=closing)
 
 
 def _from_rows(log: Log, kind: int, word: str) -> np.ndarray:
@@ -107,7 +103,7 @@ def _still_in_service(log: Log) -> np.ndarray:
     dated = register is not None and isinstance(name, str) and register.table.find(name)
     if register is not None and dated and not mentions(dated.name, "leaving"):
         for column in register.table.named("event"):
-            gone = column.holding({text for text in column.distinct[1] if key(text) in GONE})
+            gone = column.where(lambda text: key(text) in GONE)
             if gone.any() and (~gone & ~dated.blank).any():
                 log.findings.note(
                     f"Only units that have left by {quoted(column.name)} are retired."
@@ -119,8 +115,7 @@ def _still_in_service(log: Log) -> np.ndarray:
 def _warn_of_undated_retirements(log: Log, window: Window) -> None:
     for source in log.sources:
         for column in source.table.named("event"):
-            cells, labels = column.distinct
-            gone = np.isin(cells, [i for i, text in enumerate(labels) if key(text) in GONE])
+            gone = column.where(lambda text: key(text) in GONE)
             if (rows := gone & source.table.live & np.isnan(window.end)[source.owner]).any():
                 log.findings.warn(
                     f"{source.table.name}: {quoted(column.name)} says that a unit has left service "
@@ -197,10 +192,8 @@ def _keep_to_period(log: Log, window: Window) -> None:
     log.drop_units(window.end < since, "its unit left service before the log begins")
     events, limit = log.rows(FAILURE, RENEWAL), as_of[log.owner]
     late = log.time > limit
-    if log.has_clock and log.origin is not None:  # midnight belongs to the day that it starts
-        late |= (log.time == limit) & log.calendar.is_midnight(log.origin + as_of * log.length)[
-            log.owner
-        ]
+    if log.has_clock:  # midnight belongs to the day that it starts
+        late |= (log.time == limit) & log.calendar.is_midnight(log.dates_at(as_of))[log.owner]
     if log.options.saved_as_of and (newer := late & log.table.live).any():
         log.findings.ask(
             f"{log.table.name} has {counted(newer.sum(), 'row')} after {log.options.as_of}, the "
@@ -232,7 +225,7 @@ def likely_start(moments: np.ndarray) -> float:
 
 def _up_to_last_row(log: Log) -> str:
     """The option that says the log is complete up to its last row, but for stragglers."""
-    dates = log.time if log.origin is None else log.origin[log.owner] + log.time * log.length
+    dates = log.time if log.origin is None else log.dates_at(log.time, log.owner)
     if not log.dated or np.isnan(dates).all():
         return option("as_of")
     last = -likely_start(-dates[~np.isnan(dates)])

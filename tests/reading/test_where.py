@@ -1,7 +1,6 @@
 """Conditions of `where` on one column, however its name is spelled."""
 
 import pytest
-
 from reading.logs import read
 
 LOG = "unit,age,Work type|P,1,A|P,2,B|P,3,C|Q,4,A|Q,5,C"
