@@ -83,7 +83,7 @@ def _open(
     starts, stops = table.named("start", "register_start"), table.named("stop", "register_end")
     dates = table.named("date") or list(filter(_holds_dates, table.columns))
     by_unit = len(starts) == len(stops) == 1 and (bool(keys) or len(units) == 1)
-    if not by_unit and (len(dates) != 1 or (keys and len(units) > 1)):
+    if not by_unit and (len(dates) != 1 or keys):
         findings.refuse(
             f"{table.name} needs the columns unit, start and stop, or for the whole fleet one "
             f"column date and no unit. Its columns are {table.header}."
@@ -91,7 +91,7 @@ def _open(
     clocks = starts + stops if by_unit else dates
     table.used += clocks + keys
     owner = np.zeros(len(table), np.int64)
-    if by_unit and keys:
+    if keys:
         owner, names = identify(table, keys)
         position = pd.Index(units).get_indexer(names)
         if len(others := names[position < 0]):
@@ -269,7 +269,8 @@ def _without_holes(log: Log, given: Conditions, records: fleet.Records) -> Condi
     end = by_track.greatest(records.end + given.shift, every)
     reach, shift = np.maximum(given.stop[last], end), given.shift[own.owners]
     watched = Spans(given.track[own.owners], own.start + shift, own.stop + shift)
-    needed = watched.plus(Spans(tracks, end, reach)).joined().windows(len(tracks))
+    ahead = Spans(tracks, end, np.maximum(given.start[last], end))
+    needed = watched.plus(ahead).joined().windows(len(tracks))
     stop = np.roll(given.start, -1)
     stop[last] = reach
     holes = Spans(np.repeat(tracks, last - first + 1), given.stop, stop)
@@ -279,7 +280,7 @@ def _without_holes(log: Log, given: Conditions, records: fleet.Records) -> Condi
     )
     usual = np.median(given.stop - given.start)
     most = np.minimum(_MOST_ROWS * usual, _MOST_SHARE * (end - entry))[holes.owner]
-    missed[missed < 1e-6 * usual] = 0.0  # rounding
+    missed[missed < 1e-6 * most] = 0.0  # rounding
     if (long := missed > 1.001 * np.maximum(most, _WEEKEND * usual * given.shared)).any():
         unit, since, until = (x[long.argmax()] for x in holes)
         whose = "" if given.shared else f" for {log.name(unit)}"

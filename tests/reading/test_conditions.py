@@ -44,6 +44,8 @@ def test_a_failure_at_a_change_belongs_to_the_row_that_ends_there():
 
 def test_a_stop_far_ahead_does_not_blur_the_changes():
     check(read(LOG, conditions=file(LOADS.replace("120", "1e15"))), "load", [1, 2])
+    table = "unit,start,stop,load|A,0,1e30,1|B,20,1e30,2"
+    assert "no row for unit B from 0 to 20" in refusal(LOG, conditions=file(table))
 
 
 @pytest.mark.parametrize("time_unit", ["days", "hours", "years"])
@@ -195,6 +197,11 @@ def test_a_bad_table_of_units_is_refused(old, new, words):
 )
 def test_a_bad_table_of_dates_is_refused(table, words):
     assert words in refusal(DATED.format(""), conditions=table, **AS_OF)
+
+
+def test_dates_of_several_units_are_not_taken_for_one_units():
+    table = weather().assign(unit=["A", "B"] * 23)
+    assert "no unit" in refusal(DATED.format(""), conditions=table, where="unit=A", **AS_OF)
 
 
 def test_logs_that_cannot_have_them():
