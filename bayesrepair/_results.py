@@ -63,7 +63,8 @@ def answer_of(result: Result) -> list[str]:
 
 def snake_case(result: Result) -> str:
     """The name of the function that gives such a result, and of its plot."""
-    return re.sub(r"(?<=.)(?=[A-Z])", "_", type(result).__name__).lower()
+    name = type(result).__name__.removesuffix("Summary")
+    return re.sub(r"(?<=.)(?=[A-Z])", "_", name).lower()
 
 
 def title_of(result: Result) -> str:

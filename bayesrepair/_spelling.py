@@ -1,10 +1,17 @@
-"""Options named in a message as its reader would type them: in Python, or on the command line."""
+"""How an option is spelled: in Python, on the command line, and in earlier releases."""
 
+import functools
+import inspect
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, ParamSpec, TypeVar
+
+from bayesrepair._errors import BayesRepairError
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
 class Suggestion(NamedTuple):
@@ -17,7 +24,25 @@ class Suggestion(NamedTuple):
 
 _COMMAND_LINE = ContextVar("command_line", default=False)
 _SUGGESTED: ContextVar[list[Suggestion] | None] = ContextVar("suggested", default=None)
-_OPPOSITES = {"gaps": "--ages", "wide": "--long", "grouped": "--exact"}
+# A flag that is repeated names one thing each time.
+_FLAGS = {
+    "arrivals": "--arrive",
+    "covariates": "--covariate",
+    "cuts": "--cut",
+    "decisions": "--decision",
+    "groups": "--group",
+    "models": "--model",
+    "retirements": "--retire",
+}
+_OPPOSITES = {
+    "cumulative": "--not-cumulative",
+    "gaps": "--ages",
+    "grouped": "--exact",
+    "record_repairs": "--hide-repairs",
+    "wide": "--long",
+}
+# By the present name. These still work, and are no longer documented.
+FORMER_NAMES = {"perfect_repair_cost": "perfect_cost", "minimal_repair_cost": "minimal_cost"}
 
 
 @contextmanager
@@ -49,14 +74,58 @@ def option(name: str, value: object = ...) -> str:
     return text
 
 
+def flag_of(name: str) -> str:
+    return _FLAGS.get(name, "--" + name.replace("_", "-"))
+
+
+def opposite_of(name: str) -> str:
+    """The flag that sets this option to False."""
+    return _OPPOSITES.get(name) or flag_of(f"no_{name}")
+
+
 def _as_flags(name: str, value: object) -> str:
-    flag = "--" + name.replace("_", "-")
+    flag = flag_of(name)
     if value is ... or value is True:
         return flag
     if value is False:
-        return _OPPOSITES.get(name, f"--not-{name}")
+        return opposite_of(name)
     if isinstance(value, Mapping):
         value = ",".join(f"{code}={meaning}" for code, meaning in value.items())
     each = value if isinstance(value, list) else [value]
     # A value that starts with a dash would be taken for a flag.
     return " ".join(f"{flag}{'=' if str(x)[:1] == '-' else ' '}{shlex.quote(str(x))}" for x in each)
+
+
+def by_present_names(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The keyword arguments, with each former name replaced."""
+    renamed = dict(arguments)
+    for name, former in FORMER_NAMES.items():
+        if former in renamed:
+            if name in renamed:
+                raise BayesRepairError(f"{former} is another name for {name}. Keep one.")
+            renamed[name] = renamed.pop(former)
+    return renamed
+
+
+def taking_former_names(function: Callable[P, R]) -> Callable[P, R]:
+    """Let a function take its keywords' former names. A refusal uses the name that was given."""
+
+    @functools.wraps(function)
+    def call(*args: Any, **kwargs: Any) -> R:
+        arguments = by_present_names(kwargs)
+        try:
+            return function(*args, **arguments)
+        except BayesRepairError as error:
+            for name in arguments.keys() - kwargs.keys():
+                error.args = (str(error).replace(name, FORMER_NAMES[name]),)
+            raise
+
+    signature = inspect.signature(function)
+    parameters = list(signature.parameters.values())
+    parameters += [
+        parameter.replace(name=FORMER_NAMES[parameter.name], default=None)
+        for parameter in parameters
+        if parameter.name in FORMER_NAMES
+    ]
+    vars(call)["__signature__"] = signature.replace(parameters=parameters)
+    return call

@@ -10,6 +10,7 @@ from manual import BLOCK, ROOT, agree, executed, outputs, shown_by
 from support import slow_except
 
 import bayesrepair as br
+from bayesrepair._results import Result
 
 MANUAL = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 WITH_EXAMPLES = [page for page in MANUAL if re.search("```(python|sh)", page.read_text("utf-8"))]
@@ -72,12 +73,17 @@ def test_the_reference_has_everything_public():
     assert [name for name in br.__all__ if f"`{name}`" not in index] == []
 
 
-@pytest.mark.parametrize("name", [name for name in PUBLIC if not name.startswith("BayesRepair")])
+# These take no arguments from a user, and describe their attributes in prose.
+IN_PROSE = [x for x in PUBLIC.values() if isinstance(x, type) and issubclass(x, Result)]
+IN_PROSE = {*IN_PROSE, br.Finding, br.Note, br.BayesRepairError, br.BayesRepairWarning} - {br.Fit}
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if PUBLIC[name] not in IN_PROSE])
 def test_every_public_argument_is_described(name):
     text = inspect.getdoc(public := PUBLIC[name]).partition("Examples:")[0]
     described = re.findall(r"(?m)^    \**(\w+): \S", text)
     if dataclasses.is_dataclass(public):
         arguments = [field.name for field in dataclasses.fields(public) if field.init]
     else:
-        arguments = list(inspect.signature(public).parameters)
+        arguments = list(inspect.signature(inspect.unwrap(public)).parameters)  # no former names
     assert described == [argument for argument in arguments if argument != "internal"]

@@ -12,9 +12,7 @@ from pathlib import Path
 import typer
 
 import bayesrepair as br
-from bayesrepair.analysis.drift_summary import Drift
-from bayesrepair.checks.backtesting import Backtest
-from bayesrepair.checks.track_record import TrackRecord
+from bayesrepair._results import Result
 from bayesrepair.cli.app import app
 
 PACKAGE = Path(br.__file__).parent
@@ -80,6 +78,10 @@ def members(kind):
     return sorted({name for name in names if not name.startswith("_")} - {"internal"})
 
 
+def is_made_by_the_package(public):
+    return isinstance(public, type) and issubclass(public, (Result, br.Fleet, br.Finding, br.Note))
+
+
 def surface():
     """Each function's arguments, each result's members and each command's flags."""
     found = {}
@@ -88,7 +90,7 @@ def surface():
     functions |= {f"plot.{name}": getattr(br.plot, name) for name in br.plot.__all__}
     for name, function in functions.items():
         made = function
-        if name not in ("Fit", "Fleet"):  # which only the package makes
+        if not is_made_by_the_package(function):
             found[f"{name}()"] = [
                 f"{p.name}" + ("" if p.kind >= p.KEYWORD_ONLY else f" at {i}")
                 for i, p in enumerate(inspect.signature(function).parameters.values())
@@ -102,7 +104,6 @@ def surface():
             )
         if dataclasses.is_dataclass(made):
             found[made.__name__] = members(made)
-    found |= {kind.__name__: members(kind) for kind in (Backtest, Drift, TrackRecord)}
     for name, command in typer.main.get_command(app).commands.items():
         flags = [flag for p in command.params for flag in (*p.opts, *p.secondary_opts)]
         found[f"bayesrepair {name}"] = [flag for flag in flags if flag.startswith("-")]
@@ -112,7 +113,24 @@ def surface():
 def test_the_released_surface_is_all_still_there():
     now = surface()
     for name, released in json.loads(RECORD.read_text()).items():
-        assert set(released) <= set(now.get(name, ())), name
+        items = now.get(name, ())
+        by_keyword = {item.partition(" at ")[0] for item in items}  # none is positional only
+        assert set(released) <= {*items, *by_keyword}, name
+
+
+def test_every_result_can_be_imported():
+    def kinds_of(kind):
+        return [x for below in kind.__subclasses__() for x in (below, *kinds_of(below))]
+
+    ours = [kind for kind in kinds_of(Result) if kind.__module__.startswith("bayesrepair.")]
+    assert [kind for kind in ours if getattr(br, kind.__name__, None) is not kind] == []
+
+
+def test_a_fleet_to_ask_about_can_be_given_by_position():
+    for name in br.__all__:
+        if inspect.isfunction(function := getattr(br, name)):
+            fleet = inspect.signature(function).parameters.get("fleet")
+            assert fleet is None or fleet.kind == fleet.POSITIONAL_OR_KEYWORD, name
 
 
 def test_nothing_is_public_by_accident():

@@ -14,7 +14,7 @@ import numpy as np
 from bayesrepair._errors import BayesRepairError, positive
 from bayesrepair._notes import Note
 from bayesrepair._results import Result
-from bayesrepair.analysis.drift_summary import Drift, drift_summary
+from bayesrepair.analysis.drift_summary import DriftSummary, drift_summary
 from bayesrepair.checks.backtesting import Backtest
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.checks.mean_cumulative import MeanCumulative, mcf
@@ -144,7 +144,7 @@ class Assessment:
         return self._forecast(Source(self.mix.members, self.fit.fleet), by_period=True)
 
     @cached_property
-    def drift(self) -> Drift | None:
+    def drift(self) -> DriftSummary | None:
         if self.mix is None or self.fit is None:
             return None
         return drift_summary(self.mix, calendar_of(self.fit.fleet), self.probability)

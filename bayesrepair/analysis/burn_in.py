@@ -36,12 +36,12 @@ from bayesrepair.reading import LogSource, read
 
 def burn_in(
     source: LineSource,
+    fleet: LogSource | None = None,
     *,
     duration: float | None = None,
     mission: float,
     max_failures: int,
     confidence: float,
-    fleet: LogSource | None = None,
     lot: str | int | None = None,
     acceleration: Acceleration | None = None,
     field: LogSource | None = None,
@@ -65,14 +65,14 @@ def burn_in(
     Args:
         source: A test log or an Analysis, to which the models for screening are fitted and weighed;
             or a Fit, or a Model whose parameters are all numbers.
+        fleet: The test log of the units to judge. By default it is the source, if that is a log.
+            Each lot in it is judged on its own record too, unless the model is known.
         duration: The length of the test, in time on test. By default it is that of the tested
             units.
         mission: The length of a mission, in time in the field.
         max_failures: The most failures that a mission may have.
         confidence: The least probability with which a passed unit must meet the mission, such as
             0.9.
-        fleet: The test log of the units to judge. By default it is the source, if that is a log.
-            Each lot in it is judged on its own record too, unless the model is known.
         lot: The lot that the rule and the report are about. By default it is the last.
         acceleration: The time in the field that one unit of time on test stands for, as a number or
             a prior. It holds for a log that was read without one.

@@ -24,7 +24,7 @@ _COLUMNS = ("start", "stop", "observed", "expected", "factor", "lower", "upper")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Drift(Result):
+class DriftSummary(Result):
     """How the fleet's rate has strayed from its long-run model. Arrays are over `period`.
 
     `start` and `stop` are dates, or for a log with none, times before the present, as negative
@@ -55,21 +55,21 @@ class Drift(Result):
 
 
 @sentences.register
-def _about_drift(drift: Drift) -> list[str]:
+def _about_drift(drift: DriftSummary) -> list[str]:
     return [drift.internal, *drift.notes]
 
 
 @brief_table.register
-def _latest_periods(drift: Drift) -> pd.DataFrame:
+def _latest_periods(drift: DriftSummary) -> pd.DataFrame:
     return drift.to_frame().tail(6)
 
 
-def is_worth_telling(drift: Drift) -> bool:
+def is_worth_telling(drift: DriftSummary) -> bool:
     """Whether it belongs beside the answer."""
     return drift.found or drift.p_drift > _HINTED
 
 
-def drift_summary(mix: Mix, calendar: Calendar, probability: float) -> Drift | None:
+def drift_summary(mix: Mix, calendar: Calendar, probability: float) -> DriftSummary | None:
     """The mean over the members, by their weights. None if none has a drift."""
     members = [(member.share, member.drift) for member in mix.members if member.drift is not None]
     if not members:
@@ -108,7 +108,7 @@ def drift_summary(mix: Mix, calendar: Calendar, probability: float) -> Drift | N
         )
     if found:
         verdict = f"The fleet's rate moves over time. {_lately(first, expected, calendar)}"
-    return Drift(
+    return DriftSummary(
         probability=probability,
         **{name: xr.DataArray(table[name]) for name in _COLUMNS},
         p_drift=p_drift,

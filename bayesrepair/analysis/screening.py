@@ -20,7 +20,7 @@ _LEAST_ERRORS = 4.0  # `compare` calls a model behind at about two standard erro
 
 
 def _remedy() -> str:
-    return f"To try it, use {option('models', 'all').replace('--models all', '--all')}."
+    return f"To try it, use {option('models', 'all').replace('--model all', '--all')}."
 
 
 def _at_best(problem: Problem) -> np.ndarray:

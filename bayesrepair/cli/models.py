@@ -12,10 +12,11 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args, get_type_hints
 
 import bayesrepair
 from bayesrepair._errors import BayesRepairError
+from bayesrepair._spelling import by_present_names
 
 if TYPE_CHECKING:
     from bayesrepair.model.model import Model
@@ -48,8 +49,6 @@ _DECISIONS = (
     *("burn_in", "burn_in_duration", "replacement", "repair_policy", "spares", "mtbf", "costs"),
     *("causes", "preventive_work", "replace_now", "group_difference"),
 )
-_NOT_PARTS = ("BayesRepairError", "BayesRepairWarning", "Fleet", "Fit")
-_CLASSES = [name for name in dir(bayesrepair) if name[0].isupper() and name not in _NOT_PARTS]
 
 
 def parse_model(text: str) -> Model:
@@ -67,10 +66,11 @@ def parse_decision(text: str) -> Callable[[Any, Mapping[str, Any]], Any]:
     with _reading(text, '"replacement(replacement_cost=9, repair_cost=1)"'):
         call = _parsed(text.strip())
         values, named = _arguments(call)
+    named = by_present_names(named)
     if (name := ast.unparse(call.func)) not in _DECISIONS:
         raise BayesRepairError(f"No decision is named {name!r}. Use {', '.join(_DECISIONS)}.")
     function = getattr(bayesrepair, name)
-    bound = _bound(function, call, [None, *values], named)
+    bound = _bound(inspect.unwrap(function), call, [None, *values], named)
 
     def decide(source: Any, options: Mapping[str, Any]) -> Any:
         free = bound.signature.parameters.keys() - bound.arguments.keys()
@@ -97,14 +97,25 @@ def _parsed(text: str) -> ast.Call:
     return call
 
 
+def _is_part(name: str) -> bool:
+    """Whether this public name is a Model, a part of one, or a prior."""
+    from bayesrepair.model.spec import Plain
+
+    kind = getattr(bayesrepair, name) if name in dir(bayesrepair) and name[0].isupper() else None
+    return isinstance(kind, type) and issubclass(kind, Plain)
+
+
 def _letters(name: str) -> str:
     return re.sub(r"[\s_-]", "", name.lower())
 
 
 def _spelled_out(text: str) -> str:
-    known = {_letters(name): f"{name}()" for name in _CLASSES}
-    known |= {_letters(name): part for name, part in SHORT_NAMES.items()}
     names = re.split(r"[+,]", text)
+    typed = set(map(_letters, names))
+    known = {
+        _letters(x): f"{x}()" for x in dir(bayesrepair) if _letters(x) in typed and _is_part(x)
+    }
+    known |= {_letters(name): part for name, part in SHORT_NAMES.items()}
     for name in names:
         if _letters(name) not in known:
             raise _unknown(name.strip(), list(SHORT_NAMES))
@@ -136,7 +147,7 @@ def _value(node: ast.expr | None) -> Any:
         case ast.Name() | ast.Attribute():
             if (name := ast.unparse(node)) in _CONSTANTS:
                 return _CONSTANTS[name]
-            if name in _CLASSES:
+            if _is_part(name):
                 return _call(ast.Call(node, [], []))
             raise BayesRepairError(
                 f"{name} means nothing in a model. Put a column's name in quotes, as in "
@@ -169,8 +180,8 @@ def _sum(left: Any, right: Any) -> Any:
 
 def _call(node: ast.Call) -> Any:
     name = ast.unparse(node.func).removeprefix("br.").removeprefix("bayesrepair.")
-    if name not in _CLASSES:
-        raise _unknown(name, _CLASSES)
+    if not _is_part(name):
+        raise _unknown(name, list(filter(_is_part, dir(bayesrepair))))
     kind = getattr(bayesrepair, name)
     values, named = _arguments(node)
     if name == "Model":
@@ -202,14 +213,18 @@ def _bound(
 
 
 def _by_role(parts: list[Any], named: dict[str, Any]) -> dict[str, Any]:
-    from bayesrepair.model.baselines import Baseline
-    from bayesrepair.model.frailties import Frailty
-    from bayesrepair.model.repairs.base import Repair
+    """Each part goes to the argument of Model that is annotated with its class."""
+    from bayesrepair.model.parts import Part
 
-    roles, found = {"repair": Repair, "baseline": Baseline, "frailty": Frailty}, dict(named)
-    roles["preventive"] = bayesrepair.Preventive
+    roles = {
+        kind: role
+        for role, hint in get_type_hints(bayesrepair.Model).items()
+        for kind in get_args(hint) or [hint]
+        if Part in getattr(kind, "__mro__", ())
+    }
+    found = dict(named)
     for part in parts:
-        role = next((role for role, kind in roles.items() if isinstance(part, kind)), None)
+        role = next((role for kind, role in roles.items() if isinstance(part, kind)), None)
         if role is None:
             raise BayesRepairError(
                 f"{part!r} is not a repair, a baseline or a frailty. Write a model as {_EXAMPLE}."

@@ -12,6 +12,7 @@ from bayesrepair._errors import non_negative, open_probability
 from bayesrepair._notes import Note
 from bayesrepair._progress import tracked
 from bayesrepair._results import Result, brief_table, sentences, with_notes
+from bayesrepair._spelling import taking_former_names
 from bayesrepair._wording import chance, duration, interval_if_uncertain, listed, number, per
 from bayesrepair.decisions.common import closer, priced
 from bayesrepair.decisions.disagreement import COSTLY, disagreement, rival_voices
@@ -107,11 +108,12 @@ def _advice(stay_perfect: float, stay_minimal: float) -> str:
     return f"{first}, and {perfect}% of minimal repairs with a perfect one"
 
 
+@taking_former_names
 def repair_policy(
     source: SourceLike,
     *,
-    perfect_cost: float,
-    minimal_cost: float,
+    perfect_repair_cost: float,
+    minimal_repair_cost: float,
     stay_perfect: float | None = None,
     stay_minimal: float | None = None,
     covariates: CovariateValues | None = None,
@@ -121,8 +123,8 @@ def repair_policy(
 
     Args:
         source: A Fit or a known Model, whose baseline and frailty give the life of a new unit.
-        perfect_cost: The cost of a repair that makes the unit as good as new.
-        minimal_cost: The cost of one that leaves it as bad as old, in the same currency.
+        perfect_repair_cost: The cost of a repair that makes the unit as good as new.
+        minimal_repair_cost: The cost of one that leaves it as bad as old, in the same currency.
         stay_perfect: The probability that a perfect repair follows a perfect one. Give it to hold
             it fixed, or leave it out to have it chosen.
         stay_minimal: The same, for a minimal repair after a minimal one.
@@ -132,7 +134,7 @@ def repair_policy(
     Examples:
         >>> import bayesrepair as br
         >>> known = br.Model(br.Minimal(), br.PowerLaw(shape=2.5, scale=1))
-        >>> policy = br.repair_policy(known, perfect_cost=5, minimal_cost=1)
+        >>> policy = br.repair_policy(known, perfect_repair_cost=5, minimal_repair_cost=1)
         >>> policy.stay_perfect, round(policy.stay_minimal, 3), round(policy.cost_rate, 3)
         (0.0, 0.343, 4.794)
     """
@@ -140,7 +142,10 @@ def repair_policy(
         source, "repair_policy", of_ageing=True, without_work=True, of_cycles=True
     )
     open_probability("probability", probability)
-    costs = non_negative("perfect_cost", perfect_cost), non_negative("minimal_cost", minimal_cost)
+    costs = (
+        non_negative("perfect_repair_cost", perfect_repair_cost),
+        non_negative("minimal_repair_cost", minimal_repair_cost),
+    )
     grids = [
         grid if given is None else np.array([PROBABILITY.number(name, given)])
         for name, given, grid in (

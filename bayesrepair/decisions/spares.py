@@ -81,9 +81,9 @@ def _about_spares(plan: Spares) -> list[str]:
 def spares(
     source: SourceLike,
     horizon: When,
+    fleet: Fleet | None = None,
     *,
     service_level: float = 0.95,
-    fleet: Fleet | None = None,
     units: int | None = None,
     covariates: CovariateValues | None = None,
     retirements: Retirements | None = None,
@@ -99,8 +99,8 @@ def spares(
             numbers.
         horizon: How far ahead: a time in the log's unit, words such as "next quarter", or a last
             date.
-        service_level: The probability with which the stock must last the horizon.
         fleet: The units to ask about, by default the fitted ones. A known model needs them.
+        service_level: The probability with which the stock must last the horizon.
         units: A number of new units, in the place of a fleet.
         covariates: Those new units' covariates, by name.
         retirements: When units will leave service, as for `forecast`.

@@ -230,8 +230,8 @@ def _target_ages(basis: MtbfBasis, target: float, probability: float) -> np.ndar
 def mtbf(
     source: SourceLike,
     age: ArrayLike | None = None,
-    *,
     fleet: Fleet | None = None,
+    *,
     target: float | None = None,
     covariates: CovariateValues | None = None,
     probability: float = 0.9,

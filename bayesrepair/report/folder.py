@@ -22,7 +22,7 @@ from bayesrepair._version import __version__
 from bayesrepair.analysis.assessment import Assessment, length_of_horizon
 from bayesrepair.analysis.candidates import Candidates, Models
 from bayesrepair.analysis.choosing import Request, choose_and_assess
-from bayesrepair.analysis.drift_summary import Drift
+from bayesrepair.analysis.drift_summary import DriftSummary
 from bayesrepair.analysis.reservations import lasting_doubts, reservations
 from bayesrepair.checks import backtesting
 from bayesrepair.checks.comparison_result import Comparison
@@ -69,7 +69,7 @@ class Analysis(Analysed, Result):
     reliable: bool
     reservations: tuple[Note, ...]
     weights: Mapping[str, float]
-    drift: Drift | None
+    drift: DriftSummary | None
     track_record: TrackRecord | None
     internal: Assessment
 

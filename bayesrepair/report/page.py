@@ -36,9 +36,9 @@ from bayesrepair.report.sections import opening_picture, sections
 def report(
     source: SourceLike | BurnIn | BurnInDuration,
     path: str | os.PathLike[str],
+    fleet: Fleet | None = None,
     *,
     horizon: When | None = None,
-    fleet: Fleet | None = None,
     retirements: Retirements | None = None,
     arrivals: Arrivals | None = None,
     comparison: Comparison | None = None,
@@ -58,9 +58,9 @@ def report(
         source: An Analysis or its folder; a Fit; a known Model, with a `fleet` or `decisions`; or
             the result of `burn_in` alone.
         path: The file to write.
+        fleet: The units to ask about, by default the fitted ones. A known model needs them.
         horizon: How far to forecast, written as for `forecast`. By default it is a year, or a round
             quarter of a typical unit's record.
-        fleet: The units to ask about, by default the fitted ones. A known model needs them.
         retirements: When units will leave service, as for `forecast`.
         arrivals: When new units will enter service, as for `forecast`.
         comparison: A result of `compare` that holds this fit.

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from bayesrepair._errors import BayesRepairError, require
 from bayesrepair._wording import duration, percent
-from bayesrepair.analysis.drift_summary import Drift
+from bayesrepair.analysis.drift_summary import DriftSummary
 from bayesrepair.checks.track_record import TrackRecord
 from bayesrepair.fleet.calendar import Calendar
 from bayesrepair.prediction.forecasts import Forecast
@@ -136,7 +136,7 @@ def drift(result: Any, *, ax: Axes | None = None) -> Figure:
         >>> br.plot.drift(found).axes[0].get_ylabel()
         'Rate, relative to the model'
     """
-    found = require(getattr(result, "drift", result), Drift, "analyze, with drift")
+    found = require(getattr(result, "drift", result), DriftSummary, "analyze, with drift")
     table = found.to_frame().query("expected > 0")
     figure, ax = style.canvas(ax)
     at, _, dated = _middles(table)

@@ -1,12 +1,14 @@
 """Models as they are typed."""
 
 import math
+from dataclasses import dataclass
 
 import pytest
 from support import FRAILTIES, REPAIRS
 
 import bayesrepair as br
 from bayesrepair.cli.models import SHORT_NAMES, parse_decision, parse_model
+from bayesrepair.model.parts import Part
 
 
 @pytest.mark.parametrize(
@@ -86,3 +88,26 @@ def test_a_decision_takes_the_options_that_it_knows_and_was_not_given():
         parse_decision("replacement(repair_cost=1)")
     with pytest.raises(br.BayesRepairError, match="No decision is named 'load'"):
         parse_decision("load('fit.nc')")
+
+
+@pytest.mark.parametrize("text", ["Forecast()", "forecast", "Fleet", "GPP(alpha=Analysis)"])
+def test_a_result_is_no_part_of_a_model(text):
+    with pytest.raises(br.BayesRepairError, match="No part of a model|means nothing in a model"):
+        parse_model(text)
+
+
+def test_a_new_argument_of_model_takes_its_part_by_its_annotation(monkeypatch):
+    @dataclass(frozen=True)
+    class Weather(Part):
+        pass
+
+    @dataclass(frozen=True)
+    class Wider(br.Model):
+        weather: Weather | None = None
+        sites: str | list[str] = ""
+
+    monkeypatch.setitem(vars(br), "Model", Wider)
+    monkeypatch.setitem(vars(br), "Weather", Weather)
+    monkeypatch.setitem(vars(br), "__all__", [*br.__all__, "Weather"])
+    assert parse_model("gpp+weather") == Wider(br.GPP(), weather=Weather())
+    assert parse_model("Weather(), sites='a'") == Wider(br.Minimal(), weather=Weather(), sites="a")

@@ -16,6 +16,7 @@ model = br.Model(br.GPP(alpha=br.Gamma(2, 4)), br.PowerLaw(shape=1.5), covariate
 fit = br.fit(fleet, model)
 
 ahead = br.forecast(fit, horizon=365)
+assert_type(ahead, br.Forecast)
 assert_type(ahead.total_median, float)
 print(ahead.total_medain)  # type: ignore[attr-defined]
 
