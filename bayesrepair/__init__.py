@@ -4,15 +4,13 @@ The names in `__all__` are the public API. Every submodule but `plot` is private
 attribute `internal` of any object.
 """
 
-import re as _re
 import sys as _sys
 from importlib import import_module as _import_module
-from pathlib import Path as _Path
 from types import ModuleType as _ModuleType
 
+from bayesrepair._public import HOMES as _HOME
+
 # Names load on first use, so that reading a file or asking for help does not wait for PyMC.
-_LISTED = _Path(__file__).with_suffix(".pyi").read_text(encoding="utf-8")
-_HOME = {name: home for home, name in _re.findall(r"(?m)^from (\S+) import \(?\s*(\w+)", _LISTED)}
 __all__ = list(_HOME)
 
 

@@ -41,8 +41,10 @@ _OPPOSITES = {
     "record_repairs": "--hide-repairs",
     "wide": "--long",
 }
-# By the present name. These still work, and are no longer documented.
-FORMER_NAMES = {"perfect_repair_cost": "perfect_cost", "minimal_repair_cost": "minimal_cost"}
+# By function and present name. These still work, and are no longer documented.
+FORMER_NAMES = {
+    "repair_policy": {"perfect_repair_cost": "perfect_cost", "minimal_repair_cost": "minimal_cost"}
+}
 
 
 @contextmanager
@@ -96,10 +98,10 @@ def _as_flags(name: str, value: object) -> str:
     return " ".join(f"{flag}{'=' if str(x)[:1] == '-' else ' '}{shlex.quote(str(x))}" for x in each)
 
 
-def by_present_names(arguments: Mapping[str, Any]) -> dict[str, Any]:
+def by_present_names(function: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The keyword arguments, with each former name replaced."""
     renamed = dict(arguments)
-    for name, former in FORMER_NAMES.items():
+    for name, former in FORMER_NAMES.get(function, {}).items():
         if former in renamed:
             if name in renamed:
                 raise BayesRepairError(f"{former} is another name for {name}. Keep one.")
@@ -109,23 +111,21 @@ def by_present_names(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 def taking_former_names(function: Callable[P, R]) -> Callable[P, R]:
     """Let a function take its keywords' former names. A refusal uses the name that was given."""
+    former_names = FORMER_NAMES[function.__name__]
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> R:
-        arguments = by_present_names(kwargs)
+        arguments = by_present_names(function.__name__, kwargs)
         try:
             return function(*args, **arguments)
         except BayesRepairError as error:
             for name in arguments.keys() - kwargs.keys():
-                error.args = (str(error).replace(name, FORMER_NAMES[name]),)
+                error.args = (str(error).replace(name, former_names[name]),)
             raise
 
     signature = inspect.signature(function)
     parameters = list(signature.parameters.values())
-    parameters += [
-        parameter.replace(name=FORMER_NAMES[parameter.name], default=None)
-        for parameter in parameters
-        if parameter.name in FORMER_NAMES
-    ]
+    for name, former in former_names.items():
+        parameters.append(signature.parameters[name].replace(name=former, default=None))
     vars(call)["__signature__"] = signature.replace(parameters=parameters)
     return call

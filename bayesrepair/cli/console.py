@@ -7,10 +7,10 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Any
 
 import typer
 
@@ -19,10 +19,6 @@ from bayesrepair._files import require_writable, writing
 from bayesrepair._ledger import guarding_inputs
 from bayesrepair._spelling import command_line, option
 from bayesrepair._wording import listed
-
-Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, for scripts.")]
-# In an option's annotation: it names a file to write, which is checked before any work.
-OUTPUT = object()
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -60,6 +56,14 @@ def say_json(result: object) -> None:
     _print(json.dumps(result, indent=2, allow_nan=False))
 
 
+def show(result: object, as_json: Callable[[Any], object] | None) -> None:
+    """Print a result as the JSON that `as_json` makes of it, or with none, as text."""
+    if as_json is None:
+        say(repr(result))
+    else:
+        say_json(as_json(result))
+
+
 def say_csv(text: str) -> None:
     """Print CSV as UTF-8, whatever the terminal's encoding, since it is meant for a file."""
     _print((printable(text) if sys.stdout.isatty() else text).encode(), nl=False)
@@ -82,9 +86,11 @@ def _require_outputs(outputs: dict[str, Path]) -> None:
             raise BayesRepairError(f"Give {flags[file]} and {flag} a different file each.")
 
 
-def guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """The command, with its inputs safe, warnings as plain lines, and status 2 for bad input."""
-    outputs = [name for name, kind in command.__annotations__.items() if OUTPUT in get_args(kind)]
+def guarded(command: Callable[..., None], outputs: Sequence[str] = ()) -> Callable[..., None]:
+    """The command, with its inputs safe, warnings as plain lines, and status 2 for bad input.
+
+    `outputs` are its options that name a file to write.
+    """
 
     @functools.wraps(command)
     def run(*args: Any, **kwargs: Any) -> None:

@@ -2,40 +2,28 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._files import csv_text
 from bayesrepair._spelling import option
 from bayesrepair._wording import duration
 from bayesrepair.cli.asking import answered, at_a_terminal
-from bayesrepair.cli.console import OUTPUT, Json, note, say, say_csv, say_json
-from bayesrepair.cli.reading import LogFile, Reading, with_read_options
+from bayesrepair.cli.console import note, say, say_csv, say_json
+from bayesrepair.cli.reading import Reading
 
 if TYPE_CHECKING:
     from bayesrepair.fleet.fleet import Fleet
 
 
-@with_read_options
 def inspect(
-    file: LogFile,
+    file: Path,
     reading: Reading,
-    tidy: Annotated[bool, typer.Option("--tidy", help="Print the log as tidy CSV.")] = False,
-    set_aside: Annotated[
-        bool, typer.Option("--set-aside", help="Print every row that is set aside, as CSV.")
-    ] = False,
-    write_settings: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Write this reading as TOML, to give as --settings."),
-        OUTPUT,
-    ] = None,
-    ask: Annotated[
-        bool | None,
-        typer.Option("--ask/--no-ask", help="Put any questions directly, as at a terminal."),
-    ] = None,
-    json: Json = False,
+    tidy: bool,
+    set_aside: bool,
+    json: bool,
+    write_settings: Path | None = None,
+    ask: bool | None = None,
 ) -> None:
     """Say how a failure log is read, without fitting anything."""
     from bayesrepair.reading import reading_of

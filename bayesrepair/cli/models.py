@@ -45,7 +45,7 @@ SHORT_NAMES = {
 _EXAMPLE = '"GPP(alpha=0.3), PowerLaw(shape=1.5, scale=Between(100, 900)), GammaFrailty()"'
 _SHORT = re.compile(r"[\w\s+,-]*")
 _CONSTANTS = {"inf": math.inf, "math.inf": math.inf}
-_DECISIONS = (
+DECISIONS = (
     *("burn_in", "burn_in_duration", "replacement", "repair_policy", "spares", "mtbf", "costs"),
     *("causes", "preventive_work", "replace_now", "group_difference"),
 )
@@ -66,11 +66,10 @@ def parse_decision(text: str) -> Callable[[Any, Mapping[str, Any]], Any]:
     with _reading(text, '"replacement(replacement_cost=9, repair_cost=1)"'):
         call = _parsed(text.strip())
         values, named = _arguments(call)
-    named = by_present_names(named)
-    if (name := ast.unparse(call.func)) not in _DECISIONS:
-        raise BayesRepairError(f"No decision is named {name!r}. Use {', '.join(_DECISIONS)}.")
+    if (name := ast.unparse(call.func)) not in DECISIONS:
+        raise BayesRepairError(f"No decision is named {name!r}. Use {', '.join(DECISIONS)}.")
     function = getattr(bayesrepair, name)
-    bound = _bound(inspect.unwrap(function), call, [None, *values], named)
+    bound = _bound(inspect.unwrap(function), call, [None, *values], by_present_names(name, named))
 
     def decide(source: Any, options: Mapping[str, Any]) -> Any:
         free = bound.signature.parameters.keys() - bound.arguments.keys()

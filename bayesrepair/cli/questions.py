@@ -1,248 +1,176 @@
-"""The commands on the MTBF, costs, causes, preventive work, units to replace, and two groups."""
+"""The commands that ask a question: a source goes in, and a result comes out."""
 
+import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
+import bayesrepair as br
 from bayesrepair._errors import BayesRepairError
-from bayesrepair._files import csv_text, expanded, write_text
+from bayesrepair._files import csv_text, write_text
+from bayesrepair._spelling import option
 from bayesrepair._wording import number
-from bayesrepair.cli.console import OUTPUT, Json, note, say
-from bayesrepair.cli.decisions import Outputs, Plot, RepairCost, Report, decide, option_of
-from bayesrepair.cli.reading import Reading, read_fleet, with_read_options
-from bayesrepair.cli.sources import (
-    Arrive,
-    Covariates,
-    OtherFleet,
-    PmEvery,
-    Probability,
-    Retire,
-    Seed,
-    Source,
-    TableFile,
-    UsageAhead,
-    read_changes,
-    read_covariates,
-    read_other_fleet,
-    read_source,
-    read_usage,
-    read_when,
-)
+from bayesrepair.cli.console import note, say, say_csv, say_json
+from bayesrepair.cli.models import DECISIONS
+from bayesrepair.cli.reading import Reading, read_fleet
+from bayesrepair.cli.sources import is_log, read_fit, read_source, read_subjects
 
-_Horizon = Annotated[str, option_of("WHEN", "How far to look: 365, year, or a last date.")]
-_LogOrSource = Annotated[
-    str,
-    typer.Argument(
-        metavar="SOURCE", help="A failure log, the folder that analyze wrote, or a fit."
-    ),
-]
+# What JSON holds beside a result's single values and its table.
+_MORE_JSON = {
+    "check": ["sensitivity"],
+    "forecast": ["periods"],
+    "counts": ["pmf"],
+    "costs": ["by_cause", "by_period"],
+    "burn_in": ["lots", "models", "plan"],
+    "burn_in_duration": ["shortest_rule", "cheapest_rule"],
+}
+_FILE_FORM = ("time_unit", "gaps", "encoding", "delimiter", "decimal")  # holds for the returns too
+_OF_RETURNS = {"field_end": "end", "field_register": "register"}
 
 
-def _log_or_source(source: str, outputs: Outputs, reading: Reading) -> Any:
-    from bayesrepair.inference.storage import is_saved_fit
+def ask(
+    name: str, source: str, takes_log: bool, reading: Reading | None = None, **options: Any
+) -> None:
+    """Run the command for the function of this name."""
+    from bayesrepair.model.model import require_known
 
-    if not expanded(source).is_file() or is_saved_fit(source):
-        read_other_fleet(None, reading)  # refuses options for a log that is not there
-        return read_source(source)
-    if outputs.report is not None:
+    _check_options(options)
+    has_own_page = name.startswith("burn_in")
+    if takes_log and "report" in options and not has_own_page and is_log(source):
         raise BayesRepairError("--report needs a fit. Run analyze on the log, and give its folder.")
-    return read_fleet(Path(source), reading)
+    reading = reading or {}
+    given, options = read_subjects(source, reading, options, takes_log)
+    if "field" in options:
+        returns = {key: reading[key] for key in _FILE_FORM if key in reading}
+        returns |= {key: options.pop(x) for x, key in _OF_RETURNS.items() if x in options}
+        options["field"] = read_fleet(options["field"], returns)
+    if name in ("check", "forecast") and isinstance(given, br.Model) and "fleet" not in options:
+        require_known(given, name)
+        raise BayesRepairError(
+            f"With a known model, {name} needs the units' histories: add --fleet FILE."
+        )
+    _answer(name, given, **options)
 
 
-@with_read_options
-def mtbf(
-    source: Source,
-    reading: Reading,
-    age: Annotated[
-        list[float] | None, option_of("AGE", "Of a new unit; without it, the fleet now.")
-    ] = None,
-    target: Annotated[
-        float | None, option_of("MTBF", "Say whether, and when, this is met.")
-    ] = None,
-    fleet: OtherFleet = None,
-    covariates: Covariates = None,
-    out: TableFile = None,
-    plot: Plot = None,
-    report: Report = None,
-    probability: Probability = 0.9,
-    seed: Seed = None,
-    json: Json = False,
-) -> None:
-    """Give the mean time between failures, and its growth. The plot is a Duane plot."""
-    outputs = Outputs(out, plot, report, json)
-    given, units = read_source(source), read_other_fleet(fleet, reading)
-    shared: Any = {
-        "fleet": units,
-        "covariates": read_covariates(covariates),
-        "probability": probability,
-    }
-    ages = age[0] if age and len(age) == 1 else age or None
-    decide("mtbf", given, outputs, age=ages, target=target, seed=seed, **shared)
+def compare(fits: list[str], **options: Any) -> None:
+    _answer("compare", {path: read_fit(path) for path in fits}, **options)
 
 
-@with_read_options
-def costs(
-    source: Source,
-    reading: Reading,
-    horizon: _Horizon,
-    of: Annotated[str, option_of("cost|downtime", "What to add up.")] = "cost",
-    every: Annotated[
-        str | None, option_of("PERIOD", "Split it: month, quarter, or a length.")
-    ] = None,
-    periods_out: Annotated[
-        Path | None, option_of("FILE", "Write the periods, by cause, as CSV."), OUTPUT
-    ] = None,
-    retire: Retire = None,
-    arrive: Arrive = None,
-    usage: UsageAhead = None,
-    pm_every: PmEvery = None,
-    fleet: OtherFleet = None,
-    out: TableFile = None,
-    plot: Plot = None,
-    report: Report = None,
-    probability: Probability = 0.9,
-    seed: Seed = None,
-    json: Json = False,
-) -> None:
-    """Forecast the bill for repairs, or the downtime: by unit, cause and period."""
-    if periods_out is not None and every is None:
+def backtest(file: Path, reading: Reading, **options: Any) -> None:
+    rolling = "origins" in options or "cuts" in options
+    if is_log(file) and (rolling or "model" in options):
+        return _answer("backtest", read_fleet(file, reading), **options)
+    advice = "Add --model, as in --model minimal, or --origins 4; or give a saved fit."
+    saved = read_source(str(file)) if rolling else read_fit(str(file), advice)
+    if stray := "model" if "model" in options else next(iter(reading), None):
+        raise BayesRepairError(
+            f"{option(stray)} is for a failure log. Give a saved fit alone, or a log with "
+            "--model or --origins."
+        )
+    return _answer("backtest", saved, **options)
+
+
+def simulate(source: str, json: bool, out: Path | None = None, **arguments: Any) -> None:
+    from bayesrepair.report.plain import plain
+
+    given, sizes = read_source(source), {"units", "until"} & arguments.keys()
+    new_units = isinstance(given, br.Model) or arguments["entry"] or "covariates" in arguments
+    if len(sizes) < 2 and (sizes or new_units):
+        raise BayesRepairError("Say how many units and how long, as in --units 50 --until 1000.")
+    made = br.simulate(given, **arguments)
+    note("\n".join([*made.notes, repr(made)]))
+    if out is not None:
+        _write_table(out, made.to_frame())
+    if json:
+        say_json({"notes": made.notes, "table": plain(made.to_frame())})
+    elif out is None:
+        say_csv(csv_text(made.to_frame()))
+
+
+def _check_options(options: dict[str, Any]) -> None:
+    if "field" not in options and _OF_RETURNS.keys() & options.keys():
+        raise BayesRepairError("--field-end and --field-register need the returns: --field FILE.")
+    if "periods_out" in options and "every" not in options:
         raise BayesRepairError("--periods-out needs --every, to say how long a period is.")
-    outputs = Outputs(out, plot, report, json)
-    given, units = read_source(source), read_other_fleet(fleet, reading)
-    bill = decide(
-        "costs",
-        given,
-        outputs,
-        lambda found: {"by_cause": found.by_cause, "by_period": found.by_period},
-        horizon=read_when(horizon),
-        fleet=units,
-        of=of,
-        every=None if every is None else read_when(every),
-        **read_changes(retire, arrive),
-        usage=read_usage(usage),
-        pm_every=pm_every,
-        probability=probability,
-        seed=seed,
-    )
-    if not json and bill.by_period is not None and bill.by_cause is not None:
-        say(bill.by_cause.to_string(float_format=number))
+    if "plot" in options and options["plot"].suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise BayesRepairError(f"End the name of --plot {options['plot']} in .png, .pdf or .svg.")
+
+
+def _answer(
+    name: str,
+    given: Any,
+    json: bool,
+    out: Path | None = None,
+    plot: Path | None = None,
+    report: Path | None = None,
+    periods_out: Path | None = None,
+    save_fit: Path | None = None,
+    **arguments: Any,
+) -> None:
+    """Call the function of this name, and put out all that was asked for."""
+    from bayesrepair.report.plain import flat, plain
+
+    if name in DECISIONS and not json:
+        result = _without_repeating_notes(name, given, arguments)
+    else:
+        result = getattr(br, name)(given, **arguments)
+    if plot is not None:
+        from bayesrepair.report import style
+
+        style.save(getattr(br.plot, name)(result), plot)
+        note(f"Wrote {plot}.")
+    if report is not None:
+        _write_report(report, given, result, arguments)
+    if out is not None:
+        _write_table(out, flat(result.to_frame()))
     if periods_out is not None:
-        write_text(periods_out, csv_text(bill.by_period.reset_index()))
-        note(f"Wrote {periods_out}.")
-
-
-@with_read_options
-def causes(
-    source: _LogOrSource,
-    reading: Reading,
-    horizon: Annotated[
-        str | None, option_of("WHEN", "Also forecast each cause, so far ahead.")
-    ] = None,
-    service_level: Annotated[
-        float, option_of("P", "The chance that a cause's spares last.")
-    ] = 0.95,
-    out: TableFile = None,
-    plot: Plot = None,
-    report: Report = None,
-    probability: Probability = 0.9,
-    seed: Seed = None,
-    json: Json = False,
-) -> None:
-    """Rank the causes by count and cost, say which are rising, and forecast each."""
-    given = _log_or_source(source, outputs := Outputs(out, plot, report, json), reading)
-    shared: Any = {"fleet": None, "probability": probability, "seed": seed}
-    ahead = None if horizon is None else read_when(horizon)
-    decide("causes", given, outputs, horizon=ahead, service_level=service_level, **shared)
-
-
-@with_read_options
-def preventive_work(
-    source: _LogOrSource,
-    reading: Reading,
-    pm_cost: Annotated[
-        float | None, option_of("COST", "Of the work; by default the log's mean.")
-    ] = None,
-    repair_cost: RepairCost = None,
-    life: Annotated[float | None, option_of("AGE", "How long a unit is kept.")] = None,
-    covariates: Covariates = None,
-    save_fit: Annotated[
-        Path | None, option_of("FILE", "Save the fit, for forecast --pm-every."), OUTPUT
-    ] = None,
-    out: TableFile = None,
-    plot: Plot = None,
-    report: Report = None,
-    probability: Probability = 0.9,
-    seed: Seed = None,
-    json: Json = False,
-) -> None:
-    """Say whether preventive work helps, and find its cheapest interval."""
-    given = _log_or_source(source, outputs := Outputs(out, plot, report, json), reading)
-    shared: Any = {
-        "covariates": read_covariates(covariates),
-        "probability": probability,
-        "seed": seed,
-    }
-    found = decide(
-        "preventive_work",
-        given,
-        outputs,
-        pm_cost=pm_cost,
-        repair_cost=repair_cost,
-        life=life,
-        **shared,
-    )
+        periods = result.by_period if name == "costs" else result.periods
+        _write_table(periods_out, periods.reset_index())
+    if json:
+        say_json(plain(result) | plain(_more_json(name, result)))
+    else:
+        say(repr(result))
+        if name == "costs" and result.by_period is not None and result.by_cause is not None:
+            say(result.by_cause.to_string(float_format=number))
     if save_fit is not None:
-        if found.fit is None:
+        if result.fit is None:
             raise BayesRepairError("A known model has no fit to save. Leave out --save-fit.")
-        found.fit.save(save_fit)
+        result.fit.save(save_fit)
         note(f"Wrote {save_fit}.")
 
 
-@with_read_options
-def replace_now(
-    source: Source,
-    reading: Reading,
-    horizon: _Horizon,
-    replacement_cost: Annotated[
-        float, option_of("COST", "Of replacing or overhauling a unit.")
-    ] = 0.0,
-    repair_cost: RepairCost = None,
-    fleet: OtherFleet = None,
-    out: TableFile = None,
-    plot: Plot = None,
-    report: Report = None,
-    seed: Seed = None,
-    json: Json = False,
-) -> None:
-    """Rank the units by what replacing each one today would save."""
-    outputs = Outputs(out, plot, report, json)
-    given, units = read_source(source), read_other_fleet(fleet, reading)
-    prices: Any = {"replacement_cost": replacement_cost, "repair_cost": repair_cost}
-    decide(
-        "replace_now", given, outputs, horizon=read_when(horizon), fleet=units, seed=seed, **prices
-    )
+def _without_repeating_notes(name: str, given: Any, arguments: dict[str, Any]) -> Any:
+    """A decision prints its notes, so one that is also a warning is not shown as that."""
+    with warnings.catch_warnings(record=True) as raised:
+        result = getattr(br, name)(given, **arguments)
+    for x in raised:
+        if str(x.message) not in result.notes:
+            warnings.showwarning(x.message, x.category, x.filename, x.lineno)
+    return result
 
 
-@with_read_options
-def group_difference(
-    source: _LogOrSource,
-    reading: Reading,
-    by: Annotated[str, option_of("COLUMN", "The column that puts each unit in a group.")],
-    groups: Annotated[
-        list[str] | None, typer.Option("--group", metavar="VALUE", help="Give two, if it has more.")
-    ] = None,
-    out: TableFile = None,
-    plot: Plot = None,
-    report: Report = None,
-    probability: Probability = 0.9,
-    json: Json = False,
-) -> None:
-    """Set two groups of units side by side: their rate ratio, and the difference of their MCFs."""
-    given = _log_or_source(source, outputs := Outputs(out, plot, report, json), reading)
-    decide(
-        "group_difference", given, outputs, by=by, groups=groups or None, probability=probability
-    )
+def _more_json(name: str, result: Any) -> dict[str, Any]:
+    more = {}
+    if name == "burn_in":
+        measures = [key for key, values in result.populations.items() if values.ndim == 1]
+        more["by_count"] = result.by_count.to_dataframe()
+        more["populations"] = result.populations[measures].to_dataframe()
+    return more | {key: getattr(result, key) for key in _MORE_JSON.get(name, ())}
 
 
-QUESTIONS = [mtbf, costs, causes, preventive_work, replace_now, group_difference]
+def _write_table(path: Path, table: Any) -> None:
+    write_text(path, csv_text(table))
+    note(f"Wrote {path}.")
+
+
+def _write_report(path: Path, given: Any, result: Any, arguments: dict[str, Any]) -> None:
+    shared = {"probability", "seed"}
+    if not isinstance(result, br.BurnIn):  # whose fleet is a lot on test
+        shared.add("fleet")
+    if isinstance(result, br.Spares):  # the page's forecast is of the same demand
+        shared |= {"horizon", "retirements", "arrivals"}
+    if isinstance(given, br.Fleet):
+        br.report(result, path)
+    else:
+        settings = {key: arguments[key] for key in shared & arguments.keys()}
+        br.report(given, path, decisions=[result], **settings)
+    note(f"Wrote {path}.")
