@@ -246,7 +246,7 @@ def _column(table: _Table, name: str) -> pd.Series:
     if name not in table.columns and (derived := _derived(table, name)) is not None:
         return pd.Series(derived, name=name)
     if name not in table.columns:
-        example = option("covariates", {name: "VALUE"}).replace("--covariates", "--covariate")
+        example = option("covariates", {name: "VALUE"})
         raise BayesRepairError(
             f"The model needs the covariate {name!r}, and these units have "
             f"{table.offered or 'none'}. A covariate is a column with one value "

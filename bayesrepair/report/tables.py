@@ -101,7 +101,7 @@ def riskiest(case: Assessment, ahead: Forecast) -> Table:
 
 def parameters(fit: Fit, probability: float) -> Table:
     table, rows = fit.summary(probability), []
-    for parameter in parameters_of(fit.model):
+    for parameter in (x for x in parameters_of(fit.model) if not x.role.pooling):
         meaning, unit = words.meaning(parameter, fit.fleet.time_unit)
         name = parameter.name
         if name not in table.index:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from bayesrepair._wording import listed, time_name
-from bayesrepair.model.model import Model, class_baselines
+from bayesrepair.model.model import Model, class_baselines, groups_of
 from bayesrepair.model.parts import Parameter
 
 _ALIKE = "all units start out alike"
@@ -17,8 +17,15 @@ def assumptions(model: Model) -> list[str]:
     clauses = [x.internal.assumption or f"{type(x).__name__} holds" for x in parts if x is not None]
     if model.preventive is not None:
         clauses.append("preventive work changes a unit's effective age")
-    if model.covariates:
-        clauses.append(f"the rate depends on {listed(model.covariates)}")
+        if model.preventive.relief is not None:
+            clauses.append("preventive work changes the rate for a while")
+    if model.repeats is not None:
+        clauses.append("the rate is changed for a while after each repair")
+    if model.drift is not None:
+        clauses.append("the whole fleet's rate moves with the calendar")
+    columns = [*model.covariates, *(term.column for term in groups_of(model))]
+    if columns:
+        clauses.append(f"the rate depends on {listed(columns)}")
     elif model.frailty is None:
         clauses.append(_ALIKE)
     return clauses
