@@ -1,41 +1,33 @@
-"""Every result that bears on one answer, gathered from the layers below. A report shows one."""
+"""Every result that bears on one answer. `assessing` works them out, and a report shows them."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from bayesrepair._errors import BayesRepairError, positive
+from bayesrepair._errors import positive
 from bayesrepair._notes import Note
 from bayesrepair._results import Result
-from bayesrepair.analysis.drift_summary import DriftSummary, drift_summary
+from bayesrepair.analysis.drift_summary import Drift
 from bayesrepair.checks.backtesting import Backtest
 from bayesrepair.checks.comparison_result import Comparison
-from bayesrepair.checks.mean_cumulative import MeanCumulative, mcf
+from bayesrepair.checks.mean_cumulative import MeanCumulative
 from bayesrepair.checks.model_check import Check
-from bayesrepair.checks.replicates import Band, predictive_mcf
-from bayesrepair.checks.track_record import TrackRecord, track_record_of
-from bayesrepair.fleet.calendar import Calendar, When, is_words_or_date, round_number
+from bayesrepair.checks.replicates import Band
+from bayesrepair.checks.track_record import TrackRecord
+from bayesrepair.fleet.calendar import When, is_words_or_date, round_number
 from bayesrepair.fleet.fleet import Fleet, calendar_of
-from bayesrepair.inference.draws import Source
 from bayesrepair.inference.mix import Mix
-from bayesrepair.inference.result import Fit, draws_of
-from bayesrepair.inference.sources import SourceLike
+from bayesrepair.inference.result import Fit
 from bayesrepair.model.model import Model
-from bayesrepair.prediction.forecasts import Forecast, forecast
+from bayesrepair.prediction.forecasts import Forecast
+from bayesrepair.prediction.mtbf import Mtbf
 from bayesrepair.prediction.schedule import Arrivals, Retirements
 
 _YEAR = {"days": 365.0, "weeks": 52.0, "months": 12.0, "years": 1.0}
-_MOST_PAST, _FAILURES_EACH = 48, 4  # periods in a plot of the record, and in each of them
-_RIVAL_DRAWS = 400
-_MOST_RIVALS = 4
-_MOST_RIVAL_UNITS = 5000
 
 
 def default_horizon(fleet: Fleet) -> float:
@@ -59,20 +51,6 @@ def length_of_horizon(fleet: Fleet | None, horizon: When | None) -> float | None
     if fleet is not None and is_words_or_date(horizon):
         horizon = calendar_of(fleet).time_ahead("horizon", horizon)
     return None if horizon is None else positive("horizon", horizon)
-
-
-def period_for(calendar: Calendar, horizon: float) -> float | str:
-    """One that shows the shape of both the record and the horizon, and has a few failures."""
-    failures = max(calendar.records.n_failures, 1)
-    shortest = max(
-        calendar.span / _MOST_PAST, calendar.span * _FAILURES_EACH / failures, horizon / 24
-    )
-    length = min(shortest, horizon / 2)
-    if calendar.records.grouped and calendar.shows_time:  # a period is no finer than the counts
-        step = calendar.records.resolution
-        named = calendar.natural_period(max(length, step))
-        return named if isinstance(named, str) else step * max(1, round(length / step))
-    return calendar.natural_period(length)
 
 
 def limits_of(ahead: Forecast) -> np.ndarray:
@@ -101,6 +79,18 @@ class Assessment:
     retirements: Retirements | None = None
     arrivals: Arrivals | None = None
     decision_leads: bool = False  # whether the first decision is the answer, and not the forecast
+    # What `assessed` adds:
+    forecast: Forecast | None = None
+    drift: Drift | None = None
+    track_record: TrackRecord | None = None
+    # The median total and its limits, by other sound fits that the data cannot rule out.
+    rivals: Mapping[str, np.ndarray] = field(default_factory=dict)
+    reservations: tuple[Note, ...] = ()  # the serious ones first; the code of each is its topic
+    # What `with_exhibits` adds, since only a page needs it:
+    curves: Mapping[str, MeanCumulative] = field(default_factory=dict)  # by what each adds up
+    band: Band | None = None  # where the model expects the curve of failures to lie
+    further: tuple[Result, ...] = ()  # answers to questions that were not asked
+    growth: Mtbf | None = None  # one of those, if its curve by age is worked out for a Duane plot
 
     @property
     def fit(self) -> Fit | None:
@@ -120,80 +110,19 @@ class Assessment:
         fleets = (self.fleet, self.fit.fleet if self.fit else None)
         return next((f.time_unit for f in fleets if f is not None and f.time_unit), None)
 
-    @cached_property
+    @property
     def name(self) -> str | None:
         """What the comparison calls this fit."""
         fits = self.comparison.fits if self.comparison else {}
         same = [name for name, fit in fits.items() if fit is self.source]
         return next(iter(same or [n for n, fit in fits.items() if fit.model == self.model]), None)
 
-    def _forecast(self, source: SourceLike, by_period: bool = False) -> Forecast:
-        assert self.fleet is not None
-        horizon = default_horizon(self.fleet) if self.horizon is None else self.horizon
-        every = period_for(calendar_of(self.fleet), horizon) if by_period else None
-        shared: Any = {"probability": self.probability, "seed": self.seed}
-        shared |= {"retirements": self.retirements, "arrivals": self.arrivals}
-        return forecast(source, horizon, self.fleet, every=every, **shared)
-
-    @cached_property
-    def forecast(self) -> Forecast | None:
-        if self.fleet is None:
-            return None
-        if self.mix is None or self.fit is None:
-            return self._forecast(self.source, by_period=True)
-        return self._forecast(Source(self.mix.members, self.fit.fleet), by_period=True)
-
-    @cached_property
-    def drift(self) -> DriftSummary | None:
-        if self.mix is None or self.fit is None:
-            return None
-        return drift_summary(self.mix, calendar_of(self.fit.fleet), self.probability)
-
-    @cached_property
-    def track_record(self) -> TrackRecord | None:
-        if self.mix is None or self.fit is None or not self.mix.replays:
-            return None
-        return track_record_of(self.mix.replays, calendar_of(self.fit.fleet))
-
     @property
     def weights(self) -> dict[str, float]:
         """Of the models in the mix, the heaviest first."""
         return {member.name: member.share for member in self.mix.members} if self.mix else {}
 
-    @cached_property
-    def rivals(self) -> dict[str, np.ndarray]:
-        """The median total and its limits, by other sound fits that the data cannot rule out."""
-        if self.mix is not None and self.forecast is not None:
-            return self.forecast.internal.by_member
-        if self.comparison is None or self.fleet is None or self.fleet.n_units > _MOST_RIVAL_UNITS:
-            return {}
-        fits, tied = self.comparison.fits, self.comparison.tied.to_series()
-        names = [n for n in tied.index[tied] if n != self.name and fits[n].diagnostics.passed]
-        names = [name for name in names if name not in self.misfits]
-        found = {}
-        for name in names[:_MOST_RIVALS]:
-            with suppress(BayesRepairError):  # its counts are too large to give
-                found[name] = limits_of(self._forecast(draws_of(fits[name]).thinned(_RIVAL_DRAWS)))
-        return found
-
-    @cached_property
-    def observed(self) -> MeanCumulative | None:
-        """The record's mean cumulative function."""
-        return None if self.fleet is None else mcf(self.fleet, probability=self.probability)
-
-    @cached_property
-    def band(self) -> Band | None:
-        """Where the model expects that curve to lie."""
-        if self.fleet is None:
-            return None
-        if (check := self.check) is not None and check.probability == self.probability:
-            whole = check.counts["observed"].sum() == self.fleet.n_units  # and not a sample
-            if whole:
-                return check.mcf
-        source = self.source if self.fit is None else draws_of(self.fit)
-        return predictive_mcf(source, self.fleet, probability=self.probability, seed=self.seed)
-
-    @cached_property
+    @property
     def riskiest(self) -> np.ndarray:
         """The units' positions, the likeliest to fail first. Among the sure, the most failures."""
         assert self.forecast is not None

@@ -129,9 +129,7 @@ def backtest(
     if model is None:
         candidates = Candidates(fleet, Covariates.of(()), probability, seed_of(seed), stages)
         candidates.fit_all("standard")
-        mixer = Mixer(candidates, drift=True)
-        mixer.add_forecasters()
-        replays = mixer.replayed(periods)
+        replays = Mixer(candidates, drift=True, with_forecasters=True).replayed(periods)
     else:
         replays = Replays(*_entrants(source, model), probability, seed_of(seed))
         replays.run(fleet, periods, stages)

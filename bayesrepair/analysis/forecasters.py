@@ -25,14 +25,16 @@ _FALSE_ALARM = 0.1  # the chance that a log's columns offer a covariate, when no
 _SKEWED = 1.0  # a positive column with more skew than this enters by its log
 
 
-def forecasters(records: Records, covariates: Covariates) -> dict[str, Model]:
+def forecasters(
+    records: Records, covariates: Covariates, columns: Sequence[str]
+) -> dict[str, Model]:
     """By name. A power law extends its trend for ever, so a constant rate is tried beside it.
 
-    With no `covariates` from the user, the log's own are tried too.
+    `covariates` are the user's, and `columns` those of the log that may be tried unasked.
     """
     frailty, suffix = (GammaFrailty(), " + gamma frailty") if records.n_units > 1 else (None, "")
     found = {f"Minimal + constant{suffix}": Model(Minimal(), Constant(), frailty, covariates)}
-    if not covariates and (terms := promising_covariates(records)):
+    if terms := promising_covariates(records, columns):
         model = Model(Minimal(), PowerLaw() if records.ages_known else Constant(), frailty, terms)
         found[f"Minimal{suffix} + covariates"] = model
     return found
@@ -76,9 +78,8 @@ def promising_covariates(records: Records, columns: Sequence[str] | None = None)
     """
     if records.n_units < _FEWEST_UNITS or records.n_failures < 2 * _FEWEST_UNITS:
         return []
-    if not (
-        waiting := dict(_terms(records, usable_columns(records) if columns is None else columns))
-    ):
+    columns = usable_columns(records) if columns is None else columns
+    if not (waiting := dict(_terms(records, columns))):
         return []
     mean = plug_in.expected_so_far(plug_in.power_law(records), records) + 1e-12
     excess = records.counts - mean

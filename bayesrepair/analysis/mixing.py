@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from contextlib import suppress
+from dataclasses import replace
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair.analysis import weights
@@ -14,7 +13,6 @@ from bayesrepair.analysis.replays import Entrant, Replays
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.fleet.fleet import calendar_of
 from bayesrepair.inference import sampling
-from bayesrepair.inference.draws import Draws
 from bayesrepair.inference.mix import Mix
 from bayesrepair.inference.problem import Problem
 from bayesrepair.inference.result import Fit, draws_of
@@ -25,51 +23,35 @@ _DRAWS = 2000  # of each member
 
 
 def entrant_of(fit: Fit) -> Entrant:
-    """Its model, to be replayed."""
+    """The fit's model, with its draws as the place to start each refit."""
     near = {name: x.ravel() for name, x in fit.internal.quantities.items()}
     return Entrant(fit.internal.described, len(priors_of(fit.model)), near)
 
 
-@dataclass
 class Mixer:
-    """The candidates, and the further models that serve the forecast alone."""
+    """The candidates, and any further models that serve the forecast alone."""
 
-    candidates: Candidates
-    drift: bool
-    _further: dict[str, Problem] = field(default_factory=dict)
-
-    def add_forecasters(self) -> None:
-        """They are only set up. One is sampled if it earns a weight."""
-        fleet = self.candidates.fleet
-        for name, model in forecasters(fleet.internal, self.candidates.covariates).items():
-            try:
-                if (
-                    name not in self.candidates.fits
-                    and (problem := Problem(fleet, model)).affordable
-                ):
+    def __init__(self, candidates: Candidates, drift: bool, with_forecasters: bool) -> None:
+        self.candidates, self.drift = candidates, drift
+        self._models = {name: entrant_of(fit) for name, fit in candidates.fits.items()}
+        self._further: dict[str, Problem] = {}  # one of these is sampled if it earns a weight
+        if not with_forecasters:
+            return
+        fleet, asked = candidates.fleet, candidates.covariates
+        columns = () if asked else usable_columns(fleet.internal)
+        for name, model in forecasters(fleet.internal, asked, columns).items():
+            with suppress(BayesRepairError):  # the record does not allow this model
+                if name not in self._models and (problem := Problem(fleet, model)).affordable:
                     self._further[name] = problem
-            except BayesRepairError:  # the record does not allow this model
-                continue
-
-    @property
-    def _optional(self) -> set[str]:
-        """The models with covariates that the user did not ask for."""
-        asked = bool(self.candidates.covariates)
-        return {name for name, x in self._further.items() if x.model.covariates and not asked}
+                    own = columns if model.covariates else ()
+                    self._models[name] = Entrant(problem.described, len(problem.priors), None, own)
 
     def replayed(self, periods: list[tuple[float, float]]) -> Replays:
         """Every model, over these periods."""
-        found = self.candidates
-        entrants = {name: entrant_of(fit) for name, fit in found.fits.items()}
-        columns = usable_columns(found.fleet.internal) if self._optional else ()
-        entrants |= {
-            name: Entrant(
-                x.described, len(x.priors), picks_from=columns if name in self._optional else ()
-            )
-            for name, x in self._further.items()
-        }
-        replays = Replays(entrants, self.drift, found.probability, found.seed)
-        replays.run(found.fleet, periods, found.stages)
+        replays = Replays(
+            self._models, self.drift, self.candidates.probability, self.candidates.seed
+        )
+        replays.run(self.candidates.fleet, periods, self.candidates.stages)
         return replays
 
     def mix(self, replays: Replays, best: str, comparison: Comparison | None) -> Mix:
@@ -86,10 +68,15 @@ class Mixer:
             if not unsound:
                 break
             log_weights = {name: x for name, x in log_weights.items() if name not in unsound}
-        optional = self._optional
+        optional = {name for name, model in self._models.items() if model.picks_from}
         if optional.issuperset(shares):  # new units, which lack those covariates, need a model too
             shares = {name: 0.98 * x for name, x in shares.items()} | {best: 0.02}
-        members = (self._member(name, fits, shares, name in optional) for name in shares)
+        members, calendar = [], calendar_of(self.candidates.fleet)
+        for name, share in shares.items():
+            (draws,) = draws_of(fits[name]).thinned(_DRAWS).members
+            drift = drift_of(draws, calendar) if self.drift else None
+            draws = replace(draws, name=name, described=fits[name].internal.described)
+            members.append(replace(draws, share=share, drift=drift, optional=name in optional))
         return Mix(tuple(members), tuple(replays.done))
 
     def _sampled(self, name: str, fits: dict[str, Fit]) -> bool:
@@ -101,15 +88,3 @@ class Mixer:
             except BayesRepairError:
                 return False
         return fits[name].diagnostics.passed
-
-    def _member(
-        self, name: str, fits: Mapping[str, Fit], shares: Mapping[str, float], optional: bool
-    ) -> Draws:
-        (draws,) = draws_of(fits[name]).thinned(_DRAWS).members
-        drift = drift_of(draws, calendar_of(self.candidates.fleet)) if self.drift else None
-        about: Any = {
-            "name": name,
-            "described": fits[name].internal.described,
-            "optional": optional,
-        }
-        return replace(draws, share=shares[name], drift=drift, **about)

@@ -30,35 +30,35 @@ def _reservation(topic: str, text: str, serious: bool = False) -> Note:
     return Note(text, topic, Severity.SERIOUS if serious else Severity.CAUTION)
 
 
-def reservations(case: Assessment) -> list[Note]:
+def reservations(case: Assessment) -> tuple[Note, ...]:
     """The serious ones first. The code of each is its topic, under which the report shows it."""
-    sources = (
-        _on_track_record,
-        _on_soundness,
-        _on_data,
-        _on_answers,
-        _on_choice,
-        _on_causes,
-        _on_priors,
+    notes = dict.fromkeys(
+        [
+            *_on_track_record(case),
+            *_on_soundness(case, _is_vouched_for(case)),
+            *on_records(case.fit.fleet if case.fit else None, case.fleet),
+            *on_results(filter(None, (case.forecast, *case.decisions))),
+            *_on_choice(case),
+            *_on_causes(case),
+            *_on_priors(case),
+        ]
     )
-    found: dict[str, Note] = {}
-    for source in sources:
-        for item in source(case):
-            found.setdefault(item, item)
-    topics = {item.code for item in found.values()}
+    topics = {note.code for note in notes}
     earlier = case.mix.doubts if case.mix else case.fit.internal.doubts if case.fit else ()
-    items = [*found.values(), *(item for item in earlier if item.code not in topics)]
-    return sorted(items, key=lambda item: -item.severity)
+    return serious_first([*notes, *(note for note in earlier if note.code not in topics)])
 
 
-def _is_serious_of_data(note: Note) -> bool:
-    return note.code == _DATA and note.severity == Severity.SERIOUS
+def serious_first(notes: Iterable[Note]) -> tuple[Note, ...]:
+    """Each of these once, in order of severity."""
+    return tuple(sorted(dict.fromkeys(notes), key=lambda note: -note.severity))
 
 
 def lasting_doubts(case: Assessment) -> tuple[tuple[Note, ...], tuple[Note, ...]]:
     """Those to be saved with the mix of an analysis, and those for its best fit alone."""
     of_mix = tuple(
-        note for note in reservations(case) if note.code in _LASTING or _is_serious_of_data(note)
+        x
+        for x in case.reservations
+        if x.code in _LASTING or (x.code == _DATA and x.severity == Severity.SERIOUS)
     )
     alone = [note for note in _on_soundness(case, vouched=False) if note.code in _LASTING]
     alone += [note for note in of_mix if note.code in (_CHOICE, _DATA)]
@@ -94,8 +94,7 @@ def _is_vouched_for(case: Assessment) -> bool:
     return record is not None and record.passed and int(record.observed.sum()) >= _FEWEST_TESTED
 
 
-def _on_soundness(case: Assessment, vouched: bool | None = None) -> Iterator[Note]:
-    vouched = _is_vouched_for(case) if vouched is None else vouched
+def _on_soundness(case: Assessment, vouched: bool) -> Iterator[Note]:
     if case.fit is None:
         yield _reservation(
             "Given model",
@@ -129,10 +128,6 @@ def _on_soundness(case: Assessment, vouched: bool | None = None) -> Iterator[Not
     yield from (_reservation("Not done", note) for note in case.notes)
 
 
-def _on_data(case: Assessment) -> Iterator[Note]:
-    return on_records(case.fit.fleet if case.fit else None, case.fleet)
-
-
 def on_records(fitted: Fleet | None, other: Fleet | None) -> Iterator[Note]:
     """What stands against the fitted log, and against another that the answer is about."""
     for fleet in filter(None, (fitted, other)):
@@ -146,10 +141,6 @@ def on_records(fitted: Fleet | None, other: Fleet | None) -> Iterator[Note]:
     if fitted is not None and fitted.n_failures < _FEW_FAILURES:
         count = counted(fitted.n_failures, "failure")
         yield _reservation(_DATA, f"The record holds {count}, so the priors weigh heavily.")
-
-
-def _on_answers(case: Assessment) -> Iterator[Note]:
-    return on_results(filter(None, (case.forecast, *case.decisions)))
 
 
 def on_results(results: Iterable[Result]) -> Iterator[Note]:

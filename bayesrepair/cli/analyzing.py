@@ -15,7 +15,7 @@ from bayesrepair.cli.reading import Reading, read_fleet
 from bayesrepair.cli.sources import read_fit, read_subjects
 
 if TYPE_CHECKING:
-    from bayesrepair.report.folder import Analysis
+    from bayesrepair.analysis.analyzing import Analysis
 
 _Decisions = Sequence[tuple[str, Callable[..., Any]]]  # each as it was typed, and parsed
 
@@ -49,7 +49,8 @@ def _saved_with_decisions(
     found: "Analysis", asked: _Decisions, out: Path, shared: dict[str, Any]
 ) -> "Analysis":
     """One that is refused costs neither the analysis nor the others. Ctrl-C saves nothing."""
-    from bayesrepair.report.folder import decisions_in, with_decisions
+    from bayesrepair.analysis.analyzing import with_decisions
+    from bayesrepair.report.folder import decisions_in
 
     made, refusals = [], []
     for text, decide in asked:

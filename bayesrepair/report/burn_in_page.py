@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from bayesrepair._notes import Note
 from bayesrepair._results import Result, answer_of
 from bayesrepair._wording import counted
 from bayesrepair.analysis.assessment import Assessment
-from bayesrepair.analysis.reservations import on_records, on_results, reservations
+from bayesrepair.analysis.reservations import on_records, on_results, serious_first
 from bayesrepair.decisions.burn_in.results import BurnIn, BurnInDuration
 from bayesrepair.model.model import model_name
 from bayesrepair.report import answer, decision_plots, sections
@@ -33,14 +32,13 @@ def burn_in_page(decisions: tuple[Result, ...], title: str | None, case: Assessm
     assert rule.internal is not None
     headline, *points = answer_of(first)
     doubts = [*on_results(decisions), *on_records(rule.internal.fitted, rule.internal.tested)]
-    doubts += [] if case is None else reservations(case)
-    once: list[Note] = list(dict.fromkeys(doubts))
+    doubts += () if case is None else case.reservations
     return Page(
         title=title or (f"Burn-in: lot {rule.lot}" if rule.lot else "Burn-in"),
         about=_about(rule),
         headline=headline,
         points=[*points, *map(answer.in_brief, others)],
-        reservations=sorted(once, key=lambda note: -note.severity),
+        reservations=serious_first(doubts),
         opening=sections.across(
             "Who passes",
             partial(decision_plots.burn_in, rule),

@@ -1,13 +1,10 @@
-"""`analyze`: the whole job, from a failure log to a folder with its report."""
+"""`analyze`, as users call it: it has an Analysis made, and writes the folder with its report."""
 
 from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
-from types import MappingProxyType
 from typing import Any
 
 import pandas as pd
@@ -15,26 +12,17 @@ import pandas as pd
 from bayesrepair._errors import BayesRepairError, open_probability, seed_of
 from bayesrepair._files import csv_text, expanded, require_writable, write_files
 from bayesrepair._ledger import guarding_inputs
-from bayesrepair._notes import Note, Severity
+from bayesrepair._notes import Severity
 from bayesrepair._progress import Stages
-from bayesrepair._results import Result, brief_table, sentences
+from bayesrepair._results import brief_table, sentences
 from bayesrepair._version import __version__
-from bayesrepair.analysis.assessment import Assessment, length_of_horizon
+from bayesrepair.analysis.analyzing import Analysis, AnalysisOptions, analysis_of
+from bayesrepair.analysis.assessing import with_exhibits
+from bayesrepair.analysis.assessment import length_of_horizon
 from bayesrepair.analysis.candidates import Candidates, Models
-from bayesrepair.analysis.choosing import Request, choose_and_assess
-from bayesrepair.analysis.drift_summary import DriftSummary
-from bayesrepair.analysis.reservations import lasting_doubts, reservations
-from bayesrepair.checks import backtesting
-from bayesrepair.checks.comparison_result import Comparison
-from bayesrepair.checks.model_check import Check
-from bayesrepair.checks.track_record import TrackRecord
-from bayesrepair.decisions.burn_in.results import BurnIn, BurnInDuration
 from bayesrepair.fleet.calendar import When
 from bayesrepair.inference import storage
-from bayesrepair.inference.result import Fit
-from bayesrepair.inference.sources import Analysed
 from bayesrepair.model.covariates import Covariates, CovariateTerms
-from bayesrepair.prediction.forecasts import Forecast
 from bayesrepair.prediction.schedule import Arrivals, Retirements
 from bayesrepair.reading import LogSource, read
 from bayesrepair.report import answer
@@ -43,57 +31,18 @@ from bayesrepair.report.plain import fit_facts, flat, headline, plain
 FILES = storage.ANALYSIS_FILES
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Analysis(Analysed, Result):
-    """A `forecast` from a weighted mix of models, with the evidence for it.
+def _write_folder(found: Analysis, folder: str | os.PathLike[str]) -> None:
+    from bayesrepair.report.page import render
 
-    Every question takes an Analysis as its source. `weights` maps the models in the mix to their
-    shares, and `drift` says how the fleet has strayed from them. `track_record` has what the method
-    would have forecast at earlier moments. Either of those is None if it could not be made.
-
-    `fit` is the one best model, named `recommended`, whose parameters can be read; `check` and
-    `backtest` are of it alone. `comparison` holds every candidate's fit, and is None if there was
-    only one. `skipped` maps each candidate that the data refused to the reason.
-
-    `reliable` is False if any of the `reservations` is serious: the track record is poor, the
-    sampler's checks failed, or the model fits poorly and no track record vouches for the forecast.
-    """
-
-    recommended: str
-    fit: Fit
-    forecast: Forecast
-    check: Check
-    comparison: Comparison | None
-    backtest: backtesting.Backtest | None
-    skipped: Mapping[str, str]
-    reliable: bool
-    reservations: tuple[Note, ...]
-    weights: Mapping[str, float]
-    drift: DriftSummary | None
-    track_record: TrackRecord | None
-    internal: Assessment
-
-    def to_frame(self) -> pd.DataFrame:
-        """The forecast for each unit, the likeliest to fail first."""
-        return self.forecast.to_frame().iloc[self.internal.riskiest]
-
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write report.html, fit.nc, forecast.csv and summary.json: all of them, or none.
-
-        Args:
-            folder: Where they go. It is made if need be.
-        """
-        from bayesrepair.report.page import render
-
-        targets = files_in(folder)
-        texts = {
-            "report.html": render(self.internal),
-            "forecast.csv": csv_text(flat(self.to_frame())),
-            "summary.json": json.dumps(summary_of(self), indent=2, allow_nan=False) + "\n",
-        }
-        contents = {name: text.encode(errors="replace") for name, text in texts.items()}
-        contents["fit.nc"] = storage.content_of(self.fit)
-        write_files({target: contents[target.name] for target in targets})
+    targets = files_in(folder)
+    texts = {
+        "report.html": render(with_exhibits(found.internal)),
+        "forecast.csv": csv_text(flat(found.to_frame())),
+        "summary.json": json.dumps(summary_of(found), indent=2, allow_nan=False) + "\n",
+    }
+    contents = {name: text.encode(errors="replace") for name, text in texts.items()}
+    contents["fit.nc"] = storage.content_of(found.fit)
+    write_files({target: contents[target.name] for target in targets})
 
 
 def summary_of(found: Analysis) -> dict[str, Any]:
@@ -104,7 +53,7 @@ def summary_of(found: Analysis) -> dict[str, Any]:
         "reliable": found.reliable,
         "reservations": [
             {"topic": note.code, "text": note, "serious": note.severity == Severity.SERIOUS}
-            for note in reservations(case)
+            for note in case.reservations
         ],
         "recommended": found.recommended,
         "forecast": headline(found.forecast),
@@ -194,33 +143,14 @@ def analyze(
     if out is not None:
         files_in(out)
     fleet = read(source, **reading)
-    asked = Request(
-        models,
-        length_of_horizon(fleet, horizon),
-        bool(drift),
-        backtest,
-        title,
-        retirements,
-        arrivals,
-    )
-    candidates = Candidates(fleet, Covariates.of(covariates), probability, seed, Stages(progress))
-    found = _analysis(*choose_and_assess(candidates, asked))
+    length, stages = length_of_horizon(fleet, horizon), Stages(progress)
+    candidates = Candidates(fleet, Covariates.of(covariates), probability, seed, stages)
+    asked = AnalysisOptions(models, length, bool(drift), backtest, title, retirements, arrivals)
+    found = analysis_of(candidates, asked, _write_folder)
     if out is not None:
-        candidates.stages.begin("Writing the report")
+        stages.begin("Writing the report")
         found.save(out)
     return found
-
-
-def with_decisions(found: Analysis, decisions: Sequence[Result]) -> Analysis:
-    """With these in its report, where the first leads unless a horizon was asked for."""
-    old, own_page = found.internal, isinstance(decisions[0], (BurnIn, BurnInDuration))
-    case = replace(
-        old, decisions=tuple(decisions), decision_leads=old.horizon is None and not own_page
-    )
-    vars(case).update(
-        {name: x for name, x in vars(old).items() if name not in vars(case)}
-    )  # its caches
-    return _analysis(found.recommended, case)
 
 
 def decisions_in(folder: Path) -> int:
@@ -229,32 +159,6 @@ def decisions_in(folder: Path) -> int:
         return len(json.loads(expanded(folder / "summary.json").read_bytes())["decisions"])
     except (OSError, ValueError, LookupError, TypeError):
         return 0
-
-
-def _analysis(name: str, case: Assessment) -> Analysis:
-    assert case.fit is not None
-    assert case.forecast is not None
-    assert case.check is not None
-    assert case.mix is not None
-    doubts, (of_mix, of_fit) = reservations(case), lasting_doubts(case)
-    samples = replace(case.fit.internal, doubts=of_fit, mix=replace(case.mix, doubts=of_mix))
-    serious = [x for x in doubts if x.severity == Severity.SERIOUS]
-    marked = [Note(f"Serious: {x}", x.code, x.severity) for x in serious]
-    return Analysis(
-        recommended=name,
-        fit=replace(case.fit, internal=samples),
-        forecast=case.forecast,
-        check=case.check,
-        comparison=case.comparison,
-        backtest=case.backtest,
-        skipped=case.skipped,
-        reliable=not serious,
-        reservations=(*marked, *doubts[len(serious) :]),
-        weights=MappingProxyType(case.weights),
-        drift=case.drift,
-        track_record=case.track_record,
-        internal=case,
-    )
 
 
 def files_in(folder: object) -> list[Path]:

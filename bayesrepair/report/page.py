@@ -12,8 +12,8 @@ from bayesrepair._files import require_writable, write_text
 from bayesrepair._ledger import guarding_inputs
 from bayesrepair._progress import working
 from bayesrepair._results import Result, title_of
+from bayesrepair.analysis.assessing import assessed, with_exhibits
 from bayesrepair.analysis.assessment import Assessment, length_of_horizon
-from bayesrepair.analysis.reservations import reservations
 from bayesrepair.checks import backtesting, model_check
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.decisions.burn_in.results import BurnIn, BurnInDuration
@@ -129,8 +129,9 @@ def report(
         decision_leads=leads,
         **shared,
     )
+    case = assessed(case)
     if not screens:
-        return _write(target, render(case))
+        return _write(target, render(with_exhibits(case)))
     # An analysis's burn-in rests on the models for screening, and not on its best fit.
     shown = mix is None or any((comparison, check, backtest))
     return _write(target, html_of(burn_in_page(chosen, title, case if shown else None)))
@@ -174,7 +175,7 @@ def _require_among(source: Fit | Model, comparison: Comparison) -> None:
 
 
 def render(case: Assessment) -> str:
-    """The page's HTML."""
+    """The page's HTML, for a case that has its exhibits."""
     title = "Failure forecast" if case.lead is None else title_of(case.lead)
     with working("Drawing the report"):
         page = Page(
@@ -182,7 +183,7 @@ def render(case: Assessment) -> str:
             about=answer.about_fleet(case),
             headline=answer.headline(case),
             points=answer.points(case),
-            reservations=reservations(case),
+            reservations=case.reservations,
             opening=opening_picture(case),
             sections=list(sections(case)),
         )

@@ -6,24 +6,27 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from bayesrepair._notes import Severity
-from bayesrepair._results import sentences
+from bayesrepair._results import Result, answer_of, brief_table, sentences, title_of
 from bayesrepair._version import __version__
 from bayesrepair._wording import duration, listed, percent
 from bayesrepair.analysis.assessment import Assessment
 from bayesrepair.checks.findings import CAUTION, FLAGGED, PASSED, SKIPPED
+from bayesrepair.decisions.costs import Costs
 from bayesrepair.inference.classical import in_classical_terms
 from bayesrepair.inference.result import draws_of
 from bayesrepair.model.model import model_name, settings_of
 from bayesrepair.model.repairs.capabilities import changes_nothing
+from bayesrepair.prediction.forecasts import dates_of
+from bayesrepair.prediction.mtbf import Mtbf
 from bayesrepair.report import (
     check_plots,
     history_plots,
     model_plots,
+    question_plots,
     tables,
     time_plots,
 )
 from bayesrepair.report.blocks import Picture, Section, across, of_result, picture, title_of_plot
-from bayesrepair.report.further_sections import further_sections
 from bayesrepair.report.result_plots import plotter_of
 from bayesrepair.report.tables import Cell, Table
 
@@ -47,7 +50,7 @@ def opening_picture(case: Assessment) -> Picture | None:
 
 def sections(case: Assessment) -> Iterator[Section]:
     first = (_forecast, _decisions) if case.lead is None else (_decisions, _forecast)
-    for make in (*first, _track_record, _drift, further_sections, _record, evidence, _provenance):
+    for make in (*first, _track_record, _drift, _further, _record, evidence, _provenance):
         yield from make(case)
 
 
@@ -58,12 +61,12 @@ def evidence(case: Assessment) -> Iterator[Section]:
 
 
 def _record(case: Assessment) -> Iterator[Section]:
-    if (fleet := case.fleet) is None or case.observed is None or case.band is None:
+    if (fleet := case.fleet) is None or case.band is None:
         return
-    first, *notes = sentences(case.observed)
+    first, *notes = sentences(case.curves["failures"])
     curve = picture(
         "Failures per unit, by age",
-        history_plots.mcf_over_band(case.observed, case.band),
+        history_plots.mcf_over_band(case.curves["failures"], case.band),
         "The mean cumulative function. Where it bends up, failures are coming faster. If the model "
         "is right, it stays mostly inside the band.",
     )
@@ -133,6 +136,31 @@ def _drift(case: Assessment) -> Iterator[Section]:
 def _decisions(case: Assessment) -> Iterator[Section]:
     for decision in case.decisions:
         yield of_result(decision, leads=decision is case.lead)
+
+
+def _further(case: Assessment) -> Iterator[Section]:
+    told = () if case.forecast is None else (*case.forecast.notes, *dates_of(case.forecast))
+    for result in case.further:
+        section = _of_further(case, result)
+        lead, notes = ([x for x in each if x not in told] for each in (section.lead, section.notes))
+        yield section._replace(lead=lead, notes=notes)
+
+
+def _of_further(case: Assessment, result: Result) -> Section:
+    if isinstance(result, Mtbf):
+        caption = "A line that rises is reliability growth, and one that falls is wear."
+        plots = [picture("Duane plot", question_plots.mtbf(result), caption)] if case.growth else []
+        return Section("Mean time between failures (MTBF)", answer_of(result), plots, result.notes)
+    if not isinstance(result, Costs):
+        return of_result(result)
+    parts = brief_table(result) if result.by_cause is None else result.by_cause
+    so_far = history_plots.mcf_over_band(case.curves[result.of], None)
+    blocks = [
+        picture(f"The {result.of} in each period ahead", question_plots.costs(result)),
+        picture(f"The {result.of} of a unit so far, by age", so_far),
+        tables.of_frame(parts.drop(columns=["failures", "expected"], errors="ignore")),
+    ]
+    return Section(title_of(result), answer_of(result), blocks, result.notes)
 
 
 def _model(case: Assessment) -> Iterator[Section]:

@@ -1,0 +1,150 @@
+"""Working out the results of an Assessment, each once and all before any is shown."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair._results import Result, title_of
+from bayesrepair.analysis.assessment import Assessment, default_horizon, limits_of
+from bayesrepair.analysis.drift_summary import drift_summary
+from bayesrepair.analysis.preventive_work import preventive_work
+from bayesrepair.analysis.reservations import reservations
+from bayesrepair.checks.mean_cumulative import mcf
+from bayesrepair.checks.replicates import Band, predictive_mcf
+from bayesrepair.checks.track_record import track_record_of
+from bayesrepair.checks.two_groups import group_difference
+from bayesrepair.decisions.causes import causes_of
+from bayesrepair.decisions.costs import Costs, bill_of
+from bayesrepair.fleet.calendar import Calendar
+from bayesrepair.fleet.details import AMOUNTS, has_amounts, has_causes
+from bayesrepair.fleet.fleet import Fleet, calendar_of
+from bayesrepair.inference.draws import Source
+from bayesrepair.inference.result import draws_of
+from bayesrepair.inference.sources import SourceLike
+from bayesrepair.model.covariates import column_of
+from bayesrepair.prediction.forecasts import Forecast, forecast
+from bayesrepair.prediction.mtbf import Mtbf, mtbf
+
+_MOST_PAST, _FAILURES_EACH = 48, 4  # periods in a plot of the record, and in each of them
+_RIVAL_DRAWS = 400
+_MOST_RIVALS = 4
+_MOST_RIVAL_UNITS = 5000
+_SERVICE_LEVEL = 0.95
+_FEWEST_VISITS, _MOST_EVENTS = 5, 50_000  # for a fit with preventive work in it
+_MOST_GROUPINGS = 2
+_GROWTH_TEST = 5  # the most units for which a Duane plot is drawn unasked
+
+
+def assessed(case: Assessment) -> Assessment:
+    """The same case with its forecast, its drift and track record, and what stands against them."""
+    source: SourceLike = case.source
+    if (mix := case.mix) is not None and case.fit is not None:
+        source, calendar = Source(mix.members, case.fit.fleet), calendar_of(case.fit.fleet)
+        record = track_record_of(mix.replays, calendar) if mix.replays else None
+        case = replace(
+            case, drift=drift_summary(mix, calendar, case.probability), track_record=record
+        )
+    if case.fleet is not None:
+        ahead = _forecast(case, source, case.fleet, by_period=True)
+        rivals = _tied_forecasts(case, case.fleet) if mix is None else ahead.internal.by_member
+        case = replace(case, forecast=ahead, rivals=rivals)
+    return replace(case, reservations=reservations(case))
+
+
+def _forecast(case: Assessment, source: SourceLike, fleet: Fleet, by_period: bool) -> Forecast:
+    horizon = case.horizon or default_horizon(fleet)
+    return forecast(
+        source,
+        horizon,
+        fleet,
+        every=_period_for(calendar_of(fleet), horizon) if by_period else None,
+        retirements=case.retirements,
+        arrivals=case.arrivals,
+        probability=case.probability,
+        seed=case.seed,
+    )
+
+
+def _period_for(calendar: Calendar, horizon: float) -> float | str:
+    """One that shows the shape of both the record and the horizon, and has a few failures."""
+    failures = max(calendar.records.n_failures, 1)
+    shortest = max(
+        calendar.span / _MOST_PAST, calendar.span * _FAILURES_EACH / failures, horizon / 24
+    )
+    length = min(shortest, horizon / 2)
+    if calendar.records.grouped and calendar.shows_time:  # a period is no finer than the counts
+        step = calendar.records.resolution
+        named = calendar.natural_period(max(length, step))
+        return named if isinstance(named, str) else step * max(1, round(length / step))
+    return calendar.natural_period(length)
+
+
+def _tied_forecasts(case: Assessment, fleet: Fleet) -> dict[str, np.ndarray]:
+    if case.comparison is None or fleet.n_units > _MOST_RIVAL_UNITS:
+        return {}
+    fits, tied = case.comparison.fits, case.comparison.tied.to_series()
+    names = [n for n in tied.index[tied] if n != case.name and fits[n].diagnostics.passed]
+    totals = {}
+    for name in names[:_MOST_RIVALS]:
+        with suppress(BayesRepairError):  # its counts are too large to give
+            draws = draws_of(fits[name]).thinned(_RIVAL_DRAWS)
+            totals[name] = limits_of(_forecast(case, draws, fleet, by_period=False))
+    return totals
+
+
+def with_exhibits(case: Assessment) -> Assessment:
+    """The same case with all that its page shows beside the answer."""
+    if (fleet := case.fleet) is None or case.forecast is None:
+        return case
+    further, shown = [], set(map(title_of, case.decisions))
+    for title, question in _further_questions(case, fleet, case.forecast):
+        if title not in shown:
+            with suppress(BayesRepairError):  # the record cannot support it
+                further.append(question())
+    measures = ["failures", *(bill.of for bill in further if isinstance(bill, Costs))]
+    curves = {of: mcf(fleet, of=of, probability=case.probability) for of in measures}
+    band, growth = _band(case, fleet), _growth(fleet, further)
+    return replace(case, curves=curves, band=band, further=tuple(further), growth=growth)
+
+
+def _growth(fleet: Fleet, answers: list[Result]) -> Mtbf | None:
+    if fleet.n_units > _GROWTH_TEST or fleet.internal.pooled:
+        return None
+    with suppress(BayesRepairError):  # the ages, or a new unit's covariates, are unknown
+        return next((x for x in answers if isinstance(x, Mtbf) and len(x.curve)), None)
+    return None
+
+
+def _band(case: Assessment, fleet: Fleet) -> Band:
+    if (check := case.check) is not None and check.probability == case.probability:
+        whole = check.counts["observed"].sum() == fleet.n_units  # and not a sample
+        if whole:
+            return check.mcf
+    source = case.source if case.fit is None else draws_of(case.fit)
+    return predictive_mcf(source, fleet, probability=case.probability, seed=case.seed)
+
+
+def _further_questions(
+    case: Assessment, fleet: Fleet, ahead: Forecast
+) -> Iterator[tuple[str, Callable[[], Result]]]:
+    """Those for which the log has what they need, each with the title of its answer."""
+    records, level, seed, mix = fleet.internal, case.probability, case.seed, ahead.internal.source
+    asked = mix.only([x for x in mix.members if not x.optional] or mix.members)
+    yield "MTBF", partial(mtbf, asked, fleet=fleet, probability=level, seed=seed)
+    for of in (of for of in AMOUNTS if has_amounts(records, of)):
+        yield of.capitalize(), partial(bill_of, ahead, fleet, of, seed)
+    if has_causes(records):
+        yield "Causes", partial(causes_of, fleet, ahead, _SERVICE_LEVEL, level, seed)
+    if case.fit is not None and _FEWEST_VISITS <= len(records.pms) <= _MOST_EVENTS - records.size:
+        source = fleet if case.model.preventive is None else draws_of(case.fit)
+        yield "Preventive work", partial(preventive_work, source, probability=level, seed=seed)
+    columns = dict.fromkeys(column_of(x) for model in mix.models for x in model.covariates)
+    pairs = [x for x in columns if x in records.covariates and records.covariates[x].nunique() == 2]
+    for column in pairs[:_MOST_GROUPINGS]:
+        yield "Group difference", partial(group_difference, fleet, column, probability=level)
