@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from typing import SupportsFloat
+from typing import Any, SupportsFloat
 
 
 def number(value: SupportsFloat, digits: int = 3) -> str:
@@ -15,6 +15,11 @@ def number(value: SupportsFloat, digits: int = 3) -> str:
     if 10 ** (digits - 1) <= abs(value) < 1e12:
         return f"{value:,.0f}"
     return f"{value:.{digits}g}"
+
+
+def rounded(value: float, digits: int = 2) -> float:
+    """To so many significant figures, for a figure that is only roughly known."""
+    return float(f"{value:.{digits}g}")
 
 
 def ratio(value: float) -> str:
@@ -65,7 +70,7 @@ def chance(probability: float, *, rough: bool = False) -> str:
         return f"under {percent(least)}"
     if most < probability < 1 - certain:
         return "over 99%" if rough else f"over {percent(most)}"
-    return percent(float(f"{probability:.2g}") if rough else round(probability, 3))
+    return percent(rounded(probability) if rough else round(probability, 3))
 
 
 def span(lower: float, upper: float, write: Callable[[float], str] = number) -> str:
@@ -87,6 +92,12 @@ def interval_if_uncertain(
 ) -> str:
     """The same, to follow a figure. It is empty where the figure is known."""
     return f" {interval(lower, upper, probability, write)}" if lower < upper else ""
+
+
+def interval_of(result: Any, name: str, write: Callable[[float], str] = number) -> str:
+    """The same, for a result's estimate of this name, which has a `_lower` and an `_upper`."""
+    lower, upper = getattr(result, f"{name}_lower"), getattr(result, f"{name}_upper")
+    return interval_if_uncertain(lower, upper, result.probability, write)
 
 
 def listed(items: Iterable[object], most: int | None = None) -> str:

@@ -17,7 +17,7 @@ from bayesrepair.analysis.assessing import assessed
 from bayesrepair.analysis.assessment import Assessment, default_horizon
 from bayesrepair.analysis.candidates import Candidates, Models
 from bayesrepair.analysis.drift_summary import Drift
-from bayesrepair.analysis.mixing import Mixer
+from bayesrepair.analysis.forecast_mix import Mixer
 from bayesrepair.analysis.replays import ORIGINS, usual_periods
 from bayesrepair.analysis.reservations import lasting_doubts, reservations
 from bayesrepair.checks import backtesting

@@ -12,9 +12,15 @@ from bayesrepair._spelling import option
 from bayesrepair._wording import counted
 from bayesrepair.analysis.assessment import length_of_horizon
 from bayesrepair.analysis.candidates import Candidates
+from bayesrepair.analysis.forecast_mix import Mixer, replayed_model_of
 from bayesrepair.analysis.forecasters import usable_columns
-from bayesrepair.analysis.mixing import Mixer, entrant_of
-from bayesrepair.analysis.replays import ORIGINS, Entrant, Replays, back_to_back, usual_periods
+from bayesrepair.analysis.replays import (
+    ORIGINS,
+    ReplayedModel,
+    Replays,
+    back_to_back,
+    usual_periods,
+)
 from bayesrepair.checks.backtesting import Backtest, held_out_end, require_time
 from bayesrepair.checks.track_record import FEWEST_FAILURES, TrackRecord, track_record_of
 from bayesrepair.fleet.calendar import Calendar, When, is_words_or_date
@@ -131,7 +137,7 @@ def backtest(
         candidates.fit_all("standard")
         replays = Mixer(candidates, drift=True, with_forecasters=True).replayed(periods)
     else:
-        replays = Replays(*_entrants(source, model), probability, seed_of(seed))
+        replays = Replays(*_replayed_models(source, model), probability, seed_of(seed))
         replays.run(fleet, periods, stages)
     lacking = f"fewer than {FEWEST_FAILURES} failures came before, or no model could be fitted"
     if not replays.done:
@@ -142,18 +148,20 @@ def backtest(
     return track_record_of(replays.done, calendar, notes)
 
 
-def _entrants(source: object, model: Model) -> tuple[dict[str, Entrant], bool]:
+def _replayed_models(source: object, model: Model) -> tuple[dict[str, ReplayedModel], bool]:
     """The models to replay, and whether they drift."""
     if isinstance(source, Analysed) and (mix := source.fit.internal.mix) is not None:
         columns = usable_columns(source.fit.fleet.internal)
-        entrants = {
-            x.name: Entrant(
+        models = {
+            x.name: ReplayedModel(
                 x.described or x.model, len(x.values), picks_from=columns if x.optional else ()
             )
             for x in mix.members
         }
-        return entrants, any(member.drift is not None for member in mix.members)
-    return {"model": entrant_of(source) if isinstance(source, Fit) else Entrant(model, 0)}, False
+        return models, any(member.drift is not None for member in mix.members)
+    return {
+        "model": replayed_model_of(source) if isinstance(source, Fit) else ReplayedModel(model, 0)
+    }, False
 
 
 def _periods(

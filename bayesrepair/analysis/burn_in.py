@@ -19,17 +19,17 @@ from bayesrepair.decisions.burn_in.line import Line, fitted_lots
 from bayesrepair.decisions.burn_in.mission import Mission
 from bayesrepair.decisions.burn_in.results import Background, BurnIn, BurnInDuration
 from bayesrepair.decisions.burn_in.rule import most_common, rule_of, runner_for
-from bayesrepair.decisions.burn_in.screening import Request, screen, table_of_lots
+from bayesrepair.decisions.burn_in.screening import ScreeningOptions, screen, table_of_lots
 from bayesrepair.decisions.burn_in.trials import TrialRunner
 from bayesrepair.decisions.burn_in.verdicts import usual_duration
-from bayesrepair.decisions.disagreement import voices_of
+from bayesrepair.decisions.disagreement import WeightedModel, models_of
 from bayesrepair.fleet.acceleration import as_tested
 from bayesrepair.fleet.fleet import Acceleration, Fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sources import Analysed
 from bayesrepair.prediction import subjects
-from bayesrepair.prediction.averaging import equal_tails
+from bayesrepair.prediction.averaging import estimate
 from bayesrepair.prediction.subjects import CovariateValues
 from bayesrepair.reading import LogSource, read
 
@@ -118,7 +118,9 @@ def burn_in(
     if prices is not None or (choose and tested is None):
         plan = plan_of(runner, prices, min_pass_rate, longest, probability)
     if tested is not None:
-        rule = screen(line, runner, tested, Request(duration, lot, min_pass_rate, probability))
+        rule = screen(
+            line, runner, tested, ScreeningOptions(duration, lot, min_pass_rate, probability)
+        )
     elif duration is not None:
         rule = rule_of(runner, runner.run(duration), probability)
     elif plan is not None:
@@ -258,12 +260,9 @@ def _with_line(rule: BurnIn, line: Line, units: Fleet | None, seed: int) -> Burn
         said += [notes.ONE_LOT] if line.n_lots == 1 and not line.is_known else []
     fleets = [fleet for fleet in (line.source.fleet, units) if fleet is not None]
     said += [note for note in on_records(line.source.fleet, units) if line.log is not None]
-    lower, upper = equal_tails(line.factors, rule.probability)
     return replace(
         rule,
-        acceleration=float(np.median(line.factors)),
-        acceleration_lower=float(lower),
-        acceleration_upper=float(upper),
+        **estimate("acceleration", np.median(line.factors), line.factors, rule.probability),
         time_unit=next((fleet.time_unit for fleet in fleets if fleet.time_unit), None),
         notes=(*rule.notes, *said),
         internal=about._replace(
@@ -277,16 +276,15 @@ def _beside_other_models(
 ) -> list[Note]:
     """The best fit of an analysis was chosen for forecasting, and others may screen otherwise."""
     line = line_of(Analysed(fit), "burn_in", acceleration, None, runner.seed)
-    mix, level = line.next_lot(runner.seed), runner.mission.confidence
-    own, theirs = (
-        replace(runner, source=x, effort=0.2).run(duration) for x in (runner.source, mix)
-    )
-    if not (rivals.rules_differ(own, theirs, level) or rivals.rules_differ(theirs, own, level)):
-        return []
-    text = (
-        f"The models disagree about which units should pass. By this one fit, "
-        f"{rivals.own_rule(own, level)}. By the models for screening, led by "
-        f"{voices_of(mix)[0].name}, {rivals.own_rule(theirs, level)}. To decide under them all, "
-        "give the log or the analysis as the source."
-    )
-    return [Note(text, DISAGREEMENT)]
+    mix = line.next_lot(runner.seed)
+    leader = models_of(mix)[0].name
+    sides = {"this one fit": runner.source, f"the models for screening, led by {leader}": mix}
+    trials = [
+        (
+            WeightedModel(name, 1.0, source, np.arange(len(source))),
+            runner.rough(source, 0.2).run(duration),
+        )
+        for name, source in sides.items()
+    ]
+    advice = "To decide under them all, give the log or the analysis as the source."
+    return rivals.on_rules(trials, runner.mission.confidence, advice=advice)

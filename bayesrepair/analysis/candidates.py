@@ -11,7 +11,7 @@ from typing import TypeAlias
 from bayesrepair._errors import BayesRepairError, BayesRepairWarning
 from bayesrepair._progress import Stages, working
 from bayesrepair._wording import listed
-from bayesrepair.analysis.screening import not_worth_sampling
+from bayesrepair.analysis.shortlist import not_worth_sampling
 from bayesrepair.analysis.weights import Standing
 from bayesrepair.checks.comparison import compared
 from bayesrepair.checks.comparison_result import Comparison
@@ -179,7 +179,7 @@ class Candidates:
         return {name: ALL[name] for name in (_PIECEWISE if "spread" in flags else _PIECEWISE[:1])}
 
     def misfits(self) -> tuple[str, ...]:
-        """Those that were checked, and flagged."""
+        """The names of the fits that were checked against the record, and failed."""
         return tuple(name for name, found in self._checks.items() if not found.passed)
 
     def choose(self, standings: Mapping[str, Standing]) -> tuple[str, Comparison | None]:

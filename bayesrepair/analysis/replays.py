@@ -15,7 +15,7 @@ from bayesrepair._lanes import in_two_lanes
 from bayesrepair._progress import Stages
 from bayesrepair.analysis import weights
 from bayesrepair.analysis.forecasters import promising_covariates
-from bayesrepair.checks.track_record import Trial, replay_of, trial_at
+from bayesrepair.checks.track_record import HiddenPeriod, hidden_period, replay_of
 from bayesrepair.fleet.calendar import DAY, Calendar
 from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.inference.draws import Draws, Source
@@ -25,7 +25,7 @@ from bayesrepair.inference.result import draws_of
 from bayesrepair.inference.sampling import Effort, first_settings, posterior
 from bayesrepair.model.model import Model, priors_of
 from bayesrepair.prediction.drift_fitting import drift_of
-from bayesrepair.prediction.mixed import mixed, predict_member, without_runaways
+from bayesrepair.prediction.mixed import mixed, predict_member
 from bayesrepair.prediction.planning import ROUGH
 from bayesrepair.prediction.predictive import Prediction
 from bayesrepair.prediction.schedule import schedule_of
@@ -38,7 +38,7 @@ _FEWEST_DRAWS, _DRAWS_BY_FAILURES = 12, 20_000
 _SHORTEST, _LONGEST = 1 / 16, 1 / 8
 
 
-class Entrant(NamedTuple):
+class ReplayedModel(NamedTuple):
     """A model to replay."""
 
     described: Model  # with its default priors and knots open, since they must not see the future
@@ -72,7 +72,7 @@ def back_to_back(length: float, origins: int) -> list[tuple[float, float]]:
 class Replays:
     """At each moment, the models are weighted by the replays that had ended by then."""
 
-    entrants: Mapping[str, Entrant]
+    models: Mapping[str, ReplayedModel]
     drift: bool
     probability: float
     seed: int
@@ -82,58 +82,57 @@ class Replays:
     def run(self, fleet: Fleet, periods: Iterable[tuple[float, float]], stages: Stages) -> None:
         """Replay each of these periods that the record allows."""
         calendar = calendar_of(fleet)
-        trials = [x for start, stop in periods if (x := trial_at(calendar, start, stop))]
-        for number, trial in enumerate(trials, 1):
-            stages.begin(f"Replaying the forecast at an earlier point ({number} of {len(trials)})")
-            if not (found := self._forecasts(trial)):
+        allowed = [x for start, stop in periods if (x := hidden_period(calendar, start, stop))]
+        for number, period in enumerate(allowed, 1):
+            stages.begin(f"Replaying the forecast at an earlier point ({number} of {len(allowed)})")
+            if not (found := self._forecasts(period)):
                 continue
-            known = self.log_weights(until=trial.start + 1e-9 * calendar.span)
+            known = self.log_weights(until=period.start + 1e-9 * calendar.span)
             shares = weights.shares_of({name: known[name] for name in found})
-            used = without_runaways({name: found[name] for name in shares}, shares)
-            self.done.append(replay_of(trial, mixed(used, shares), self.probability))
-            self.scores.append({name: weights.score_of(trial, x) for name, x in found.items()})
+            self.done.append(replay_of(period, mixed(found, shares), self.probability))
+            self.scores.append({n: weights.score_of(period.hidden, x) for n, x in found.items()})
 
     def log_weights(self, until: float = np.inf) -> dict[str, float]:
         """Each model's, up to a constant, as they stood at this moment."""
         scores = [
             x for x, replay in zip(self.scores, self.done, strict=True) if replay.stop <= until
         ]
-        return weights.log_weights({name: x.size for name, x in self.entrants.items()}, scores)
+        return weights.log_weights({name: x.size for name, x in self.models.items()}, scores)
 
     def standings(self) -> dict[str, weights.Standing]:
         """Each model's, after all the replays."""
-        scores = weights.log_weights(dict.fromkeys(self.entrants, 0), self.scores)
+        scores = weights.log_weights(dict.fromkeys(self.models, 0), self.scores)
         return {name: weights.Standing(x, scores[name]) for name, x in self.log_weights().items()}
 
-    def _forecasts(self, trial: Trial) -> dict[str, Prediction]:
-        plan, found = schedule_of(trial.fleet, trial.hidden.horizon), {}
+    def _forecasts(self, period: HiddenPeriod) -> dict[str, Prediction]:
+        plan, found = schedule_of(period.fleet, period.hidden.horizon), {}
 
         def work(lane: int, names: Iterable[str]) -> None:
             for name in names:
                 # The earlier record may be too short for a model, or its counts ahead too large.
                 with suppress(BayesRepairError):
-                    member = self._fitted(self.entrants[name], trial.fleet)
+                    member = self._fitted(self.models[name], period.fleet)
                     if self.drift:
                         member = replace(member, drift=drift_of(member, plan.calendar))
-                    source = Source((member,), trial.fleet)
+                    source = Source((member,), period.fleet)
                     found[name] = predict_member(member, source, plan, None, self.seed, ROUGH)
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BayesRepairWarning)
-            if trial.fleet.n_units + trial.fleet.n_failures > _THREADED:
-                in_two_lanes(self.entrants, work, "")
+            if period.fleet.n_units + period.fleet.n_failures > _THREADED:
+                in_two_lanes(self.models, work, "")
             else:
-                work(0, self.entrants)
-        return {name: found[name] for name in self.entrants if name in found}
+                work(0, self.models)
+        return {name: found[name] for name in self.models if name in found}
 
-    def _fitted(self, entrant: Entrant, fleet: Fleet) -> Draws:
-        if not priors_of(entrant.described):
-            return Draws(entrant.described, {})
-        described = entrant.described
-        if entrant.picks_from:
-            terms = promising_covariates(fleet.internal, entrant.picks_from)
+    def _fitted(self, model: ReplayedModel, fleet: Fleet) -> Draws:
+        if not priors_of(model.described):
+            return Draws(model.described, {})
+        described = model.described
+        if model.picks_from:
+            terms = promising_covariates(fleet.internal, model.picks_from)
             described = replace(described, covariates=terms)
-        problem = Problem(fleet, described, entrant.near)
+        problem = Problem(fleet, described, model.near)
         draws = draws_of(posterior(problem, Effort.ROUGH, first_settings(self.seed)))
         # The more failures, the less the doubt about the parameters adds to a forecast's spread.
         return draws.thinned(max(_FEWEST_DRAWS, _DRAWS_BY_FAILURES // fleet.n_failures)).members[0]

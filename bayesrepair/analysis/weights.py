@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayesrepair.checks.track_record import Trial
+from bayesrepair.checks.backtesting import LEAST_CHANCE, Split, chance_of
 from bayesrepair.prediction.predictive import Prediction
 from bayesrepair.prediction.unit_drift import log_negative_binomial
 
@@ -20,7 +20,6 @@ _TRUST, _MOST_EVIDENCE = 0.5, 50
 _MOST_OF_ONE_UNIT = 256
 _PER_PARAMETER = 1 / 3  # the factor on a model's prior weight, about as in Akaike's criterion
 _LEAST_SHARE = 0.02
-_LEAST_CHANCE = 1e-10
 
 
 class Standing(NamedTuple):
@@ -35,17 +34,16 @@ def _log_chances(pmf: np.ndarray, observed: np.ndarray) -> np.ndarray:
     counts, mass = np.arange(float(pmf.shape[1])), np.minimum(pmf.sum(axis=1), 1.0) + 1e-300
     mean, square = (np.einsum("uc,c->u", pmf, counts**k) / mass + 1e-12 for k in (1, 2))
     smooth = np.exp(log_negative_binomial(observed, mean, (square - mean) / mean**2 - 1))
-    own = np.sum(pmf, axis=1, where=counts == observed[:, None])
-    return np.log(np.maximum((own + mass * smooth) / 2, _LEAST_CHANCE))
+    return np.log(np.maximum((chance_of(observed, pmf) + mass * smooth) / 2, LEAST_CHANCE))
 
 
-def score_of(trial: Trial, found: Prediction) -> float:
+def score_of(hidden: Split, found: Prediction) -> float:
     """The log probability that a forecast gave to the units' counts, scaled to their evidence.
 
     The fleet's total is mostly the drift's doing, so it is not scored apart. The fewer the units,
     the more their counts are that total again, and the less they count.
     """
-    live, observed = trial.hidden.horizon > 0, trial.hidden.observed
+    live, observed = hidden.scored, hidden.observed
     failures = max(int(np.minimum(observed, _MOST_OF_ONE_UNIT).sum()), 1)
     units = max(int(live.sum()), 2)
     scale = min(_TRUST, _MOST_EVIDENCE / failures) * (1 - 1 / units)

@@ -1,4 +1,8 @@
-"""How one model would have forecast the end of the record, beside two simple rivals."""
+"""Hiding part of a record and grading a forecast of it, which every backtest does in one way.
+
+`held_out_end` does so once, for the end of each history and beside two simple rivals. A track
+record does so for the whole fleet, at several moments.
+"""
 
 from __future__ import annotations
 
@@ -19,8 +23,11 @@ from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sampling import fit as fit_model
+from bayesrepair.model.baselines import Baseline
 from bayesrepair.model.model import Model, priors_of
 from bayesrepair.prediction.forecasts import Forecast, forecast
+from bayesrepair.prediction.predictive import Prediction
+from bayesrepair.prediction.totals import median_and_limits
 
 FORECASTERS = ("model", "constant rate", "plug-in power law")
 _COLUMNS = (
@@ -28,7 +35,7 @@ _COLUMNS = (
     *("coverage", "expected_coverage", "log_score", "difference", "difference_se"),
 )
 _HOLDOUT = 0.25
-_LEAST_CHANCE = 1e-10  # a forecast's table holds nothing smaller
+LEAST_CHANCE = 1e-10  # a forecast's table holds nothing smaller
 _FEWEST_UNITS = 5  # for a standard error
 
 
@@ -113,6 +120,11 @@ class Split(NamedTuple):
     observed: np.ndarray
     notes: list[Note]
 
+    @property
+    def scored(self) -> np.ndarray:
+        """Whether each unit has a hidden part."""
+        return self.horizon > 0
+
 
 def split(
     records: Records, cut: np.ndarray, stop: np.ndarray, may_close: np.ndarray | bool = True
@@ -136,11 +148,8 @@ def split(
     ages, owner = records.ages, records.owners
     scored = (ages > earlier.end[owner]) & (ages <= stop[owner])
     observed = np.bincount(owner, scored * records.multiplicity, records.n_units).astype(np.int64)
-    if len(
-        closing := np.unique(
-            owner[scored & (ages == np.where(may_close, records.end, np.nan)[owner])]
-        )
-    ):
+    closes = scored & (ages == np.where(may_close, records.end, np.nan)[owner])
+    if len(closing := np.unique(owner[closes])):
         observed[closing] -= 1
         notes.append(
             f"{len(closing):,} record(s) end at a failure. That failure is not scored, as it was "
@@ -160,41 +169,48 @@ class Graded(NamedTuple):
     median: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+    covered: np.ndarray  # whether the interval held the count
     due: np.ndarray  # the interval's own probability
     log_score: np.ndarray
 
 
-def _poisson(mean: np.ndarray, observed: np.ndarray, probability: float) -> Graded:
-    from scipy import stats
-
-    law, tail = stats.poisson(np.clip(mean, 1e-300, 1e9)), (1 - probability) / 2
-    median, lower, upper = (law.ppf(level) for level in (0.5, tail, 1 - tail))
-    return Graded(median, lower, upper, law.cdf(upper) - law.cdf(lower - 1), law.logpmf(observed))
+def chance_of(observed: np.ndarray, pmf: np.ndarray) -> np.ndarray:
+    """What each row of a table gives to its count, which may lie beyond the table."""
+    return np.sum(pmf, axis=1, where=np.arange(pmf.shape[1]) == observed[:, None])
 
 
-def tabled(pmf: np.ndarray, observed: np.ndarray, *quantiles: np.ndarray) -> Graded:
-    """From each row's table of probabilities, and its median and limits."""
-    median, lower, upper = quantiles
-    count = np.arange(pmf.shape[1])
+def _graded(pmf: np.ndarray, observed: np.ndarray, probability: float) -> Graded:
+    median, lower, upper = median_and_limits(pmf, probability).values()
+    count, covered = np.arange(pmf.shape[1]), (lower <= observed) & (observed <= upper)
     below = np.sum(pmf, axis=1, where=count < lower[:, None])
     reached = np.where(np.isinf(upper), 1.0, np.sum(pmf, axis=1, where=count <= upper[:, None]))
-    chance = np.sum(pmf, axis=1, where=count == observed[:, None])
-    return Graded(median, lower, upper, reached - below, np.log(np.maximum(chance, _LEAST_CHANCE)))
+    score = np.log(np.maximum(chance_of(observed, pmf), LEAST_CHANCE))
+    return Graded(median, lower, upper, covered, reached - below, score)
 
 
-def grades(ahead: Forecast, parts: Split) -> tuple[Graded, Graded]:
-    """For each unit and for the total, with a first axis over the forecasters."""
-    observed, total = parts.observed, parts.observed.sum(keepdims=True)
-    limits = np.array([[ahead.total_median], [ahead.total_lower], [ahead.total_upper]])
-    each = ahead.median.values, ahead.lower.values, ahead.upper.values
-    units = [tabled(ahead.pmf.values, observed, *each)]
-    totals = [tabled(ahead.total_pmf.values[None], total, *limits)]
-    for estimate in (plug_in.constant_rate, plug_in.power_law):
-        mean = plug_in.expected(estimate(parts.earlier), parts.earlier, parts.horizon)
-        units.append(_poisson(mean, observed, ahead.probability))
-        totals.append(_poisson(mean.sum(keepdims=True), total, ahead.probability))
-    live = parts.horizon > 0
-    return Graded(*np.stack(units, axis=1)[..., live]), Graded(*np.stack(totals, axis=1)[..., 0])
+def grades(ahead: Forecast | Prediction, parts: Split, probability: float) -> tuple[Graded, Graded]:
+    """Those of each scored unit, and that of the fleet's total."""
+    units = _graded(np.asarray(ahead.pmf)[parts.scored], parts.observed[parts.scored], probability)
+    total = parts.observed.sum(keepdims=True)
+    return units, _graded(np.asarray(ahead.total_pmf)[None], total, probability)
+
+
+def _poisson_grades(baseline: Baseline, parts: Split, probability: float) -> tuple[Graded, Graded]:
+    """The same for a Poisson process, whose counts need no table."""
+    from scipy import stats
+
+    def graded(mean: np.ndarray, observed: np.ndarray) -> Graded:
+        law, tail = stats.poisson(np.clip(mean, 1e-300, 1e9)), (1 - probability) / 2
+        median, lower, upper = (law.ppf(level) for level in (0.5, tail, 1 - tail))
+        covered, due = (
+            (lower <= observed) & (observed <= upper),
+            law.cdf(upper) - law.cdf(lower - 1),
+        )
+        return Graded(median, lower, upper, covered, due, law.logpmf(observed))
+
+    mean = plug_in.expected(baseline, parts.earlier, parts.horizon)
+    units = graded(mean[parts.scored], parts.observed[parts.scored])
+    return units, graded(mean.sum(keepdims=True), parts.observed.sum(keepdims=True))
 
 
 def _hidden(fleet: Fleet, holdout: float | None, horizon: float | None) -> tuple[np.ndarray, str]:
@@ -235,43 +251,46 @@ def held_out_end(
 ) -> Backtest:
     """Hide the end of each history, fit again and score the forecast. See `backtest`."""
     require_time(calendar_of(fleet))
-    hidden, text = _hidden(fleet, holdout, horizon)
+    hidden, in_words = _hidden(fleet, holdout, horizon)
     parts = split(fleet.internal, fleet.internal.end - hidden, fleet.internal.end)
-    earlier, live = Fleet(parts.earlier, fleet.time_unit), parts.horizon > 0
+    earlier, live = Fleet(parts.earlier, fleet.time_unit), parts.scored
     if not earlier.n_failures or not parts.earlier.watched.any() or not live.any():
         raise BayesRepairError(
-            f"With {text} hidden, no failure is left to learn from. Hide less, with a smaller "
+            f"With {in_words} hidden, no failure is left to learn from. Hide less, with a smaller "
             "holdout or horizon."
         )
     fit, notes = None, parts.notes
     if priors_of(model):
         fit = fit_model(earlier, model, seed=seed, cores=cores, progress=progress)
         if not fit.diagnostics.passed:
-            notes.append(
-                Note("The fit to the earlier part failed the sampler's checks.", "sampler")
-            )
+            text = "The fit to the earlier part failed the sampler's checks."
+            notes.append(Note(text, "sampler"))
     ahead = forecast(fit or model, parts.horizon, earlier, probability=probability, seed=seed)
-    units, total = grades(ahead, parts)
-    if lost := int(np.sum(units.log_score[0] <= np.log(_LEAST_CHANCE))):
+    rivals = plug_in.constant_rate(parts.earlier), plug_in.power_law(parts.earlier)
+    each = [
+        grades(ahead, parts, probability),
+        *(_poisson_grades(x, parts, probability) for x in rivals),
+    ]
+    # Their arrays gain a first axis, over the forecasters.
+    units, total = (Graded(*map(np.array, zip(*x, strict=True))) for x in zip(*each, strict=True))
+    if lost := int(np.sum(units.log_score[0] <= np.log(LEAST_CHANCE))):
         rough = (
             f"The model gave the counts of {lost:,} unit(s) next to no chance. They are scored as "
-            f"{_LEAST_CHANCE:g}, so its log score is rough."
+            f"{LEAST_CHANCE:g}, so its log score is rough."
         )
         notes.append(Note(rough, "scoring"))
-    observed, whole = parts.observed[live], int(parts.observed.sum())
-    gaps = units.log_score - units.log_score[0]
+    observed, gaps = parts.observed[live], units.log_score - units.log_score[0]
     enough = len(observed) >= _FEWEST_UNITS
     columns = (
-        *(total.median, total.lower, total.upper),
-        *((total.lower <= whole) & (whole <= total.upper), total.log_score),
-        np.mean((units.lower <= observed) & (observed <= units.upper), axis=1),
+        *np.hstack([total.median, total.lower, total.upper]).T,
+        *(total.covered[:, 0], total.log_score[:, 0], units.covered.mean(axis=1)),
         *(units.due.mean(axis=1), units.log_score.sum(axis=1), gaps.sum(axis=1)),
         np.sqrt(len(observed) * gaps.var(axis=1, ddof=1)) if enough else np.full(3, np.nan),
     )
     rows, names = {"forecaster": list(FORECASTERS)}, {"unit": fleet.units[live]}
     return Backtest(
         probability=probability,
-        total_observed=whole,
+        total_observed=int(parts.observed.sum()),
         observed=xr.DataArray(observed, names),
         horizon=xr.DataArray(parts.horizon[live], names),
         lower=xr.DataArray(units.lower, rows | names, ("forecaster", "unit")),
@@ -279,6 +298,6 @@ def held_out_end(
         fit=fit,
         time_unit=fleet.time_unit,
         notes=tuple(notes),
-        internal=text,
+        internal=in_words,
         **{n: xr.DataArray(x, rows, name=n) for n, x in zip(_COLUMNS, columns, strict=True)},
     )

@@ -13,7 +13,7 @@ from bayesrepair._errors import open_probability
 from bayesrepair._notes import Note
 from bayesrepair._results import Result, sentences
 from bayesrepair._trees import pick
-from bayesrepair._wording import duration, interval, number
+from bayesrepair._wording import duration, interval_if_uncertain, number
 from bayesrepair.fleet.details import Amounts, amounts_of
 from bayesrepair.fleet.fleet import Fleet, require_fleet
 from bayesrepair.fleet.records import Records
@@ -57,7 +57,7 @@ def _about_curve(curve: MeanCumulative) -> list[str]:
     if not curve.mean.size:
         return [f"No unit failed by the age of {duration(curve.end, curve.time_unit)}."]
     mean, lower, upper = (float(x[-1]) for x in (curve.mean, curve.lower, curve.upper))
-    limits = "" if np.isnan(lower) else f" {interval(lower, upper, curve.probability)}"
+    limits = interval_if_uncertain(lower, upper, curve.probability)
     return [
         f"By the age of {duration(float(curve.mean.age[-1]), curve.time_unit)}, a unit had "
         f"{number(mean)} {MEASURES[curve.of]} on average{limits}.",
@@ -190,11 +190,8 @@ def mcf(fleet: Fleet, *, of: str = "failures", probability: float = 0.9) -> Mean
     if records.grouped and len(ages):
         stops = np.unique(windows.windows.stop[windows.windows.stop > ages[0]])
         reached = np.searchsorted(ages, stops, "right") - 1
-        ages, error, failures = (
-            stops,
-            error[reached],
-            np.diff(failures.cumsum()[reached], prepend=0),
-        )
+        ages, error = stops, error[reached]
+        failures = np.diff(failures.cumsum()[reached], prepend=0)
     mean = windows.curve(records.ages, amounts.each * amounts.multiplicity, ages)
     reach = -special.ndtri(tail) * error
     with np.errstate(all="ignore"):  # credits and zeros can leave no logarithm

@@ -13,13 +13,12 @@ from scipy import special
 
 from bayesrepair._notes import Note
 from bayesrepair._results import Result, brief_table, sentences
-from bayesrepair._wording import counted, duration, interval, number, percent
-from bayesrepair.checks.backtesting import Split, split, tabled
+from bayesrepair._wording import counted, duration, interval, number, percent, rounded
+from bayesrepair.checks.backtesting import Split, grades, split
 from bayesrepair.fleet.calendar import Calendar, spelled_date
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.mix import Replay
 from bayesrepair.prediction.predictive import Prediction
-from bayesrepair.prediction.totals import median_and_limits
 
 FEWEST_FAILURES = 5  # to learn from, before a replay's start
 _CHANCE_OF_MISSES = 0.06  # a sound method misses so often less than this: twice in four, at 90%
@@ -27,7 +26,7 @@ _FAR_OUT = 0.01  # and is this unlikely to have any total so far into a tail
 _UNIT_SHORTFALL = 0.05  # in coverage, that matters
 
 
-class Trial(NamedTuple):
+class HiddenPeriod(NamedTuple):
     """The fleet as it stood at the moment `start`, and what it did from then to `stop`."""
 
     start: float
@@ -37,50 +36,49 @@ class Trial(NamedTuple):
     last_period: float  # the total, had the rate of the period before held
 
 
-def trial_at(calendar: Calendar, start: float, stop: float) -> Trial | None:
+def hidden_period(calendar: Calendar, start: float, stop: float) -> HiddenPeriod | None:
     """None if there is too little before it to learn from, or nothing fair to forecast."""
-    records, (before, cut, end) = (
-        calendar.records,
-        calendar.ages_at(np.array([2 * start - stop, start, stop])).T,
-    )
+    records = calendar.records
+    before, cut, end = calendar.ages_at(np.array([2 * start - stop, start, stop])).T
     if records.grouped:
         before, cut = records.until(before).end, records.until(cut).end
     kept = np.flatnonzero(cut > records.entry)
     if not len(kept) or not calendar.is_fair or not calendar.shows_time:
         return None
     hidden = split(records.take(kept), cut[kept], end[kept], calendar.closed_by_failure[kept])
-    if hidden.earlier.n_failures < FEWEST_FAILURES or not hidden.horizon.sum() > 1e-6 * (
-        stop - start
-    ):
+    watched = hidden.horizon.sum() > 1e-6 * (stop - start)
+    if hidden.earlier.n_failures < FEWEST_FAILURES or not watched:
         return None
     (count,) = calendar.failures_between(np.array([2 * start - stop, start]))
     worked = cut - before
     if records.windows is not None:
         worked = records.until(cut).exposure - records.until(before).exposure
-    rate, fleet = (
-        count / max(float(worked.sum()), 1e-300),
-        Fleet(hidden.earlier, calendar.time_unit),
+    rate = count / max(float(worked.sum()), 1e-300)
+    fleet = Fleet(hidden.earlier, calendar.time_unit)
+    return HiddenPeriod(
+        start, stop, fleet, hidden, rate * float(hidden.horizon @ hidden.earlier.pace)
     )
-    return Trial(start, stop, fleet, hidden, rate * float(hidden.horizon @ hidden.earlier.pace))
 
 
-def replay_of(trial: Trial, found: Prediction, probability: float) -> Replay:
-    """How a forecast of the trial's period did."""
-    live, total = trial.hidden.horizon > 0, int(trial.hidden.observed.sum())
-    pmf, observed = found.pmf[live], trial.hidden.observed[live]
-    units = tabled(pmf, observed, *median_and_limits(pmf, probability).values())
-    limits = {name: float(x) for name, x in median_and_limits(found.total_pmf, probability).items()}
+def replay_of(period: HiddenPeriod, found: Prediction, probability: float) -> Replay:
+    """How a forecast of the period did."""
+    (units, whole), total = (
+        grades(found, period.hidden, probability),
+        int(period.hidden.observed.sum()),
+    )
     tails = found.total_pmf[: total + 1].sum(), 1 - found.total_pmf[:total].sum()
     return Replay(
-        start=float(trial.start),
-        stop=float(trial.stop),
+        start=float(period.start),
+        stop=float(period.stop),
         observed=total,
-        **limits,
+        median=whole.median.item(),
+        lower=whole.lower.item(),
+        upper=whole.upper.item(),
         probability=probability,
         surprise=float(max(min(tails), 0.0)),
-        last_period=trial.last_period,
-        units=len(observed),
-        coverage=float(np.mean((units.lower <= observed) & (observed <= units.upper))),
+        last_period=period.last_period,
+        units=len(units.covered),
+        coverage=float(units.covered.mean()),
         expected_coverage=float(units.due.mean()),
     )
 
@@ -177,7 +175,7 @@ def _about_track_record(record: TrackRecord) -> list[str]:
     ours, theirs = ((table[x] - table["observed"]).abs().mean() for x in ("median", "last_period"))
     return [
         f"Replayed at {counted(size, 'earlier point')}, looking "
-        f"{duration(float(f'{max(lengths):.3g}'), record.time_unit)} ahead, the "
+        f"{duration(rounded(max(lengths), 3), record.time_unit)} ahead, the "
         f"{percent(record.probability)} interval held the fleet's total "
         f"{int(table['covered'].sum())} of {counted(size, 'time')}.",
         f"The median was off by {number(ours, 2)} failures on average, and repeating the last "

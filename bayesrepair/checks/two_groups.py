@@ -12,13 +12,14 @@ from scipy import special
 from bayesrepair._errors import BayesRepairError, open_probability
 from bayesrepair._notes import Note
 from bayesrepair._results import Result, brief_table, sentences
-from bayesrepair._wording import duration, interval, listed, number, ratio
+from bayesrepair._wording import duration, interval, interval_if_uncertain, listed, number, ratio
 from bayesrepair.checks.mean_cumulative import RiskSet, mcf
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.lots import label_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.sources import SourceLike, as_source
-from bayesrepair.prediction import subjects
+from bayesrepair.prediction.averaging import with_limits
+from bayesrepair.prediction.subjects import fleet_of
 
 _FEW_UNITS = 10
 
@@ -62,11 +63,7 @@ def _about_groups(found: GroupDifference) -> list[str]:
     ]
     if found.rate_ratio_lower <= 1 <= found.rate_ratio_upper:
         lines.append("The data does not show that the groups differ.")
-    limits = (
-        ""
-        if np.isnan(last["lower"])
-        else f" {interval(last['lower'], last['upper'], found.probability)}"
-    )
+    limits = interval_if_uncertain(last["lower"], last["upper"], found.probability)
     age = duration(found.curve.index[-1], found.time_unit)
     lines.append(
         f"By the age of {age}, the difference is {number(last['difference'])} failures for each "
@@ -116,13 +113,9 @@ def _rate_ratio(parts: Sequence[Records]) -> tuple[float, float]:
 def _chosen(fleet: Fleet, by: str, groups: Sequence[object] | None) -> tuple[list[str], pd.Series]:
     table = fleet.internal.covariates
     if by not in table:
-        known = (
-            f"Its units have {listed(map(repr, table), 12)}."
-            if len(table.columns)
-            else "Its units have none."
-        )
+        known = listed(map(repr, table), 12) or "none"
         raise BayesRepairError(
-            f"The log has no column {by!r} with one value for each unit. {known}"
+            f"The log has no column {by!r} with one value for each unit. Its units have {known}."
         )
     labels = table[by].map(label_of, na_action="ignore")
     present = sorted(labels.dropna().unique())
@@ -156,10 +149,9 @@ def group_difference(
         >>> round(br.group_difference(br.dataset("cgd"), "treat").rate_ratio, 3)
         0.334
     """
+    purpose = "group_difference"
     fleet = (
-        source
-        if isinstance(source, Fleet)
-        else subjects.fleet_of(as_source(source, "group_difference"), None, "group_difference")
+        source if isinstance(source, Fleet) else fleet_of(as_source(source, purpose), None, purpose)
     )
     reach = -special.ndtri((1 - open_probability("probability", probability)) / 2)
     names, labels = _chosen(fleet, by, groups)
@@ -179,25 +171,17 @@ def group_difference(
         "upper": difference + reach * spread,
     }
     if min(part.n_units for part in parts) < _FEW_UNITS:
-        notes.append(
-            Note(
-                f"A group has fewer than {_FEW_UNITS} units, so the intervals may be too narrow.",
-                "thin-record",
-            )
-        )
+        text = f"A group has fewer than {_FEW_UNITS} units, so the intervals may be too narrow."
+        notes.append(Note(text, "thin-record"))
     if fleet.internal.usage_name is not None:
-        notes.append(
-            Note("This compares the groups by age, and leaves out how much each was used.", "usage")
-        )
-    ratios = np.exp(log_ratio + reach * error * np.array([0, -1, 1])).tolist()
+        text = "This compares the groups by age, and leaves out how much each was used."
+        notes.append(Note(text, "usage"))
     return GroupDifference(
-        by,
-        (names[0], names[1]),
-        probability,
-        pd.DataFrame(columns),
-        ratios[0],
-        ratios[1],
-        ratios[2],
-        fleet.time_unit,
-        tuple(notes),
+        column=by,
+        groups=(names[0], names[1]),
+        probability=probability,
+        curve=pd.DataFrame(columns),
+        **with_limits("rate_ratio", *np.exp(log_ratio + reach * error * np.array([0, -1, 1]))),
+        time_unit=fleet.time_unit,
+        notes=tuple(notes),
     )

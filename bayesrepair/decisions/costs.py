@@ -12,7 +12,7 @@ import pandas as pd
 from bayesrepair._errors import seed_of
 from bayesrepair._notes import Note, remark
 from bayesrepair._results import Result, brief_table, sentences
-from bayesrepair._wording import chance, counted, interval, listed, number
+from bayesrepair._wording import chance, counted, interval, interval_of, listed, number
 from bayesrepair.fleet.calendar import When
 from bayesrepair.fleet.details import (
     AMOUNTS,
@@ -92,20 +92,16 @@ def _main_table(bill: Costs) -> pd.DataFrame:
 
 @sentences.register
 def _about_costs(bill: Costs) -> list[str]:
-    ahead, limits = (
-        bill.internal.ahead,
-        interval(bill.total_lower, bill.total_upper, bill.probability),
-    )
+    ahead = bill.internal.ahead
+    limits = interval(bill.total_lower, bill.total_upper, bill.probability)
     what = f"a bill of {number(bill.total_median)}"
     if bill.of == "downtime":
         what = f"{number(bill.total_median)} hours of downtime"
     lines = [f"Expect {what} {period_of(ahead)} {limits}.", *dates_of(ahead)]
     lines.append(f"That is for about {counted(ahead.total_median, 'failure')}.")
     if bill.availability and bill.availability_lower and bill.availability_upper:
-        limits = interval(
-            bill.availability_lower, bill.availability_upper, bill.probability, _share
-        )
-        lines.append(f"The availability that it implies is {_share(bill.availability)} {limits}.")
+        share = _share(bill.availability) + interval_of(bill, "availability", _share)
+        lines.append(f"The availability that it implies is {share}.")
     if bill.by_cause is not None and 0 < bill.total_expected < np.inf:
         named = bill.by_cause["expected"].drop([OTHER, UNRECORDED], errors="ignore").nlargest(3)
         parts = [f"{x} ({chance(v / bill.total_expected, rough=True)})" for x, v in named.items()]

@@ -13,9 +13,16 @@ from bayesrepair._notes import Note
 from bayesrepair._progress import tracked
 from bayesrepair._results import Result, brief_table, sentences, with_notes
 from bayesrepair._spelling import taking_former_names
-from bayesrepair._wording import chance, duration, interval_if_uncertain, listed, number, per
+from bayesrepair._wording import (
+    chance,
+    duration,
+    interval_of,
+    listed,
+    number,
+    per,
+)
 from bayesrepair.decisions.common import closer, priced
-from bayesrepair.decisions.disagreement import COSTLY, disagreement, rival_voices
+from bayesrepair.decisions.disagreement import COSTLY, View, disagreement, rival_models
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.sources import SourceLike
 from bayesrepair.model.arrays import Numeric
@@ -23,7 +30,7 @@ from bayesrepair.model.model import repair_name
 from bayesrepair.model.parts import PROBABILITY
 from bayesrepair.model.timeline import timeline_of
 from bayesrepair.prediction import long_run, subjects
-from bayesrepair.prediction.averaging import equal_tails
+from bayesrepair.prediction.averaging import equal_tails, estimate
 from bayesrepair.prediction.long_run import RAREST, Cycles
 from bayesrepair.prediction.opening import about_new_unit
 from bayesrepair.prediction.subjects import BEYOND_DATA, CovariateValues
@@ -72,24 +79,18 @@ def _main_policies(policy: RepairPolicy) -> pd.DataFrame:
 
 @sentences.register
 def _about_policy(policy: RepairPolicy) -> list[str]:
-    rate = f"{number(policy.cost_rate)} {per(policy.time_unit)}"
-    rate += interval_if_uncertain(
-        policy.cost_rate_lower, policy.cost_rate_upper, policy.probability
-    )
+    rate = f"{number(policy.cost_rate)} {per(policy.time_unit)}{interval_of(policy, 'cost_rate')}"
     found = [
         f"{_advice(policy.stay_perfect, policy.stay_minimal)}. In the long run that costs {rate}."
     ]
     if policy.saving is not None and policy.current_cost_rate is not None:
         now, unit = policy.current_cost_rate, per(policy.time_unit)
-        band = interval_if_uncertain(
-            policy.saving_lower or 0.0, policy.saving_upper or 0.0, policy.probability
-        )
         if np.isinf(now):
             found.append("The present practice has a cost rate that may grow without limit.")
         else:
             found.append(
                 f"The present practice costs {number(now)} {unit}, so the saving is "
-                f"{number(policy.saving)}{band}."
+                f"{number(policy.saving)}{interval_of(policy, 'saving')}."
             )
     return with_notes(found, policy.notes)
 
@@ -158,21 +159,15 @@ def repair_policy(
     rates = _cost_rates(cycles, costs, *grids)
     best = _optimum(cycles, costs, grids, rates.mean(axis=0), 5 if len(draws) == 1 else 2)
     paid = _cost_rates(cycles, costs, *best)[:, 0, 0]
-    columns = zip(
-        ("mean", "lower", "upper"),
-        (rates.mean(axis=0), *equal_tails(rates, probability)),
-        strict=True,
-    )
+    lower, upper = equal_tails(rates, probability)
+    columns = {"mean": rates.mean(axis=0), "lower": lower, "upper": upper}
     coords = dict(zip(("stay_perfect", "stay_minimal"), grids, strict=True))
-    low, high = map(float, equal_tails(paid, probability))
     result = RepairPolicy(
         stay_perfect=best[0],
         stay_minimal=best[1],
-        cost_rate=float(paid.mean()),
-        cost_rate_lower=low,
-        cost_rate_upper=high,
+        **estimate("cost_rate", paid.mean(), paid, probability),
         probability=probability,
-        curve=xr.Dataset({name: (tuple(coords), x) for name, x in columns}, coords),
+        curve=xr.Dataset({name: (tuple(coords), x) for name, x in columns.items()}, coords),
         time_unit=draws.time_unit,
         notes=(
             *assumed,
@@ -186,14 +181,8 @@ def repair_policy(
     now = sum(map(priced, costs, np.hstack([each.own_rates() for each in cycles])), np.zeros(()))
     with np.errstate(invalid="ignore"):
         saving = np.where(now == paid, 0.0, now - paid)
-    low, high = map(float, equal_tails(saving, probability))
-    return replace(
-        result,
-        current_cost_rate=float(now.mean()),
-        saving=float(saving.mean()),
-        saving_lower=low,
-        saving_upper=high,
-    )
+    saved = estimate("saving", saving.mean(), saving, probability)
+    return replace(result, current_cost_rate=float(now.mean()), **saved)
 
 
 def _cost_rates(cycles: list[Cycles], costs: tuple[float, float], *stays: Numeric) -> np.ndarray:
@@ -228,16 +217,15 @@ def _on_rivals(
 ) -> list[Note]:
     """A note, if the advised policy costs much more than its own best under some model of a mix."""
     views = []
-    for voice in rival_voices(source):
-        own = np.median(rates[voice.rows], axis=0)
+    for model in rival_models(source):
+        own = np.median(rates[model.rows], axis=0)
         advice = _advice(*_optimum([], (0, 0), grids, own, 0))
         with np.errstate(all="ignore"):
-            regret = np.nan_to_num(np.median(paid[voice.rows]) / own.min() - 1)
-        views.append((regret, voice, f"{advice[0].lower()}{advice[1:]}"))
-    views.sort(key=lambda view: view[0])
-    if not views or views[-1][0] < COSTLY or views[0][2] == views[-1][2]:
-        return []
-    return [disagreement("which repairs to make", [view[1:] for view in (views[0], views[-1])])]
+            regret = np.nan_to_num(np.median(paid[model.rows]) / own.min() - 1)
+        views.append(View(model, f"{advice[0].lower()}{advice[1:]}", regret))
+    return disagreement(
+        "which repairs to make", views, lambda a, b: b.figure >= COSTLY and a.clause != b.clause
+    )
 
 
 def _on_reach(source: Source, cycles: list[Cycles], policy: tuple[float, float]) -> list[Note]:

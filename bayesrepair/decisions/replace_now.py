@@ -16,6 +16,7 @@ from bayesrepair.fleet.details import has_amounts, mean_cost
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.sources import SourceLike
+from bayesrepair.prediction.averaging import runaway_note
 from bayesrepair.prediction.forecasts import Forecast, forecast, period_of
 from bayesrepair.prediction.opening import about_units
 
@@ -129,14 +130,12 @@ def replace_now(
     new = forecast(
         draws, np.asarray(kept.horizon), Fleet(_as_new(records), fleet.time_unit), seed=seed
     )
-    if_kept, if_new = (
-        x.expected.values if kept.mean_is_stable and new.mean_is_stable else x.median.values
-        for x in (kept, new)
-    )
+    if_kept, if_new = kept.expected.values, new.expected.values
     if not (kept.mean_is_stable and new.mean_is_stable):
-        notes.append(
-            Note("Failures may run away, so this ranks the units by their medians.", "runaway")
-        )
+        finite = bool(np.isfinite(kept.total_expected + new.total_expected))
+        advice = "So this ranks the units by their medians."
+        notes.append(runaway_note("the expected saving", advice, finite))
+        if_kept, if_new = kept.median.values, new.median.values
     with np.errstate(invalid="ignore"):
         avoided = np.where(np.isclose(if_kept, if_new, rtol=1e-9), 0.0, if_kept - if_new)
     columns = {"age": records.end, "failures": records.counts, "if_kept": if_kept, "if_new": if_new}

@@ -14,7 +14,7 @@ from bayesrepair._notes import Note
 from bayesrepair._results import Result, brief_table, sentences, with_notes
 from bayesrepair._spelling import option
 from bayesrepair._wording import chance, counted, duration, number, percent
-from bayesrepair.decisions.disagreement import disagreement, rival_voices
+from bayesrepair.decisions.disagreement import View, disagreement, rival_models
 from bayesrepair.fleet.calendar import When, is_words_or_date
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.draws import Source
@@ -162,14 +162,14 @@ def spares(
 
 def _on_rivals(source: Source, stocks: dict[str, float]) -> list[Note]:
     """A note, if the models of a mix would hold very different stocks."""
-    voices = sorted(
-        (x for x in rival_voices(source) if x.name in stocks), key=lambda x: stocks[x.name]
+    views = [
+        View(model, f"stock {number(stock)}" if stock < np.inf else "no stock is enough", stock)
+        for model in rival_models(source)
+        if (stock := stocks.get(model.name)) is not None
+    ]
+    return disagreement(
+        "how many spares to hold", views, lambda low, high: high.figure > _APART * low.figure + 2
     )
-    if not voices or stocks[voices[-1].name] <= _APART * stocks[voices[0].name] + 2:
-        return []
-    views = [(x, stocks[x.name]) for x in (voices[0], voices[-1])]
-    said = [(x, f"stock {number(n)}" if n < np.inf else "no stock is enough") for x, n in views]
-    return [disagreement("how many spares to hold", said)]
 
 
 def _units(

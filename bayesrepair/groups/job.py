@@ -18,6 +18,7 @@ from bayesrepair.inference.sampling import fit
 from bayesrepair.inference.storage import content_of
 from bayesrepair.model.model import Model
 from bayesrepair.model.spec import to_spec
+from bayesrepair.prediction.averaging import with_limits
 from bayesrepair.prediction.forecasts import forecast
 
 OK, DOUBTFUL, FAILED = "ok", "doubtful", "failed"
@@ -70,15 +71,11 @@ def _row(job: Job, found: Fit) -> dict[str, Any]:
     checks = found.diagnostics
     row: dict[str, Any] = {"status": OK if checks.passed else DOUBTFUL}
     notes = [*checks.problems, *found.notes]
-
-    def add(name: str, median: float, lower: float, upper: float) -> None:
-        row.update({name: median, f"{name}_lower": lower, f"{name}_upper": upper})
-
     for name, values in found.summary(job.probability)[["median", "lower", "upper"]].iterrows():
-        add(str(name), *map(float, values))
+        row |= with_limits(str(name), *values)
     if job.horizon is not None:
         ahead = forecast(found, job.horizon, probability=job.probability, seed=found.seed)
-        add("forecast", ahead.total_median, ahead.total_lower, ahead.total_upper)
+        row |= with_limits("forecast", ahead.total_median, ahead.total_lower, ahead.total_upper)
         notes += ahead.notes
     row |= {
         name: getattr(checks, name) for name in ("r_hat", "ess_bulk", "ess_tail", "divergences")

@@ -6,13 +6,16 @@ of what is new in it. What was in the fitted data is not counted twice.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from bayesrepair._notes import Note
+from bayesrepair._wording import chance, listed
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Block, Source
 from bayesrepair.model import likelihood
@@ -91,6 +94,16 @@ def equal_tails(values: np.ndarray, probability: float) -> np.ndarray:
     return np.quantile(values, [tail, 1 - tail], axis=0, method="inverted_cdf")
 
 
+def with_limits(name: str, value: Any, lower: Any, upper: Any) -> dict[str, Any]:
+    """An estimate and its interval, under the names that every result gives them."""
+    return {name: float(value), f"{name}_lower": float(lower), f"{name}_upper": float(upper)}
+
+
+def estimate(name: str, value: Any, draws: np.ndarray, probability: float) -> dict[str, Any]:
+    """The same, with the interval of these equally likely draws."""
+    return with_limits(name, value, *equal_tails(draws, probability))
+
+
 def weighted_limits(values: np.ndarray, weights: np.ndarray, probability: float) -> np.ndarray:
     """The median and the two ends of an interval, over the first axis."""
     tail = (1 - probability) / 2
@@ -112,6 +125,24 @@ def dominated(values: np.ndarray, weights: np.ndarray | float = 1.0) -> bool:
         return True
     shares = np.sort(values * weights)
     return len(shares) >= 30 and shares[-max(1, len(shares) // 100) :].sum() > 0.2 * shares.sum()
+
+
+def runaway_note(mean: str, advice: str, finite: bool = True) -> Note:
+    """For a mean that is `dominated`, such as "the expected cost"."""
+    cause = f"A few posterior draws, in which failures run away, dominate {mean}."
+    if not finite:
+        cause = (
+            f"{mean.capitalize()} is infinite, or too large to compute, because the model lets "
+            "some units fail ever faster."
+        )
+    return Note(f"{cause} {advice}", "runaway")
+
+
+def left_out_note(answer: str, weights: Mapping[str, float], reason: str) -> Note:
+    """For the models of a mix that an answer leaves out, so that they do not decide it alone."""
+    weight = chance(sum(weights.values()), rough=True)
+    text = f"{answer} leaves out {listed(weights)}, with {weight} of the weight, under which"
+    return Note(f"{text} {reason}", "left-out")
 
 
 def seen_part(fitted: Records, records: Records) -> Records:

@@ -9,11 +9,11 @@ import numpy as np
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note, Severity, monte_carlo
-from bayesrepair._wording import chance, counted, listed, number
+from bayesrepair._wording import counted, number
 from bayesrepair.fleet.fleet import calendar_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Draws, Source
-from bayesrepair.prediction.averaging import Average, seen_part
+from bayesrepair.prediction.averaging import Average, left_out_note, seen_part
 from bayesrepair.prediction.drift_ahead import DriftAhead
 from bayesrepair.prediction.periods import PeriodCounts, Periods
 from bayesrepair.prediction.predictive import Prediction, on_table, predict
@@ -75,15 +75,7 @@ def predict_mix(
             refusals.append(refusal)
     if sum(shares[name] for name in found) < _LEAST_KEPT:
         raise refusals[0]
-    kept = without_runaways(found, shares)
-    whole = mixed(kept, shares)
-    if left_out := [name for name in shares if name not in kept]:
-        weight = chance(sum(shares[name] for name in left_out), rough=True)
-        text = (
-            f"This leaves out {listed(left_out)}, with {weight} of the weight, under which "
-            "failures run away or these units cannot be forecast."
-        )
-        whole = replace(whole, notes=(Note(text, "left-out"), *whole.notes))
+    whole = mixed(found, shares)
     return replace(whole, notes=(*_on_other_records(source, plan), *whole.notes)), found
 
 
@@ -101,37 +93,36 @@ def _on_other_records(source: Source, plan: Schedule) -> list[Note]:
     return [Note(text, "drift-does-not-learn")]
 
 
-def without_runaways(
-    found: Mapping[str, Prediction], shares: Mapping[str, float]
-) -> dict[str, Prediction]:
-    """A light model's few wild draws would otherwise take every mean from the whole mix."""
-    stable = {name: x for name, x in found.items() if x.stable}
-    enough = sum(shares[name] for name in stable) >= _LEAST_KEPT * sum(
-        shares[name] for name in found
-    )
-    return stable if stable and enough else dict(found)
-
-
 def mixed(found: Mapping[str, Prediction], shares: Mapping[str, float]) -> Prediction:
-    """Their weighted mean. The fleet as a whole follows one of the models."""
-    parts, weights = list(found.values()), np.array([shares[name] for name in found])
+    """The forecast of the models that have `shares`. The fleet as a whole follows one of them."""
+    kept = {name: found[name] for name in shares if name in found}
+    stable = {name: x for name, x in kept.items() if x.stable}
+    # A light model's few wild draws would otherwise take every mean from the whole mix.
+    if stable and sum(shares[x] for x in stable) >= _LEAST_KEPT * sum(shares[x] for x in kept):
+        kept = stable
+    whole = _mean_of(list(kept.values()), np.array([shares[name] for name in kept]))
+    if left_out := {name: share for name, share in shares.items() if name not in kept}:
+        reason = "failures run away or these units cannot be forecast."
+        whole = replace(whole, notes=(left_out_note("This", left_out, reason), *whole.notes))
+    return whole
+
+
+def _mean_of(parts: list[Prediction], weights: np.ndarray) -> Prediction:
     if len(parts) == 1:
         return parts[0]
     weights /= weights.sum()
 
     def mean(field: str, power: int = 1) -> np.ndarray:
-        values = [np.asarray(getattr(part, field)) for part in parts]
-        return sum((w * x) ** power for w, x in zip(weights, values, strict=True)) ** (1 / power)
-
-    def mean_table(tables: list[np.ndarray]) -> np.ndarray:
+        """Tables may differ in length. Standard errors add by their squares."""
         average = Average()
-        for weight, table in zip(weights, tables, strict=True):
-            average.add(np.atleast_2d(table)[None], np.array([[weight]]))
-        return average.mean
+        for weight, part in zip(weights, parts, strict=True):
+            values = np.atleast_1d(getattr(part, field))
+            average.add((values if power == 1 else values**power)[None, None], weight**power)
+        return average.mean[0] if power == 1 else average.mean[0] ** (1 / power)
 
-    pmf = mean_table([part.pmf for part in parts])
     with np.errstate(over="ignore"):
-        total_error, error = float(mean("total_error", 2)), mean("error", 2)
+        total_error, error = mean("total_error", 2).item(), mean("error", 2)
+    pmf = mean("pmf")
     cautions = {x.code: x for part in parts for x in part.notes if x.severity >= Severity.CAUTION}
     noise = monte_carlo(
         f"This mixes {counted(len(parts), 'model')}. The Monte Carlo standard error of the mean "
@@ -146,8 +137,8 @@ def mixed(found: Mapping[str, Prediction], shares: Mapping[str, float]) -> Predi
         intensity=mean("intensity"),
         current_intensity=mean("current_intensity"),
         frailty=mean("frailty"),
-        total_pmf=mean_table([part.total_pmf for part in parts])[0],
-        total_expected=float(mean("total_expected")),
+        total_pmf=mean("total_pmf"),
+        total_expected=mean("total_expected").item(),
         total_error=total_error,
         stable=all(part.stable for part in parts),
         used=parts[0].used,

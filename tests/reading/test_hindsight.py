@@ -10,7 +10,7 @@ from reading.logs import read
 import bayesrepair as br
 from bayesrepair.analysis import replays
 from bayesrepair.analysis.forecasters import promising_covariates, usable_columns
-from bayesrepair.checks.track_record import trial_at
+from bayesrepair.checks.track_record import hidden_period
 from bayesrepair.fleet.fleet import calendar_of
 
 EXAMPLES = Path(__file__).with_name("examples")
@@ -152,13 +152,13 @@ def test_a_replay_picks_its_covariates_from_what_was_known_then():
     register = pd.DataFrame({"unit": range(40), "make": make, "load": np.tile([0, 1], 20)})
     fleet = read(pd.DataFrame(early + late, columns=["unit", "age"]), register=register, end=10)
     (term,) = promising_covariates(fleet.internal, ["make", "load"])
-    entrant = replays.Entrant(
+    replayed = replays.ReplayedModel(
         br.Model(br.Minimal(), covariates=[term]), 3, picks_from=("make", "load")
     )
-    method = replays.Replays({"picked": entrant}, False, 0.9, 0)
-    known = trial_at(calendar_of(fleet), -5, 0).fleet
-    assert list(method._fitted(entrant, known).model.covariates) == []
-    assert list(method._fitted(entrant, fleet).model.covariates) == [term]
+    method = replays.Replays({"picked": replayed}, False, 0.9, 0)
+    known = hidden_period(calendar_of(fleet), -5, 0).fleet
+    assert list(method._fitted(replayed, known).model.covariates) == []
+    assert list(method._fitted(replayed, fleet).model.covariates) == [term]
 
 
 @pytest.mark.slow

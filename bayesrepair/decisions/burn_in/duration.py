@@ -16,14 +16,14 @@ from bayesrepair._errors import BayesRepairError, non_negative, open_probability
 from bayesrepair._notes import Note
 from bayesrepair._progress import tracked
 from bayesrepair._spelling import option
-from bayesrepair._wording import duration
+from bayesrepair._wording import duration, rounded
 from bayesrepair.decisions.burn_in import rivals
-from bayesrepair.decisions.burn_in.notes import NOTHING_TO_SCREEN, each_once, on_runaways
+from bayesrepair.decisions.burn_in.notes import NOTHING_TO_SCREEN, each_once
 from bayesrepair.decisions.burn_in.results import BurnInDuration
 from bayesrepair.decisions.burn_in.rule import rule_of
 from bayesrepair.decisions.burn_in.trials import TooLong, Trial, TrialRunner
 from bayesrepair.decisions.common import closer, priced
-from bayesrepair.decisions.disagreement import COSTLY, disagreement, rival_voices
+from bayesrepair.decisions.disagreement import COSTLY, View, disagreement, rival_models
 from bayesrepair.inference.clocks import model_ages
 
 # A rough search can miss a step in the rule by some way, so full trials try these multiples too.
@@ -48,11 +48,9 @@ def plan_of(
 ) -> BurnInDuration:
     """For the arguments of `burn_in_duration`."""
     goal, typical = runner.mission, runner.typical_duration
-    runner, wild = (runner, []) if prices is None else rivals.without_runaways(runner)
+    runner, left_out = (runner, []) if prices is None else rivals.without_runaways(runner)
     source = runner.source
-    mission = float(
-        model_ages(source, np.zeros(()), goal.length) / model_ages(source, np.ones(()), 0)
-    )
+    mission = runner.age_after(0.0) / float(model_ages(source, np.ones(()), 0))
     longest = max(5 * typical, 2 * mission) if longest is None else positive("longest", longest)
     search = _DurationSearch(runner, prices, longest)
     search.sweep(min(mission, typical, longest) / 100)
@@ -63,19 +61,13 @@ def plan_of(
         stricter = replace(runner, mission=goal._replace(confidence=strict))
         rule = rule_of(stricter, cheapest, probability)
     quickest = None if shortest is None else rule_of(runner, shortest, probability)
-    notes = [note for each in (rule or quickest,) if each is not None for note in each.notes]
-    if not search.screens:
-        notes.insert(0, NOTHING_TO_SCREEN)
-    if wild:
-        notes.insert(0, on_runaways(wild))
+    chosen, notes = rule or quickest, []
     if cheapest is not None and prices is not None:
-        notes = [*_on_rival_durations(runner, prices, cheapest.duration, search.longest), *notes]
+        notes = _on_rival_durations(runner, prices, cheapest.duration, search.longest)
+    notes += left_out + ([] if search.screens else [NOTHING_TO_SCREEN])
+    notes += chosen.notes if chosen else ()
     curve = search.curve()
-    shown = (
-        rule
-        or quickest
-        or rule_of(runner, runner.run(float(curve.pass_rate.idxmax())), probability)
-    )
+    shown = chosen or rule_of(runner, runner.run(float(curve.pass_rate.idxmax())), probability)
     return BurnInDuration(
         shortest=None if shortest is None else shortest.duration,
         cheapest=None if cheapest is None else cheapest.duration,
@@ -100,27 +92,18 @@ def _on_rival_durations(
     lengths = np.geomspace(0.15, 6, 9) * (advised or runner.typical_duration / 3)
     lengths = np.array([advised, 0.0, *lengths[lengths <= longest]])
     views = []
-    for voice in rival_voices(runner.source, rivals.WORTH_HEARING):
-        rough, costs = (
-            replace(runner, source=voice.source, effort=0.04),
-            np.full(len(lengths), np.inf),
-        )
+    for model in rival_models(runner.source, rivals.WORTH_HEARING):
+        rough, costs = runner.rough(model.source), np.full(len(lengths), np.inf)
         with suppress(TooLong):
             for i, length in enumerate(lengths):
                 costs[i] = _least_cost(rough.run(length), runner.mission.confidence, prices)[0]
         if np.isfinite(least := costs.min()):
             best = lengths[np.argmax(costs <= 1.03 * least)]  # the advised one, if that is as good
-            views.append((costs[0] / least - 1, float(best), voice))
-    views.sort(key=lambda view: view[0])
-    if len(views) < 2 or views[-1][0] < COSTLY:
-        return []
-    said = []
-    for _, best, voice in (views[0], views[-1]):
-        about = duration(float(f"{best:.2g}"), runner.source.time_unit)
-        said.append(
-            (voice, f"a test of about {about} is cheapest" if best else "no test is cheapest")
-        )
-    return [disagreement("how long to test", said, rivals.reach_of(runner, advised))]
+            about = duration(rounded(best), runner.source.time_unit)
+            clause = f"a test of about {about} is cheapest" if best else "no test is cheapest"
+            views.append(View(model, clause, costs[0] / least - 1))
+    reach = runner.age_after(advised)
+    return disagreement("how long to test", views, lambda _, high: high.figure >= COSTLY, reach)
 
 
 def prices_of(min_pass_rate: float | None, *costs: float | None) -> Prices | None:
@@ -193,10 +176,7 @@ class _DurationSearch:
     def _row(self, trial: Trial) -> _Row:
         self._noisy |= trial.matters == "history" or len(trial.draws) > 1
         self.screens |= trial.matters != "nothing"
-        level, reached = (
-            self._confidence,
-            np.cumsum(np.bincount(trial.histories.counts, trial.mass)),
-        )
+        level, reached = self._confidence, np.bincount(trial.histories.counts, trial.mass).cumsum()
         return _Row(trial.pass_rate(level), self.cost(trial)[0], trial.threshold(level), reached)
 
     def _rough(self, length: float) -> _Row:

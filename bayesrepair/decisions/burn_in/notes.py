@@ -7,16 +7,15 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from bayesrepair._notes import DISAGREEMENT, Note, Severity, monte_carlo, remark
-from bayesrepair._wording import chance, counted, duration, listed, number
+from bayesrepair._wording import chance, counted, duration, number
 from bayesrepair.decisions.burn_in.mission import Mission
 from bayesrepair.decisions.burn_in.results import BurnIn
 from bayesrepair.decisions.burn_in.trials import Trial
-from bayesrepair.decisions.disagreement import Voice
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.clocks import model_ages
 from bayesrepair.inference.draws import Source
 from bayesrepair.prediction import subjects
-from bayesrepair.prediction.averaging import dominated
+from bayesrepair.prediction.averaging import dominated, runaway_note
 
 NOTHING_TO_SCREEN = Note(
     "This model gives screening nothing to work on: a test only ages units.", "nothing-to-screen"
@@ -36,16 +35,6 @@ def each_once(notes: Iterable[Note]) -> tuple[Note, ...]:
             note.code if note.code in (DISAGREEMENT, subjects.BEYOND_DATA) else note, note
         )
     return tuple(found.values())
-
-
-def on_runaways(wild: Sequence[Voice]) -> Note:
-    """For the models that a choice of duration leaves out."""
-    return Note(
-        f"The choice of duration leaves out {listed(x.name for x in wild)}, with "
-        f"{sum(x.weight for x in wild):.0%} of the weight, under which failures run away on the "
-        "mission. Field returns, or a few units tested to the mission's end, would rule that out.",
-        "left-out",
-    )
 
 
 def on_contradiction(
@@ -88,12 +77,9 @@ def on_trial(trial: Trial, goal: Mission, error: float) -> Iterator[Note]:
             "eliminated, and are left out of the figures for all tested units.",
             "not-followed",
         )
-    if dominated(trial.outcomes.expected_by_draw):
-        yield Note(
-            "The mean number of failures on the mission is infinite, or dominated by a few "
-            "posterior draws. The probabilities are not affected.",
-            "runaway",
-        )
+    if dominated(means := trial.outcomes.expected_by_draw):
+        mean, finite = "the mean number of failures on the mission", bool(np.isfinite(means).all())
+        yield runaway_note(mean, "The probabilities are not affected.", finite)
     if trial.matters == "history":
         yield monte_carlo(
             f"The pass rate comes from {trial.histories.n_units - 1:,} simulated histories with "

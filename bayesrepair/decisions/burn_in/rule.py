@@ -17,7 +17,7 @@ from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
 from bayesrepair.prediction import subjects
-from bayesrepair.prediction.averaging import equal_tails
+from bayesrepair.prediction.averaging import estimate
 from bayesrepair.prediction.subjects import CovariateValues
 
 
@@ -52,7 +52,6 @@ def rule_of(runner: TrialRunner, trial: Trial, probability: float) -> BurnIn:
     found = populations(trial, runner.untested(trial), passes, goal)
     (weak, strong), (models, disputes) = mistakes(found), by_model(runner, trial)
     rates, error = _pass_rates(trial, passes)
-    lower, upper = map(float, equal_tails(rates, probability)) if len(rates) > 1 else (rate, rate)
     return BurnIn(
         duration=trial.duration,
         mission=goal.length,
@@ -60,9 +59,7 @@ def rule_of(runner: TrialRunner, trial: Trial, probability: float) -> BurnIn:
         confidence=goal.confidence,
         depends_on=trial.matters,
         threshold=trial.threshold(goal.confidence),
-        pass_rate=rate,
-        pass_rate_lower=lower,
-        pass_rate_upper=upper,
+        **estimate("pass_rate", rate, rates if len(rates) > 1 else np.array([rate]), probability),
         pass_rate_error=error,
         probability=probability,
         best_mission_probability=float(trial.outcomes.chance.max()),

@@ -24,10 +24,10 @@ from bayesrepair.fleet.records import Records
 from bayesrepair.inference import lots
 from bayesrepair.inference.draws import Source
 from bayesrepair.model.lot_effects import has_classes, rate_ratio_in_lot
-from bayesrepair.prediction.averaging import equal_tails
+from bayesrepair.prediction.averaging import estimate
 
 
-class Request(NamedTuple):
+class ScreeningOptions(NamedTuple):
     """Those arguments of `burn_in` that bear on tested lots."""
 
     duration: float | None
@@ -46,7 +46,7 @@ class _Judged(NamedTuple):
     notes: list[Note]
 
 
-def screen(line: Line, runner: TrialRunner, tested: Records, asked: Request) -> BurnIn:
+def screen(line: Line, runner: TrialRunner, tested: Records, asked: ScreeningOptions) -> BurnIn:
     """The rule is that of one lot: the one asked for, or else the last. Every unit is judged."""
     found = lots_in(line, tested, runner.seed)
     names = [lot.name for lot in found]
@@ -83,7 +83,9 @@ def screen(line: Line, runner: TrialRunner, tested: Records, asked: Request) -> 
     return replace(rule, notes=(*said, *rule.notes))
 
 
-def _judge(line: Line, runner: TrialRunner, lot: Lot, asked: Request, checked: bool) -> _Judged:
+def _judge(
+    line: Line, runner: TrialRunner, lot: Lot, asked: ScreeningOptions, checked: bool
+) -> _Judged:
     runner = replace(runner, source=lot.source, learns=line.is_known)
     trial = runner.run(usual_duration(lot.records) if asked.duration is None else asked.duration)
     verdicts, said = verdicts_on(runner, trial, lot.records), []
@@ -117,7 +119,7 @@ def _by_own_record(
     if not passed.any():
         return np.nan
     source, _ = lots.new_lot(line.source, 1, lot.records, np.random.default_rng(runner.seed))
-    runner = replace(runner, source=source, learns=False, effort=0.2)
+    runner = replace(runner.rough(source, 0.2), learns=False)
     sent = lot.records.take(np.flatnonzero(passed))
     some = sent.take(sent.spread_of_units(500))
     return float(verdicts_on(runner, runner.run(trial.duration), some).mission_probability.mean())
@@ -126,8 +128,7 @@ def _by_own_record(
 def _about(lot: Lot, probability: float) -> dict[str, Any]:
     found: dict[str, Any] = {"units": lot.records.n_units, "failures": lot.records.n_failures}
     for name, values in _measures(lot.source.thinned(1000)).items():
-        ends = equal_tails(values, probability)
-        found |= {name: np.median(values), f"{name}_lower": ends[0], f"{name}_upper": ends[1]}
+        found |= estimate(name, np.median(values), values, probability)
     return found | {"unusual": lot.unusual, "worse": lot.rank > 0.5}
 
 

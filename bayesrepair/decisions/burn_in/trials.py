@@ -107,6 +107,14 @@ class TrialRunner:
         """About the time on test by which the baseline expects one failure."""
         return typical_age(self.source, self.unit) / float(model_ages(self.source, np.ones(()), 0))
 
+    def age_after(self, duration: float) -> float:
+        """The model's age of a unit at the end of its mission, after a test of this duration."""
+        return float(model_ages(self.source, np.array(duration), self.mission.length))
+
+    def rough(self, source: Source, effort: float = 0.04) -> TrialRunner:
+        """For quick trials under these draws."""
+        return replace(self, source=source, effort=effort)
+
     def run(self, duration: float) -> Trial:
         """A test of this duration."""
         matters = self._what_matters(duration)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayesrepair._wording import rounded
 from bayesrepair.decisions.burn_in.mission import outcomes_of_lot
 from bayesrepair.decisions.burn_in.results import HOLD, RELEASE, TEST_LONGER
 from bayesrepair.decisions.burn_in.trials import TooLong, Trial, TrialRunner
@@ -60,20 +61,13 @@ def action_for(
     if passed >= (min_pass_rate or _ENOUGH):
         return RELEASE, np.nan, np.nan
     lengths = np.array(_LONGER) * (trial.duration or runner.typical_duration / 10)
-    lengths = trial.duration + np.array([float(f"{x - trial.duration:.2g}") for x in lengths])
+    lengths = trial.duration + np.array([rounded(x - trial.duration) for x in lengths])
     expected, sources = trial.outcomes.expected_by_draw / trial.draws.weights, [trial.draws]
     if not runner.learns:
-        sources.insert(
-            0,
-            trial.draws.pick(
-                np.flatnonzero(expected >= np.quantile(expected, 0.75, method="lower"))
-            ),
-        )
+        worst = expected >= np.quantile(expected, 0.75, method="lower")
+        sources.insert(0, trial.draws.pick(np.flatnonzero(worst)))
     for source in sources:
-        rough, rates = (
-            replace(runner, source=source, effort=0.04, learns=True),
-            np.zeros(len(lengths)),
-        )
+        rough, rates = replace(runner.rough(source), learns=True), np.zeros(len(lengths))
         with suppress(TooLong):
             for i, length in enumerate(lengths):
                 rates[i] = rough.run(length).pass_rate(runner.mission.confidence)

@@ -11,7 +11,7 @@ from bayesrepair._wording import (
     counted,
     duration,
     interval,
-    interval_if_uncertain,
+    interval_of,
     listed,
     number,
     percent,
@@ -39,18 +39,11 @@ def _main_rows(rule: BurnIn) -> pd.DataFrame:
 @sentences.register
 def _about_rule(rule: BurnIn) -> list[str]:
     plan, found = rule.plan, [*_on_lot(rule), *_on_rule(rule), *_on_effect(rule)]
-    if (
-        plan is not None
-        and rule.verdicts is None
-        and rule.duration in (plan.cheapest, plan.shortest)
-    ):
+    planning = rule.verdicts is None
+    if plan is not None and planning and rule.duration in (plan.cheapest, plan.shortest):
         chosen = [*_on_cheapest(plan, False), *_on_shortest(plan, False)]
         found = [*found[:1], *chosen, *found[1:]] if rule.duration else chosen
-    elif (
-        plan is not None
-        and rule.verdicts is None
-        and not (plan.cheapest_rule or plan.shortest_rule)
-    ):
+    elif plan is not None and planning and not (plan.cheapest_rule or plan.shortest_rule):
         found = [*_on_cheapest(plan), *_on_shortest(plan)]
     elif plan is not None:
         first, *rest = [*_on_cheapest(plan), *_on_shortest(plan)]
@@ -123,10 +116,9 @@ def _on_other_lots(rule: BurnIn) -> list[str]:
 def _on_basis(rule: BurnIn) -> list[str]:
     found = []
     if (rule.acceleration, rule.acceleration_upper) != (1, 1):
-        limits = rule.acceleration_lower, rule.acceleration_upper, rule.probability
         found.append(
             f"One {time_name(rule.time_unit, one=True)} on test counts as "
-            f"{number(rule.acceleration)} in the field{interval_if_uncertain(*limits)}."
+            f"{number(rule.acceleration)} in the field{interval_of(rule, 'acceleration')}."
         )
     if rule.models is not None and len(rule.models) > 1:
         weights = (f"{name} ({weight:.0%})" for name, weight in rule.models.weight.items())
@@ -157,7 +149,7 @@ def _on_rule(rule: BurnIn) -> list[str]:
         ]
     rate = chance(rule.pass_rate)
     if rule.pass_rate_upper - rule.pass_rate_lower > 1e-6:
-        rate += f" {interval(rule.pass_rate_lower, rule.pass_rate_upper, rule.probability, chance)}"
+        rate += interval_of(rule, "pass_rate", chance)
     if rule.pass_rate == 1 and rule.threshold in (None, np.inf):
         return [f"Every unit passes a test of {test}, so it eliminates nothing."]
     if rule.threshold is None or np.isinf(rule.threshold):

@@ -9,18 +9,22 @@ import xarray as xr
 
 from bayesrepair._errors import non_negative, open_probability, positive, seed_of, warn
 from bayesrepair._notes import Note
-from bayesrepair._wording import duration
-from bayesrepair.decisions.disagreement import COSTLY, disagreement, rival_voices
+from bayesrepair._wording import duration, rounded
+from bayesrepair.decisions.disagreement import COSTLY, View, disagreement, rival_models
 from bayesrepair.decisions.replacement import notes, switching
-from bayesrepair.decisions.replacement.cost_curves import Costs, ExpectedRepairs, Search, least
+from bayesrepair.decisions.replacement.cost_curves import (
+    ExpectedRepairs,
+    ReplacementCosts,
+    Search,
+    least,
+)
 from bayesrepair.decisions.replacement.result import Replacement
-from bayesrepair.decisions.replacement.trust import trust_in
 from bayesrepair.fleet.details import mean_cost
 from bayesrepair.fleet.records import HARMFUL, MINIMAL, PERFECT, REPAIR_TYPES
 from bayesrepair.inference.sources import SourceLike
 from bayesrepair.model.repairs.capabilities import HarmByChance
-from bayesrepair.prediction import subjects
-from bayesrepair.prediction.averaging import equal_tails
+from bayesrepair.prediction import long_run, subjects
+from bayesrepair.prediction.averaging import equal_tails, estimate
 from bayesrepair.prediction.opening import about_new_unit
 from bayesrepair.prediction.subjects import CovariateValues
 
@@ -88,15 +92,13 @@ def replacement(
     )
 
 
-def _costs(replacement: float, repair: float, own: dict[int, float | None]) -> Costs:
-    replacement, by_type = (
-        positive("replacement_cost", replacement),
-        [non_negative("repair_cost", repair)] * len(REPAIR_TYPES),
-    )
+def _costs(replacement: float, repair: float, own: dict[int, float | None]) -> ReplacementCosts:
+    replacement = positive("replacement_cost", replacement)
+    by_type = [non_negative("repair_cost", repair)] * len(REPAIR_TYPES)
     for kind, cost in own.items():
         if cost is not None:
             by_type[kind] = non_negative(f"{REPAIR_TYPES[kind]}_repair_cost", cost)
-    return Costs(replacement, tuple(by_type))
+    return ReplacementCosts(replacement, tuple(by_type))
 
 
 def _decide(search: Search, current: list[float], probability: float) -> Replacement:
@@ -117,60 +119,53 @@ def _decide(search: Search, current: list[float], probability: float) -> Replace
         paid = rates[:, found.ages == age][:, 0]
     else:
         paid = search.limits(found, costs) if len(draws) > 1 else np.array([rate])
-    trust = trust_in(search, found, age, median_age)
-    marks = [age, *current, trust.observed_age or 0.0, median_age if trust.runaway else 0.0]
-    curve = _curve(found.ages, rates, marks, search, probability)
-    ages, paid_range = equal_tails(optimal, probability), equal_tails(paid, probability)
+    oldest = subjects.observed_age(draws)
+    # Where perfect repairs keep units young, running on for ever stays within the data.
+    renewing = np.isinf(age) and long_run.has_cycles(draws)
+    runaway = np.isfinite(age) and notes.runs_away(search, found, age, median_age)
+    marks = [age, *current, oldest or 0.0, median_age if runaway else 0.0]
     bounds = [search.best(found, prices)[0] for prices in extremes]
     result = Replacement(
-        age=age,
-        age_lower=float(ages[0]),
-        age_upper=float(ages[1]),
+        **estimate("age", age, optimal, probability),
+        **estimate("cost_rate", rate, paid, probability),
         median_cost_age=median_age,
-        cost_rate=rate,
-        cost_rate_lower=float(paid_range[0]),
-        cost_rate_upper=float(paid_range[1]),
         probability=probability,
-        curve=curve,
+        curve=_curve(found.ages, rates, marks, search, probability),
         optimal_age=xr.DataArray(optimal, dims="draw", name="optimal_age"),
         p_no_optimum=float(np.isinf(optimal).mean()),
         bounds=(bounds[0], bounds[1]) if bounds else None,
-        observed_age=trust.observed_age,
-        beyond_data=trust.beyond_data,
-        mean_is_stable=not trust.runaway,
+        observed_age=oldest,
+        beyond_data=oldest is not None and age > oldest and not renewing,
+        mean_is_stable=not runaway,
         time_unit=draws.time_unit,
         notes=(),
     )
     disputes = _on_rivals(search, found, rates, age)
-    result = replace(result, notes=(*disputes, *notes.on_answer(result, trust, search)))
+    result = replace(result, notes=(*disputes, *notes.on_answer(result, search, found)))
     if not current:
         return result
     loss = rates[:, found.ages == current[0]][:, 0] - paid
-    low, high = map(float, equal_tails(loss, probability))
-    expected = max(float(loss.mean()), 0.0)
-    return replace(result, current_age=current[0], loss=expected, loss_lower=low, loss_upper=high)
+    lost = estimate("loss", max(loss.mean(), 0.0), loss, probability)
+    return replace(result, current_age=current[0], **lost)
 
 
 def _on_rivals(
     search: Search, found: ExpectedRepairs, by_draw: np.ndarray, age: float
 ) -> list[Note]:
     """A note, if the advised age costs much more than its own best under some model of a mix."""
-    here, views = min(int(np.searchsorted(found.ages, age)), len(found.ages) - 1), []
-    for voice in rival_voices(search.draws):
-        rates = np.median(by_draw[voice.rows], axis=0)
+    views, costly = [], False
+    for model in rival_models(search.draws):
+        rates = np.median(by_draw[model.rows], axis=0)
         best = int(least(rates, 10 * search.tolerance))
+        costly |= rates[found.position(age)] > (1 + COSTLY) * rates[best]
         own = np.inf if best == len(rates) - 1 else float(found.ages[best])
-        views.append((own, rates[here] > (1 + COSTLY) * rates[best], voice))
-    views.sort(key=lambda view: view[0])
-    if not any(costly for _, costly, _ in views) or not views[-1][0] > 1.25 * views[0][0]:
-        return []
-    said = []
-    for own, _, voice in (views[0], views[-1]):
-        at = duration(float(f"{own:.2g}"), search.draws.time_unit)
-        said.append((voice, f"about {at} is best" if own < np.inf else "no age beats keeping it"))
-    needed = max(own for own, *_ in views if own < np.inf)
-    reach = {"seen": subjects.observed_age(search.draws) or np.inf, "needed": needed}
-    return [disagreement("when to replace a unit", said, reach)]
+        at = duration(rounded(own), search.draws.time_unit)
+        clause = f"about {at} is best" if own < np.inf else "no age beats keeping it"
+        views.append(View(model, clause, own))
+    reach = max((view.figure for view in views if view.figure < np.inf), default=np.inf)
+    return disagreement(
+        "when to replace a unit", views, lambda a, b: costly and b.figure > 1.25 * a.figure, reach
+    )
 
 
 def _curve(

@@ -25,13 +25,13 @@ _MOST_FAILURES = 200  # that a simulated unit is expected to have by the last ag
 _EVENTS = 1.5e6  # to simulate for one curve
 
 
-class Costs(NamedTuple):
+class ReplacementCosts(NamedTuple):
     """In any one currency."""
 
     replacement: float
     repair: tuple[float, ...]  # for each of REPAIR_TYPES
 
-    def all_priced_as(self, repair_type: int) -> Costs:
+    def all_priced_as(self, repair_type: int) -> ReplacementCosts:
         """As if every repair cost as much as one of this type."""
         return self._replace(repair=(self.repair[repair_type],) * len(self.repair))
 
@@ -48,16 +48,20 @@ class ExpectedRepairs:
     special: np.ndarray  # those that are not minimal
     special_type: np.ndarray  # of each row, as a column
 
-    def spent(self, costs: Costs) -> np.ndarray:
+    def spent(self, costs: ReplacementCosts) -> np.ndarray:
         """On repairs, by each age."""
         price = np.array(costs.repair)
         return priced(price[MINIMAL], self.minimal) + priced(price[self.special_type], self.special)
 
-    def rates(self, costs: Costs) -> np.ndarray:
+    def rates(self, costs: ReplacementCosts) -> np.ndarray:
         """The cost per unit of time, of replacing at each age."""
         with np.errstate(over="ignore"):
             total = costs.replacement + self.spent(costs)
             return np.where(total < 1e290 * np.minimum(self.ages, 1), total / self.ages, np.inf)
+
+    def position(self, age: float) -> int:
+        """That of the first of its ages to reach this one, or else that of its last."""
+        return min(int(np.searchsorted(self.ages, age)), len(self.ages) - 1)
 
     def joined(self, other: ExpectedRepairs) -> ExpectedRepairs:
         """At the ages of both."""
@@ -77,7 +81,7 @@ class Search:
     """The cost curves of one source. `most` limits the draws, for a rough answer."""
 
     def __init__(
-        self, source: Source, costs: Costs, unit: Records, seed: int, most: int = 2000
+        self, source: Source, costs: ReplacementCosts, unit: Records, seed: int, most: int = 2000
     ) -> None:
         self.costs, self._unit, self._seed = costs, unit, seed
         self.typical_age, self.exact = long_run.typical_age(source, unit), source.is_exact
@@ -155,7 +159,7 @@ class Search:
             )
         return found
 
-    def refined(self, found: ExpectedRepairs, prices: list[Costs]) -> ExpectedRepairs:
+    def refined(self, found: ExpectedRepairs, prices: list[ReplacementCosts]) -> ExpectedRepairs:
         """With more ages about the least mean cost rate, at each set of prices."""
         for _ in range(3 if len(self.draws) == 1 else 1) if self.exact else ():
             best = {int(least(found.rates(costs).mean(axis=0))) for costs in prices}
@@ -164,7 +168,7 @@ class Search:
                 found = found.joined(self._repairs(self._rows, ages))
         return found
 
-    def best(self, found: ExpectedRepairs, costs: Costs) -> tuple[float, float]:
+    def best(self, found: ExpectedRepairs, costs: ReplacementCosts) -> tuple[float, float]:
         """The age with the least mean cost rate, which may be infinite, and that rate."""
         rates = found.rates(costs).mean(axis=0)
         best = int(least(rates, self.tolerance))
@@ -180,7 +184,7 @@ class Search:
         """The least relative saving that is not rounding, or the noise of simulation."""
         return 1e-9 if self.exact else 3e-3
 
-    def limits(self, found: ExpectedRepairs, costs: Costs) -> np.ndarray:
+    def limits(self, found: ExpectedRepairs, costs: ReplacementCosts) -> np.ndarray:
         """Each draw's cost rate with no replacement."""
         draws, last = self.draws, found.rates(costs)[:, -1]
         if long_run.has_cycles(draws):

@@ -10,14 +10,7 @@ import xarray as xr
 
 from bayesrepair._notes import Note
 from bayesrepair._results import Result, brief_table, sentences, with_notes
-from bayesrepair._wording import (
-    counted,
-    duration,
-    interval_if_uncertain,
-    number,
-    per,
-    percent,
-)
+from bayesrepair._wording import counted, duration, interval_of, number, per, percent
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,8 +72,7 @@ def _ages_about_the_best(plan: Replacement) -> pd.DataFrame:
 @sentences.register
 def _about_replacement(plan: Replacement) -> list[str]:
     unit, level = plan.time_unit, plan.probability
-    rate = f"{number(plan.cost_rate)} {per(unit)}"
-    rate += interval_if_uncertain(plan.cost_rate_lower, plan.cost_rate_upper, level)
+    rate = f"{number(plan.cost_rate)} {per(unit)}{interval_of(plan, 'cost_rate')}"
     if np.isinf(plan.age):
         found = [
             "Do not replace on age: there is no finite optimum, and the cost rate keeps "
@@ -127,7 +119,7 @@ def _on_loss(plan: Replacement) -> list[str]:
     now = f"Replacing at {duration(plan.current_age, plan.time_unit)}, as now,"
     if np.isinf(plan.loss):
         return [f"{now} has no finite expected cost: failures may run away before then."]
-    band = interval_if_uncertain(plan.loss_lower or 0.0, plan.loss_upper or 0.0, plan.probability)
+    band = interval_of(plan, "loss")
     more = f", or {number(100 * plan.loss / plan.cost_rate, 2)}%" if plan.cost_rate else ""
     return [f"{now} costs {number(plan.loss)} more {per(plan.time_unit)}{band}{more}."]
 

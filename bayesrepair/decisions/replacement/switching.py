@@ -11,7 +11,7 @@ from bayesrepair._errors import BayesRepairError
 from bayesrepair._progress import tracked
 from bayesrepair._trees import altered
 from bayesrepair.decisions.common import closer
-from bayesrepair.decisions.replacement.cost_curves import Costs, Search
+from bayesrepair.decisions.replacement.cost_curves import ReplacementCosts, Search
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
 from bayesrepair.model.model import Model, repair_name
@@ -40,7 +40,7 @@ def switched(source: Source, switch: str, at: float) -> Source:
     return source.changed(change)
 
 
-def best_switch(source: Source, switch: str, costs: Costs, unit: Records) -> xr.Dataset:
+def best_switch(source: Source, switch: str, costs: ReplacementCosts, unit: Records) -> xr.Dataset:
     """For each switch that was tried, the best age and its cost rate."""
     if switch not in list(_MEMORIES):
         raise BayesRepairError(

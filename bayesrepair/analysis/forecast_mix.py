@@ -9,7 +9,7 @@ from bayesrepair._errors import BayesRepairError
 from bayesrepair.analysis import weights
 from bayesrepair.analysis.candidates import Candidates
 from bayesrepair.analysis.forecasters import forecasters, usable_columns
-from bayesrepair.analysis.replays import Entrant, Replays
+from bayesrepair.analysis.replays import ReplayedModel, Replays
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.fleet.fleet import calendar_of
 from bayesrepair.inference import sampling
@@ -22,10 +22,10 @@ from bayesrepair.prediction.drift_fitting import drift_of
 _DRAWS = 2000  # of each member
 
 
-def entrant_of(fit: Fit) -> Entrant:
+def replayed_model_of(fit: Fit) -> ReplayedModel:
     """The fit's model, with its draws as the place to start each refit."""
     near = {name: x.ravel() for name, x in fit.internal.quantities.items()}
-    return Entrant(fit.internal.described, len(priors_of(fit.model)), near)
+    return ReplayedModel(fit.internal.described, len(priors_of(fit.model)), near)
 
 
 class Mixer:
@@ -33,7 +33,7 @@ class Mixer:
 
     def __init__(self, candidates: Candidates, drift: bool, with_forecasters: bool) -> None:
         self.candidates, self.drift = candidates, drift
-        self._models = {name: entrant_of(fit) for name, fit in candidates.fits.items()}
+        self._models = {name: replayed_model_of(fit) for name, fit in candidates.fits.items()}
         self._further: dict[str, Problem] = {}  # one of these is sampled if it earns a weight
         if not with_forecasters:
             return
@@ -44,7 +44,9 @@ class Mixer:
                 if name not in self._models and (problem := Problem(fleet, model)).affordable:
                     self._further[name] = problem
                     own = columns if model.covariates else ()
-                    self._models[name] = Entrant(problem.described, len(problem.priors), None, own)
+                    self._models[name] = ReplayedModel(
+                        problem.described, len(problem.priors), None, own
+                    )
 
     def replayed(self, periods: list[tuple[float, float]]) -> Replays:
         """Every model, over these periods."""
