@@ -150,18 +150,15 @@ def backtest(
 
 def _replayed_models(source: object, model: Model) -> tuple[dict[str, ReplayedModel], bool]:
     """The models to replay, and whether they drift."""
-    if isinstance(source, Analysed) and (mix := source.fit.internal.mix) is not None:
-        columns = usable_columns(source.fit.fleet.internal)
-        models = {
-            x.name: ReplayedModel(
-                x.described or x.model, len(x.values), picks_from=columns if x.optional else ()
-            )
-            for x in mix.members
-        }
-        return models, any(member.drift is not None for member in mix.members)
-    return {
-        "model": replayed_model_of(source) if isinstance(source, Fit) else ReplayedModel(model, 0)
-    }, False
+    if isinstance(source, Fit):
+        return {"model": replayed_model_of(source)}, False
+    if not isinstance(source, Analysed) or (mix := source.fit.internal.mix) is None:
+        return {"model": ReplayedModel(model, 0)}, False
+    columns, models = usable_columns(source.fit.fleet.internal), {}
+    for x in mix.members:
+        own = columns if x.optional else ()
+        models[x.name] = ReplayedModel(x.described or x.model, len(x.values), picks_from=own)
+    return models, any(member.drift is not None for member in mix.members)
 
 
 def _periods(

@@ -1,77 +1,251 @@
-"""A page that is about a burn-in, and has no forecast."""
+"""A page that is about a burn-in, and has no forecast. Its sections are in reading order."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+import pandas as pd
+
+from bayesrepair._notes import Severity
 from bayesrepair._results import Result, answer_of
-from bayesrepair._wording import counted
+from bayesrepair._wording import chance, counted, duration, listed, number, percent, ratio, span
 from bayesrepair.analysis.assessment import Assessment
 from bayesrepair.analysis.reservations import on_records, on_results, serious_first
-from bayesrepair.decisions.burn_in.results import BurnIn, BurnInDuration
+from bayesrepair.decisions.burn_in.results import (
+    HOLD,
+    RELEASE,
+    TEST_LONGER,
+    Background,
+    BurnIn,
+    BurnInDuration,
+    passing_counts,
+)
+from bayesrepair.decisions.burn_in.trade_offs import by_threshold, of_the_rule
 from bayesrepair.model.model import model_name
-from bayesrepair.report import answer, decision_plots, sections
-from bayesrepair.report.blocks import Section
-from bayesrepair.report.burn_in_sections import burn_in_sections
-from bayesrepair.report.layout import Page
+from bayesrepair.report import answer, burn_in_plots, decision_plots, sections, style, words
+from bayesrepair.report.layout import Page, Section, across, of_result, picture
+from bayesrepair.report.tables import Cell, Columns, shares, table_of, text
 
-
-def _rule_in(decision: Result) -> BurnIn:
-    if isinstance(decision, BurnIn):
-        return decision
-    assert isinstance(decision, BurnInDuration)
-    return replace(decision.internal, plan=decision)
+_ROWS = 8
+_MOST_LISTED = 400  # serial numbers
+_TONES = {RELEASE: "good", TEST_LONGER: "wary", HOLD: "bad"}
 
 
 def burn_in_page(decisions: tuple[Result, ...], title: str | None, case: Assessment | None) -> Page:
     """The first decision leads. `case` has the one model behind it, where there is just one."""
     first, *others = decisions
-    rule = _rule_in(first)
+    rule = replace(first.internal, plan=first) if isinstance(first, BurnInDuration) else first
+    assert isinstance(rule, BurnIn)
     assert rule.internal is not None
-    headline, *points = answer_of(first)
-    doubts = [*on_results(decisions), *on_records(rule.internal.fitted, rule.internal.tested)]
-    doubts += () if case is None else case.reservations
-    return Page(
-        title=title or (f"Burn-in: lot {rule.lot}" if rule.lot else "Burn-in"),
-        about=_about(rule),
-        headline=headline,
-        points=[*points, *map(answer.in_brief, others)],
-        reservations=serious_first(doubts),
-        opening=sections.across(
-            "Who passes",
-            partial(decision_plots.burn_in, rule),
-            "Bars are the shares of the tested units. The line is their chance on the mission.",
-        ),
-        sections=list(_sections(rule, tuple(others), case)),
-    )
-
-
-def _about(rule: BurnIn) -> str:
-    assert rule.internal is not None
-    assert rule.internal.source is not None
-    if (fitted := rule.internal.fitted) is None:
-        return model_name(rule.internal.source.models[0])
-    found = f"From {counted(fitted.n_failures, 'failure')} of {counted(fitted.n_units, 'unit')}"
-    tested = rule.internal.tested
-    return (
-        found if tested is None else f"{found}, and the test of {counted(tested.n_units, 'unit')}"
-    )
-
-
-def _sections(
-    rule: BurnIn, others: tuple[Result, ...], case: Assessment | None
-) -> Iterator[Section]:
-    assert rule.internal is not None
-    yield from burn_in_sections(rule)
-    yield from map(sections.of_result, others)
+    basis, (headline, *points) = rule.internal, answer_of(first)
+    doubts = [*on_results(decisions), *on_records(basis.fitted, basis.tested)]
+    parts = (_rejects, _trade_off, _duration, _lots, _savings, _models)
+    shown = [*(section for part in parts for section in part(rule)), *map(of_result, others)]
     if case is not None:
-        yield from sections.evidence(case)
-    fleets = [x for x in (rule.internal.fitted, rule.internal.tested) if x is not None]
+        doubts += case.reservations
+        shown += sections.evidence(case)
+    fleets = [x for x in (basis.fitted, basis.tested) if x is not None]
     notes: list[str] = list(dict.fromkeys(note for fleet in fleets for note in fleet.notes))
     if rule.models is not None:
         notes.append(
             "The models were fitted by importance sampling, with lots' effects summed out."
         )
-    yield sections.how_it_was_made(notes, rule.internal.seed)
+    caption = "Bars are the shares of the tested units. The line is their chance on the mission."
+    return Page(
+        title=title or (f"Burn-in: lot {rule.lot}" if rule.lot else "Burn-in"),
+        about=_about(basis),
+        headline=headline,
+        points=[*points, *map(answer.in_brief, others)],
+        reservations=serious_first(doubts),
+        opening=across("Who passes", partial(decision_plots.burn_in, rule), caption),
+        sections=[*shown, sections.how_it_was_made(notes, basis.seed)],
+    )
+
+
+def _about(basis: Background) -> str:
+    assert basis.source is not None
+    if (fitted := basis.fitted) is None:
+        return model_name(basis.source.models[0])
+    line = f"From {counted(fitted.n_failures, 'failure')} of {counted(fitted.n_units, 'unit')}"
+    if basis.tested is not None:
+        line += f", and the test of {counted(basis.tested.n_units, 'unit')}"
+    return line
+
+
+def _share(value: float) -> str:
+    return "" if pd.isna(value) else chance(value)
+
+
+def _rejects(rule: BurnIn) -> Iterator[Section]:
+    if rule.verdicts is None:
+        return
+    units = rule.to_frame()
+    units = units if rule.lot is None else units[units.lot == rule.lot]
+    rejects = units[units.verdict != "pass"].iloc[::-1]
+    if rejects.empty:
+        yield Section("The rejects", ["There are none: every unit passes."], [])
+        return
+    lead = f"{len(rejects):,} of the {counted(len(units), 'unit')} fall short of the mission."
+    if rule.action != RELEASE:
+        lead += " These verdicts are for the test so far, and the lot is not to be released on it."
+    last = int(
+        max(min(units.failures.max(), _ROWS - 1), np.nan_to_num(rule.threshold or 0, posinf=0) + 1)
+    )
+    groups = units.groupby(units.failures.clip(upper=last))
+    by_count: Columns = {
+        "Failures on test": [f"{n} or more" if x.failures.max() > n else n for n, x in groups],
+        "Units": groups.size(),
+        "Eliminated": [(own.verdict != "pass").sum() for _, own in groups],
+        "Chance on the mission": shares(groups.mission_probability.mean()),
+    }
+    shown = rejects.head(_ROWS)
+    worst: Columns = {
+        "Unit": map(str, shown.index),
+        style.with_unit("Tested", rule.time_unit): [number(x, 4) for x in shown.age],
+        "Failures": shown.failures,
+        "Chance on the mission": map(_share, shown.mission_probability),
+    }
+    blocks = (
+        table_of(by_count, "", "By failures on test", labels=0),
+        table_of(worst, "", "The worst units"),
+    )
+    notes = []
+    if rule.action == RELEASE and len(rejects) > _ROWS:
+        notes.append(f"Eliminate: {listed(sorted(rejects.index), _MOST_LISTED)}.")
+    yield Section("The rejects", [lead], blocks, notes)
+
+
+def _trade_off(rule: BurnIn) -> Iterator[Section]:
+    if rule.depends_on == "nothing" or len(table := by_threshold(rule)) < 2:
+        return
+    own = (1000 * of_the_rule(rule)).round()
+    lead = (
+        f"Of 1,000 tested units, this rule lets through {own.escapes:,.0f} that will miss the "
+        f"mission, and scraps {own.scrapped:,.0f} that would have met it. A stricter rule has "
+        "fewer escapes and scraps more."
+    )
+    if rule.threshold != np.inf:
+        table = table[table.index > (rule.threshold or 0) - _ROWS / 2]
+    table = table.head(_ROWS)
+    columns: Columns = {
+        "Pass those with": [
+            Cell(passing_counts(n), "this rule" if n == rule.threshold else "") for n in table.index
+        ],
+        "Pass rate": map(chance, table.passed),
+        "Escapes": map(round, 1000 * table.escapes),
+        "Good units scrapped": map(round, 1000 * table.scrapped),
+    }
+    caption = "Counts are per 1,000 tested units. Even a strong unit can miss a mission by chance."
+    mistakes = picture("The two mistakes", burn_in_plots.trade_off(rule))
+    blocks = mistakes, table_of(columns, caption, "Other rules")
+    yield Section("Escapes against good units scrapped", [lead], blocks)
+
+
+def _duration(rule: BurnIn) -> Iterator[Section]:
+    if (plan := rule.plan) is None:
+        lead = "No costs were given. With those of testing, scrap and a field failure, this section"
+        yield Section("Cost against duration", [f"{lead} finds the cheapest test."], [])
+        return
+    priced, curve = "cost" in plan.curve, plan.curve.to_dataframe()
+    title = "Cost against duration" if priced else "Pass rate against duration"
+    best = plan.cheapest or plan.shortest or plan.longest / 4
+    lengths = curve.index.to_numpy()
+    near = np.unique([np.abs(lengths - best * x).argmin() for x in (0, 0.25, 0.5, 1, 1.5, 2, 4)])
+    shown = curve.iloc[near]
+    columns: Columns = {
+        style.with_unit("Test", rule.time_unit): shown.index,
+        "Pass rate": map(chance, shown.pass_rate),
+    }
+    if priced:
+        columns["Cost per unit delivered"] = ["none pass" if x == np.inf else x for x in shown.cost]
+    caption = "The curve has a step or a gap wherever the most failures that pass changes."
+    plot = picture(
+        "For a lot that is not tested yet", decision_plots.burn_in_duration(plan), caption
+    )
+    yield Section(
+        title, answer_of(plan)[:2], [plot, table_of(columns, "", "Some durations", labels=0)]
+    )
+
+
+def _lots(rule: BurnIn) -> Iterator[Section]:
+    if rule.lots is None or len(rule.lots) < 2:
+        return
+    lots, measure = rule.lots.tail(burn_in_plots.MOST_LOTS), burn_in_plots.measure_of(rule.lots)
+    write: Callable[[float], str] = "{:.0%}".format if measure == "weak_share" else ratio
+    columns: Columns = {
+        "Lot": [Cell(str(x), "unusual" if odd is True else "") for x, odd in lots.unusual.items()],
+        "Units": lots.units,
+        "Failures": lots.failures,
+    }
+    caption = ""
+    if estimated := measure in lots:
+        ends = zip(*(lots[measure + x] for x in ("", "_lower", "_upper")), strict=True)
+        name = "Weak units" if measure == "weak_share" else "Relative rate"
+        columns[name] = [Cell(write(x), span(low, high, write)) for x, low, high in ends]
+    if "action" in lots:
+        columns["Passed"] = [
+            Cell("") if pd.isna(count) else Cell(text(int(count)), _share(mean))
+            for count, mean in zip(lots.passed, lots.mission_probability, strict=True)
+        ]
+        columns["Action"] = ["" if pd.isna(x) else Cell(x, tone=_TONES[x]) for x in lots.action]
+        caption = "Under the number that passed is their chance on the mission."
+    if len(rule.lots) > len(lots):
+        caption += f" These are the last {len(lots)} of {len(rule.lots):,} lots."
+    lead = "Each lot is judged on its own record, and on what the others show of the product."
+    if not estimated:
+        lead = "Each lot's record is set beside the given model."
+    title = "The lots so far" if rule.verdicts is None else "This lot beside the others"
+    figure = picture("How the lots differ", burn_in_plots.lots(rule)) if estimated else None
+    yield Section(title, [lead], [figure, table_of(columns, caption, "The lots")])
+
+
+def _savings(rule: BurnIn) -> Iterator[Section]:
+    if not rule.pass_rate or not rule.duration:
+        return
+    units = rule.populations.sel(population=["untested", "unscreened", "passed"])
+    before, _, after = failures = 1000 * units.expected.values
+    columns: Columns = {
+        "Units": ["With no burn-in", "Tested, and all sent", "Screened"],
+        "Meet the mission": shares(units.mission_probability.values),
+        "Failures per 1,000": failures,
+    }
+    mission = duration(rule.mission, rule.time_unit)
+    lead = f"In their first {mission} in the field, 1,000 delivered units will have about "
+    lead += f"{number(after)} failures, against {number(before)} with no burn-in."
+    if after < before < np.inf:
+        lead += f" The screen prevents {percent(round(1 - after / before, 2))} of them."
+    yield Section("What the screen saves in the field", [lead], [table_of(columns)])
+
+
+def _models(rule: BurnIn) -> Iterator[Section]:
+    about, blocks = rule.internal, []
+    if about is None or about.source is None:
+        return
+    if rule.models is not None:
+        described = words.peculiar({x.name: x.model for x in about.source.members})
+        models = rule.models.reindex(columns=["weight", "pass_rate", "mission_probability"])
+        columns: Columns = {
+            "Model": [Cell(name, described[name]) for name in models.index],
+            "Weight": shares(models.weight, "{:.0%}".format),
+            "Pass rate": map(_share, models.pass_rate),
+            "Of those, meet the mission": map(_share, models.mission_probability),
+        }
+        caption = "Weights are by marginal likelihood. Each row has that model's own rule."
+        blocks.append(table_of(columns, caption, "The models"))
+    if about.counts is not None:
+        expected = about.counts[["expected", "lower", "upper"]].to_numpy()
+        columns = {
+            "Failures on test": [*about.counts.index[:-1], f"{about.counts.index[-1]} or more"],
+            "Units": about.counts.observed,
+            "Expected": [Cell(f"{mean:,.0f}", span(*ends)) for mean, *ends in expected],
+        }
+        caption = f"Expected, with a {percent(rule.probability)} interval, from simulated lots."
+        if about.lot and about.counts.observed.sum() < about.lot["units"]:
+            caption += " This is a sample of the lot."
+        blocks.append(table_of(columns, caption, "The lot beside what was expected"))
+    notes = [note for note in rule.notes if note.severity < Severity.CAUTION]
+    if blocks or notes:
+        yield Section("What this rests on", [], blocks, notes)

@@ -17,7 +17,7 @@ MOST_LOTS = 16
 
 def trade_off(rule: BurnIn) -> Figure:
     """Escapes against good units scrapped, for each number of failures that might pass."""
-    figure, ax = style.canvas()
+    ax = style.canvas()
     table, own = 1000 * by_threshold(rule), 1000 * of_the_rule(rule)
     ax.plot(table.scrapped, table.escapes, **style.line(0), marker="o", markersize=4, clip_on=False)
     ax.lines[-1].set_label("Pass up to so many failures")
@@ -31,8 +31,7 @@ def trade_off(rule: BurnIn) -> Figure:
     ax.plot(own.scrapped, own.escapes, "o", color=style.INK, clip_on=False, label="This rule")
     ax.set_xlim(0, 1.15 * max(table.scrapped.max(), own.scrapped, 1))
     ax.set_ylim(0, 1.15 * max(table.escapes.max(), own.escapes, 1))
-    style.finish(ax, "Good units scrapped, per 1,000 tested", "Escapes, per 1,000 tested")
-    return figure
+    return style.finish(ax, "Good units scrapped, per 1,000 tested", "Escapes, per 1,000 tested")
 
 
 def measure_of(lots: pd.DataFrame) -> str:
@@ -43,7 +42,7 @@ def measure_of(lots: pd.DataFrame) -> str:
 def lots(rule: BurnIn) -> Figure:
     """Each lot's share of weak units, or its failure rate over a typical lot's."""
     assert rule.lots is not None
-    figure, ax = style.canvas()
+    ax = style.canvas()
     table, measure = rule.lots.tail(MOST_LOTS), measure_of(rule.lots)
     at, odd = np.arange(len(table)), table.unusual.eq(True).to_numpy()
     for chosen, colour, marker, name in (
@@ -59,7 +58,6 @@ def lots(rule: BurnIn) -> Figure:
     ax.set_ylim(bottom=0)
     if measure == "weak_share":
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    style.finish(
+    return style.finish(
         ax, "Lot", "Weak units" if measure == "weak_share" else "Rate over a typical lot's"
     )
-    return figure

@@ -32,7 +32,7 @@ def residuals(result: Check, *, ax: Axes | None = None) -> Figure:
     curve = require(result, Check, "check").residual_curve
     if result.residuals.empty:
         raise BayesRepairError("Counts over intervals have no gaps to plot. Use plot.mcf.")
-    figure, ax = style.canvas(ax)
+    ax = style.canvas(ax)
     gaps, observed, lower, upper = (
         np.append(0.0, curve[name]) for name in ("residual", "observed", "lower", "upper")
     )
@@ -44,8 +44,7 @@ def residuals(result: Check, *, ax: Axes | None = None) -> Figure:
     style.band(ax, gaps, lower, upper, f"{percent(result.probability)} band")
     ax.set_xlim(left=0)
     ax.set_ylim(0, 1.25 * max(reach, observed[-1]))
-    style.finish(ax, "Rescaled gap (expected failures)", "Cumulative hazard (failures)")
-    return figure
+    return style.finish(ax, "Rescaled gap (expected failures)", "Cumulative hazard (failures)")
 
 
 def backtest(result: Backtest | TrackRecord, *, ax: Axes | None = None) -> Figure:
@@ -66,7 +65,7 @@ def backtest(result: Backtest | TrackRecord, *, ax: Axes | None = None) -> Figur
     if isinstance(result, TrackRecord):
         return time_plots.track_record(result, ax)
     table = require(result, Backtest, "backtest").to_frame()[::-1]
-    figure, ax = style.canvas(ax, (style.SIZE[0], 2.5))
+    ax = style.canvas(ax, height=2.5)
     limits = table[["total_median", "total_lower", "total_upper"]].to_numpy().T
     edge = 1.1 * np.max(limits, where=np.isfinite(limits), initial=max(result.total_observed, 1))
     median, lower, upper = np.minimum(limits, edge)
@@ -80,5 +79,4 @@ def backtest(result: Backtest | TrackRecord, *, ax: Axes | None = None) -> Figur
     ax.set_yticks(rows, [style.label(name.capitalize(), width=12) for name in table.index])
     ax.set_xlim(0, 1.03 * edge)
     style.whole_ticks(ax.xaxis)
-    style.finish(ax, "Failures in the hidden part", "Forecaster")
-    return figure
+    return style.finish(ax, "Failures in the hidden part", "Forecaster")

@@ -46,7 +46,7 @@ def burn_in(result: BurnIn, *, ax: Axes | None = None) -> Figure:
         ax: The matplotlib axes to draw on. By default it makes a figure of its own.
     """
     require(result, BurnIn, "burn_in")
-    figure, ax = style.canvas(ax)
+    ax = style.canvas(ax)
     table = result.by_count.to_dataframe()
     common = table.index[table.share.cumsum().shift(fill_value=0) < 0.995].max()
     limit = result.threshold if result.threshold and np.isfinite(result.threshold) else 0
@@ -56,20 +56,13 @@ def burn_in(result: BurnIn, *, ax: Axes | None = None) -> Figure:
     ax.bar(table.index, passed, color=style.PALE, label="Units passed", **edge)
     scrapped: Any = {"color": "white", "hatch": "////", "label": "Units eliminated"}
     ax.bar(table.index, table.share - passed, bottom=passed, **scrapped, **edge)
-    marker = "o" if len(table) < 40 else None
-    ax.plot(
-        table.mission_probability,
-        **style.line(0),
-        marker=marker,
-        markersize=4,
-        label="Meets mission",
-    )
+    look = style.line(0, marker="o" if len(table) < 40 else None, markersize=4)
+    ax.plot(table.mission_probability, **look, label="Meets mission")
     ax.axhline(result.confidence, **style.line(1), label=f"Needed: {percent(result.confidence)}")
     _shares(ax)
     style.whole_ticks(ax.xaxis)
     test = duration(result.duration, result.time_unit)
-    style.finish(ax, f"Failures in a test of {test}", "Probability")
-    return figure
+    return style.finish(ax, f"Failures in a test of {test}", "Probability")
 
 
 def burn_in_duration(result: BurnInDuration, *, ax: Axes | None = None) -> Figure:
@@ -80,7 +73,7 @@ def burn_in_duration(result: BurnInDuration, *, ax: Axes | None = None) -> Figur
         ax: The matplotlib axes to draw on. By default it makes a figure of its own.
     """
     require(result, BurnInDuration, "burn_in_duration")
-    figure, ax = style.canvas(ax)
+    ax = style.canvas(ax)
     curve, lengths = result.curve, result.curve.duration.values
     if "cost" in curve:
         _costs(ax, result.cost, result.cost_without_burn_in)
@@ -100,8 +93,7 @@ def burn_in_duration(result: BurnInDuration, *, ax: Axes | None = None) -> Figur
             ax.plot(rule.duration, rule.pass_rate, **_ADVISED, label=label)
         quantity, chosen = "Share of units that pass", result.shortest
     ax.set_xlim(0, min(4 * (chosen or np.inf), result.longest) or 1)
-    style.finish(ax, style.with_unit("Duration of the test", result.time_unit), quantity)
-    return figure
+    return style.finish(ax, style.with_unit("Duration of the test", result.time_unit), quantity)
 
 
 def replacement(result: Replacement, *, ax: Axes | None = None) -> Figure:
@@ -112,7 +104,7 @@ def replacement(result: Replacement, *, ax: Axes | None = None) -> Figure:
         ax: The matplotlib axes to draw on. By default it makes a figure of its own.
     """
     require(result, Replacement, "replacement")
-    figure, ax = style.canvas(ax)
+    ax = style.canvas(ax)
     curve, ages, uncertain = result.curve, result.curve.age.values, result.optimal_age.size > 1
     now = None if result.loss is None else result.cost_rate + result.loss
     near = now is not None and now < 10 * float(curve["mean"].min())
@@ -132,8 +124,7 @@ def replacement(result: Replacement, *, ax: Axes | None = None) -> Figure:
         ax.axvline(result.observed_age, **style.line(2), label="End of the data")
     ax.set_xlim(0, ages[-1])
     x = style.with_unit("Age at replacement", result.time_unit)
-    style.finish(ax, x, style.per_unit("Cost", result.time_unit))
-    return figure
+    return style.finish(ax, x, style.per_unit("Cost", result.time_unit))
 
 
 def repair_policy(result: RepairPolicy, *, ax: Axes | None = None) -> Figure:
@@ -144,7 +135,7 @@ def repair_policy(result: RepairPolicy, *, ax: Axes | None = None) -> Figure:
         ax: The matplotlib axes to draw on. By default it makes a figure of its own.
     """
     require(result, RepairPolicy, "repair_policy")
-    figure, ax = style.canvas(ax)
+    ax = style.canvas(ax)
     whole, free = result.curve, "stay_minimal"
     if whole.sizes["stay_minimal"] == 1:
         curve, free = whole.isel(stay_minimal=0), "stay_perfect"
@@ -168,8 +159,7 @@ def repair_policy(result: RepairPolicy, *, ax: Axes | None = None) -> Figure:
     ax.set_xlim(0, 1)
     kind = free.removeprefix("stay_")
     x = f"Chance that a {kind} repair follows a {kind} one"
-    style.finish(ax, x, style.per_unit("Cost", result.time_unit))
-    return figure
+    return style.finish(ax, x, style.per_unit("Cost", result.time_unit))
 
 
 def spares(result: Spares, *, ax: Axes | None = None) -> Figure:
@@ -180,7 +170,7 @@ def spares(result: Spares, *, ax: Axes | None = None) -> Figure:
         ax: The matplotlib axes to draw on. By default it makes a figure of its own.
     """
     require(result, Spares, "spares")
-    figure, ax = style.canvas(ax)
+    ax = style.canvas(ax)
     coverage = result.curve.coverage.to_series()
     coverage = coverage.loc[: 2 * min(result.stock, coverage.index[-1]) + 2]
     coverage = coverage.iloc[:: len(coverage) // 2000 + 1]
@@ -192,5 +182,4 @@ def spares(result: Spares, *, ax: Axes | None = None) -> Figure:
     _shares(ax)
     style.whole_ticks(ax.xaxis)
     horizon = duration(result.horizon, result.time_unit)
-    style.finish(ax, "Spares in stock", f"Chance of lasting {horizon}")
-    return figure
+    return style.finish(ax, "Spares in stock", f"Chance of lasting {horizon}")

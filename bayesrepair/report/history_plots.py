@@ -66,7 +66,7 @@ def mcf(
 
 
 def mcf_over_band(observed: MeanCumulative, band: Band | None, ax: Axes | None = None) -> Figure:
-    figure, ax = style.canvas(ax, (style.SIZE[0], 3.6))
+    ax = style.canvas(ax, height=3.6)
     table = observed.to_frame()
     # Even in rank and even in age, so that neither a crowd of steps nor a sparse tail is lost.
     if len(table) > _MOST_STEPS:
@@ -93,8 +93,7 @@ def mcf_over_band(observed: MeanCumulative, band: Band | None, ax: Axes | None =
     ax.set_ylim(0, min(ax.get_ylim()[1], 3 * np.max(table["mean"].to_numpy(), initial=0) or np.inf))
     ax.set_xlim(left=0)
     what = {"downtime": "Hours of downtime"}.get(observed.of, observed.of.capitalize())
-    style.finish(ax, style.with_unit("Age", observed.time_unit), f"{what} per unit so far")
-    return figure
+    return style.finish(ax, style.with_unit("Age", observed.time_unit), f"{what} per unit so far")
 
 
 def _mark_counts(ax: Axes, records: Records, rows: np.ndarray, marker_size: float) -> None:
@@ -126,7 +125,7 @@ def events(fleet: Fleet | Fit, *, most: int = MOST_UNITS, ax: Axes | None = None
     size = min(whole("most", most, 1), fleet.n_units)
     chosen = np.sort(np.random.default_rng(0).choice(fleet.n_units, size, replace=False))[::-1]
     shown = fleet.internal.take(chosen[np.argsort(fleet.internal.end[chosen], kind="stable")])
-    figure, ax = style.canvas(ax, (style.SIZE[0], min(3.6, 1.4 + 0.2 * size)))
+    ax = style.canvas(ax, height=min(3.6, 1.4 + 0.2 * size))
     rows, marker_size = np.arange(1, size + 1), 5 if size <= _MOST_NAMES else 3.4
     watched = rows, shown.entry, shown.end
     if (windows := shown.windows) is not None:
@@ -159,8 +158,9 @@ def events(fleet: Fleet | Fit, *, most: int = MOST_UNITS, ax: Axes | None = None
     which = "Unit" if size <= _MOST_NAMES else "Units, by length of record"
     if size < fleet.n_units:
         which = f"Units (a random {size:,} of {fleet.n_units:,})"
-    style.finish(
-        ax, style.with_unit("Age" if shown.ages_known else "Time watched", fleet.time_unit), which
+    return style.finish(
+        ax,
+        style.with_unit("Age" if shown.ages_known else "Time watched", fleet.time_unit),
+        which,
+        grid=False,
     )
-    ax.grid(False)
-    return figure

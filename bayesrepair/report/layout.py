@@ -1,21 +1,41 @@
-"""What a page holds, and its HTML."""
+"""What a page is made of, the section that any result gets, and the page's HTML."""
 
 from __future__ import annotations
 
+import base64
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
 from markupsafe import Markup
+from matplotlib.figure import Figure
 
 from bayesrepair._notes import DISAGREEMENT, Note, Severity
-from bayesrepair.report.blocks import Picture, Section
+from bayesrepair._results import Result, answer_of, brief_table, snake_case, title_of
+from bayesrepair.report import decision_plots, question_plots, style, tables
+from bayesrepair.report.tables import Table
 
 # Control characters, lone surrogates, and the marks that would turn the text around them backward.
 _UNFIT = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
+_WIDE = 3.0, 9.6  # the height and the width, in inches, of a plot across the page
+_FONTS = b"font-family: system-ui, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
+
+
+class Picture(NamedTuple):
+    title: str
+    address: str  # holds the picture itself
+    caption: str
+    narrow: str = ""  # the address of a version for a phone
+
+
+class Section(NamedTuple):
+    title: str
+    lead: Sequence[str]
+    blocks: Sequence[Picture | Table | None]  # side by side, where there is room
+    notes: Sequence[str] = ()
 
 
 class Page(NamedTuple):
@@ -28,6 +48,42 @@ class Page(NamedTuple):
     reservations: Sequence[Note]
     opening: Picture | None
     sections: Sequence[Section]
+
+
+def picture(title: str, figure: Figure, caption: str = "") -> Picture:
+    svg = re.sub(rb'font-family: [^;"]+', _FONTS, style.rendered(figure, "svg"))
+    address = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+    return Picture(title, address, caption)
+
+
+def across(title: str, draw: Callable[..., Figure], caption: str) -> Picture:
+    """A picture across the page, with a narrow version for a phone."""
+    wide = picture(title, draw(ax=style.canvas(None, *_WIDE)), caption)
+    return wide._replace(narrow=picture(title, draw()).address)
+
+
+def title_of_plot(figure: Figure) -> str:
+    axes = figure.axes[0]
+    return f"{axes.get_ylabel()}, by {axes.get_xlabel().lower()}".replace("\n", " ")
+
+
+def plotter_of(result: object) -> Callable[..., Figure] | None:
+    """The plot of a result that a report can show as a decision. None for anything else."""
+    name = snake_case(result) if isinstance(result, Result) else ""
+    return getattr(decision_plots, name, None) or getattr(question_plots, name, None)
+
+
+def of_result(decision: Result, leads: bool = False) -> Section:
+    """One that `leads` has its sentences and its plot at the top of the page already."""
+    table, notes = tables.of_frame(brief_table(decision)), getattr(decision, "notes", ())
+    if leads:
+        rest = [note for note in notes if note.severity < Severity.CAUTION]
+        return Section(title_of(decision), [], [table], rest)
+    draw = plotter_of(decision)
+    assert draw is not None
+    figure = draw(decision)
+    blocks = [picture(title_of_plot(figure), figure), table]
+    return Section(title_of(decision), answer_of(decision), blocks, notes)
 
 
 @cache

@@ -38,7 +38,7 @@ def forecast(result: Forecast, *, ax: Axes | None = None) -> Figure:
     """
     pmf = require(result, Forecast, "forecast").total_pmf.values
     median, lower, upper = result.total_median, result.total_lower, result.total_upper
-    figure, ax = style.canvas(ax)
+    ax = style.canvas(ax)
     step = 1
     if np.isfinite(median):
         first = int(quantile(pmf, min(0.001, (1 - result.probability) / 4)))
@@ -58,8 +58,7 @@ def forecast(result: Forecast, *, ax: Axes | None = None) -> Figure:
     else:
         ax.text(0.5, 0.5, "Too many failures to compute", ha="center", transform=ax.transAxes)
     each = "Chance (%)" if step == 1 else f"Chance (% in each bar of {step:,})"
-    style.finish(ax, f"Failures {period_of(result)}", each)
-    return figure
+    return style.finish(ax, f"Failures {period_of(result)}", each)
 
 
 def parameters(fit: Fit) -> Figure:
@@ -81,7 +80,7 @@ def parameters(fit: Fit) -> Figure:
         priors = prior_draws(fit.model, _PRIOR_DRAWS, np.random.default_rng(0))
     columns = min(2, len(shown))
     rows = -(-len(shown) // columns)
-    figure = style.new_figure((style.SIZE[0], 0.4 + 1.55 * rows))
+    figure = style.new_figure(height=0.4 + 1.55 * rows)
     for position, parameter in enumerate(shown, 1):
         ax = figure.add_subplot(rows, columns, position)
         _densities(ax, values[parameter.name].ravel(), priors[parameter.name])
@@ -128,7 +127,7 @@ def comparison(result: Comparison, *, ax: Axes | None = None) -> Figure:
         'Model'
     """
     table = require(result, Comparison, "compare").to_frame()[::-1]
-    figure, ax = style.canvas(ax, (style.SIZE[0], 1.15 + 0.38 * len(table)))
+    ax = style.canvas(ax, height=1.15 + 0.38 * len(table))
     rows, reach = np.arange(len(table)), 2 * table["difference_se"].to_numpy()
     behind, tied = table["difference"].to_numpy(), table["tied"].to_numpy()
     ax.axvline(0, color=style.GREY, linewidth=0.8)
@@ -138,5 +137,4 @@ def comparison(result: Comparison, *, ax: Axes | None = None) -> Figure:
             ax.plot(behind[own], rows[own], "o", mec=style.INK, mfc=fill, label=label)
     ax.set_yticks(rows, [style.label(name, 48, 18) for name in table.index], parse_math=False)
     ax.set_ylim(-0.6, len(table) - 0.4)
-    style.finish(ax, "Log score less the best (nats)", "Model")
-    return figure
+    return style.finish(ax, "Log score less the best (nats)", "Model")

@@ -27,8 +27,7 @@ from bayesrepair.prediction import subjects
 from bayesrepair.prediction.schedule import Arrivals, Retirements
 from bayesrepair.report import answer
 from bayesrepair.report.burn_in_page import burn_in_page
-from bayesrepair.report.layout import Page, html_of
-from bayesrepair.report.result_plots import plotter_of
+from bayesrepair.report.layout import Page, html_of, plotter_of
 from bayesrepair.report.sections import opening_picture, sections
 
 

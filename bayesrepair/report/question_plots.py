@@ -47,7 +47,7 @@ def mtbf(result: Mtbf, *, ax: Axes | None = None) -> Figure:
         'MTBF (time units)'
     """
     curve = require(result, Mtbf, "mtbf").curve.replace([np.inf, 0.0], np.nan)
-    figure, ax = style.canvas(ax, (style.SIZE[0], 3.6))
+    ax = style.canvas(ax, height=3.6)
     name = f"Its {percent(result.probability)} interval"
     ax.plot(curve.index, curve["instantaneous"], **style.line(0), label="Instantaneous")
     style.band(ax, curve.index, curve["instantaneous_lower"], curve["instantaneous_upper"], name)
@@ -64,10 +64,9 @@ def mtbf(result: Mtbf, *, ax: Axes | None = None) -> Figure:
     # A few draws whose failures run away must not flatten the lines.
     if (least := curve[["instantaneous", "cumulative"]].min().min() / 100) > ax.get_ylim()[0]:
         ax.set_ylim(least, 2 * np.nanmax([curve.max().max(), result.target or 0]))
-    style.finish(
+    return style.finish(
         ax, style.with_unit("Age", result.time_unit), style.with_unit("MTBF", result.time_unit)
     )
-    return figure
 
 
 def costs(result: Costs, *, ax: Axes | None = None) -> Figure:
@@ -86,7 +85,7 @@ def costs(result: Costs, *, ax: Axes | None = None) -> Figure:
         'Cost'
     """
     what = "Cost" if require(result, Costs, "costs").of == "cost" else "Downtime (hours)"
-    figure, ax = style.canvas(ax)
+    ax = style.canvas(ax)
     name = f"{percent(result.probability)} interval"
     if (table := result.by_period) is not None:
         values = table[["median", "lower", "upper"]].to_numpy()
@@ -96,8 +95,7 @@ def costs(result: Costs, *, ax: Axes | None = None) -> Figure:
         ax.hlines(median, table.index - 0.4, table.index + 0.4, label="Median", **style.line(0))
         style.whole_ticks(ax.xaxis)
         ax.set_ylim(min(lower.min(), 0), top)
-        style.finish(ax, "Period", what)
-        return figure
+        return style.finish(ax, "Period", what)
     totals = result.internal.totals
     finite = totals[np.isfinite(totals)]
     low, high = np.quantile(finite, [0.002, 0.99]) if len(finite) else (0.0, 1.0)
@@ -108,8 +106,7 @@ def costs(result: Costs, *, ax: Axes | None = None) -> Figure:
     ax.bar(middles[inside], heights[inside], edges[1] - edges[0], color=style.BLUE, label=name)
     if np.isfinite(result.total_median):
         ax.axvline(result.total_median, **style.line(1), label="Median")
-    style.finish(ax, what, "Chance (%)")
-    return figure
+    return style.finish(ax, what, "Chance (%)")
 
 
 def _bars(ax: Axes, names: pd.Index, series: dict[str, Any]) -> None:
@@ -117,15 +114,8 @@ def _bars(ax: Axes, names: pd.Index, series: dict[str, Any]) -> None:
     rows, height = -np.arange(len(names)), 0.8 / len(series)
     for i, (label, values) in enumerate(series.items()):
         at = rows + 0.4 - height * (i + 0.5)
-        ax.barh(
-            at,
-            values,
-            height,
-            color=(style.BLUE, style.ORANGE)[i],
-            hatch="//" * i,
-            edgecolor="white",
-            label=label,
-        )
+        colour, hatch = ((style.BLUE, ""), (style.ORANGE, "//"))[i]
+        ax.barh(at, values, height, color=colour, hatch=hatch, edgecolor="white", label=label)
     ax.set_yticks(rows, [style.label(str(name), 22) for name in names], parse_math=False)
 
 
@@ -144,24 +134,15 @@ def causes(result: Causes, *, ax: Axes | None = None) -> Figure:
         'Share (%)'
     """
     table = require(result, Causes, "causes").table
-    figure, ax = style.canvas(ax, (style.SIZE[0], 1.5 + 0.26 * len(table)))
+    ax = style.canvas(ax, height=1.5 + 0.26 * len(table))
     series = {"Of the failures": 100 * table["share"]}
     if "cost" in table and table["cost"].sum() > 0:
         series["Of the cost"] = 100 * table["cost"] / table["cost"].sum()
     _bars(ax, table.index, series)
     named = table.drop([OTHER, UNRECORDED], errors="ignore")["share"]
-    ax.plot(
-        100 * named.cumsum(),
-        -np.arange(len(named)),
-        "o-",
-        color=style.INK,
-        markersize=3,
-        linewidth=1,
-        label="Failures so far",
-    )
-    style.finish(ax, "Share (%)", "Cause")
-    ax.grid(False)
-    return figure
+    so_far, rows = 100 * named.cumsum(), -np.arange(len(named))
+    ax.plot(so_far, rows, "o-", color=style.INK, markersize=3, linewidth=1, label="Failures so far")
+    return style.finish(ax, "Share (%)", "Cause", grid=False)
 
 
 def replace_now(result: ReplaceNow, *, ax: Axes | None = None) -> Figure:
@@ -178,16 +159,16 @@ def replace_now(result: ReplaceNow, *, ax: Axes | None = None) -> Figure:
         >>> br.plot.replace_now(ranking).axes[0].get_ylabel()
         'Unit'
     """
-    table = (
-        require(result, ReplaceNow, "replace_now").table.head(_MOST_BARS).replace(np.inf, np.nan)
-    )
-    figure, ax = style.canvas(ax, (style.SIZE[0], 1.3 + 0.26 * len(table)))
+    require(result, ReplaceNow, "replace_now")
+    table = result.table.head(_MOST_BARS).replace(np.inf, np.nan)
+    ax = style.canvas(ax, height=1.3 + 0.26 * len(table))
     _bars(ax, table.index, {"If kept": table["if_kept"], "If replaced": table["if_new"]})
-    style.finish(
-        ax, f"Failures in {duration(result.horizon, result.internal.fleet.time_unit)}", "Unit"
+    return style.finish(
+        ax,
+        f"Failures in {duration(result.horizon, result.internal.fleet.time_unit)}",
+        "Unit",
+        grid=False,
     )
-    ax.grid(False)
-    return figure
 
 
 def preventive_work(result: PreventiveWork, *, ax: Axes | None = None) -> Figure:
@@ -208,32 +189,21 @@ def preventive_work(result: PreventiveWork, *, ax: Axes | None = None) -> Figure
     name, what = ("cost_rate", "Cost") if "cost_rate" in curve else ("failure_rate", "Failures")
     if not np.isfinite(curve[name]).any():
         raise BayesRepairError("Failures run away at every interval, so there is nothing to plot.")
-    figure, ax = style.canvas(ax)
-    top = (
-        3 * curve[name].min()
-        if name == "cost_rate"
-        else 2 * curve[name].iloc[len(curve) // 2 :].min()
-    )
-    top = max(top, 1.2 * min(curve[name].iloc[-1], 10 * top), 1e-300)
-    median, lower, upper = (
-        curve[name + part].clip(upper=2 * top) for part in ("", "_lower", "_upper")
-    )
+    ax = style.canvas(ax)
+    rates = curve[name]
+    top = 3 * rates.min() if name == "cost_rate" else 2 * rates.iloc[len(curve) // 2 :].min()
+    top = max(top, 1.2 * min(rates.iloc[-1], 10 * top), 1e-300)
+    median, lower, upper = (curve[name + x].clip(upper=2 * top) for x in ("", "_lower", "_upper"))
     ax.plot(curve.index, median, **style.line(0), label="Median")
     if result.fit is not None:
         style.band(ax, curve.index, lower, upper, f"{percent(result.probability)} interval")
-    for i, (label, at) in enumerate(
-        {"Today": result.current_interval, "Cheapest": result.interval}.items()
-    ):
+    for i, label, at in (1, "Today", result.current_interval), (2, "Cheapest", result.interval):
         if np.isfinite(at):
-            ax.axvline(at, **style.line(1 + i), label=label)
+            ax.axvline(at, **style.line(i), label=label)
     ax.set_ylim(0, top)
     _in_logs(ax, "x")
-    style.finish(
-        ax,
-        style.with_unit("Interval of the work", result.time_unit),
-        style.per_unit(what, result.time_unit),
-    )
-    return figure
+    x = style.with_unit("Interval of the work", result.time_unit)
+    return style.finish(ax, x, style.per_unit(what, result.time_unit))
 
 
 def group_difference(result: GroupDifference, *, ax: Axes | None = None) -> Figure:
@@ -251,12 +221,13 @@ def group_difference(result: GroupDifference, *, ax: Axes | None = None) -> Figu
     """
     curve = require(result, GroupDifference, "group_difference").curve
     curve = curve.iloc[np.unique(np.linspace(0, len(curve) - 1, 400).astype(int))]
-    figure, ax = style.canvas(ax)
+    ax = style.canvas(ax)
     label = style.legend_label(f"{result.groups[1]} less {result.groups[0]}", 26)
     ax.step(curve.index, curve["difference"], where="post", **style.line(0), label=label)
     name = f"{percent(result.probability)} interval"
     style.band(ax, curve.index, curve["lower"], curve["upper"], name, step="post")
     ax.axhline(0, color=style.GREY, linewidth=0.8)
     ax.set_xlim(left=0)
-    style.finish(ax, style.with_unit("Age", result.time_unit), "Difference in failures per unit")
-    return figure
+    return style.finish(
+        ax, style.with_unit("Age", result.time_unit), "Difference in failures per unit"
+    )

@@ -26,8 +26,15 @@ from bayesrepair.report import (
     tables,
     time_plots,
 )
-from bayesrepair.report.blocks import Picture, Section, across, of_result, picture, title_of_plot
-from bayesrepair.report.result_plots import plotter_of
+from bayesrepair.report.layout import (
+    Picture,
+    Section,
+    across,
+    of_result,
+    picture,
+    plotter_of,
+    title_of_plot,
+)
 from bayesrepair.report.tables import Cell, Table
 
 _TONES = {FLAGGED: "bad", CAUTION: "wary", PASSED: "good", SKIPPED: "plain"}
@@ -103,9 +110,7 @@ def _forecast(case: Assessment) -> Iterator[Section]:
         model_plots.forecast(ahead),
         f"The dark bars are the {percent(ahead.probability)} interval.",
     )
-    which = "cohorts" if ahead.fleet.internal.pooled else "units"
-    units = tables.riskiest(case, ahead)._replace(title=f"The {which} most likely to fail")
-    blocks = [total, units if units.rows else None, tables.periods(ahead), tables.mix(case)]
+    blocks = [total, tables.riskiest(case, ahead), tables.periods(ahead), tables.mix(case)]
     yield Section("The forecast", [lead], blocks, notes)
 
 
@@ -117,7 +122,7 @@ def _track_record(case: Assessment) -> Iterator[Section]:
         time_plots.track_record(record),
         "Each forecast was made from the record up to its own start, by fitting every model again.",
     )
-    lead = [line for line in sentences(record) if line not in record.notes]
+    lead = answer_of(record)
     yield Section("The track record", lead, [replays, tables.track_record(record)], record.notes)
 
 
@@ -175,14 +180,10 @@ def _model(case: Assessment) -> Iterator[Section]:
         return
     lead += in_classical_terms(draws_of(fit), case.probability)
     caption = "The posterior is what is believed after the data, and the prior what was before."
-    if len(fit.internal.values) > model_plots.MOST_PANELS:
-        caption += (
-            f" It shows {model_plots.MOST_PANELS} of the {len(fit.internal.values)} parameters."
-        )
+    if (size := len(fit.internal.values)) > model_plots.MOST_PANELS:
+        caption += f" It shows {model_plots.MOST_PANELS} of the {size} parameters."
     priors = picture("What the data added", model_plots.parameters(fit), caption)
-    if unused := [
-        str(name) for name in fit.fleet.internal.covariates if name not in list(model.covariates)
-    ]:
+    if unused := [x for x in fit.fleet.internal.covariates if x not in list(model.covariates)]:
         notes.append(f"The log also has {listed(unused)}, which this model does not use.")
     table = tables.parameters(fit, case.probability)._replace(title="Parameters")
     yield Section("The model", lead, [table, priors], [*fit.notes, *notes])
@@ -200,7 +201,7 @@ def _comparison(case: Assessment) -> Iterator[Section]:
         model_plots.comparison(comparison),
         "Further right is better. The lines reach two standard errors each way.",
     )
-    table = tables.comparison(case)._replace(title="The candidates")
+    table = tables.comparison(case, comparison)
     yield Section("Other models", [verdict], [table, scores], [*notes, *skipped])
 
 
@@ -209,16 +210,12 @@ def _check(case: Assessment) -> Iterator[Section]:
         return
     ranked = sorted(check.findings, key=lambda finding: list(_TONES).index(finding.status))
     rows = [[Cell(x.status, tone=_TONES[x.status]), Cell(x.sentence)] for x in ranked]
-    gaps = (
-        None
-        if check.residuals.empty
-        else picture(
-            "The gaps between failures",
-            check_plots.residuals(check),
-            "If the model is right, the line follows the diagonal and stays mostly inside the "
-            "band.",
+    gaps = None
+    if not check.residuals.empty:
+        caption = (
+            "If the model is right, the line follows the diagonal and stays mostly inside the band."
         )
-    )
+        gaps = picture("The gaps between failures", check_plots.residuals(check), caption)
     table = Table(["Result", "Finding"], rows, title="The checks")
     yield Section("Does the model fit?", sentences(check)[:1], [table, gaps], check.notes)
 

@@ -1,9 +1,9 @@
 """How every figure looks, and how it is saved. Nothing here uses pyplot or changes its settings.
 
-    figure, ax = canvas(ax)
+    ax = canvas(ax)
     band(ax, ages, lower, upper, "90% interval")
     ax.plot(ages, median, **line(0), label="Median")
-    finish(ax, with_unit("Age", time_unit), "Failures per unit")
+    return finish(ax, with_unit("Age", time_unit), "Failures per unit")
 
 A figure is small enough to be read at a phone's width. Series differ in dash and in lightness as
 well as in hue, so that they survive printing in grey.
@@ -86,19 +86,16 @@ class _Ticks(Formatter):
         return f"{round(x, 14) if abs(x) < 1e-14 else x:,.10g}".replace("-", "−")
 
 
-def new_figure(size: tuple[float, float] = SIZE) -> Figure:
+def new_figure(height: float, width: float = SIZE[0]) -> Figure:
     """An empty figure, for a plot with several panels. Pass each to `finish`."""
-    return _Figure(figsize=size, layout="constrained", facecolor="white")
+    return _Figure(figsize=(width, height), layout="constrained", facecolor="white")
 
 
-def canvas(ax: Axes | None = None, size: tuple[float, float] = SIZE) -> tuple[Figure, Axes]:
-    """The user's axes and their figure, or new ones."""
-    if ax is None:
-        figure = new_figure(size)
-        return figure, figure.add_subplot()
-    if not isinstance(ax, Axes):
+def canvas(ax: Axes | None = None, height: float = SIZE[1], width: float = SIZE[0]) -> Axes:
+    """The user's axes, or those of a new figure."""
+    if ax is not None and not isinstance(ax, Axes):
         raise BayesRepairError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
-    return ax.figure.figure, ax  # that of a subfigure is the whole one
+    return new_figure(height, width).add_subplot() if ax is None else ax
 
 
 def line(position: int, **changes: Any) -> dict[str, Any]:
@@ -149,7 +146,7 @@ def is_wide(ax: Axes) -> bool:
     return bool(ax.bbox.width / ax.figure.dpi > 1.4 * SIZE[0])
 
 
-def finish(ax: Axes, x: str, y: str, *, legend: bool = True) -> None:
+def finish(ax: Axes, x: str, y: str, *, legend: bool = True, grid: bool = True) -> Figure:
     """Label the axes, and put the legend above them. Users' text is never read as mathematics."""
     plain: Any = {"color": INK, "fontsize": FONT, "parse_math": False, "usetex": False}
     ax.set_xlabel(label(x, 80), **plain)
@@ -159,6 +156,8 @@ def finish(ax: Axes, x: str, y: str, *, legend: bool = True) -> None:
     ax.tick_params(which="both", color=GREY, labelcolor=INK, labelsize=FONT - 0.5)
     ax.set_axisbelow(True)
     ax.grid(axis="y", color=FAINT, linewidth=0.8)
+    if not grid:
+        ax.grid(False)
     for axis in (ax.xaxis, ax.yaxis):
         if isinstance(axis.get_major_formatter(), ScalarFormatter):
             axis.set_major_formatter(_Ticks())
@@ -181,6 +180,7 @@ def finish(ax: Axes, x: str, y: str, *, legend: bool = True) -> None:
             text.set_text(text.get_text().removeprefix(_INVISIBLE))
     if not isinstance(ax.figure, _Figure):  # ours does so as it is drawn
         add_fallback_fonts(ax)
+    return ax.figure.figure  # that of a subfigure is the whole one
 
 
 def rendered(figure: Figure, kind: str) -> bytes:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numbers
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pandas as pd
 from bayesrepair._wording import chance, number, percent, ratio, span
 from bayesrepair.analysis.assessment import Assessment, limits_of
 from bayesrepair.checks.backtesting import Backtest
+from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.checks.track_record import TrackRecord
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sampling import is_approximate
@@ -24,6 +25,8 @@ from bayesrepair.report.plain import flat
 
 MOST_ROWS = 12
 RISKIEST = 8
+Columns: TypeAlias = dict[str, Iterable[Any]]  # by heading: cells, or values to be written as such
+_LIMITS = ("median", "lower", "upper")
 _LONG_NUMBER = re.compile(r"\d\.\d{4,}")
 
 
@@ -58,6 +61,31 @@ def count(median: float, lower: float, upper: float) -> Cell:
     return Cell("runaway" if np.isinf(median) else text(median), span(lower, upper, text))
 
 
+def counts(estimates: pd.DataFrame, prefix: str = "") -> list[Cell]:
+    """For each row's median and limits."""
+    return [count(*row) for row in estimates[[prefix + x for x in _LIMITS]].to_numpy()]
+
+
+def shares(values: Iterable[float], write: Callable[[float], str] = chance) -> list[Cell]:
+    """Each over a bar of its own length."""
+    return [Cell(write(x), bar=min(max(x, 0.0), 1.0)) for x in values]
+
+
+def _badges(outcomes: Iterable[bool], good: str, bad: str) -> list[Cell]:
+    return [Cell(good, tone="good") if x else Cell(bad, tone="bad") for x in outcomes]
+
+
+def _decimal(value: float, places: int = 1) -> str:
+    return "" if np.isnan(value) else f"{value:,.{places}f}".replace("-", "−")
+
+
+def table_of(columns: Columns, caption: str = "", title: str = "", *, labels: int = 1) -> Table:
+    """After the first `labels` columns, each holds numbers unless it holds badges."""
+    cells = [[x if isinstance(x, Cell) else Cell(text(x)) for x in own] for own in columns.values()]
+    figures = [i for i, own in enumerate(cells) if i >= labels and not any(x.tone for x in own)]
+    return Table(list(columns), list(zip(*cells, strict=True)), figures, caption, title)
+
+
 def of_frame(frame: pd.DataFrame) -> Table | None:
     """The first rows of any result's table."""
     if frame.empty:
@@ -76,27 +104,23 @@ def _heading(name: str) -> str:
     return name[:1].upper() + name[1:]
 
 
-def riskiest(case: Assessment, ahead: Forecast) -> Table:
-    fleet, rows = ahead.fleet, []
-    for i in case.riskiest[: min(RISKIEST, int(ahead.in_service.sum()))]:
-        risk = 1 - float(ahead.p_no_failure[i])
-        rows.append(
-            [
-                Cell(str(fleet.units[i])),
-                Cell(number(fleet.internal.end[i], 4)),
-                Cell(text(fleet.internal.counts[i])),
-                Cell(chance(risk, rough=True), bar=min(max(risk, 0.0), 1.0)),
-                count(*(float(x[i]) for x in (ahead.median, ahead.lower, ahead.upper))),
-                Cell(text(float(ahead.frailty[i]))),
-            ]
-        )
-    columns = ["Unit", style.with_unit("Age", case.time_unit), "Past failures"]
-    columns += ["Chance of failing", "Failures ahead"]
+def riskiest(case: Assessment, ahead: Forecast) -> Table | None:
+    if not (size := min(RISKIEST, int(ahead.in_service.sum()))):
+        return None
+    units = ahead.to_frame().iloc[case.riskiest[:size]]
+    columns: Columns = {
+        "Unit": map(str, units.index),
+        style.with_unit("Age", case.time_unit): [number(x, 4) for x in units["age"]],
+        "Past failures": units["failures"],
+        "Chance of failing": shares(1 - units["p_no_failure"], lambda x: chance(x, rough=True)),
+        "Failures ahead": counts(units),
+    }
     caption = f"Failures ahead are the median and the {percent(ahead.probability)} interval."
     if case.model.frailty is not None and len(case.weights) < 2:
-        columns.append("Frailty")
+        columns["Frailty"] = units["frailty"]
         caption += " Frailty is the factor on the unit's failure rate that its record points to."
-    return Table(columns, [row[: len(columns)] for row in rows], range(1, 6), caption)
+    which = "cohorts" if ahead.fleet.internal.pooled else "units"
+    return table_of(columns, caption, f"The {which} most likely to fail")
 
 
 def parameters(fit: Fit, probability: float) -> Table:
@@ -133,67 +157,51 @@ def known_parameters(model: Model, time_unit: str | None) -> Table:
     return Table(["Parameter", "Given value"], rows, [1])
 
 
-def comparison(case: Assessment) -> Table:
-    assert case.comparison is not None
-    ahead: dict[Any, np.ndarray] = {}
-    if case.mix is None and case.forecast is not None:
-        ahead = {case.name: limits_of(case.forecast), **case.rivals}
-    about = words.peculiar({name: fit.model for name, fit in case.comparison.fits.items()})
-    rows = []
-    for name, row in case.comparison.to_frame().iterrows():
-        standing = (
-            ("used" if case.mix is None else "best")
-            if name == case.name
-            else "tied"
-            if row["tied"]
-            else "worse"
-        )
-        if standing == "tied" and name in case.misfits:
-            standing = "poor fit"
-        behind = Cell(
-            f"{row['difference']:,.1f}".replace("-", "−"), f"± {row['difference_se']:,.1f}"
-        )
-        rows.append(
-            [
-                Cell(str(name), about[str(name)]),
-                Cell(standing, tone="good" if name == case.name else "plain"),
-                behind if row["difference"] else Cell("highest"),
-                count(*ahead[name]) if name in ahead else Cell(""),
-            ]
-        )
-    columns = ["Model", "Standing", "Log score"]
+def comparison(case: Assessment, compared: Comparison) -> Table:
+    def standing(name: str, tied: bool) -> Cell:
+        if name == case.name:
+            return Cell("used" if case.mix is None else "best", tone="good")
+        among_tied = "poor fit" if name in case.misfits else "tied"
+        return Cell(among_tied if tied else "worse", tone="plain")
+
+    scores = compared.to_frame()
+    about = words.peculiar({name: fit.model for name, fit in compared.fits.items()})
+    columns: Columns = {
+        "Model": [Cell(name, about[name]) for name in scores.index],
+        "Standing": map(standing, scores.index, scores["tied"]),
+        "Log score": [
+            Cell(_decimal(gap), f"± {error:,.1f}") if gap else "highest"
+            for gap, error in scores[["difference", "difference_se"]].to_numpy()
+        ],
+    }
     caption = (
         f"The log score is the distance from the highest, with its standard error "
-        f"({case.comparison.method})."
+        f"({compared.method})."
     )
-    if ahead:
-        columns.append("Forecast")
+    if case.mix is None and case.forecast is not None:
+        totals = {str(case.name): limits_of(case.forecast), **case.rivals}
+        columns["Forecast"] = [count(*totals[x]) if x in totals else "" for x in scores.index]
         caption += (
             " The forecast is the fleet's total; those of the other models are rough, and "
             "are given only for a few that are tied."
         )
-    return Table(columns, [row[: len(columns)] for row in rows], [2, 3], caption)
+    return table_of(columns, caption, "The candidates")
 
 
 def mix(case: Assessment) -> Table | None:
     if case.mix is None or len(case.weights) < 2:
         return None
-    terms = {x.name: ", ".join(x.model.covariates) for x in case.mix.members}
-    rows = [
-        [
-            Cell(name, terms[name]),
-            Cell(f"{share:.0%}", bar=share),
-            count(*case.rivals[name]) if name in case.rivals else Cell("none"),
-        ]
-        for name, share in case.weights.items()
-    ]
+    totals = case.rivals
+    columns: Columns = {
+        "Model": [Cell(x.name, ", ".join(x.model.covariates)) for x in case.mix.members],
+        "Weight": shares(case.weights.values(), "{:.0%}".format),
+        "Its own forecast": [count(*totals[x]) if x in totals else "none" for x in case.weights],
+    }
     caption = (
         "A model's weight comes from how well it forecast the units' counts in the periods that "
         "were replayed. Its own forecast is of the fleet's total."
     )
-    return Table(
-        ["Model", "Weight", "Its own forecast"], rows, [1, 2], caption, "The mix of models"
-    )
+    return table_of(columns, caption, "The mix of models")
 
 
 def _period(start: Any, stop: Any) -> Cell:
@@ -205,89 +213,69 @@ def _period(start: Any, stop: Any) -> Cell:
 
 
 def periods(ahead: Forecast) -> Table | None:
-    if ahead.periods is None or len(ahead.periods) < 2:
+    if (table := ahead.periods) is None or len(table) < 2:
         return None
-    rows = [
-        [
-            _period(x["start"], x["stop"]),
-            Cell(text(x["median"])),
-            Cell(span(x["lower"], x["upper"], text)),
-        ]
-        for _, x in ahead.periods.iterrows()
-    ]
-    name = (
-        "Period"
-        if ahead.until
-        else style.with_unit("Time ahead", ahead.internal.calendar.time_unit)
-    )
-    columns = [name, "Median", f"{percent(ahead.probability)} interval"]
+    undated = style.with_unit("Time ahead", ahead.internal.calendar.time_unit)
+    limits = [span(*ends, text) for ends in zip(table["lower"], table["upper"], strict=True)]
+    columns: Columns = {
+        "Period" if ahead.until else undated: map(_period, table["start"], table["stop"]),
+        "Median": table["median"],
+        f"{percent(ahead.probability)} interval": limits,
+    }
     caption = "Medians and limits do not add up to the total's, as the periods partly even out."
-    return Table(columns, rows, [1, 2], caption, "Period by period")
+    return table_of(columns, caption, "Period by period")
 
 
 def track_record(record: TrackRecord) -> Table:
-    rows = [
-        [
-            _period(x["start"], x["stop"]),
-            count(x["median"], x["lower"], x["upper"]),
-            Cell(text(x["observed"])),
-            Cell("held", tone="good") if x["covered"] else Cell("missed", tone="bad"),
-            Cell(text(round(x["last_period"]))),
-        ]
-        for _, x in record.to_frame().iterrows()
-    ]
+    table = record.to_frame()
     name = "Period" if record.start.dtype.kind == "M" else style.with_unit("Time", record.time_unit)
-    columns = [name, "Forecast", "Happened", "Interval", "Last period again"]
+    columns: Columns = {
+        name: map(_period, table["start"], table["stop"]),
+        "Forecast": counts(table),
+        "Happened": table["observed"],
+        "Interval": _badges(table["covered"], "held", "missed"),
+        "Last period again": map(round, table["last_period"]),
+    }
     caption = f"Forecasts are the median and the {percent(record.probability)} interval."
-    return Table(columns, rows, [1, 2, 4], caption, "The replays")
+    return table_of(columns, caption, "The replays")
 
 
 def backtest(past: Backtest) -> Table:
-    rows = [
-        [
-            Cell(str(method).capitalize()),
-            count(row["total_median"], row["total_lower"], row["total_upper"]),
-            Cell(f"{row['coverage']:.0%}", f"{row['expected_coverage']:.0%} due"),
-            Cell(f"{row['log_score']:,.1f}".replace("-", "−")),
-        ]
-        for method, row in past.to_frame().iterrows()
-    ]
+    table = past.to_frame()
+    coverage = table[["coverage", "expected_coverage"]].to_numpy()
+    columns: Columns = {
+        "Forecaster": table.index.str.capitalize(),
+        "Forecast total": counts(table, "total_"),
+        "Units covered": [Cell(f"{held:.0%}", f"{due:.0%} due") for held, due in coverage],
+        "Log score": map(_decimal, table["log_score"]),
+    }
     caption = (
         f"The true total was {past.total_observed:,}. A unit is covered if its count lay in its "
         f"{percent(past.probability)} interval. A higher log score is better."
     )
-    columns = ["Forecaster", "Forecast total", "Units covered", "Log score"]
-    return Table(columns, rows, [1, 2, 3], caption, "The scores")
+    return table_of(columns, caption, "The scores")
 
 
 def diagnostics(fits: Mapping[str, Fit], pareto_k: Mapping[str, float]) -> Table:
-    rows = []
-    for name, fit in fits.items():
-        found = fit.diagnostics
-        sampled = np.isfinite(found.ess_bulk)  # the draws of k or c alone are exact
-        rows.append(
-            [
-                Cell(name),
-                Cell("passed", tone="good") if found.passed else Cell("failed", tone="bad"),
-                Cell("" if is_approximate(fit) else f"{found.r_hat:.3f}"),
-                Cell(text(min(found.ess_bulk, found.ess_tail)) if sampled else "exact"),
-                Cell("" if is_approximate(fit) else text(found.divergences)),
-                Cell(f"{pareto_k.get(name, np.nan):.2f}".replace("nan", "").replace("-", "−")),
-            ]
-        )
-    columns = [
-        "Model",
-        "Checks",
-        "R-hat",
-        "Effec\N{SOFT HYPHEN}tive draws",
-        "Diver\N{SOFT HYPHEN}gences",
-    ]
+    checks = [(fit.diagnostics, is_approximate(fit)) for fit in fits.values()]
+    columns: Columns = {
+        "Model": fits,
+        "Checks": _badges((x.passed for x, _ in checks), "passed", "failed"),
+        "R-hat": ["" if approximate else f"{x.r_hat:.3f}" for x, approximate in checks],
+        # The draws of k or c alone are exact.
+        "Effec\N{SOFT HYPHEN}tive draws": [
+            min(x.ess_bulk, x.ess_tail) if np.isfinite(x.ess_bulk) else "exact" for x, _ in checks
+        ],
+        "Diver\N{SOFT HYPHEN}gences": [
+            "" if approximate else x.divergences for x, approximate in checks
+        ],
+    }
     caption = (
         "A fit passes with R-hat at most 1.01, at least 400 effective draws and no divergence."
     )
     if any(map(is_approximate, fits.values())):
         caption += " One with no R-hat was made by importance sampling, whose weights passed."
     if pareto_k:
-        columns.append("Pareto k")
+        columns["Pareto k"] = [_decimal(pareto_k.get(name, np.nan), 2) for name in fits]
         caption += " A Pareto k above about 0.65 puts a term of its log score in doubt."
-    return Table(columns, [row[: len(columns)] for row in rows], range(2, 6), caption)
+    return table_of(columns, caption)

@@ -18,17 +18,18 @@ from bayesrepair.fleet.calendar import Calendar
 from bayesrepair.prediction.forecasts import Forecast
 from bayesrepair.report import style
 
-WIDE = (9.6, 3.0)  # inches, for a plot across the page
 _MOST_PAST = 120  # periods
 _BAR = "#8d99a8"
 
 
-def _time_axis(ax: Axes, dated: bool, time_unit: str | None, y: str) -> None:
+def _time_axis(ax: Axes, dated: bool, time_unit: str | None, y: str) -> Figure:
     if dated:
         locator = date_axis.AutoDateLocator(minticks=3, maxticks=13 if style.is_wide(ax) else 7)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(date_axis.ConciseDateFormatter(locator))
-    style.finish(ax, "Date" if dated else style.with_unit("Time from the present", time_unit), y)
+    return style.finish(
+        ax, "Date" if dated else style.with_unit("Time from the present", time_unit), y
+    )
 
 
 def _positions(calendar: Calendar, moments: np.ndarray, dated: bool) -> np.ndarray:
@@ -57,15 +58,13 @@ def periods(result: Forecast, *, ax: Axes | None = None) -> Figure:
         >>> br.plot.periods(ahead).axes[0].get_ylabel()
         'Failures per quarter'
     """
-    table, (_, calendar, every, ahead, *_) = (
-        require(result, Forecast, "forecast").periods,
-        result.internal,
-    )
+    table = require(result, Forecast, "forecast").periods
+    _, calendar, every, ahead, *_ = result.internal
     if table is None or every is None or ahead is None:
         raise BayesRepairError(
             "This forecast has no periods. Make it with every=, such as 'month'."
         )
-    figure, ax = style.canvas(ax)
+    ax = style.canvas(ax)
     step, dated = calendar.moment_of("every", every), calendar.reaches(ahead[-1])
     if (back := min(calendar.span, _MOST_PAST * step)) > 0:
         past = calendar.edges(-back, 0.0, every)
@@ -87,31 +86,19 @@ def periods(result: Forecast, *, ax: Axes | None = None) -> Figure:
     seen = max(ax.get_ylim()[1], np.max(median, where=np.isfinite(median), initial=0))
     top = 1.05 * max(seen, min(upper.max(), 4 * seen))
     name = f"{percent(result.probability)} interval"
-    ax.stairs(
-        np.minimum(upper, top),
-        at,
-        baseline=np.minimum(lower, top),
-        fill=True,
-        color=style.PALE,
-        label=name,
-    )
-    ax.stairs(
+    median, lower, upper = (
         np.minimum(median, 2 * top),
-        at,
-        baseline=None,
-        label="Forecast median",
-        zorder=3,
-        **style.line(0),
+        np.minimum(lower, top),
+        np.minimum(upper, top),
     )
+    ax.stairs(upper, at, baseline=lower, fill=True, color=style.PALE, label=name)
+    ax.stairs(median, at, baseline=None, label="Forecast median", zorder=3, **style.line(0))
     ax.axvline(at[0], color=style.INK, linewidth=0.8)
     ax.set_ylim(0, top)
     ax.margins(x=0.01)
     style.whole_ticks(ax.yaxis)
-    each = (
-        every if isinstance(every, str) else duration(every, calendar.time_unit).removeprefix("1 ")
-    )
-    _time_axis(ax, dated, calendar.time_unit, f"Failures per {each}")
-    return figure
+    each = every if isinstance(every, str) else duration(every, calendar.time_unit)
+    return _time_axis(ax, dated, calendar.time_unit, f"Failures per {each.removeprefix('1 ')}")
 
 
 def _middles(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, bool]:
@@ -138,7 +125,7 @@ def drift(result: Any, *, ax: Axes | None = None) -> Figure:
     """
     found = require(getattr(result, "drift", result), DriftSummary, "analyze, with drift")
     table = found.to_frame().query("expected > 0")
-    figure, ax = style.canvas(ax)
+    ax = style.canvas(ax)
     at, _, dated = _middles(table)
     ratio = table["observed"] / table["expected"]
     style.band(ax, at, table["lower"], table["upper"], f"{percent(found.probability)} interval")
@@ -149,14 +136,13 @@ def drift(result: Any, *, ax: Axes | None = None) -> Figure:
     ax.plot(at[ratio <= top], ratio[ratio <= top], marker="o", label="One period", **dots)
     ax.plot(at[ratio > top], np.full((ratio > top).sum(), top), marker="^", **dots)
     ax.set_ylim(0, top)
-    _time_axis(ax, dated, found.time_unit, "Rate, relative to the model")
-    return figure
+    return _time_axis(ax, dated, found.time_unit, "Rate, relative to the model")
 
 
 def track_record(result: TrackRecord, ax: Axes | None = None) -> Figure:
     """Each replay's forecast, beside what came and beside the period before."""
     table = result.to_frame()
-    figure, ax = style.canvas(ax)
+    ax = style.canvas(ax)
     at, widths, dated = _middles(table)
     counts = table[["observed", "median", "upper", "last_period"]].to_numpy()
     top = 1.08 * np.max(counts, where=np.isfinite(counts), initial=1)
@@ -171,5 +157,4 @@ def track_record(result: TrackRecord, ax: Axes | None = None) -> Figure:
     ax.set_ylim(0, top)
     ax.use_sticky_edges = False
     style.whole_ticks(ax.yaxis)
-    _time_axis(ax, dated, result.time_unit, "Failures in the period")
-    return figure
+    return _time_axis(ax, dated, result.time_unit, "Failures in the period")
