@@ -122,7 +122,7 @@ def backtest(
     calendar, length = calendar_of(fleet), length_of_horizon(fleet, horizon)
     if not rolling:
         assert model is not None
-        return held_out_end(fleet, model, holdout, length, probability, seed, cores, progress)
+        return held_out_end(fleet, model, probability, seed, holdout, length, cores, progress)
     if holdout is not None or (origins is not None and cuts is not None):
         raise BayesRepairError("Give only one of holdout, origins and cuts.")
     require_time(calendar)

@@ -202,10 +202,8 @@ def _poisson_grades(baseline: Baseline, parts: Split, probability: float) -> tup
     def graded(mean: np.ndarray, observed: np.ndarray) -> Graded:
         law, tail = stats.poisson(np.clip(mean, 1e-300, 1e9)), (1 - probability) / 2
         median, lower, upper = (law.ppf(level) for level in (0.5, tail, 1 - tail))
-        covered, due = (
-            (lower <= observed) & (observed <= upper),
-            law.cdf(upper) - law.cdf(lower - 1),
-        )
+        covered = (lower <= observed) & (observed <= upper)
+        due = law.cdf(upper) - law.cdf(lower - 1)
         return Graded(median, lower, upper, covered, due, law.logpmf(observed))
 
     mean = plug_in.expected(baseline, parts.earlier, parts.horizon)
@@ -234,20 +232,18 @@ def require_time(calendar: Calendar) -> None:
 
 def of_fit(fit: Fit, probability: float, seed: int) -> Backtest:
     """With the usual share hidden. Default priors and knots are set again, without the end."""
-    return held_out_end(
-        fit.fleet, fit.internal.described, None, None, probability, seed, None, True
-    )
+    return held_out_end(fit.fleet, fit.internal.described, probability, seed)
 
 
 def held_out_end(
     fleet: Fleet,
     model: Model,
-    holdout: float | None,
-    horizon: float | None,
     probability: float,
     seed: int | None,
-    cores: int | None,
-    progress: bool,
+    holdout: float | None = None,
+    horizon: float | None = None,
+    cores: int | None = None,
+    progress: bool = True,
 ) -> Backtest:
     """Hide the end of each history, fit again and score the forecast. See `backtest`."""
     require_time(calendar_of(fleet))
@@ -267,10 +263,8 @@ def held_out_end(
             notes.append(Note(text, "sampler"))
     ahead = forecast(fit or model, parts.horizon, earlier, probability=probability, seed=seed)
     rivals = plug_in.constant_rate(parts.earlier), plug_in.power_law(parts.earlier)
-    each = [
-        grades(ahead, parts, probability),
-        *(_poisson_grades(x, parts, probability) for x in rivals),
-    ]
+    each = [grades(ahead, parts, probability)]
+    each += [_poisson_grades(rival, parts, probability) for rival in rivals]
     # Their arrays gain a first axis, over the forecasters.
     units, total = (Graded(*map(np.array, zip(*x, strict=True))) for x in zip(*each, strict=True))
     if lost := int(np.sum(units.log_score[0] <= np.log(LEAST_CHANCE))):

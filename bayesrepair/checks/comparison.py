@@ -60,11 +60,9 @@ def _labels(fits: list[Fit]) -> list[str]:
 def standard_error(pointwise: np.ndarray) -> np.ndarray:
     """The standard error of each model's total score, from how its terms differ."""
     size = pointwise.shape[1]
-    return (
-        np.sqrt(size * pointwise.var(axis=1, ddof=1))
-        if size > 1
-        else np.full(len(pointwise), np.inf)
-    )
+    if size < 2:
+        return np.full(len(pointwise), np.inf)
+    return np.sqrt(size * pointwise.var(axis=1, ddof=1))
 
 
 def _p_worse(gaps: np.ndarray, error: float) -> float:
@@ -103,11 +101,8 @@ def _choice(
     tied = table[table.tied]
     if len(tied) == 1:
         name = tied.index[0]
-        return (
-            name,
-            None if name in shaky else name,
-            wording.on_lead(table, name, name not in shaky),
-        )
+        reliable = name not in shaky
+        return name, name if reliable else None, wording.on_lead(table, name, reliable)
     sound = tied[[fits[name].diagnostics.passed for name in tied.index]]
     among = sound if len(sound) else tied
     simplest = among[among.parameters == among.parameters.min()]

@@ -198,10 +198,9 @@ class ReplicateTests:
             return _skipped("trend", "The trend with age", _TOTALS)
         score, own_p = features.trend_test(self.records)
         shown = "p < 0.001" if own_p < 0.001 else f"p = {own_p:.2g}"
-        trend = f"Failures come {'more' if score > 0 else 'less'} often with age"
-        trend = (
-            trend if own_p < 0.05 else "The data shows no clear trend with age"
-        ) + f" ({shown})"
+        trend = f"Failures come {'more' if score > 0 else 'less'} often with age ({shown})"
+        if own_p >= 0.05:
+            trend = f"The data shows no clear trend with age ({shown})"
         p, high = _two_sided(*features.scores(self.seen.trend, self.made.trend))
         return _judged(
             "trend",

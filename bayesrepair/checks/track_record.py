@@ -62,10 +62,8 @@ def hidden_period(calendar: Calendar, start: float, stop: float) -> HiddenPeriod
 
 def replay_of(period: HiddenPeriod, found: Prediction, probability: float) -> Replay:
     """How a forecast of the period did."""
-    (units, whole), total = (
-        grades(found, period.hidden, probability),
-        int(period.hidden.observed.sum()),
-    )
+    units, whole = grades(found, period.hidden, probability)
+    total = int(period.hidden.observed.sum())
     tails = found.total_pmf[: total + 1].sum(), 1 - found.total_pmf[:total].sum()
     return Replay(
         start=float(period.start),

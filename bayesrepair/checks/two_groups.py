@@ -149,10 +149,8 @@ def group_difference(
         >>> round(br.group_difference(br.dataset("cgd"), "treat").rate_ratio, 3)
         0.334
     """
-    purpose = "group_difference"
-    fleet = (
-        source if isinstance(source, Fleet) else fleet_of(as_source(source, purpose), None, purpose)
-    )
+    if not isinstance(fleet := source, Fleet):
+        fleet = fleet_of(as_source(fleet, "group_difference"), None, "group_difference")
     reach = -special.ndtri((1 - open_probability("probability", probability)) / 2)
     names, labels = _chosen(fleet, by, groups)
     parts = [fleet.internal.take(np.flatnonzero(labels == name)) for name in names]

@@ -13,7 +13,7 @@ from bayesrepair._notes import Note, remark
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._spelling import option
 from bayesrepair._wording import chance, counted, listed, number, percent, ratio
-from bayesrepair.decisions.costs import log_with
+from bayesrepair.decisions.costs import limits_of_samples, log_with
 from bayesrepair.fleet.calendar import Calendar, When
 from bayesrepair.fleet.details import (
     AMOUNTS,
@@ -28,7 +28,6 @@ from bayesrepair.fleet.details import (
 from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.inference.sources import SourceLike
 from bayesrepair.prediction import bills
-from bayesrepair.prediction.averaging import weighted_limits
 from bayesrepair.prediction.forecasts import Forecast, forecast, period_of
 
 _PARTS = 12  # of the record, each with the same time watched
@@ -145,9 +144,7 @@ def causes_of(
     if ahead is not None:
         rng, recent = np.random.default_rng([seed, 4]), bills.recent_counts(calendar, groups)
         counts = bills.by_cause(ahead.total_pmf.values, 5 * bills.SAMPLES, recent, rng)
-        table[["median", "lower", "upper"]] = weighted_limits(
-            counts, np.ones(len(counts)), probability
-        ).T
+        table = table.assign(**limits_of_samples(counts, probability))
         table["expected"] = ahead.total_expected * recent / recent.sum()
         table["spares"] = np.quantile(counts, service_level, axis=0, method="inverted_cdf")
         for name, mean in means.items():
@@ -189,19 +186,16 @@ def causes(
         >>> br.causes(br.read(log, end=100, gaps=False)).table["failures"].to_dict()
         {'seal': 3, 'belt': 1}
     """
-    level, probability = (
-        open_probability("service_level", service_level),
-        open_probability("probability", probability),
-    )
-    if isinstance(source, Fleet) and horizon is not None:
+    level = open_probability("service_level", service_level)
+    probability = open_probability("probability", probability)
+    if not isinstance(source, Fleet):
+        draws, log = log_with(source, fleet, "causes", has_causes)
+    elif horizon is None:
+        draws, log = None, source
+    else:
         raise BayesRepairError(
             "A horizon needs a fit or an analysis as the source. Run analyze first."
         )
-    draws, log = (
-        (None, source)
-        if isinstance(source, Fleet)
-        else log_with(source, fleet, "causes", has_causes)
-    )
     if not has_causes(log.internal):
         raise BayesRepairError(
             "The log gives no failure's cause. Read it with a column named cause, or name the "

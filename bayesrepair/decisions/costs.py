@@ -115,7 +115,8 @@ def _share(value: float) -> str:
     return f"{100 * value:.{digits}f}%"
 
 
-def _limits(samples: np.ndarray, probability: float) -> dict[str, np.ndarray]:
+def limits_of_samples(samples: np.ndarray, probability: float) -> dict[str, np.ndarray]:
+    """The `median`, `lower` and `upper` of each column of equally likely samples."""
     found = weighted_limits(samples, np.ones(len(samples)), probability)
     return dict(zip(_LIMITS, found, strict=True))
 
@@ -139,20 +140,22 @@ def bill_of(ahead: Forecast, log: Fleet, of: str, seed: int) -> Costs:
         {"failures": ahead.total_expected * recent / recent.sum()},
         pd.Index(groups.names, name="cause"),
     )
-    table = table.assign(**_limits(parts, probability), expected=ahead.total_expected * each)
+    table = table.assign(
+        **limits_of_samples(parts, probability), expected=ahead.total_expected * each
+    )
     by_period = None
     if ahead.periods is not None and (sampled := ahead.internal.period_counts) is not None:
         rows = rng.choice(
             len(sampled.weights), bills.SAMPLES // 2, p=sampled.weights / sampled.weights.sum()
         )
-        found = _limits(
+        found = limits_of_samples(
             scale * bills.sums(sampled.samples[rows], amounts, amounts, rng), probability
         )
         failures = ahead.periods["expected"]
         by_period = ahead.periods.assign(**found, expected=mean * failures)
         for name, part in zip(groups.names, each, strict=True) if has_causes(records) else ():
             by_period[f"{name} (cause)" if name in ahead.periods else name] = part * failures
-    median, lower, upper = map(float, _limits(totals, probability).values())
+    median, lower, upper = map(float, limits_of_samples(totals, probability).values())
     hours = ahead.internal.hours_ahead if of == "downtime" else np.nan
     up = [1 - min(x / hours, 1.0) if hours > 0 else None for x in (median, upper, lower)]
     return Costs(
@@ -183,7 +186,7 @@ def _by_unit(
     counts = np.column_stack(
         [bills.stratified(x, _UNIT_SAMPLES, rng) for x in ahead.pmf.values[chosen]]
     )
-    found = _limits(scale * bills.sums(counts, amounts, amounts, rng), ahead.probability)
+    found = limits_of_samples(scale * bills.sums(counts, amounts, amounts, rng), ahead.probability)
     table = pd.DataFrame({"failures": expected}, index).join(pd.DataFrame(found, index[chosen]))
     return table.assign(expected=mean * expected)
 

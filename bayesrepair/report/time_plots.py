@@ -86,11 +86,8 @@ def periods(result: Forecast, *, ax: Axes | None = None) -> Figure:
     seen = max(ax.get_ylim()[1], np.max(median, where=np.isfinite(median), initial=0))
     top = 1.05 * max(seen, min(upper.max(), 4 * seen))
     name = f"{percent(result.probability)} interval"
-    median, lower, upper = (
-        np.minimum(median, 2 * top),
-        np.minimum(lower, top),
-        np.minimum(upper, top),
-    )
+    lower, upper = np.minimum([lower, upper], top)
+    median = np.minimum(median, 2 * top)
     ax.stairs(upper, at, baseline=lower, fill=True, color=style.PALE, label=name)
     ax.stairs(median, at, baseline=None, label="Forecast median", zorder=3, **style.line(0))
     ax.axvline(at[0], color=style.INK, linewidth=0.8)

@@ -1,5 +1,7 @@
 """A decision from a mix says first where its models would decide otherwise."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from report.pages import text_of
@@ -27,6 +29,14 @@ def test_a_disagreement_comes_first(about):
     assert first.startswith(f"The models disagree about {about}")
     assert all(words in first for words in ("shape 0.9 (50%", "shape 3 (50%", "To settle it"))
     assert "disagree" not in repr(QUESTIONS[about](mix(2.9, 3)))
+
+
+def test_the_heaviest_model_is_named_before_a_lighter_one_that_is_further_out():
+    shares = zip(mix(3, 0.9, 4).members, (0.6, 0.25, 0.15), strict=True)
+    source = Source(tuple(replace(member, share=x) for member, x in shares), None)
+    first = sentences(QUESTIONS["how many spares"](source))[0]
+    assert first.index("shape 3 (60%") < first.index("shape 0.9 (25%")
+    assert "shape 4" not in first
 
 
 @pytest.mark.slow

@@ -13,9 +13,11 @@ from support import fleet_of, with_records
 
 import bayesrepair as br
 from bayesrepair._progress import Stages
-from bayesrepair.analysis import candidates
+from bayesrepair.analysis import assessing, candidates
+from bayesrepair.analysis.analyzing import with_decisions
 from bayesrepair.analysis.weights import Standing
 from bayesrepair.inference import sampling
+from bayesrepair.inference.draws import Source
 from bayesrepair.report import page
 from bayesrepair.report.folder import FILES
 
@@ -59,6 +61,18 @@ def test_the_four_files_agree(analysis, folder):
     assert table.p_no_failure.is_monotonic_increasing
     assert {row["model"] for row in summary["comparison"]["table"]} == set(QUICK)
     assert br.load(folder / "fit.nc").posterior.equals(analysis.fit.posterior)
+
+
+def test_drawing_the_page_asks_nothing_of_any_model(analysis, folder, monkeypatch):
+    case = assessing.with_exhibits(analysis.internal)
+    monkeypatch.setattr(Source, "blocks", lambda *_: pytest.fail("a model was evaluated"))
+    assert page.render(case) == (folder / "report.html").read_text("utf-8")
+
+
+def test_an_answer_that_a_decision_shows_is_not_worked_out_again(analysis, monkeypatch):
+    (unasked,) = assessing.with_exhibits(analysis.internal).further
+    monkeypatch.setattr(assessing, "mtbf", lambda *_, **__: pytest.fail("it was asked again"))
+    assert not assessing.with_exhibits(with_decisions(analysis, [unasked]).internal).further
 
 
 def test_an_interruption_leaves_the_old_files_and_no_other(analysis, tmp_path, monkeypatch):
