@@ -6,13 +6,13 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import MappingProxyType
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import pandas as pd
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note, Severity
-from bayesrepair._results import Result
+from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair.analysis.assessing import assessed
 from bayesrepair.analysis.assessment import Assessment, default_horizon
 from bayesrepair.analysis.candidates import Candidates, Models
@@ -31,7 +31,12 @@ from bayesrepair.inference.sources import Analysed
 from bayesrepair.prediction.forecasts import Forecast
 from bayesrepair.prediction.schedule import Arrivals, Retirements, schedule_of
 
-FolderWriter: TypeAlias = Callable[["Analysis", str | os.PathLike[str]], None]
+
+class Presenter(NamedTuple):
+    """How an Analysis is shown. That is the work of the layer above, which hands this down."""
+
+    in_words: Callable[[Analysis], list[str]]
+    write_folder: Callable[[Analysis, str | os.PathLike[str]], None]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +68,7 @@ class Analysis(Analysed, Result):
     drift: Drift | None
     track_record: TrackRecord | None
     internal: Assessment
-    _write_folder: FolderWriter  # handed down, since drawing the page is a higher layer's work
+    _presenter: Presenter
 
     def to_frame(self) -> pd.DataFrame:
         """The forecast for each unit, the likeliest to fail first."""
@@ -75,7 +80,17 @@ class Analysis(Analysed, Result):
         Args:
             folder: Where they go. It is made if need be.
         """
-        self._write_folder(self, folder)
+        self._presenter.write_folder(self, folder)
+
+
+@brief_table.register
+def _no_table(analysis: Analysis) -> pd.DataFrame:
+    return pd.DataFrame()
+
+
+@sentences.register
+def _about_analysis(analysis: Analysis) -> list[str]:
+    return analysis._presenter.in_words(analysis)  # noqa: SLF001
 
 
 class AnalysisOptions(NamedTuple):
@@ -90,8 +105,8 @@ class AnalysisOptions(NamedTuple):
     arrivals: Arrivals | None
 
 
-def analysis_of(candidates: Candidates, asked: AnalysisOptions, write: FolderWriter) -> Analysis:
-    """All that `analyze` computes. Its `save` will call `write`."""
+def analysis_of(candidates: Candidates, asked: AnalysisOptions, presenter: Presenter) -> Analysis:
+    """All that `analyze` computes."""
     fleet, probability, seed = candidates.fleet, candidates.probability, candidates.seed
     horizon = asked.horizon or default_horizon(fleet)
     schedule_of(fleet, horizon, asked.retirements, asked.arrivals)  # refuses before the long work
@@ -125,7 +140,7 @@ def analysis_of(candidates: Candidates, asked: AnalysisOptions, write: FolderWri
         misfits=candidates.misfits(),
         notes=tuple(notes),
     )
-    return _analysis(name, assessed(case), write)
+    return _analysis(name, assessed(case), presenter)
 
 
 def with_decisions(analysis: Analysis, decisions: Sequence[Result]) -> Analysis:
@@ -134,10 +149,10 @@ def with_decisions(analysis: Analysis, decisions: Sequence[Result]) -> Analysis:
     leads = analysis.internal.horizon is None and not own_page
     case = replace(analysis.internal, decisions=tuple(decisions), decision_leads=leads)
     case = replace(case, reservations=reservations(case))
-    return _analysis(analysis.recommended, case, analysis._write_folder)  # noqa: SLF001
+    return _analysis(analysis.recommended, case, analysis._presenter)  # noqa: SLF001
 
 
-def _analysis(name: str, case: Assessment, write: FolderWriter) -> Analysis:
+def _analysis(name: str, case: Assessment, presenter: Presenter) -> Analysis:
     assert case.fit is not None
     assert case.forecast is not None
     assert case.check is not None
@@ -160,5 +175,5 @@ def _analysis(name: str, case: Assessment, write: FolderWriter) -> Analysis:
         drift=case.drift,
         track_record=case.track_record,
         internal=case,
-        _write_folder=write,
+        _presenter=presenter,
     )

@@ -7,16 +7,14 @@ import os
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from bayesrepair._errors import BayesRepairError, open_probability, seed_of
 from bayesrepair._files import csv_text, expanded, require_writable, write_files
 from bayesrepair._ledger import guarding_inputs
 from bayesrepair._notes import Severity
 from bayesrepair._progress import Stages
-from bayesrepair._results import brief_table, sentences
+from bayesrepair._results import sentences
 from bayesrepair._version import __version__
-from bayesrepair.analysis.analyzing import Analysis, AnalysisOptions, analysis_of
+from bayesrepair.analysis.analyzing import Analysis, AnalysisOptions, Presenter, analysis_of
 from bayesrepair.analysis.assessing import with_exhibits
 from bayesrepair.analysis.assessment import length_of_horizon
 from bayesrepair.analysis.candidates import Candidates, Models
@@ -72,12 +70,6 @@ def summary_of(found: Analysis) -> dict[str, Any]:
     }
 
 
-@brief_table.register
-def _no_table(found: Analysis) -> pd.DataFrame:
-    return pd.DataFrame()
-
-
-@sentences.register
 def _about_analysis(found: Analysis) -> list[str]:
     lines = [answer.headline(found.internal), *answer.points(found.internal)]
     if found.comparison is None:
@@ -146,7 +138,7 @@ def analyze(
     length, stages = length_of_horizon(fleet, horizon), Stages(progress)
     candidates = Candidates(fleet, Covariates.of(covariates), probability, seed, stages)
     asked = AnalysisOptions(models, length, bool(drift), backtest, title, retirements, arrivals)
-    found = analysis_of(candidates, asked, _write_folder)
+    found = analysis_of(candidates, asked, Presenter(_about_analysis, _write_folder))
     if out is not None:
         stages.begin("Writing the report")
         found.save(out)
