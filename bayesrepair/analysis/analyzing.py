@@ -16,7 +16,7 @@ from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair.analysis.assessing import assessed
 from bayesrepair.analysis.assessment import Assessment, default_horizon
 from bayesrepair.analysis.candidates import Candidates, Models
-from bayesrepair.analysis.drift_summary import Drift
+from bayesrepair.analysis.drift_summary import DriftSummary
 from bayesrepair.analysis.forecast_mix import Mixer
 from bayesrepair.analysis.replays import ORIGINS, usual_periods
 from bayesrepair.analysis.reservations import lasting_doubts, reservations
@@ -65,7 +65,7 @@ class Analysis(Analysed, Result):
     reliable: bool
     reservations: tuple[Note, ...]
     weights: Mapping[str, float]
-    drift: Drift | None
+    drift: DriftSummary | None
     track_record: TrackRecord | None
     internal: Assessment
     _presenter: Presenter

@@ -11,7 +11,7 @@ import numpy as np
 from bayesrepair._errors import positive
 from bayesrepair._notes import Note
 from bayesrepair._results import Result
-from bayesrepair.analysis.drift_summary import Drift
+from bayesrepair.analysis.drift_summary import DriftSummary
 from bayesrepair.checks.backtesting import Backtest
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.checks.mean_cumulative import MeanCumulative
@@ -81,7 +81,7 @@ class Assessment:
     decision_leads: bool = False  # whether the first decision is the answer, and not the forecast
     # What `assessed` adds:
     forecast: Forecast | None = None
-    drift: Drift | None = None
+    drift: DriftSummary | None = None
     track_record: TrackRecord | None = None
     # The median total and its limits, by other sound fits that the data cannot rule out.
     rivals: Mapping[str, np.ndarray] = field(default_factory=dict)

@@ -30,8 +30,8 @@ _FEWEST_EFFECTIVE, _MOST_EFFECTIVE = 1000, 4000
 _ROUGH_WORK, _FEWEST_ROUGH, _MOST_ROUGH = 3e5, 32, 400  # the same, for a replay's points
 # Draws for each chain and the target acceptance rate, at the first attempt and at each retry.
 _ATTEMPTS = ((1000, 0.85), (2000, 0.95), (4000, 0.99))
-# Terms of a likelihood with pooled or fading terms, past which NUTS takes over five minutes.
-_TOO_SLOW = 20_000
+# Terms of a likelihood with pooled or fading terms, past which NUTS takes about two minutes.
+_TOO_SLOW = 15_000
 
 
 class Effort(Enum):

@@ -23,7 +23,7 @@ from bayesrepair.model.terms.fading import NEVER, Fade
 
 MOST_FAILURES = 10_000  # for one unit
 MOST_EVENTS = 30_000_000  # for one run
-_PUSH_ERROR = 1e-6  # in failures expected, which no simulation is large enough to show
+_PUSH_ERROR = 1e-3  # in failures expected, before a last step that about squares it
 _MOST_STEPS = 50  # to reach that; halving alone would
 
 
@@ -249,23 +249,19 @@ def _wait_under(
     baseline, age, faded, speed, push = pick(own, some)
     # Newton's method in the baseline's own clock, in which the slope is the fading factor.
     clock = push / speed / fading.factor_of(faded)
+    far = np.full(len(some), bool(fades))
     for _ in range(_MOST_STEPS):
         time = _wait(baseline, age, np.ones(len(some)), np.maximum(clock, 0.0))
-        time = (
-            np.minimum(time, high)
-            if not fades
-            else np.where((low <= time) & (time <= high), time, (low + high) / 2)
-        )
-        wait[some] = time
-        if not fades:
+        inside = ~far | ((low <= time) & (time <= high))
+        wait[some] = time = np.where(inside, np.clip(time, low, high), (low + high) / 2)
+        if not far.any():
             break
+        left = some, low, high, time, baseline, age, faded, speed, push
+        some, low, high, time, baseline, age, faded, speed, push = pick(left, far)
         short = push / speed - fading.integral(baseline, age, time, faded)
         low, high = np.where(short > 0, time, low), np.where(short > 0, high, time)
         clock = baseline.over(age, time) + short / fading.factor_of(faded, time)
-        if not (far := abs(short) * speed > _PUSH_ERROR).any():
-            break
-        left = some, low, high, clock, baseline, age, faded, speed, push
-        some, low, high, clock, baseline, age, faded, speed, push = pick(left, far)
+        far = abs(short) * speed > _PUSH_ERROR
     return wait
 
 

@@ -152,8 +152,9 @@ def plan(
         budget, medians = budget * _PILOT_TABLE / _LONGEST, [_PILOT_TABLE]
     used = int(np.clip(budget / np.mean(work), _FEWEST_DRAWS * effort**0.67, _MOST_DRAWS * effort))
     used, busiest = used if source.is_exact else min(used, 500), np.median(medians)
+    walked = (busiest + steps) * (_ROUTE_COST if steps else 1)
     accuracy = Accuracy(
-        paths=int(np.clip(effort * 1.5e6 / (used * size * (1 + (busiest + steps) / 10)), 2, 400)),
+        paths=int(np.clip(effort * 1.5e6 / (used * size * (1 + walked / 10)), 2, 400)),
         longest=2 ** int(np.clip(np.log2(_TABLE_ROOM * (busiest + 1)), 9, 16)),
         tolerance=1e-8 if effort > ROUGH else 1e-4,
     )

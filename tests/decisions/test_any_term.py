@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from questions import QUESTIONS as ANY_SOURCE
 from support import BASELINE, FRAILTIES, LATE_REPAIRS, REPAIRS
-from test_any_source import QUESTIONS as ANY_SOURCE
 
 import bayesrepair as br
 from bayesrepair.fleet.windows import Windows
