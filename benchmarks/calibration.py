@@ -33,7 +33,7 @@ from bayesrepair.fleet.records import Records
 from bayesrepair.fleet.windows import Windows
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.result import draws_of
-from bayesrepair.model.model import prior_draws
+from bayesrepair.model.model import for_fleet, prior_draws
 from bayesrepair.model.replication import replicate
 from bayesrepair.prediction.subjects import with_planned_work
 
@@ -62,6 +62,11 @@ BATHTUB = br.PowerLaw(br.Beta(6, 4), br.LogNormal(0, 0.3)) + br.PowerLaw(
 )
 BY_AGE = br.Logistic(br.Normal(0, 1), br.Normal(0, 2))
 LOG_LINEAR = br.LogLinear(br.Normal(0.5, 0.4), br.Normal(0, 0.7))
+REPEATS = br.Repeats(br.LogNormal(0.5, 0.5), br.LogNormal(-2.5, 0.5))
+RELIEF = br.Relief(br.LogNormal(-0.5, 0.5), br.LogNormal(-2.3, 0.5))
+WORK = br.Preventive(br.Uniform(-0.3, 1), 0.3, RELIEF)
+DRIFT = br.Drift(br.HalfNormal(0.3), br.HalfNormal(0.3), br.HalfNormal(0.3), period=0.2)
+SITES, HEAT = {"site": br.HalfNormal(0.5)}, {"heat": br.Normal(0, 0.5)}
 FAMILIES = {
     "minimal": Family(br.Model(br.Minimal(), BASE)),
     "gamma-frailty": Family(br.Model(br.Minimal(), BASE, GAMMA)),
@@ -106,6 +111,14 @@ FAMILIES = {
     "cohorts": Family(br.Model(br.Minimal(), BASE), 4, seen_as="cohorts"),
     "breaks-subpopulations": Family(br.Model(br.Minimal(), BASE, CLASSES), seen_as="breaks"),
     "breaks-gpp": Family(br.Model(br.GPP(ALPHA), BASE), late=True, seen_as="breaks"),
+    "repeats": Family(br.Model(br.Minimal(), BASE, repeats=REPEATS)),
+    "drift": Family(br.Model(br.Minimal(), BASE, drift=DRIFT)),
+    "groups": Family(br.Model(br.Minimal(), BASE, GAMMA, groups=SITES)),
+    "conditions": Family(br.Model(br.GPP(ALPHA), BASE, covariates=HEAT), late=True),
+    "relief-kijima": Family(br.Model(br.Kijima(SHARE), WEAR, preventive=WORK), 8),
+    "all-terms": Family(
+        br.Model(br.Kijima(SHARE, kind=2), BASE, GAMMA, HEAT, None, WORK, REPEATS, DRIFT, SITES)
+    ),
 }
 
 
@@ -126,14 +139,20 @@ BUGS: dict[str, Callable[[Fleet], Fleet]] = {
 
 def windows(family: Family) -> Records:
     size = family.units
-    return Records.build(
+    records = Records.build(
         np.arange(size).astype(str),
         np.linspace(0.6, 1.2, size),
         np.zeros(0, int),
         np.zeros(0),
         entry=family.late * np.resize([0.0, 0.2, 0.45], size),
-        covariates=pd.DataFrame({"load": np.resize([-1.0, 0.0, 1.0], size)}),
+        covariates=pd.DataFrame(
+            {"load": np.resize([-1.0, 0.0, 1.0], size), "site": np.arange(size) % 5}
+        ),
     )
+    heat = pd.DataFrame({"unit": np.repeat(records.units, 3), "heat": np.cos(np.arange(3 * size))})
+    heat = heat.assign(start=np.tile([0, 0.35, 0.7], size), stop=np.tile([0.35, 0.7, 1.2], size))
+    known = br.read(Fleet(records).to_frame(), conditions=heat).internal.conditions
+    return replace(Fleet(records).internal, conditions=known)
 
 
 def intervals(records: Records, seen_as: str) -> Windows:
@@ -152,9 +171,10 @@ def intervals(records: Records, seen_as: str) -> Windows:
 
 def simulated(family: Family, rng: np.random.Generator) -> tuple[Source, Fleet]:
     """True parameters from the prior, and a fleet from them."""
+    like = with_planned_work(windows(family), family.model)
+    model = for_fleet(family.model, Fleet(like, "years"))
     while True:
-        truth = Source.single(family.model, prior_draws(family.model, 1, rng), None)
-        like = with_planned_work(windows(family), family.model)
+        truth = Source.single(model, prior_draws(model, 1, rng), None)
         seen = intervals(like, family.seen_as) if family.seen_as else None
         # Where it can be, a fleet is made failure by failure, which no likelihood of counts does.
         paced = seen is not None and (seen.pace != 1).any()
@@ -165,7 +185,7 @@ def simulated(family: Family, rng: np.random.Generator) -> tuple[Source, Fleet]:
             made = made._replace(records=made.records.within(seen))
         if not made.capped.any() and 0 < made.records.n_failures <= MOST_FAILURES:
             kept = rng.random(made.records.n_failures) < family.recorded
-            return truth, Fleet(replace(made.records, repairs=made.records.repairs * kept))
+            return truth, Fleet(replace(made.records, repairs=made.records.repairs * kept), "years")
 
 
 def simulation(family: Family, seed: list[int], bug: str | None = None) -> dict[str, Any]:
@@ -186,6 +206,9 @@ def simulation(family: Family, seed: list[int], bug: str | None = None) -> dict[
     draws = draws_of(fit).thinned(RANKED_DRAWS)
     true_values, records = truth.members[0].values, fleet.internal
     pairs = {name: (true_values[name][0], x) for name, x in draws.members[0].values.items()}
+    for name in [name for name, (true, _) in pairs.items() if np.ndim(true)]:  # its two ends
+        true, x = pairs.pop(name)
+        pairs |= {f"{name}[{i}]": (true[i], x[:, i]) for i in (0, -1)}
     pairs["log-likelihood"] = (
         truth.log_likelihood(records).sum(),
         draws.log_likelihood(records).sum(1),

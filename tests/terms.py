@@ -86,7 +86,7 @@ SEASONS = [_season(period) for period in range(20)]
 
 
 def stepping(terms, unit, t):
-    """The factor of the terms that step. With no steps or shocks, the drift stays as it last was."""
+    """The factor of the terms that step. With no steps or shocks, the drift stays as it is."""
     log_factor = EFFECTS[SITES[unit]] * ("groups" in terms)
     if "conditions" in terms:
         log_factor += COEF * next((x for stop, x in LOADS[unit] if t <= stop), LOADS[unit][-1][1])

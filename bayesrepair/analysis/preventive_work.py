@@ -11,7 +11,7 @@ import pandas as pd
 from bayesrepair._errors import BayesRepairError, non_negative, open_probability, positive, seed_of
 from bayesrepair._notes import Note, remark
 from bayesrepair._results import Result, brief_table, sentences
-from bayesrepair._wording import duration, interval_if_uncertain, number, per, ratio
+from bayesrepair._wording import duration, interval_of, number, per, ratio
 from bayesrepair.checks.targeting import TARGETED, burstiness, on_targeting
 from bayesrepair.decisions import pm_interval
 from bayesrepair.decisions.burn_in.rule import most_common
@@ -27,7 +27,7 @@ from bayesrepair.model.model import Model
 from bayesrepair.model.preventive import Preventive
 from bayesrepair.model.repairs.minimal import Minimal
 from bayesrepair.prediction import subjects
-from bayesrepair.prediction.averaging import dominated, weighted_limits
+from bayesrepair.prediction.averaging import dominated, runaway_note, weighted_limits
 from bayesrepair.prediction.subjects import CovariateValues
 
 HELPS, HARMS, LITTLE, UNCLEAR = "helps", "harms", "little effect", "cannot tell"
@@ -80,7 +80,7 @@ def _some_intervals(found: PreventiveWork) -> pd.DataFrame:
 
 @sentences.register
 def _about_work(found: PreventiveWork) -> list[str]:
-    unit, level, lines = found.time_unit, found.probability, []
+    unit, lines = found.time_unit, []
     if np.isfinite(found.failure_ratio):
         opening = {
             HELPS: "Preventive work helps.",
@@ -88,25 +88,21 @@ def _about_work(found: PreventiveWork) -> list[str]:
             LITTLE: "Preventive work makes little difference.",
             UNCLEAR: "The log cannot tell whether preventive work helps.",
         }
-        limits = interval_if_uncertain(
-            found.failure_ratio_lower, found.failure_ratio_upper, level, ratio
-        )
+        limits = interval_of(found, "failure_ratio", ratio)
         lines += [
             opening[found.verdict],
             f"With work every {duration(found.current_interval, unit)} on average, a unit has "
             f"{ratio(found.failure_ratio)} times the failures that it would have with "
             f"none{limits}.",
         ]
-    limits = interval_if_uncertain(
-        found.effect_lower, found.effect_upper, level, lambda x: number(x, 2)
-    )
+    limits = interval_of(found, "effect", lambda x: number(x, 2))
     lines.append(
         f"Its effect is {number(found.effect, 2)}{limits}, where 1 renews a unit and 0 does "
         "nothing."
     )
     if found.effect > 0 and found.failure_ratio > 1:
         lines.append("By this estimate failures grow rarer with age, so a younger unit is worse.")
-    limits = interval_if_uncertain(found.interval_lower, found.interval_upper, level)
+    limits = interval_of(found, "interval")
     if np.isinf(found.interval):
         lines.append("At these costs, the cheapest plan is no preventive work.")
     elif not np.isnan(found.interval):
@@ -261,12 +257,8 @@ def preventive_work(
         )
         (figures["interval"],) = pm_interval.cheapest(grid, next(centre)[None], next(centre))
         if wild:
-            notes.append(
-                remark(
-                    "Failures run away in a few draws, so the choice goes by the median cost.",
-                    "runaway",
-                )
-            )
+            note = runaway_note("the mean cost", "The choice goes by the median.")
+            notes.append(remark(note, note.code))
     notes += [] if records is None else on_targeting(records)
     if records is not None and not records.ages_known:
         notes.append(

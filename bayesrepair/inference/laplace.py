@@ -73,7 +73,8 @@ class _Design:
         self.names = [*drifting, *members, *([largest] if largest else [])]
         self.groups = sparse.csr_array(self.members.T)
         # With no drift there is one period, which has no effect.
-        self.basis, self.failures, self.counts = np.zeros((1, 0)), np.zeros(1), np.zeros(n_units)
+        self.basis, self.counts = np.zeros((1, 0)), np.zeros(n_units)
+        self.failures: np.ndarray = np.zeros(1)
         self.cell: np.ndarray | None = None
         if model.drift is not None and (segments := data.segments) is not None:
             dating, level = segments.terms[-1], pooled[drifting[0]]
@@ -83,7 +84,7 @@ class _Design:
             placed = True if dating.placed is None else dating.placed > 0
             period = np.where(placed, dating.period, len(self.basis) - 1)
             self.cell = segments.unit * len(self.basis) + period
-            self.failures = np.bincount(period[segments.of_failure], minlength=len(self.basis))
+            self.failures = 1.0 * np.bincount(period[segments.of_failure], None, len(self.basis))
             self.counts = data.timeline.units.failures
         self.n_dense = self.basis.shape[1] + self.others.shape[1]
 
@@ -169,7 +170,8 @@ class _Given:
         each = (pooled[name] for name in design.names)
         spreads = [x.pooling.spread(x.owner, x.pooling.weights(x.owner))[0] for x in each]
         self.precision = 1 / (np.concatenate(spreads) ** 2 + 1e-14)
-        self.shares = np.ones((design.n_units, 1))  # of each unit's exposure, by period
+        # The share of each unit's exposure that lies in each period.
+        self.shares: np.ndarray = np.ones((design.n_units, 1))
         _, course, evidence = found[0]
         if design.cell is not None and (rates := course.by_segment) is not None:
             weight = rates.exposure[0]

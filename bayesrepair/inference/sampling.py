@@ -77,7 +77,7 @@ def fit(
             slower, and diverges less.
         cores: How many chains run at once. By default it uses every core.
         progress: Whether to show progress on standard error.
-        method: "nuts" for NUTS however slow it is, or "importance" to try importance sampling first.
+        method: "nuts" for NUTS however slow it is, or "importance" to try the quicker method first.
 
     Examples:
         >>> import bayesrepair as br

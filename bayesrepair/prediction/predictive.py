@@ -15,7 +15,7 @@ from bayesrepair.fleet.records import HARMFUL, PERFECT, Records
 from bayesrepair.inference.draws import Source
 from bayesrepair.model.repairs.capabilities import Means
 from bayesrepair.prediction import totals
-from bayesrepair.prediction.averaging import Average, DrawWeights, dominated
+from bayesrepair.prediction.averaging import Average, DrawWeights, dominated, runaway_note
 from bayesrepair.prediction.distributions import (
     Accuracy,
     CountDistribution,
@@ -179,7 +179,10 @@ def predict(
     stable = not dominated(sums.total_by_draw, weights.for_total)
     notes = [*weights.notes, *weights.total_notes]
     if not stable:
-        notes.append(_on_runaways(bool(np.isfinite(total.mean[0]))))
+        advice, finite = "Use the median and the interval.", bool(np.isfinite(total.mean[0]))
+        notes.append(
+            runaway_note("the mean" if finite else "the mean number of failures", advice, finite)
+        )
     elif not used.is_exact or accuracy.drawn or len(used) < min(400 * effort, len(source)):
         mean, shown = ("mean total", total_error) if as_fleet else ("mean", error.max())
         notes.append(_on_noise(source, used, accuracy, mean, shown))
@@ -210,16 +213,6 @@ def predict(
         notes=(*notes, *on_table(table)),
         periods=by_period,
     )
-
-
-def _on_runaways(finite: bool) -> Note:
-    cause = "A few posterior draws, in which failures run away, dominate the mean."
-    if not finite:
-        cause = (
-            "The mean number of failures is infinite, or too large to compute, because the model "
-            "lets some units fail ever faster."
-        )
-    return Note(f"{cause} Use the median and the interval.", "runaway")
 
 
 def _on_noise(source: Source, used: Source, accuracy: Accuracy, mean: str, error: float) -> Note:
