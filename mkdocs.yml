@@ -60,6 +60,7 @@ nav:
       - docs/counts.md
   - Models:
       - docs/models.md
+      - docs/rate-terms.md
       - docs/priors.md
       - docs/fitting.md
       - docs/checks.md

@@ -58,7 +58,6 @@ from bayesrepair.model.frailties import LogNormalFrailty as LogNormalFrailty
 from bayesrepair.model.frailties import Subpopulations as Subpopulations
 from bayesrepair.model.likelihood import log_likelihood as log_likelihood
 from bayesrepair.model.model import Model as Model
-from bayesrepair.model.preventive import Preventive as Preventive
 from bayesrepair.model.priors import Beta as Beta
 from bayesrepair.model.priors import Between as Between
 from bayesrepair.model.priors import Categorical as Categorical
@@ -85,6 +84,7 @@ from bayesrepair.model.repairs.time_memory import TimeMemory as TimeMemory
 from bayesrepair.model.terms.drift import Drift as Drift
 from bayesrepair.model.terms.fading import Relief as Relief
 from bayesrepair.model.terms.fading import Repeats as Repeats
+from bayesrepair.model.terms.preventive import Preventive as Preventive
 from bayesrepair.prediction.cycles import RepairCycle as RepairCycle
 from bayesrepair.prediction.cycles import repair_cycle as repair_cycle
 from bayesrepair.prediction.forecasts import Forecast as Forecast

@@ -18,8 +18,8 @@ from bayesrepair.analysis.candidates import Candidates, first_round
 from bayesrepair.inference.density import to_score
 from bayesrepair.inference.problem import Problem
 from bayesrepair.inference.sampling import is_approximate
-from bayesrepair.model.covariates import Covariates
 from bayesrepair.model.model import sampled_priors
+from bayesrepair.model.terms.covariates import Covariates
 
 SHIPPED = [
     Path(__file__).parents[1] / "data" / f"{name}.csv"

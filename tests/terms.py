@@ -136,7 +136,7 @@ def walk(terms, repair, baseline, unit, entry=0.0):
 
         steps = [stop for stop, _ in LOADS[unit]] + list(HISTORIES[unit][1] - 0.5 * np.arange(7))
         steps += [now + knot - age for knot in baseline.internal.breaks()]
-        edges = sorted({now, t, *(x for x in steps if now < x < t)})
+        edges = sorted({now, t, *(x for x in steps if now + 1e-12 < x < t - 1e-12)})
         pieces = (integrate.quad(intensity, *x, epsabs=1e-12)[0] for x in itertools.pairwise(edges))
         found.append((kind, t - born, sum(pieces), intensity(t)))
         after_event, age, now = age, age + t - now, t

@@ -27,7 +27,7 @@ from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.result import draws_of
 from bayesrepair.inference.sources import SourceLike
-from bayesrepair.model.covariates import column_of
+from bayesrepair.model.terms.covariates import column_of
 from bayesrepair.prediction.forecasts import Forecast, forecast
 from bayesrepair.prediction.mtbf import Mtbf, mtbf
 

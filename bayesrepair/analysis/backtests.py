@@ -27,8 +27,8 @@ from bayesrepair.fleet.calendar import Calendar, When, is_words_or_date
 from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sources import Analysed, opened
-from bayesrepair.model.covariates import Covariates
 from bayesrepair.model.model import Model, require_model
+from bayesrepair.model.terms.covariates import Covariates
 
 _MOST_ORIGINS = 100
 

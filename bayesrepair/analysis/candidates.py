@@ -23,7 +23,6 @@ from bayesrepair.inference import sampling
 from bayesrepair.inference.problem import LONG_STEP, Problem
 from bayesrepair.inference.result import Fit
 from bayesrepair.model.baselines import Constant, LogLinear, Piecewise, PowerLaw
-from bayesrepair.model.covariates import Covariates
 from bayesrepair.model.frailties import GammaFrailty, LogNormalFrailty, Subpopulations
 from bayesrepair.model.model import Model, model_name, require_model
 from bayesrepair.model.repairs.combined import Combined
@@ -34,6 +33,7 @@ from bayesrepair.model.repairs.markov import BrownProschan, Markov
 from bayesrepair.model.repairs.minimal import Minimal
 from bayesrepair.model.repairs.perfect import Perfect
 from bayesrepair.model.repairs.time_memory import TimeMemory
+from bayesrepair.model.terms.covariates import Covariates
 
 # "standard", "all", or a user's own, as a list or by name.
 Models: TypeAlias = str | Model | Sequence[Model] | Mapping[str, Model]

@@ -13,10 +13,10 @@ from bayesrepair.fleet.hindsight import gives_away_ends, gives_away_failures
 from bayesrepair.fleet.lots import label_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.model.baselines import Constant, PowerLaw
-from bayesrepair.model.covariates import Covariates
 from bayesrepair.model.frailties import GammaFrailty
 from bayesrepair.model.model import Model
 from bayesrepair.model.repairs.minimal import Minimal
+from bayesrepair.model.terms.covariates import Covariates
 
 _MOST_TERMS = 4  # more would slow importance sampling, and the frailty takes up the rest
 _RAREST = 0.02  # the share of the units that a category needs

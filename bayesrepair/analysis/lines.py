@@ -13,6 +13,7 @@ import numpy as np
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note, remark
 from bayesrepair._spelling import option
+from bayesrepair._trees import altered
 from bayesrepair.analysis.screening_models import FOR_SCREENING, FittedLine, fit_line
 from bayesrepair.decisions.burn_in.line import Line
 from bayesrepair.fleet.acceleration import as_tested, is_uncertain, typical_factor
@@ -24,7 +25,7 @@ from bayesrepair.inference.line import FACTOR
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sources import Analysed, Drawn, Opened, SourceLike, opened
 from bayesrepair.inference.storage import is_saved_fit
-from bayesrepair.model.model import Model
+from bayesrepair.model.model import Model, groups_of
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.opening import about_new_unit
 from bayesrepair.reading import LogSource, read
@@ -87,7 +88,9 @@ def line_of(
     if isinstance(given, Analysed):
         fitted = fit_line(source.fleet, _with_own_models(given, source), None, None, seed)
     else:
-        fitted = _with_lots(source, seed)
+        fitted = _with_lots(
+            source, given.model if isinstance(given, Fit) else source.models[0], seed
+        )
     fitted = fitted._replace(notes=(*assumed, *fitted.notes))
     if acceleration is None and source.fleet.acceleration not in (None, 1):
         text = "The test is taken to have the same acceleration as the log that was fitted."
@@ -139,19 +142,32 @@ def _with_own_models(analysis: Analysed, source: Source) -> tuple[tuple[str, Mod
     covariates: Any = analysis.fit.internal.described.covariates
     models = {name: replace(x, covariates=covariates) for name, x in FOR_SCREENING.items()}
     for member in source.members:
-        if member.share >= _HEAVY and member.described and member.described not in models.values():
-            models.setdefault(member.name, member.described)
+        own = member.described
+        if (
+            member.share >= _HEAVY
+            and own
+            and not (own.groups or own.drift or own in models.values())
+        ):
+            models.setdefault(member.name, own)
     return tuple(models.items())
 
 
-def _with_lots(source: Source, seed: int) -> FittedLine:
-    """A fit pools its lots. Where it has several, its model is fitted again with them apart."""
+def _with_lots(source: Source, model: Model, seed: int) -> FittedLine:
+    """Where a fit has several lots, its `model` is fitted again with them as the only groups.
+
+    Those then differ in their share of weak units where it has classes, and now and then one of
+    them goes far wrong, which the normal effects of its own groups would not allow.
+    """
     assert source.fleet is not None
     column, pooled = lots_of(source.fleet.internal), FittedLine(source, np.full(1, 0.5), ())
     if len(column.names) < 2 or column.column in subjects.covariate_names(source):
         return pooled
-    with suppress(BayesRepairError):
-        return fit_line(source.fleet, (("", source.models[0]),), None, None, seed)
+    grouped = [term.column for term in groups_of(model)]
+    if model.drift is None and grouped in ([], [column.column]):
+        with suppress(BayesRepairError):
+            return fit_line(source.fleet, (("", altered(model, groups=())),), None, None, seed)
+    if column.column in grouped:
+        return pooled
     text = (
         f"This model cannot be fitted lot by lot, so {column.column!r} is not used, and lots are "
         "taken to vary widely."

@@ -24,8 +24,8 @@ from bayesrepair.inference.sampling import Effort, first_settings, posterior
 from bayesrepair.inference.sources import SourceLike, as_source, single_model
 from bayesrepair.model.frailties import GammaFrailty
 from bayesrepair.model.model import Model
-from bayesrepair.model.preventive import Preventive
 from bayesrepair.model.repairs.minimal import Minimal
+from bayesrepair.model.terms.preventive import Preventive
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.averaging import dominated, runaway_note, weighted_limits
 from bayesrepair.prediction.subjects import CovariateValues

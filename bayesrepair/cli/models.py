@@ -41,6 +41,8 @@ SHORT_NAMES = {
     "log-normal": "LogNormalFrailty()",
     "subpopulations": "Subpopulations()",
     "preventive": "Preventive()",
+    "repeats": "Repeats()",
+    "drift": "Drift()",
 }
 _EXAMPLE = '"GPP(alpha=0.3), PowerLaw(shape=1.5, scale=Between(100, 900)), GammaFrailty()"'
 _SHORT = re.compile(r"[\w\s+,-]*")

@@ -187,7 +187,7 @@ def compress(process: Process, data: LikelihoodData) -> CompressedData | None:
     if (
         data.intervals
         or data.segments
-        or model.groups
+        or any(x is not None for x in data.terms[1:])
         or (harmful := repair.known_harm(data.repair)) is None
     ):
         return None

@@ -26,12 +26,13 @@ from bayesrepair.model.likelihood import LikelihoodData
 from bayesrepair.model.model import (
     Model,
     class_baselines,
-    groups_of,
     linked_values,
     pooled_parameters,
+    stepping_terms,
     with_no_effects,
 )
 from bayesrepair.model.process import Process
+from bayesrepair.model.terms.groups import Groups
 
 _STEP = 0.02  # of the finite differences, in a unit's log factor
 _CONVERGED = 1e-4  # twice the rise that one more Newton step would give
@@ -59,12 +60,14 @@ class _Design:
         self.row_unit, first_row = rows, np.searchsorted(rows, np.arange(n_units))
         pooled = {each.name: each for each in pooled_parameters(model)}
         self.sizes = {name: len(x.pooling.weights(x.owner)) for name, x in pooled.items()}
+        terms = stepping_terms(model)
         members = {
             f"{term.name}_effect": sparse.csr_array(
                 (np.ones(n_units), (np.arange(n_units), own.group[first_row])),
                 (n_units, len(term.labels)),
             )
-            for term, own in zip(groups_of(model), data.terms[1:], strict=False)
+            for term, own in zip(terms, data.terms, strict=True)
+            if isinstance(term, Groups)
         }
         largest = max(members, key=self.sizes.__getitem__, default=None)
         self.members = members.pop(largest) if largest else sparse.csr_array((n_units, 0))
@@ -77,7 +80,10 @@ class _Design:
         self.failures: np.ndarray = np.zeros(1)
         self.cell: np.ndarray | None = None
         if model.drift is not None and (segments := data.segments) is not None:
-            dating, level = segments.terms[-1], pooled[drifting[0]]
+            dating, level = (
+                segments.terms[[x is model.drift for x in terms].index(True)],
+                pooled[drifting[0]],
+            )
             cosines = level.pooling.combined(np.eye(self.sizes[level.name]))
             # A last period, which has no effect, holds the units that have no place in time.
             self.basis = np.pad(np.vstack([cosines, *dating.waves]).T, [(0, 1), (0, 0)])

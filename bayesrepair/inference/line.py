@@ -133,8 +133,7 @@ class LineDensity(Density):
         values |= {name: quantities[name] for name in (lots.SPREAD, FACTOR) if name in quantities}
         ranks = np.full(1, 0.5)
         if self._n_lots > 1:
-            effects, ranks = self._each_lot(quantities, rng)
-            values |= {lots.effect_name(i): effect for i, effect in enumerate(effects.T)}
+            values[lots.EFFECTS], ranks = self._each_lot(quantities, rng)
         return LineFit(Draws(self.model, values), evidence, ranks, found is not None)
 
     @np.errstate(all="ignore")

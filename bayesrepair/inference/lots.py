@@ -22,8 +22,13 @@ from bayesrepair.model.arrays import Array
 from bayesrepair.model.lot_effects import LotLikelihood, has_classes, lot_likelihood, values_in_lot
 from bayesrepair.model.priors import LogNormal
 
-# Draws hold these beside a model's parameters, and the effect of each lot that was fitted.
-SPREAD, ON_SHARE, ON_RATE = "lot spread", "effect on share", "effect on rate"
+# Draws hold these beside a model's parameters. The effects are a vector over the fitted lots.
+SPREAD, EFFECTS, ON_SHARE, ON_RATE = (
+    "lot spread",
+    "lot effects",
+    "effect on share",
+    "effect on rate",
+)
 SPREAD_PRIOR = LogNormal(np.log(0.3), 0.6)
 _USUAL_SPREAD = 0.2  # with no lots to learn from: 12% weak units becomes 8% to 17%
 _WIDE = 1.5  # and in a lot that went wrong, 1% to 70%
@@ -31,11 +36,6 @@ _BY_RATE = 0.05  # the chance that a new lot of two classes differs in every uni
 _STEP = 0.05  # of the finite differences
 _DRAWS, _FEWEST_EFFECTIVE = 1000, 60
 _WORK = 1.5e6  # draws times terms of a lot's likelihood
-
-
-def effect_name(lot: int) -> str:
-    """Under which draws hold the effect of the fitted lot at this position."""
-    return f"lot {lot}"
 
 
 def _wide_share(n_lots: int) -> float:
@@ -143,7 +143,7 @@ def fitted_lot(source: Source, lot: int) -> Source:
     """One of the lots that the source was fitted to. If those were pooled, it is the source."""
     if SPREAD not in source.members[0].values:
         return source
-    members = (_with_effects(x, x.values[effect_name(lot)]) for x in source.members)
+    members = (_with_effects(x, x.values[EFFECTS][:, lot]) for x in source.members)
     return replace(source, members=tuple(members))
 
 
@@ -212,8 +212,7 @@ def _explanations(
         units = alike_units(member.process, records, by_count=True)
         lot, learned = np.zeros(len(units.first), dtype=np.int64), member.values
         spread = learned.get(SPREAD, np.full(len(member), _USUAL_SPREAD))[:, None]
-        earlier = [learned.get(effect_name(i), np.zeros(len(member))) for i in range(n_lots)]
-        middle = middle_of(np.transpose(earlier))[..., None]
+        middle = middle_of(learned.get(EFFECTS, np.zeros((len(member), n_lots))))[..., None]
         alone = source.only([member])
         for block in alone.blocks(records.take(units.first), lambda x: 4 * likelihood_size(x)):
             for by_share, chance in _kinds(member):

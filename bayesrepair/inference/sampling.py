@@ -115,10 +115,17 @@ def posterior(
         found = quick
     elif effort == Effort.QUICK_OR_NONE:
         raise BayesRepairError("Importance sampling failed its checks for this model.")
-    elif effort in (Effort.FULL, Effort.NUTS) or problem.cost <= LONG_STEP or not problem.modes:
-        found = _by_long_chains(problem, settings)
     else:
-        found = _by_short_chains(problem, settings)
+        if slow:
+            warn(
+                "Importance sampling cannot be used for this model, or failed its checks, so NUTS "
+                "takes over. That may take hours. Fewer units or terms, or a longer period of "
+                "drift, would be quicker."
+            )
+        thrifty = effort not in (Effort.FULL, Effort.NUTS) and problem.cost > LONG_STEP
+        found = (_by_short_chains if thrifty and problem.modes else _by_long_chains)(
+            problem, settings
+        )
     run, checks, notes = found
     values = problem.values(run, settings.seed, settings.progress)
     quantities = {name: run.sampled[name] for name in problem.priors}
@@ -176,7 +183,8 @@ def _by_short_chains(problem: Problem, settings: nuts.Settings) -> _Found:
 
 def _by_importance(problem: Problem, settings: nuts.Settings, most: int) -> _Found | None:
     problem.require_best_fit()
-    wanted = int(min(max(_WORK / problem.cost, _FEWEST_EFFECTIVE), most))
+    affordable = 0 if problem.pools else _WORK / problem.cost  # each point is then a search
+    wanted = int(min(max(affordable, _FEWEST_EFFECTIVE), most))
     if (found := problem.approximate(wanted, settings.seed)) is None:
         return None
     text = (

@@ -21,7 +21,6 @@ from bayesrepair.model import refusals
 from bayesrepair.model.arrays import IMPOSSIBLE, TINY, Array
 from bayesrepair.model.baselines import Constant
 from bayesrepair.model.course import Course, SegmentRates
-from bayesrepair.model.covariates import column_of
 from bayesrepair.model.evidence import Evidence
 from bayesrepair.model.intervals import Intervals, intervals_of
 from bayesrepair.model.mixing import Integration
@@ -51,6 +50,7 @@ from bayesrepair.model.repairs.capabilities import (
 )
 from bayesrepair.model.rising import Rising
 from bayesrepair.model.segments import Segments
+from bayesrepair.model.terms.covariates import column_of
 from bayesrepair.model.timeline import Timeline, timeline_of
 
 if TYPE_CHECKING:
@@ -170,7 +170,8 @@ def prepare(process: Process, records: Records, refine: int = 1) -> LikelihoodDa
         rows = Alternatives(unit, records.present_age, np.tile(log_mass, given.n_units))
     _require_modelled(process, records)
     timeline = timeline_of(records)
-    same_z = not (model.covariates or model.groups) and not process.continuous_frailty
+    terms = process.of_units(given)
+    same_z = all(x is None for x in terms) and not process.continuous_frailty
     preparation = Preparation(records, refine, is_steady(model), same_z)
     intervals = None if records.windows is None else intervals_of(records)
     if intervals is not None and isinstance(process.repair, ScoresIntervals):
@@ -184,7 +185,7 @@ def prepare(process: Process, records: Records, refine: int = 1) -> LikelihoodDa
         xp.size_of(given.units),
         timeline,
         own,
-        process.of_units(given if rows is None else given.future().take(rows.unit)),
+        terms if rows is None else process.of_units(given.future().take(rows.unit)),
         Integration(np.array(min(refine, 2.0), float), Rising.up_to(records.counts.max(initial=1))),
         rows,
         ages,

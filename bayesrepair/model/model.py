@@ -16,18 +16,18 @@ from bayesrepair.fleet.records import Records
 from bayesrepair.model import parts, refusals
 from bayesrepair.model.arrays import Array, is_symbolic
 from bayesrepair.model.baselines import Baseline, PowerLaw, terms_of
-from bayesrepair.model.covariates import Covariates, CovariateTerms
 from bayesrepair.model.frailties import Frailty, Subpopulations
 from bayesrepair.model.parts import Parameter, Part, Value, parameters_of, visit_parameters
-from bayesrepair.model.preventive import Preventive
 from bayesrepair.model.priors import Prior, Relative, brief, distribution, sampled
 from bayesrepair.model.repairs.base import Repair
 from bayesrepair.model.repairs.capabilities import SteadyState, summed_out
 from bayesrepair.model.spec import assign
 from bayesrepair.model.terms.base import Term
+from bayesrepair.model.terms.covariates import Covariates, CovariateTerms
 from bayesrepair.model.terms.drift import Drift
 from bayesrepair.model.terms.fading import Repeats
 from bayesrepair.model.terms.groups import GroupColumns, Groups
+from bayesrepair.model.terms.preventive import Preventive
 from bayesrepair.model.timeline import timeline_of
 
 

@@ -14,7 +14,6 @@ from bayesrepair.fleet.records import Records
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array, Numeric
 from bayesrepair.model.course import Influences
-from bayesrepair.model.covariates import Covariates
 from bayesrepair.model.frailties import Population
 from bayesrepair.model.mixing import FixedMixing, Mixing
 from bayesrepair.model.model import (
@@ -31,6 +30,7 @@ from bayesrepair.model.repairs.base import RepairRule
 from bayesrepair.model.repairs.capabilities import ExactCounts, changes_nothing
 from bayesrepair.model.segments import Segments, segments_of
 from bayesrepair.model.terms.base import Term
+from bayesrepair.model.terms.covariates import Covariates
 
 
 class UnitClass(NamedTuple):

@@ -10,9 +10,9 @@ from bayesrepair.fleet.records import Records
 from bayesrepair.model import refusals
 from bayesrepair.model.likelihood import as_modelled
 from bayesrepair.model.model import changing_terms
-from bayesrepair.model.preventive import visits_ahead
 from bayesrepair.model.process import Process
 from bayesrepair.model.segments import Segments
+from bayesrepair.model.terms.preventive import visits_ahead
 
 
 def future_of(

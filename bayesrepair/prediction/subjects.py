@@ -18,10 +18,10 @@ from bayesrepair._wording import duration
 from bayesrepair.fleet.fleet import Fleet, require_fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
-from bayesrepair.model.covariates import column_of
 from bayesrepair.model.model import Model, groups_of
-from bayesrepair.model.preventive import visits_ahead
 from bayesrepair.model.repairs.capabilities import RenewalCycle
+from bayesrepair.model.terms.covariates import column_of
+from bayesrepair.model.terms.preventive import visits_ahead
 from bayesrepair.model.timeline import timeline_of
 
 BEYOND_DATA = "beyond-data"  # the code of a note that an answer extrapolates

@@ -15,9 +15,9 @@ from bayesrepair.analysis.drift_summary import is_worth_telling
 from bayesrepair.fleet.calendar import spelled_date
 from bayesrepair.fleet.fleet import calendar_of, units_in_words
 from bayesrepair.inference.result import Fit
-from bayesrepair.model.covariates import column_of
 from bayesrepair.model.model import covariates_of, model_name
 from bayesrepair.model.repairs.capabilities import changes_nothing
+from bayesrepair.model.terms.covariates import column_of
 from bayesrepair.prediction.forecasts import Forecast, dates_of
 from bayesrepair.prediction.schedule import OUT_OF_SERVICE, PLANNED
 from bayesrepair.prediction.usage import PACE

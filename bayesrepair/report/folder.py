@@ -20,7 +20,7 @@ from bayesrepair.analysis.assessment import length_of_horizon
 from bayesrepair.analysis.candidates import Candidates, Models
 from bayesrepair.fleet.calendar import When
 from bayesrepair.inference import storage
-from bayesrepair.model.covariates import Covariates, CovariateTerms
+from bayesrepair.model.terms.covariates import Covariates, CovariateTerms
 from bayesrepair.prediction.schedule import Arrivals, Retirements
 from bayesrepair.reading import LogSource, read
 from bayesrepair.report import answer

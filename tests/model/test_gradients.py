@@ -16,6 +16,7 @@ from support import (
     reference_fleet,
     slow_except,
 )
+from terms import ALL, fleet_with_terms, model_with
 
 import bayesrepair as br
 from bayesrepair.inference import compression, graph
@@ -55,6 +56,20 @@ def assert_gradient(model, fleet, compressed=False, rewritten=False):
 @pytest.mark.parametrize("frailty", slow_except(["none", "gamma"], "gamma"))
 def test_every_repair(repair, frailty):
     assert_gradient(br.Model(REPAIRS[repair], BASELINE, FRAILTIES[frailty], {"load": 0.2}), FLEET)
+
+
+@pytest.mark.parametrize(
+    "repair",
+    slow_except(
+        ["minimal", "combined", "count memory by unit", "perfect", "kijima 1", "kijima 2"],
+        "kijima 1",
+    ),
+)
+def test_every_term(repair):
+    baseline = br.PowerLaw(0.7, 1.2) + br.Piecewise([1.2], [0.5, 2]) + br.LogLinear(-1.0, 0.3)
+    model = model_with(ALL, REPAIRS[repair], baseline, FRAILTIES["gamma"])
+    unread = ["drift_step", "drift_shock", "drift_season", "site_spread"]  # by a likelihood
+    assert_gradient(with_values(model, dict.fromkeys(unread)), fleet_with_terms())
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """Likelihoods with terms, against a literal walk of the record."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import terms as literal
@@ -9,6 +11,7 @@ from terms import ALL, HISTORIES, fleet_with_terms, given_frailty, model_with, w
 
 import bayesrepair as br
 from bayesrepair.fleet.windows import Windows
+from bayesrepair.model import refusals
 from bayesrepair.model.terms import base
 
 FLEET = fleet_with_terms()
@@ -177,3 +180,13 @@ def test_the_luck_of_draws_is_standard_normal_and_independent():
     assert stats.kstest(found.ravel(), "norm").pvalue > 0.01
     assert np.abs(np.corrcoef(found.T) - np.eye(30)).max() < 4.5 / np.sqrt(4000)
     assert abs(np.corrcoef(found[1:].ravel(), found[:-1].ravel())[0, 1]) < 0.01
+
+
+def test_the_manual_prints_the_table_of_refusals():
+    page = (Path(__file__).parents[2] / "docs" / "rate-terms.md").read_text(encoding="utf-8")
+    printed = [line for line in page.partition("| These |")[2].splitlines()[2:] if "|" in line]
+    rows = [
+        f"| {', '.join(x.terms)} | {x.meeting} | {x.reason} | {x.remedy} |".lower()
+        for x in refusals.TABLE
+    ]
+    assert [line.lower() for line in printed] == rows

@@ -84,9 +84,9 @@ class Repeats(_Fading):
         0.3679
     """
 
-    # Real logs show ratios from 1.3 to 5, and this prior favours neither side of 1.
+    # Real logs show ratios from 1.3 to 10, and this prior favours neither side of 1.
     ratio: Value = Role(
-        POSITIVE, LogNormal(0, 1), "The factor on the rate just after a repair", "ratio"
+        POSITIVE, LogNormal(0, 1.5), "The factor on the rate just after a repair", "ratio"
     ).field()
     # A rise that outlasts the usual time between failures would look like a higher baseline.
     half_life: Value = Role(
