@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair._errors import BayesRepairError, non_negative, open_probability, positive, seed_of
-from bayesrepair._notes import Note, remark
+from bayesrepair._notes import Note, monte_carlo, remark
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._wording import duration, interval_of, number, per, ratio
 from bayesrepair.checks.targeting import TARGETED, burstiness, on_targeting
@@ -28,6 +28,7 @@ from bayesrepair.model.repairs.minimal import Minimal
 from bayesrepair.model.terms.preventive import Preventive
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.averaging import dominated, runaway_note, weighted_limits
+from bayesrepair.prediction.opening import about_new_unit
 from bayesrepair.prediction.subjects import CovariateValues
 
 HELPS, HARMS, LITTLE, UNCLEAR = "helps", "harms", "little effect", "cannot tell"
@@ -210,8 +211,10 @@ def preventive_work(
     """
     probability = open_probability("probability", probability)
     whole, fit = _with_work(source, seed_of(seed))
-    draws, records = whole.thinned(_DRAWS), whole.records
+    whole, assumed = about_new_unit(whole, "preventive_work", ages_may_be_unknown=True)
+    draws, records = whole.thinned(_DRAWS if whole.is_exact else _DRAWS // 4), whole.records
     work, repair, notes = _costs(draws, pm_cost, repair_cost)
+    notes += assumed[1:]  # the first is on the schedule, which is what this question varies
     life = positive("life", life) if life is not None else subjects.observed_age(draws) or math.inf
     if covariates is None and records is not None and subjects.covariate_names(draws):
         covariates = most_common(draws, records)
@@ -219,9 +222,12 @@ def preventive_work(
     current = (part and part.every) or math.inf
     grid = pm_interval.candidate_intervals(draws, life, work / repair if repair > 0 else 1.0)
     none = life if np.isfinite(life) else 1e3 * grid[-1]
-    rates = pm_interval.failure_rates(
-        draws, unit, np.append(grid, [min(current, none), none]), life
-    )
+    asked = grid, np.array([min(current, none), none])
+    rates = np.hstack([pm_interval.failure_rates(draws, unit, x, life) for x in asked])
+    if not draws.is_exact:
+        notes.append(
+            monte_carlo("These figures are simulated, which widens their limits a little.")
+        )
     if not np.isfinite(life):  # with no end and no work, a unit has one long cycle
         rates[:, -1] = pm_interval.failure_rates(draws, unit, np.array([none]), none)[:, 0]
 

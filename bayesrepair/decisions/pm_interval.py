@@ -10,7 +10,9 @@ from bayesrepair.prediction.expected_past import mean_counts
 
 _CYCLES = 200  # that stand for a life with no end
 _GRID = 80
-_EFFORT, _DEGREE = 10, 7  # where failures are simulated: the work, and how smooth the curve is made
+# Where failures are simulated: the visits and failures of all the paths, taking a life to have 20
+# of the latter, and the degree of the polynomial that smooths the curve.
+_EVENTS, _USUAL_FAILURES, _DEGREE = 2e6, 20, 7
 
 
 @np.errstate(all="ignore")
@@ -18,22 +20,21 @@ def failure_rates(source: Source, unit: Records, intervals: np.ndarray, life: fl
     """Over (draw, interval): a new unit's mean failure rate over its life, with work so often.
 
     A last cycle that the life cuts short counts in proportion, so that the rate is smooth in the
-    interval. An infinite interval is no work. The `candidate_intervals` come first, if at all.
+    interval. An infinite interval is no work.
     """
     lengths = np.minimum(intervals, life)
     cycles = np.clip(life / lengths, 1, _CYCLES)
     whole, share = np.divmod(cycles, 1)
-    horizon, every = (
-        np.append(whole, whole + (share > 0)) * np.tile(lengths, 2),
-        np.tile(lengths, 2),
-    )
-    copies = unit.take(np.zeros(len(horizon), int))
-    fewer, more = np.split(mean_counts(source, copies, horizon, every, _EFFORT), 2, axis=1)
-    rates = np.where(share > 0, (1 - share) * fewer + share * more, fewer) / (cycles * lengths)
-    if not source.is_exact and len(lengths) >= _GRID:  # or the noise would choose the interval
+    ends, every = np.append(whole, whole + (share > 0)), np.tile(lengths, 2)
+    paths = int(np.clip(_EVENTS / len(source) / np.sum(ends + _USUAL_FAILURES), 2, 20_000))
+    copies = unit.take(np.zeros(len(ends), int))
+    fewer, more = np.split(mean_counts(source, copies, ends * every, every, paths), 2, axis=1)
+    share = np.where(share > 0, share, 0.5)  # they are then two runs of the same thing
+    rates = ((1 - share) * fewer + share * more) / (cycles * lengths)
+    if not source.is_exact and len(lengths) == _GRID:  # or the noise would choose the interval
         smooth = np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, _GRID), _DEGREE)
-        roots = np.sqrt(rates[:, :_GRID]) @ smooth @ np.linalg.pinv(smooth)
-        rates[:, :_GRID] = np.where(np.isfinite(roots), roots**2, rates[:, :_GRID])
+        roots = np.sqrt(rates) @ smooth @ np.linalg.pinv(smooth)
+        rates = np.where(np.isfinite(roots), roots**2, rates)
     return np.nan_to_num(rates, nan=np.inf, posinf=np.inf)
 
 

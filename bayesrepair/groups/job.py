@@ -46,6 +46,8 @@ class Job(NamedTuple):
         """It changes with anything that could change the outcome."""
         asked = [__version__, to_spec(self.model), self.sampler, self.horizon, self.probability]
         text = json.dumps([*asked, self.fleet.time_unit]) + csv_text(self.fleet.to_frame())
+        if (conditions := self.fleet.conditions) is not None:
+            text += csv_text(conditions)
         return hashlib.sha256(text.encode()).hexdigest()
 
 

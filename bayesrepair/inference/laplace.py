@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
+from threadpoolctl import ThreadpoolController
 
 from bayesrepair.inference.density import Density
 from bayesrepair.model import likelihood
@@ -184,7 +185,7 @@ class _Given:
             if isinstance(evidence.multiplier, np.ndarray):
                 weight = weight * evidence.multiplier.ravel()[rates.segments.scored_in]
             cells = np.bincount(design.cell, weight, design.n_units * len(design.basis))
-            self.shares = cells.reshape(design.n_units, -1)
+            self.shares = cells.astype(float, copy=False).reshape(design.n_units, -1)
             self.shares[:, -1] += 1e-300
             self.shares /= self.shares.sum(axis=1, keepdims=True)
 
@@ -284,6 +285,7 @@ class LaplaceDensity(Density):
         super().__init__(model, data, size, is_costly=True)
         self._full, self._design, self._outline = data, _Design(model, data), with_no_effects(model)
         self._start, self._best = _Peak(np.zeros(sum(self._design.sizes.values()))), -np.inf
+        self._threads = ThreadpoolController()
         self._peaks: dict[bytes, _Peak] = {}  # by the values of the other parameters
 
     def process(self, quantities: Mapping[str, np.ndarray]) -> Process:
@@ -302,7 +304,8 @@ class LaplaceDensity(Density):
 
     def terms(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """While the mode is sought, each search starts from the best point of the earlier calls."""
-        heights = np.add(*(found := super().terms(points)))
+        with self._threads.limit(limits=1):  # the two lanes are the threads
+            heights = np.add(*(found := super().terms(points)))
         if not self.for_draws:
             if heights.max() > self._best:
                 self._best, (self._start,) = heights.max(), self._at(points[[heights.argmax()]])

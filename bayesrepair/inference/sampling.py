@@ -64,7 +64,7 @@ def fit(
     for up to two more runs. A fit that still fails warns, and says why in `diagnostics`.
 
     With drift, groups, conditions or fading terms, NUTS can take hours on a large log. Importance
-    sampling is then tried first, and the fit's notes say so.
+    sampling is then tried first, and the fit's notes say so. It has no chains to set.
 
     Args:
         fleet: The histories, from `read`.

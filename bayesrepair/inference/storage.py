@@ -4,8 +4,8 @@ It has the groups `posterior` and `sample_stats`, as ArviZ knows them; `sampled`
 quantities; `fleet`, the histories; and `record`, UTF-8 JSON with all that is text. The best fit of
 an analysis also has `mix`, with the draws and the drift of each of its models.
 Format 3 lacks the fleet's `multiplicity`, since it gave every counted failure an age, and its
-conditions. Format 2 also lacks its `pace`, `windows`, preventive work and details of failures.
-Format 1 also lacks the mix, and the fleet's `in_service` and `retirement`.
+`origin` and conditions. Format 2 also lacks its `pace`, `windows`, preventive work and details of
+failures. Format 1 also lacks the mix, and the fleet's `in_service` and `retirement`.
 
 Every array carries a checksum. From format 4, so does the whole file, in last bytes that other
 readers ignore. A change that an earlier release would misread needs a new format number, and a

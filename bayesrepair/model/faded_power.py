@@ -15,8 +15,8 @@ import numpy as np
 from bayesrepair.model.arrays import Array, Kernel, jit
 from bayesrepair.model.quadrature import legendre
 
-_NODES, _WEIGHTS = legendre(6)
-_FEW_NODES, _FEW_WEIGHTS = legendre(4)
+# The rules of 2, 3, 4 and 6 points, end to end. Each serves up to a share of the widest panel.
+_NODES, _WEIGHTS = np.hstack([legendre(points) for points in (2, 3, 4, 6)])
 _REACH = 3.0  # the most that decay × time may be in the series, and in the first panel
 
 
@@ -54,19 +54,28 @@ def _one(
         moment = lift * (upper[2] - lower[2]) - start * value
         if start > 0.0:
             last = math.exp(shape * (math.log(near) - log_scale) - decay * done) / near
-            first = math.exp(shape * (math.log(start) - log_scale)) / start
-            by_start = shape * (last - first) + decay * value
+            opening = math.exp(shape * (math.log(start) - log_scale)) / start
+            by_start = shape * (last - opening) + decay * value
     for _ in range(200):
         if not length - done > 1e-12 * length:
             break
         # A panel is short beside the age, and may be longer where little of the factor is left.
         widest = min((start + done) / max(2.0, shape / 3.0), _REACH / decay + 0.6 * done)
         width = min(length - done, widest)
-        nodes, weights = (_FEW_NODES, _FEW_WEIGHTS) if 3 * width < widest else (_NODES, _WEIGHTS)
-        for i in range(len(nodes)):
-            x = done + width * nodes[i]
+        share = width / widest
+        first, after = (
+            (0, 2)
+            if share < 0.02
+            else (2, 5)
+            if share < 0.12
+            else (5, 9)
+            if share < 0.33
+            else (9, 15)
+        )
+        for i in range(first, after):
+            x = done + width * _NODES[i]
             log_age, inverse = math.log(start + x) - log_scale, 1.0 / (start + x)
-            part = weights[i] * width * shape * math.exp(shape * log_age - decay * x) * inverse
+            part = _WEIGHTS[i] * width * shape * math.exp(shape * log_age - decay * x) * inverse
             value += part
             by_start += part * (shape - 1.0) * inverse
             by_log += part * log_age

@@ -28,6 +28,7 @@ from bayesrepair.model.model import (
     Model,
     changing_terms,
     for_fleet,
+    groups_of,
     is_steady,
     repair_name,
     require_known,
@@ -400,7 +401,8 @@ def data_notes(process: Process, records: Records, data: LikelihoodData) -> list
             "watched, and says nothing of wear."
         )
         notes.append(Note(text, "unknown-ages"))
-    for name in dict.fromkeys(map(column_of, process.covariates)):
+    grouped = [term.column for term in groups_of(process.model)]
+    for name in dict.fromkeys([*map(column_of, process.covariates), *grouped]):
         if name in records.covariates and gives_away_failures(records, records.covariates[name]):
             notes.append(Note(doubt_about(name), "hindsight"))
     if records.repairs.any() and not isinstance(process.repair, RecordedTypes):

@@ -222,13 +222,17 @@ def changing_terms(model: Model, records: Records | None = None) -> list[str]:
     return [name for name, part in has.items() if part]
 
 
-def for_fleet(model: Model, fleet: Fleet) -> Model:
-    """With what its terms take from the first fleet that they meet."""
+def for_fleet(model: Model, fleet: Fleet, *, to_fit: bool = False) -> Model:
+    """With what its terms take from the first fleet that they meet, or from one to be fitted."""
+
+    def met(term: Any) -> Any:
+        return term.covering(fleet) if to_fit else term.for_fleet(fleet)
+
     return altered(
         model,
-        covariates=covariates_of(model).for_fleet(fleet),
-        groups=tuple(term.for_fleet(fleet) for term in groups_of(model)),
-        drift=model.drift and model.drift.for_fleet(fleet),
+        covariates=met(covariates_of(model)),
+        groups=tuple(map(met, groups_of(model))),
+        drift=model.drift and met(model.drift),
     )
 
 
@@ -343,7 +347,7 @@ def prior_draws(model: Model, size: int, rng: np.random.Generator) -> dict[str, 
 
 def with_priors_for(model: Model, fleet: Fleet) -> Model:
     """The model with default priors that suit this fleet's time unit."""
-    model, records = for_fleet(model, fleet), fleet.internal
+    model, records = for_fleet(model, fleet, to_fit=True), fleet.internal
     filled = altered(model, covariates=covariates_of(model).for_records(records))
     if model.preventive is not None and model.preventive.every is None:
         filled = with_work_every(filled, records.usual_pm_interval)

@@ -112,20 +112,14 @@ def mean_counts(
     records: Records,
     horizon: np.ndarray,
     work_every: np.ndarray | None = None,
-    effort: float = 1.0,
+    paths: int | None = None,
 ) -> np.ndarray:
     """Over (draw, unit): the mean failures ahead, exactly or from a few paths."""
     if source.is_exact:
-        return np.vstack(
-            [
-                exact_means(x).failures
-                for x in posteriors(source, records, horizon, work_every=work_every)
-            ]
-        )
+        blocks = posteriors(source, records, horizon, work_every=work_every)
+        return np.vstack([exact_means(units).failures for units in blocks])
     each = records.counts.mean() * horizon.mean() / max(records.span.mean(), horizon.mean())
-    paths = int(
-        np.clip(effort * _PATHS / (len(source) * records.n_units * (1 + each)), 2, 500 * effort)
-    )
+    paths = paths or int(np.clip(_PATHS / (len(source) * records.n_units * (1 + each)), 2, 500))
     accuracy, rng = Accuracy(paths, _MOST_FAILURES, 1e-4), np.random.default_rng(0)
     means = np.empty((len(source), records.n_units))
     for units in posteriors(source, records, horizon, values_per_unit=paths, work_every=work_every):

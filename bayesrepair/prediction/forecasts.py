@@ -22,7 +22,7 @@ from bayesrepair.inference.sources import SourceLike
 from bayesrepair.prediction import hidden, subjects
 from bayesrepair.prediction.averaging import weighted_limits
 from bayesrepair.prediction.mixed import applies_to, predict_mix
-from bayesrepair.prediction.opening import about_units, on_new_groups
+from bayesrepair.prediction.opening import about_units, on_terms_ahead
 from bayesrepair.prediction.periods import PeriodCounts
 from bayesrepair.prediction.schedule import Arrivals, Retirements, schedule_of
 from bayesrepair.prediction.totals import median_and_limits
@@ -184,7 +184,7 @@ def forecast(
     named = fleet if fleet.time_unit else replace(fleet, time_unit=source.time_unit)
     plan = schedule_of(named, horizon, retirements, arrivals, usage)
     fleet = fleet if plan.fleet is named else plan.fleet
-    assumed += on_new_groups(source, fleet.internal)
+    assumed += on_terms_ahead(source, fleet.internal)
     calendar, longest, running = plan.calendar, float(plan.asked.max()), plan.in_service
     if every is not None and not longest:
         raise BayesRepairError("A horizon of 0 has no periods. Leave out every, or look further.")

@@ -32,6 +32,7 @@ from bayesrepair.model.model import (
     with_work_every,
 )
 from bayesrepair.model.parts import parameters_of
+from bayesrepair.model.terms.covariates import column_of
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.usage import PACE
 
@@ -60,6 +61,7 @@ def about_new_unit(
     of_ageing: bool = False,
     without_work: bool = False,
     of_cycles: bool = False,
+    ages_may_be_unknown: bool = False,
 ) -> tuple[Source, list[Note]]:
     """For a question about a unit from age 0.
 
@@ -68,7 +70,7 @@ def about_new_unit(
     has no date, so any drift is held at its present level.
     """
     source = as_source(given, purpose)
-    if of_ageing or not _is_ageless(source):
+    if not ages_may_be_unknown and (of_ageing or not _is_ageless(source)):
         subjects.require_ages(source.fleet, purpose)
     has_work = any(model.preventive is not None for model in source.models)
     for model in source.models if of_cycles else ():
@@ -126,8 +128,8 @@ def _at_present_level(member: Draws) -> Draws:
     return replace(member, model=altered(member.model, drift=None), values=values)
 
 
-def on_new_groups(source: Source, records: Records) -> list[Note]:
-    """A note for each column in which some of these units have a group that was not fitted."""
+def on_terms_ahead(source: Source, records: Records) -> list[Note]:
+    """What a forecast of these units assumes of their groups, their dates and their conditions."""
     notes = []
     for term in {x.column: x for model in source.models for x in groups_of(model)}.values():
         if new := int(np.sum(term.of_units(records).group >= len(term.labels))):
@@ -136,6 +138,19 @@ def on_new_groups(source: Source, records: Records) -> list[Note]:
                 "such group is taken to differ from the rest as the fitted ones do."
             )
             notes.append(remark(text, PACE))
+    ends = (records.origin + records.end)[~records.retired]
+    drifts = [model.drift for model in source.models if model.drift is not None]
+    if drifts and (early := int(np.sum(ends < drifts[0].edges()[-2]))):
+        text = (
+            f"The records of {counted(early, 'unit')} stop before the last period of the drift. "
+            "Each is taken on from its own last date, with the drift and the seasons from then."
+        )
+        notes.append(remark(text, PACE))
+    changing = [name for x in source.models for name in covariates_of(x).change_in(records)]
+    if changing and (known := records.conditions) is not None:
+        ahead = "is drawn from the years on record" if known.shared else "stays as it last was"
+        names = listed(dict.fromkeys(map(column_of, changing)))
+        notes.append(remark(f"Past the table of conditions, {names} {ahead}.", PACE))
     return notes
 
 

@@ -19,7 +19,6 @@ from bayesrepair.model.model import (
     model_name,
     pooled_parameters,
     prior_draws,
-    with_priors_for,
 )
 from bayesrepair.model.process import Process
 from bayesrepair.model.replication import replicate
@@ -34,13 +33,12 @@ def without_types(records: Records) -> Records:
 
 def _for_fleet(draw: Draws, like: Fleet, rng: np.random.Generator) -> Process:
     """A known model draws the effects of its groups and its drift, for the fleet that it meets."""
-    model = for_fleet(draw.model, like)
-    if not pooled_parameters(model):
-        return replace(draw, model=model).process
-    if not draw.values:
-        model = with_priors_for(model, like)
-    values = draw.values or prior_draws(model, 1, rng)
-    return Process.of_draws(model, values, luck=rng.integers(2**31, size=1))
+    model = draw.model if draw.values else for_fleet(draw.model, like)
+    if not pooled_parameters(model) and like.internal.conditions is None:
+        return draw.process
+    return Process.of_draws(
+        model, draw.values or prior_draws(model, 1, rng), luck=rng.integers(2**31, size=1)
+    )
 
 
 def simulate(
@@ -82,6 +80,8 @@ def simulate(
         if like is None and source.fleet is None:
             raise BayesRepairError("simulate needs units= and until=, or a fleet as like=.")
         like = subjects.fleet_of(source, like, "simulate")
+        for model in source.models:
+            for_fleet(model, like)  # refuses units that its drift cannot place
     elif like is not None or units is None or until is None:
         raise BayesRepairError("simulate needs both units= and until=, or else like= alone.")
     else:

@@ -74,7 +74,7 @@ def parameters(fit: Fit) -> Figure:
         ['shape (no unit)', 'scale (days)']
     """
     values = require(fit, Fit, "fit").internal.values
-    unknown = [parameter for parameter in parameters_of(fit.model) if parameter.name in values]
+    unknown = [x for x in parameters_of(fit.model) if x.name in values and not x.role.pooling]
     shown = sorted(unknown, key=lambda parameter: parameter.field == "coef")[:MOST_PANELS]
     with np.errstate(all="ignore"):
         priors = prior_draws(fit.model, _PRIOR_DRAWS, np.random.default_rng(0))

@@ -14,8 +14,9 @@ from bayesrepair.checks.findings import CAUTION, FLAGGED, PASSED, SKIPPED
 from bayesrepair.decisions.costs import Costs
 from bayesrepair.inference.classical import in_classical_terms
 from bayesrepair.inference.result import draws_of
-from bayesrepair.model.model import model_name, settings_of
+from bayesrepair.model.model import groups_of, model_name, pooled_parameters, settings_of
 from bayesrepair.model.repairs.capabilities import changes_nothing
+from bayesrepair.model.terms.covariates import column_of
 from bayesrepair.prediction.forecasts import dates_of
 from bayesrepair.prediction.mtbf import Mtbf
 from bayesrepair.report import (
@@ -180,10 +181,11 @@ def _model(case: Assessment) -> Iterator[Section]:
         return
     lead += in_classical_terms(draws_of(fit), case.probability)
     caption = "The posterior is what is believed after the data, and the prior what was before."
-    if (size := len(fit.internal.values)) > model_plots.MOST_PANELS:
+    if (size := len(fit.internal.values) - len(pooled_parameters(model))) > model_plots.MOST_PANELS:
         caption += f" It shows {model_plots.MOST_PANELS} of the {size} parameters."
     priors = picture("What the data added", model_plots.parameters(fit), caption)
-    if unused := [x for x in fit.fleet.internal.covariates if x not in list(model.covariates)]:
+    used = [*map(column_of, model.covariates), *(term.column for term in groups_of(model))]
+    if unused := [x for x in fit.fleet.internal.covariates if x not in used]:
         notes.append(f"The log also has {listed(unused)}, which this model does not use.")
     table = tables.parameters(fit, case.probability)._replace(title="Parameters")
     yield Section("The model", lead, [table, priors], [*fit.notes, *notes])

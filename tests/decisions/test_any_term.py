@@ -185,7 +185,9 @@ def test_each_pair_is_answered_or_refused(model, tmp_path):
             pd.testing.assert_frame_equal(again, br.forecast(fit, 0.3).to_frame())
         elif question == "report":
             br.report(fit, tmp_path / "page.html")
-            assert "Expect" in (tmp_path / "page.html").read_text(encoding="utf-8")
+            page = (tmp_path / "page.html").read_text(encoding="utf-8")
+            assert "Expect" in page
+            assert ("also has site" in page) == (model[2] != "groups")
         else:
             answer = QUESTIONS[question](fit, new)
             assert "nan" not in str(answer).split("\n")[0].split(), question

@@ -134,6 +134,7 @@ def test_groups_and_drift_go_into_a_users_own_pymc_model():
     np.testing.assert_allclose(source.posterior["drift_level"].sum("period"), 0, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_burn_in_takes_a_fit_whose_groups_are_its_lots():
     known = br.Model(br.Minimal(), br.Constant(0.02), br.GammaFrailty(1), groups={"lot": 0.5})
     like = pd.DataFrame({"unit": range(200), "time": 50.0, "event": "end", "lot": [*"ABCD"] * 50})

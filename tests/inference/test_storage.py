@@ -246,3 +246,16 @@ def test_a_fit_keeps_its_conditions(times, tmp_path):
     pd.testing.assert_frame_equal(loaded.values, ours.values)
     for name in vars(ours).keys() - {"values"}:
         np.testing.assert_array_equal(getattr(loaded, name), getattr(ours, name))
+
+
+def test_format_4_keeps_every_term_and_the_conditions():
+    fit = br.load(FIXTURES / "format4_terms.nc")
+    assert (fit.fleet.n_failures, len(fit.fleet.conditions)) == (314, 36)
+    assert list(fit.posterior["group_site"]) == [*"ABCD"]
+    assert fit.posterior["drift_level"].shape == (4, 500, 7)
+    assert float(fit.posterior["ratio"].median()) == pytest.approx(3.24, abs=0.005)
+    likelihood = draws_of(fit).thinned(10).log_likelihood(fit.fleet.internal).sum()
+    assert likelihood == pytest.approx(-14154.69581, abs=1e-4)
+    assert br.forecast(draws_of(fit).thinned(200), 180).total_expected == pytest.approx(
+        122, rel=0.08
+    )

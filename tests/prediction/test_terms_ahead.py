@@ -10,6 +10,7 @@ from terms import ALL, fleet_with_terms, model_with, simulated_ahead
 import bayesrepair as br
 from bayesrepair.fleet.conditions import Conditions
 from bayesrepair.inference.draws import Source
+from bayesrepair.inference.problem import Problem
 from bayesrepair.model.model import for_fleet, with_values
 from bayesrepair.model.process import Process
 from bayesrepair.model.replication import replicate
@@ -127,3 +128,54 @@ def test_work_under_kijima_has_a_cheapest_interval():
     known = br.Model(br.Kijima(1.0), br.PowerLaw(2, 100), preventive=br.Preventive(effect=1))
     found = br.preventive_work(known, pm_cost=1, repair_cost=4, life=1000)
     assert found.interval == pytest.approx(50, rel=0.05)
+
+
+def _dated_fleet_with_weather():
+    """Two units over four years, the last of which is unlike the others."""
+    days = pd.date_range("2020-01-01", "2023-12-31", freq="MS")
+    weather = pd.DataFrame({"date": days, "storms": 3.0 * (days.year == 2023)})
+    log = pd.DataFrame({"unit": ["a", "a", "b", "b"], "time": [300, 1440, 100, 400]})
+    log = log.assign(event=["failure", "end"] * 2, in_service="2020-01-01", site=[*"xxyy"])
+    return br.read(
+        log.assign(retired=["no", "no", "yes", "yes"]), time_unit="days", conditions=weather
+    )
+
+
+def test_a_record_that_was_cut_is_not_shown_the_conditions_after_the_cut():
+    fleet = _dated_fleet_with_weather()
+    earlier = br.Fleet(fleet.internal.until(1090.0), "days")
+    model = br.Model(br.Minimal(), br.Constant(0.01), covariates={"storms": 1.0})
+    found = br.forecast(model, 300, earlier)
+    assert found.total_expected == pytest.approx(3.0)
+    assert any("drawn from the years on record" in note for note in found.notes)
+
+
+def test_a_fitted_model_can_be_fitted_again_to_a_longer_log_with_new_groups():
+    fleet = _dated_fleet_with_weather()
+    model = br.Model(br.Minimal(), drift=br.Drift(period=365, season=0), groups="site")
+    first = Problem(br.Fleet(fleet.internal.take(np.array([0])).until(1000.0), "days"), model).model
+    second = Problem(fleet, first).model
+    assert (first.drift.periods, first.groups[0].labels) == (3, ("x",))
+    assert (second.drift.periods, second.groups[0].labels) == (4, ("x", "y"))
+    assert Problem(fleet, second).model == second
+
+
+def test_new_units_can_be_simulated_from_a_drift_with_dates_but_no_undated_log_can():
+    fleet, model = (
+        _dated_fleet_with_weather(),
+        br.Model(br.Minimal(), br.Constant(1), drift=br.Drift(0.1, 0, 0, 720)),
+    )
+    source = Source.single(for_fleet(model, fleet), {"drift_level": np.array([[-2.0, 2.0]])}, fleet)
+    assert br.simulate(source, units=1, until=500).n_failures == pytest.approx(
+        500 * np.exp(2), rel=0.06
+    )
+    with pytest.raises(br.BayesRepairError, match="fitted to a log with dates"):
+        br.simulate(source, like=br.Fleet(fleet_of(([], 500)).internal, "days"))
+
+
+def test_the_interval_of_work_is_for_usual_conditions_at_the_present_level():
+    model = model_with(["work", "drift", "conditions"], br.Minimal(), br.PowerLaw(2, 1), step=0.1)
+    model = with_values(model, {"effect": 1.0, "drift_waves": np.zeros(4), "scale": None})
+    source = Source.single(model, {"scale": np.ones(2)}, FLEET)
+    found = br.preventive_work(source, pm_cost=1, repair_cost=4)
+    assert found.interval == pytest.approx(0.5 / np.sqrt(np.exp(0.1 + 0.25 * 1.0)), rel=0.01)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayesrepair.decisions.burn_in import notes
@@ -38,11 +39,18 @@ def runner_for(
 
 
 def most_common(source: Source, records: Records) -> dict[str, Any]:
-    """The covariates that most of these units have."""
+    """The covariates that most of these units have, and the median of each condition."""
     for process in source.processes:
         process.covariates.design(records)  # refuses missing ones
-    table = records.covariates[subjects.covariate_names(source)]
-    return dict(table.value_counts().index.to_frame().iloc[0])
+    names, found = subjects.covariate_names(source), {}
+    if (known := records.conditions) is not None:
+        for name in (name for name in names if name in known.values):
+            middle = known.values[name].sort_values().iloc[len(known.values) // 2]
+            numeric = pd.api.types.is_numeric_dtype(known.values[name])
+            found[name] = middle if numeric else known.values[name].mode()[0]
+    if fixed := [name for name in names if name not in found]:
+        found |= dict(records.covariates[fixed].value_counts().index.to_frame().iloc[0])
+    return found
 
 
 def rule_of(runner: TrialRunner, trial: Trial, probability: float) -> BurnIn:

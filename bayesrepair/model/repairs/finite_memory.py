@@ -201,7 +201,7 @@ class FiniteMemoryRule(HarmfulRule[MemoryData], HiddenParameter[MemoryData, Harm
 
         def exposure() -> Array:
             reached = xp.sum_earlier(course.exposure, timeline.spells.gap_offsets) + course.exposure
-            at_end = xp.take(reached, xp.take(timeline.spells.gap_offsets[1:] - 1, gaps.spell))
+            at_end = xp.take(xp.take(reached, timeline.spells.gap_offsets[1:] - 1), gaps.spell)
             remaining = xp.take(at_end - reached, switches.gap)
             return xp.take(harmless.exposure().low, unit) + accumulated(self.alpha * remaining)
 

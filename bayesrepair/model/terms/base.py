@@ -37,6 +37,10 @@ class Term(Part, ABC):
         """With whatever it takes from the first fleet that it meets, such as its groups."""
         return self
 
+    def covering(self, fleet: Fleet) -> Self:
+        """The same for a fit, which needs an effect for all that this fleet has."""
+        return self.for_fleet(fleet)
+
     def of_units(self, records: Records) -> Any:
         """What `log_factor` reads for the factor that each unit has for life, or None."""
         return None

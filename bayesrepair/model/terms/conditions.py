@@ -74,14 +74,17 @@ def met_by(
     assert known is not None
     row = known.rows_at(owner, np.minimum(ages, known.reach[owner]))
     row = np.where(known.track[owner] == NO_TRACK, len(known.start), row)
-    ahead = ages > known.reach[owner] + 1e-9 * (known.stop[-1] - known.start[0])
+    ahead = ages > known.reach[owner] + 1e-9 * (span := np.ptp([known.start, known.stop]))
     if not known.shared or not ahead.any():
         return Met(departures, row, None)
-    moments, place = np.unique((ages + known.shift[owner])[ahead], return_inverse=True)
-    latest = min(np.max(known.reach + known.shift), known.stop[-1])
-    cycle = min(year or np.inf, latest - known.start[0])  # a short record is repeated whole
-    turn = np.ceil((moments - latest) / cycle - 1e-9)
-    back = np.arange(int((latest - known.start[0]) / cycle + 1e-9))[:, None]
+    # Each unit draws from before its own `reach`, so that a backtest is not shown what it hides.
+    pairs = (known.reach + known.shift)[owner[ahead]] + 1j * (ages + known.shift[owner])[ahead]
+    distinct, place = np.unique(np.round(pairs / span, 12) * span, return_inverse=True)
+    latest, moments = distinct.real, distinct.imag
+    on_record = np.maximum(latest, known.stop[0]) - known.start[0]
+    cycle = np.minimum(year or np.inf, on_record)  # a short record is repeated whole
+    turn, choices = np.ceil((moments - latest) / cycle - 1e-9), np.floor(on_record / cycle + 1e-9)
+    back = np.arange(choices.max())[:, None] % choices
     rows = np.searchsorted(known.stop, moments - cycle * (turn + back + 1e-9))
     row[ahead] = len(known.start) + 1 + place
     keys = keys_for("conditions", turn.astype(int))

@@ -45,7 +45,8 @@ def usual_period(calendar: Calendar) -> tuple[float, float]:
     else:
         year = math.nan
     length, step = span / periods, calendar.records.resolution
-    if length < 50 * step < math.inf:  # or else some periods would hold more recorded ages
+    # Periods are whole steps, or else some would hold more of the ages that can be recorded.
+    if calendar.records.n_failures and length < 50 * step < math.inf:
         length = step * max(1, round(length / step))
     return length, year
 
@@ -225,6 +226,16 @@ class Drift(Term):
             year=calendar.year if seasonal else 0.0,
             dated=calendar.dated,
         )
+
+    def covering(self, fleet: Fleet) -> Self:
+        found, records = self.for_fleet(fleet), fleet.internal
+        first, last = found.edges()[[0, -1]] + np.diff(found.edges()[:2]) * [-1e-6, 1e-6]
+        earliest = (records.origin + records.entry)[
+            np.isfinite(records.origin) & (records.span > 0)
+        ]
+        if first <= earliest.min(initial=first) and records.present <= last:
+            return found
+        return altered(self, periods=0).for_fleet(fleet)
 
     def edges(self, later: int = 0) -> np.ndarray:
         """Those of the fitted periods and of so many more."""

@@ -93,6 +93,12 @@ class Groups(Term):
             self, labels=tuple(sorted(group_labels(table[self.column])[1])), effect=prior
         )
 
+    def covering(self, fleet: Fleet) -> Self:
+        found = self.for_fleet(fleet)
+        if found.of_units(fleet.internal).new is None:
+            return found
+        return altered(self, labels=()).for_fleet(fleet)
+
     def of_units(self, records: Records) -> Membership:
         """Units that lack the column, as a question's new ones do, make one new group."""
         codes, labels = np.zeros(records.n_units, np.int64), [f"{BLANK} new"]
