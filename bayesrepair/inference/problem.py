@@ -42,6 +42,7 @@ from bayesrepair.model.priors import is_discrete
 from bayesrepair.model.process import Process
 from bayesrepair.model.refusals import WORK
 from bayesrepair.model.repairs.capabilities import HiddenParameter, summed_out
+from bayesrepair.model.suitability import data_notes
 
 _COMPRESSION_ERROR = 1e-6
 _INTEGRAL_ERROR = 0.05  # how far an integral's error may vary over the posterior, in log density
@@ -96,7 +97,7 @@ class Problem:
         self.outline = Process(with_no_effects(model))  # its other unknown parameters are NaN
         self.refine = 1
         self.full = likelihood.prepare(self.outline, records)
-        self.notes = likelihood.data_notes(self.outline, records, self.full)
+        self.notes = data_notes(self.outline, records, self.full.timeline)
         self.small = compression.compress(self.outline, self.full)
         if self.small is None:
             self.full = compression.merged(self.outline, records)

@@ -9,28 +9,20 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from bayesrepair._errors import BayesRepairError, warn
-from bayesrepair._notes import Note, remark
-from bayesrepair._spelling import option
+from bayesrepair._errors import warn
 from bayesrepair._trees import arrays_in
 from bayesrepair.fleet.fleet import Fleet, require_fleet
-from bayesrepair.fleet.hindsight import doubt_about, gives_away_failures
-from bayesrepair.fleet.records import HARMFUL, MINIMAL, REPAIR_TYPES, UNRECORDED, Records
+from bayesrepair.fleet.records import MINIMAL, Records
 from bayesrepair.model import arrays as xp
-from bayesrepair.model import refusals
 from bayesrepair.model.arrays import IMPOSSIBLE, TINY, Array
-from bayesrepair.model.baselines import Constant
 from bayesrepair.model.course import Course, SegmentRates
 from bayesrepair.model.evidence import Evidence
 from bayesrepair.model.intervals import Intervals, intervals_of
 from bayesrepair.model.mixing import Integration
 from bayesrepair.model.model import (
     Model,
-    changing_terms,
     for_fleet,
-    groups_of,
     is_steady,
-    repair_name,
     require_known,
     require_model,
     typical_initial_age,
@@ -51,7 +43,7 @@ from bayesrepair.model.repairs.capabilities import (
 )
 from bayesrepair.model.rising import Rising
 from bayesrepair.model.segments import Segments
-from bayesrepair.model.terms.covariates import column_of
+from bayesrepair.model.suitability import data_notes, require_modelled
 from bayesrepair.model.timeline import Timeline, timeline_of
 
 if TYPE_CHECKING:
@@ -102,53 +94,6 @@ def _initial_ages(prior: Prior, refine: int) -> tuple[np.ndarray, np.ndarray]:
     return nodes, -0.5 * scores**2 - np.log(np.exp(-0.5 * scores**2).sum())
 
 
-def _require_windows_modelled(process: Process, records: Records) -> None:
-    repair, name = process.repair, type(process.model.repair).__name__
-    what = "counts over intervals" if records.grouped else "breaks in observation"
-    reason = (
-        repair.interval_refusal(records)
-        if isinstance(repair, ScoresIntervals)
-        else (
-            "the effect of each repair depends on when it came, or on its type, and "
-            + ("a count does not say" if records.grouped else "those in a break are unknown")
-        )
-    )
-    if reason is not None:
-        instead = "Minimal" if records.pooled else "Minimal or GPP"
-        raise BayesRepairError(
-            f"{name} cannot model these {what}: {reason}. Use {instead}, with any baseline and "
-            "frailty."
-        )
-
-
-def _require_modelled(process: Process, records: Records) -> None:
-    """Refuse records that hold what the repair cannot score."""
-    repair, name = process.repair, type(process.model.repair).__name__
-    late = bool(records.entry.any()) or is_steady(process.model)
-    refusals.refuse_any(
-        changing_terms(process.model, records), refusals.kind_of(records), repair.meets(late)
-    )
-    if records.windows is not None:
-        _require_windows_modelled(process, records)
-        return
-    if records.entry.any() and (refusal := repair.late_entry_refusal()):
-        raise BayesRepairError(
-            f"{name} cannot model a record that starts late, as that of unit "
-            f"{records.units[records.entry > 0][0]} does: {refusal.reason}. Use {refusal.instead}, "
-            "or only the units that were watched from new."
-        )
-    if not isinstance(repair, RecordedTypes):
-        return
-    known = np.isin(records.repairs, (UNRECORDED, MINIMAL, repair.special_type))
-    for first in np.flatnonzero(~known)[:1]:
-        raise BayesRepairError(
-            f"Unit {records.units[records.owners[first]]} has a "
-            f"{REPAIR_TYPES[records.repairs[first]]} repair at age {records.ages[first]:g}, and "
-            f"{name} knows only minimal and {REPAIR_TYPES[repair.special_type]} ones. "
-            f"Use {repair.for_other_types}, or leave that type blank."
-        )
-
-
 def as_modelled(model: Model, records: Records, initial_ages: np.ndarray | None) -> Records:
     """On the model's clock. Each unit has a copy for each of the initial ages that it may have."""
     if initial_ages is not None:
@@ -169,7 +114,7 @@ def prepare(process: Process, records: Records, refine: int = 1) -> LikelihoodDa
     if ages is not None:
         unit = np.repeat(np.arange(given.n_units), len(ages))
         rows = Alternatives(unit, records.present_age, np.tile(log_mass, given.n_units))
-    _require_modelled(process, records)
+    require_modelled(process, records)
     timeline = timeline_of(records)
     terms = process.of_units(given)
     same_z = all(x is None for x in terms) and not process.continuous_frailty
@@ -342,75 +287,6 @@ def prepare_accurately(process: Process, records: Records, tolerance: float) -> 
     return data if refine == 1 else prepare(process, records, refine)
 
 
-def _on_terms(process: Process, records: Records) -> Iterator[Note]:
-    model, terms = process.model, set(changing_terms(process.model, records)) - {refusals.WORK}
-    if model.preventive is not None and records.entry.any():
-        text = "A unit whose record starts late is taken to have had no preventive work before."
-        yield Note(text, "unseen-work")
-    unseen = records.entry.any() or not np.allclose(records.watched, records.span)
-    if terms and unseen and process.repair.special_type == HARMFUL:
-        text = (
-            "The harm of repairs while a unit was not watched is reckoned at usual conditions, "
-            "with no drift and no repeats."
-        )
-        yield remark(text, "unseen-terms")
-    tied = np.sum((np.diff(records.ages) == 0) & (np.diff(records.owners) == 0))
-    if model.repeats is not None and tied:
-        text = (
-            f"{tied:,} failure(s) came at the same age as the one before, and count as the "
-            f"quickest of repeats. If they are one fault, read the log with {option('merge', 0)}."
-        )
-        yield Note(text, "tied-repeats")
-    if model.drift is not None and not model.drift.dated:
-        text = "The log has no dates, so for the drift every record is taken to end at the present."
-        yield remark(text, "undated-drift")
-    if model.drift is not None and not isinstance(model.baseline, Constant):
-        origin = records.origin[np.isfinite(records.origin)]
-        if np.ptp(origin) < model.drift.period and not isinstance(process.repair, MovesAge):
-            text = (
-                "The units all started together, so the record cannot tell their ageing from the "
-                "drift. Only the priors share out the trend between the two."
-            )
-            yield Note(text, "age-or-date")
-
-
-def data_notes(process: Process, records: Records, data: LikelihoodData) -> list[Note]:
-    """What the likelihood does with these records that its user might not expect."""
-    notes, failures = [], data.timeline.failures
-    origin = data.timeline.gaps.start[failures.gap] if isinstance(process.repair, MovesAge) else 0.0
-    if zeros := int(np.sum(failures.age == origin)):
-        text = (
-            f"{zeros} failure(s) came no time after a new start or a repair that may reset the "
-            "age. Where the rate there is zero or infinite, each is scored as a failure within "
-            f"{records.resolution:g}, the step in which ages were recorded."
-        )
-        notes.append(remark(text, "zero-gaps"))
-    if records.pooled and process.model.frailty is not None and records.n_units > 1:
-        text = (
-            "The frailty is that of a whole cohort. Pooled counts say nothing of how the units "
-            "within one differ."
-        )
-        notes.append(remark(text, "cohort-frailty"))
-    notes += _on_terms(process, records)
-    if records.usage_name is not None:
-        text = f"The baseline is a rate for each unit of {records.usage_name!r}, at each age."
-        notes.append(remark(text, "usage"))
-    if not records.ages_known and not isinstance(process.model.baseline, Constant):
-        text = (
-            "The units' ages are unknown, so the baseline's shape is a trend over the time "
-            "watched, and says nothing of wear."
-        )
-        notes.append(Note(text, "unknown-ages"))
-    grouped = [term.column for term in groups_of(process.model)]
-    for name in dict.fromkeys([*map(column_of, process.covariates), *grouped]):
-        if name in records.covariates and gives_away_failures(records, records.covariates[name]):
-            notes.append(Note(doubt_about(name), "hindsight"))
-    if records.repairs.any() and not isinstance(process.repair, RecordedTypes):
-        text = f"{repair_name(process.model)} repair does not use the recorded repair types."
-        notes.append(remark(text, "types-unused"))
-    return notes
-
-
 def log_likelihood(model: Model, fleet: Fleet) -> xr.DataArray:
     """The full log-likelihood of each unit's history, in the log's time unit.
 
@@ -435,5 +311,5 @@ def log_likelihood(model: Model, fleet: Fleet) -> xr.DataArray:
         evaluate(process, data)[0],
         coords={"unit": fleet.units},
         name="log_likelihood",
-        attrs={"notes": " ".join(data_notes(process, records, data))},
+        attrs={"notes": " ".join(data_notes(process, records, data.timeline))},
     )

@@ -301,7 +301,7 @@ class Drift(Term):
             walk = self.level_now(luck) + numeric(self.step) * np.cumsum(steps, axis=-1)
             level = np.concatenate([level, walk + numeric(self.shock) * shocks], axis=-1)
         for i, wave in enumerate(data.waves):
-            level = level + numeric(self.waves)[..., i : i + 1].sum(-1, keepdims=True) * wave
+            level = level + numeric(self.waves)[..., i, None] * wave
         found = xp.take(level, data.period)
         return found if data.placed is None else found * data.placed
 
