@@ -66,7 +66,8 @@ def test_every_repair(repair, frailty):
     ),
 )
 def test_every_term(repair):
-    baseline = br.PowerLaw(0.7, 1.2) + br.Piecewise([1.2], [0.5, 2]) + br.LogLinear(-1.0, 0.3)
+    # No segment ends at this knot, where a piece's two sides would each claim the slope.
+    baseline = br.PowerLaw(0.7, 1.2) + br.Piecewise([1.17], [0.5, 2]) + br.LogLinear(-1.0, 0.3)
     model = model_with(ALL, REPAIRS[repair], baseline, FRAILTIES["gamma"])
     unread = ["drift_step", "drift_shock", "drift_season", "site_spread"]  # by a likelihood
     assert_gradient(with_values(model, dict.fromkeys(unread)), fleet_with_terms())
