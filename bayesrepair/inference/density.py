@@ -22,6 +22,7 @@ from bayesrepair.model.process import Process
 
 _STEP = 0.3  # of the finite differences, in posterior standard deviations
 _WIDEST = 1.5  # the largest standard deviation that a mode's curvature may imply
+_SLOW_POINT = 100_000  # terms in a likelihood, past which a point takes 10 ms or more to weigh
 _NEGLIGIBLE = 12.0  # a mode with less log mass than the best by this much is left out
 
 
@@ -55,6 +56,7 @@ class Density:
         """`size` is about the most values in an array of one draw's likelihood."""
         self.model, self.priors, self._data, self._size = model, sampled_priors(model), data, size
         self.is_costly = is_costly  # whether to spare points in the search for its modes
+        self.is_slow = is_costly and size > _SLOW_POINT  # and whether to try a `StandIn`
         # Where the data fixes a product, that is scored in place of its first factor.
         self._partners = {
             each.name: each.role.fixed_with
@@ -188,6 +190,8 @@ def _climb(density: Density, at: Mode, known: list[Mode]) -> Mode | None:
     for _ in range(40):
         if any(np.linalg.norm(np.linalg.solve(x.axes, at.point - x.point)) < 2 for x in known):
             return None
+        if density.is_slow:  # a stand-in finds the curvature from points that it needs anyway
+            return at
         if (found := _derivatives(density, at)) is None:
             at = at._replace(axes=at.axes / 4)
             continue

@@ -18,7 +18,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
 from bayesrepair.inference.density import Density
@@ -127,7 +127,7 @@ class _Curvature:
     def solve(self, gradient: np.ndarray) -> np.ndarray:
         dense, own = np.split(gradient, [len(self.root)])
         dense = dense - own @ self.pull
-        dense = linalg.cho_solve((self.root, False), dense) if len(dense) else dense
+        dense = self.inverse_root @ (dense @ self.inverse_root)
         return np.append(dense, own / self.diagonal - self.pull @ dense)
 
     def noise(self, size: int, rng: np.random.Generator) -> np.ndarray:

@@ -23,6 +23,7 @@ from bayesrepair.inference.diagnostics import Convergence, Diagnostics, diagnose
 from bayesrepair.inference.draws import Block, flat, in_blocks, likelihood_size
 from bayesrepair.inference.importance import importance_sample, resampled, rough_sample
 from bayesrepair.inference.laplace import LaplaceDensity, can_integrate
+from bayesrepair.inference.stand_in import StandIn
 from bayesrepair.inference.starts import Starts, starts_about, starts_for
 from bayesrepair.model import likelihood
 from bayesrepair.model.baselines import Baseline
@@ -198,7 +199,19 @@ class Problem:
         explore = (repair_unknown or "effect" in self.priors) and self.cost <= LONG_STEP
         while self.modes:
             density, rng = self.density, np.random.default_rng(seed)
-            if (found := importance_sample(density, self.modes, wanted, rng, explore)) is None:
+            modes = self.modes
+            if (
+                density.is_slow
+                and len(modes) == 1
+                and (smooth := StandIn(density, modes[0], rng)).modes
+            ):
+                density, modes, wanted = smooth, smooth.modes, max(wanted, 1000)
+                text = (
+                    "The draws were weighed by a smooth stand-in for the posterior, whose log "
+                    f"density was right to about {smooth.error:.2f} where it was checked."
+                )
+                self.notes.append(remark(text, "stand-in"))
+            if (found := importance_sample(density, modes, wanted, rng, explore)) is None:
                 return None
             chosen = resampled(found.weights, 4 * min(wanted // 2, 1000), rng).reshape(4, -1)
             quantities = density.sampled(found.points[chosen.ravel()], rng)
@@ -213,7 +226,9 @@ class Problem:
                 self._process(run).draws(probes),
                 found.log_likelihood[chosen.ravel()[probes]],
             )
-            if self._accurate(process, self._totals(process, self.full) if self.pools else seen):
+            if self._accurate(
+                process, self._totals(process, self.full) if self.has_terms else seen
+            ):
                 effective = min(found.effective, chosen.size)
                 rows = (
                     Convergence(n, 1.0, effective, effective)

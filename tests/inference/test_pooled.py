@@ -22,6 +22,13 @@ def simulated(known, units, seed=1):
     return br.simulate(known, like=br.read(like, time_unit="days"), seed=seed)
 
 
+def assert_alike(quick, full):
+    for name, draws in full.posterior.items():
+        ours, spread = quick.posterior[name], draws.std(CHAINS)
+        assert (abs(ours.mean(CHAINS) - draws.mean(CHAINS)) < 0.2 * spread).all(), name
+        np.testing.assert_allclose(ours.std(CHAINS), spread, rtol=0.15, err_msg=name)
+
+
 def test_groups_have_the_posterior_that_quadrature_gives():
     counts = np.array([0, 1, 2, 3, 3, 5, 8, 14, 2, 4])
     histories = [(np.linspace(0.1, 0.9, n), 1.0) for n in counts]
@@ -91,11 +98,23 @@ def test_it_agrees_with_nuts_with_drift_repeats_and_groups():
     quick, full = (br.fit(fleet, model, method=x, progress=False) for x in ("importance", None))
     assert (sampling.is_approximate(quick), sampling.is_approximate(full)) == (True, False)
     assert full.diagnostics.passed
-    for name, draws in full.posterior.items():
-        ours, spread = quick.posterior[name], draws.std(CHAINS)
-        assert (abs(ours.mean(CHAINS) - draws.mean(CHAINS)) < 0.2 * spread).all(), name
-        np.testing.assert_allclose(ours.std(CHAINS), spread, rtol=0.15, err_msg=name)
+    assert_alike(quick, full)
     assert full.idata.log_likelihood["failures"].shape == (4, 1000, 40)
+
+
+def test_a_stand_in_gives_the_posterior_that_it_stands_for(monkeypatch):
+    known = br.Model(
+        br.Minimal(), br.PowerLaw(1.3, 100), repeats=br.Repeats(3, 10), groups={"site": 0.4}
+    )
+    fleet, model = simulated(known, 60), br.Model(br.Minimal(), repeats=br.Repeats(), groups="site")
+    exact = br.fit(fleet, model, method="importance", progress=False)
+    monkeypatch.setattr("bayesrepair.inference.density._SLOW_POINT", 0)
+    smooth = br.fit(fleet, model, method="importance", progress=False)
+    assert [any(x.code == "stand-in" for x in fit.notes) for fit in (exact, smooth)] == [
+        False,
+        True,
+    ]
+    assert_alike(smooth, exact)
 
 
 def test_a_log_too_large_for_nuts_is_sampled_quickly_and_says_so(monkeypatch, seats):
