@@ -79,6 +79,7 @@ class _Running(NamedTuple):
     z: np.ndarray
     horizon: np.ndarray
     now: np.ndarray
+    count: np.ndarray  # its failures so far
     push: np.ndarray  # the integral of the intensity that is still to go before it fails
     place: _Place | None
 
@@ -147,9 +148,9 @@ def run(
     size, route = len(scenarios), scenarios.route
     start = _filled(repair.settle(scenarios.state, rng), size)
     final, capped = start.map(np.copy), np.zeros(size, dtype=bool)
-    final_rate, failures, specials = np.zeros((3, size))
+    final_speed, failures, specials = np.zeros((3, size))
     push = rng.exponential(size=size) if first is None else first
-    own = scenarios.baseline, start, scenarios.z, scenarios.horizon, np.zeros(size), push
+    own = scenarios.baseline, start, scenarios.z, scenarios.horizon, *np.zeros((2, size)), push
     live = _Running(np.arange(size), repair, *own, _first_place(scenarios))
     events, pieces, recorded = [Events(live.path[:0], push[:0], capped[:0])], [], 0
     with np.errstate(all="ignore"):
@@ -165,40 +166,42 @@ def run(
             fails = wait < room
             length = np.where(fails, wait, room)
             recorded += 0 if record == "counts" else int(fails.sum())
-            stopped = fails & ((failures[path] == most) | (recorded > MOST_EVENTS))
-            capped[path[stopped]], fails = True, fails & ~stopped
+            if live.count.max(initial=0) >= most or recorded > MOST_EVENTS:
+                stopped = fails & ((live.count == most) | (recorded > MOST_EVENTS))
+                capped[path[stopped]], fails = True, fails & ~stopped
             if record == "pieces":
                 now = tuple(Fade(*xp.alike(*fade)) for fade in fades)
                 pieces.append(Pieces(path, live.now, length, fails, age, speed, now))
             live = live._replace(
                 state=replace(live.state, age=age + length),
-                now=np.where(fails, live.now + length, stop),
+                now=live.now + length
+                if route is None
+                else np.where(fails, live.now + length, stop),
                 push=live.push if whole is None else live.push - whole,
             )
-            goes_on = fails | ((stop < live.horizon) & ~capped[path])
+            goes_on = fails if route is None else fails | ((stop < live.horizon) & ~capped[path])
             if not goes_on.all():
                 ended = np.flatnonzero(~goes_on)
                 for name, values in vars(live.state).items():
                     getattr(final, name)[path[ended]] = values[ended]
-                factor = (speed * fading.factor_of(fades, length))[ended]
-                final_rate[path[ended]] = factor * pick(live.baseline, ended).rate(
-                    live.state.age[ended]
-                )
+                factor = speed * fading.factor_of(fades, length) if fades else speed
+                final_speed[path[ended]], failures[path[ended]] = factor[ended], live.count[ended]
                 live, fails = pick((live, fails), np.flatnonzero(goes_on))
             if not len(path := live.path):
                 break
             mended, special = live.repair.mend(live.state, rng)
             mended, special = _filled(mended, len(path)), special & fails
-            failures[path] += fails
-            specials[path] += special
+            specials[path[special]] += 1
             if record != "counts":
                 events.append(pick(Events(path, live.now, special), fails))
-            push = live.push.copy()
-            push[fails] = rng.exponential(size=int(fails.sum()))
-            state = mended if route is None else _chosen(fails, mended, live.state)
-            live = live._replace(state=state, push=push)
-            if route is not None:
-                live = _moved_on(route, live, fails, start)
+            drawn, count = rng.exponential(size=int(fails.sum())), live.count + fails
+            if route is None:  # then only those that failed are still running
+                live = live._replace(state=mended, count=count, push=drawn)
+                continue
+            live.push[fails] = drawn
+            live = live._replace(state=_chosen(fails, mended, live.state), count=count)
+            live = _moved_on(route, live, fails, start)
+        final_rate = final_speed * scenarios.baseline.rate(final.age)
     every_piece = joined(pieces) if pieces else None
     return Paths(final, final_rate, capped, failures, specials, joined(events), every_piece)
 
