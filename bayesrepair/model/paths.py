@@ -150,7 +150,8 @@ def run(
     final, capped = start.map(np.copy), np.zeros(size, dtype=bool)
     final_speed, failures, specials = np.zeros((3, size))
     push = rng.exponential(size=size) if first is None else first
-    own = scenarios.baseline, start, scenarios.z, scenarios.horizon, *np.zeros((2, size)), push
+    now, count = np.zeros((2, size))
+    own = scenarios.baseline, start, scenarios.z, scenarios.horizon, now, count, push
     live = _Running(np.arange(size), repair, *own, _first_place(scenarios))
     events, pieces, recorded = [Events(live.path[:0], push[:0], capped[:0])], [], 0
     with np.errstate(all="ignore"):

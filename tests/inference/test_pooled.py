@@ -102,6 +102,7 @@ def test_it_agrees_with_nuts_with_drift_repeats_and_groups():
     assert full.idata.log_likelihood["failures"].shape == (4, 1000, 40)
 
 
+@pytest.mark.slow
 def test_a_stand_in_gives_the_posterior_that_it_stands_for(monkeypatch):
     known = br.Model(
         br.Minimal(), br.PowerLaw(1.3, 100), repeats=br.Repeats(3, 10), groups={"site": 0.4}

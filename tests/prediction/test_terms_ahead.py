@@ -21,7 +21,7 @@ WITHOUT_REPEATS = tuple(term for term in ALL if term != "repeats")
 
 
 @pytest.mark.parametrize("terms", [ALL, WITHOUT_REPEATS], ids=["all", "no repeats"])
-@pytest.mark.parametrize("repair", slow_except(SCORED, "combined", "kijima 1"))
+@pytest.mark.parametrize("repair", slow_except(SCORED, "kijima 1"))
 def test_a_forecast_with_every_term_matches_simulation(repair, terms):
     parts, size = (REPAIRS[repair], BASELINE, FRAILTIES["gamma"]), 20_000
     found = br.forecast(model_with(terms, *parts), 1.2, FLEET, every=0.6)
