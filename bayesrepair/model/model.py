@@ -24,7 +24,7 @@ from bayesrepair.model.repairs.capabilities import SteadyState, summed_out
 from bayesrepair.model.spec import assign
 from bayesrepair.model.terms.base import Term
 from bayesrepair.model.terms.covariates import Covariates, CovariateTerms
-from bayesrepair.model.terms.drift import Drift
+from bayesrepair.model.terms.drift import Drift, DriftTerm
 from bayesrepair.model.terms.fading import Repeats
 from bayesrepair.model.terms.groups import GroupColumns, Groups
 from bayesrepair.model.terms.preventive import Preventive
@@ -94,6 +94,7 @@ class Model(Part):
             )
         assign(self, "covariates", Covariates.of(self.covariates))
         assign(self, "groups", Groups.of(self.groups))
+        assign(self, "drift", drift_term(self))
         if twice := {x.column for x in groups_of(self)} & set(self.covariates):
             raise BayesRepairError(f"{min(twice)!r} cannot be both a covariate and the groups.")
         if is_symbolic(self.initial_age):
@@ -206,9 +207,14 @@ def groups_of(model: Model) -> tuple[Groups, ...]:
     return Groups.of(model.groups)
 
 
+def drift_term(model: Model) -> DriftTerm | None:
+    """Its drift, with its periods once it has met a fleet."""
+    return None if model.drift is None else DriftTerm.of(model.drift)
+
+
 def stepping_terms(model: Model) -> tuple[Term, ...]:
     """Its covariates, which may be none, and then any groups and drift."""
-    return (covariates_of(model), *groups_of(model), *([model.drift] if model.drift else []))
+    return (covariates_of(model), *groups_of(model), *filter(None, [drift_term(model)]))
 
 
 def changing_terms(model: Model, records: Records | None = None) -> list[str]:

@@ -180,9 +180,9 @@ class Role:
     fixed_with: str | None = None  # a parameter whose product with this one the data fixes well
     pooling: Pooling | None = None
 
-    def field(self, default: object = None, *, init: bool = True) -> Any:
+    def field(self, default: object = None) -> Any:
         """A dataclass field that plays this role."""
-        return field(default=default, init=init, metadata={"role": self})
+        return field(default=default, metadata={"role": self})
 
 
 def pooled(pooling: Pooling, meaning: str) -> Role:
@@ -216,8 +216,7 @@ class Part(Plain):
         given = [
             f"{f.name}={brief(value)}"
             for f in fields(self)
-            if f.init
-            and (value := getattr(self, f.name)) is not None
+            if (value := getattr(self, f.name)) is not None
             and (f.default is MISSING or is_symbolic(value) or value != f.default)
         ]
         return f"{type(self).__name__}({', '.join(given)})"

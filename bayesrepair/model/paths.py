@@ -79,7 +79,7 @@ class _Running(NamedTuple):
     z: np.ndarray
     horizon: np.ndarray
     now: np.ndarray
-    count: np.ndarray  # its failures so far
+    failures: np.ndarray  # so far
     push: np.ndarray  # the integral of the intensity that is still to go before it fails
     place: _Place | None
 
@@ -167,12 +167,12 @@ def run(
             fails = wait < room
             length = np.where(fails, wait, room)
             recorded += 0 if record == "counts" else int(fails.sum())
-            if live.count.max(initial=0) >= most or recorded > MOST_EVENTS:
-                stopped = fails & ((live.count == most) | (recorded > MOST_EVENTS))
+            if live.failures.max(initial=0) >= most or recorded > MOST_EVENTS:
+                stopped = fails & ((live.failures == most) | (recorded > MOST_EVENTS))
                 capped[path[stopped]], fails = True, fails & ~stopped
             if record == "pieces":
-                now = tuple(Fade(*xp.alike(*fade)) for fade in fades)
-                pieces.append(Pieces(path, live.now, length, fails, age, speed, now))
+                faded = tuple(Fade(*xp.alike(*fade)) for fade in fades)
+                pieces.append(Pieces(path, live.now, length, fails, age, speed, faded))
             live = live._replace(
                 state=replace(live.state, age=age + length),
                 now=live.now + length
@@ -186,7 +186,10 @@ def run(
                 for name, values in vars(live.state).items():
                     getattr(final, name)[path[ended]] = values[ended]
                 factor = speed * fading.factor_of(fades, length) if fades else speed
-                final_speed[path[ended]], failures[path[ended]] = factor[ended], live.count[ended]
+                final_speed[path[ended]], failures[path[ended]] = (
+                    factor[ended],
+                    live.failures[ended],
+                )
                 live, fails = pick((live, fails), np.flatnonzero(goes_on))
             if not len(path := live.path):
                 break
@@ -195,12 +198,12 @@ def run(
             specials[path[special]] += 1
             if record != "counts":
                 events.append(pick(Events(path, live.now, special), fails))
-            drawn, count = rng.exponential(size=int(fails.sum())), live.count + fails
+            drawn, count = rng.exponential(size=int(fails.sum())), live.failures + fails
             if route is None:  # then only those that failed are still running
-                live = live._replace(state=mended, count=count, push=drawn)
+                live = live._replace(state=mended, failures=count, push=drawn)
                 continue
             live.push[fails] = drawn
-            live = live._replace(state=_chosen(fails, mended, live.state), count=count)
+            live = live._replace(state=_chosen(fails, mended, live.state), failures=count)
             live = _moved_on(route, live, fails, start)
         final_rate = final_speed * scenarios.baseline.rate(final.age)
     every_piece = joined(pieces) if pieces else None

@@ -15,6 +15,7 @@ from bayesrepair.model import refusals
 from bayesrepair.model.baselines import Constant
 from bayesrepair.model.model import (
     changing_terms,
+    drift_term,
     groups_of,
     is_steady,
     repair_name,
@@ -95,12 +96,12 @@ def _on_terms(process: Process, records: Records) -> Iterator[Note]:
             f"quickest of repeats. If they are one fault, read the log with {option('merge', 0)}."
         )
         yield Note(text, "tied-repeats")
-    if model.drift is not None and not model.drift.dated:
+    if (drift := drift_term(model)) is not None and not drift.dated:
         text = "The log has no dates, so for the drift every record is taken to end at the present."
         yield remark(text, "undated-drift")
-    if model.drift is not None and not isinstance(model.baseline, Constant):
+    if drift is not None and not isinstance(model.baseline, Constant):
         origin = records.origin[np.isfinite(records.origin)]
-        if np.ptp(origin) < model.drift.period and not isinstance(process.repair, MovesAge):
+        if np.ptp(origin) < np.diff(drift.edges())[0] and not isinstance(process.repair, MovesAge):
             text = (
                 "The units all started together, so the record cannot tell their ageing from the "
                 "drift. Only the priors share out the trend between the two."

@@ -26,6 +26,7 @@ from bayesrepair.model.baselines import Constant
 from bayesrepair.model.model import (
     changing_terms,
     covariates_of,
+    drift_term,
     for_fleet,
     groups_of,
     priors_of,
@@ -118,7 +119,7 @@ def _settled(source: Source, fleet: Fleet, purpose: str) -> Source:
 def _at_present_level(member: Draws) -> Draws:
     """With its drift taken into the height of its baseline."""
     process = member.process
-    if (drift := process.model.drift) is None:
+    if (drift := drift_term(process.model)) is None:
         return member
     log_ratio = drift.log_factor_now(process.luck)
     values = {name: x for name, x in member.values.items() if not name.startswith("drift_")}
@@ -139,7 +140,7 @@ def on_terms_ahead(source: Source, records: Records) -> list[Note]:
             )
             notes.append(remark(text, PACE))
     ends = (records.origin + records.end)[~records.retired]
-    drifts = [model.drift for model in source.models if model.drift is not None]
+    drifts = list(filter(None, map(drift_term, source.models)))
     if drifts and (early := int(np.sum(ends < drifts[0].edges()[-2]))):
         text = (
             f"The records of {counted(early, 'unit')} stop before the last period of the drift. "

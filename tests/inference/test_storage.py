@@ -255,7 +255,7 @@ def test_format_4_keeps_every_term_and_the_conditions():
     assert fit.posterior["drift_level"].shape == (4, 500, 7)
     assert float(fit.posterior["ratio"].median()) == pytest.approx(3.24, abs=0.005)
     likelihood = draws_of(fit).thinned(10).log_likelihood(fit.fleet.internal).sum()
-    assert likelihood == pytest.approx(-14154.69581, abs=1e-4)
+    assert likelihood == pytest.approx(-14147.04092, abs=1e-4)
     assert br.forecast(draws_of(fit).thinned(200), 180).total_expected == pytest.approx(
         122, rel=0.08
     )

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -24,7 +24,7 @@ from bayesrepair.fleet.segments import offsets_of, owners_of
 from bayesrepair.model import arrays as xp
 from bayesrepair.model import parts
 from bayesrepair.model.arrays import TINY, Array, Kernel, jit
-from bayesrepair.model.parts import NON_NEGATIVE, Pooling, Role, Value, numeric
+from bayesrepair.model.parts import NON_NEGATIVE, Part, Pooling, Role, Value, numeric
 from bayesrepair.model.priors import HalfNormal, Relative
 from bayesrepair.model.spec import assign
 from bayesrepair.model.terms.base import Moments, Term, keys_for, normals
@@ -94,18 +94,18 @@ _FROM_COSINES = Kernel(_add_cosines, lambda ins, _, g: [Kernel(_find_cosines)(g)
 
 
 class _EachPeriod(Pooling):
-    def axis(self, term: Drift) -> tuple[str, Sequence[Any]]:
+    def axis(self, term: DriftTerm) -> tuple[str, Sequence[Any]]:
         return "period", range(1, term.periods + 1)
 
-    def weights(self, term: Drift) -> np.ndarray:
+    def weights(self, term: DriftTerm) -> np.ndarray:
         """The variance of each cosine's coefficient, in a walk with steps of 1."""
         return (2 * np.sin(np.pi * np.arange(1, term.periods) / (2 * term.periods))) ** -2.0
 
-    def spread(self, term: Drift, weights: Array) -> Array:
+    def spread(self, term: DriftTerm, weights: Array) -> Array:
         step, shock = numeric(term.step), numeric(term.shock)
         return (step * step * weights + shock * shock + TINY) ** 0.5
 
-    def information(self, term: Drift, records: Records) -> np.ndarray:
+    def information(self, term: DriftTerm, records: Records) -> np.ndarray:
         return np.full(term.periods - 1, records.n_failures / term.periods)
 
     def combined(self, coefficients: Array) -> Array:
@@ -113,13 +113,13 @@ class _EachPeriod(Pooling):
 
 
 class _EachWave(Pooling):
-    def axis(self, term: Drift) -> tuple[str, Sequence[Any]]:
+    def axis(self, term: DriftTerm) -> tuple[str, Sequence[Any]]:
         return "wave", _WAVES
 
-    def spread(self, term: Drift, weights: Array) -> Array:
+    def spread(self, term: DriftTerm, weights: Array) -> Array:
         return numeric(term.season) * weights
 
-    def information(self, term: Drift, records: Records) -> np.ndarray:
+    def information(self, term: DriftTerm, records: Records) -> np.ndarray:
         return records.n_failures / np.array([2.0, 2.0, 8.0, 8.0])
 
 
@@ -132,13 +132,8 @@ class Dating(NamedTuple):
     later: int  # the periods after the fitted ones
 
 
-def _settled(default: object) -> Any:
-    """A field that the first fleet fills in."""
-    return field(default=default, init=False)
-
-
 @dataclass(frozen=True, repr=False)
-class Drift(Term):
+class Drift(Part):
     """The whole fleet's failure rate moves with the calendar, and with the season.
 
     Each period has a factor, whose logarithm is a random walk, plus a shock of its own, plus the
@@ -172,17 +167,30 @@ class Drift(Term):
         NON_NEGATIVE, HalfNormal(0.3), "The typical height of the season", "log ratio"
     ).field()
     period: float | str | None = None
-    level: Value = parts.pooled(_EachPeriod(), "The log factor in each period").field(init=False)
-    waves: Value = parts.pooled(_EachWave(), "The heights of the season's waves").field(init=False)
-    periods: int = _settled(0)
-    present: float = _settled(0.0)  # where the last one ends, on the clock of `Records.origin`
-    year: float = _settled(0.0)  # 0 with no season
-    dated: bool = _settled(default=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.period is not None and not isinstance(self.period, str):
             assign(self, "period", positive("period", self.period))
+
+
+@dataclass(frozen=True, repr=False)
+class DriftTerm(Drift, Term):
+    """A Drift as a model holds it. The first fleet that it meets fills in the rest."""
+
+    level: Value = parts.pooled(_EachPeriod(), "The log factor in each period").field()
+    waves: Value = parts.pooled(_EachWave(), "The heights of the season's waves").field()
+    periods: int = 0
+    present: float = 0.0  # where the last one ends, on the clock of `Records.origin`
+    year: float = 0.0  # 0 with no season
+    dated: bool = False
+
+    @classmethod
+    def of(cls, given: Drift) -> DriftTerm:
+        """The term that a user's argument stands for."""
+        if isinstance(given, DriftTerm):
+            return given
+        return cls(given.step, given.shock, given.season, given.period)
 
     def for_fleet(self, fleet: Fleet) -> Self:
         calendar, records = calendar_of(fleet), fleet.internal
@@ -307,5 +315,5 @@ class Drift(Term):
 
 
 @parts.visit_parameters.register
-def _visit_drift(term: Drift, visit: parts.Visit, pattern: str = "{}") -> Drift:
+def _visit_drift(term: DriftTerm, visit: parts.Visit, pattern: str = "{}") -> Drift:
     return parts.visit_own_parameters(term, visit, "drift_{}")
