@@ -25,9 +25,9 @@ from bayesrepair.inference.result import draws_of
 from bayesrepair.inference.sampling import Effort, first_settings, posterior
 from bayesrepair.model.model import Model, priors_of
 from bayesrepair.prediction.drift_fitting import drift_of
-from bayesrepair.prediction.mixed import mixed, predict_member
+from bayesrepair.prediction.mixed import mixed
 from bayesrepair.prediction.planning import ROUGH
-from bayesrepair.prediction.predictive import Prediction
+from bayesrepair.prediction.predictive import Prediction, predict
 from bayesrepair.prediction.schedule import schedule_of
 
 ORIGINS = 4
@@ -115,7 +115,7 @@ class Replays:
                     if self.drift:
                         member = replace(member, drift=drift_of(member, plan.calendar))
                     source = Source((member,), period.fleet)
-                    found[name] = predict_member(member, source, plan, None, self.seed, ROUGH)
+                    found[name] = predict(source, plan, self.seed, effort=ROUGH)
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BayesRepairWarning)

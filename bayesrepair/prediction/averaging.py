@@ -169,7 +169,6 @@ class DrawWeights:
         """With no records, or those that the fit has seen, they are the source's own weights."""
         self._prior = self.for_total = source.weights  # the latter, for a sum over the units
         self.notes: list[Note] = []
-        self.total_notes: list[Note] = []
         self._log_total: np.ndarray | None = None
         fitted = None if source.fleet is None else source.fleet.internal
         if records is None or fitted is None or records is fitted or len(source) == 1:
@@ -204,7 +203,7 @@ class DrawWeights:
                 "Together, these units say much that the fit has not seen, and the fleet's total "
                 "does not learn from that. Fit again with these units included."
             )
-            self.total_notes.append(Note(text, "total-does-not-learn"))
+            self.notes.append(Note(text, "total-does-not-learn"))
 
     def _news(self, block: Block) -> np.ndarray:
         """The log-likelihood of what the fit has not seen, over (draw, unit)."""

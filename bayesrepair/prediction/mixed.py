@@ -10,42 +10,15 @@ import numpy as np
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note, Severity, monte_carlo
 from bayesrepair._wording import counted, number
-from bayesrepair.fleet.fleet import calendar_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Draws, Source
 from bayesrepair.prediction.averaging import Average, left_out_note, seen_part
-from bayesrepair.prediction.drift_ahead import DriftAhead
-from bayesrepair.prediction.periods import PeriodCounts, Periods
+from bayesrepair.prediction.periods import PeriodCounts
 from bayesrepair.prediction.predictive import Prediction, on_table, predict
 from bayesrepair.prediction.schedule import Schedule
 
 _LEAST_EFFORT = 0.1
 _LEAST_KEPT = 0.5  # of the weight, once the models whose failures run away are left out
-
-
-def predict_member(
-    member: Draws,
-    source: Source,
-    plan: Schedule,
-    edges: np.ndarray | None,
-    seed: int,
-    effort: float,
-) -> Prediction:
-    """By one of the source's models alone, with its drift."""
-    drift = None
-    if member.drift is not None and source.fleet is not None:
-        fitted = calendar_of(source.fleet)
-        drift = DriftAhead.of(member.drift, fitted, plan.calendar, plan.start, plan.horizon)
-    return predict(
-        source.only([member]),
-        plan.fleet.internal,
-        plan.horizon,
-        seed,
-        as_fleet=True,
-        drift=drift,
-        periods=None if edges is None else Periods(edges, plan.start, plan.horizon),
-        effort=effort,
-    )
 
 
 def applies_to(member: Draws, records: Records) -> bool:
@@ -62,15 +35,13 @@ def predict_mix(
     source: Source, plan: Schedule, edges: np.ndarray | None, seed: int
 ) -> tuple[Prediction, dict[str, Prediction]]:
     """The fleet's counts, and for the mix of an analysis, those by each of its models."""
-    records = plan.fleet.internal
     if not source.members[0].name:
-        periods = None if edges is None else Periods(edges, plan.start, plan.horizon)
-        return predict(source, records, plan.horizon, seed, as_fleet=True, periods=periods), {}
+        return predict(source, plan, seed, edges=edges), {}
     shares, found, refusals = {x.name: x.share for x in source.members}, {}, []
     for member in source.members:
-        effort = max(member.share, _LEAST_EFFORT)
+        alone, effort = source.only([member]), max(member.share, _LEAST_EFFORT)
         try:
-            found[member.name] = predict_member(member, source, plan, edges, seed, effort)
+            found[member.name] = predict(alone, plan, seed, edges=edges, effort=effort)
         except BayesRepairError as refusal:
             refusals.append(refusal)
     if sum(shares[name] for name in found) < _LEAST_KEPT:

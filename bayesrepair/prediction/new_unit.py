@@ -18,6 +18,7 @@ from bayesrepair._notes import Note
 from bayesrepair._results import Result, sentences
 from bayesrepair._trees import pick
 from bayesrepair._wording import duration, interval, number
+from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import REPAIR_TYPES, Records
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.sources import SourceLike
@@ -28,6 +29,7 @@ from bayesrepair.prediction.averaging import Average
 from bayesrepair.prediction.opening import about_new_unit
 from bayesrepair.prediction.posterior import UnitPosterior, posteriors
 from bayesrepair.prediction.predictive import predict
+from bayesrepair.prediction.schedule import schedule_of
 from bayesrepair.prediction.subjects import CovariateValues
 from bayesrepair.prediction.totals import median_and_limits
 
@@ -174,7 +176,7 @@ def counts(
     open_probability("probability", probability)
     horizon = np.atleast_1d(ages.values)
     units = subjects.unfailed(source, 0.0 * horizon, covariates)
-    found = predict(source, units, horizon, seed_of(seed), as_fleet=False)
+    found = predict(source, schedule_of(Fleet(units), horizon), seed_of(seed), as_fleet=False)
     special = {REPAIR_TYPES[kind]: x for kind, x in found.special.items()}
     with np.errstate(invalid="ignore"):
         by_repair = {

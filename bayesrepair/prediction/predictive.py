@@ -11,7 +11,7 @@ import numpy as np
 from bayesrepair._lanes import in_two_lanes
 from bayesrepair._notes import Note, Severity, monte_carlo
 from bayesrepair._wording import listed, number
-from bayesrepair.fleet.records import HARMFUL, PERFECT, Records
+from bayesrepair.fleet.records import HARMFUL, PERFECT
 from bayesrepair.inference.draws import Source
 from bayesrepair.model.repairs.capabilities import Means
 from bayesrepair.prediction import totals
@@ -22,11 +22,12 @@ from bayesrepair.prediction.distributions import (
     count_distributions,
     exact_means,
 )
-from bayesrepair.prediction.drift_ahead import DriftAhead, DriftFactors
+from bayesrepair.prediction.drift_ahead import DriftFactors, drift_factors
 from bayesrepair.prediction.large_counts import DrawnCounts
-from bayesrepair.prediction.periods import SAMPLES, PeriodCounts, Periods
+from bayesrepair.prediction.periods import SAMPLES, PeriodCounts, period_counts
 from bayesrepair.prediction.planning import plan
 from bayesrepair.prediction.posterior import UnitPosterior, posteriors, require_possible
+from bayesrepair.prediction.schedule import Schedule
 
 _SHORT_TABLE = 32  # counts, for sizing blocks
 
@@ -118,25 +119,25 @@ class _Sums:
 @np.errstate(all="ignore")
 def predict(
     source: Source,
-    records: Records,
-    horizon: np.ndarray,
+    schedule: Schedule,
     seed: int,
     *,
-    as_fleet: bool,
-    drift: DriftAhead | None = None,
-    periods: Periods | None = None,
+    as_fleet: bool = True,
+    edges: np.ndarray | None = None,
     effort: float = 1.0,
 ) -> Prediction:
     """The units' counts over their horizons, given their histories.
 
     `as_fleet` says that they are real units, which have a total, and whose histories inform the
     parameters where the fit has not seen them. Otherwise each stands for a new unit, on its own.
-    A `drift` is that of a source with one member.
+    Real units meet the source's drift, so one that has any must have a single member. `edges` are
+    the moments that cut the horizon into periods.
     """
+    records, horizon = schedule.fleet.internal, schedule.horizon
     require_possible(source, records)
     used, accuracy = plan(source, records, horizon, as_fleet, effort)
-    factors = None if drift is None else drift.for_draws(len(used), seed, effort)
-    each = 0 if periods is None else max(2, int(SAMPLES * effort) // len(used))
+    factors = drift_factors(used, schedule, seed, effort) if as_fleet else None
+    each = 0 if edges is None else max(2, int(SAMPLES * effort) // len(used))
     levels = (np.arange(each) + np.random.default_rng(seed).random((len(used), 1))) / max(each, 1)
     weights = DrawWeights(used, records if as_fleet else None)
     drawn = None
@@ -163,23 +164,23 @@ def predict(
         return sums
 
     size = _SHORT_TABLE if used.is_exact and drawn is None else accuracy.paths
-    blocks = posteriors(used, records, horizon, values_per_unit=size, adjust=factors)
-    sums, total = (
-        reduce(_Sums.merge, in_two_lanes(blocks, summed, "Forecasting")),
-        Average(with_error=True),
-    )
+    adjust = None if factors is None else factors.adjustment
+    blocks = posteriors(used, records, horizon, values_per_unit=size, adjust=adjust)
+    sums = reduce(_Sums.merge, in_two_lanes(blocks, summed, "Forecasting"))
     if drawn is not None:
         sums.take_tables(drawn, weights.for_total)
+    total = Average(with_error=True)
     total.add(sums.total_by_draw[:, None], weights.for_total[:, None])
+    total_expected = float(total.mean[0])
     error, total_error, negligible = sums.expected.error, float(total.error[0]), 1e-9
     if len(used) == 1:  # the only error is that of the paths
         variance = np.nan_to_num(sums.path_variance, nan=np.inf, posinf=np.inf)
         error, total_error, negligible = np.sqrt(variance), float(np.sqrt(variance.sum())), 1e-13
     table = totals.trimmed(sums.pmf.mean, negligible)
     stable = not dominated(sums.total_by_draw, weights.for_total)
-    notes = [*weights.notes, *weights.total_notes]
+    notes = list(weights.notes)
     if not stable:
-        advice, finite = "Use the median and the interval.", bool(np.isfinite(total.mean[0]))
+        advice, finite = "Use the median and the interval.", bool(np.isfinite(total_expected))
         notes.append(
             runaway_note("the mean" if finite else "the mean number of failures", advice, finite)
         )
@@ -187,14 +188,15 @@ def predict(
         mean, shown = ("mean total", total_error) if as_fleet else ("mean", error.max())
         notes.append(_on_noise(source, used, accuracy, mean, shown))
     by_period = None
-    if periods is not None:
-        by_period = periods.counts(
+    if edges is not None:
+        by_period = period_counts(
             used,
-            records,
+            schedule,
+            edges,
             factors,
             sums.sampled_totals,
             weights.for_total,
-            float(total.mean[0]),
+            total_expected,
             seed,
         )
     return Prediction(
@@ -206,7 +208,7 @@ def predict(
         current_intensity=sums.current_intensity.mean,
         frailty=sums.frailty.mean,
         total_pmf=totals.trimmed(sums.total_pmf.mean[0], negligible) if as_fleet else np.zeros(1),
-        total_expected=float(total.mean[0]),
+        total_expected=total_expected,
         total_error=total_error,
         stable=stable,
         used=used,
