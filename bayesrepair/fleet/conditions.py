@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesrepair.fleet.segments import offsets_of, owners_of
+from bayesrepair.fleet.segments import owners_of, runs
 
 ROW_ARRAYS, UNIT_ARRAYS = ("start", "stop"), ("track", "shift", "reach")
 NO_TRACK = -1
@@ -52,9 +52,7 @@ class Conditions:
         """The unit and age of every change of row, between these two ages of each unit."""
         units = np.arange(len(self.track))
         first, last = self.rows_at(units, start), self.rows_at(units, stop)
-        offsets = offsets_of((last - first) * (self.track != NO_TRACK))
-        owner = owners_of(offsets)
-        row = first[owner] + np.arange(len(owner)) - offsets[owner]
+        owner, row = runs(first, (last - first) * (self.track != NO_TRACK))
         return owner, np.maximum(self.stop[row] - self.shift[owner], start[owner])
 
     def take(self, chosen: np.ndarray) -> Conditions:

@@ -18,6 +18,7 @@ from bayesrepair.fleet.windows import Windows
 REPAIR_TYPES = ("", "minimal", "harmful", "perfect")
 UNRECORDED, MINIMAL, HARMFUL, PERFECT = range(4)
 CAUSE, COST, DOWNTIME = "cause", "cost", "downtime_hours"  # what a log may say of each failure
+_OFFSETS = {"failure": "offsets", "renewal": "renewal_offsets", "pm": "pm_offsets"}
 
 
 def _over(axis: str, history: bool = True) -> Any:
@@ -150,7 +151,7 @@ class Records:
         if windows.grouped:
             counts = np.bincount(window + 1, self.multiplicity, len(windows.start) + 1)[1:]
             return self.with_counts(windows, counts)
-        seen = self._failures(window >= 0)
+        seen = self._events({"failure": window >= 0})
         return replace(seen, pace=windows.pace_ahead(self.pace), windows=windows, whole=None)
 
     def with_counts(
@@ -352,16 +353,20 @@ class Records:
             changes["details"] = {name: x[kept["failure"]] for name, x in self.details.items()}
         return replace(self, whole=self.whole or self, **changes)
 
+    def _events(self, kept: dict[str, np.ndarray], **changes: Any) -> Records:
+        """With the events that these masks keep."""
+        for axis, mask in kept.items():
+            changes[_OFFSETS[axis]] = offsets_of(mask)[getattr(self, _OFFSETS[axis])]
+        return self._part(kept, **changes)
+
     def take(self, chosen: np.ndarray) -> Records:
         """The units at these positions, which may repeat."""
-        failures, offsets = gather(self.offsets, chosen)
-        renewals, renewal_offsets = gather(self.renewal_offsets, chosen)
-        pms, pm_offsets = gather(self.pm_offsets, chosen)
+        kept, offsets = {"unit": chosen}, dict[str, Any]()
+        for axis, name in _OFFSETS.items():
+            kept[axis], offsets[name] = gather(getattr(self, name), chosen)
         return self._part(
-            {"unit": chosen, "failure": failures, "renewal": renewals, "pm": pms},
-            pm_offsets=pm_offsets,
-            offsets=offsets,
-            renewal_offsets=renewal_offsets,
+            kept,
+            **offsets,
             covariates=self.covariates.iloc[chosen].reset_index(drop=True),
             set_aside=None,
             windows=self.windows and self.windows.take(chosen),
@@ -382,34 +387,24 @@ class Records:
             windows = windows.until(end)
             end = windows.last(windows.stop, self.entry) if windows.grouped else end
             pace = windows.pace_ahead(pace)
-        failures = self.ages <= end[self.owners]
-        renewals = self.renewals <= end[self.renewal_owners]
-        pms = self.pms <= end[self.pm_owners]
+        kept = {
+            "failure": self.ages <= end[self.owners],
+            "renewal": self.renewals <= end[self.renewal_owners],
+            "pm": self.pms <= end[self.pm_owners],
+        }
         known = self.conditions and self.conditions.until(np.where(age < self.end, end, np.inf))
-        return self._part(
-            {"failure": failures, "renewal": renewals, "pm": pms},
-            pm_offsets=offsets_of(pms)[self.pm_offsets],
-            end=end,
-            windows=windows,
-            pace=pace,
-            conditions=known,
-            offsets=offsets_of(failures)[self.offsets],
-            renewal_offsets=offsets_of(renewals)[self.renewal_offsets],
-        )
+        return self._events(kept, end=end, windows=windows, pace=pace, conditions=known)
 
     def first_failures(self, most: np.ndarray) -> Records:
         """Each unit with only its first so many failures."""
         place = np.arange(len(self.ages)) - self.offsets[self.owners]
-        return self._failures(place < most[self.owners])
-
-    def _failures(self, kept: np.ndarray) -> Records:
-        return self._part({"failure": kept}, offsets=offsets_of(kept)[self.offsets])
+        return self._events({"failure": place < most[self.owners]})
 
     def future(self, horizon: np.ndarray | float = 0.0) -> Records:
         """The same units from their ends on, with no event yet."""
         none = np.zeros(0, np.int64)
         empty: Any = dict.fromkeys(self.arrays("offsets"), 0 * self.offsets)
-        kept = dict.fromkeys(("failure", "renewal", "pm"), none)
+        kept = dict.fromkeys(_OFFSETS, none)
         return self._part(kept, entry=self.end, end=self.end + horizon, windows=None, **empty)
 
     def older(self, by: float | np.ndarray) -> Records:

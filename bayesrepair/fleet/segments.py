@@ -15,6 +15,12 @@ def owners_of(offsets: np.ndarray) -> np.ndarray:
     return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
 
 
+def runs(first: np.ndarray | int, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For segments of so many numbers from their `first` up: each one's segment, and itself."""
+    owner = owners_of(offsets := offsets_of(counts))
+    return owner, (first - offsets[:-1])[owner] + np.arange(len(owner))
+
+
 def is_in_order(owner: np.ndarray, at: np.ndarray) -> bool:
     """Whether events are sorted by their owner, and then by their time."""
     same = owner[1:] == owner[:-1]
@@ -28,11 +34,6 @@ def gather(offsets: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndar
     return np.arange(new[-1]) + np.repeat(offsets[chosen] - new[:-1], counts), new
 
 
-def sums_by(offsets: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Each segment's sum."""
-    return np.bincount(owners_of(offsets), values, len(offsets) - 1)
-
-
-def last_of(offsets: np.ndarray, values: np.ndarray, otherwise: float) -> np.ndarray:
+def last_of(offsets: np.ndarray, values: np.ndarray, otherwise: float | np.ndarray) -> np.ndarray:
     """Each segment's last element, if it has any."""
-    return np.where(np.diff(offsets) > 0, np.append(otherwise, values)[offsets[1:]], otherwise)
+    return np.where(np.diff(offsets) > 0, np.append(0, values)[offsets[1:]], otherwise)

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesrepair.fleet.calendar import DAY, Calendar, as_dates
 from bayesrepair.fleet.conditions import NO_TRACK, Conditions
 from bayesrepair.fleet.records import CAUSE, COST, REPAIR_TYPES, Records
-from bayesrepair.fleet.segments import offsets_of, owners_of
+from bayesrepair.fleet.segments import runs
 from bayesrepair.fleet.windows import Windows
 
 WATCHED_FROM = "watched_from"  # in the place of in_service, where the units' ages are unknown
@@ -52,9 +52,7 @@ def conditions_frame(conditions: Conditions, calendar: Calendar) -> pd.DataFrame
             dates = as_dates(np.round(records.in_service[0] + ages * calendar.length + lag, -6))
         times = pd.DataFrame({"date": dates})
     else:
-        offsets = offsets_of((last - first + 1) * (conditions.track != NO_TRACK))
-        owner = owners_of(offsets)
-        rows = first[owner] + np.arange(len(owner)) - offsets[owner]
+        owner, rows = runs(first, (last - first + 1) * (conditions.track != NO_TRACK))
         start, stop = (
             np.clip(x[rows] - shift[owner], 0.0, conditions.reach[owner])
             for x in (conditions.start, conditions.stop)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrepair.fleet.segments import gather, offsets_of, owners_of, sums_by
+from bayesrepair.fleet.segments import gather, last_of, offsets_of, owners_of, runs
 
 ARRAYS = ("start", "stop", "at_risk", "usage")  # those with an element for each window
 _NEARLY_OVER = 0.1  # months differ in length, so a cut this near an interval's stop keeps it
@@ -81,13 +81,11 @@ class Windows:
 
     def per_unit(self, values: np.ndarray) -> np.ndarray:
         """Each unit's sum of a value for each window."""
-        return sums_by(self.offsets, values)
+        return np.bincount(self.owners, values, len(self.offsets) - 1)
 
     def last(self, values: np.ndarray, otherwise: float | np.ndarray) -> np.ndarray:
         """Each unit's value in its last window, or `otherwise` if it has none."""
-        return np.where(
-            np.diff(self.offsets) > 0, np.append(0, values)[self.offsets[1:]], otherwise
-        )
+        return last_of(self.offsets, values, otherwise)
 
     def pace_ahead(self, otherwise: np.ndarray) -> np.ndarray:
         """Each unit's last number at risk, times its usage over the last part of its record."""
@@ -120,8 +118,7 @@ class Windows:
         most = np.maximum(_STAND_INS_PER_UNIT // np.diff(self.offsets)[owner], _FEWEST_STAND_INS)
         few = self.per_unit(totals)[owner] <= _STAND_INS_PER_UNIT
         pieces = np.where(few, counts, np.minimum(counts, most))
-        row = owners_of(offsets := offsets_of(pieces))
-        piece = np.arange(len(row)) - offsets[row]
+        row, piece = runs(0, pieces)
         first, after = (x * counts[row] // pieces[row] for x in (piece, piece + 1))
         earlier = offsets_of(counts)[:-1] - offsets_of(totals)[window]  # in its window's other rows
         share = (earlier[row] + (first + after) / 2) / totals[window[row]]
@@ -150,12 +147,10 @@ class Windows:
     def until(self, end: np.ndarray) -> Windows:
         """Up to each unit's age `end`. A count cannot be cut, so an unfinished one is left out."""
         limit = end[self.owners]
-        if self.grouped:
-            kept = self.stop - _NEARLY_OVER * self.length <= limit
-            return self._some(kept, offsets_of(kept)[self.offsets])
-        kept = self.start <= limit
+        needed = self.stop - _NEARLY_OVER * self.length if self.grouped else self.start
+        kept = needed <= limit
         found = self._some(kept, offsets_of(kept)[self.offsets])
-        return replace(found, stop=np.minimum(self.stop, limit)[kept])
+        return found if self.grouped else replace(found, stop=np.minimum(self.stop, limit)[kept])
 
     def cut_at(self, owner: np.ndarray, ages: np.ndarray) -> Windows:
         """The same time watched, with an edge at each of these ages too."""

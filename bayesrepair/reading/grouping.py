@@ -10,7 +10,7 @@ from bayesrepair._spelling import option
 from bayesrepair._trees import pick
 from bayesrepair._wording import counted
 from bayesrepair.fleet.calendar import LENGTHS
-from bayesrepair.fleet.segments import offsets_of, owners_of
+from bayesrepair.fleet.segments import runs
 from bayesrepair.fleet.windows import Windows
 from bayesrepair.reading.breaks import Spans
 from bayesrepair.reading.counts import CountRows, missing_question
@@ -114,8 +114,7 @@ def _every_period(log: Log, window: Window) -> Spans:
     first = np.floor((entry - edge) / length + _SLACK)
     sizes = (np.ceil((end - edge) / length - _SLACK) - first).astype(np.int64)
     within_limit(log.table.name, "rows", sizes.sum())
-    own = owners_of(offsets := offsets_of(sizes))
-    index = first[own] + np.arange(len(own)) - offsets[own]
+    own, index = runs(first, sizes)
     edges = (edge + length * x for x in (index, index + 1))
     start, stop = (((start_of(x) if by_months else x) - origin[units[own]]) / scale for x in edges)
     return Spans(units[own], start, stop)

@@ -16,6 +16,7 @@ from bayesrepair._errors import BayesRepairError
 from bayesrepair._files import expanded
 from bayesrepair._ledger import will_read
 from bayesrepair._spelling import option
+from bayesrepair.fleet.segments import runs
 from bayesrepair.reading.cells import cell_text
 from bayesrepair.reading.clutter import warn_of_holes, without_clutter
 from bayesrepair.reading.delimited import read_delimited
@@ -205,14 +206,14 @@ def _from_lists(histories: Mapping[Any, Any], options: Options) -> Table:
     if len({cell_text(unit) for unit in histories}) < len(histories):
         raise BayesRepairError("Two of the lists have the same name as text. Rename one.")
     sizes = np.array([len(ages) for ages in histories.values()], dtype=int)
-    owner = np.repeat(np.arange(len(sizes)), np.maximum(sizes, 1))
+    owner, position = runs(0, np.maximum(sizes, 1))
     cells = [age for ages in histories.values() for age in (ages if len(ages) else [None])]
     columns = [
         Column.of_cells("unit", list(histories)).take(owner),
         Column.of_cells("age", cells),
         Column.of_cells("event", ["", "failure"]).take(np.sign(sizes)[owner]),
     ]
-    return Table(name, columns, np.arange(len(owner)) - np.searchsorted(owner, owner))
+    return Table(name, columns, position)
 
 
 def _from_frame(name: str, frame: pd.DataFrame) -> Table:
