@@ -138,43 +138,35 @@ class _Named(NamedTuple):
     name: str
 
 
-def _with_fields(compiled: Any, **changes: Any) -> Any:
-    """With those of these fields changed that this release of nutpie has."""
-    known = _field_names(compiled)
-    return dataclasses.replace(compiled, **{x: changes[x] for x in changes if x in known})
-
-
-def _field_names(compiled: Any) -> set[str]:
-    is_dataclass = dataclasses.is_dataclass(compiled)
-    return {field.name for field in dataclasses.fields(compiled)} if is_dataclass else set()
-
-
-def _can_be_rewritten(compiled: Any) -> bool:
-    """Whether nutpie's compiled model has the fields that we replace, which are not its public API.
+def _replaceable_fields(compiled: Any) -> set[str]:
+    """Those of nutpie's compiled model, which are not its public API, if it has all that we need.
 
     If not, it is used as it is. It is then compiled again in each process, and chains start where
     nutpie chooses. The sampler's checks, and ours of the log density, are the same.
     """
-    return {*COMPILED_FUNCTIONS, "initial_point_func"} <= _field_names(compiled)
+    fields = dataclasses.fields(compiled) if dataclasses.is_dataclass(compiled) else ()
+    names = {field.name for field in fields}
+    return names if {*COMPILED_FUNCTIONS, "initial_point_func"} <= names else set()
 
 
 def without_graph(compiled: Any) -> Any:
     """A compiled nutpie model that no longer refers to any PyTensor object."""
-    if not _can_be_rewritten(compiled):
+    if not (known := _replaceable_fields(compiled)):
         return compiled
     keys = getattr(compiled, "shared_var_keys", {})
-    return _with_fields(
-        compiled,
-        logp_func=None,
-        expand_func=None,
-        initial_point_func=None,
-        dims=dict(getattr(compiled, "dims", None) or {}),
-        shared_var_keys={_Named(variable.name): key for variable, key in keys.items()},
-    )
+    changes = {
+        "logp_func": None,
+        "expand_func": None,
+        "initial_point_func": None,
+        "dims": dict(getattr(compiled, "dims", None) or {}),
+        "shared_var_keys": {_Named(variable.name): key for variable, key in keys.items()},
+    }
+    # Not every release of nutpie has them all.
+    return dataclasses.replace(compiled, **{x: changes[x] for x in changes if x in known})
 
 
 def starting_from(compiled: Any, start: Callable[[int], np.ndarray]) -> Any:
     """A compiled nutpie model whose chains start where `start` says, for each chain's seed."""
-    if not _can_be_rewritten(compiled):
+    if not _replaceable_fields(compiled):
         return compiled
-    return _with_fields(compiled, initial_point_func=start)
+    return dataclasses.replace(compiled, initial_point_func=start)
