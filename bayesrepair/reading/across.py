@@ -42,16 +42,10 @@ def unfolded(table: Table, options: Options, findings: Findings) -> tuple[Table,
         return _by_period(table, periods, options, findings)
     for stem, numbered in _numbered(table).items():
         columns = list(numbered)
-        timed = re.fullmatch(_OF_FAILURES, key(stem)) or any(
-            is_named(stem, x) for x in ("age", "gap", "date")
-        )
+        timed = re.fullmatch(_OF_FAILURES, key(stem)) or is_named(stem, "age", "gap", "date")
         # R's time1 and time2 are a start and a stop.
-        if (
-            timed
-            and len(columns) > 1
-            and not table.named("event")
-            and _rows_are_units(table, columns)
-        ):
+        several = len(columns) > 1 and not table.named("event")
+        if timed and several and _rows_are_units(table, columns):
             return _by_failure(table, columns, options, findings)
     return table, options
 
@@ -90,7 +84,7 @@ def _by_failure(
     table: Table, columns: list[Column], options: Options, findings: Findings
 ) -> tuple[Table, Options]:
     stem = re.sub(r"[\s_.#-]*\d+", "", columns[0].name).strip()
-    name = _free(table, stem if any(is_named(stem, x) for x in ("age", "gap", "date")) else "time")
+    name = _free(table, stem if is_named(stem, "age", "gap", "date") else "time")
     findings.note(f"{table.name}: each row is a unit, with its failures in {names_of(columns, 3)}.")
     return _lengthened(table, columns, name)[0], options.changed(time=name, event=NO_COLUMN)
 

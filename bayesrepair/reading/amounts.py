@@ -86,7 +86,6 @@ def _is_a_series(log: Log, numbers: np.ndarray, rows: np.ndarray) -> bool:
 def question_beside_counts(log: Log, roles: Roles, rows: np.ndarray) -> None:
     """Beside a count, a column may be its usage, its number of units, or another count."""
     assert log.begin is not None
-    assert log.counts is not None
     assert roles.count is not None
     given = log.options.count if isinstance(log.options.count, list) else [roles.count.name]
     sized = log.options.at_risk or any(is_named(c.name, "at_risk") for c in log.table.used)
@@ -115,7 +114,6 @@ def _could_be_sizes(
     log: Log, roles: Roles, column: Column, numbers: np.ndarray, rows: np.ndarray
 ) -> bool:
     """In the tidy layout a size would have its own name, and a steady number is a covariate."""
-    assert log.counts is not None
     values = numbers[rows]
     years = ((values > 1900) & (values < 2100)).all()
     large = np.mean(values >= np.maximum(log.counts[rows], 2)) > 0.95 and np.median(values) >= 5

@@ -73,24 +73,23 @@ def fleet_from(source: Any, options: Options, findings: Findings) -> Fleet:
     _keep_pms_watched(log, window, spans)
     details = details_of(log)
     question_columns(log, roles, log.rows(LISTING) if log.grouped and roles.count else log.failed)
-    question_service(log, window, log.failed)
+    question_service(log, window)
     if not log.kept.any():
         findings.refuse(None if findings.problems and not options.skip_bad_rows else _NONE_LEFT)
     findings.settle()
     if not log.table.is_wide:
         unit = f"unit in {names_of(log.records.keys)}" if log.records.keys else "one system"
         findings.notes.insert(place, remark(f"{log.table.name}: {unit}, {roles}.", "reading"))
-    if log.options is options and not log.table.is_wide:
+    if log.options is options:  # so the table was read in the shape that it has
         _record_decisions(log, roles)
     records, kept = _build(log, window, counts, repairs, details), np.flatnonzero(log.kept)
-    if in_intervals is not None and log.counts is not None:
+    if in_intervals is not None:
         intervals_used, rows, interval = in_intervals
         each = for_failures(details, rows, log.counts)
         records = records.with_counts(intervals_used.take(kept), log.counts[rows], interval, each)
     elif spans is not None:
         records = records.within(spans.windows(len(log.units)).take(kept))
-    records = replace(records, covariates=covariates_of(log, records))
-    records = replace(records, ages_known=log.ages_known)
+    records = replace(records, covariates=covariates_of(log, records), ages_known=log.ages_known)
     if options.conditions is not None:
         calendar = Calendar(records, log.time_unit)
         records = with_conditions(calendar, options, findings, log.records.keys)

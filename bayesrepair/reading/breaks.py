@@ -87,12 +87,9 @@ def watched_spans(log: Log, window: Window) -> Spans | None:
             f"{log.table.name} has intervals already, so leave out {bare('windows')}."
         )
     spans = _in_table(log, source)
-    own, every = (
-        Records(source.table, spans.owner, source.size, []),
-        np.ones(len(spans.owner), bool),
-    )
-    last = own.greatest(spans.stop, every)
-    window.entry = np.fmax(window.entry, np.maximum(own.least(spans.start, every), 0.0))
+    own = Records(source.table, spans.owner, source.size, [])
+    last = own.greatest(spans.stop)
+    window.entry = np.fmax(window.entry, np.maximum(own.least(spans.start), 0.0))
     window.end = np.fmin(window.end, np.where(np.isinf(last), np.nan, last))
     log.findings.note(f"Units were watched in the windows of {source.table.name}.")
     if (others := np.isnan(last) & log.kept).any():

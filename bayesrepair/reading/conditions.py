@@ -260,13 +260,11 @@ def _values(log: Log, rows: np.ndarray, records: fleet.Records) -> pd.DataFrame:
 def _without_holes(log: Log, given: Conditions, records: fleet.Records) -> Conditions:
     """Each row lasts until the next. That may bridge any time not watched, and little else."""
     first, last, tracks = given.offsets[:-1], given.offsets[1:] - 1, np.arange(len(log.units))
-    own = records.windows or Spans(np.arange(records.n_units), records.entry, records.end).windows(
-        records.n_units
-    )
+    whole = Spans(np.arange(records.n_units), records.entry, records.end)
+    own = records.windows or whole.windows(records.n_units)
     by_track = Records(log.table, given.track, len(tracks), [])
-    every = np.ones(records.n_units, bool)
-    entry = by_track.least(records.entry + given.shift, every)
-    end = by_track.greatest(records.end + given.shift, every)
+    entry = by_track.least(records.entry + given.shift)
+    end = by_track.greatest(records.end + given.shift)
     reach, shift = np.maximum(given.stop[last], end), given.shift[own.owners]
     watched = Spans(given.track[own.owners], own.start + shift, own.stop + shift)
     ahead = Spans(tracks, end, np.maximum(given.start[last], end))

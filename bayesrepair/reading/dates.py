@@ -89,11 +89,10 @@ def _midnights(year: pa.Array, month: pa.Array, day: pa.Array) -> np.ndarray:
     ]
     y, m, d = _figures(year), np.array(numbers, int)[np.asarray(names.indices)], _figures(day)
     y = np.where(np.asarray(pc.utf8_length(year)) <= 2, full_year(y), y)
-    first = ((y - 1970) * 12 + m - 1).astype(np.int64).astype("datetime64[M]")
-    following = first + np.timedelta64(1, "M")
-    start, stop = (month.astype("datetime64[D]").astype(float) for month in (first, following))
-    valid = (y >= 1700) & (y <= 2200) & (m >= 1) & (m <= 12) & (d >= 1) & (d <= stop - start)
-    return np.where(valid, (start + d - 1) * DAY, np.nan)
+    months = (y - 1970) * 12 + m - 1
+    midnights = start_of(months) + (d - 1) * DAY
+    valid = (y >= 1700) & (y <= 2200) & (m >= 1) & (m <= 12) & (d >= 1)
+    return np.where(valid & (midnights < start_of(months + 1)), midnights, np.nan)
 
 
 def _times_of_day(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:

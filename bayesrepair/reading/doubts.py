@@ -29,7 +29,7 @@ from bayesrepair.reading.dates import looks_dated
 from bayesrepair.reading.findings import shown
 from bayesrepair.reading.keys import joining
 from bayesrepair.reading.log import Log
-from bayesrepair.reading.merging import later_lines
+from bayesrepair.reading.merging import first_lines
 from bayesrepair.reading.names import EVENT_WORDS, code_of, is_named, key
 from bayesrepair.reading.numerals import is_missing
 from bayesrepair.reading.options import FAILURE, NO_COLUMN
@@ -147,7 +147,7 @@ def _question_place(log: Log, column: Column, failed: np.ndarray) -> bool:
     text = (
         f"{log.table.name}: one name stands under several values of {quoted(column.name)}, which "
         f"holds {shown(column.tally(rows))}. If those are different units, give "
-        f"{joining(log.records, column)}, and otherwise {ignoring(log, column)}."
+        f"{joining(log, column)}, and otherwise {ignoring(log, column)}."
     )
     (log.findings.ask if by_turns else log.findings.warn)(text)
     return True
@@ -164,7 +164,7 @@ def _question_jobs(log: Log, column: Column, failed: np.ndarray) -> bool:
         any(map(str.isdigit, x)) for x in column.sample()
     ):
         return False
-    later = later_lines(log, column)
+    later = first_lines(log, column) != np.arange(len(cells))
     order = log.in_order(rows, log.time)
     if jobs + later.sum() > rows.sum() + 0.05 * jobs * named or not later.any():
         return False  # they are shared by several units
@@ -242,7 +242,7 @@ def _warn_of_codes(log: Log, vague: list[tuple[Column, dict[str, int]]]) -> None
     )
     second_key = ""
     if log.records.keys and not mentions(first.name, "kind"):
-        second_key = f" If they tell apart units of one name, give {joining(log.records, first)}."
+        second_key = f" If they tell apart units of one name, give {joining(log, first)}."
     log.findings.warn(
         f"{log.table.name} has codes that are not used: {held}{more}. If only some are failures, "
         f"keep those, as in {selecting(log, first.name, list(tally)[:1])}.{second_key} If they do "

@@ -170,6 +170,4 @@ def _from_column(log: Log, name: str, source: Records, column: Column) -> Fact:
     )
     log.drop_units(source.tally(unreadable | differs) > 0, f"its unit has a bad {title}")
     log.findings.note(f"{_WORDS[name]} the {'date' if dated else 'age'} in {title}.")
-    return Fact(
-        np.where(first >= 0, values[first], np.nan) if len(values) else first * np.nan, dated
-    )
+    return Fact(np.where(first >= 0, values[first], np.nan), dated)

@@ -29,7 +29,6 @@ def grouped(log: Log, window: Window, given: CountRows) -> tuple[Windows, np.nda
     It moves entries and ends.
     """
     assert log.begin is not None
-    assert log.counts is not None
     rows = log.rows(LISTING) & (log.begin <= log.time) & log.kept[log.owner]
     start = np.where(np.isinf(log.begin), window.entry[log.owner], log.begin)
     long = np.flatnonzero(rows & (start < log.time))
@@ -45,7 +44,7 @@ def grouped(log: Log, window: Window, given: CountRows) -> tuple[Windows, np.nda
     inside = np.maximum(start, window.entry[log.owner]), np.minimum(log.time, window.end[log.owner])
     middle = np.nan_to_num(np.where(inside[0] < inside[1], np.mean(inside, axis=0), middle))
     place = np.where(rows, spans.windows(len(log.units)).holding(log.owner, middle), -1)
-    _account_for_others(log, window, rows & (place < 0), log.counts)
+    _account_for_others(log, window, rows & (place < 0))
     rows &= place >= 0
     early = (start < window.entry[log.owner] - _SLACK) & (log.options.since is not None)
     late = (log.time > window.end[log.owner] + _SLACK) & (log.options.as_of is not None)
@@ -134,14 +133,14 @@ def _trimmed(log: Log, window: Window, spans: Spans, start: np.ndarray, rows: np
     return pick(found, ~cut & (found.stop - found.start > slack) & log.kept[spans.owner])
 
 
-def _account_for_others(log: Log, window: Window, rows: np.ndarray, count: np.ndarray) -> None:
+def _account_for_others(log: Log, window: Window, rows: np.ndarray) -> None:
     """These rows lie in none of the intervals."""
     assert log.begin is not None
     options, left = log.options, window.retires[log.owner]
     chosen = any(x is not None for x in (options.since, options.as_of, options.entry))
     impossible = ((log.time <= 0) & log.ages_known) | (log.begin >= left) | (not chosen)
     log.reject(
-        rows & (count > 0) & impossible,
+        rows & (log.counts > 0) & impossible,
         "outside its unit's observation",
         lambda row: (
             f"{log.who(row)} has failures up to {log.when(log.owner[row], log.time[row])}, at a "

@@ -34,9 +34,9 @@ def promise(column: Column) -> int:
     return 2 * (distinct <= 0.9 * size) + coded + named - 4 * otherwise
 
 
-def joining(source: Records, column: Column, name: str = "unit") -> str:
+def joining(log: Log, column: Column) -> str:
     """The option that names each unit by this column too."""
-    return option(name, [*(key.name for key in source.keys), column.name])
+    return option("unit", [*(key.name for key in log.records.keys), column.name])
 
 
 def hint_at_second_key(log: Log, source: Records, rows: np.ndarray, values: np.ndarray) -> None:
@@ -53,7 +53,7 @@ def hint_at_second_key(log: Log, source: Records, rows: np.ndarray, values: np.n
             continue
         if kinds(owner) < kinds(owner, cells) == kinds(owner, cells, values):
             in_log = source is log.records or log.table.find(column.name) is not None
-            remedy = f"give {joining(log.records, column)}" if in_log else "add it to the log"
+            remedy = f"give {joining(log, column)}" if in_log else "add it to the log"
             log.findings.hint(
                 f"{source.table.name}: one name stands under several values of "
                 f"{quoted(column.name)}, which holds {shown(column.tally(rows))}. If those are "

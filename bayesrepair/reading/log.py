@@ -21,7 +21,7 @@ from bayesrepair.reading.options import FAILURE, IGNORE, LISTING, Options
 from bayesrepair.reading.table import Column, Table, first_of
 
 UNWANTED = "it has another value than those asked for"
-Units: TypeAlias = np.ndarray | EllipsisType  # their positions, or ... for all
+Some: TypeAlias = np.ndarray | EllipsisType  # units or rows, or ... for all
 
 
 @dataclass(eq=False)
@@ -43,7 +43,7 @@ class Records:
         values = column.identities
         filled = (self.table.live if rows is None else rows) & ~column.blank
         first = first_of(self.owner, self.size, filled)
-        return first, filled & (values != values[first][self.owner]) if len(values) else filled
+        return first, filled & (values != values[first][self.owner])
 
     def varies(self, column: Column) -> bool:
         """Whether the column has more than one value within some unit."""
@@ -63,13 +63,13 @@ class Records:
         """How many of these rows each unit has."""
         return np.bincount(self.owner[rows], minlength=self.size)
 
-    def greatest(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def greatest(self, values: np.ndarray, rows: Some = ...) -> np.ndarray:
         """Each unit's greatest value in these rows, or NaN."""
         found = np.full(self.size, np.nan)
         np.fmax.at(found, self.owner[rows], values[rows])
         return found
 
-    def least(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def least(self, values: np.ndarray, rows: Some = ...) -> np.ndarray:
         """The same for the least."""
         return -self.greatest(-values, rows)
 
@@ -124,7 +124,7 @@ class Log:
     aged_by: str | None = None  # "entry" or "end", where that age and a date gave the origin
     begin: np.ndarray | None = None  # of each row that is an interval, on the clock of `time`
     grouped: bool = False  # whether those rows count the failures within them
-    counts: np.ndarray | None = None  # if so, of each row
+    counts: np.ndarray = field(init=False)  # if so, of each row
     periods: Periods | None = None  # where they are months, weeks or the like
     doubted: list[Column] = field(default_factory=list)  # columns that a warning has named
     row_selectors: list[Column] = field(default_factory=list)  # by which `where` keeps rows
@@ -154,7 +154,7 @@ class Log:
     @property
     def failed(self) -> np.ndarray:
         """The rows that hold a failure, whether as an event or in a count."""
-        return self.rows(FAILURE) if self.counts is None else self.rows(LISTING) & (self.counts > 0)
+        return self.rows(LISTING) & (self.counts > 0) if self.grouped else self.rows(FAILURE)
 
     def numbers(self, column: Column, table: Table | None = None) -> np.ndarray:
         if self.time_unit == "hours":
@@ -179,12 +179,12 @@ class Log:
             return spelled(self.origin[unit] + age * self.length)
         return f"{age:.15g}"
 
-    def dates_at(self, ages: np.ndarray, units: Units = ...) -> np.ndarray:
+    def dates_at(self, ages: np.ndarray, units: Some = ...) -> np.ndarray:
         """The dates on which these units had these ages."""
         assert self.origin is not None
         return self.origin[units] + ages * self.length
 
-    def ages_at(self, dates: np.ndarray, units: Units = ..., closing: bool = False) -> np.ndarray:
+    def ages_at(self, dates: np.ndarray, units: Some = ..., closing: bool = False) -> np.ndarray:
         """The reverse. Where events have times of day, a `closing` date lasts until midnight."""
         assert self.origin is not None
         if closing and self.has_clock:

@@ -15,14 +15,14 @@ from bayesrepair.reading.options import FAILURE, bare
 from bayesrepair.reading.table import Column
 
 
-def later_lines(log: Log, job: Column) -> np.ndarray:
-    """The failures' rows whose unit has an earlier one with the same job."""
-    order, cells = log.in_order(log.rows(FAILURE) & ~job.blank, log.time), job.distinct[0]
-    later = np.zeros(len(cells), dtype=bool)
-    later[order] = True
-    keys = log.owner[order] * len(job.distinct[1]) + cells[order]
-    later[order[np.unique(keys, return_index=True)[1]]] = False
-    return later
+def first_lines(log: Log, job: Column) -> np.ndarray:
+    """For each row, its unit's earliest failure with the same job, or else the row itself."""
+    order, (cells, labels) = log.in_order(log.rows(FAILURE) & ~job.blank, log.time), job.distinct
+    keys = log.owner[order] * len(labels) + cells[order]
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+    heads = np.arange(len(cells))
+    heads[order] = order[first][group]
+    return heads
 
 
 def _time(log: Log, rule: object) -> float:
@@ -41,22 +41,17 @@ def _time(log: Log, rule: object) -> float:
 
 def merge_failures(log: Log) -> None:
     """The earliest row of each group stands for it."""
+    every = np.arange(len(log.table))
     for rule in log.options.merge:
         if isinstance(rule, str) and (job := log.table.find(rule)) is not None:
+            rows, heads = every, first_lines(log, job)
             reason = f"a further line of one {quoted(log.table.claim(job).name)}"
-            later, keys = later_lines(log, job), log.owner + 1j * job.distinct[0]
-            heads = np.flatnonzero(log.rows(FAILURE) & ~later)
-            heads = heads[np.argsort(keys[heads], kind="stable")]
-            log.merged.append(
-                (np.flatnonzero(later), heads[np.searchsorted(keys[heads], keys[later])])
-            )
-            log.findings.set_aside(log.table, later, reason)
-            continue
-        within, order = _time(log, rule), log.in_order(log.rows(FAILURE), log.time)
-        close = (np.diff(log.owner[order]) == 0) & (np.diff(log.time[order]) <= within * (1 + 1e-9))
-        later = np.zeros(len(log.table), dtype=bool)
-        later[order[1:][close]] = True
-        heads = order[~later[order]][np.cumsum(~later[order]) - 1]
-        log.merged.append((order[later[order]], heads[later[order]]))
-        reason = f"within {within:g} {log.time_unit or 'time units'} of its unit's failure before"
-        log.findings.set_aside(log.table, later, reason)
+        else:
+            within, rows = _time(log, rule), log.in_order(log.rows(FAILURE), log.time)
+            opens = np.diff(log.owner[rows], prepend=-1) != 0
+            opens[1:] |= np.diff(log.time[rows]) > within * (1 + 1e-9)
+            heads, unit = rows[opens][np.cumsum(opens) - 1], log.time_unit or "time units"
+            reason = f"within {within:g} {unit} of its unit's failure before"
+        later = rows != heads
+        log.merged.append((rows[later], heads[later]))
+        log.findings.set_aside(log.table, np.isin(every, rows[later]), reason)

@@ -110,15 +110,14 @@ def names_a_thing(name: str) -> bool:
     return any(re.fullmatch(f"({_THING})(id|no|num)?", word) for word in words_of(name))
 
 
-def is_named(name: str, role: str) -> bool:
-    return len(name) < 80 and _COMPILED[role].fullmatch(key(name)) is not None
+def is_named(name: str, *roles: str) -> bool:
+    """Whether it is a usual name for one of these roles."""
+    word = key(name)
+    return len(name) < 80 and any(_COMPILED[role].fullmatch(word) for role in roles)
 
 
 def has_role(name: str) -> bool:
-    word = key(name)
-    return len(name) < 80 and any(
-        pattern.fullmatch(word) for role, pattern in _COMPILED.items() if role not in _MINOR
-    )
+    return is_named(name, *_PATTERNS.keys() - _MINOR)
 
 
 def says_ages(name: str) -> bool:

@@ -23,36 +23,34 @@ _MOST_NAMED = 8
 _SUSPICIOUS, _HARDLY_POSSIBLE = 20, 50
 
 
-def question_service(log: Log, window: Window, failed: np.ndarray) -> None:
-    """`failed` marks the rows that have a failure."""
-    if log.origin is None or not failed.any():
+def question_service(log: Log, window: Window) -> None:
+    if log.origin is None or not log.failed.any():
         return
     questions = len(log.findings.questions)
     for source in log.sources if not says(log.options.retired, NO_COLUMN) else ():
         for column in source.table.unused:
             dated = could_be_dated if mentions(column.name, "leaving") else names_dates
             if dated(column) and not column.blank.all() and not source.varies(column):
-                _question_dates(log, window, failed, source, column)
+                _question_dates(log, window, source, column)
     if log.dated and len(log.findings.questions) == questions and not log.rows(END).any():
         _warn_of_silences(log, window)
 
 
-def _question_dates(
-    log: Log, window: Window, failed: np.ndarray, source: Records, column: Column
-) -> None:
+def _question_dates(log: Log, window: Window, source: Records, column: Column) -> None:
     """A date after which a unit never fails may be the end of its service."""
+    failed, leaving = log.failed, mentions(column.name, "leaving")
     dates = np.fmax.reduce(possible_dates(column, source.table, log.calendar))
     ages = log.ages_at(source.greatest(dates, source.table.live))
     early = log.kept & (ages > 0) & (ages < window.end)
     own = source is log.records and (log.records.tally(failed) <= 1).all()  # it may be the job's
-    if not early.any() or (own and not mentions(column.name, "leaving")):
+    if not early.any() or (own and not leaving):
         return
     after = np.sum((window.end - np.maximum(ages, window.entry))[early])
     before = max(np.nansum((window.end - window.entry)[log.kept]) - after, 1e-300)
     times = log.time if log.begin is None else log.begin
     strays = np.count_nonzero(failed & early[log.owner] & (times > ages[log.owner]))
     expected = (failed.sum() - strays) * after / before
-    if strays > _STRAYS * expected and not mentions(column.name, "leaving"):
+    if strays > _STRAYS * expected and not leaving:
         return
     unit = int(early.argmax())
     text = (
@@ -62,9 +60,7 @@ def _question_dates(
         f"count as in service. If it ends their service, give {option('retired', column.name)}, "
         f"and otherwise {ignoring(log, column)}."
     )
-    sure = strays <= _STRAYS * expected and (
-        expected >= _TELLING or mentions(column.name, "leaving")
-    )
+    sure = strays <= _STRAYS * expected and (expected >= _TELLING or leaving)
     (log.findings.ask if sure and window.retirement is None else log.findings.warn)(text)
 
 

@@ -269,7 +269,7 @@ class Table:
 
     def named(self, *roles: str) -> list[Column]:
         """The unused columns that have a usual name for one of these roles."""
-        return [c for c in self.unused if any(is_named(c.name, role) for role in roles)]
+        return [c for c in self.unused if is_named(c.name, *roles)]
 
     def claim(self, column: Column) -> Column:
         self.used.append(column)

@@ -132,7 +132,7 @@ def _log_keys(
 
 
 def _could_name_units(column: Column) -> bool:
-    minor = any(is_named(column.name, role) for role in ("remark", "period", "at_risk", "exposure"))
+    minor = is_named(column.name, "remark", "period", "at_risk", "exposure")
     if has_role(column.name) or minor or column.name in ("x", "c"):
         return False
     sample = column.sample()

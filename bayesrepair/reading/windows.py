@@ -50,8 +50,7 @@ def _from_rows(log: Log, kind: int, word: str) -> np.ndarray:
     """The age in each unit's start row, or in its end row."""
     rows = log.rows(kind)
     first = first_of(log.owner, len(log.units), rows)
-    ages = np.full(len(first), np.nan)
-    ages[first >= 0] = log.time[first[first >= 0]]
+    ages = np.where(first >= 0, log.time[first], np.nan)
     if rows.sum() > (first >= 0).sum():
         hint_at_second_key(log, log.records, rows, log.table.rows)
 
