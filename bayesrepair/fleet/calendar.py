@@ -142,11 +142,9 @@ class Calendar:
         That is not so where the record of a unit that did not fail then ends at the same time.
         """
         records, at_end = self.records, self.records.ends_at_failure
-        ends = (
-            np.round((self.birth + records.end) / (self.span or 1), 9)
-            if self.dated
-            else records.end
-        )
+        ends = records.end
+        if self.dated:
+            ends = np.round((self.birth + ends) / (self.span or 1), 9)
         return at_end & ~np.isin(ends, ends[~at_end])
 
     @property

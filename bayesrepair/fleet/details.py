@@ -51,16 +51,13 @@ def amounts_of(records: Records, of: str) -> tuple[Amounts, list[Note]]:
             f"The log gives no failure's {of}. Read it with a column named {AMOUNTS[of]}, or name "
             f"the column with {option(of)}."
         )
-    values, failures = (
-        Amounts(records.details[AMOUNTS[of]], records.multiplicity),
-        records.n_failures,
-    )
+    values = Amounts(records.details[AMOUNTS[of]], records.multiplicity)
+    failures = records.n_failures
     if not (blank := failures - values.failures):
         return values, []
     text = f"{blank:,} of the {failures:,} failures have no {of}, and count as like the rest."
-    return values, [
-        Note(text, "blanks", Severity.CAUTION) if 5 * blank > failures else remark(text, "blanks")
-    ]
+    severity = Severity.CAUTION if 5 * blank > failures else Severity.REMARK
+    return values, [Note(text, "blanks", severity)]
 
 
 def has_amounts(records: Records, of: str) -> bool:

@@ -22,9 +22,8 @@ def tidy_frame(records: Records) -> pd.DataFrame:
         owner, frame = (_counts if windows.grouped else _intervals)(records, windows)
     frame.insert(0, "unit", records.units[owner])
     if np.isfinite(records.in_service).any() and "in_service" not in records.covariates:
-        frame["in_service" if records.ages_known else WATCHED_FROM] = as_dates(records.in_service)[
-            owner
-        ]
+        name = "in_service" if records.ages_known else WATCHED_FROM
+        frame[name] = as_dates(records.in_service)[owner]
     if (leaves := np.isfinite(records.retirement)).any() and "retired" not in records.covariates:
         frame["retired"] = np.where(leaves, records.retirement, np.nan)[owner]
     return pd.concat([frame, records.covariates.iloc[owner].reset_index(drop=True)], axis=1)
@@ -84,10 +83,8 @@ def _in_order(
 
 
 def _events(records: Records) -> tuple[np.ndarray, pd.DataFrame]:
-    renewals, ends = (
-        (records.renewal_owners, records.renewals),
-        (np.arange(records.n_units), records.end),
-    )
+    renewals = records.renewal_owners, records.renewals
+    ends = np.arange(records.n_units), records.end
     owner, frame = _in_order(records, {"renewal": renewals, "end": ends})
     if records.entry.any():
         frame["entry"] = records.entry[owner]

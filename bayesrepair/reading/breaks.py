@@ -51,10 +51,9 @@ class Spans(NamedTuple):
 def _in_table(log: Log, source: Records) -> Spans:
     table, ages = source.table, []
     pair = [*table.named("start", "register_start")[:1], *table.named("stop", "register_end")[:1]]
-    if (
-        len(pair) < 2
-        and len(pair := [c for c in table.unused if looks_dated(c) or is_numeric(c)]) != 2
-    ):
+    if len(pair) < 2:
+        pair = [c for c in table.unused if looks_dated(c) or is_numeric(c)]
+    if len(pair) != 2:
         log.findings.refuse(
             f"{table.name} needs a column named start and one named stop. Its columns are "
             f"{table.header}."

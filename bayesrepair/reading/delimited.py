@@ -76,11 +76,8 @@ def _delimiter(lines: list[str], options: Options) -> str:
         return declared[1]
     filled = [line.strip() for line in lines if line.strip()]
     first = next((i for i, line in enumerate(filled) if is_number(line)), 0)
-    if (
-        first
-        and all(map(is_number, filled[first:]))
-        and not re.search("[,;\t|]", filled[first - 1])
-    ):
+    below_a_name = first and all(map(is_number, filled[first:]))
+    if below_a_name and not re.search("[,;\t|]", filled[first - 1]):
         return _ONE_COLUMN  # one name above numbers, whose commas are their own
 
     def rank(delimiter: str) -> tuple[int, int]:

@@ -83,9 +83,8 @@ def _question_marks(log: Log, column: Column, failed: np.ndarray) -> bool:
     """A date of cancellation, or the number of a PM schedule, marks the rows that have one."""
     filled = failed & ~is_missing(column)
     of_pm = re.fullmatch(r"pm(num|no|id|number|code)", key(column.name)) is not None
-    planned = says_no_failure(column.name) == SURELY and not re.search(
-        "sched|plan", key(column.name)
-    )
+    of_schedule = re.search("sched|plan", key(column.name))
+    planned = says_no_failure(column.name) == SURELY and not of_schedule
     flags = set(map(code_of, column.sample())) <= {"0", "1", "x"}
     if not (of_pm or planned) or flags or filled.sum() == failed.sum():
         return False
@@ -139,9 +138,8 @@ def _question_place(log: Log, column: Column, failed: np.ndarray) -> bool:
     rows = log.table.live & ~column.blank & ~np.isnan(log.time)
     order, (cells, labels) = log.in_order(rows, log.time), column.distinct
     pairs = log.owner[order] * len(labels) + cells[order]
-    if (places := len(np.unique(pairs))) == len(
-        np.unique(log.owner[order])
-    ) or not log.records.keys:
+    places = len(np.unique(pairs))
+    if places == len(np.unique(log.owner[order])) or not log.records.keys:
         return True
     by_turns = np.count_nonzero(np.diff(pairs)) + 1 > places
     text = (
@@ -160,9 +158,8 @@ def _question_jobs(log: Log, column: Column, failed: np.ndarray) -> bool:
     jobs = len(np.unique(cells[rows]))
     if log.grouped or log.options.merge or mentions(column.name, "kind", "amount", "account"):
         return False
-    if not rows.sum() / 5 <= jobs < rows.sum() or not all(
-        any(map(str.isdigit, x)) for x in column.sample()
-    ):
+    numbered = all(any(map(str.isdigit, x)) for x in column.sample())
+    if not rows.sum() / 5 <= jobs < rows.sum() or not numbered:
         return False
     later = first_lines(log, column) != np.arange(len(cells))
     order = log.in_order(rows, log.time)
@@ -225,10 +222,8 @@ def _is_account(column: Column) -> bool:
 
 def _is_vague(log: Log, column: Column, tally: dict[str, int]) -> bool:
     """Whether it has a few short codes that repeat, under a name that does not explain them."""
-    named = (
-        _is_account(column) or mentions(column.name, "amount") or is_named(column.name, "remark")
-    )
-    named |= numbers_failures(log, column)
+    named = _is_account(column) or mentions(column.name, "amount")
+    named |= is_named(column.name, "remark") or numbers_failures(log, column)
     few = 1 < len(tally) <= _FEW_CODES and max(tally.values()) > 1 and max(map(len, tally)) <= 40
     remarks = 2 * tally.get("", 0) > sum(tally.values()) and max(map(len, tally)) > 8
     return few and not remarks and not named and log.records.marks_rows(column, log.failed)
@@ -237,14 +232,13 @@ def _is_vague(log: Log, column: Column, tally: dict[str, int]) -> bool:
 def _warn_of_codes(log: Log, vague: list[tuple[Column, dict[str, int]]]) -> None:
     (first, tally), columns = vague[0], [column for column, _ in vague]
     held = "; ".join(f"{quoted(c.name)} holds {shown(x, 6)}" for c, x in vague[:_MOST_SHOWN])
-    more = f"; and so on for {counted(len(vague) - _MOST_SHOWN, 'more column')}" * (
-        len(vague) > _MOST_SHOWN
-    )
+    if len(vague) > _MOST_SHOWN:
+        held += f"; and so on for {counted(len(vague) - _MOST_SHOWN, 'more column')}"
     second_key = ""
     if log.records.keys and not mentions(first.name, "kind"):
         second_key = f" If they tell apart units of one name, give {joining(log, first)}."
     log.findings.warn(
-        f"{log.table.name} has codes that are not used: {held}{more}. If only some are failures, "
+        f"{log.table.name} has codes that are not used: {held}. If only some are failures, "
         f"keep those, as in {selecting(log, first.name, list(tally)[:1])}.{second_key} If they do "
         f"not matter, give {ignoring(log, *columns)}."
     )

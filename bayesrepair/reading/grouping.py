@@ -163,12 +163,10 @@ def _for_each(
         return np.ones(len(spans.owner))
     found = np.full(len(spans.owner), np.nan)
     np.fmax.at(found, place[rows], values[rows])
-    least, most = (
-        f(values, log.table.live & (values > 0)) for f in (log.records.least, log.records.greatest)
-    )
-    found = np.where(
-        np.isnan(found), np.where(steady & (least == most), most, np.nan)[spans.owner], found
-    )
+    given = log.table.live & (values > 0)
+    least, most = log.records.least(values, given), log.records.greatest(values, given)
+    usual = np.where(steady & (least == most), most, np.nan)
+    found = np.where(np.isnan(found), usual[spans.owner], found)
     if np.isnan(found).any():
         log.findings.refuse(
             f"{log.table.name} does not give the exposure, or the number at risk, of "
@@ -180,10 +178,8 @@ def _for_each(
 
 def _in_whole_months(log: Log, window: Window, spans: Spans) -> Spans:
     """The calendar's months are not of the mean length, and each still counts as one."""
-    by_months = (
-        log.periods is not None and log.periods.by_months and log.length == LENGTHS["months"]
-    )
-    if not by_months or log.origin is None:
+    by_months = log.periods is not None and log.periods.by_months
+    if not by_months or log.length != LENGTHS["months"] or log.origin is None:
         return spans
     origin = log.origin
     aligned = start_of(months_at(origin)) == origin

@@ -173,8 +173,7 @@ def _refuse(log: Log, question: str) -> NoReturn:
     log.findings.ask(question)
     given = (log.options.end, log.options.as_of, log.options.retired)
     columns = any(source.table.named("end", "as_of") for source in log.sources)
-    if not (
-        columns or log.rows(END).any() or log.begin is not None or any(x is not None for x in given)
-    ):
+    in_rows = log.rows(END).any() or log.begin is not None
+    if not columns and not in_rows and all(x is None for x in given):
         ask_for_end(log)
     log.findings.refuse()

@@ -80,9 +80,8 @@ def mark(table: Table, register: Table | None, options: Options, findings: Findi
                 f"{shown(column.tally(holder.live), 20)}. Name some of those."
             )
         present = set(map(_plain, filter(_matcher(values), column.distinct[1])))
-        if absent := [
-            x for x in values if "*" not in x and not any(_plain(x) in y for y in present)
-        ]:
+        absent = [x for x in values if "*" not in x and not any(_plain(x) in y for y in present)]
+        if absent:
             say = findings.note if name.endswith("!") else findings.warn
             say(f"{holder.name}: no row has {listed(map(quoted, absent), 8)} in {title}.")
         if not kept.all():

@@ -149,17 +149,12 @@ def close(log: Log, window: Window) -> None:
 def _end_at_last_row(log: Log, window: Window) -> None:
     if not isinstance(rule := log.options.end, str) or rule not in (LAST_FAILURE, LAST_ROW):
         return
-    open_ended = np.isnan(window.end)[log.owner]
-    rows = log.rows(FAILURE, RENEWAL) & open_ended
+    rows = log.rows(FAILURE, RENEWAL)
     if log.grouped:
-        rows = (
-            log.failed if rule == LAST_FAILURE else log.rows(LISTING) & (log.time > 0)
-        ) & open_ended
+        rows = log.failed if rule == LAST_FAILURE else log.rows(LISTING) & (log.time > 0)
     if rule == LAST_ROW:  # one that is ignored still shows that its unit was watched
-        rows |= (
-            np.isin(log.kind, (IGNORE, PM)) & ~np.isnan(log.time) & open_ended & log.kept[log.owner]
-        )
-    order = log.in_order(rows, log.time)
+        rows |= np.isin(log.kind, (IGNORE, PM)) & ~np.isnan(log.time) & log.kept[log.owner]
+    order = log.in_order(rows & np.isnan(window.end)[log.owner], log.time)
     last = order[np.diff(log.owner[order], append=-1) != 0]
     window.end[log.owner[last]] = log.time[last]
     if rule == LAST_ROW:
