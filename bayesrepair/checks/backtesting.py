@@ -25,6 +25,7 @@ from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sampling import fit as fit_model
 from bayesrepair.model.baselines import Baseline
 from bayesrepair.model.model import Model, priors_of
+from bayesrepair.prediction.averaging import median_and_tails
 from bayesrepair.prediction.forecasts import Forecast, forecast
 from bayesrepair.prediction.predictive import Prediction
 from bayesrepair.prediction.totals import median_and_limits
@@ -200,8 +201,8 @@ def _poisson_grades(baseline: Baseline, parts: Split, probability: float) -> tup
     from scipy import stats
 
     def graded(mean: np.ndarray, observed: np.ndarray) -> Graded:
-        law, tail = stats.poisson(np.clip(mean, 1e-300, 1e9)), (1 - probability) / 2
-        median, lower, upper = (law.ppf(level) for level in (0.5, tail, 1 - tail))
+        law = stats.poisson(np.clip(mean, 1e-300, 1e9))
+        median, lower, upper = map(law.ppf, median_and_tails(probability))
         covered = (lower <= observed) & (observed <= upper)
         due = law.cdf(upper) - law.cdf(lower - 1)
         return Graded(median, lower, upper, covered, due, law.logpmf(observed))

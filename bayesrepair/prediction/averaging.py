@@ -88,10 +88,23 @@ class Average:
         return np.sqrt(np.nan_to_num(variance, nan=np.inf, posinf=np.inf))
 
 
-def equal_tails(values: np.ndarray, probability: float) -> np.ndarray:
-    """The ends of an interval over the first axis. The values may be infinite."""
+def median_and_tails(probability: float) -> list[float]:
+    """The cumulative probabilities of a median, and of the ends of an equal-tailed interval."""
     tail = (1 - probability) / 2
-    return np.quantile(values, [tail, 1 - tail], axis=0, method="inverted_cdf")
+    return [0.5, tail, 1 - tail]
+
+
+def weighted_limits(
+    values: np.ndarray, weights: np.ndarray | None, probability: float
+) -> np.ndarray:
+    """The median and the two ends of an interval, over the first axis. Values may be infinite."""
+    levels = median_and_tails(probability)
+    return np.quantile(values, levels, axis=0, weights=weights, method="inverted_cdf")
+
+
+def equal_tails(values: np.ndarray, probability: float) -> np.ndarray:
+    """The two ends alone, for equally likely values."""
+    return weighted_limits(values, None, probability)[1:]
 
 
 def with_limits(name: str, value: Any, lower: Any, upper: Any) -> dict[str, Any]:
@@ -102,14 +115,6 @@ def with_limits(name: str, value: Any, lower: Any, upper: Any) -> dict[str, Any]
 def estimate(name: str, value: Any, draws: np.ndarray, probability: float) -> dict[str, Any]:
     """The same, with the interval of these equally likely draws."""
     return with_limits(name, value, *equal_tails(draws, probability))
-
-
-def weighted_limits(values: np.ndarray, weights: np.ndarray, probability: float) -> np.ndarray:
-    """The median and the two ends of an interval, over the first axis."""
-    tail = (1 - probability) / 2
-    return np.quantile(
-        values, [0.5, tail, 1 - tail], axis=0, weights=weights, method="inverted_cdf"
-    )
 
 
 def rank_score(pairs: pd.DataFrame) -> float:

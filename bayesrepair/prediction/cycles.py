@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from bayesrepair._errors import BayesRepairError, open_probability
 from bayesrepair._results import Result, sentences
-from bayesrepair._wording import duration, interval_if_uncertain, number
+from bayesrepair._wording import duration, interval_of, number
 from bayesrepair.inference.sources import SourceLike, single_model
 from bayesrepair.model.model import repair_name
 from bayesrepair.model.repairs.capabilities import RenewalCycle
 from bayesrepair.prediction import long_run, subjects
-from bayesrepair.prediction.averaging import equal_tails
+from bayesrepair.prediction.averaging import equal_tails, estimate
 from bayesrepair.prediction.opening import about_new_unit
 from bayesrepair.prediction.subjects import CovariateValues
 
@@ -52,18 +52,14 @@ class RepairCycle(Result):
 
 @sentences.register
 def _about_cycle(cycle: RepairCycle) -> list[str]:
-    def every(time: float, lower: float, upper: float) -> str:
+    def every(name: str) -> str:
+        time = getattr(cycle, name)
         if np.isinf(time):
             return "ever more rarely"
-        doubt = interval_if_uncertain(lower, upper, cycle.probability, lambda x: number(x, 4))
+        doubt = interval_of(cycle, name, lambda x: number(x, 4))
         return f"every {duration(time, cycle.time_unit)}{doubt}"
 
-    perfect = every(cycle.length, cycle.length_lower, cycle.length_upper)
-    either = every(
-        cycle.time_between_repairs,
-        cycle.time_between_repairs_lower,
-        cycle.time_between_repairs_upper,
-    )
+    perfect, either = every("length"), every("time_between_repairs")
     return [
         f"In the long run, a unit has a perfect repair {perfect}, and a repair of either type "
         f"{either}."
@@ -106,9 +102,10 @@ def repair_cycle(
     unit = subjects.new_unit(source, covariates)
     cycles = long_run.cycles_of(long_run.affordable_draws(source), unit)
     with np.errstate(all="ignore"):
-        times = 1 / np.cumsum(np.hstack([each.own_rates() for each in cycles]), axis=0).T
-        middle, (lower, upper) = np.median(times, axis=0), equal_tails(times, probability)
-    longest = middle[0] if np.isfinite(middle[0]) else cycles[0].typical_age()[0]
+        lengths, gaps = 1 / np.cumsum(np.hstack([each.own_rates() for each in cycles]), axis=0)
+        times = estimate("length", np.median(lengths), lengths, probability)
+        times |= estimate("time_between_repairs", np.median(gaps), gaps, probability)
+    longest = times["length"] if np.isfinite(times["length"]) else cycles[0].typical_age()[0]
     ages = np.linspace(0, 4 * longest, 41) if age is None else subjects.spans("age", age)
     survival = np.concatenate([each.survival(ages, *each.own_policy) for each in cycles])
     curves = survival.mean(axis=0), *equal_tails(survival, probability)
@@ -118,11 +115,6 @@ def repair_cycle(
         survival=mean,
         survival_lower=low,
         survival_upper=high,
-        length=float(middle[0]),
-        length_lower=float(lower[0]),
-        length_upper=float(upper[0]),
-        time_between_repairs=float(middle[1]),
-        time_between_repairs_lower=float(lower[1]),
-        time_between_repairs_upper=float(upper[1]),
+        **times,
         time_unit=source.time_unit,
     )

@@ -22,7 +22,7 @@ from bayesrepair.model.arrays import jit
 from bayesrepair.model.mixing import FixedMixing
 from bayesrepair.model.model import repair_name
 from bayesrepair.model.repairs.capabilities import RecordedTypes
-from bayesrepair.prediction.averaging import Average, DrawWeights
+from bayesrepair.prediction.averaging import Average, DrawWeights, median_and_tails
 from bayesrepair.prediction.opening import about_units
 from bayesrepair.prediction.posterior import Branch, UnitPosterior, posteriors, require_possible
 
@@ -76,12 +76,6 @@ def frailty_levels(source: Source) -> np.ndarray:
     return np.unique(
         [c.frailty.level for c in process.classes if isinstance(c.frailty, FixedMixing)]
     )
-
-
-def n_classes(source: Source) -> int:
-    """How many classes its units fall into, or 1 if its members differ on that."""
-    sizes = {len(process.classes) for process in source.processes}
-    return sizes.pop() if len(sizes) == 1 else 1
 
 
 @jit
@@ -149,7 +143,7 @@ def frailty(
     """
     source, fleet, _ = about_units(source, "frailty", fleet)
     records = fleet.internal
-    tail = (1 - open_probability("probability", probability)) / 2
+    open_probability("probability", probability)
     ages = source.prepare(0, records).initial_ages if len(source.members) == 1 else None
     rows, levels = records.n_units * (1 if ages is None else len(ages)), frailty_levels(source)
     if rows * len(levels) > _MOST_ENTRIES:
@@ -180,13 +174,16 @@ def frailty(
             return xr.DataArray(values, units)
         return xr.DataArray(np.append(levels, np.inf)[(cdf < share).sum(axis=1)], units)
 
-    by_class = {**units, "class": np.arange(classes := n_classes(source))}
+    median, lower, upper = map(level_at, median_and_tails(probability))
+    sizes = {len(process.classes) for process in source.processes}
+    classes = sizes.pop() if len(sizes) == 1 else 1  # members that differ on it have none to show
+    by_class = {**units, "class": np.arange(classes)}
     return FrailtyLaw(
         probability,
         xr.DataArray(mean.mean, units),
-        level_at(0.5),
-        level_at(tail),
-        level_at(1 - tail),
+        median,
+        lower,
+        upper,
         xr.DataArray(cdf, {**units, "level": levels}, ("unit", "level")),
         xr.DataArray(shares.mean, by_class, tuple(by_class)) if classes > 1 else None,
         initial_age,

@@ -181,12 +181,9 @@ def _of_fleet(source: Source, records: Records, seed: int) -> tuple[np.ndarray, 
     )
     rng, factors = np.random.default_rng(seed), []
     for member in used.members:
-        drift, size = member.drift, len(member)
-        own = (
-            np.ones(size)
-            if drift is None
-            else drift.paths(np.array([0, drift.period]), size, rng)[:, 0]
-        )
+        own = np.ones(len(member))
+        if member.drift is not None:
+            own = member.drift.paths(np.array([0, member.drift.period]), len(member), rng)[:, 0]
         factors.append(rng.permutation(own))
     now = records.members_now[running].sum() / (rates * np.concatenate(factors))
     return DrawWeights(used, records).for_total, now[:, None]

@@ -30,7 +30,7 @@ from bayesrepair.inference.sources import Drawn
 from bayesrepair.model.arrays import is_symbolic
 from bayesrepair.model.model import Model, prior_draws, priors_of, require_model, with_priors_for
 from bayesrepair.model.parts import parameters_of
-from bayesrepair.prediction.averaging import equal_tails
+from bayesrepair.prediction.averaging import weighted_limits
 
 _SURPRISING = 0.01  # a tail probability of the observed total
 
@@ -146,8 +146,7 @@ def prior_predictive(
         model, {name: x[None] for name, x in values.items()}, (1, size), fleet, rng
     )
     totals = counts[FAILURES].sum("unit").values.ravel()
-    median = int(np.quantile(totals, 0.5, method="inverted_cdf"))
-    lower, upper = map(int, equal_tails(totals, probability))
+    median, lower, upper = map(int, weighted_limits(totals, None, probability))
     notes = [*_conflict(totals, fleet.n_failures), *runaway_notes(counts.attrs[STOPPED])]
     if None in priors_of(described).values():
         text = "Default priors take their scale from this log, so they agree with it by design."

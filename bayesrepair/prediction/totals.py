@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from bayesrepair.model.arrays import jit, vectorised
-from bayesrepair.prediction.averaging import padded
+from bayesrepair.prediction.averaging import median_and_tails, padded
 
 EXACT_UNITS = 4000  # the largest fleet whose distributions are convolved
 LONGEST = 2**22  # the most counts in a convolved total
@@ -35,10 +35,8 @@ def _convolved(pmf: np.ndarray) -> np.ndarray:
     elif pmf.shape[1] > _BATCH:  # most units need far less of the table than the busiest
         short = pmf[..., _SHORT:].max(axis=(0, 2)) < 1e-18
         if short.sum() > _BATCH:
-            batches, rest = (
-                _in_batches(np.ascontiguousarray(pmf[:, short, :_SHORT])),
-                pmf[:, ~short],
-            )
+            batches = _in_batches(np.ascontiguousarray(pmf[:, short, :_SHORT]))
+            rest = pmf[:, ~short]
             length = max(batches.shape[2], rest.shape[2])
             pmf = np.concatenate([padded(batches, length), padded(rest, length)], axis=1)
     while pmf.shape[1] > 1:
@@ -158,6 +156,5 @@ def quantile(pmf: np.ndarray, probability: float) -> np.ndarray:
 
 def median_and_limits(pmf: np.ndarray, probability: float) -> dict[str, np.ndarray]:
     """The `median`, and the `lower` and `upper` ends of an equal-tailed interval."""
-    tail = (1 - probability) / 2
-    limits = _quantiles(pmf, [0.5, tail, 1 - tail])
+    limits = _quantiles(pmf, median_and_tails(probability))
     return {name: limits[i, ...] for i, name in enumerate(("median", "lower", "upper"))}
