@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -13,18 +14,19 @@ from bayesrepair._errors import BayesRepairError
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Block, Source, likelihood_size
 from bayesrepair.model import arrays as xp
-from bayesrepair.model import likelihood
+from bayesrepair.model import likelihood, refusals
 from bayesrepair.model.arrays import Array, Numeric
 from bayesrepair.model.course import Course, SegmentRates, at_draws
 from bayesrepair.model.evidence import Evidence
 from bayesrepair.model.mixing import FixedMixing
+from bayesrepair.model.model import changing_terms
 from bayesrepair.model.process import Process, UnitClass
 from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.base import RepairRule
 from bayesrepair.model.repairs.capabilities import ExactCounts
 from bayesrepair.model.scenarios import Route, Scenarios
 from bayesrepair.model.segments import Segments
-from bayesrepair.prediction.future import future_of
+from bayesrepair.model.terms.preventive import visits_ahead
 
 
 class Branch(NamedTuple):
@@ -121,11 +123,8 @@ class UnitPosterior:
     ) -> Branch:
         """A branch whose weight is the log of prior mass times likelihood, unless `certain`."""
         (_, baseline, frailty), route = group, self._route(course)
-        repair, data, integration = (
-            self.process.repair,
-            self.block.data,
-            self.block.data.integration,
-        )
+        repair, data = self.process.repair, self.block.data
+        integration = data.integration
         one_value: tuple[Array, Numeric] | None = None
         if isinstance(frailty, FixedMixing):
             one_value = frailty.level + 0.0 * evidence.count, 0.0
@@ -224,6 +223,34 @@ class UnitPosterior:
         return np.zeros(len(self.process), int) + xp.total(counts)
 
 
+def _future_of(
+    process: Process,
+    records: Records,
+    initial_ages: np.ndarray | None,
+    horizon: np.ndarray,
+    every: np.ndarray | float | None,
+) -> Segments | None:
+    """The segments that lie ahead of each unit: its planned work, its conditions and the calendar.
+
+    None if nothing but its failures will change a unit's rate. Overdue work is done at once.
+    """
+    work, terms = process.model.preventive, changing_terms(process.model, records)
+    if every is None:
+        every = (work and work.every) or math.inf
+    work_is_over = work is not None and work.relief is None and np.all(np.isinf(every))
+    if not terms or (terms == [refusals.WORK] and work_is_over):
+        return None
+    past = likelihood.as_modelled(process.model, records, initial_ages)
+    horizon, every = (
+        np.repeat(x + 0.0 * horizon, past.n_units // records.n_units) for x in (horizon, every)
+    )
+    since = np.minimum(past.end - past.last_pm, past.present_age)
+    owner, times = visits_ahead(np.maximum(every - since, 0.0), every, horizon)
+    return process.segments(
+        past.future(horizon).with_pms(owner, past.end[owner] + times), past=past
+    )
+
+
 def posteriors(
     source: Source,
     records: Records,
@@ -246,11 +273,9 @@ def posteriors(
 
     def future(block: Block) -> Segments | None:
         if (member := block.member) not in futures:
-            own, ages = (
-                records.stretched(source.members[member].test_clock),
-                block.data.initial_ages,
-            )
-            futures[member] = future_of(block.process, own, ages, spans[member], work_every)
+            own = records.stretched(source.members[member].test_clock)
+            ages = block.data.initial_ages
+            futures[member] = _future_of(block.process, own, ages, spans[member], work_every)
         return futures[member]
 
     def size(first: Block) -> float:
