@@ -43,9 +43,9 @@ def unfolded(table: Table, options: Options, findings: Findings) -> tuple[Table,
     for stem, numbered in _numbered(table).items():
         columns = list(numbered)
         timed = re.fullmatch(_OF_FAILURES, key(stem)) or is_named(stem, "age", "gap", "date")
+        several = timed and len(columns) > 1
         # R's time1 and time2 are a start and a stop.
-        several = len(columns) > 1 and not table.named("event")
-        if timed and several and _rows_are_units(table, columns):
+        if several and not table.named("event") and _rows_are_units(table, columns):
             return _by_failure(table, columns, options, findings)
     return table, options
 

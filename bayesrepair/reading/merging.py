@@ -49,7 +49,7 @@ def merge_failures(log: Log) -> None:
         else:
             within, rows = _time(log, rule), log.in_order(log.rows(FAILURE), log.time)
             opens = np.diff(log.owner[rows], prepend=-1) != 0
-            opens[1:] |= np.diff(log.time[rows]) > within * (1 + 1e-9)
+            opens[1:] |= ~(np.diff(log.time[rows]) <= within * (1 + 1e-9))
             heads, unit = rows[opens][np.cumsum(opens) - 1], log.time_unit or "time units"
             reason = f"within {within:g} {unit} of its unit's failure before"
         later = rows != heads
