@@ -178,52 +178,35 @@ def _max_by(x: np.ndarray, group: np.ndarray, size: np.ndarray) -> np.ndarray:
 
 @jit
 def _earlier(x: np.ndarray, factor: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    out = np.zeros(x.shape)
+    """`factor` has one column or one for each element, and its rows repeat."""
+    out, varies = np.zeros(x.shape), factor.shape[1] > 1
     for row in range(x.shape[0]):
+        own = factor[row % len(factor)]
         for run in range(len(offsets) - 1):
-            for i in range(offsets[run] + 1, offsets[run + 1]):
-                out[row, i] = factor[row % len(factor)] * out[row, i - 1] + x[row, i - 1]
+            total = 0.0
+            for i in range(offsets[run], offsets[run + 1] - 1):
+                total = own[i if varies else 0] * total + x[row, i]
+                if varies and total > 1e200:  # a later factor of 0 must not meet an overflow
+                    total = 1e200
+                out[row, i + 1] = total
     return out
 
 
 @jit
 def _later(x: np.ndarray, factor: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    out = np.zeros(x.shape)
+    out, varies = np.zeros(x.shape), factor.shape[1] > 1
     for row in range(x.shape[0]):
+        own = factor[row % len(factor)]
         for run in range(len(offsets) - 1):
-            for i in range(offsets[run + 1] - 2, offsets[run] - 1, -1):
-                out[row, i] = factor[row % len(factor)] * out[row, i + 1] + x[row, i + 1]
+            for i in range(offsets[run + 1] - 1, offsets[run], -1):
+                out[row, i - 1] = own[i if varies else 0] * out[row, i] + x[row, i]
     return out
 
 
-@jit
-def _carried(x: np.ndarray, factor: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    out = np.zeros(x.shape)
-    for row in range(x.shape[0]):
-        for run in range(len(offsets) - 1):
-            for i in range(offsets[run] + 1, offsets[run + 1]):
-                out[row, i] = min(factor[row, i - 1] * out[row, i - 1] + x[row, i - 1], 1e200)
-    return out
-
-
-@jit
-def _carried_back(x: np.ndarray, factor: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    out = np.zeros(x.shape)
-    for row in range(x.shape[0]):
-        for run in range(len(offsets) - 1):
-            for i in range(offsets[run + 1] - 2, offsets[run] - 1, -1):
-                out[row, i] = factor[row, i + 1] * out[row, i + 1] + x[row, i + 1]
-    return out
-
-
-def _carried_pullback(inputs: Sequence[Array], outputs: Sequence[Array], g: Array) -> list[Array]:
-    later = Kernel(_carried_back)(g, *inputs[1:])
-    return [later, later * outputs[0]]
-
-
-def _earlier_pullback(inputs: Sequence[Array], outputs: Sequence[Array], g: Array) -> list[Array]:
+def _earlier_pullback(inputs: Sequence[Any], outputs: Sequence[Array], g: Array) -> list[Array]:
     later = Kernel(_later)(g, *inputs[1:])
-    return [later, per_draw((later * outputs[0]).sum())]
+    by_element = later * outputs[0]
+    return [later, by_element.sum(keepdims=True) if inputs[1].broadcastable[1] else by_element]
 
 
 _TAKE: Kernel = Kernel(
@@ -258,13 +241,13 @@ def sum_earlier(x: Array, offsets: Array, factor: Numeric = 1.0) -> Array:
     """The sum of the elements before each one in its run, times `factor` for each between."""
     if isinstance(factor, np.ndarray):
         x = x + np.zeros_like(factor)  # a row for each draw
-    return _EARLIER(x, per_draw(factor), offsets)
+    return _EARLIER(x, per_draw(factor)[:, None], offsets)
 
 
 def carried(x: Array, factor: Array, offsets: Array) -> Array:
     """The same, where each element has its own factor on the sum of those before it."""
     x, factor = alike(x, factor)
-    return Kernel(_carried, _carried_pullback)(x, as_rows(factor), offsets)
+    return _EARLIER(x, as_rows(factor), offsets)
 
 
 def alike(*values: Numeric) -> list[Array]:

@@ -17,6 +17,7 @@ from bayesrepair.model.quadrature import legendre
 
 # The rules of 2, 3, 4 and 6 points, end to end. Each serves up to a share of the widest panel.
 _NODES, _WEIGHTS = np.hstack([legendre(points) for points in (2, 3, 4, 6)])
+_OFFSETS, _SHARES = (0, 2, 5, 9, 15), (0.02, 0.12, 0.33)
 _REACH = 3.0  # the most that decay × time may be in the series, and in the first panel
 
 
@@ -62,17 +63,10 @@ def _one(
         # A panel is short beside the age, and may be longer where little of the factor is left.
         widest = min((start + done) / max(2.0, shape / 3.0), _REACH / decay + 0.6 * done)
         width = min(length - done, widest)
-        share = width / widest
-        first, after = (
-            (0, 2)
-            if share < 0.02
-            else (2, 5)
-            if share < 0.12
-            else (5, 9)
-            if share < 0.33
-            else (9, 15)
-        )
-        for i in range(first, after):
+        rule = 0
+        while rule < len(_SHARES) and width / widest >= _SHARES[rule]:
+            rule += 1
+        for i in range(_OFFSETS[rule], _OFFSETS[rule + 1]):
             x = done + width * _NODES[i]
             log_age, inverse = math.log(start + x) - log_scale, 1.0 / (start + x)
             part = _WEIGHTS[i] * width * shape * math.exp(shape * log_age - decay * x) * inverse
