@@ -13,10 +13,9 @@ from scipy import special
 
 from bayesrepair.fleet.acceleration import typical_factor
 from bayesrepair.fleet.fleet import Acceleration
-from bayesrepair.inference.density import from_score
 from bayesrepair.inference.draws import Draws, Source
 from bayesrepair.inference.line import FACTOR
-from bayesrepair.model.priors import Prior, acceleration_prior
+from bayesrepair.model.priors import Prior, acceleration_prior, from_score
 
 _VALUES, _VALUES_IF_LIGHT, _LIGHT = 10, 4, 0.25
 

@@ -8,7 +8,6 @@ worked out once.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from bayesrepair.fleet.records import Records
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array, jit
 from bayesrepair.model.evidence import Evidence, UnitState
-from bayesrepair.model.likelihood import LikelihoodData, prepare
+from bayesrepair.model.likelihood import LikelihoodData, by_row, prepare
 from bayesrepair.model.mixing import Integration
 from bayesrepair.model.model import class_baselines
 from bayesrepair.model.process import Process
@@ -274,11 +273,8 @@ def total(process: Process, data: CompressedData) -> Array:
         )
         if data.covariates:
             evidence = evidence.times(xp.where(data.age > 0, log_ratio(data.covariates), 0.0))
-        classes = (
-            xp.log(group.share) + group.frailty.log_marginal(evidence, sums.integration)
-            for group in process.classes
-        )
-        return rates + (sums.weight * reduce(xp.logaddexp, classes)).sum(axis=-1)
+        by_node = by_row(((group, evidence) for group in process.classes), sums.integration)
+        return rates + (sums.weight * by_node).sum(axis=-1)
 
     once = np.ones(1)  # a term of the whole fleet, as data of length 1
     if data.covariates:

@@ -17,27 +17,13 @@ from bayesrepair.inference import graph
 from bayesrepair.inference.draws import in_blocks
 from bayesrepair.model.model import Model, linked_values, sampled_priors
 from bayesrepair.model.parts import parameters_of
-from bayesrepair.model.priors import Gamma, LogNormal, Normal, Prior, distribution
+from bayesrepair.model.priors import Prior, distribution, from_score
 from bayesrepair.model.process import Process
 
 _STEP = 0.3  # of the finite differences, in posterior standard deviations
 _WIDEST = 1.5  # the largest standard deviation that a mode's curvature may imply
 _SLOW_POINT = 100_000  # terms in a likelihood, past which a point takes 10 ms or more to weigh
 _NEGLIGIBLE = 12.0  # a mode with less log mass than the best by this much is left out
-
-
-def from_score(prior: Prior, score: np.ndarray) -> np.ndarray:
-    """The value with this normal score. The commonest priors skip SciPy's slow general route."""
-    if isinstance(prior, Normal):
-        return prior.mu + prior.sigma * score
-    if isinstance(prior, LogNormal):
-        return np.exp(prior.mu + prior.sigma * score)
-    tail = special.ndtr(-np.abs(score))
-    if isinstance(prior, Gamma):
-        lower, upper = (x(prior.shape, tail) for x in (special.gammaincinv, special.gammainccinv))
-        return np.where(score < 0, lower, upper) / prior.rate
-    values = distribution(prior)
-    return np.where(score < 0, values.ppf(tail), values.isf(tail))
 
 
 def to_score(prior: Prior, value: np.ndarray) -> np.ndarray:

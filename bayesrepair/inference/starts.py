@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from bayesrepair.inference.density import Density, Mode, from_score
+from bayesrepair.inference.density import Density, Mode
 from bayesrepair.model import likelihood
 from bayesrepair.model.likelihood import LikelihoodData
 from bayesrepair.model.model import Model, linked_values, sampled_priors, with_values
+from bayesrepair.model.priors import from_score
 from bayesrepair.model.process import Process
 from bayesrepair.model.repairs.capabilities import summed_out
 

@@ -15,7 +15,6 @@ import numpy as np
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array, Numeric
 from bayesrepair.model.course import Course
-from bayesrepair.model.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -127,7 +126,6 @@ class Evidence(Generic[StateT]):
 
 
 def known_path(
-    timeline: Timeline,
     course: Course,
     end_state: Callable[[], StateT],
     multiplier: Array | None = None,
@@ -138,7 +136,7 @@ def known_path(
     For each gap, `multiplier` is the factor on the baseline, and `log_chance` the log probability
     of the repair type that ends it. `end_state` gives each unit's state at the end of its record.
     """
-    gaps = timeline.gaps
+    timeline, gaps = course.timeline, course.timeline.gaps
 
     def log_rates() -> Array:
         total = course.log_rates()

@@ -28,7 +28,7 @@ from bayesrepair.model.model import (
     typical_initial_age,
 )
 from bayesrepair.model.pools import Pool
-from bayesrepair.model.priors import Prior, distribution
+from bayesrepair.model.priors import Prior, from_score
 from bayesrepair.model.process import Process, UnitClass
 from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs import birth_chain
@@ -87,11 +87,8 @@ class LikelihoodData:
 
 def _initial_ages(prior: Prior, refine: int) -> tuple[np.ndarray, np.ndarray]:
     """Nodes for an unknown initial age, evenly spaced in normal scores, and their log masses."""
-    from scipy.special import ndtr
-
-    scores, ages = np.linspace(-6.0, 6.0, 32 * refine + 1), distribution(prior)
-    nodes = np.where(scores < 0, ages.ppf(ndtr(scores)), ages.isf(ndtr(-scores)))
-    return nodes, -0.5 * scores**2 - np.log(np.exp(-0.5 * scores**2).sum())
+    scores = np.linspace(-6.0, 6.0, 32 * refine + 1)
+    return from_score(prior, scores), -0.5 * scores**2 - np.log(np.exp(-0.5 * scores**2).sum())
 
 
 def as_modelled(model: Model, records: Records, initial_ages: np.ndarray | None) -> Records:
@@ -121,7 +118,7 @@ def prepare(process: Process, records: Records, refine: int = 1) -> LikelihoodDa
     preparation = Preparation(records, refine, is_steady(model), same_z)
     intervals = None if records.windows is None else intervals_of(records)
     if intervals is not None and isinstance(process.repair, ScoresIntervals):
-        own = process.repair.prepare_intervals(intervals, timeline, preparation)
+        own = process.repair.prepare_intervals(intervals, preparation)
     else:
         own = process.repair.prepare(timeline, preparation)
     if rows is None and isinstance(process.repair, HiddenParameter):
@@ -184,22 +181,22 @@ def evidence_by_class(
 Classes: TypeAlias = Iterable[tuple[UnitClass, Evidence[Any]]]
 
 
-def by_row(process: Process, data: LikelihoodData, classes: Classes | None = None) -> Array:
-    """Each row's log-likelihood, with its class and frailty summed out.
-
-    `classes` takes the place of `evidence_by_class`, for a caller that keeps or changes that.
-    """
+def by_row(classes: Classes, integration: Integration) -> Array:
+    """Each row's log-likelihood, with its class and frailty summed out."""
     terms = (
-        xp.log(group.share) + group.frailty.log_marginal(evidence, data.integration)
-        for group, evidence in classes or evidence_by_class(process, data)
+        xp.log(group.share) + group.frailty.log_marginal(evidence, integration)
+        for group, evidence in classes
     )
     return reduce(xp.logaddexp, terms)
 
 
 def by_unit(process: Process, data: LikelihoodData, classes: Classes | None = None) -> Array:
-    """Each unit's log-likelihood, where no parameter is summed out across the fleet."""
-    values, rows = by_row(process, data, classes), data.alternatives
-    if rows is None:
+    """Each unit's log-likelihood, where no parameter is summed out across the fleet.
+
+    `classes` takes the place of `evidence_by_class`, for a caller that keeps or changes that.
+    """
+    values = by_row(classes or evidence_by_class(process, data), data.integration)
+    if (rows := data.alternatives) is None:
         return values
     return xp.logsumexp_by(values + rows.log_prior, rows.unit, data.n_units)
 
@@ -207,7 +204,9 @@ def by_unit(process: Process, data: LikelihoodData, classes: Classes | None = No
 def by_hidden_range(process: Process, data: LikelihoodData) -> Array:
     """The fleet's log-likelihood plus log prior, for each range of the parameter summed out."""
     assert isinstance(process.repair, HiddenParameter)
-    return process.repair.pool(by_row(process, data), data.repair)
+    return process.repair.pool(
+        by_row(evidence_by_class(process, data), data.integration), data.repair
+    )
 
 
 def total(process: Process, data: LikelihoodData) -> Array:

@@ -77,7 +77,6 @@ REAL = Domain(finite, -math.inf, math.inf, "Between, Normal or Uniform")
 POSITIVE = Domain(positive, 0, math.inf, priors.ON_POSITIVE)
 NON_NEGATIVE = Domain(non_negative, 0, math.inf, priors.ON_POSITIVE)
 PROBABILITY = Domain(_probability, 0, 1, "Between, Beta or a Uniform within 0 to 1")
-PART = Domain(finite, 0, 0, "")  # marks a field that holds another part, or nothing
 COUNT = Domain(whole, 0, math.inf, "Geometric, Poisson, DiscreteUniform or Categorical", True)
 
 
@@ -179,6 +178,7 @@ class Role:
     linked_last: bool = False  # whether that needs the part's other parameters
     fixed_with: str | None = None  # a parameter whose product with this one the data fixes well
     pooling: Pooling | None = None
+    part: type[Part] | tuple[()] = ()  # the kind of part that may stand in the place of a value
 
     def field(self, default: object = None) -> Any:
         """A dataclass field that plays this role."""
@@ -207,7 +207,7 @@ class Part(Plain):
     def __post_init__(self) -> None:
         for name, role in roles_of(self).items():
             value = getattr(self, name)
-            if role.dimension is None and not isinstance(value, Part):
+            if role.dimension is None and not isinstance(value, role.part):
                 assign(self, name, role.domain.check(name, value))
             elif isinstance(value, tuple):
                 assign(self, name, tuple(role.domain.check(name, item) for item in value))
@@ -227,7 +227,7 @@ def visit_own_parameters(part: PartT, visit: Visit, pattern: str = "{}") -> Part
     new = altered(part)
     for field_name, role in roles_of(part).items():
         name, value = pattern.format(field_name), getattr(part, field_name)
-        if value is None and role.default is None and (role.pooling or role.domain is PART):
+        if value is None and role.default is None and (role.pooling or role.part):
             continue
         if isinstance(value, Part):
             assign(new, field_name, visit_parameters(value, visit, name + "_{}"))

@@ -358,6 +358,22 @@ def distribution(prior: Prior) -> Any:
     raise TypeError(f"{prior} is not the distribution of one number.")
 
 
+def from_score(prior: Prior, score: np.ndarray) -> np.ndarray:
+    """The value with this normal score. The commonest priors skip SciPy's slow general route."""
+    from scipy import special
+
+    if isinstance(prior, Normal):
+        return prior.mu + prior.sigma * score
+    if isinstance(prior, LogNormal):
+        return np.exp(prior.mu + prior.sigma * score)
+    tail = special.ndtr(-np.abs(score))
+    if isinstance(prior, Gamma):
+        lower, upper = (x(prior.shape, tail) for x in (special.gammaincinv, special.gammainccinv))
+        return np.where(score < 0, lower, upper) / prior.rate
+    values = distribution(prior)
+    return np.where(score < 0, values.ppf(tail), values.isf(tail))
+
+
 def at_least(prior: Prior, x: np.ndarray) -> np.ndarray:
     """P(X >= x)."""
     return np.asarray(distribution(prior).sf(x - 1 if is_discrete(prior) else x))

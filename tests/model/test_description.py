@@ -61,6 +61,8 @@ def test_a_model_is_immutable():
         (lambda: br.GPP(-1), "alpha must be 0 or more"),
         (lambda: br.GPP(br.Normal(0, 1)), "values that alpha cannot take"),
         (lambda: br.Combined(p=1.2), "p must lie from 0 to 1"),
+        (lambda: br.GPP(br.Logistic()), "alpha must be a finite number"),
+        (lambda: br.Combined(p=br.PowerLaw()), "p must be a finite number"),
         (lambda: br.PowerLaw(shape=math.nan), "finite number"),
         (lambda: br.CountMemory(k=2.5), "whole number"),
         (lambda: br.CountMemory(k=br.Gamma(1, 1)), "Use Geometric"),

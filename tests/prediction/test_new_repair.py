@@ -38,7 +38,7 @@ class CompoundingRule(RepairRule):
     def evidence(self, data, baseline):
         earlier, units = data.gaps.earlier_failures, data.units
         return known_path(
-            data, baseline, lambda: State(units.age, earlier[units.last_gap]), self.factor**earlier
+            baseline, lambda: State(units.age, earlier[units.last_gap]), self.factor**earlier
         )
 
     def new_state(self, size, rng):

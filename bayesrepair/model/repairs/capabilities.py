@@ -21,7 +21,6 @@ from bayesrepair.model.intervals import Intervals
 from bayesrepair.model.rates import Rate
 from bayesrepair.model.repairs.base import DataT, Preparation, RepairRule
 from bayesrepair.model.scenarios import Scenarios
-from bayesrepair.model.timeline import Timeline
 
 
 class Means(NamedTuple):
@@ -156,9 +155,7 @@ class ScoresIntervals(RepairRule[DataT, StateT]):
     def interval_evidence(self, data: Any, course: Course) -> Evidence[StateT]:
         """As `evidence`, for records that have windows. It reads what `prepare_intervals` made."""
 
-    def prepare_intervals(
-        self, intervals: Intervals, timeline: Timeline, preparation: Preparation
-    ) -> object:
+    def prepare_intervals(self, intervals: Intervals, preparation: Preparation) -> object:
         """As `prepare`."""
         return intervals
 

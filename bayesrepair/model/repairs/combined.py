@@ -20,7 +20,6 @@ from bayesrepair.model.repairs.base import Preparation, Repair
 from bayesrepair.model.repairs.capabilities import HarmByChance
 from bayesrepair.model.repairs.harmful import ALPHA, HarmfulRule, HarmState
 from bayesrepair.model.scenarios import Scenarios
-from bayesrepair.model.spec import assign
 from bayesrepair.model.timeline import Timeline
 
 
@@ -66,13 +65,12 @@ class Combined(Repair):
 
     alpha: Value = replace(ALPHA, fixed_with="p").field()
     p: Value | Logistic = Role(
-        PROBABILITY, Beta(1.5, 1.5), "The chance that a repair is harmful", "probability"
+        PROBABILITY,
+        Beta(1.5, 1.5),
+        "The chance that a repair is harmful",
+        "probability",
+        part=Logistic,
     ).field()
-
-    def __post_init__(self) -> None:
-        assign(self, "alpha", ALPHA.domain.check("alpha", self.alpha))
-        if not isinstance(self.p, Logistic):
-            assign(self, "p", PROBABILITY.check("p", self.p))
 
     @property
     def internal(self) -> CombinedRule:
@@ -84,7 +82,6 @@ class Combined(Repair):
 
 @dataclass(frozen=True)
 class CombinedData:
-    timeline: Timeline
     may_harm: Array  # for each gap: 1 if it ends in a repair that is not recorded as minimal
     may_spare: Array  # the same, not recorded as harmful
     all_known: bool  # whether every type is recorded, from new
@@ -104,15 +101,14 @@ class CombinedRule(HarmfulRule[CombinedData], HarmByChance[CombinedData, HarmSta
     def prepare(self, timeline: Timeline, preparation: Preparation) -> CombinedData:
         gaps = timeline.gaps
         return CombinedData(
-            timeline,
             gaps.failed * (gaps.repair_type != MINIMAL),
             gaps.failed * (gaps.repair_type != HARMFUL),
             bool(preparation.records.repairs.all()) and not timeline.late,
         )
 
     def evidence(self, data: CombinedData, course: Course) -> Evidence[HarmState]:
-        timeline, harmful, minimal = data.timeline, data.may_harm, data.may_spare
-        p = self.harm_chance(timeline.gaps.stop)
+        harmful, minimal = data.may_harm, data.may_spare
+        p = self.harm_chance(course.timeline.gaps.stop)
         if data.all_known:
             return self.known_evidence(course, harmful, log_chance(p, harmful, minimal))
         return self.hidden_evidence(course, p * harmful, (1.0 - p) * minimal)

@@ -165,9 +165,7 @@ class CountMemoryRule(FiniteMemoryRule, ScoresIntervals[MemoryData, HarmState]):
             return f"its sum is accurate only up to {birth_chain.MOST_IN_INTERVAL} in one interval"
         return None
 
-    def prepare_intervals(
-        self, intervals: Intervals, timeline: Timeline, preparation: Preparation
-    ) -> MemoryData:
+    def prepare_intervals(self, intervals: Intervals, preparation: Preparation) -> MemoryData:
         records = preparation.records.one_by_one()  # any failure may be the last to do harm
         rows = super().prepare(timeline_of(records), preparation._replace(records=records))
         return _CountsData(**vars(rows), chain=birth_chain.chain_of(records, intervals))

@@ -108,7 +108,7 @@ def _work(
 
 
 @jit
-def _filtered(
+def _forward(
     exposure: np.ndarray, up: np.ndarray, stay: np.ndarray, alpha: np.ndarray, offsets: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each spell's log-likelihood, and at its end P(K = j), in the place of gap j."""
@@ -124,13 +124,6 @@ def _filtered(
                 for k in range(bands[b - a - 1, 0], bands[b - a - 1, 1] + 1):
                     final[row, a + k] = weights[bands[b - a - 1, 2] + k]
     return out, final
-
-
-@jit
-def _forward(
-    exposure: np.ndarray, up: np.ndarray, stay: np.ndarray, alpha: np.ndarray, offsets: np.ndarray
-) -> np.ndarray:
-    return _filtered(exposure, up, stay, alpha, offsets)[0]
 
 
 @vectorised
@@ -190,6 +183,5 @@ def _backward(
     return d_exposure, d_up, d_stay, d_alpha
 
 
-filtered = Kernel(_filtered, outputs=2)
 backward = Kernel(_backward, outputs=4)
-forward = Kernel(_forward, lambda inputs, _, cotangent: backward.results(*inputs, cotangent))
+forward = Kernel(_forward, lambda inputs, _, g: backward.results(*inputs, g), outputs=2)

@@ -102,7 +102,6 @@ class HarmfulRule(ExactCounts[DataT, HarmState], Compressible[DataT, HarmState])
         timeline = course.timeline
         so_far = xp.sum_earlier(harmful, timeline.spells.gap_offsets)
         return known_path(
-            timeline,
             course,
             lambda: self.end_state(course, so_far[..., timeline.units.last_gap]),
             self.multiplier_after(so_far),
@@ -186,7 +185,7 @@ class HarmfulRule(ExactCounts[DataT, HarmState], Compressible[DataT, HarmState])
 
         def end_states(z: Array, horizon: Array) -> EndStates[HarmState]:
             arguments, log_boost = inputs(z)
-            final = xp.from_rows(harm_recursion.filtered.results(*arguments)[1], z)
+            final = xp.from_rows(harm_recursion.forward.results(*arguments)[1], z)
             slots = np.flatnonzero(gaps.spell == units.last_spell[gaps.unit])
             unit = gaps.unit[slots]
             odds = 0.0 if log_boost is None else np.expm1(log_boost[..., units.last_gap[unit]])

@@ -75,7 +75,7 @@ class KijimaRule(MovesAge[Timeline, KijimaState]):
         def end_state() -> KijimaState:
             return KijimaState(course.end_age, course.end_age - course.since_event)
 
-        return known_path(data, course, end_state)
+        return known_path(course, end_state)
 
     def new_state(self, size: int, rng: np.random.Generator) -> KijimaState:
         return KijimaState(np.zeros(size), np.zeros(size))

@@ -97,7 +97,6 @@ class _Cells:
 
 @dataclass(frozen=True)
 class MarkovData:
-    timeline: Timeline
     cells: _Cells
     n_gaps: Array
     cell_offsets: Array  # where each gap's cells start
@@ -150,32 +149,32 @@ class MarkovRule(RenewalCycle[MarkovData, MarkovState], RecordedTypes[MarkovData
         origin = origins[earliest[gap] + np.arange(len(gap)) - offsets[gap]]
         start, stop = gaps.start[gap] - gaps.start[origin], gaps.stop[gap] - gaps.start[origin]
         cells = _Cells(gap, gaps.unit[gap], start, stop, gaps.failed[gap], 1.0 * (origin != gap))
-        return MarkovData(timeline, cells, xp.size_of(ending), offsets, ending)
+        return MarkovData(cells, xp.size_of(ending), offsets, ending)
 
     def evidence(self, data: MarkovData, course: Course) -> Evidence[MarkovState]:
         baseline = course.baseline
-        timeline, cells, spells = data.timeline, data.cells, data.timeline.spells
+        timeline, cells, spells = course.timeline, data.cells, course.timeline.spells
         exposure = baseline.between(cells.start, cells.stop)
         log_rate = cells.failed * baseline.log_rate(cells.stop, timeline.resolution)
         reset = self._perfect_chance(cells.after_minimal)
 
         def inputs(z: Array) -> list[Array]:
             rows = log_rate - xp.take(z, cells.unit) * exposure, 1.0 - reset, reset
-            return [*map(xp.as_rows, rows), data.cell_offsets, data.gap_ending]
+            return [*map(xp.as_rows, rows), data.cell_offsets, data.gap_ending, spells.gap_offsets]
 
         def log_likelihood(z: Array) -> Array:
-            by_spell = xp.from_rows(reset_recursion.forward(*inputs(z), spells.gap_offsets), z)
+            by_spell = xp.from_rows(reset_recursion.forward(*inputs(z)), z)
             return timeline.spells_per_unit(by_spell) + timeline.units.failures * xp.log(z)
 
         def end_states(z: Array, horizon: Array) -> EndStates[MarkovState]:
             last = np.flatnonzero(cells.gap == timeline.units.last_gap[cells.unit])
-            chance = xp.from_rows(reset_recursion.filtered.results(*inputs(z))[1], z)
+            chance = xp.from_rows(reset_recursion.forward.results(*inputs(z))[1], z)
             state = MarkovState(cells.stop[last], cells.after_minimal[last])
             return EndStates(cells.unit[last], chance[..., last], state)
 
         def special_chance(z: Array, weight: Array) -> Array:
             by_spell = xp.as_rows(weight[..., spells.unit])
-            d_reset = reset_recursion.backward.results(*inputs(z), spells.gap_offsets, by_spell)[2]
+            d_reset = reset_recursion.backward.results(*inputs(z), by_spell)[2]
             return xp.sum_by(reset * d_reset, cells.gap, data.n_gaps)[..., timeline.failures.gap]
 
         def most(values: Array) -> Array:

@@ -41,7 +41,7 @@ class MinimalRule(
     assumption = "a repair leaves a unit as it was before the failure"
 
     def evidence(self, data: Timeline, course: Course) -> Evidence[UnitState]:
-        return known_path(data, course, lambda: UnitState(course.end_age))
+        return known_path(course, lambda: UnitState(course.end_age))
 
     def interval_evidence(self, data: Intervals, course: Course) -> Evidence[UnitState]:
         found = Evidence.single(

@@ -60,7 +60,6 @@ class _LateUnits:
 
 @dataclass(frozen=True)
 class PerfectData:
-    timeline: Timeline
     length: Array  # of each gap that begins as new, and else 0
     failed: Array  # the same, for whether it ends in a failure
     late: _LateUnits | None = None
@@ -116,7 +115,7 @@ class PerfectRule(RenewalCycle[PerfectData, UnitState], SteadyState[PerfectData,
             gaps.stop - gaps.start,
         )
         if not len(unit):
-            return PerfectData(timeline, length, gaps.failed)
+            return PerfectData(length, gaps.failed)
         first, entry = timeline.spells.gap_offsets[units.first_spell[unit]], units.entry[unit]
         from_new, is_last = np.ones(len(length)), first == units.last_gap[unit]
         from_new[first] = 0.0
@@ -124,12 +123,12 @@ class PerfectRule(RenewalCycle[PerfectData, UnitState], SteadyState[PerfectData,
         grid = None
         if not preparation.steady:
             grid = RenewalGrid.of(entry, entry if preparation.same_z else unit, preparation.refine)
-        return PerfectData(timeline, length * from_new, gaps.failed * from_new, late, grid)
+        return PerfectData(length * from_new, gaps.failed * from_new, late, grid)
 
     def evidence(self, data: PerfectData, course: Course) -> Evidence[UnitState]:
-        timeline, late, units = data.timeline, data.late, data.timeline.units
+        timeline, late, units = course.timeline, data.late, course.timeline.units
         if late is None:
-            return known_path(timeline, course, lambda: UnitState(course.end_age))
+            return known_path(course, lambda: UnitState(course.end_age))
         baseline = course.baseline
         first = _steady(late, baseline) if data.grid is None else _begun(late, data.grid, baseline)
         exposure = timeline.per_unit(baseline.cumulative(data.length))

@@ -52,17 +52,6 @@ def _sweep(
 
 
 @jit
-def _filtered(
-    score: np.ndarray, keep: np.ndarray, reset: np.ndarray, cells: np.ndarray, kind: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    out, chances = np.empty((len(score), len(kind))), np.empty(score.shape)
-    for row in range(len(score)):
-        r = row % len(keep)
-        out[row], chances[row], _ = _sweep(score[row], keep[r], reset[r], cells, kind)
-    return out, chances
-
-
-@jit
 def _forward(
     score: np.ndarray,
     keep: np.ndarray,
@@ -70,15 +59,15 @@ def _forward(
     cells: np.ndarray,
     kind: np.ndarray,
     offsets: np.ndarray,
-) -> np.ndarray:
-    """Each spell's log-likelihood."""
-    out = np.zeros((len(score), len(offsets) - 1))
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each spell's log-likelihood, and each cell's probability."""
+    out, chances = np.zeros((len(score), len(offsets) - 1)), np.empty(score.shape)
     for row in range(len(score)):
         r = row % len(keep)
-        by_gap = _sweep(score[row], keep[r], reset[r], cells, kind)[0]
+        by_gap, chances[row], _ = _sweep(score[row], keep[r], reset[r], cells, kind)
         for spell in range(len(offsets) - 1):
             out[row, spell] = by_gap[offsets[spell] : offsets[spell + 1]].sum()
-    return out
+    return out, chances
 
 
 @jit
@@ -113,6 +102,5 @@ def _backward(
     return d_score, d_keep, d_reset
 
 
-filtered = Kernel(_filtered, outputs=2)
 backward = Kernel(_backward, outputs=3)
-forward = Kernel(_forward, lambda inputs, _, cotangent: backward.results(*inputs, cotangent))
+forward = Kernel(_forward, lambda inputs, _, g: backward.results(*inputs, g), outputs=2)

@@ -10,7 +10,7 @@ import numpy as np
 from bayesrepair._errors import BayesRepairError, finite, positive
 from bayesrepair.fleet.segments import offsets_of, owners_of
 from bayesrepair.model.arrays import Array
-from bayesrepair.model.parts import PART, Domain, Part, Role, Value, numeric
+from bayesrepair.model.parts import REAL, Domain, Part, Role, Value, numeric
 from bayesrepair.model.priors import Between, Uniform
 from bayesrepair.model.spec import assign
 from bayesrepair.model.terms.base import Moments
@@ -51,7 +51,7 @@ class Preventive(Part):
         "The share of age that preventive work takes away: 1 renews, and 0 does nothing",
     ).field()
     every: float | None = None
-    relief: Relief | None = Role(PART, None, "").field()
+    relief: Relief | None = Role(REAL, None, "", part=Relief).field()
 
     def __post_init__(self) -> None:
         if isinstance(self.effect, Between):
