@@ -14,8 +14,10 @@ import dataclasses
 import hashlib
 import os
 import pickle
+import re
 import sys
 import threading
+import time
 import warnings
 from functools import cache
 from importlib.metadata import version
@@ -27,9 +29,11 @@ from bayesrepair._caches import cache_folder, needing_room
 from bayesrepair._files import write_files
 from bayesrepair._progress import working
 from bayesrepair.inference.graph import GraphData, build, pack, structure
-from bayesrepair.inference.pruning import prune
 from bayesrepair.model.model import Model
 
+_OURS = re.compile(r"[0-9a-f]{16}-[0-9a-f]{24}")  # the folder may hold a user's other files
+_UNUSED_SECONDS = 30 * 24 * 3600
+_MOST_FILES = 200
 _loaded: dict[str, _Compiled] = {}
 _lock = threading.Lock()  # PyMC and numba build one thing at a time
 
@@ -129,6 +133,17 @@ def _kept(entry: _Compiled, path: Path | None) -> _Compiled:
     return entry
 
 
+def _prune(in_use: Path) -> None:
+    """Mark this model as used. Delete those unused for 30 days, and all but the 200 latest."""
+    with contextlib.suppress(OSError):  # the folder may be read-only, or another process at work
+        if in_use.exists():
+            in_use.touch()
+        used = {x: x.stat().st_mtime for x in in_use.parent.iterdir() if _OURS.fullmatch(x.name)}
+        for rank, path in enumerate(sorted(used, key=used.__getitem__, reverse=True)):
+            if rank >= _MOST_FILES or used[path] < time.time() - _UNUSED_SECONDS:
+                path.unlink(missing_ok=True)
+
+
 def compiled_for(model: Model, data: GraphData, progress: bool, afresh: bool = False) -> Any:
     """A nutpie model with this data in place. It still needs its starting points."""
     key, folder = _key(model, data), cache_folder()
@@ -145,5 +160,5 @@ def compiled_for(model: Model, data: GraphData, progress: bool, afresh: bool = F
             kept = _kept(entry, path)
             _loaded[key] = entry if afresh else kept
         if first_use and path is not None:
-            prune(path)
+            _prune(path)
     return _loaded[key].model.with_data(**pack(model, data, _loaded[key].used))

@@ -11,7 +11,7 @@ from scipy import stats
 from support import fleet_of, slow_except
 
 import bayesrepair as br
-from bayesrepair.inference import problem, pruning, sampling
+from bayesrepair.inference import compiled, problem, sampling
 from bayesrepair.inference.density import Mode
 from bayesrepair.inference.importance import importance_sample
 from bayesrepair.inference.problem import Problem
@@ -96,10 +96,10 @@ def test_a_fit_that_runs_off_to_zero_is_refused(monkeypatch):
 
 
 def test_old_compiled_models_are_pruned_and_nothing_else(tmp_path, monkeypatch):
-    monkeypatch.setattr(pruning, "_MOST_FILES", 3)
+    monkeypatch.setattr(compiled, "_MOST_FILES", 3)
     keys = [f"{'a' * 16}-{digit * 24}" for digit in "01234"]
     for name, days in zip([*keys, "notes.txt"], [90, 31, 3, 2, 1, 400], strict=True):
         (tmp_path / name).touch()
         os.utime(tmp_path / name, (time.time() - days * 86400,) * 2)
-    pruning.prune(tmp_path / keys[0])
+    compiled._prune(tmp_path / keys[0])
     assert {path.name for path in tmp_path.iterdir()} == {keys[0], *keys[3:], "notes.txt"}
