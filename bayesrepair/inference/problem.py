@@ -30,7 +30,6 @@ from bayesrepair.model.baselines import Baseline
 from bayesrepair.model.model import (
     Model,
     changing_terms,
-    for_fleet,
     linked_values,
     priors_of,
     sampled_priors,
@@ -67,7 +66,6 @@ def _require_something_to_learn(records: Records, model: Model) -> None:
     watched = float(records.exposure.sum())
     if watched <= 0:
         raise BayesRepairError("No unit was watched for any time, so there is nothing to fit.")
-    require_unknown(model)
     if {"effect", "relief_ratio"} & priors_of(model).keys() and not len(records.pms):
         raise BayesRepairError(
             "The log has no preventive work, so its effect cannot be fitted. Mark that work with "
@@ -90,9 +88,10 @@ class Problem:
         self, fleet: Fleet, described: Model, near: Mapping[str, np.ndarray] | None = None
     ) -> None:
         """`near` holds draws of the sampled quantities from a posterior like this one."""
-        _require_something_to_learn(records := fleet.internal, for_fleet(described, fleet))
+        _require_something_to_learn(records := fleet.internal, described)
         self.fleet, self.described, self.records = fleet, described, records
         self.model = model = with_priors_for(described, fleet)
+        require_unknown(model)  # only now, since the effects of its groups and periods count
         self.priors = sampled_priors(model)
         self.near = near if near and near.keys() == self.priors.keys() else None
         self.outline = Process(with_no_effects(model))  # its other unknown parameters are NaN
@@ -107,10 +106,6 @@ class Problem:
             text = "One unit cannot show how units differ: the frailty's posterior is its prior."
             self.notes.append(Note(text, "one-unit"))
 
-    @cached_property
-    def _full_cost(self) -> float:
-        return likelihood.cost(self.outline, self.records)
-
     @property
     def has_terms(self) -> bool:
         """Whether it has any that make NUTS slow: all but covariates and plain preventive work."""
@@ -124,26 +119,19 @@ class Problem:
         """Whether it is quick enough to be tried without being asked for."""
         return self.cost <= _MOST_TERMS
 
-    @property
+    @cached_property
     def cost(self) -> float:
         """About how many terms one evaluation of the likelihood has."""
         if self.small is not None:
             return max(values.size for values in arrays_in(self.small))
-        return self._full_cost
-
-    @property
-    def density(self) -> Density:
-        """The posterior, on the data in its present form."""
-        return (
-            self._laplace
-            if self.pools
-            else Density(self.model, self.small or self.full, self.cost, self.has_terms)
-        )
+        return likelihood.cost(self.outline, self.records)
 
     @cached_property
-    def _laplace(self) -> LaplaceDensity:
-        """There is one, since each search for its effects starts from the last."""
-        return LaplaceDensity(self.model, self.full, self.cost)
+    def density(self) -> Density:
+        """The posterior on the data in its present form. Laplace's keeps its last search."""
+        if self.pools:
+            return LaplaceDensity(self.model, self.full, self.cost)
+        return Density(self.model, self.small or self.full, self.cost, self.has_terms)
 
     @property
     def has_few_parameters(self) -> bool:
@@ -158,8 +146,7 @@ class Problem:
         """The posterior's peaks. There are none where a search would be slow or unsound."""
         if not self.has_few_parameters:
             return []
-        density = self.density
-        return modes_of(density, density.points(self.near) if self.near else None)
+        return modes_of(self.density, self.density.points(self.near) if self.near else None)
 
     @property
     def at_mode(self) -> dict[str, np.ndarray]:
@@ -194,58 +181,43 @@ class Problem:
 
     def approximate(self, wanted: int, seed: int) -> tuple[nuts.Run, Diagnostics] | None:
         """Draws worth `wanted` independent ones, or None if importance sampling fails here."""
-        # A repair's parameters trade off against the baseline's, most of all in a short record.
-        repair_unknown = any(x.name in self.priors for x in parameters_of(self.model.repair))
-        explore = (repair_unknown or "effect" in self.priors) and self.cost <= LONG_STEP
-        while self.modes:
-            density, rng = self.density, np.random.default_rng(seed)
-            modes = self.modes
-            if (
-                density.is_slow
-                and len(modes) == 1
-                and (smooth := StandIn(density, modes[0], rng)).modes
-            ):
-                density, modes, wanted = smooth, smooth.modes, max(wanted, 1000)
-                text = (
-                    "The draws were weighed by a smooth stand-in for the posterior, whose log "
-                    f"density was right to about {smooth.error:.2f} where it was checked."
-                )
-                self.notes.append(remark(text, "stand-in"))
-            if (found := importance_sample(density, modes, wanted, rng, explore)) is None:
-                return None
-            chosen = resampled(found.weights, 4 * min(wanted // 2, 1000), rng).reshape(4, -1)
-            quantities = density.sampled(found.points[chosen.ravel()], rng)
-            sampled = {
-                name: x.reshape(*chosen.shape, *x.shape[1:]) for name, x in quantities.items()
-            }
-            with np.errstate(all="ignore"):
-                lp = found.log_likelihood[chosen] + log_prior(self.priors, sampled)
-            run = nuts.Run(sampled, {"diverging": np.zeros(chosen.shape, bool), "lp": lp})
-            probes = self._probes(run)
-            process, seen = (
-                self._process(run).draws(probes),
-                found.log_likelihood[chosen.ravel()[probes]],
-            )
-            if self._accurate(
-                process, self._totals(process, self.full) if self.has_terms else seen
-            ):
-                effective = min(found.effective, chosen.size)
-                rows = (
-                    Convergence(n, 1.0, effective, effective)
-                    for n in linked_values(self.model, sampled)
-                )
+        while self.modes and (found := self._by_importance(wanted, seed)):
+            run, effective = found
+            if self._accurate(run):
+                names = linked_values(self.model, run.sampled)
+                rows = (Convergence(name, 1.0, effective, effective) for name in names)
                 return run, Diagnostics(0, tuple(rows))
         return None
 
+    def _by_importance(self, wanted: int, seed: int) -> tuple[nuts.Run, float] | None:
+        """Draws from the present `density`, and how many independent ones they are worth."""
+        density, modes, rng = self.density, self.modes, np.random.default_rng(seed)
+        smooth = StandIn(density, modes[0], rng) if density.is_slow and len(modes) == 1 else None
+        if smooth is not None and smooth.modes:
+            density, modes, wanted = smooth, smooth.modes, max(wanted, 1000)
+            text = (
+                "The draws were weighed by a smooth stand-in for the posterior, whose log "
+                f"density was right to about {smooth.error:.2f} where it was checked."
+            )
+            self.notes.append(remark(text, "stand-in"))
+        # A repair's parameters trade off against the baseline's, most of all in a short record.
+        repair_unknown = any(x.name in self.priors for x in parameters_of(self.model.repair))
+        explore = (repair_unknown or "effect" in self.priors) and self.cost <= LONG_STEP
+        if (found := importance_sample(density, modes, wanted, rng, explore)) is None:
+            return None
+        chosen = resampled(found.weights, 4 * min(wanted // 2, 1000), rng)
+        run = _in_chains(4, density.sampled(found.points[chosen], rng))
+        with np.errstate(all="ignore"):
+            prior = log_prior(self.priors, run.sampled)
+            run.stats["lp"] = found.log_likelihood[chosen].reshape(4, -1) + prior
+        return run, min(found.effective, len(chosen))
+
     def rough(self, size: int, seed: int) -> nuts.Run | None:
         """So many draws from about the modes, with no check, or None if there is no mode."""
-        if not self.modes:
+        rng = np.random.default_rng(seed)
+        if not self.modes or (points := rough_sample(self.density, self.modes, size, rng)) is None:
             return None
-        density, rng = self.density, np.random.default_rng(seed)
-        if (points := rough_sample(density, self.modes, size, rng)) is None:
-            return None
-        sampled = {name: x[None] for name, x in density.sampled(points, rng).items()}
-        return nuts.Run(sampled, {"diverging": np.zeros((1, size), bool)})
+        return _in_chains(1, self.density.sampled(points, rng))
 
     def sample(
         self, settings: nuts.Settings, earlier: nuts.Run | None = None
@@ -262,12 +234,10 @@ class Problem:
             data = self.small or replace(self.full, pools=self.pools)
             compiled = compiled_for(self.model, data, settings.progress, afresh)
             run = nuts.run(compiled, self.model, self.pools, starts, settings)
-            probes = self._probes(run)
-            process = self._process(run).draws(probes)
-            seen = self._totals(process, data)
-            quantities = {name: flat(x)[probes] for name, x in run.sampled.items()}
+            quantities, lp = _probes(run)
+            seen = self._totals(quantities, data)
             with np.errstate(all="ignore"):
-                error = run.stats["lp"].ravel()[probes] - log_prior(self.priors, quantities) - seen
+                error = lp - log_prior(self.priors, quantities) - seen
             if np.any(np.abs(error[np.isfinite(error)]) > 1e-3 + 1e-9 * np.abs(seen).max()):
                 if afresh:
                     raise RuntimeError(
@@ -275,46 +245,42 @@ class Problem:
                         "fault in bayesrepair or a library under it; please report it."
                     )
                 afresh = True
-            elif not self._accurate(process, seen):
+            elif not self._accurate(run):
                 earlier = None
             else:
                 run = run if earlier is None else earlier.pooled(run)
                 values = linked_values(self.model, run.sampled)
                 return run, diagnose(values, int(run.stats["diverging"].sum()))
 
-    def _process(self, run: nuts.Run) -> Process:
-        quantities = {name: flat(x) for name, x in run.sampled.items()}
-        return Process.of_draws(self.model, linked_values(self.model, quantities))
-
-    @staticmethod
-    def _probes(run: nuts.Run) -> np.ndarray:
-        """A few draws from the edges of the posterior, where an approximation is at its worst."""
-        first, *_, last = [
-            x.reshape(run.stats["lp"].size, -1)[:, 0] for x in run.sampled.values()
-        ] * 2
-        return np.array([first.argmax(), last.argmin(), last.argmax(), run.stats["lp"].argmin()])
-
-    @staticmethod
-    def _totals(process: Process, data: graph.GraphData) -> np.ndarray:
-        """One draw at a time, since the fleet may be very large."""
+    def _totals(self, quantities: Mapping[str, np.ndarray], data: graph.GraphData) -> np.ndarray:
+        """The log-likelihood of one draw at a time, since the fleet may be very large."""
         with np.errstate(all="ignore"):
+            process = Process.of_draws(self.model, linked_values(self.model, quantities))
             each = (process.draws(slice(i, i + 1)) for i in range(len(process)))
             return np.concatenate([graph.total(one, data) for one in each])
 
-    def _accurate(self, process: Process, seen: np.ndarray) -> bool:
+    def _move_to(self, full: likelihood.LikelihoodData) -> None:
+        """Take this form of the data, and forget what was made from the last."""
+        self.small, self.full = None, full
+        for name in ("cost", "density"):
+            vars(self).pop(name, None)
+
+    def _accurate(self, run: nuts.Run) -> bool:
         """Whether the run stands. If not, the problem moves to a more exact form."""
+        if self.small is None and not likelihood.integrates(self.outline, self.full):
+            return True
+        quantities, _ = _probes(run)
+        seen = self._totals(quantities, self.small or self.full)
         if self.small is not None:
-            error = np.abs(self._totals(process, self.full) - seen).max()
+            error = np.abs(self._totals(quantities, self.full) - seen).max()
             if error <= _COMPRESSION_ERROR + 1e-13 * np.abs(seen).max():
                 return True
-            self.small, self.full = None, compression.merged(self.outline, self.records)
+            self._move_to(compression.merged(self.outline, self.records))
             text = f"The compressed likelihood was off by {error:.1g}, so the full one was used."
             self.notes.append(remark(text, "uncompressed"))
             return False
-        if not likelihood.integrates(self.outline, self.full):
-            return True
         finer = compression.merged(self.outline, self.records, 2 * self.refine)
-        error = np.ptp(self._totals(process, finer) - seen)
+        error = np.ptp(self._totals(quantities, finer) - seen)
         if error <= _INTEGRAL_ERROR:
             return True
         if self.refine >= 8:
@@ -325,14 +291,29 @@ class Problem:
             self.notes.append(Note(text, "rough-integral"))
             warn(self.notes[-1])
             return True
-        self.full, self.refine = finer, 2 * self.refine
-        vars(self).pop("_laplace", None)
+        self.refine *= 2
+        self._move_to(finer)
         return False
 
     def values(self, run: nuts.Run, seed: int, progress: bool) -> dict[str, np.ndarray]:
         """Every unknown parameter's draws, with one that was summed out drawn given the rest."""
         values, shape = linked_values(self.model, run.sampled), run.stats["diverging"].shape
         return with_summed_out(self.model, values, shape, self.full, seed, progress)
+
+
+def _in_chains(chains: int, draws: Mapping[str, np.ndarray]) -> nuts.Run:
+    """Independent draws, dealt out as if they came from so many chains."""
+    sampled = {name: x.reshape(chains, -1, *x.shape[1:]) for name, x in draws.items()}
+    shape = next(iter(sampled.values())).shape[:2]
+    return nuts.Run(sampled, {"diverging": np.zeros(shape, bool)})
+
+
+def _probes(run: nuts.Run) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """A few draws and their `lp`, from the posterior's edges, where an approximation is worst."""
+    draws, lp = {name: flat(x) for name, x in run.sampled.items()}, run.stats["lp"].ravel()
+    columns = [x.reshape(len(lp), -1)[:, 0] for x in draws.values()]
+    chosen = [columns[0].argmax(), columns[-1].argmin(), columns[-1].argmax(), lp.argmin()]
+    return {name: x[chosen] for name, x in draws.items()}, lp[chosen]
 
 
 def with_summed_out(

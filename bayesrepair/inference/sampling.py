@@ -18,11 +18,7 @@ from bayesrepair.inference.diagnostics import LEAST_ESS, Diagnostics
 from bayesrepair.inference.problem import LONG_STEP, Problem
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.samples import Samples
-from bayesrepair.model.model import (
-    Model,
-    model_name,
-    require_model,
-)
+from bayesrepair.model.model import Model, model_name, require_model
 
 _APPROXIMATE = "importance-sampling"
 _WORK = 4e6  # terms of the likelihood, times the effective draws of importance sampling
