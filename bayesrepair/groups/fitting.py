@@ -18,7 +18,7 @@ from bayesrepair._progress import tracked
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._wording import percent
 from bayesrepair.fleet.fleet import Fleet, require_fleet
-from bayesrepair.fleet.lots import label_of
+from bayesrepair.fleet.lots import BLANK, label_of
 from bayesrepair.groups.cluster import on_cluster
 from bayesrepair.groups.folder import Folder
 from bayesrepair.groups.job import DOUBTFUL, FAILED, Job
@@ -28,7 +28,6 @@ from bayesrepair.inference.result import Fit, load
 from bayesrepair.inference.sampling import first_settings
 from bayesrepair.model.model import Model, require_model
 
-_BLANK = "(blank)"
 _LAST_COLUMNS = ["r_hat", "ess_bulk", "ess_tail", "divergences", "file", "notes"]
 
 
@@ -98,7 +97,7 @@ def _split(fleet: Fleet, by: str | Sequence[str]) -> dict[str, Fleet]:
             "several groups, read the log with both columns as the unit."
         )
     values = fleet.internal.covariates[columns].astype(object)
-    keys = values.map(lambda value: _BLANK if pd.isna(value) else label_of(value))
+    keys = values.map(lambda value: BLANK if pd.isna(value) else label_of(value))
     parts = {}
     for key, positions in sorted(keys.groupby(columns).indices.items()):
         name = key if isinstance(key, str) else "/".join(key)
