@@ -249,7 +249,8 @@ def _tested(
 
 def _with_line(rule: BurnIn, line: Line, units: Fleet | None, seed: int) -> BurnIn:
     """With the acceleration, the lots so far, and what the report shows of the data."""
-    about, said = rule.internal or Background(None, {}, line.is_known), list(line.notes)
+    about = rule.internal or Background(line.source, line.is_known, seed, {})
+    said = list(line.notes)
     if rule.verdicts is None:
         rule = replace(rule, lots=table_of_lots(line, rule.probability))
         if line.log is not None:
@@ -257,7 +258,7 @@ def _with_line(rule: BurnIn, line: Line, units: Fleet | None, seed: int) -> Burn
             found = agreement_of(last.source, last.records, rule.probability, seed)
             about = about._replace(counts=found.table)
             said += [notes.on_contradiction(last.name, found.misses)] if found.misses else []
-        said += [notes.ONE_LOT] if line.n_lots == 1 and not line.is_known else []
+        said += [notes.ONE_LOT] if len(line.made_in.names) == 1 and not line.is_known else []
     fleets = [fleet for fleet in (line.source.fleet, units) if fleet is not None]
     said += [note for note in on_records(line.source.fleet, units) if line.log is not None]
     return replace(
@@ -265,9 +266,7 @@ def _with_line(rule: BurnIn, line: Line, units: Fleet | None, seed: int) -> Burn
         **estimate("acceleration", np.median(line.factors), line.factors, rule.probability),
         time_unit=next((fleet.time_unit for fleet in fleets if fleet.time_unit), None),
         notes=(*rule.notes, *said),
-        internal=about._replace(
-            fitted=line.source.fleet, tested=units, source=line.source, seed=seed
-        ),
+        internal=about._replace(tested=units),
     )
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,14 +13,14 @@ from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note, remark
 from bayesrepair._spelling import option
 from bayesrepair._trees import altered
-from bayesrepair.analysis.screening_models import FOR_SCREENING, FittedLine, fit_line
+from bayesrepair.analysis.screening_models import FOR_SCREENING, fit_line
 from bayesrepair.decisions.burn_in.line import Line
-from bayesrepair.fleet.acceleration import as_tested, is_uncertain, typical_factor
+from bayesrepair.fleet.acceleration import as_tested, typical_factor
 from bayesrepair.fleet.fleet import Acceleration, Fleet
-from bayesrepair.fleet.lots import Lots, lots_of
+from bayesrepair.fleet.lots import lots_of
 from bayesrepair.inference import clocks
 from bayesrepair.inference.draws import Source
-from bayesrepair.inference.line import FACTOR
+from bayesrepair.inference.line import FACTOR, fitted_factor
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sources import Analysed, Drawn, Opened, SourceLike, opened
 from bayesrepair.inference.storage import is_saved_fit
@@ -78,63 +77,41 @@ def line_of(
             f"{option('field')} is fitted with the test log, so give that log as the source."
         )
     source, assumed = about_new_unit(given, purpose, of_ageing=True)
-    if source.fleet is not None and (
-        isinstance(given, Analysed) or source.fleet.internal.usage_name
-    ):
-        require_single_units(source.fleet, purpose)
-    if isinstance(given, Model) or source.fleet is None:
-        fitted = FittedLine(source, np.full(1, 0.5), tuple(assumed))
-        return _line(fitted, acceleration or 1.0, known=isinstance(given, Model))
+    if (fleet := source.fleet) is None:
+        line = _line(source, acceleration or 1.0, tuple(assumed))
+        return replace(line, is_known=isinstance(given, Model))
+    if isinstance(given, Analysed) or fleet.internal.usage_name:
+        require_single_units(fleet, purpose)
     if isinstance(given, Analysed):
-        fitted = fit_line(source.fleet, _with_own_models(given, source), None, None, seed)
+        source, notes = fit_line(fleet, _with_own_models(given, source), None, None, seed)
     else:
-        fitted = _with_lots(
-            source, given.model if isinstance(given, Fit) else source.models[0], seed
-        )
-    fitted = fitted._replace(notes=(*assumed, *fitted.notes))
-    if acceleration is None and source.fleet.acceleration not in (None, 1):
+        model = given.model if isinstance(given, Fit) else source.models[0]
+        source, notes = _with_lots(source, model, seed)
+    if acceleration is None and fleet.acceleration not in (None, 1):
         text = "The test is taken to have the same acceleration as the log that was fitted."
-        fitted = fitted._replace(notes=(*fitted.notes, remark(text, "acceleration")))
-    return _line(fitted, acceleration or source.fleet.acceleration or 1.0)
+        notes = (*notes, remark(text, "acceleration"))
+    return _line(source, acceleration or fleet.acceleration or 1.0, (*assumed, *notes))
 
 
-def _line(fitted: FittedLine, acceleration: Acceleration | None, known: bool = False) -> Line:
-    source, fleet = fitted.source, fitted.source.fleet
-    if acceleration is None:
+def _line(source: Source, acceleration: Acceleration, notes: tuple[Note, ...]) -> Line:
+    """An acceleration that was fitted takes the place of the one given."""
+    if FACTOR in source.members[0].values:
         factors = np.concatenate([x.values[FACTOR] for x in source.thinned(2000).members])
-        factor = float(
-            np.exp(sum(x.share * np.log(x.values[FACTOR]).mean() for x in source.members))
-        )
+        factor = fitted_factor(source.members)
     else:
         factors, factor = clocks.factors_of(acceleration, 1001), typical_factor(acceleration)
-    made_in = Lots(("",), np.zeros(0 if fleet is None else fleet.n_units, np.int64), None)
-    if fleet is not None and len(fitted.ranks) > 1:
-        made_in = lots_of(fleet.internal)
-    on_test = clocks.on_test(source, acceleration)
-    return Line(
-        on_test, factors, factor, None if known else made_in, fitted.ranks, None, fitted.notes
-    )
+    return Line(clocks.on_test(source, acceleration), factors, factor, notes)
 
 
 def _of_log(log: Fleet, acceleration: Acceleration | None, field: Fleet | None, seed: int) -> Line:
     """A log that was read with no acceleration is of the same test as the one asked about."""
     models, of_log = tuple(FOR_SCREENING.items()), log.acceleration
-    if field is None:
-        fitted = fit_line(log, models, acceleration if of_log is None else None, None, seed)
-        line = _line(fitted, acceleration or of_log or 1.0)
-        same_test = of_log is None or acceleration in (None, of_log)
-        return replace(line, log=as_tested(log)) if same_test else line
-    if of_log is not None and acceleration not in (None, of_log):
+    same_test = of_log is None or acceleration in (None, of_log)
+    if field is not None and not same_test:
         raise BayesRepairError("The log was read with another acceleration. Give only one.")
-    given = acceleration or of_log
-    fitted = fit_line(_in_time_on_test(log), models, given, field, seed)
-    line = _line(fitted, None if given is None or is_uncertain(given) else given)
-    return replace(line, log=as_tested(log))
-
-
-@lru_cache(maxsize=4)  # the same object each time, for the cache of `fit_line`
-def _in_time_on_test(log: Fleet) -> Fleet:
-    return Fleet(as_tested(log), log.time_unit, tuple(x for x in log.notes if x.code != FACTOR))
+    source, notes = fit_line(log, models, acceleration if of_log is None else None, field, seed)
+    line = _line(source, acceleration or of_log or 1.0, notes)
+    return replace(line, log=as_tested(log)) if same_test else line
 
 
 def _with_own_models(analysis: Analysed, source: Source) -> tuple[tuple[str, Model], ...]:
@@ -152,24 +129,24 @@ def _with_own_models(analysis: Analysed, source: Source) -> tuple[tuple[str, Mod
     return tuple(models.items())
 
 
-def _with_lots(source: Source, model: Model, seed: int) -> FittedLine:
+def _with_lots(source: Source, model: Model, seed: int) -> tuple[Source, tuple[Note, ...]]:
     """Where a fit has several lots, its `model` is fitted again with them as the only groups.
 
     Those then differ in their share of weak units where it has classes, and now and then one of
     them goes far wrong, which the normal effects of its own groups would not allow.
     """
     assert source.fleet is not None
-    column, pooled = lots_of(source.fleet.internal), FittedLine(source, np.full(1, 0.5), ())
+    column = lots_of(source.fleet.internal)
     if len(column.names) < 2 or column.column in subjects.covariate_names(source):
-        return pooled
+        return source, ()
     grouped = [term.column for term in groups_of(model)]
     if model.drift is None and grouped in ([], [column.column]):
         with suppress(BayesRepairError):
             return fit_line(source.fleet, (("", altered(model, groups=())),), None, None, seed)
     if column.column in grouped:
-        return pooled
+        return source, ()
     text = (
         f"This model cannot be fitted lot by lot, so {column.column!r} is not used, and lots are "
         "taken to vary widely."
     )
-    return pooled._replace(notes=(Note(text, "lots-pooled"),))
+    return source, (Note(text, "lots-pooled"),)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,13 +14,11 @@ from bayesrepair._notes import Note, remark
 from bayesrepair._progress import tracked
 from bayesrepair._wording import listed
 from bayesrepair.analysis.weights import shares_of
-from bayesrepair.fleet.acceleration import typical_factor, under_stress
+from bayesrepair.fleet.acceleration import as_tested, typical_factor, under_stress
 from bayesrepair.fleet.fleet import Acceleration, Fleet
-from bayesrepair.fleet.lots import lots_of
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.field_returns import FieldReturns
-from bayesrepair.inference.line import FACTOR, LineDensity, LineFit
-from bayesrepair.inference.problem import Problem
+from bayesrepair.inference.line import LineFit, LineProblem, ToFit, fitted_factor
 from bayesrepair.model.baselines import Constant, PowerLaw
 from bayesrepair.model.frailties import GammaFrailty, Subpopulations
 from bayesrepair.model.model import Model
@@ -53,14 +50,6 @@ UNKNOWN_ACCELERATION = LogNormal(np.log(10), 1.6)  # 95% of it lies from 0.4 to 
 _HOPELESS = 10.0  # so far behind in log marginal likelihood, a model is not sampled
 
 
-class FittedLine(NamedTuple):
-    """Its source is on the field's clock, and for a typical lot."""
-
-    source: Source
-    ranks: np.ndarray
-    notes: tuple[Note, ...]
-
-
 @lru_cache(maxsize=4)  # so that judging one lot after another fits the line once
 def fit_line(
     log: Fleet,
@@ -68,10 +57,11 @@ def fit_line(
     acceleration: Acceleration | None,
     field: Fleet | None,
     seed: int,
-) -> FittedLine:
-    """With `field`, the log's ages are time on test, and a prior `acceleration` is fitted.
+) -> tuple[Source, tuple[Note, ...]]:
+    """The mix for a typical lot, on the field's clock, and its notes.
 
-    Without it, `acceleration` is that of a log whose ages are not converted yet.
+    `acceleration` is that of a log that was read without one. With `field`, it is fitted unless it
+    is a number.
     """
     notes, unknown = [], None
     if len(models) > 1 and log.internal.repairs.any():
@@ -80,9 +70,9 @@ def fit_line(
     if field is None:
         fleet = log if acceleration is None else under_stress(log, acceleration)
     else:
-        returns = FieldReturns.of(log.internal, field, log.time_unit)
-        given = UNKNOWN_ACCELERATION if acceleration is None else acceleration
-        said = (*log.notes, *field.notes)
+        returns = FieldReturns.of(as_tested(log), field, log.time_unit)
+        given = acceleration or log.acceleration or UNKNOWN_ACCELERATION
+        said = (*(x for x in log.notes if x.code != "acceleration"), *field.notes)
         fleet = Fleet(returns.joined(typical_factor(given)), log.time_unit or field.time_unit, said)
         if isinstance(given, Prior):
             unknown = returns, acceleration_prior(given)
@@ -94,28 +84,27 @@ def fit_line(
         text = f"The sampler's checks failed for {listed(rough)}, so the figures are rough."
         notes.append(Note(text, "rough-fit"))
     if unknown is not None:
-        found = sum(x.share * np.log(x.values[FACTOR]).mean() for x in members)
-        fleet = replace(fleet, internal=unknown[0].joined(float(np.exp(found))))
-    ranks = np.sum([share * fits[name].ranks for name, share in shares.items()], axis=0)
-    return FittedLine(Source(members, fleet), ranks, tuple(notes))
+        fleet = replace(fleet, internal=unknown[0].joined(fitted_factor(members)))
+    return Source(members, fleet), tuple(notes)
 
 
 def _fits(
-    fleet: Fleet, models: Mapping[str, Model], field: tuple[FieldReturns, Prior] | None, seed: int
+    fleet: Fleet, models: Mapping[str, Model], field: ToFit | None, seed: int
 ) -> dict[str, LineFit]:
-    densities, refusals, made_in = {}, [], lots_of(fleet.internal)
+    problems, refusals = {}, []
     for name, model in models.items():
         if model.frailty is not None and fleet.n_units == 1 and len(models) > 1:
             continue
         try:
-            if (problem := Problem(fleet, model)).affordable and problem.has_few_parameters:
-                densities[name] = LineDensity(problem, made_in, field)
+            problem = LineProblem(fleet, model, field)
+            if problem.affordable and problem.has_few_parameters:
+                problems[name] = problem
         except BayesRepairError as refusal:
             refusals.append(refusal)
-    rough = {n: x.rough_log_evidence for n, x in tracked(list(densities.items()), "Trying models")}
+    rough = {n: x.rough_log_evidence for n, x in tracked(list(problems.items()), "Trying models")}
     least = special.logsumexp([-np.inf, *rough.values()]) - _HOPELESS
     hopeful = [name for name in rough if rough[name] > least]
-    fits = {name: densities[name].fit(seed) for name in tracked(hopeful, "Fitting each model")}
+    fits = {name: problems[name].fit(seed) for name in tracked(hopeful, "Fitting each model")}
     if found := {name: fit for name, fit in fits.items() if fit is not None}:
         return found
     if refusals:

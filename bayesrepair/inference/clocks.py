@@ -34,8 +34,8 @@ def factors_of(acceleration: Acceleration, size: int) -> np.ndarray:
     return from_score(acceleration_prior(acceleration), _group_means(scores, size))
 
 
-def on_test(source: Source, acceleration: Acceleration | None) -> Source:
-    """`acceleration` is the test's. None stands for the one that the draws themselves hold.
+def on_test(source: Source, acceleration: Acceleration) -> Source:
+    """`acceleration` is the test's, unless the draws hold one of their own.
 
     A log that was read with a prior has ages at that prior's median. Its models are then sure of
     the test's clock, and the doubt falls on the field's.
@@ -43,14 +43,13 @@ def on_test(source: Source, acceleration: Acceleration | None) -> Source:
     of_log = None if source.fleet is None else source.fleet.acceleration
     members: list[Draws] = []
     for member in source.members:
-        if acceleration is not None and not any(
-            isinstance(x, Prior) for x in (acceleration, of_log)
-        ):
+        is_fitted = FACTOR in member.values
+        if not (is_fitted or isinstance(acceleration, Prior) or isinstance(of_log, Prior)):
             members.append(replace(member, test_clock=typical_factor(acceleration)))
             continue
         size = _VALUES if member.share > _LIGHT else _VALUES_IF_LIGHT
         field, order = np.ones(size), np.arange(max(len(member), size)) % len(member)
-        if acceleration is None:
+        if is_fitted:
             order = np.argsort(member.values[FACTOR])
             test = np.exp(_group_means(np.log(member.values[FACTOR][order]), size))
         else:

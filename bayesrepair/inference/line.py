@@ -1,37 +1,44 @@
 """One model's posterior for a production line: with its lots, and with the test's acceleration.
 
-Each lot's effect is integrated out, so these add at most two parameters, and importance sampling
-serves. It also gives the marginal likelihood, by which the models are weighed.
+Each lot's effect is integrated out, so these add at most two parameters, and a `Problem`'s
+importance sampling serves. It also gives the marginal likelihood, by which the models are weighed.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
 
-from bayesrepair.fleet.lots import Lots
+from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.fleet.lots import lots_of
 from bayesrepair.inference import graph, lots
 from bayesrepair.inference.compression import alike_units
-from bayesrepair.inference.density import Density, Mode, modes_of
-from bayesrepair.inference.draws import Draws, in_blocks
+from bayesrepair.inference.density import Density
+from bayesrepair.inference.draws import Draws, flat, in_blocks
 from bayesrepair.inference.field_returns import FieldReturns, between
-from bayesrepair.inference.importance import importance_sample, resampled, rough_sample
 from bayesrepair.inference.problem import Problem
 from bayesrepair.model import likelihood
 from bayesrepair.model.arrays import Array
 from bayesrepair.model.likelihood import LikelihoodData
 from bayesrepair.model.lot_effects import has_classes, lot_likelihood
-from bayesrepair.model.model import linked_values
+from bayesrepair.model.model import Model, linked_values
 from bayesrepair.model.priors import Prior
 from bayesrepair.model.process import Process
 
 FACTOR = "acceleration"  # under which draws hold it, where field returns were fitted
 _DRAWS, _EFFECTIVE = 2000, 1000
+# Field returns, and the prior of the acceleration that is to be fitted from them.
+ToFit: TypeAlias = tuple[FieldReturns, Prior]
+
+
+def fitted_factor(members: Iterable[Draws]) -> float:
+    """The geometric mean of the acceleration that these draws hold."""
+    return float(np.exp(sum(x.share * np.log(x.values[FACTOR]).mean() for x in members)))
 
 
 class LineFit(NamedTuple):
@@ -39,16 +46,44 @@ class LineFit(NamedTuple):
 
     draws: Draws
     log_evidence: float
-    ranks: np.ndarray  # for each lot, as `Effects.rank` has it
     sound: bool  # whether the sampler's weights passed their checks
+
+
+class LineProblem(Problem):
+    """A problem whose density is a `LineDensity`. NUTS knows nothing of that, so is no fallback."""
+
+    explores = True  # a short test leaves long ridges, and their mass weighs the models
+
+    def __init__(self, fleet: Fleet, model: Model, field: ToFit | None = None) -> None:
+        super().__init__(fleet, model)
+        self._field = field
+
+    @cached_property
+    def density(self) -> LineDensity:
+        return LineDensity(self, self._field)
+
+    @property
+    def rough_log_evidence(self) -> float:
+        """By Laplace's approximation."""
+        return float(special.logsumexp([-np.inf, *(mode.log_mass for mode in self.modes)]))
+
+    def fit(self, seed: int) -> LineFit | None:
+        """None if the model cannot have produced the record."""
+        checked = self.approximate(_EFFECTIVE, seed)
+        if (run := checked[0] if checked else self.rough(_DRAWS, seed)) is None:
+            return None
+        sampled = {name: flat(x) for name, x in run.sampled.items()}
+        of_line = {name: x for name, x in sampled.items() if name not in self.priors}
+        draws = Draws(self.model, linked_values(self.model, sampled) | of_line)
+        evidence = self.log_evidence if checked else self.rough_log_evidence
+        return LineFit(draws, evidence, checked is not None)
 
 
 class LineDensity(Density):
     """A problem's posterior, with the lots' spread and the acceleration as further columns."""
 
-    def __init__(
-        self, problem: Problem, made_in: Lots, field: tuple[FieldReturns, Prior] | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, field: ToFit | None) -> None:
+        made_in = lots_of(problem.records)
         self._problem, self._field, self._n_lots = problem, field, len(made_in.names)
         on_test = [] if field is None else [field[0].test.end]
         outline, records = problem.outline, problem.records
@@ -78,8 +113,8 @@ class LineDensity(Density):
         return between(slow, fast[0], quantities[FACTOR] - 1) if fast else slow
 
     def log_likelihood(self, process: Process, quantities: Mapping[str, Array]) -> Array:
-        if self._field is None:
-            total = super().log_likelihood(process, quantities)
+        if self._field is None:  # on the data in its present form, which a failed check changes
+            total = graph.total(process, self._problem.small or self._problem.full)
         else:
             data = replace(self._data_of("all", quantities), copies=self._all.copies)
             on_test = self._field[0].test.n_failures  # whose densities are in time on test
@@ -99,48 +134,12 @@ class LineDensity(Density):
         shape = len(process), self._n_lots
         return lots.effects_of(own, quantities[lots.SPREAD][:, None], shape, self._n_lots, rng)
 
-    @cached_property
-    def modes(self) -> list[Mode]:
-        """The posterior's peaks. A compressed likelihood is checked at the highest."""
-        found = modes_of(self)
-        if found and self._field is None and self._data is not self._problem.full:
-            process = self.process(self.quantities(found[0].point[None])[0])
-            error = graph.total(process, self._data) - graph.total(process, self._problem.full)
-            if not abs(error.item()) < 1e-4:
-                self._data = self._problem.full
-                return modes_of(self)
-        return found
-
-    @property
-    def rough_log_evidence(self) -> float:
-        """By Laplace's approximation."""
-        return float(special.logsumexp([-np.inf, *(mode.log_mass for mode in self.modes)]))
-
-    def fit(self, seed: int) -> LineFit | None:
-        """None if the model cannot have produced the record."""
-        rng, points, evidence = np.random.default_rng(seed), None, self.rough_log_evidence
-        if not self.modes:
-            return None
-        if found := importance_sample(self, self.modes, _EFFECTIVE, rng, explore=True):
-            points, evidence = (
-                found.points[resampled(found.weights, _DRAWS, rng)],
-                found.log_evidence,
-            )
-        elif (points := rough_sample(self, self.modes, _DRAWS, rng)) is None:
-            return None
-        quantities = self.quantities(points)[0]
-        values = linked_values(self.model, quantities)
-        values |= {name: quantities[name] for name in (lots.SPREAD, FACTOR) if name in quantities}
-        ranks = np.full(1, 0.5)
-        if self._n_lots > 1:
-            values[lots.EFFECTS], ranks = self._each_lot(quantities, rng)
-        return LineFit(Draws(self.model, values), evidence, ranks, found is not None)
-
     @np.errstate(all="ignore")
-    def _each_lot(
-        self, quantities: Mapping[str, Array], rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The effects over (draw, lot), and each lot's rank against the others."""
+    def sampled(self, points: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """With each lot's effect, and its rank against the others."""
+        quantities = self.quantities(points)[0]
+        if self._n_lots == 1:
+            return quantities
         process, parts = self.process(quantities), []
         for rows in in_blocks(len(process), 4 * self._size):
             some = {name: x[rows] for name, x in quantities.items()}
@@ -150,4 +149,4 @@ class LineDensity(Density):
         others = [lots.middle_of(np.delete(drawn, i, axis=1)) for i in range(self._n_lots)]
         rank, log_weight = effects.rank(np.stack(others, axis=-1), spread, self._n_lots - 1)
         weights = special.softmax(log_weight - effects.log_marginal, axis=0)
-        return drawn, (weights * rank).sum(axis=0)
+        return quantities | {lots.EFFECTS: drawn, lots.RANKS: len(points) * weights * rank}

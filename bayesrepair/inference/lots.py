@@ -7,7 +7,6 @@ judged by its own record, and does not make the others look unsteady.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,13 +21,10 @@ from bayesrepair.model.arrays import Array
 from bayesrepair.model.lot_effects import LotLikelihood, has_classes, lot_likelihood, values_in_lot
 from bayesrepair.model.priors import LogNormal
 
-# Draws hold these beside a model's parameters. The effects are a vector over the fitted lots.
-SPREAD, EFFECTS, ON_SHARE, ON_RATE = (
-    "lot spread",
-    "lot effects",
-    "effect on share",
-    "effect on rate",
-)
+# Draws hold these beside a model's parameters. The last two are vectors over the fitted lots.
+SPREAD, ON_SHARE, ON_RATE = "lot spread", "effect on share", "effect on rate"
+EFFECTS = "lot effects"
+RANKS = "lot ranks"  # each draw's `Effects.rank` times its weight, so that their mean is the lot's
 SPREAD_PRIOR = LogNormal(np.log(0.3), 0.6)
 _USUAL_SPREAD = 0.2  # with no lots to learn from: 12% weak units becomes 8% to 17%
 _WIDE = 1.5  # and in a lot that went wrong, 1% to 70%
@@ -139,98 +135,76 @@ def _with_effects(member: Draws, effect: Array) -> Draws:
     return in_lot(member, effect * by_share, effect * (not by_share))
 
 
-def fitted_lot(source: Source, lot: int) -> Source:
-    """One of the lots that the source was fitted to. If those were pooled, it is the source."""
-    if SPREAD not in source.members[0].values:
-        return source
+def has_lots(source: Source) -> bool:
+    """Whether it was fitted lot by lot."""
+    return SPREAD in source.members[0].values
+
+
+def fitted_lot(source: Source, lot: int) -> tuple[Source, float]:
+    """One of the fitted lots, and its `Effects.rank`. If those were pooled, it has none."""
+    if not has_lots(source):
+        return source, np.nan
     members = (_with_effects(x, x.values[EFFECTS][:, lot]) for x in source.members)
-    return replace(source, members=tuple(members))
+    rank = sum(x.share * x.values[RANKS][:, lot].mean() for x in source.members)
+    return replace(source, members=tuple(members)), rank
 
 
-def next_lot(source: Source, n_lots: int, rng: np.random.Generator) -> Source:
+def next_lot(source: Source, rng: np.random.Generator) -> Source:
     """A lot that is not tested yet. With no lots to learn from, it is like the fitted units."""
-    if SPREAD not in source.members[0].values:
+    if not has_lots(source):
         return source
     members = []
     for member in source.members:
-        spread, size = member.values[SPREAD], len(member)
+        spread, (size, n_lots) = member.values[SPREAD], member.values[EFFECTS].shape
         sd = np.where(rng.random(size) < _wide_share(n_lots), np.hypot(spread, _WIDE), spread)
         members.append(_with_effects(member, sd * rng.standard_normal(size)))
     return replace(source, members=tuple(members))
 
 
-class _Explanation(NamedTuple):
-    """A new lot under some draws, as a change in its share of weak units or else in its rate."""
-
-    rows: np.ndarray
-    by_share: bool
-    log_marginal: Array
-    effect: Array
-    rank: Array
-    rank_log_weight: Array
-
-
-def new_lot(
-    source: Source, n_lots: int, records: Records, rng: np.random.Generator
-) -> tuple[Source, float]:
+def new_lot(source: Source, records: Records, rng: np.random.Generator) -> tuple[Source, float]:
     """The posterior for a lot that was not fitted, and its `Effects.rank`.
 
     Its record also weighs the draws, and so the models, as far as their number allows.
     """
     size = records.n_units + len(records.ages)
     source = source.thinned(int(np.clip(_WORK / size, 200, _DRAWS)), repeat=True)
-    parts = list(_explanations(source, n_lots, records, rng))
-    rows, log_marginal, effect, rank, rank_weight = (
-        np.concatenate([getattr(part, name) for part in parts])
-        for name in ("rows", "log_marginal", "effect", "rank", "rank_log_weight")
-    )
-    by_share = np.concatenate([np.full(len(part.rows), part.by_share) for part in parts])
+    parts = [_explanations(source.only([member]), records, rng) for member in source.members]
+    log_marginal, effect, rank, rank_weight = np.concatenate(parts, axis=1)
     # The draws alone are flattened, and not the choice between two explanations under one draw.
-    own = np.full(len(source), -np.inf)
-    np.logaddexp.at(own, rows, log_marginal)
-    shift = (_log_weights(source, total_log_likelihood(source, records) + own) - own)[rows]
-    chosen = resampled(
-        special.softmax(np.nan_to_num(shift + log_marginal, nan=-np.inf)), _DRAWS, rng
-    )
-    chosen = chosen[np.argsort(rows[chosen], kind="stable")]
-    picked, members, start = source.pick(rows[chosen]), [], 0
-    for member in picked.members:
-        some = chosen[start : (start := start + len(member))]
-        members.append(
-            in_lot(member, effect[some] * by_share[some], effect[some] * ~by_share[some])
-        )
+    own = special.logsumexp(log_marginal, axis=1)
+    shift = (_log_weights(source, total_log_likelihood(source, records) + own) - own)[:, None]
+    weights = special.softmax(np.nan_to_num(shift + log_marginal, nan=-np.inf))
+    rows, explanation = np.divmod(np.sort(resampled(weights.ravel(), _DRAWS, rng)), 2)
+    effects = np.where(explanation[:, None] == [0, 1], effect[rows], 0.0)
+    picked = source.pick(rows)
+    by_member = np.split(effects, np.cumsum([len(x) for x in picked.members])[:-1])
+    members = (in_lot(x, *some.T) for x, some in zip(picked.members, by_member, strict=True))
     weights = special.softmax(np.nan_to_num(shift + rank_weight, nan=-np.inf))
-    return replace(picked, members=tuple(members)), float(weights @ np.nan_to_num(rank))
+    return replace(picked, members=tuple(members)), float(np.sum(weights * np.nan_to_num(rank)))
 
 
 @np.errstate(all="ignore")
-def _explanations(
-    source: Source, n_lots: int, records: Records, rng: np.random.Generator
-) -> list[_Explanation]:
-    found, start = [], 0
-    for member in source.members:
-        units = alike_units(member.process, records, by_count=True)
-        lot, learned = np.zeros(len(units.first), dtype=np.int64), member.values
-        spread = learned.get(SPREAD, np.full(len(member), _USUAL_SPREAD))[:, None]
-        middle = middle_of(learned.get(EFFECTS, np.zeros((len(member), n_lots))))[..., None]
-        alone = source.only([member])
-        for block in alone.blocks(records.take(units.first), lambda x: 4 * likelihood_size(x)):
-            for by_share, chance in _kinds(member):
-                own = lot_likelihood(block.process, block.data, lot, units.copies, by_share)
-                effects = effects_of(own, spread[block.rows], (len(block.process), 1), n_lots, rng)
-                rank, weight = effects.rank(middle[:, block.rows], spread[block.rows], n_lots)
-                columns = effects.log_marginal + chance, effects.drawn(rng), rank, weight + chance
-                rows = start + np.arange(block.rows.start, block.rows.stop)
-                found.append(_Explanation(rows, by_share, *(x.ravel() for x in columns)))
-        start += len(member)
+def _explanations(alone: Source, records: Records, rng: np.random.Generator) -> Array:
+    """A new lot under one member: its log marginal, an effect, its rank and that one's log weight.
+
+    Each is over (draw, explanation): a change in its share of weak units, or else in its rate.
+    """
+    (member,) = alone.members
+    units = alike_units(member.process, records, by_count=True)
+    lot = np.zeros(len(units.first), dtype=np.int64)
+    spread = member.values.get(SPREAD, np.full(len(member), _USUAL_SPREAD))[:, None]
+    earlier = member.values.get(EFFECTS, np.zeros((len(member), 1)))
+    middle, n_lots = middle_of(earlier)[..., None], earlier.shape[1]
+    chances = np.array([1 - _BY_RATE, _BY_RATE] if has_classes(member.process) else [0, 1])
+    found = np.zeros((4, len(member), 2))
+    for block in alone.blocks(records.take(units.first), lambda x: 4 * likelihood_size(x)):
+        for i in np.flatnonzero(chances):
+            own = lot_likelihood(block.process, block.data, lot, units.copies, by_share=i == 0)
+            effects = effects_of(own, spread[block.rows], (len(block.process), 1), n_lots, rng)
+            rank, weight = effects.rank(middle[:, block.rows], spread[block.rows], n_lots)
+            found[:, block.rows, [i]] = effects.log_marginal, effects.drawn(rng), rank, weight
+    found[[0, 3]] += np.log(chances)
     return found
-
-
-def _kinds(member: Draws) -> Iterator[tuple[bool, float]]:
-    """Whether the effect is on the share, and the log of the chance of that."""
-    if has_classes(member.process):
-        yield True, np.log1p(-_BY_RATE)
-    yield False, np.log(_BY_RATE) if has_classes(member.process) else 0.0
 
 
 def total_log_likelihood(source: Source, records: Records) -> np.ndarray:

@@ -96,6 +96,7 @@ class Problem:
         self.near = near if near and near.keys() == self.priors.keys() else None
         self.outline = Process(with_no_effects(model))  # its other unknown parameters are NaN
         self.refine = 1
+        self.log_evidence = math.nan  # the log marginal likelihood, once `approximate` has found it
         self.full = likelihood.prepare(self.outline, records)
         self.notes = data_notes(self.outline, records, self.full.timeline)
         self.small = compression.compress(self.outline, self.full)
@@ -179,6 +180,13 @@ class Problem:
             return starts_about(self.density, self.modes)
         return starts_for(self.outline.model, self.full)
 
+    @property
+    def explores(self) -> bool:
+        """Whether importance sampling first looks for mass far from the modes."""
+        # A repair's parameters trade off against the baseline's, most of all in a short record.
+        repair_unknown = any(x.name in self.priors for x in parameters_of(self.model.repair))
+        return (repair_unknown or "effect" in self.priors) and self.cost <= LONG_STEP
+
     def approximate(self, wanted: int, seed: int) -> tuple[nuts.Run, Diagnostics] | None:
         """Draws worth `wanted` independent ones, or None if importance sampling fails here."""
         while self.modes and (found := self._by_importance(wanted, seed)):
@@ -200,11 +208,9 @@ class Problem:
                 f"density was right to about {smooth.error:.2f} where it was checked."
             )
             self.notes.append(remark(text, "stand-in"))
-        # A repair's parameters trade off against the baseline's, most of all in a short record.
-        repair_unknown = any(x.name in self.priors for x in parameters_of(self.model.repair))
-        explore = (repair_unknown or "effect" in self.priors) and self.cost <= LONG_STEP
-        if (found := importance_sample(density, modes, wanted, rng, explore)) is None:
+        if (found := importance_sample(density, modes, wanted, rng, self.explores)) is None:
             return None
+        self.log_evidence = found.log_evidence
         chosen = resampled(found.weights, 4 * min(wanted // 2, 1000), rng)
         run = _in_chains(4, density.sampled(found.points[chosen], rng))
         with np.errstate(all="ignore"):

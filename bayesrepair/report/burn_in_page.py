@@ -41,13 +41,13 @@ def burn_in_page(decisions: tuple[Result, ...], title: str | None, case: Assessm
     assert isinstance(rule, BurnIn)
     assert rule.internal is not None
     basis, (headline, *points) = rule.internal, answer_of(first)
-    doubts = [*on_results(decisions), *on_records(basis.fitted, basis.tested)]
+    doubts = [*on_results(decisions), *on_records(basis.source.fleet, basis.tested)]
     parts = (_rejects, _trade_off, _duration, _lots, _savings, _models)
     shown = [*(section for part in parts for section in part(rule)), *map(of_result, others)]
     if case is not None:
         doubts += case.reservations
         shown += sections.evidence(case)
-    fleets = [x for x in (basis.fitted, basis.tested) if x is not None]
+    fleets = [x for x in (basis.source.fleet, basis.tested) if x is not None]
     notes: list[str] = list(dict.fromkeys(note for fleet in fleets for note in fleet.notes))
     if rule.models is not None:
         notes.append(
@@ -66,8 +66,7 @@ def burn_in_page(decisions: tuple[Result, ...], title: str | None, case: Assessm
 
 
 def _about(basis: Background) -> str:
-    assert basis.source is not None
-    if (fitted := basis.fitted) is None:
+    if (fitted := basis.source.fleet) is None:
         return model_name(basis.source.models[0])
     line = f"From {counted(fitted.n_failures, 'failure')} of {counted(fitted.n_units, 'unit')}"
     if basis.tested is not None:
@@ -222,7 +221,7 @@ def _savings(rule: BurnIn) -> Iterator[Section]:
 
 def _models(rule: BurnIn) -> Iterator[Section]:
     about, blocks = rule.internal, []
-    if about is None or about.source is None:
+    if about is None:
         return
     if rule.models is not None:
         described = words.peculiar({x.name: x.model for x in about.source.members})

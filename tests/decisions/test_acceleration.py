@@ -10,11 +10,9 @@ from typer.testing import CliRunner
 
 import bayesrepair as br
 from bayesrepair.cli.app import app
-from bayesrepair.fleet.lots import lots_of
 from bayesrepair.inference.draws import Draws
 from bayesrepair.inference.field_returns import FieldReturns
-from bayesrepair.inference.line import LineDensity
-from bayesrepair.inference.problem import Problem
+from bayesrepair.inference.line import LineProblem
 from bayesrepair.model.model import linked_values
 
 
@@ -135,8 +133,8 @@ def test_the_factor_is_recovered_though_only_passed_units_reach_the_field():
 def test_the_joint_likelihood_is_that_of_the_joined_histories(model):
     test, field = map(br.read, screened_and_shipped(8, units=60))
     returns = FieldReturns.of(test.internal, field, None)
-    problem = Problem(br.Fleet(returns.joined(10)), model)
-    density = LineDensity(problem, lots_of(test.internal), (returns, br.LogNormal(2, 1)))
+    problem = LineProblem(br.Fleet(returns.joined(10)), model, (returns, br.LogNormal(2, 1)))
+    density = problem.density
     points = np.random.default_rng(0).normal(0, 0.5, (3, 4))
     quantities = density.quantities(points)[0]
     draws = Draws(problem.model, linked_values(problem.model, quantities))

@@ -14,11 +14,9 @@ from typer.testing import CliRunner
 import bayesrepair as br
 from bayesrepair._results import sentences
 from bayesrepair.cli.app import app
-from bayesrepair.fleet.lots import lots_of
 from bayesrepair.inference.draws import Source
-from bayesrepair.inference.line import LineDensity
-from bayesrepair.inference.lots import effects_of, in_lot, new_lot
-from bayesrepair.inference.problem import Problem
+from bayesrepair.inference.line import LineProblem
+from bayesrepair.inference.lots import effects_of, fitted_lot, in_lot, new_lot
 from bayesrepair.model.lot_effects import lot_likelihood
 
 
@@ -183,15 +181,15 @@ def test_a_new_lots_posterior_matches_quadrature():
     records = br.read({"a": [0.1, 0.5, 0.7, 0.8], "b": [0.2, 0.3, 0.9]}, end=1).internal
     grid = np.linspace(-10, 10, 20_001)
     weights = prior_density(grid) * stats.poisson(2 * np.exp(grid / 2)).pmf(7)
-    rates = new_lot(source, 1, records, np.random.default_rng(0))[0].members[0].values["rate"]
+    rates = new_lot(source, records, np.random.default_rng(0))[0].members[0].values["rate"]
     assert rates.mean() == pytest.approx(np.average(np.exp(grid / 2), weights=weights), rel=0.05)
 
 
 def test_the_marginal_likelihood_matches_quadrature():
     fleet, prior = br.read({"a": [1, 5, 7], "b": [2]}, end=10), stats.gamma(2, scale=0.25)
-    problem = Problem(fleet, br.Model(br.Minimal(), br.Constant(br.Gamma(2, 4))))
+    problem = LineProblem(fleet, br.Model(br.Minimal(), br.Constant(br.Gamma(2, 4))))
     exact, _ = integrate.quad(lambda x: prior.pdf(x) * x**4 * np.exp(-20 * x), 0, 10, points=[0.25])
-    found = LineDensity(problem, lots_of(fleet.internal)).fit(seed=0)
+    found = problem.fit(seed=0)
     assert found.log_evidence == pytest.approx(np.log(exact), abs=0.02)
 
 
@@ -218,3 +216,17 @@ def test_units_that_come_off_test_at_a_failure_do_not_contradict_their_model():
     log = lot(0.12, 0).sort_values("time").groupby("unit").head(1)
     rule = br.burn_in(line(0.12), fleet=br.read(log, end="last-failure"), **GOAL)
     assert (rule.duration, rule.unusual) == (400, False)
+
+
+@pytest.mark.parametrize("fault", ["weights", "compression"])
+def test_a_bad_lot_stands_out_when_a_check_of_the_fit_fails(monkeypatch, fault):
+    if fault == "weights":
+        monkeypatch.setattr("bayesrepair.inference.problem.importance_sample", lambda *_: None)
+    else:
+        monkeypatch.setattr("bayesrepair.inference.problem._COMPRESSION_ERROR", -1.0)
+    problem = LineProblem(br.read(lots(0.12, 0.1, 0.6)), br.Model(br.Minimal()))
+    assert problem.small is not None
+    found = problem.fit(seed=0)
+    assert (found.sound, problem.small is None) == (fault == "compression",) * 2
+    ranks = [fitted_lot(Source((found.draws,), None), i)[1] for i in range(3)]
+    assert max(ranks[:2]) < 0.9 < 0.98 < ranks[2]

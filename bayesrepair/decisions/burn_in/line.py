@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,23 +27,21 @@ class Line:
     source: Source
     factors: np.ndarray  # equally likely values of the test's acceleration
     factor: float  # the one at which a record on test is set beside the fitted ones
-    fitted_lots: Lots | None  # None for a known model
-    ranks: np.ndarray  # for each fitted lot: the chance that a lot like the others is better
+    notes: tuple[Note, ...]
+    is_known: bool = False  # whether its model was given, and so learns from no lot
     log: Records | None = None  # in time on test, if the models were fitted to it here
-    notes: tuple[Note, ...] = ()
 
-    @property
-    def is_known(self) -> bool:
-        """Whether its model was given, and so learns from no lot."""
-        return self.fitted_lots is None
-
-    @property
-    def n_lots(self) -> int:
-        return len(self.ranks)
+    @cached_property
+    def made_in(self) -> Lots:
+        """The fitted units' lots, which are one unless the models were fitted lot by lot."""
+        fitted = self.source.records
+        if fitted is not None and lots.has_lots(self.source):
+            return lots_of(fitted)
+        return Lots(("",), np.zeros(0 if fitted is None else fitted.n_units, np.int64), None)
 
     def next_lot(self, seed: int) -> Source:
         """For a lot that is not tested yet."""
-        return lots.next_lot(self.source, self.n_lots, np.random.default_rng([seed, 3]))
+        return lots.next_lot(self.source, np.random.default_rng([seed, 3]))
 
 
 class Lot(NamedTuple):
@@ -51,7 +50,7 @@ class Lot(NamedTuple):
     name: str
     records: Records
     source: Source
-    rank: float  # as in Line, or NaN where there are no others to compare it with
+    rank: float  # the chance that a lot like the others is better, or NaN with no others
     position: int | None  # among the fitted lots, if it is one
 
     @property
@@ -61,16 +60,11 @@ class Lot(NamedTuple):
 
 def fitted_lots(line: Line) -> Iterator[Lot]:
     """Each lot that the line's models have seen. Its records are on their clock."""
-    if line.fitted_lots is None or line.source.fleet is None:
+    if (records := line.log or line.source.records) is None:
         return
-    for position, name in enumerate(line.fitted_lots.names):
-        records = line.log or line.source.fleet.internal
-        yield _fitted(line, position, name, records.take(line.fitted_lots.units(position)))
-
-
-def _fitted(line: Line, position: int, name: str, records: Records) -> Lot:
-    rank = line.ranks[position] if line.n_lots > 1 else np.nan
-    return Lot(name, records, lots.fitted_lot(line.source, position), rank, position)
+    for position, name in enumerate(line.made_in.names):
+        source, rank = lots.fitted_lot(line.source, position)
+        yield Lot(name, records.take(line.made_in.units(position)), source, rank, position)
 
 
 def lots_in(line: Line, tested: Records, seed: int) -> list[Lot]:
@@ -83,28 +77,26 @@ def lots_in(line: Line, tested: Records, seed: int) -> list[Lot]:
             continue
         seen, position = _seen(line, records, name)
         for each in np.unique(position[position >= 0]):
-            assert line.fitted_lots is not None
             own = np.flatnonzero(position == each)
-            lot = _fitted(line, each, line.fitted_lots.names[each] or name, records.take(own))
-            if not np.allclose(seen.end[own], records.end[own], rtol=1e-9):
-                source = lots.extended(lot.source, seen.take(own), lot.records, rng)
-                lot = lot._replace(source=source)
-            found.append(lot)
+            units, (source, rank) = records.take(own), lots.fitted_lot(line.source, each)
+            if not np.allclose(seen.end[own], units.end, rtol=1e-9):
+                source = lots.extended(source, seen.take(own), units, rng)
+            found.append(Lot(line.made_in.names[each] or name, units, source, rank, each))
         if len(new := np.flatnonzero(position < 0)):
             if len(new) < records.n_units:
                 name = f"{name} (new units)" if name else "new units"
-            source, rank = lots.new_lot(line.source, line.n_lots, records.take(new), rng)
+            source, rank = lots.new_lot(line.source, records.take(new), rng)
             found.append(Lot(name, records.take(new), source, rank, None))
     return found
 
 
 def _seen(line: Line, records: Records, name: str) -> tuple[Records, np.ndarray]:
     """The part of these records that was fitted, and each unit's lot there or else -1."""
-    if line.source.fleet is None or line.fitted_lots is None:
+    if (fitted := line.source.records) is None:
         return records, np.full(records.n_units, -1)
-    fitted, labels = line.source.fleet.internal, np.array(line.fitted_lots.names)
+    labels = np.array(line.made_in.names)
     seen = seen_part(fitted, records.stretched(line.factor)).stretched(1 / line.factor)
-    position = line.fitted_lots.of_unit[pd.Index(fitted.units).get_indexer(records.units)]
+    position = line.made_in.of_unit[pd.Index(fitted.units).get_indexer(records.units)]
     same_label = (labels[position] == name) | (labels[position] == "") | (not name)
     untested = (records.watched == 0) & np.isin(records.units, fitted.units)
     known = ((seen.watched > 0) | (seen.counts > 0) | untested) & same_label

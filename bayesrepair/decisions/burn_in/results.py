@@ -28,13 +28,12 @@ def passing_counts(threshold: float) -> str:
 class Background(NamedTuple):
     """What the wording and the report need beside a rule's public fields."""
 
-    counts: pd.DataFrame | None  # a lot's, as `Agreement.table` has them
-    lot: Mapping[str, Any]  # its row of `lots`, with the reasons for its action
+    source: Source  # for a typical lot
     known: bool  # whether the model was given
-    fitted: Fleet | None = None
+    seed: int
+    lot: Mapping[str, Any]  # its row of `lots`, with the reasons for its action
+    counts: pd.DataFrame | None = None  # a lot's, as `Agreement.table` has them
     tested: Fleet | None = None
-    source: Source | None = None  # for a typical lot
-    seed: int = 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)

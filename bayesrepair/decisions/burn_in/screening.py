@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -66,6 +67,7 @@ def screen(line: Line, runner: TrialRunner, tested: Records, asked: ScreeningOpt
     verdicts.insert(0, "rank", chance.rank(method="min", ascending=False).astype(int))
     verdicts = verdicts.iloc[np.argsort(-chance.to_numpy(), kind="stable")]
     rule = rule_of(this.runner, this.trial, asked.probability)
+    counts = None if this.agreement is None else this.agreement.table
     rule = replace(
         rule,
         verdicts=verdicts.to_xarray(),
@@ -74,9 +76,7 @@ def screen(line: Line, runner: TrialRunner, tested: Records, asked: ScreeningOpt
         test_longer_by=None if np.isnan(more := this.row["test_longer_by"]) else float(more),
         unusual=this.row["unusual"],
         lots=table_of_lots(line, asked.probability, judged),
-        internal=Background(
-            None if this.agreement is None else this.agreement.table, this.row, line.is_known
-        ),
+        internal=Background(line.source, line.is_known, runner.seed, this.row, counts),
     )
     said = [note for each in judged for note in each.notes]
     said += notes.on_verdicts(this.lot.source, this.lot.records, rule)
@@ -118,7 +118,7 @@ def _by_own_record(
     """The passed units' chance on the mission, if the lot may differ from its known model."""
     if not passed.any():
         return np.nan
-    source, _ = lots.new_lot(line.source, 1, lot.records, np.random.default_rng(runner.seed))
+    source, _ = lots.new_lot(line.source, lot.records, np.random.default_rng(runner.seed))
     runner = replace(runner.rough(source, 0.2), learns=False)
     sent = lot.records.take(np.flatnonzero(passed))
     some = sent.take(sent.spread_of_units(500))
@@ -149,18 +149,15 @@ def _measures(source: Source) -> dict[str, np.ndarray]:
 
 
 def table_of_lots(
-    line: Line, probability: float, judged: list[_Judged] | None = None
+    line: Line, probability: float, judged: Sequence[_Judged] = ()
 ) -> pd.DataFrame | None:
     """The fitted lots and then the new ones. None for one lot with no verdicts."""
-    done = {x.lot.position: x for x in judged or () if x.lot.position is not None}
-    rows = {}
+    done, rows = {x.lot.position: x for x in judged}, {}
     for lot in fitted_lots(line):
-        own = done.get(-1 if lot.position is None else lot.position)
-        unnamed = (
-            (own.lot.name or "this lot") if own and len(judged or ()) == 1 else "earlier units"
-        )
+        own = done.get(lot.position)
+        unnamed = (own.lot.name or "this lot") if own and len(judged) == 1 else "earlier units"
         rows[lot.name or unnamed] = own.row if own else _about(lot, probability)
-    for each in (x for x in judged or () if x.lot.position is None):
+    for each in (x for x in judged if x.lot.position is None):
         name = each.lot.name or "this lot"
         rows[f"{name} (new units)" if name in rows else name] = each.row
     if len(rows) < 2 and not judged:
