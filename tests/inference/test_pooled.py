@@ -104,10 +104,14 @@ def test_it_agrees_with_nuts_with_drift_repeats_and_groups():
 
 @pytest.mark.slow
 def test_a_stand_in_gives_the_posterior_that_it_stands_for(monkeypatch):
+    """It is for large logs. A small one's posterior is too far from normal, and it declines."""
     known = br.Model(
         br.Minimal(), br.PowerLaw(1.3, 100), repeats=br.Repeats(3, 10), groups={"site": 0.4}
     )
-    fleet, model = simulated(known, 60), br.Model(br.Minimal(), repeats=br.Repeats(), groups="site")
+    fleet, model = (
+        simulated(known, 600),
+        br.Model(br.Minimal(), repeats=br.Repeats(), groups="site"),
+    )
     exact = br.fit(fleet, model, method="importance", progress=False)
     monkeypatch.setattr("bayesrepair.inference.density._SLOW_POINT", 0)
     smooth = br.fit(fleet, model, method="importance", progress=False)
