@@ -112,6 +112,8 @@ def _open(source: Any, options: Options, findings: Findings) -> Log:
     selection.mark(table, register, options, findings)
     table, options = unfolded(table, options, findings)
     if is_wide(table, options, findings):
+        if not table.wanted.any():
+            findings.refuse(f"No row of {table.name} meets all the conditions. Leave one out.")
         table = lengthened(table.take(np.flatnonzero(table.wanted)), findings)
         options = options.changed(where={})
     log = log_of(table, register, options, findings)
