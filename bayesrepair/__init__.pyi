@@ -10,11 +10,12 @@ from bayesrepair.analysis.backtests import backtest as backtest
 from bayesrepair.analysis.burn_in import burn_in as burn_in
 from bayesrepair.analysis.burn_in import burn_in_duration as burn_in_duration
 from bayesrepair.analysis.drift_summary import DriftSummary as DriftSummary
-from bayesrepair.analysis.preventive_work import PreventiveWork as PreventiveWork
 from bayesrepair.analysis.preventive_work import preventive_work as preventive_work
 from bayesrepair.checks.backtesting import Backtest as Backtest
 from bayesrepair.checks.comparison import compare as compare
 from bayesrepair.checks.comparison_result import Comparison as Comparison
+from bayesrepair.checks.effects.asking import effects as effects
+from bayesrepair.checks.effects.result import Effects as Effects
 from bayesrepair.checks.findings import Finding as Finding
 from bayesrepair.checks.mean_cumulative import MeanCumulative as MeanCumulative
 from bayesrepair.checks.mean_cumulative import mcf as mcf
@@ -38,6 +39,7 @@ from bayesrepair.decisions.replacement.age import replacement as replacement
 from bayesrepair.decisions.replacement.result import Replacement as Replacement
 from bayesrepair.decisions.spares import Spares as Spares
 from bayesrepair.decisions.spares import spares as spares
+from bayesrepair.decisions.work_plan import PreventiveWork as PreventiveWork
 from bayesrepair.fleet.fleet import Fleet as Fleet
 from bayesrepair.groups.fitting import GroupFits as GroupFits
 from bayesrepair.groups.fitting import fit_groups as fit_groups

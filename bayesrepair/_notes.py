@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from enum import IntEnum
 
-DISAGREEMENT = "models-disagree"  # the code of a note that is read before the answer
+# The codes of notes that are read before the answer.
+DISAGREEMENT, ASSUMED = "models-disagree", "age-or-date"
 
 
 class Severity(IntEnum):

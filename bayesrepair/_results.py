@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from functools import singledispatch
 from typing import TYPE_CHECKING
 
-from bayesrepair._notes import DISAGREEMENT, Note
+from bayesrepair._notes import ASSUMED, DISAGREEMENT, Note
 from bayesrepair._wording import number
 
 if TYPE_CHECKING:
@@ -51,9 +51,9 @@ def brief_table(result: Result) -> pd.DataFrame:
 
 
 def with_notes(answer: list[str], notes: Sequence[Note]) -> list[str]:
-    """The answer and then its notes, but for a disagreement between models, which comes first."""
-    first = [note for note in notes if note.code == DISAGREEMENT]
-    return [*first, *answer, *(note for note in notes if note.code != DISAGREEMENT)]
+    """The answer and then its notes, but for those that put it in doubt, which come first."""
+    first = [note for note in notes if note.code in (DISAGREEMENT, ASSUMED)]
+    return [*first, *answer, *(note for note in notes if note not in first)]
 
 
 def answer_of(result: Result) -> list[str]:
@@ -70,4 +70,5 @@ def snake_case(result: Result) -> str:
 def title_of(result: Result) -> str:
     """A heading for it, such as "Burn-in duration"."""
     name = snake_case(result).replace("burn_in", "burn-in").replace("_", " ").capitalize()
-    return {"Mtbf": "MTBF", "Costs": getattr(result, "of", "").capitalize()}.get(name, name)
+    titles = {"Mtbf": "MTBF", "Effects": "What drives failures"}
+    return (titles | {"Costs": getattr(result, "of", "").capitalize()}).get(name, name)

@@ -16,6 +16,7 @@ from bayesrepair.report.model_plots import comparison, forecast, parameters
 from bayesrepair.report.question_plots import (
     causes,
     costs,
+    effects,
     group_difference,
     mtbf,
     preventive_work,
@@ -31,6 +32,7 @@ __all__ = [
     "comparison",
     "costs",
     "drift",
+    "effects",
     "events",
     "forecast",
     "group_difference",

@@ -13,6 +13,7 @@ QUESTIONS = {
     "replace_now": lambda source, fleet: br.replace_now(source, 0.4, fleet, **COSTS),
     "preventive_work": lambda source, _: br.preventive_work(source, pm_cost=1, repair_cost=3),
     "group_difference": lambda source, _: br.group_difference(source, "site"),
+    "effects": lambda source, _: br.effects(source),
     "replacement": lambda source, _: br.replacement(source, **COSTS),
     "spares": lambda source, fleet: br.spares(source, 0.4, fleet=fleet),
     "counts": lambda source, _: br.counts(source, 0.7),

@@ -22,6 +22,7 @@ from bayesrepair.analysis.replays import ORIGINS, usual_periods
 from bayesrepair.analysis.reservations import lasting_doubts, reservations
 from bayesrepair.checks import backtesting
 from bayesrepair.checks.comparison_result import Comparison
+from bayesrepair.checks.effects.result import Effects
 from bayesrepair.checks.model_check import Check
 from bayesrepair.checks.track_record import TrackRecord
 from bayesrepair.decisions.burn_in.results import BurnIn, BurnInDuration
@@ -47,9 +48,11 @@ class Analysis(Analysed, Result):
     shares, and `drift` says how the fleet has strayed from them. `track_record` has what the method
     would have forecast at earlier moments. Either of those is None if it could not be made.
 
-    `fit` is the one best model, named `recommended`, whose parameters can be read; `check` and
+    `effects` says what drives the failures, and is None if there are too few to say.
+
+    `fit` is the model that leads the mix, named `recommended`; `check` and
     `backtest` are of it alone. `comparison` holds every candidate's fit, and is None if there was
-    only one. `skipped` maps each candidate that the data refused to the reason.
+    only one. `skipped` maps each candidate that was left out to the reason.
 
     `reliable` is False if any of the `reservations` is serious: the track record is poor, the
     sampler's checks failed, or the model fits poorly and no track record vouches for the forecast.
@@ -67,6 +70,7 @@ class Analysis(Analysed, Result):
     weights: Mapping[str, float]
     drift: DriftSummary | None
     track_record: TrackRecord | None
+    effects: Effects | None
     internal: Assessment
     _presenter: Presenter
 
@@ -110,9 +114,10 @@ def analysis_of(candidates: Candidates, asked: AnalysisOptions, presenter: Prese
     fleet, probability, seed = candidates.fleet, candidates.probability, candidates.seed
     horizon = asked.horizon or default_horizon(fleet)
     schedule_of(fleet, horizon, asked.retirements, asked.arrivals)  # refuses before the long work
-    candidates.fit_all(asked.models)
+    candidates.fit_all(asked.models, asked.drift)
     mixer = Mixer(candidates, asked.drift, with_forecasters=isinstance(asked.models, str))
     replays = mixer.replayed(usual_periods(calendar_of(fleet), horizon, ORIGINS))
+    mixer.admit_leader(replays)
     name, comparison = candidates.choose(replays.standings())
     fit, past, notes = candidates.fits[name], None, []
     check, mix = candidates.check(name), mixer.mix(replays, name, comparison)
@@ -174,6 +179,7 @@ def _analysis(name: str, case: Assessment, presenter: Presenter) -> Analysis:
         weights=MappingProxyType(case.weights),
         drift=case.drift,
         track_record=case.track_record,
+        effects=case.effects,
         internal=case,
         _presenter=presenter,
     )

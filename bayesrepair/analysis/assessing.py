@@ -15,19 +15,19 @@ from bayesrepair.analysis.assessment import Assessment, default_horizon, limits_
 from bayesrepair.analysis.drift_summary import drift_summary
 from bayesrepair.analysis.preventive_work import preventive_work
 from bayesrepair.analysis.reservations import reservations
+from bayesrepair.checks.effects.asking import effects_of, study_of
 from bayesrepair.checks.mean_cumulative import mcf
 from bayesrepair.checks.replicates import Band, predictive_mcf
 from bayesrepair.checks.track_record import track_record_of
-from bayesrepair.checks.two_groups import group_difference
 from bayesrepair.decisions.causes import causes_of
 from bayesrepair.decisions.costs import Costs, bill_of
 from bayesrepair.fleet.calendar import Calendar
 from bayesrepair.fleet.details import AMOUNTS, has_amounts, has_causes
 from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.inference.draws import Source
+from bayesrepair.inference.like_dates.panel import can_be_compared
 from bayesrepair.inference.result import draws_of
 from bayesrepair.inference.sources import SourceLike
-from bayesrepair.model.terms.covariates import column_of
 from bayesrepair.prediction.forecasts import Forecast, forecast
 from bayesrepair.prediction.mtbf import Mtbf, mtbf
 
@@ -37,12 +37,11 @@ _MOST_RIVALS = 4
 _MOST_RIVAL_UNITS = 5000
 _SERVICE_LEVEL = 0.95
 _FEWEST_VISITS, _MOST_EVENTS = 5, 50_000  # for a fit with preventive work in it
-_MOST_GROUPINGS = 2
 _GROWTH_TEST = 5  # the most units for which a Duane plot is drawn unasked
 
 
 def assessed(case: Assessment) -> Assessment:
-    """The same case with its forecast, its drift and track record, and what stands against them."""
+    """The same case with its forecast, drift, track record and effects, and their reservations."""
     source: SourceLike = case.source
     if (mix := case.mix) is not None and case.fit is not None:
         source, calendar = Source(mix.members, case.fit.fleet), calendar_of(case.fit.fleet)
@@ -54,6 +53,10 @@ def assessed(case: Assessment) -> Assessment:
         ahead = _forecast(case, source, case.fleet, by_period=True)
         rivals = _tied_forecasts(case, case.fleet) if mix is None else ahead.internal.by_member
         case = replace(case, forecast=ahead, rivals=rivals)
+    if case.fleet is not None and case.fit is not None and can_be_compared(case.fit.fleet.internal):
+        draws = source if isinstance(source, Source) else draws_of(case.fit)
+        study = study_of(draws, case.probability, case.seed)
+        case = replace(case, effects=effects_of(study, case.fit.fleet))
     return replace(case, reservations=reservations(case))
 
 
@@ -135,16 +138,11 @@ def _further_questions(
 ) -> Iterator[tuple[str, Callable[[], Result]]]:
     """Those for which the log has what they need, each with the title of its answer."""
     records, level, seed, mix = fleet.internal, case.probability, case.seed, ahead.internal.source
-    asked = mix.only([x for x in mix.members if not x.optional] or mix.members)
-    yield "MTBF", partial(mtbf, asked, fleet=fleet, probability=level, seed=seed)
+    yield "MTBF", partial(mtbf, mix, fleet=fleet, probability=level, seed=seed)
     for of in (of for of in AMOUNTS if has_amounts(records, of)):
         yield of.capitalize(), partial(bill_of, ahead, fleet, of, seed)
     if has_causes(records):
         yield "Causes", partial(causes_of, fleet, ahead, _SERVICE_LEVEL, level, seed)
     if case.fit is not None and _FEWEST_VISITS <= len(records.pms) <= _MOST_EVENTS - records.size:
-        source = fleet if case.model.preventive is None else draws_of(case.fit)
+        source = draws_of(case.fit)
         yield "Preventive work", partial(preventive_work, source, probability=level, seed=seed)
-    columns = dict.fromkeys(column_of(x) for model in mix.models for x in model.covariates)
-    pairs = [x for x in columns if x in records.covariates and records.covariates[x].nunique() == 2]
-    for column in pairs[:_MOST_GROUPINGS]:
-        yield "Group difference", partial(group_difference, fleet, column, probability=level)

@@ -14,6 +14,7 @@ from bayesrepair._results import Result
 from bayesrepair.analysis.drift_summary import DriftSummary
 from bayesrepair.checks.backtesting import Backtest
 from bayesrepair.checks.comparison_result import Comparison
+from bayesrepair.checks.effects.result import Effects
 from bayesrepair.checks.mean_cumulative import MeanCumulative
 from bayesrepair.checks.model_check import Check
 from bayesrepair.checks.replicates import Band
@@ -83,6 +84,7 @@ class Assessment:
     forecast: Forecast | None = None
     drift: DriftSummary | None = None
     track_record: TrackRecord | None = None
+    effects: Effects | None = None
     # The median total and its limits, by other sound fits that the data cannot rule out.
     rivals: Mapping[str, np.ndarray] = field(default_factory=dict)
     reservations: tuple[Note, ...] = ()  # the serious ones first; the code of each is its topic

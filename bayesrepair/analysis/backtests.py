@@ -13,7 +13,6 @@ from bayesrepair._wording import counted
 from bayesrepair.analysis.assessment import length_of_horizon
 from bayesrepair.analysis.candidates import Candidates
 from bayesrepair.analysis.forecast_mix import Mixer, replayed_model_of
-from bayesrepair.analysis.forecasters import usable_columns
 from bayesrepair.analysis.replays import (
     ORIGINS,
     ReplayedModel,
@@ -25,6 +24,7 @@ from bayesrepair.checks.backtesting import Backtest, held_out_end, require_time
 from bayesrepair.checks.track_record import FEWEST_FAILURES, TrackRecord, track_record_of
 from bayesrepair.fleet.calendar import Calendar, When, is_words_or_date
 from bayesrepair.fleet.fleet import Fleet, calendar_of
+from bayesrepair.fleet.hindsight import usable_columns
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sources import Analysed, opened
 from bayesrepair.model.model import Model, require_model

@@ -8,10 +8,12 @@ from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import TypeAlias
 
+import numpy as np
+
 from bayesrepair._errors import BayesRepairError, BayesRepairWarning
 from bayesrepair._progress import Stages, working
 from bayesrepair._wording import listed
-from bayesrepair.analysis.shortlist import not_worth_sampling
+from bayesrepair.analysis.shortlist import misled_by_the_calendar, not_worth_sampling
 from bayesrepair.analysis.weights import Standing
 from bayesrepair.checks.comparison import compared
 from bayesrepair.checks.comparison_result import Comparison
@@ -74,7 +76,10 @@ _MOST_CHECKED = 5
 # On a record with more units and failures than this, a check can flag any small fault, so there is
 # little hope that a tied fit passes where another fails.
 _LARGE = 2500
-_FAR_BEHIND = 3.0  # in the replays' log score, which is a factor of 20 in weight
+# In the replays' log score: factors of 3 and of 20 in weight. The second is needed to set aside a
+# model that the scores for held-out data clearly prefer, or to keep one that is hard to sample.
+_BEHIND, _FAR_BEHIND = 1.1, 3.0
+_USABLE_R_HAT = 1.05
 
 
 def first_round(fleet: Fleet, models: Models) -> dict[str, Model]:
@@ -111,11 +116,14 @@ class Candidates:
     fits: dict[str, Fit] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)
     _checks: dict[str, Check] = field(default_factory=dict)
-    _problems: dict[str, Problem] = field(default_factory=dict)  # of the approximate fits
+    _problems: dict[str, Problem] = field(default_factory=dict)  # of those to sample further
 
-    def fit_all(self, models: Models) -> None:
-        """Every candidate that the argument `models` of `analyze` calls for."""
-        self.fit_each(first_round(self.fleet, models), models)
+    def fit_all(self, models: Models, drift: bool = True) -> None:
+        """Every candidate that these arguments of `analyze` call for."""
+        first = first_round(self.fleet, models)
+        if models == "standard" and drift:
+            self.skipped |= misled_by_the_calendar(self.fleet, first)
+        self.fit_each({name: x for name, x in first.items() if name not in self.skipped}, models)
         if models == "standard":
             self.fit_each(self.second_round(), models)
 
@@ -125,14 +133,16 @@ class Candidates:
         if asked == "standard" and problems:
             self.skipped |= not_worth_sampling(problems)
         problems = {name: x for name, x in problems.items() if name not in self.skipped}
+        alone = len(problems) + len(self.fits) == 1
+        effort = sampling.Effort.THRIFTY if alone else sampling.Effort.QUICK
         for number, (name, problem) in enumerate(problems.items(), 1):
             self.stages.begin(f"Fitting {name} ({number} of {len(problems)})")
             try:
-                self.fits[name] = self._fit(problem, quickly=len(problems) + len(self.fits) > 1)
+                self.fits[name] = self._fit(problem, effort)
             except BayesRepairError as refusal:
                 self.skipped[name] = str(refusal)
                 continue
-            if sampling.is_approximate(self.fits[name]):
+            if sampling.is_approximate(self.fits[name]) or not self.fits[name].diagnostics.passed:
                 self._problems[name] = problem
         if not self.fits:
             reasons = list(dict.fromkeys(self.skipped.values()))
@@ -150,11 +160,10 @@ class Candidates:
             except BayesRepairError as refusal:
                 self.skipped[name] = str(refusal)
 
-    def _fit(self, problem: Problem, quickly: bool) -> Fit:
+    def _fit(self, problem: Problem, effort: sampling.Effort) -> Fit:
         bars = self.stages.shown and problem.cost > LONG_STEP
         settings = sampling.first_settings(self.seed)._replace(progress=bars)
-        effort = sampling.Effort.QUICK if quickly else sampling.Effort.THRIFTY
-        shown = self.stages.shown and not (bars or quickly)
+        shown = self.stages.shown and not (bars or effort == sampling.Effort.QUICK)
         with warnings.catch_warnings(), working("A model's first use compiles it", shown):
             warnings.simplefilter("ignore", BayesRepairWarning)  # they are told with the answer
             return sampling.posterior(problem, effort, settings)
@@ -196,10 +205,31 @@ class Candidates:
             if name not in self._problems:
                 fits = MappingProxyType(dict(self.fits))
                 return name, None if comparison is None else replace(comparison, fits=fits)
+            self._sample_further(name, self._problems.pop(name))
+
+    def _sample_further(self, name: str, problem: Problem) -> None:
+        """By NUTS, with longer chains if short ones fail. Draws that passed are never given up."""
+        first = self.fits[name]
+        efforts = [sampling.Effort.THRIFTY] if sampling.is_approximate(first) else []
+        if problem.cost > LONG_STEP and problem.affordable:  # a cheaper one had long chains
+            efforts.append(sampling.Effort.NUTS)
+        for effort in efforts:
             self.stages.begin(f"Sampling {name} by NUTS")
-            self.fits[name] = self._fit(self._problems.pop(name), quickly=False)
-            if not self.fits[name].diagnostics.passed:  # another fit may be sound
-                self._checks.pop(name, None)
+            fit = self._fit(problem, effort)
+            if fit.diagnostics.passed or not first.diagnostics.passed:
+                self.fits[name] = fit
+            if fit.diagnostics.passed:
+                break
+        if not first.diagnostics.passed:
+            self._checks.pop(name, None)
+
+    def _is_usable(self, name: str, standings: Mapping[str, Standing]) -> bool:
+        """A slightly rough posterior of a far better model does less harm than a worse model."""
+        sound = [standings[x].score for x, fit in self.fits.items() if fit.diagnostics.passed]
+        far_better = standings[name].score > max(sound, default=np.inf) + _FAR_BEHIND
+        checks = self.fits[name].diagnostics
+        hopeful = name in self._problems or (far_better and checks.r_hat < _USABLE_R_HAT)
+        return checks.passed or hopeful
 
     def _preferred(
         self, comparison: Comparison | None, standings: Mapping[str, Standing]
@@ -208,15 +238,14 @@ class Candidates:
         if comparison is None:
             return next(iter(self.fits)), None
         first = comparison.recommended
-        sound = [name for name in self.fits if self.fits[name].diagnostics.passed] or [first]
+        sound = [name for name in self.fits if self._is_usable(name, standings)] or [first]
         leader = max(sound, key=standings.__getitem__)
-        outdone = {
-            n for n in self.fits if standings[n].score < standings[leader].score - _FAR_BEHIND
-        }
+        allowed = _BEHIND if comparison.tied.loc[leader] else _FAR_BEHIND
+        outdone = {n for n in self.fits if standings[n].score < standings[leader].score - allowed}
         if first not in sound:
             reason = f"it has the most weight in the forecast. NUTS could not sample {first}"
         elif first in outdone:
-            reason = f"it forecast the record's later periods far better than {first}"
+            reason = f"it forecast the record's later periods better than {first}"
         elif self.fleet.n_units + self.fleet.n_failures <= _LARGE:
             return self._simplest_that_fits(comparison, outdone)
         elif first == leader or not self.flags(first):

@@ -1,4 +1,4 @@
-"""Models that `analyze` tries for the forecast alone. None of them can be its best fit."""
+"""Models that `analyze` tries in its replays, and samples only if they earn a weight there."""
 
 from __future__ import annotations
 
@@ -9,20 +9,20 @@ import pandas as pd
 from scipy import special
 
 from bayesrepair.checks import plug_in
-from bayesrepair.fleet.hindsight import gives_away_ends, gives_away_failures
+from bayesrepair.fleet.hindsight import usable_columns
 from bayesrepair.fleet.lots import label_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.model.baselines import Constant, PowerLaw
 from bayesrepair.model.frailties import GammaFrailty
 from bayesrepair.model.model import Model
 from bayesrepair.model.repairs.minimal import Minimal
-from bayesrepair.model.terms.covariates import Covariates
+from bayesrepair.model.terms.covariates import Covariates, numeric_term
 
+WITH_COVARIATES = " + covariates"  # how the name ends of the model whose covariates are picked
 _MOST_TERMS = 4  # more would slow importance sampling, and the frailty takes up the rest
 _RAREST = 0.02  # the share of the units that a category needs
 _FEWEST_UNITS = 10
 _FALSE_ALARM = 0.1  # the chance that a log's columns offer a covariate, when none matters
-_SKEWED = 1.0  # a positive column with more skew than this enters by its log
 
 
 def forecasters(
@@ -36,19 +36,8 @@ def forecasters(
     found = {f"Minimal + constant{suffix}": Model(Minimal(), Constant(), frailty, covariates)}
     if terms := promising_covariates(records, columns):
         model = Model(Minimal(), PowerLaw() if records.ages_known else Constant(), frailty, terms)
-        found[f"Minimal{suffix} + covariates"] = model
+        found[f"Minimal{suffix}{WITH_COVARIATES}"] = model
     return found
-
-
-def usable_columns(records: Records) -> tuple[str, ...]:
-    """Those that may be tried unasked. Only the whole record shows which are hindsight."""
-    return tuple(
-        str(name)
-        for name, column in records.covariates.items()
-        if column.notna().all()
-        and "=" not in str(name)
-        and not (gives_away_failures(records, column) or gives_away_ends(records, column))
-    )
 
 
 def _terms(records: Records, columns: Sequence[str]) -> Iterator[tuple[str, np.ndarray]]:
@@ -61,13 +50,9 @@ def _terms(records: Records, columns: Sequence[str]) -> Iterator[tuple[str, np.n
             common = sizes.index[sizes >= max(_FEWEST_UNITS / 2, _RAREST * records.n_units)]
             for level in common[-1:] if len(sizes) == 2 == len(common) else common:
                 yield f"{name}={label_of(level)}", (column == level).to_numpy(float)
-        elif np.isfinite(values := column.to_numpy(float)).all():
-            skewed = column.nunique() > 2 and pd.Series(values).skew() > _SKEWED
-            yield (
-                (f"log({name})", np.log(values))
-                if skewed and values.min() > 0
-                else (str(name), values)
-            )
+        elif np.isfinite(values := column.astype(float)).all():
+            term = numeric_term(str(name), values)
+            yield term, (values if term == name else np.log(values)).to_numpy()
 
 
 def promising_covariates(records: Records, columns: Sequence[str] | None = None) -> list[str]:

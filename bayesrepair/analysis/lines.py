@@ -83,7 +83,7 @@ def line_of(
     if isinstance(given, Analysed) or fleet.internal.usage_name:
         require_single_units(fleet, purpose)
     if isinstance(given, Analysed):
-        source, notes = fit_line(fleet, _with_own_models(given, source), None, None, seed)
+        source, notes = fit_line(fleet, _with_own_models(source), None, None, seed)
     else:
         model = given.model if isinstance(given, Fit) else source.models[0]
         source, notes = _with_lots(source, model, seed)
@@ -114,9 +114,9 @@ def _of_log(log: Fleet, acceleration: Acceleration | None, field: Fleet | None, 
     return replace(line, log=as_tested(log)) if same_test else line
 
 
-def _with_own_models(analysis: Analysed, source: Source) -> tuple[tuple[str, Model], ...]:
+def _with_own_models(source: Source) -> tuple[tuple[str, Model], ...]:
     """An analysis's models are for forecasting, so those for screening are tried beside them."""
-    covariates: Any = analysis.fit.internal.described.covariates
+    covariates: Any = (source.members[0].described or source.models[0]).covariates
     models = {name: replace(x, covariates=covariates) for name, x in FOR_SCREENING.items()}
     for member in source.members:
         own = member.described

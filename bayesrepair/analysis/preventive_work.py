@@ -3,180 +3,97 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from bayesrepair._errors import BayesRepairError, non_negative, open_probability, positive, seed_of
-from bayesrepair._notes import Note, monte_carlo, remark
-from bayesrepair._results import Result, brief_table, sentences
-from bayesrepair._wording import duration, interval_of, number, per, ratio
-from bayesrepair.checks.targeting import TARGETED, burstiness, on_targeting
-from bayesrepair.decisions import pm_interval
-from bayesrepair.decisions.burn_in.rule import most_common
-from bayesrepair.fleet.details import has_amounts, mean_cost
+from bayesrepair._errors import BayesRepairError, open_probability, seed_of
+from bayesrepair._notes import ASSUMED, Note, remark
+from bayesrepair._wording import duration, ratio, rounded
+from bayesrepair.checks.effects.asking import study_of
+from bayesrepair.checks.effects.effect import Effect
+from bayesrepair.checks.effects.study import Study
+from bayesrepair.checks.effects.work import WorkFinding
+from bayesrepair.decisions.work_plan import (
+    HARMS,
+    HELPS,
+    PreventiveWork,
+    WorkOptions,
+    verdict_on,
+    work_by_model,
+)
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.draws import Source
+from bayesrepair.inference.like_dates.panel import can_be_compared
 from bayesrepair.inference.problem import Problem
 from bayesrepair.inference.result import Fit, draws_of
 from bayesrepair.inference.sampling import Effort, first_settings, posterior
 from bayesrepair.inference.sources import SourceLike, as_source, single_model
+from bayesrepair.model.baselines import Constant, PowerLaw
 from bayesrepair.model.frailties import GammaFrailty
 from bayesrepair.model.model import Model
 from bayesrepair.model.repairs.minimal import Minimal
+from bayesrepair.model.terms.drift import Drift
+from bayesrepair.model.terms.fading import Relief
 from bayesrepair.model.terms.preventive import Preventive
-from bayesrepair.prediction import subjects
-from bayesrepair.prediction.averaging import dominated, runaway_note, weighted_limits
-from bayesrepair.prediction.opening import about_new_unit
 from bayesrepair.prediction.subjects import CovariateValues
 
-HELPS, HARMS, LITTLE, UNCLEAR = "helps", "harms", "little effect", "cannot tell"
-_DRAWS = 400
-_LITTLE = 1.1  # a ratio of failures this near to 1
+_OF_WORK = {"effect", "relief_ratio"}
+_ESTIMATE = ("", "_lower", "_upper")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class PreventiveWork(Result):
-    """`verdict` is "helps", "harms", "little effect" or "cannot tell".
-
-    `effect` is the share of its age that the work takes from a unit. `failure_ratio` is a unit's
-    failures over its `life` with work at the `current_interval`, over those with none. `interval`
-    is the cheapest one, and is infinite if no work is, or NaN without the two costs. Each has a
-    `_lower` and an `_upper` limit, with `probability`.
-
-    `curve` has a row for each interval, with the `failure_rate` and any `cost_rate`, and their
-    limits. `fit` holds the model with the work in it, from which to forecast under a schedule.
-    """
-
-    verdict: str
-    effect: float
-    effect_lower: float
-    effect_upper: float
-    failure_ratio: float
-    failure_ratio_lower: float
-    failure_ratio_upper: float
-    interval: float
-    interval_lower: float
-    interval_upper: float
-    current_interval: float
-    life: float
-    probability: float
-    curve: pd.DataFrame
-    fit: Fit | None
-    time_unit: str | None
-    notes: tuple[Note, ...]
-
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each interval."""
-        return self.curve
-
-
-@brief_table.register
-def _some_intervals(found: PreventiveWork) -> pd.DataFrame:
-    shown = [name for name in ("failure_rate", "cost_rate") if name in found.curve]
-    rows = np.linspace(len(found.curve) // 8, len(found.curve) - 1, 7).astype(int)
-    return found.curve[shown].iloc[rows].rename(index=lambda x: float(f"{x:.3g}"))
-
-
-@sentences.register
-def _about_work(found: PreventiveWork) -> list[str]:
-    unit, lines = found.time_unit, []
-    if np.isfinite(found.failure_ratio):
-        opening = {
-            HELPS: "Preventive work helps.",
-            HARMS: "Units fail more often for their preventive work.",
-            LITTLE: "Preventive work makes little difference.",
-            UNCLEAR: "The log cannot tell whether preventive work helps.",
-        }
-        limits = interval_of(found, "failure_ratio", ratio)
-        lines += [
-            opening[found.verdict],
-            f"With work every {duration(found.current_interval, unit)} on average, a unit has "
-            f"{ratio(found.failure_ratio)} times the failures that it would have with "
-            f"none{limits}.",
-        ]
-    limits = interval_of(found, "effect", lambda x: number(x, 2))
-    lines.append(
-        f"Its effect is {number(found.effect, 2)}{limits}, where 1 renews a unit and 0 does "
-        "nothing."
+def _fit_with_work(given: Source | Fleet, study: Study | None, by_relief: bool, seed: int) -> Fit:
+    """The work takes away some of a unit's age, or else brings a relief like that in the record."""
+    fleet = given if isinstance(given, Fleet) else given.fleet
+    assert fleet is not None
+    asked = [] if isinstance(given, Fleet) else [x for x in given.members if not x.optional]
+    model = Model(
+        Minimal(),
+        frailty=GammaFrailty() if fleet.n_units > 1 else None,
+        covariates=list(asked[0].model.covariates) if asked else (),
+        preventive=Preventive(),
     )
-    if found.effect > 0 and found.failure_ratio > 1:
-        lines.append("By this estimate failures grow rarer with age, so a younger unit is worse.")
-    limits = interval_of(found, "interval")
-    if np.isinf(found.interval):
-        lines.append("At these costs, the cheapest plan is no preventive work.")
-    elif not np.isnan(found.interval):
-        cost = f"{number(found.curve['cost_rate'].min())} {per(unit)}"
-        lines.append(
-            f"The cheapest interval is {duration(found.interval, unit)}{limits}, at about {cost} "
-            "for each unit."
+    if study is not None and study.work is not None and by_relief:
+        baseline = PowerLaw() if fleet.internal.ages_known else Constant()
+        work = Preventive(0, relief=Relief(half_life=study.work.shape.lasts / 2))
+        model = replace(model, baseline=baseline, preventive=work)
+    elif study is not None and study.work and study.work.takes_age and study.calendar_effect.drifts:
+        model = replace(model, drift=Drift())
+    return posterior(Problem(fleet, model), Effort.QUICK, first_settings(seed), 1000)
+
+
+def _ratio_of(found: PreventiveWork) -> Effect:
+    return Effect(found.failure_ratio, found.failure_ratio_lower, found.failure_ratio_upper)
+
+
+def _held_to_record(found: PreventiveWork, work: WorkFinding, by_relief: bool) -> PreventiveWork:
+    """A model's figures stand only as far as the log's own comparison bears them out."""
+    ratios, seen, notes = _ratio_of(found), work.effect, list(work.targeting.notes)
+    changes: dict[str, Any] = {}
+    if by_relief or not seen.is_shown:
+        ratios = seen
+        notes += [remark(seen.obstacle, "placebos")] if seen.obstacle else []
+    elif not work.is_settled and work.takes_age is not None:
+        ratios = Effect(ratios.ratio, min(ratios.lower, seen.lower), max(ratios.upper, seen.upper))
+        text = (
+            "The log does not settle whether the work makes units younger, as these figures "
+            f"assume, or brings a passing relief. The ratio would then be {ratio(seen.ratio)}, and "
+            "its limits allow for both."
         )
-    if (
-        found.verdict == UNCLEAR
-        and np.isfinite(found.failure_ratio)
-        and not np.isnan(found.interval)
-    ):
-        lines[-1] += " That is only a best guess, so do not change the schedule on this log alone."
-    return [*lines, *found.notes]
-
-
-def _with_work(source: SourceLike | Fleet, seed: int) -> tuple[Source, Fit | None]:
-    """The source, if its model has preventive work. Otherwise a fit of its log that has."""
-    given = source if isinstance(source, Fleet) else single_model(source)
-    if isinstance(given, Fleet):
-        fleet = given
-    else:
-        draws = as_source(given, "preventive_work")
-        if all(each.preventive is not None for each in draws.models):
-            return draws, given if isinstance(given, Fit) else None
-        if draws.fleet is None:
-            raise BayesRepairError(
-                "preventive_work needs a log or a fit, or a known model with Preventive()."
-            )
-        fleet = draws.fleet
-    covariates = given.internal.described.covariates if isinstance(given, Fit) else ()
-    frailty = GammaFrailty() if fleet.n_units > 1 else None
-    model = Model(Minimal(), frailty=frailty, covariates=covariates, preventive=Preventive())
-    fit = posterior(Problem(fleet, model), Effort.QUICK, first_settings(seed), 1000)
-    return draws_of(fit), fit
-
-
-def _costs(
-    source: Source, pm_cost: float | None, repair_cost: float | None
-) -> tuple[float, float, list[Note]]:
-    """NaN where the user gives neither, and the log does not give both."""
-    records, notes = source.records, []
-    logged = np.zeros(0) if records is None else records.pm_costs[records.pm_costs >= 0]
-    priced = records is not None and has_amounts(records, "cost") and logged.any()
-    if pm_cost is None and repair_cost is None and not priced:
-        return math.nan, math.nan, []
-    if pm_cost is None and not logged.any():
-        raise BayesRepairError("Give the cost of the preventive work too, as pm_cost.")
-    if pm_cost is None:
-        pm_cost = float(logged.mean())
-        notes.append(
-            remark(f"The work is taken to cost {pm_cost:,.6g}, the log's mean.", "mean-cost")
-        )
-    if repair_cost is None:
-        repair_cost, said = mean_cost(records, "repair_cost")
-        notes += said
-    return positive("pm_cost", pm_cost), non_negative("repair_cost", repair_cost), notes
-
-
-def _widened(values: np.ndarray, variance_ratio: float) -> np.ndarray:
-    centre = np.median(values)
-    return centre + math.sqrt(variance_ratio) * (values - centre)
-
-
-def _verdict(lower: float, upper: float, notes: list[Note]) -> str:
-    if upper < 1 and lower < 1 / _LITTLE:
-        return HELPS
-    if any(note.code == TARGETED for note in notes):
-        return UNCLEAR
-    if 1 / _LITTLE <= lower <= upper <= _LITTLE:
-        return LITTLE
-    return HARMS if lower > 1 else UNCLEAR
+        notes.append(Note(text, "relief"))
+    if not seen.is_shown:
+        changes["effect_lower"] = min(found.effect_lower, 0.0)
+        changes["effect_upper"] = max(found.effect_upper, 0.0)
+    elif by_relief:
+        lasts = duration(rounded(work.shape.lasts), found.time_unit)
+        notes.append(remark(f"It changes the rate for about {lasts} after each visit.", "relief"))
+    verdict = verdict_on(ratios, notes)
+    if verdict != HELPS and "cost_rate" in found.curve:
+        advice = math.inf if verdict == HARMS else math.nan
+        changes |= {f"interval{part}": advice for part in _ESTIMATE}
+    changes |= {f"failure_ratio{part}": x for part, x in zip(_ESTIMATE, ratios, strict=False)}
+    # Advice that is not given assumes nothing.
+    kept = [x for x in found.notes if x.code != ASSUMED or (seen.is_shown and not by_relief)]
+    return replace(found, verdict=verdict, notes=(*kept, *notes), **changes)
 
 
 def preventive_work(
@@ -191,10 +108,12 @@ def preventive_work(
 ) -> PreventiveWork:
     """Whether preventive maintenance (PM) helps, and the interval at which it costs least.
 
+    A log must show the help itself, against the same visits on made-up dates, as for `effects`.
+
     Args:
         source: A Fit or a known Model with `Preventive` work in it. Given a Fleet, or any other fit
             or analysis, it fits minimal repair with a power law, a gamma frailty and such work to
-            that log.
+            that log. The work takes away age, or brings a passing relief, as the log has it.
         pm_cost: The cost of one piece of preventive work, by default the mean in the log.
         repair_cost: The cost of one repair, by default the mean in the log.
         life: How long a unit is kept, in the log's time unit. By default it is the oldest age in
@@ -209,83 +128,37 @@ def preventive_work(
         >>> round(br.preventive_work(known, pm_cost=1, repair_cost=4).interval, 1)
         50.0
     """
-    probability = open_probability("probability", probability)
-    whole, fit = _with_work(source, seed_of(seed))
-    whole, assumed = about_new_unit(whole, "preventive_work", ages_may_be_unknown=True)
-    draws, records = whole.thinned(_DRAWS if whole.is_exact else _DRAWS // 4), whole.records
-    work, repair, notes = _costs(draws, pm_cost, repair_cost)
-    notes += assumed[1:]  # the first is on the schedule, which is what this question varies
-    life = positive("life", life) if life is not None else subjects.observed_age(draws) or math.inf
-    if covariates is None and records is not None and subjects.covariate_names(draws):
-        covariates = most_common(draws, records)
-    unit, part = subjects.new_unit(draws, covariates), draws.models[0].preventive
-    current = (part and part.every) or math.inf
-    grid = pm_interval.candidate_intervals(draws, life, work / repair if repair > 0 else 1.0)
-    none = life if np.isfinite(life) else 1e3 * grid[-1]
-    asked = grid, np.array([min(current, none), none])
-    rates = np.hstack([pm_interval.failure_rates(draws, unit, x, life) for x in asked])
-    if not draws.is_exact:
-        notes.append(
-            monte_carlo("These figures are simulated, which widens their limits a little.")
+    probability, seed = open_probability("probability", probability), seed_of(seed)
+    opened = source if isinstance(source, Fleet) else single_model(source)
+    given = opened if isinstance(opened, Fleet) else as_source(opened, "preventive_work")
+    records = given.internal if isinstance(given, Fleet) else given.records
+    comparable = records is not None and len(records.pms) and can_be_compared(records)
+    study = study_of(given, probability, seed) if comparable else None
+    work = study.work if study else None
+    asked = WorkOptions(
+        pm_cost, repair_cost, life, covariates, probability, work.inflation if work else 1
+    )
+    if isinstance(given, Source) and all(model.preventive for model in given.models):
+        found = work_by_model(given, opened if isinstance(opened, Fit) else None, asked)
+        if work is None or not any(_OF_WORK & x.values.keys() for x in given.members):
+            return found  # the effect is the user's own, and no claim of the log's
+        return _held_to_record(found, work, by_relief=False)
+    if records is None:
+        raise BayesRepairError(
+            "preventive_work needs a log or a fit, or a known model with Preventive()."
         )
-    if not np.isfinite(life):  # with no end and no work, a unit has one long cycle
-        rates[:, -1] = pm_interval.failure_rates(draws, unit, np.array([none]), none)[:, 0]
 
-    def limits(values: np.ndarray, name: str) -> dict[str, np.ndarray]:
-        found = weighted_limits(values, draws.weights, probability)
-        return dict(zip((name, f"{name}_lower", f"{name}_upper"), found, strict=True))
+    def by_own_fit(by_relief: bool) -> PreventiveWork:
+        fit = _fit_with_work(given, study, by_relief, seed)
+        return work_by_model(draws_of(fit), fit, asked)
 
-    effects = np.concatenate(
-        [np.ravel(1 - x.model.preventive.internal) for x in draws.processes if x.model.preventive]
-    )
-    with np.errstate(all="ignore"):
-        ratios = rates[:, -2] / rates[:, -1] if np.isfinite(current) else np.nan * effects
-    if records is not None and len(draws) > 1 and (excess := burstiness(records)) > 1:
-        effects = np.clip(_widened(effects, excess), min(effects.min(), -1.0), 1.0)
-        ratios = np.exp(_widened(np.log(ratios), excess))
-        text = (
-            "Failures come in bursts, so the limits of the effect and of the ratio are "
-            f"{excess**0.5:.1f} times as wide as the model's. The other limits are too narrow."
-        )
-        notes.append(Note(text, "bursts"))
-    figures, curve = (
-        limits(effects, "effect") | limits(ratios, "failure_ratio"),
-        limits(rates[:, :-2], "failure_rate"),
-    )
-    figures |= limits(np.nan * effects, "interval")
-    if not math.isnan(work):
-        paid, unworked = work / grid + repair * rates[:, :-2], repair * rates[:, -1]
-        curve |= limits(paid, "cost_rate")
-        figures |= limits(pm_interval.cheapest(grid, paid, unworked), "interval")
-        wild = len(draws) > 1 and any(map(dominated, paid.T))
-        centre = (
-            np.median(x, axis=0) if wild else draws.weights @ x for x in (paid, unworked[:, None])
-        )
-        (figures["interval"],) = pm_interval.cheapest(grid, next(centre)[None], next(centre))
-        if wild:
-            note = runaway_note("the mean cost", "The choice goes by the median.")
-            notes.append(remark(note, note.code))
-    notes += [] if records is None else on_targeting(records)
-    if records is not None and not records.ages_known:
-        notes.append(
-            Note(
-                "The units' ages are unknown, so each is taken as new at its start.", "unknown-ages"
-            )
-        )
-    if fit is not None and not fit.diagnostics.passed:
-        notes.append(
-            Note("The fit failed the sampler's checks, so these figures are rough.", "sampler")
-        )
-    return PreventiveWork(
-        verdict=_verdict(
-            float(figures["failure_ratio_lower"]), float(figures["failure_ratio_upper"]), notes
-        ),
-        **{name: float(value) for name, value in figures.items()},
-        current_interval=current,
-        life=life,
-        probability=probability,
-        curve=pd.DataFrame(curve, pd.Index(grid, name="interval")),
-        fit=fit,
-        time_unit=draws.time_unit,
-        notes=tuple(notes),
-    )
+    if work is None:
+        return by_own_fit(by_relief=False)
+    if work.takes_age is not None or not work.effect.is_shown:
+        found = by_own_fit(by_relief=False)
+        if (
+            work.takes_age is not None
+            or work.effect.lower <= found.failure_ratio <= work.effect.upper
+        ):
+            return _held_to_record(found, work, by_relief=False)
+    return _held_to_record(by_own_fit(by_relief=True), work, by_relief=True)

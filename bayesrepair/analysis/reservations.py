@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from bayesrepair.checks.findings import CAUTION, FLAGGED
 from bayesrepair.fleet.fleet import SIMULATED, WARNING, Fleet, calendar_of
 from bayesrepair.fleet.records import HARMFUL
 from bayesrepair.model.repairs.capabilities import RecordedTypes
+from bayesrepair.prediction.subjects import BEYOND_DATA
 
 _POOR_FIT, _BACKTEST, _CHOICE = "Poor fit", "Backtest", "Choice of model"
 _TRACK_RECORD, _DRIFT, _DATA = "Track record", "Drift", "Data"
@@ -23,6 +25,7 @@ _LASTING = (_POOR_FIT, _BACKTEST, _CHOICE, _TRACK_RECORD)
 _FEWEST_TESTED = 20  # failures in the replays, for them to outweigh a failed check
 _HEAVY = 0.05  # the weight of a model whose own forecast is worth a mention
 _FEW_FAILURES = 10
+_MUCH = 0.1  # of a forecast's failures. Were a smaller share off by half, it would hardly show.
 _SAME_FORECAST = 0.1  # forecasts whose median and limits differ by a smaller share agree
 
 
@@ -37,7 +40,8 @@ def reservations(case: Assessment) -> tuple[Note, ...]:
             *_on_track_record(case),
             *_on_soundness(case, _is_vouched_for(case)),
             *on_records(case.fit.fleet if case.fit else None, case.fleet),
-            *on_results(filter(None, (case.forecast, *case.decisions))),
+            *_on_forecast(case),
+            *on_results(case.decisions),
             *_on_choice(case),
             *_on_causes(case),
             *_on_priors(case),
@@ -109,12 +113,14 @@ def _on_soundness(case: Assessment, vouched: bool) -> Iterator[Note]:
     if flagged := [finding.sentence for finding in findings if finding.status == FLAGGED]:
         more = f" {counted(len(flagged) - 1, 'more check')} failed too." if flagged[1:] else ""
         text = f"The model does not match the record. {flagged[0]}{more}"
-        if vouched:
+        if not vouched:
+            yield _reservation(_POOR_FIT, text, True)
+        elif case.decisions:  # the replays vouch for the forecast, and `effects` uses no model
             text = (
-                f"The forecast held when it was replayed, but its best single model does not match "
-                f"the record, so read that one's parameters with care. {flagged[0]}"
+                "The forecast held when it was replayed, but a decision rests on the leading "
+                f"model, which does not match the record. {flagged[0]}"
             )
-        yield _reservation(_POOR_FIT, text, not vouched)
+            yield _reservation(_POOR_FIT, text)
     if (past := case.backtest) is not None:
         lower, upper = float(past.total_lower[0]), float(past.total_upper[0])
         if not lower <= past.total_observed <= upper:
@@ -150,6 +156,19 @@ def on_results(results: Iterable[Result]) -> Iterator[Note]:
             if note.severity >= Severity.CAUTION:
                 topic = note.code if note.code in (DISAGREEMENT, _DATA) else title_of(result)
                 yield Note(note, topic, note.severity)
+
+
+def _on_forecast(case: Assessment) -> Iterator[Note]:
+    """The oldest unit always outgrows the record, which matters only if it counts for much."""
+    if (ahead := case.forecast) is None:
+        return
+    ages, horizon = ahead.fleet.internal.present_age, np.maximum(np.asarray(ahead.horizon), 1e-300)
+    beyond = np.clip((ages - ages.max()) / horizon + 1, 0, 1)  # the share of each unit's horizon
+    expected = np.nan_to_num(ahead.expected.values, posinf=1e9)
+    is_fitted = case.fit is not None and ahead.fleet is case.fit.fleet
+    if is_fitted and beyond @ expected < _MUCH * expected.sum():
+        ahead = replace(ahead, notes=tuple(x for x in ahead.notes if x.code != BEYOND_DATA))
+    yield from on_results([ahead])
 
 
 def _on_choice(case: Assessment) -> Iterator[Note]:
@@ -197,6 +216,8 @@ def _on_causes(case: Assessment) -> Iterator[Note]:
         models += [fit.model for name, fit in comparison.fits.items() if comparison.tied.loc[name]]
         said = [note for note in comparison.notes if note.code == HARM_OR_FRAILTY]
     harmful = [model.repair.internal.special_type == HARMFUL for model in models]
+    if not (harmful[0] or case.decisions):  # the page then blames no repair, and advises nothing
+        return
     if fleet.n_units == 1:
         if harmful[0]:
             text = "With one unit, only the model's form tells harmful repair from ageing."
@@ -208,4 +229,5 @@ def _on_causes(case: Assessment) -> Iterator[Note]:
 
 def _on_priors(case: Assessment) -> Iterator[Note]:
     findings = case.check.findings if case.check else ()
-    yield from (_reservation("Priors", f.sentence) for f in findings if f.status == CAUTION)
+    cautions = (x for x in findings if x.status == CAUTION and (x.name == "priors" or not case.mix))
+    yield from (_reservation(x.name.capitalize(), x.sentence) for x in cautions)

@@ -1,4 +1,4 @@
-"""Which costly candidates are so far behind, even at their best, that sampling them is wasted."""
+"""Which standard candidates to leave out: those that would mislead, or waste their sampling."""
 
 from __future__ import annotations
 
@@ -10,8 +10,11 @@ from bayesrepair._spelling import option
 from bayesrepair.checks import held_out
 from bayesrepair.checks.comparison import standard_error
 from bayesrepair.checks.held_out import FEWEST
+from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.draws import Source
+from bayesrepair.inference.like_dates.ageing import calendar_effect
 from bayesrepair.inference.problem import LONG_STEP, Problem
+from bayesrepair.model.model import Model
 from bayesrepair.model.repairs.minimal import Minimal
 
 # Holding data out takes about one from a score for each parameter, which cannot close such a gap.
@@ -20,7 +23,19 @@ _LEAST_ERRORS = 4.0  # `compare` calls a model behind at about two standard erro
 
 
 def _remedy() -> str:
-    return f"To try it, use {option('models', 'all').replace('--model all', '--all')}."
+    return f"To try every model, use {option('models', 'all').replace('--model all', '--all')}."
+
+
+def misled_by_the_calendar(fleet: Fleet, models: Mapping[str, Model]) -> dict[str, str]:
+    """The names of those that would credit a drift to the repairs, with the reason.
+
+    A log that records each repair's type has other evidence on what repairs do.
+    """
+    found = None if fleet.internal.repairs.any() else calendar_effect(fleet)
+    if found is None or not (found.drifts and found.separable):
+        return {}
+    reason = f"The rate moved with the calendar, and repairs would get the blame. {_remedy()}"
+    return {name: reason for name, model in models.items() if model.repair != Minimal()}
 
 
 def _at_best(problem: Problem) -> np.ndarray:

@@ -64,11 +64,14 @@ class FeatureMeter:
             np.bincount(np.minimum(counts, self.bins - 1), minlength=self.bins),
         )
 
-    def shape_gaps(self, draws: Source, curves: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    def shape_gaps(
+        self, draws: Source, curves: np.ndarray, totals: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """How far each curve, scaled to end at 1, lies from the rest, in standard deviations.
 
         A fit bends its baseline toward the real curve and not toward the replicates, which would
         hide a misfit. So whatever such a bend could explain is first taken out of every curve.
+        The second array is the first curve's gaps as shares of its end.
         """
         shapes = curves / np.maximum(curves[:, -1:], 1e-300)
         middles = (self.grid[1:] + self.grid[:-1]) / 2
@@ -80,7 +83,7 @@ class FeatureMeter:
         gaps = weight * shapes - design @ np.linalg.lstsq(design, weight * shapes)[0]
         # The floor keeps one early failure, where hardly any is expected, from deciding the check.
         spread = gaps.std(axis=0)
-        return gaps / np.maximum(spread, 0.5 * spread.max() + 1e-12)
+        return gaps / np.maximum(spread, 0.5 * spread.max() + 1e-12), gaps[0] / max(weight[0, 0], 1)
 
     def _clustering(self, history: History) -> np.ndarray:
         # Of n points spread at random over a window, a gap exceeds a share x with chance (1 - x)^n.

@@ -17,6 +17,16 @@ from bayesrepair.model.repairs.capabilities import MovesAge
 LEVEL = 0.01
 PASSED, FLAGGED, CAUTION, SKIPPED = "passed", "flagged", "caution", "skipped"
 _FEWEST_FAILURES = 5
+# A large log shows a misfit however slight, so one is flagged only past these sizes. Each is what
+# about 3,000 failures can just show, and moves a forecast or a cost by a few percent at most.
+_LEAST_SIZES = {
+    "total": 0.05,  # in the log of the count
+    "mcf": 0.03,  # in the share of the failures before some age
+    "spread": 0.05,  # in the log of the pairs of failures within a unit
+    "clustering": 0.015,  # in a gap's mean chance of being exceeded, which is a half
+    "residuals": 0.03,  # Kolmogorov's distance
+    "trend": 0.015,  # in a failure's mean place in its record, from 0 to 1
+}
 _TOTALS = "the log gives only each unit's total"
 
 
@@ -24,8 +34,9 @@ _TOTALS = "the log gives only each unit's total"
 class Finding:
     """One check's outcome.
 
-    `status` is "passed", "flagged" (the model does not fit), "caution" (a prior shapes the answer)
-    or "skipped" (the data does not allow the check). `p_value` is NaN where there is none.
+    `status` is "passed", "flagged" (the model does not fit), "caution" (a prior shapes the answer,
+    or the model leaves out a drift) or "skipped" (the data does not allow the check). `p_value`
+    is NaN where there is none.
     """
 
     name: str
@@ -34,9 +45,11 @@ class Finding:
     sentence: str
 
 
-def _judged(name: str, p: float, sound: str, fault: str, remedy: str) -> Finding:
+def _judged(name: str, p: float, size: float, sound: str, fault: str, remedy: str) -> Finding:
     if p > LEVEL:
         return Finding(name, PASSED, p, f"{sound}.")
+    if abs(size) < _LEAST_SIZES[name]:
+        return Finding(name, PASSED, p, f"{fault}, but by too little to matter.")
     return Finding(name, FLAGGED, p, f"{fault}: {remedy}.")
 
 
@@ -46,6 +59,15 @@ def _skipped(name: str, what: str, reason: str) -> Finding:
 
 def _above(seen: np.ndarray, made: np.ndarray) -> float:
     return float((1 + np.sum(made >= seen)) / (1 + len(made)))
+
+
+def _log_excess(seen: np.ndarray, made: np.ndarray) -> float:
+    return float(np.log((seen + 1e-9) / (np.median(made) + 1e-9)))
+
+
+def _excess_each(seen: np.ndarray, made: np.ndarray) -> float:
+    """Of a feature that is a sum and its number of terms."""
+    return float(seen[0] / max(seen[1], 1) - made[:, 0].sum() / max(made[:, 1].sum(), 1))
 
 
 def _two_sided(seen: np.ndarray, made: np.ndarray) -> tuple[float, bool]:
@@ -98,6 +120,7 @@ class ReplicateTests:
         return _judged(
             "total",
             p,
+            _log_excess(self.seen.total, self.made.total),
             f"The number of failures, {self.records.n_failures:,}, is in line with the model",
             f"There were {self.records.n_failures:,} failures, far {'more' if high else 'fewer'} "
             f"than the model produces ({usual})",
@@ -109,7 +132,7 @@ class ReplicateTests:
             return _skipped("mcf", "The mean cumulative function", "there are too few failures")
         if self._only_totals():
             return _skipped("mcf", "The mean cumulative function", _TOTALS)
-        gaps = self.meter.shape_gaps(
+        gaps, sizes = self.meter.shape_gaps(
             self.source,
             np.vstack([self.seen.curve, self.made.curve]),
             np.append(self.seen.total, self.made.total),
@@ -118,6 +141,7 @@ class ReplicateTests:
         return _judged(
             "mcf",
             _above(largest[0], largest[1:]),
+            sizes[at],
             "The mean cumulative function has the shape that the model gives it",
             f"The mean cumulative function has the wrong shape, with too "
             f"{'many' if gaps[0, at] > 0 else 'few'} of the failures before the age of "
@@ -145,6 +169,7 @@ class ReplicateTests:
         return _judged(
             "spread",
             p,
+            _log_excess(self.seen.spread, self.made.spread),
             "Units differ in their numbers of failures about as much as the model expects",
             f"Units differ in their numbers of failures {'more' if high else 'less'} than the "
             "model allows",
@@ -171,6 +196,10 @@ class ReplicateTests:
         return _judged(
             "clustering",
             p,
+            # Stand-in ages give no measure of how uneven counts are.
+            np.inf
+            if self.records.grouped
+            else _excess_each(self.seen.clustering, self.made.clustering),
             "A unit's failures cluster in time about as much as the model expects",
             f"A unit's failures come {'in bursts' if high else 'at even intervals'} more than the "
             "model allows",
@@ -182,10 +211,11 @@ class ReplicateTests:
             return _skipped("residuals", "The law of the gaps", "counts do not give the gaps")
         if table.failed.sum() < _FEWEST_FAILURES:
             return _skipped("residuals", "The law of the gaps", "there are too few failures")
-        p, short = residuals.exponential_test(table)
+        p, distance, short = residuals.exponential_test(table)
         return _judged(
             "residuals",
             p,
+            distance,
             "The gaps between failures, rescaled by the model, look exponential as they should",
             f"Too {'many' if short else 'few'} gaps between failures are short for this model",
             self._gap_remedy(short),
@@ -198,13 +228,14 @@ class ReplicateTests:
             return _skipped("trend", "The trend with age", _TOTALS)
         score, own_p = features.trend_test(self.records)
         shown = "p < 0.001" if own_p < 0.001 else f"p = {own_p:.2g}"
-        trend = f"Failures come {'more' if score > 0 else 'less'} often with age ({shown})"
+        trend = f"Failures come {'more' if score > 0 else 'less'} often later in a record ({shown})"
         if own_p >= 0.05:
-            trend = f"The data shows no clear trend with age ({shown})"
+            trend = f"The data shows no clear trend over a record ({shown})"
         p, high = _two_sided(*features.scores(self.seen.trend, self.made.trend))
         return _judged(
             "trend",
             p,
+            _excess_each(self.seen.trend, self.made.trend),
             f"{trend}, and the model agrees with the data",
             f"{trend}, and the model puts failures too {'early' if high else 'late'} in life",
             self._other_baseline(),

@@ -27,6 +27,7 @@ from bayesrepair.checks.replicates import Band, History
 from bayesrepair.checks.sensitivity import sensitivity_of
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
+from bayesrepair.inference.like_dates.ageing import on_calendar
 from bayesrepair.inference.predictive_draws import runaway_notes
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sources import SourceLike, single_model
@@ -71,7 +72,7 @@ def _statuses(found: Check) -> pd.DataFrame:
 
 @sentences.register
 def _about_check(found: Check) -> list[str]:
-    made = sum(f.status != SKIPPED for f in found.findings if f.name != "priors")
+    made = sum(f.status != SKIPPED for f in found.findings if f.name not in ("priors", "drift"))
     flags = sum(f.status == FLAGGED for f in found.findings)
     verdict = f"The model does not fit: {flags} of {made} checks flagged it."
     if found.passed:
@@ -112,8 +113,8 @@ def check(
 
     Simulated fleets are set beside the real one on the number of failures, the mean cumulative
     function, the spread between units, clustering and trend. Time-rescaled residuals are tested
-    too. Each is flagged at p ≤ 0.01. For a Fit, it also finds the parameters that the data does not
-    inform.
+    too. Each is flagged at p ≤ 0.01, unless the misfit is too small to matter. For a Fit, it also
+    finds the parameters that the data does not inform, and any drift that the model leaves out.
 
     Args:
         source: A Fit or a known Model. Of an Analysis, its best fit is checked.
@@ -147,6 +148,7 @@ def check(
     runaway = runaway_notes(float(np.mean([history.capped for history in histories])))
     sensitivity = None
     if isinstance(source, Fit):
+        findings += [Finding("drift", CAUTION, np.nan, x) for x in on_calendar(draws)]
         findings += on_priors(sensitivity := sensitivity_of(source))
         if not source.diagnostics.passed:
             notes.append(

@@ -55,8 +55,8 @@ def _ordered(residuals: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return values, failed, np.arange(len(values), 0, -1)
 
 
-def exponential_test(residuals: pd.DataFrame) -> tuple[float, bool]:
-    """The p-value of their being exponential, and whether there are too many short ones.
+def exponential_test(residuals: pd.DataFrame) -> tuple[float, float, bool]:
+    """The p-value of their being exponential, the distance, and whether too many are short.
 
     The total time on test at each failure is then uniform, whatever the censoring and the rate.
     """
@@ -65,7 +65,7 @@ def exponential_test(residuals: pd.DataFrame) -> tuple[float, bool]:
     values, failed, reaching = _ordered(residuals)
     on_test = np.cumsum(reaching * np.diff(values, prepend=0.0))
     result = stats.ks_1samp(on_test[failed] / max(on_test[-1], 1e-300), stats.uniform.cdf)
-    return float(result.pvalue), bool(result.statistic_sign > 0)
+    return float(result.pvalue), float(result.statistic), bool(result.statistic_sign > 0)
 
 
 def curve_of(residuals: pd.DataFrame, probability: float) -> xr.Dataset:

@@ -49,7 +49,7 @@ _SHORT = re.compile(r"[\w\s+,-]*")
 _CONSTANTS = {"inf": math.inf, "math.inf": math.inf}
 DECISIONS = (
     *("burn_in", "burn_in_duration", "replacement", "repair_policy", "spares", "mtbf", "costs"),
-    *("causes", "preventive_work", "replace_now", "group_difference"),
+    *("causes", "preventive_work", "replace_now", "group_difference", "effects"),
 )
 
 

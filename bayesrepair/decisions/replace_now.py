@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesrepair._errors import BayesRepairError, non_negative
 from bayesrepair._notes import Note, remark
-from bayesrepair._results import Result, brief_table, sentences
+from bayesrepair._results import Result, brief_table, sentences, with_notes
 from bayesrepair._wording import counted, listed, number
 from bayesrepair.fleet.calendar import When
 from bayesrepair.fleet.details import has_amounts, mean_cost
@@ -18,7 +18,7 @@ from bayesrepair.fleet.records import Records
 from bayesrepair.inference.sources import SourceLike
 from bayesrepair.prediction.averaging import runaway_note
 from bayesrepair.prediction.forecasts import Forecast, forecast, period_of
-from bayesrepair.prediction.opening import about_units
+from bayesrepair.prediction.opening import about_ageing, about_units
 
 _SHOWN = 10
 
@@ -55,7 +55,9 @@ def _about_replacing(found: ReplaceNow) -> list[str]:
     first, period = found.table.loc[list(found.worth_replacing[:_SHOWN])], period_of(found.internal)
     avoided, saving = (first["if_kept"] - first["if_new"]).sum(), first["saving"].sum()
     if first.empty:
-        return [f"Replace no unit now: none would save what it costs {period}.", *found.notes]
+        return with_notes(
+            [f"Replace no unit now: none would save what it costs {period}."], found.notes
+        )
     money = "" if found.repair_cost is None else f", and save {number(saving)} net"
     lines = [
         f"Replacing {listed(list(first.index))} would avoid about {counted(avoided, 'failure')} "
@@ -65,7 +67,7 @@ def _about_replacing(found: ReplaceNow) -> list[str]:
         lines.append(
             f"Of the {len(found.table):,} units, replacing pays for {len(found.worth_replacing):,}."
         )
-    return [*lines, *found.notes]
+    return with_notes(lines, found.notes)
 
 
 def _as_new(records: Records) -> Records:
@@ -116,7 +118,8 @@ def replace_now(
         >>> br.replace_now(known, 365, br.dataset("valve_seats")).worth_replacing[0]
         '409'
     """
-    draws, fleet, _ = about_units(source, "replace_now", fleet, with_optional=True)
+    draws, of_ageing = about_ageing(source, "replace_now", fleet, as_forecast=True)
+    draws, fleet, _ = about_units(draws, "replace_now", fleet)
     records = fleet.internal
     price, notes = non_negative("replacement_cost", replacement_cost), list[Note]()
     if records.pooled:
@@ -150,5 +153,11 @@ def replace_now(
         notes.append(remark(text, "own-fault"))
     worth = tuple(table.index[table["saving"] > 0])
     return ReplaceNow(
-        table, worth, float(np.max(kept.horizon)), price, repair_cost, (*notes, *kept.notes), kept
+        table,
+        worth,
+        float(np.max(kept.horizon)),
+        price,
+        repair_cost,
+        (*of_ageing, *notes, *kept.notes),
+        kept,
     )

@@ -89,6 +89,17 @@ def gives_away_ends(records: Records, values: pd.Series) -> bool:
     )
 
 
+def usable_columns(records: Records) -> tuple[str, ...]:
+    """Those that may be tried unasked. Only the whole record shows which are hindsight."""
+    return tuple(
+        str(name)
+        for name, column in records.covariates.items()
+        if column.notna().all()
+        and "=" not in str(name)
+        and not (gives_away_failures(records, column) or gives_away_ends(records, column))
+    )
+
+
 def doubt_about(name: str) -> str:
     """What to say of such a column."""
     return (

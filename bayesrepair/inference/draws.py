@@ -57,7 +57,9 @@ class Draws:
     name: str = ""
     described: Model | None = None  # with its default priors and knots still open
     drift: FittedDrift | None = None  # how the fleet has strayed from this model
-    optional: bool = False  # whether it is left out for units that lack its covariates
+    # Whether its covariates were picked unasked. It is then left out of a forecast for units that
+    # lack them, and a new unit has their usual values.
+    optional: bool = False
     luck: np.ndarray | None = None  # each draw's, as `Process` has it; by default its position
 
     def __len__(self) -> int:

@@ -33,3 +33,9 @@ class Mix:
     members: tuple[Draws, ...]  # the heaviest first; their shares sum to 1
     replays: tuple[Replay, ...]
     doubts: tuple[Note, ...] = ()  # what stands against the forecast; a code is a topic
+    # The leading model with `Drift` in it, where the others mistake the calendar for ageing.
+    ageing: Draws | None = None
+
+    @property
+    def every_model(self) -> tuple[Draws, ...]:
+        return self.members if self.ageing is None else (*self.members, self.ageing)

@@ -20,7 +20,8 @@ from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._wording import number
 from bayesrepair.inference import storage
 from bayesrepair.inference.classical import in_classical_terms
-from bayesrepair.inference.draws import Source, flat
+from bayesrepair.inference.draws import Draws, Source, flat
+from bayesrepair.inference.like_dates.ageing import on_calendar
 from bayesrepair.inference.predictive_draws import (
     STOPPED,
     by_unit,
@@ -144,7 +145,9 @@ def summary_of(draws: Mapping[str, np.ndarray], probability: float) -> pd.DataFr
 def draws_of(fit: Fit) -> Source:
     """Its draws, with the chains run together."""
     values = {name: flat(x) for name, x in fit.internal.values.items()}
-    return Source.single(fit.model, values, fit.fleet)
+    members = () if fit.internal.mix is None else fit.internal.mix.members
+    picked = any(x.optional and x.model == fit.model for x in members)
+    return Source((Draws(fit.model, values, optional=picked),), fit.fleet)
 
 
 @brief_table.register
@@ -162,7 +165,8 @@ def _estimates(fit: Fit) -> pd.DataFrame:
 def _about_fit(fit: Fit) -> list[str]:
     heading = [f"Fit: {model_name(fit.model)}", repr(fit.fleet)]
     heading += in_classical_terms(draws_of(fit))
-    return [*heading, *sentences(fit.diagnostics), *fit.internal.doubts, *fit.notes]
+    doubts = fit.internal.doubts or on_calendar(draws_of(fit))
+    return [*heading, *sentences(fit.diagnostics), *doubts, *fit.notes]
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

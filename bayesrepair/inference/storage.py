@@ -108,14 +108,15 @@ def _about_mix(mix: Mix) -> dict[str, Any]:
             "drift": [f.name for f in fields(FittedDrift)] if x.drift else [],
             "arrays": [(array.shape, array.dtype.name) for array in _arrays_of(x)],
         }
-        for x in mix.members
+        for x in mix.every_model
     ]
-    return {"members": members, "replays": mix.replays, "doubts": _listed(mix.doubts)}
+    about = {"members": members[: len(mix.members)], "ageing": members[len(mix.members) :]}
+    return about | {"replays": mix.replays, "doubts": _listed(mix.doubts)}
 
 
 def _mix(about: dict[str, Any], numbers: np.ndarray) -> Mix:
     members = []
-    for member in about["members"]:
+    for member in [*about["members"], *about.get("ageing", ())]:
         arrays = []
         for shape, kind in member["arrays"]:
             own, numbers = np.split(numbers, [math.prod(shape)])
@@ -131,7 +132,9 @@ def _mix(about: dict[str, Any], numbers: np.ndarray) -> Mix:
                 **member["settings"],
             )
         )
-    return Mix(tuple(members), tuple(map(Replay._make, about["replays"])), _doubts(about["doubts"]))
+    ageing = members.pop() if about.get("ageing") else None
+    replays = tuple(map(Replay._make, about["replays"]))
+    return Mix(tuple(members), replays, _doubts(about["doubts"]), ageing)
 
 
 def content_of(fit: FitFields) -> bytes:
@@ -189,7 +192,7 @@ def content_of(fit: FitFields) -> bytes:
         "/record": xr.Dataset({"json": ("byte", text)}),
     }
     if samples.mix is not None:  # end to end, since netCDF is slow to write many small arrays
-        numbers = [x.ravel() for member in samples.mix.members for x in _arrays_of(member)]
+        numbers = [x.ravel() for member in samples.mix.every_model for x in _arrays_of(member)]
         groups["/mix"] = xr.Dataset({"numbers": ("number", np.concatenate([[], *numbers]))})
     return _netcdf(groups)
 

@@ -21,7 +21,7 @@ from bayesrepair.inference.draws import Source
 from bayesrepair.inference.sources import SourceLike
 from bayesrepair.prediction import hidden, subjects
 from bayesrepair.prediction.averaging import weighted_limits
-from bayesrepair.prediction.mixed import applies_to, predict_mix
+from bayesrepair.prediction.mixed import applying_to, predict_mix
 from bayesrepair.prediction.opening import about_units, on_terms_ahead
 from bayesrepair.prediction.periods import PeriodCounts
 from bayesrepair.prediction.schedule import Arrivals, Retirements, schedule_of
@@ -189,7 +189,7 @@ def forecast(
     if every is not None and not longest:
         raise BayesRepairError("A horizon of 0 has no periods. Leave out every, or look further.")
     edges = None if every is None else calendar.edges(0.0, longest, every)
-    usable = source.only(x for x in source.members if applies_to(x, fleet.internal))
+    usable = applying_to(source, fleet.internal)
     found, by_member = predict_mix(usable, plan, edges, seed_of(seed))
     template = xr.DataArray(plan.asked, coords={"unit": fleet.units}, name="horizon")
     total = median_and_limits(found.total_pmf, probability)

@@ -31,6 +31,11 @@ def applies_to(member: Draws, records: Records) -> bool:
     return True
 
 
+def applying_to(source: Source, records: Records) -> Source:
+    """Without the members that these units lack the covariates for, unless that is all of them."""
+    return source.only([x for x in source.members if applies_to(x, records)] or source.members)
+
+
 def predict_mix(
     source: Source, plan: Schedule, edges: np.ndarray | None, seed: int
 ) -> tuple[Prediction, dict[str, Prediction]]:

@@ -14,9 +14,9 @@ from scipy import special
 
 from bayesrepair._errors import BayesRepairError, open_probability, positive, seed_of
 from bayesrepair._notes import Note, monte_carlo, remark
-from bayesrepair._results import Result, sentences
+from bayesrepair._results import Result, sentences, with_notes
 from bayesrepair._wording import chance, duration, interval_if_uncertain
-from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.fleet.fleet import Fleet, require_fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.classical import in_classical_terms
 from bayesrepair.inference.draws import Source
@@ -30,7 +30,8 @@ from bayesrepair.prediction.distributions import (
     exact_means,
     first_exposures,
 )
-from bayesrepair.prediction.opening import about_new_unit, about_units
+from bayesrepair.prediction.mixed import applying_to
+from bayesrepair.prediction.opening import about_ageing, about_new_unit, about_units
 from bayesrepair.prediction.posterior import posteriors, require_possible
 from bayesrepair.prediction.subjects import CovariateValues
 
@@ -130,7 +131,7 @@ def _about_mtbf(found: Mtbf) -> list[str]:
     elif found.target_age > 0:
         when = figure(found.target_age, found.target_age_lower, found.target_age_upper)
         lines.append(f"On its present course, a new unit meets it from the age of {when}.")
-    return [*lines, *found.internal.remarks, *found.notes]
+    return with_notes([*lines, *found.internal.remarks], found.notes)
 
 
 @np.errstate(all="ignore")
@@ -255,7 +256,13 @@ def mtbf(
         >>> [round(float(x)) for x in (found.instantaneous, found.cumulative, found.target_age)]
         [80, 40, 1600]
     """
-    draws, seed = as_source(source, "mtbf"), seed_of(seed)
+    if age is None:
+        draws, of_ageing = as_source(source, "mtbf", with_optional=True), list[Note]()
+    else:
+        draws, of_ageing = about_ageing(source, "mtbf", fleet)
+    if fleet is not None:
+        draws = applying_to(draws, require_fleet(fleet).internal)
+    seed = seed_of(seed)
     probability = open_probability("probability", probability)
     target = None if target is None else positive("target", target)
     if age is None or fleet is not None or draws.fleet is not None:
@@ -269,7 +276,7 @@ def mtbf(
         draws, notes = about_new_unit(draws, "The MTBF at an age", of_ageing=True)
         used, values = _of_new_unit(draws, ages, covariates, seed)
         weights, now, columns = used.weights, values[0], _columns(values, used.weights, probability)
-        notes += subjects.beyond_data(draws, ages)
+        notes += of_ageing + subjects.beyond_data(draws, ages)
         if not draws.is_exact:
             notes.append(
                 monte_carlo("These figures are simulated, which widens their intervals a little.")
@@ -278,9 +285,10 @@ def mtbf(
     reach = max(
         0.0 if ages is None else ages.max(), 0.0 if fleet is None else fleet.internal.end.max()
     )
-    basis = MtbfBasis(
-        draws, fleet, covariates, reach or 1.0, seed, tuple(in_classical_terms(draws, probability))
-    )
+    classical = tuple(in_classical_terms(draws, probability))
+    if ages is None:  # its curve and its target are then those of a unit picked at random
+        draws = draws.only([x for x in draws.members if not x.optional] or draws.members)
+    basis = MtbfBasis(draws, fleet, covariates, reach or 1.0, seed, classical)
     when = np.full(3, np.nan)
     described = covariates is not None or not subjects.covariate_names(draws)
     if target is not None and described and (fleet is None or fleet.internal.ages_known):

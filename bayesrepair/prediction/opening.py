@@ -13,14 +13,16 @@ from dataclasses import replace
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError, positive
-from bayesrepair._notes import Note, remark
+from bayesrepair._notes import ASSUMED, Note, remark
 from bayesrepair._spelling import option
 from bayesrepair._trees import altered
 from bayesrepair._wording import counted, duration, listed
 from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.fleet.lots import label_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Draws, Source
-from bayesrepair.inference.sources import SourceLike, as_source
+from bayesrepair.inference.like_dates.ageing import calendar_effect, on_calendar
+from bayesrepair.inference.sources import Analysed, SourceLike, as_source, opened
 from bayesrepair.model import refusals
 from bayesrepair.model.baselines import Constant
 from bayesrepair.model.model import (
@@ -29,12 +31,14 @@ from bayesrepair.model.model import (
     drift_term,
     for_fleet,
     groups_of,
+    model_name,
     priors_of,
     with_work_every,
 )
 from bayesrepair.model.parts import parameters_of
 from bayesrepair.model.terms.covariates import column_of
 from bayesrepair.prediction import subjects
+from bayesrepair.prediction.mixed import applies_to
 from bayesrepair.prediction.usage import PACE
 
 _FUTURES = 2000  # as many as a forecast takes of a posterior's draws
@@ -83,11 +87,52 @@ def about_new_unit(
     if columns := {term.column for model in source.models for term in groups_of(model)}:
         text = f"The unit is of a new group, unless its {listed(sorted(columns))} is given."
         notes.append(remark(text, PACE))
+    if usual := subjects.usual_covariates(source):
+        values = listed(f"{name} {label_of(value)}" for name, value in usual.items())
+        notes.append(remark(f"Unless its covariates are given, the unit has {values}.", PACE))
     source = replace(
         source, members=tuple(_at_present_level(_with_luck(x)) for x in source.members)
     )
     source, on_work = _on_schedule(source, math.inf if without_work and has_work else None, None)
     return source, on_work + notes
+
+
+def about_ageing(
+    given: SourceLike, purpose: str, fleet: Fleet | None = None, *, as_forecast: bool = False
+) -> tuple[Source, list[Note]]:
+    """For a decision that turns on how units age: the draws for it, and what they assume.
+
+    Those of an analysis are the ones that the calendar does not mislead. If that is all of
+    them, a decision that is made `as_forecast` of the `fleet` has the forecast's own mix.
+    """
+    source = as_source(given := opened(given), purpose, with_optional=True)
+    if not isinstance(given, Analysed) or (mix := given.fit.internal.mix) is None:
+        return source, on_age_or_date(source)
+    if mix.ageing is None or (fleet is not None and not applies_to(mix.ageing, fleet.internal)):
+        if not (as_forecast or mix.members[0].optional):
+            source = source.only(x for x in mix.members if not x.optional)
+        return source, on_age_or_date(source)
+    text = (
+        "The fleet's rate moved with the calendar, so this takes the ageing from units of "
+        f"different ages at like dates, by the model {model_name(mix.ageing.model)}."
+    )
+    return Source((mix.ageing,), source.fleet), [remark(text, "ageing")]
+
+
+def on_age_or_date(source: Source) -> list[Note]:
+    """A note, if what the source takes for ageing may be the calendar's doing."""
+    if source.fleet is None or not source.fleet.internal.ages_known:
+        return []
+    if (found := calendar_effect(source.fleet)) is None:
+        return []
+    if not found.separable:
+        text = (
+            "This assumes that any change in the failure rate came with the units' age. The log "
+            "cannot tell age from date, since it does not show units of different ages at one time."
+        )
+        return [Note(text, ASSUMED)]
+    alone = replace(source, members=tuple(replace(x, drift=None) for x in source.members))
+    return on_calendar(alone) if found.misleads else []
 
 
 def _with_luck(member: Draws, records: Records | None = None) -> Draws:

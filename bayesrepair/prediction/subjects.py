@@ -93,6 +93,23 @@ def covariate_names(source: Source) -> list[str]:
     )
 
 
+def usual_covariates(source: Source) -> dict[str, object]:
+    """The fitted units' median or commonest value of each that was picked for a model unasked."""
+    names = [
+        column_of(x)
+        for member in source.members
+        if member.optional
+        for x in member.model.covariates
+    ]
+    columns = (
+        {} if source.records is None else source.records.covariates[list(dict.fromkeys(names))]
+    )
+    return {
+        str(name): x.quantile(interpolation="lower") if x.dtype.kind in "iuf" else x.mode()[0]
+        for name, x in columns.items()
+    }
+
+
 def unfailed(source: Source, ages: np.ndarray, covariates: CovariateValues | None) -> Records:
     """Units that have reached these ages with no failure. At age 0 they are new.
 
@@ -102,7 +119,7 @@ def unfailed(source: Source, ages: np.ndarray, covariates: CovariateValues | Non
         raise BayesRepairError(
             f"covariates must map each name to its value, unlike {covariates!r}."
         )
-    known, columns = covariate_names(source), {}
+    known, columns = covariate_names(source), usual_covariates(source)
     known += [term.column for model in source.models for term in groups_of(model)]
     for name, given in () if covariates is None else covariates.items():
         values = np.array(given, dtype=object)

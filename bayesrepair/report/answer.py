@@ -5,25 +5,25 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from bayesrepair._notes import Severity
 from bayesrepair._results import Result, answer_of, sentences, title_of
-from bayesrepair._wording import chance, counted, duration, interval, listed, percent, ratio
+from bayesrepair._wording import chance, counted, duration, listed, percent
 from bayesrepair.analysis.assessment import Assessment
 from bayesrepair.analysis.drift_summary import is_worth_telling
+from bayesrepair.checks.effects.effect import AGE
+from bayesrepair.checks.effects.result import Effects, clearest, sentence_on
 from bayesrepair.fleet.calendar import spelled_date
 from bayesrepair.fleet.fleet import calendar_of, units_in_words
 from bayesrepair.inference.result import Fit
-from bayesrepair.model.model import covariates_of, model_name
-from bayesrepair.model.repairs.capabilities import changes_nothing
+from bayesrepair.model.model import model_name
 from bayesrepair.model.terms.covariates import column_of
 from bayesrepair.prediction.forecasts import Forecast, dates_of
 from bayesrepair.prediction.schedule import OUT_OF_SERVICE, PLANNED
 from bayesrepair.prediction.usage import PACE
 from bayesrepair.report import words
 
-_MOST_RATIOS = 4
+_MOST_EFFECTS = 5
 _HEAVY = 0.25  # a model's weight in the mix
 _SURE = 0.995
 
@@ -46,12 +46,10 @@ def points(case: Assessment) -> list[str]:
         found += [] if case.forecast is None else [in_brief(case.forecast), *_on_method(case)]
     elif case.forecast is not None:
         found = [*_on_forecast(case, case.forecast), *_on_method(case), *found]
-    if case.fit is not None:
-        table = case.fit.summary(case.probability)
-        found += _on_ageing(case.fit, table)
-        found += list(_on_covariates(case.fit, table))[:_MOST_RATIOS]
+    found += [] if case.effects is None else _on_effects(case.effects)
+    found += [] if case.fit is None else _on_repair(case.fit, case.probability)
     *first, last = words.assumptions(case.model)
-    which = "The best single model" if len(case.weights) > 1 else "The model"
+    which = "The leading model" if len(case.weights) > 1 else "The model"
     return [*found, f"{which} assumes that {'; '.join(first)}; and {last}."]
 
 
@@ -99,48 +97,32 @@ def _on_forecast(case: Assessment, ahead: Forecast) -> Iterator[str]:
             yield f"Most at risk: {who}, whose chance of failing is {most}. The lowest is {least}."
 
 
-def _on_ageing(fit: Fit, table: pd.DataFrame) -> Iterator[str]:
+def _on_effects(found: Effects) -> list[str]:
+    """Age, which nearly every reader asks about, and the clearest row of a few other factors."""
+    by_factor = {AGE: AGE}
+    for name in clearest(found):
+        by_factor.setdefault(column_of(name), name)
+    names = list(by_factor.values())[:_MOST_EFFECTS]
+    return [sentence_on(found, name) for name in names]
+
+
+def _on_repair(fit: Fit, probability: float) -> Iterator[str]:
+    table = fit.summary(probability)
+
     def side(name: str) -> int:
         """Whether the parameter's interval lies above 1, below it or across it."""
         return int(table["lower"][name] > 1) - int(table["upper"][name] < 1)
 
-    if "shape" in table.index and not calendar_of(fit.fleet).shows_time:
-        yield "The counts do not show whether a unit's failures come more or less often as it ages."
-    elif "shape" in table.index and fit.fleet.internal.ages_known:
-        trend = "It is not clear whether failures come more or less often as a unit ages"
-        if side("shape"):
-            trend = f"Failures come {'more' if side('shape') > 0 else 'less'} often as a unit ages"
-        if not changes_nothing(fit.model.repair.internal, fit.model.baseline.internal):
-            trend += ", apart from the effect of repairs"
-        yield f"{trend}."
     if "q" in table.index and side("q"):
         older, wears = side("q") > 0, side("shape") if "shape" in table.index else 0
-        text = f"A repair makes a unit act {'older' if older else 'younger'} than it is"
+        text = (
+            f"In the model, a repair makes a unit act {'older' if older else 'younger'} than it is"
+        )
         if wears:  # where the rate falls with age, younger is worse
             text += (
                 f", which here {'raises' if older == (wears > 0) else 'lowers'} its failure rate"
             )
         yield f"{text}."
-
-
-def _on_covariates(fit: Fit, table: pd.DataFrame) -> Iterator[str]:
-    covariates = covariates_of(fit.model)
-    for position, level in enumerate(covariates.levels):
-        term, column = covariates.label(position), covariates.columns[position]
-        if f"rate_ratio[{term}]" not in table.index:
-            continue
-        row = table.loc[f"rate_ratio[{term}]"]
-        if row["lower"] <= 1 <= row["upper"]:
-            continue
-        median = ratio(row["median"])
-        limits = interval(row["lower"], row["upper"], row["probability"], ratio)
-        if level is None:
-            yield f"With {column} higher by 1, units fail {median} times as often {limits}."
-            continue
-        levels = zip(covariates.columns, covariates.levels, covariates.coef, strict=True)
-        base = [f"{x}" for name, x, coef in levels if name == column and coef == 0]
-        against = f"as with {base[0]}" if base else "as the baseline"
-        yield f"With {column} {level}, units fail {median} times as often {against} {limits}."
 
 
 def about_fleet(case: Assessment) -> str:

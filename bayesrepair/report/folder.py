@@ -23,7 +23,7 @@ from bayesrepair.inference import storage
 from bayesrepair.model.terms.covariates import Covariates, CovariateTerms
 from bayesrepair.prediction.schedule import Arrivals, Retirements
 from bayesrepair.reading import LogSource, read
-from bayesrepair.report import answer
+from bayesrepair.report import answer, words
 from bayesrepair.report.plain import fit_facts, flat, headline, plain
 
 FILES = storage.ANALYSIS_FILES
@@ -57,6 +57,7 @@ def summary_of(found: Analysis) -> dict[str, Any]:
         "forecast": headline(found.forecast),
         "periods": plain(found.forecast.periods),
         "decisions": plain(case.decisions),
+        "effects": plain(found.effects),
         "weights": dict(found.weights),
         "drift": plain(found.drift),
         "track_record": plain(found.track_record),
@@ -75,10 +76,8 @@ def _about_analysis(found: Analysis) -> list[str]:
     if found.comparison is None:
         lines.append(f"Model: {found.recommended}.")
     else:
-        lines.append(
-            f"The best single model, for reading parameters. {sentences(found.comparison)[0]}"
-        )
-    lines += [f"{name} was not fitted. {reason}" for name, reason in found.skipped.items()]
+        lines.append(f"The leading model. {sentences(found.comparison)[0]}")
+    lines += words.not_fitted(found.skipped)
     if found.reservations:
         lines += ["", "Before you rely on it:", *(f"- {text}" for text in found.reservations)]
     return lines
@@ -110,9 +109,10 @@ def analyze(
             nothing is written.
         horizon: How far to forecast, written as for `forecast`. By default it is a year, or a round
             quarter of a typical unit's record.
-        models: "standard" is Minimal, Minimal with gamma frailty, GPP, Combined and Kijima I, and
-            more where recorded repair types or a failed check call for them. Give "all", or your
-            own as a list or as a mapping from their names.
+        models: "standard" is Minimal, with and without gamma frailty. It has GPP, Combined and
+            Kijima I too, unless the rate moved with the calendar, and more where recorded repair
+            types or a failed check call for them. Give "all", or your own as a list or as a
+            mapping from their names.
         covariates: Columns to put in every model. With none, the log's own are tried for the
             forecast.
         retirements: When units will leave service, as for `forecast`.

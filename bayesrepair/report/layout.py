@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from bayesrepair._notes import DISAGREEMENT, Note, Severity
 from bayesrepair._results import Result, answer_of, brief_table, snake_case, title_of
+from bayesrepair.checks.effects.result import Effects
 from bayesrepair.report import decision_plots, question_plots, style, tables
 from bayesrepair.report.tables import Table
 
@@ -36,6 +37,7 @@ class Section(NamedTuple):
     lead: Sequence[str]
     blocks: Sequence[Picture | Table | None]  # side by side, where there is room
     notes: Sequence[str] = ()
+    listed: bool = False  # whether the lead is separate findings, and not a paragraph
 
 
 class Page(NamedTuple):
@@ -76,12 +78,17 @@ def plotter_of(result: object) -> Callable[..., Figure] | None:
 def of_result(decision: Result, leads: bool = False) -> Section:
     """One that `leads` has its sentences and its plot at the top of the page already."""
     table, notes = tables.of_frame(brief_table(decision)), getattr(decision, "notes", ())
+    if isinstance(decision, Effects):
+        table = tables.effects(decision)
     if leads:
         rest = [note for note in notes if note.severity < Severity.CAUTION]
         return Section(title_of(decision), [], [table], rest)
     draw = plotter_of(decision)
     assert draw is not None
     figure = draw(decision)
+    if isinstance(decision, Effects):
+        blocks = [picture("Each factor's ratio of failure rates", figure), table]
+        return Section(title_of(decision), answer_of(decision), blocks, notes, listed=True)
     blocks = [picture(title_of_plot(figure), figure), table]
     return Section(title_of(decision), answer_of(decision), blocks, notes)
 

@@ -1,4 +1,4 @@
-"""Plots of the MTBF, costs, causes, preventive work, units to replace, and two groups."""
+"""Plots of the MTBF, costs, causes, effects, preventive work, units to replace, and two groups."""
 
 from __future__ import annotations
 
@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from bayesrepair._errors import BayesRepairError, require
 from bayesrepair._wording import duration, percent
-from bayesrepair.analysis.preventive_work import PreventiveWork
+from bayesrepair.checks.effects.result import Effects, comparand, is_number, worth_showing
 from bayesrepair.checks.mean_cumulative import mcf
 from bayesrepair.checks.two_groups import GroupDifference
 from bayesrepair.decisions.causes import Causes
 from bayesrepair.decisions.costs import Costs
 from bayesrepair.decisions.replace_now import ReplaceNow
+from bayesrepair.decisions.work_plan import PreventiveWork
 from bayesrepair.fleet.details import OTHER, UNRECORDED
 from bayesrepair.prediction.mtbf import Mtbf
 from bayesrepair.report import style
@@ -143,6 +144,54 @@ def causes(result: Causes, *, ax: Axes | None = None) -> Figure:
     so_far, rows = 100 * named.cumsum(), -np.arange(len(named))
     ax.plot(so_far, rows, "o-", color=style.INK, markersize=3, linewidth=1, label="Failures so far")
     return style.finish(ax, "Share (%)", "Cause", grid=False)
+
+
+def effects(result: Effects, *, ax: Axes | None = None) -> Figure:
+    """Each factor's ratio of failure rates, with its interval, on a log scale.
+
+    A covariate that is a number is shown for a usual change in it, which its label gives.
+
+    Args:
+        result: A result of `effects`.
+        ax: The matplotlib axes to draw on. By default it makes a figure of its own.
+
+    Examples:
+        >>> import bayesrepair as br
+        >>> br.plot.effects(br.effects(br.dataset("valve_seats"))).axes[0].get_xlabel()
+        'Ratio of failure rates'
+    """
+    names = worth_showing(require(result, Effects, "effects"))[::-1]
+    rows = [comparand(result, name) for name in names]
+    ax = style.canvas(ax, height=1.3 + 0.36 * len(names))
+    values, at = np.array([x.effect[:3] for x in rows]), np.arange(len(names))
+    shown, known = np.array([x.effect.is_shown for x in rows]), np.isfinite(values[:, 0])
+    # A limit that says nothing runs off the edge, and does not squeeze the others.
+    wanted = np.append(values[shown], np.clip(values[known], 0.1, 10))
+    edges = np.min(wanted, initial=0.6) / 1.3, np.max(wanted, initial=1.7) * 1.3
+    ratios, lower, upper = np.clip(values, *edges).T
+    ax.axvline(1, color=style.GREY, linewidth=0.8)
+    ax.hlines(at[known], lower[known], upper[known], color=style.BLUE, linewidth=1.8)
+    for own, fill, label in ((shown, style.INK, "Clear"), (known & ~shown, "white", "Not clear")):
+        if own.any():
+            ax.plot(ratios[own], at[own], "o", mec=style.INK, mfc=fill, label=label)
+    for row in at[~known]:
+        look: Any = {
+            "color": style.GREY,
+            "backgroundcolor": "white",
+            "ha": "center",
+            "va": "center",
+        }
+        ax.text(0.5, row, "cannot tell", transform=ax.get_yaxis_transform(), **look)
+    labels = [
+        style.label(name, 26) + (f"\n{x.between}" if is_number(result, name) else "")
+        for name, x in zip(names, rows, strict=True)
+    ]
+    ax.set_yticks(at, labels, parse_math=False)
+    ax.set_ylim(-0.6, len(names) - 0.4)
+    _in_logs(ax, "x")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if edges[1] < 150 * edges[0] else (1,)))
+    ax.set_xlim(*edges)
+    return style.finish(ax, "Ratio of failure rates", "Factor")
 
 
 def replace_now(result: ReplaceNow, *, ax: Axes | None = None) -> Figure:

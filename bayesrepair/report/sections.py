@@ -10,6 +10,7 @@ from bayesrepair._results import Result, answer_of, brief_table, sentences, titl
 from bayesrepair._version import __version__
 from bayesrepair._wording import duration, listed, percent
 from bayesrepair.analysis.assessment import Assessment
+from bayesrepair.checks.effects.result import Effects
 from bayesrepair.checks.findings import CAUTION, FLAGGED, PASSED, SKIPPED
 from bayesrepair.decisions.costs import Costs
 from bayesrepair.inference.classical import in_classical_terms
@@ -26,6 +27,7 @@ from bayesrepair.report import (
     question_plots,
     tables,
     time_plots,
+    words,
 )
 from bayesrepair.report.layout import (
     Picture,
@@ -58,7 +60,7 @@ def opening_picture(case: Assessment) -> Picture | None:
 
 def sections(case: Assessment) -> Iterator[Section]:
     first = (_forecast, _decisions) if case.lead is None else (_decisions, _forecast)
-    for make in (*first, _track_record, _drift, _further, _record, evidence, _provenance):
+    for make in (*first, _effects, _track_record, _drift, _further, _record, evidence, _provenance):
         yield from make(case)
 
 
@@ -113,6 +115,11 @@ def _forecast(case: Assessment) -> Iterator[Section]:
     )
     blocks = [total, tables.riskiest(case, ahead), tables.periods(ahead), tables.mix(case)]
     yield Section("The forecast", [lead], blocks, notes)
+
+
+def _effects(case: Assessment) -> Iterator[Section]:
+    if case.effects is not None and not any(isinstance(x, Effects) for x in case.decisions):
+        yield of_result(case.effects)
 
 
 def _track_record(case: Assessment) -> Iterator[Section]:
@@ -173,13 +180,20 @@ def _model(case: Assessment) -> Iterator[Section]:
     model, fit = case.model, case.fit
     lead, notes = [f"{model_name(model)}."], []
     if len(case.weights) > 1:
-        lead.append("This is the best single model. The forecast mixes several.")
+        lead.append(
+            f"This model leads the forecast, with {max(case.weights.values()):.0%} of its weight."
+        )
     if rest := list(settings_of(model)):
         notes.append(f"Also given: {'; '.join(rest)}.")
     if fit is None:
         yield Section("The model", lead, [tables.known_parameters(model, case.time_unit)], notes)
         return
     lead += in_classical_terms(draws_of(fit), case.probability)
+    if case.mix is not None and case.mix.ageing is not None:
+        lead.append(
+            "Its baseline follows the calendar as well as the units' age, so read the ageing from "
+            "“What drives failures”. Decisions allow for that."
+        )
     caption = "The posterior is what is believed after the data, and the prior what was before."
     if (size := len(fit.internal.values) - len(pooled_parameters(model))) > model_plots.MOST_PANELS:
         caption += f" It shows {model_plots.MOST_PANELS} of the {size} parameters."
@@ -192,7 +206,7 @@ def _model(case: Assessment) -> Iterator[Section]:
 
 
 def _comparison(case: Assessment) -> Iterator[Section]:
-    skipped = [f"{name} was not fitted. {reason}" for name, reason in case.skipped.items()]
+    skipped = words.not_fitted(case.skipped)
     if (comparison := case.comparison) is None:
         if skipped:
             yield Section("Other models", ["No other model could be compared."], [], skipped)

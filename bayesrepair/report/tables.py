@@ -14,6 +14,8 @@ from bayesrepair._wording import chance, number, percent, ratio, span
 from bayesrepair.analysis.assessment import Assessment, limits_of
 from bayesrepair.checks.backtesting import Backtest
 from bayesrepair.checks.comparison_result import Comparison
+from bayesrepair.checks.effects.effect import FEWER, MORE
+from bayesrepair.checks.effects.result import Effects, comparand, worth_showing
 from bayesrepair.checks.track_record import TrackRecord
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sampling import is_approximate
@@ -121,6 +123,30 @@ def riskiest(case: Assessment, ahead: Forecast) -> Table | None:
         caption += " Frailty is the factor on the unit's failure rate that its record points to."
     which = "cohorts" if ahead.fleet.internal.pooled else "units"
     return table_of(columns, caption, f"The {which} most likely to fail")
+
+
+def effects(found: Effects) -> Table:
+    tones = {MORE: "bad", FEWER: "good"}
+    rows = {name: comparand(found, name) for name in worth_showing(found)}
+    columns: Columns = {
+        "Factor": [Cell(name, x.between) for name, x in rows.items()],
+        "Ratio": [
+            Cell(
+                "" if np.isnan(x.ratio) else ratio(x.ratio),
+                "" if np.isnan(x.ratio) else span(x.lower, x.upper, ratio),
+            )
+            for x, _ in rows.values()
+        ],
+        "Verdict": [
+            Cell(x, tone=tones.get(x, "plain")) for x in found.table["verdict"][list(rows)]
+        ],
+    }
+    caption = (
+        f"Each ratio allows for the others, and has its {percent(found.probability)} interval."
+    )
+    if len(rows) < len(found.table):
+        caption += f" These are the clearest {len(rows)} of {len(found.table)}."
+    return table_of(columns, caption)
 
 
 def parameters(fit: Fit, probability: float) -> Table:

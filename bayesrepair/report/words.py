@@ -38,6 +38,15 @@ def peculiar(models: Mapping[str, Model]) -> dict[str, str]:
     return {name: "; ".join(x for x in own if x not in usual) for name, own in clauses.items()}
 
 
+def not_fitted(skipped: Mapping[str, str]) -> list[str]:
+    """A sentence for each reason why models were left out."""
+    lines = []
+    for reason in dict.fromkeys(skipped.values()):
+        names = [name for name in skipped if skipped[name] == reason]
+        lines.append(f"{listed(names)} {'were' if names[1:] else 'was'} not fitted. {reason}")
+    return lines
+
+
 def meaning(parameter: Parameter, time_unit: str | None) -> tuple[str, str]:
     """What the parameter stands for, and its unit, which is empty for a pure number."""
     names = {"times": time_name(time_unit), "time": time_name(time_unit, one=True)}

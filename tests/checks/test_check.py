@@ -23,6 +23,19 @@ def residuals_of(model, fleet):
     )
 
 
+def test_a_misfit_is_flagged_by_its_size_as_well_as_its_significance():
+    fleet = br.simulate(br.Model(br.Minimal(), br.Constant(1.0)), 10, 1150.0, seed=1)
+    slight, large = (
+        br.check(
+            br.Model(br.Minimal(), br.Constant(x * fleet.n_failures / 11_500)), fleet
+        ).findings[0]
+        for x in (1.04, 1.08)
+    )
+    assert max(slight.p_value, large.p_value) <= 0.01
+    assert (slight.status, large.status) == ("passed", "flagged")
+    assert "too little to matter" in slight.sentence
+
+
 def test_a_power_law_is_flagged_on_halfbeak():
     found = br.check(br.fit(br.dataset("halfbeak"), br.Model(br.Minimal())))
     assert "mcf" in flagged(found)

@@ -64,6 +64,7 @@ def refusals_due(kind, form):
         due["preventive_work"] = "with Preventive" if form == "known" else "has no preventive work"
     if form == "known":
         due["group_difference"] = "needs the units' histories"
+        due["effects"] = "needs a log"
     elif kind == "one unit":
         due["group_difference"] = "Name two of those as the groups"
     if kind == "cohorts":

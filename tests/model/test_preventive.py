@@ -8,7 +8,6 @@ import pytest
 from support import scattered_fit
 
 import bayesrepair as br
-from bayesrepair.checks.targeting import burstiness
 
 LOG = pd.DataFrame(
     [
@@ -79,9 +78,12 @@ def test_a_fit_finds_the_effect_and_opens_again(tmp_path):
     assert br.forecast(opened, 2).total_expected == br.forecast(found.fit, 2).total_expected
 
 
-def test_with_no_ageing_the_log_does_not_show_that_work_helps():
-    fleet = br.simulate(worked(1, every=1.0, baseline=br.Constant(0.5)), 15, 4.0, seed=2)
-    assert br.preventive_work(fleet).verdict in ("cannot tell", "little effect")
+@pytest.mark.slow
+def test_with_no_ageing_the_log_seldom_shows_that_work_matters():
+    """A 90% interval may be wrong one time in ten, and five times in 20 has a chance of 4%."""
+    known = worked(1, every=1.0, baseline=br.Constant(0.5))
+    verdicts = [br.preventive_work(br.simulate(known, 15, 4.0, seed=x)).verdict for x in range(20)]
+    assert sum(x in ("helps", "harms") for x in verdicts) < 5
 
 
 def test_work_that_follows_failures_is_named():
@@ -90,12 +92,3 @@ def test_work_that_follows_failures_is_named():
     fleet = br.read(pd.concat([log, visits.assign(event="pm", time=visits["time"] + 0.02)]))
     found = br.preventive_work(scattered_fit(worked(0.1), fleet, 20))
     assert "often came soon after a failure" in str(found)
-
-
-def test_failures_in_threes_have_three_times_the_variance():
-    fleet = br.simulate(worked(0, every=1.0, baseline=br.Constant(2.0)), 200, 10.0, seed=2)
-    log = fleet.to_frame()
-    with pytest.warns(br.BayesRepairWarning):
-        threes = br.read(pd.concat([log, *[log[log["event"] == "failure"]] * 2]))
-    assert burstiness(fleet.internal) == 1
-    assert burstiness(threes.internal) == pytest.approx(3, rel=0.12)

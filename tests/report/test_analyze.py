@@ -44,9 +44,9 @@ def test_the_valve_seats_get_the_simplest_model_and_its_reservations(analysis, f
     markup = (folder / "report.html").read_text("utf-8")
     assert (analysis.recommended, analysis.comparison.winner) == ("Minimal", None)
     assert analysis.reliable
-    assert "This data cannot tell harmful repair from differences between units" in (
-        reservations_of(markup)
-    )
+    cause = "This data cannot tell harmful repair from differences between units"
+    assert cause in text_of(markup)
+    assert cause not in reservations_of(markup)  # the answer blames no repair, and advises nothing
     assert "cannot rule out another model, GPP" in reservations_of(markup)
     assert "Every fit passed the sampler's checks" in text_of(markup)
 
@@ -198,7 +198,7 @@ def test_a_fit_that_forecast_far_worse_is_not_the_best(analysis):
     found.fits = {name: analysis.comparison.fits[name] for name in ("Minimal", "GPP")}
     name, comparison = found.choose({"Minimal": Standing(0, 0), "GPP": Standing(4, 5)})
     assert name == comparison.recommended == "GPP"
-    assert "far better than Minimal" in repr(comparison)
+    assert "later periods better than Minimal" in repr(comparison)
 
 
 @pytest.mark.parametrize(

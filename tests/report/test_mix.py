@@ -62,7 +62,24 @@ def test_the_forecast_follows_the_drift_and_the_logs_covariate(analysis):
     assert "below the long-run model" in repr(analysis)
     assert next(iter(analysis.weights)) == "Minimal + gamma frailty + covariates"
     assert sum(analysis.weights.values()) == pytest.approx(1)
-    assert not analysis.fit.model.covariates  # so that it still answers for a new unit
+    assert analysis.recommended == next(iter(analysis.weights))
+    assert list(analysis.fit.model.covariates) == ["load"]
+
+
+def test_a_new_unit_has_the_usual_value_of_a_covariate_that_was_picked_unasked(analysis):
+    load = analysis.fit.fleet.covariates["load"].quantile(interpolation="lower")
+    with pytest.warns(br.BayesRepairWarning, match="drifts"):
+        usual, given = (br.counts(analysis.fit, 100, covariates=x) for x in (None, {"load": load}))
+    assert float(usual.expected) == float(given.expected)
+    assert f"the unit has load {load:g}" in repr(usual)
+
+
+def test_the_page_says_what_drives_failures_in_the_numbers_of_effects(analysis):
+    pd.testing.assert_frame_equal(analysis.effects.table, br.effects(analysis).table)
+    ratio, lower, upper = analysis.effects.table.loc["load"].iloc[:3]
+    assert f"{ratio:.3g} times the failure rate (90% interval: {lower:.3g} to {upper:.3g})" in repr(
+        analysis
+    )
 
 
 def test_every_answer_about_the_total_is_one_distribution(analysis, folder):

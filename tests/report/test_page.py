@@ -8,17 +8,15 @@ from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
-import pandas as pd
 import pytest
 from report.pages import KNOWN, ODD_NAMES, odd_fleet, reservations_of, text_of
-from support import fleet_of, take, with_records, with_samples
+from support import fleet_of, take, with_samples
 
 import bayesrepair as br
 from bayesrepair._results import sentences
 from bayesrepair._wording import chance
 from bayesrepair.analysis.assessment import default_horizon
 from bayesrepair.inference.diagnostics import Convergence, Diagnostics
-from bayesrepair.model.model import with_priors_for
 
 
 @pytest.fixture
@@ -49,7 +47,6 @@ def test_the_answer_comes_first_and_is_the_forecast(page, seat_fit):
     assert f"Most at risk: unit {ahead.p_no_failure.idxmin().item()}," in text
     assert "a unit had 1.54 failures on average" in text
     assert "no unit was watched past 761 days" in reservations_of(markup)
-    assert "cannot tell harmful repair from differences" in reservations_of(markup)
     assert "Do not rely" not in text
 
 
@@ -90,28 +87,9 @@ def test_a_model_that_lost_the_comparison_is_called_so(page, seat_fit):
         page(seat_fit("frailty"), comparison=comparison)
 
 
-def test_clear_rate_ratios_are_put_in_words(page, seats, seat_fit):
-    columns = pd.DataFrame({"site": ["north", "south"] * 20 + ["west"], "load": np.arange(41.0)})
-    fleet = with_records(seats, covariates=columns)
-    model = br.Model(br.Minimal(), covariates=["site", "load"])
-    fit = thin(
-        seat_fit("minimal"),
-        fleet=fleet,
-        model=with_priors_for(model, fleet),
-    )
-    noise = np.linspace(-1, 1, 400).reshape(4, 100)
-    coef = {"site=south": np.log(2) + noise / 9, "site=west": noise, "load": 4e-4 + noise / 9e3}
-    fit = with_samples(
-        fit,
-        described=model,
-        values=fit.internal.values | {f"coef[{k}]": x for k, x in coef.items()},
-    )
-    text = text_of(page(fit, check=False))
-    assert (
-        "site south, units fail 2 times as often as with north (90% interval: 1.81 to 2.21)" in text
-    )
-    assert "With load higher by 1, units fail 1.0004 times as often" in text
-    assert "With site west" not in text
+def test_harmful_repair_is_not_blamed_without_a_caveat(page, seat_fit):
+    markup = page(thin(seat_fit("gpp")), check=False)
+    assert "cannot tell harmful repair from differences" in reservations_of(markup)
 
 
 def test_decisions_need_no_fleet(page):

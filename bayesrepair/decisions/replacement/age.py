@@ -25,7 +25,7 @@ from bayesrepair.inference.sources import SourceLike
 from bayesrepair.model.repairs.capabilities import HarmByChance
 from bayesrepair.prediction import long_run, subjects
 from bayesrepair.prediction.averaging import equal_tails, estimate
-from bayesrepair.prediction.opening import about_new_unit
+from bayesrepair.prediction.opening import about_ageing, about_new_unit
 from bayesrepair.prediction.subjects import CovariateValues
 
 
@@ -69,6 +69,7 @@ def replacement(
         >>> round(plan.age, 1), round(plan.cost_rate, 4)
         (300.0, 0.06)
     """
+    source, of_ageing = about_ageing(source, "replacement")
     source, said = about_new_unit(source, "replacement", of_ageing=True, without_work=True)
     open_probability("probability", probability)
     if repair_cost is None:
@@ -88,7 +89,10 @@ def replacement(
         if note.code == subjects.BEYOND_DATA:
             warn(note)
     return replace(
-        result, notes=(*result.notes, *assumptions, *said), switch=at, switch_curve=tried
+        result,
+        notes=(*result.notes, *assumptions, *of_ageing, *said),
+        switch=at,
+        switch_curve=tried,
     )
 
 

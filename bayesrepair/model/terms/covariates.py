@@ -27,6 +27,7 @@ from bayesrepair.model.terms import conditions
 from bayesrepair.model.terms.base import Moments, Term
 
 _MOST_LEVELS = 50
+_SKEWED = 1.0  # past this, a few large values would set a slope
 # Names of columns, or a mapping from each to its coefficient, or to one for each of its levels.
 CovariateTerms: TypeAlias = str | Iterable[str] | Mapping[str, Value | Mapping[Any, Value]]
 
@@ -194,6 +195,12 @@ def _default(label: str, values: np.ndarray) -> Prior:
 def column_of(term: str) -> str:
     """The column that a term such as "log(length)" or "material=iron" is made from."""
     return term[4:-1] if term.startswith("log(") and term.endswith(")") else term.partition("=")[0]
+
+
+def numeric_term(column: str, values: pd.Series) -> str:
+    """The term by which a column of numbers is tried unasked: its log, if it has a long tail."""
+    skewed = values.nunique() > 2 and values.min() > 0 and values.skew() > _SKEWED
+    return f"log({column})" if skewed else column
 
 
 class _Table(NamedTuple):

@@ -1,0 +1,1 @@
+"""Comparing units at like dates, with no model of their repairs."""
