@@ -67,6 +67,7 @@ nav:
       - docs/groups.md
       - docs/pymc.md
   - Answers:
+      - docs/effects.md
       - docs/forecasting.md
       - docs/questions.md
       - docs/replacement.md
