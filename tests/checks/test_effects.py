@@ -170,7 +170,7 @@ def test_a_wearing_part_is_not_hidden_among_random_faults():
     assert found.table["ratio"]["age"] < 1.5
     assert holds(found.age_by_cause.loc["bearing"], (old / young) ** 2)
     assert holds(found.age_by_cause.loc["seal"], 1)
-    assert "grow commoner with age, even beside the whole: bearing" in repr(found)
+    assert "rise with age more than the rest: bearing" in repr(found)
 
 
 def test_work_that_is_sent_after_failures_is_not_blamed_for_their_repeats():

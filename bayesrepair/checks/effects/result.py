@@ -257,13 +257,13 @@ def on_causes(found: Effects) -> Iterator[str]:
         return
     whole = found.internal.rows[AGE]
     apart = {
-        "grow commoner": table[table["lower"] > max(whole.ratio, 1)],
-        "grow rarer": table[table["upper"] < min(whole.ratio, 1)],
+        "rise with age more than the rest": table[table["lower"] > max(whole.ratio, 1)],
+        "fall with age more than the rest": table[table["upper"] < min(whole.ratio, 1)],
     }
     for side, rows in apart.items():
         if len(rows):
             each = (f"{name} ({number(x)} times)" for name, x in rows["ratio"].items())
-            yield f"Some causes {side} with age, even beside the whole: {listed(each)}."
+            yield f"Some causes {side}: {listed(each)}."
 
 
 @brief_table.register

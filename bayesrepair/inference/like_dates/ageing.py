@@ -126,7 +126,8 @@ def on_calendar(source: Source) -> list[Note]:
             f" That passes for ageing: old units failed {face_value} times as often as young ones "
             f"over the whole record, but {clear} times as often on the same date."
         )
-    return [Note(f"{text} Put drift=Drift() in the model, or use analyze.", ASSUMED)]
+    remedy = "An analysis allows for this in its answers, and a single fit needs drift=Drift()."
+    return [Note(f"{text} {remedy}", ASSUMED)]
 
 
 def present_ages(panel: Panel) -> np.ndarray:
