@@ -50,7 +50,7 @@ def simulation(data: str, model: str, index: int) -> dict[str, bool]:
         warnings.simplefilter("ignore", br.BayesRepairWarning)
         fleet = br.Fleet(without_types(made.records))
         fit = br.fit(fleet, MODELS[model], seed=index, chains=2, draws=250, cores=1, progress=False)
-    return {f.name: f.status == "flagged" for f in br.check(fit, seed=index).findings}
+        return {f.name: f.status == "flagged" for f in br.check(fit, seed=index).findings}
 
 
 def main() -> None:
