@@ -80,8 +80,7 @@ def _compile(model: Model, data: GraphData) -> _Compiled:
         warnings.simplefilter("ignore")
         graph, used = build(model, data)
         compiled = _compat.without_graph(nutpie.compile_pymc_model(graph))
-    # What is kept holds no user's data.
-    return _Compiled(compiled.with_data(**pack(model, data, [])), used)
+    return _Compiled(compiled, used)
 
 
 def _serialized(entry: _Compiled) -> bytes:

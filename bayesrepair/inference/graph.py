@@ -128,12 +128,17 @@ def build(model: Model, data: GraphData) -> tuple[Any, list[int]]:
             pm.Potential("failures", total(Process(known), inputs))
         return graph
 
-    # A first pass, on empty arrays, only finds out which of them the formulas read.
-    tensors = [_shared(values[:0] if values.ndim else values) for values in arrays]
+    # nutpie writes a graph's data into the machine code, or its address if it is large. Code that
+    # is to be kept must hold neither, so the graph gets empty arrays, and zeros for the data's sums.
+    blank = _substituted(
+        data, [x[:0] if x.ndim else np.zeros_like(x) for x in _distinct_arrays(data)]
+    )
+    # A first pass only finds out which of the arrays the formulas read.
+    tensors = [_shared(values) for values in _distinct_arrays((blank, numbers))]
     trial = made(tensors)
     read = set(ancestors([*trial.potentials, *trial.free_RVs]))
     used = [position for position, tensor in enumerate(tensors) if tensor in read]
-    packed = [_shared(values, name) for name, values in pack(model, data, used).items()]
+    packed = [_shared(values, name) for name, values in pack(model, blank, used).items()]
     pieces = Unpack(tuple(_kind(arrays[position]) for position in used)).make_node(*packed).outputs
     unpacked = dict(zip(used, pieces, strict=True))
     return made([unpacked.get(position, x) for position, x in enumerate(tensors)]), used

@@ -7,10 +7,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import STANDARD
 from scipy import special
-from support import fit_of
+from support import fit_of, prepared
 
 import bayesrepair as br
 from bayesrepair import _compat
@@ -82,6 +83,25 @@ def test_a_seed_gives_the_same_draws_on_the_first_run_on_later_ones_and_with_flo
     first = python(FIT, **cache, PYTENSOR_FLAGS="floatX=float32")
     assert len(list(tmp_path.iterdir())) == 1
     assert first == python(FIT, **cache) == python(FIT)
+
+
+@pytest.mark.slow
+@pytest.mark.libraries
+@pytest.mark.parametrize("units", [50, 100_000])
+def test_the_code_is_kept_for_a_fleet_of_any_size_and_holds_none_of_its_data(
+    units, seat_fit, monkeypatch, tmp_path
+):
+    """Numba writes a small constant array into the code, and a large one's address."""
+    model = seat_fit("minimal").model
+    monkeypatch.setattr(compiled, "_loaded", {})
+    monkeypatch.setenv("BAYESREPAIR_CACHE", str(tmp_path))
+    ends = np.random.default_rng(0).uniform(1, 2, units)
+    rows = {"unit": [*range(units)] * 2, "time": np.append(ends / 2, ends)}
+    fleet = br.read(pd.DataFrame(rows | {"event": np.repeat(["failure", "end"], units)}))
+    compiled.compiled_for(model, prepared(model, fleet)[1], progress=False)
+    (kept,) = tmp_path.iterdir()
+    code = kept.read_bytes()
+    assert not any(age.tobytes() in code for age in ends[:50])
 
 
 @pytest.mark.slow
