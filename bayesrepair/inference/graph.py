@@ -129,7 +129,7 @@ def build(model: Model, data: GraphData) -> tuple[Any, list[int]]:
         return graph
 
     # nutpie writes a graph's data into the machine code, or its address if it is large. Code that
-    # is to be kept must hold neither, so the graph gets empty arrays, and zeros for the data's sums.
+    # is to be kept must hold neither, so the graph gets empty arrays, and zeros for its sums.
     blank = _substituted(
         data, [x[:0] if x.ndim else np.zeros_like(x) for x in _distinct_arrays(data)]
     )
