@@ -1,5 +1,6 @@
 """Conditions of `where` on one column, however its name is spelled."""
 
+import pandas as pd
 import pytest
 from reading.logs import read
 
@@ -30,4 +31,4 @@ def test_columns_with_like_names_stay_apart():
 
 def test_conditions_that_no_row_of_a_wide_table_meets_together_are_refused():
     with pytest.raises(br.BayesRepairError, match="meets all the conditions"):
-        br.read({"A1": [1, 2], "A2": [3, 4]}, where=["A1=1", "A2=4"], end=9)
+        br.read(pd.DataFrame({"A1": [1, 2], "A2": [3, 4]}), where=["A1=1", "A2=4"], end=9)
