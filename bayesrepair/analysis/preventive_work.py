@@ -35,10 +35,10 @@ from bayesrepair.model.repairs.minimal import Minimal
 from bayesrepair.model.terms.drift import Drift
 from bayesrepair.model.terms.fading import Relief
 from bayesrepair.model.terms.preventive import Preventive
+from bayesrepair.prediction.averaging import with_limits
 from bayesrepair.prediction.subjects import CovariateValues
 
 _OF_WORK = {"effect", "relief_ratio"}
-_ESTIMATE = ("", "_lower", "_upper")
 
 
 def _fit_with_work(given: Source | Fleet, study: Study | None, by_relief: bool, seed: int) -> Fit:
@@ -89,8 +89,8 @@ def _held_to_record(found: PreventiveWork, work: WorkFinding, by_relief: bool) -
     verdict = verdict_on(ratios, notes)
     if verdict != HELPS and "cost_rate" in found.curve:
         advice = math.inf if verdict == HARMS else math.nan
-        changes |= {f"interval{part}": advice for part in _ESTIMATE}
-    changes |= {f"failure_ratio{part}": x for part, x in zip(_ESTIMATE, ratios, strict=False)}
+        changes |= with_limits("interval", advice, advice, advice)
+    changes |= with_limits("failure_ratio", ratios.ratio, ratios.lower, ratios.upper)
     # Advice that is not given assumes nothing.
     kept = [x for x in found.notes if x.code != ASSUMED or (seen.is_shown and not by_relief)]
     return replace(found, verdict=verdict, notes=(*kept, *notes), **changes)

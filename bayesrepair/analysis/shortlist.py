@@ -32,7 +32,7 @@ def misled_by_the_calendar(fleet: Fleet, models: Mapping[str, Model]) -> dict[st
     A log that records each repair's type has other evidence on what repairs do.
     """
     found = None if fleet.internal.repairs.any() else calendar_effect(fleet)
-    if found is None or not (found.drifts and found.separable):
+    if found is None or not found.drifts_apart_from_age:
         return {}
     reason = f"The rate moved with the calendar, and repairs would get the blame. {_remedy()}"
     return {name: reason for name, model in models.items() if model.repair != Minimal()}

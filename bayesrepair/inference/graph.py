@@ -107,7 +107,6 @@ def build(model: Model, data: GraphData) -> tuple[Any, list[int]]:
     from bayesrepair.inference.unpacking import Unpack
 
     outline, numbers = _outline(model)
-    arrays = _distinct_arrays((data, numbers))
 
     def made(tensors: list[Any]) -> Any:
         inputs, settings = _substituted((data, numbers), tensors)
@@ -133,8 +132,9 @@ def build(model: Model, data: GraphData) -> tuple[Any, list[int]]:
     blank = _substituted(
         data, [x[:0] if x.ndim else np.zeros_like(x) for x in _distinct_arrays(data)]
     )
+    arrays = _distinct_arrays((blank, numbers))
     # A first pass only finds out which of the arrays the formulas read.
-    tensors = [_shared(values) for values in _distinct_arrays((blank, numbers))]
+    tensors = [_shared(values) for values in arrays]
     trial = made(tensors)
     read = set(ancestors([*trial.potentials, *trial.free_RVs]))
     used = [position for position, tensor in enumerate(tensors) if tensor in read]

@@ -110,7 +110,7 @@ class Study:
             self.panel, self._columns, self.design.groups | {"": Levels(0 * self.periods)}
         )
         many = self.records.n_units >= _FEWEST_UNITS
-        pieces = self.panel.unit if many else self.panel.periods(self.period)
+        pieces = self.panel.unit if many else self.periods
         return Effect.of(fit.estimate(self.age_curve.weights, [pieces]), self.probability)
 
     @cached_property

@@ -35,11 +35,11 @@ class Targeting(NamedTuple):
         if self.to_worst_units:
             visits = (np.diff(records.pm_offsets) + 1) / (records.span / interval + 1)
             columns[" visits"] = np.log(visits)[panel.unit]
-        for time in interval * _MEMORIES if self.after_failures else ():
-            columns[f" failed within {time}"] = 2 ** (
-                -panel.since(records.owners, records.ages) / time
-            )
-            columns[f" failures within {time}"] = _lately(panel, panel.unit, panel.age, time)
+        if self.after_failures:
+            since = panel.since(records.owners, records.ages)
+            for time in interval * _MEMORIES:
+                columns[f" failed within {time}"] = 2 ** (-since / time)
+                columns[f" failures within {time}"] = _lately(panel, panel.unit, panel.age, time)
         return columns
 
     @property

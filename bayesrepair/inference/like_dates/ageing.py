@@ -96,10 +96,15 @@ class CalendarEffect(NamedTuple):
         return cls(differ_at_one_date(panel, ages), drifts, *rises)
 
     @property
+    def drifts_apart_from_age(self) -> bool:
+        """Whether the rate moved, and the log shows that it was with the date."""
+        return self.separable and self.drifts
+
+    @property
     def misleads(self) -> bool:
         """Whether a model with no drift would get the ageing wrong."""
         shift = abs(self.face_value - self.at_like_dates)
-        return self.separable and self.drifts and shift > _MATERIAL
+        return self.drifts_apart_from_age and shift > _MATERIAL
 
 
 @lru_cache(maxsize=4)  # a fit's summary, its checks and its decisions all ask
@@ -117,7 +122,7 @@ def on_calendar(source: Source) -> list[Note]:
     if source.fleet is None or any(x.model.drift or x.drift for x in source.members):
         return []
     # With no dates, or with one start for all, this would be a misfit of the baseline.
-    if not (found := calendar_effect(source.fleet)) or not (found.drifts and found.separable):
+    if not (found := calendar_effect(source.fleet)) or not found.drifts_apart_from_age:
         return []
     text = "The fleet's rate moved with the calendar, and this model leaves that out."
     if found.misleads:
