@@ -11,7 +11,7 @@ from scipy import special
 
 from bayesrepair._notes import Note, remark
 from bayesrepair._results import Result, brief_table, sentences
-from bayesrepair._wording import chance, counted, duration, number
+from bayesrepair._wording import chance, counted, duration, listed, number, rounded
 from bayesrepair.fleet.calendar import Calendar
 from bayesrepair.inference.drift import FittedDrift
 from bayesrepair.inference.mix import Mix
@@ -90,12 +90,7 @@ def drift_summary(mix: Mix, calendar: Calendar, probability: float) -> DriftSumm
     )
     p_drift, p_season = float(mean("p_drift")), float(mean("p_season"))
     notes = [_on_season(first, calendar)] if p_season > _CLEAR_SEASON else []
-    if half_lives := [drift.half_life for _, drift in members if np.isfinite(drift.half_life)]:
-        time = duration(float(f"{half_lives[0]:.2g}"), calendar.time_unit)
-        notes.append(
-            "Units change on their own too, so a unit's recent failures count for more than "
-            f"its old ones: a failure loses half its weight in about {time}."
-        )
+    notes += _on_parts([drift for _, drift in members], calendar)
     if not calendar.dated:
         notes.append("The log has no dates, so every unit's record is taken to end at the present.")
     found = p_drift > _CLEAR or p_season > _CLEAR_SEASON
@@ -118,6 +113,21 @@ def drift_summary(mix: Mix, calendar: Calendar, probability: float) -> DriftSumm
         notes=tuple(remark(text, "drift") for text in notes),
         internal=verdict,
     )
+
+
+def _on_parts(drifts: list[FittedDrift], calendar: Calendar) -> list[str]:
+    """What the heaviest members that have any show of the units' and the groups' own drift."""
+    owns, notes = [drift.own for drift in drifts if drift.own is not None], []
+    if half_lives := [x.half_life * drifts[0].span for x in owns if np.isfinite(x.half_life)]:
+        time = duration(rounded(half_lives[0], 2), calendar.time_unit)
+        notes.append(
+            "Units have good and bad spells of their own, so a unit's recent failures count for "
+            f"more than its old ones. About half of a spell's effect is gone in {time}."
+        )
+    if columns := next((x.columns.tolist() for x in owns if len(x.columns)), None):
+        names = listed(calendar.records.covariates.columns[sorted(columns)])
+        notes.append(f"The groups by {names} stray from the fleet, and each is followed by itself.")
+    return notes
 
 
 def _lately(drift: FittedDrift, expected: np.ndarray, calendar: Calendar) -> str:

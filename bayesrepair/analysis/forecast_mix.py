@@ -105,7 +105,7 @@ class Mixer:
         members, calendar = [], calendar_of(self.candidates.fleet)
         for name, share in shares.items():
             (draws,) = draws_of(fits[name]).thinned(_DRAWS).members
-            drift = drift_of(draws, calendar) if self.drift else None
+            drift = drift_of(draws, calendar, replays.groupings) if self.drift else None
             draws = replace(draws, name=name, described=fits[name].internal.described)
             members.append(replace(draws, share=share, drift=drift, optional=name in optional))
         return Mix(tuple(members), tuple(replays.done), ageing=self._ageing(members[0]))

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,11 @@ from bayesrepair._lanes import in_two_lanes
 from bayesrepair._progress import Stages
 from bayesrepair.analysis import weights
 from bayesrepair.analysis.forecasters import promising_covariates
+from bayesrepair.checks.replayed_parts import replayed_parts
 from bayesrepair.checks.track_record import HiddenPeriod, hidden_period, replay_of
 from bayesrepair.fleet.calendar import DAY, Calendar
 from bayesrepair.fleet.fleet import Fleet, calendar_of
+from bayesrepair.fleet.hindsight import grouping_columns
 from bayesrepair.inference.draws import Draws, Source
 from bayesrepair.inference.mix import Replay
 from bayesrepair.inference.problem import Problem
@@ -78,18 +81,24 @@ class Replays:
     seed: int
     done: list[Replay] = field(default_factory=list)
     scores: list[dict[str, float]] = field(default_factory=list)
+    groupings: tuple[str, ...] = ()  # the columns whose groups may drift
 
     def run(self, fleet: Fleet, periods: Iterable[tuple[float, float]], stages: Stages) -> None:
         """Replay each of these periods that the record allows."""
         calendar = calendar_of(fleet)
+        self.groupings = grouping_columns(fleet.internal) if self.drift else ()
         allowed = [x for start, stop in periods if (x := hidden_period(calendar, start, stop))]
         for number, period in enumerate(allowed, 1):
             stages.begin(f"Replaying the forecast at an earlier point ({number} of {len(allowed)})")
-            if not (found := self._forecasts(period)):
+            sources, found = self._forecasts(period)
+            if not found:
                 continue
             known = self.log_weights(until=period.start + 1e-9 * calendar.span)
             shares = weights.shares_of({name: known[name] for name in found})
-            self.done.append(replay_of(period, mixed(found, shares), self.probability))
+            whole = mixed(found, shares)
+            of_units = partial(self._total_of, period, {x: sources[x] for x in shares}, shares)
+            parts = replayed_parts(period, whole, of_units, self.probability, self.seed)
+            self.done.append(replay_of(period, whole, self.probability)._replace(parts=parts))
             self.scores.append({n: weights.score_of(period.hidden, x) for n, x in found.items()})
 
     def log_weights(self, until: float = np.inf) -> dict[str, float]:
@@ -104,8 +113,21 @@ class Replays:
         scores = weights.log_weights(dict.fromkeys(self.models, 0), self.scores)
         return {name: weights.Standing(x, scores[name]) for name, x in self.log_weights().items()}
 
-    def _forecasts(self, period: HiddenPeriod) -> dict[str, Prediction]:
-        plan, found = schedule_of(period.fleet, period.hidden.horizon), {}
+    def _total_of(
+        self,
+        period: HiddenPeriod,
+        sources: Mapping[str, Source],
+        shares: Mapping[str, float],
+        units: np.ndarray,
+    ) -> np.ndarray:
+        """The table of these units' total, by the mix."""
+        fleet = replace(period.fleet, internal=period.fleet.internal.take(units))
+        plan = schedule_of(fleet, period.hidden.horizon[units])
+        found = {name: predict(x, plan, self.seed, effort=ROUGH) for name, x in sources.items()}
+        return mixed(found, shares).total_pmf
+
+    def _forecasts(self, period: HiddenPeriod) -> tuple[dict[str, Source], dict[str, Prediction]]:
+        plan, sources, found = schedule_of(period.fleet, period.hidden.horizon), {}, {}
 
         def work(lane: int, names: Iterable[str]) -> None:
             for name in names:
@@ -113,9 +135,10 @@ class Replays:
                 with suppress(BayesRepairError):
                     member = self._fitted(self.models[name], period.fleet)
                     if self.drift:
-                        member = replace(member, drift=drift_of(member, plan.calendar))
-                    source = Source((member,), period.fleet)
-                    found[name] = predict(source, plan, self.seed, effort=ROUGH)
+                        drift = drift_of(member, plan.calendar, self.groupings)
+                        member = replace(member, drift=drift)
+                    sources[name] = Source((member,), period.fleet)
+                    found[name] = predict(sources[name], plan, self.seed, effort=ROUGH)
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BayesRepairWarning)
@@ -123,7 +146,7 @@ class Replays:
                 in_two_lanes(self.models, work, "")
             else:
                 work(0, self.models)
-        return {name: found[name] for name in self.models if name in found}
+        return sources, {name: found[name] for name in self.models if name in found}
 
     def _fitted(self, model: ReplayedModel, fleet: Fleet) -> Draws:
         if not priors_of(model.described):

@@ -10,7 +10,6 @@ from scipy import special
 
 from bayesrepair.checks.backtesting import LEAST_CHANCE, Split, chance_of
 from bayesrepair.prediction.predictive import Prediction
-from bayesrepair.prediction.unit_drift import log_negative_binomial
 
 # Real failures come in clusters, and the past is only a guide. So a replay's evidence counts half,
 # and however large the fleet, as no more than so many failures.
@@ -29,11 +28,18 @@ class Standing(NamedTuple):
     score: float  # the same, without its prior weight
 
 
+def _log_negative_binomial(count: np.ndarray, mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """The log probability, where the variance is mean × (1 + spread × mean)."""
+    shape = 1 / np.maximum(spread, 1e-7)
+    ways = special.gammaln(count + shape) - special.gammaln(shape) - special.gammaln(count + 1)
+    return ways + special.xlogy(count, mean / (mean + shape)) - shape * np.log1p(mean / shape)
+
+
 def _log_chances(pmf: np.ndarray, observed: np.ndarray) -> np.ndarray:
     """A quick forecast's table is lumpy, so it is mixed with a smooth one of the same moments."""
     counts, mass = np.arange(float(pmf.shape[1])), np.minimum(pmf.sum(axis=1), 1.0) + 1e-300
     mean, square = (np.einsum("uc,c->u", pmf, counts**k) / mass + 1e-12 for k in (1, 2))
-    smooth = np.exp(log_negative_binomial(observed, mean, (square - mean) / mean**2 - 1))
+    smooth = np.exp(_log_negative_binomial(observed, mean, (square - mean) / mean**2 - 1))
     return np.log(np.maximum((chance_of(observed, pmf) + mass * smooth) / 2, LEAST_CHANCE))
 
 

@@ -120,6 +120,7 @@ class Split(NamedTuple):
     horizon: np.ndarray
     observed: np.ndarray
     notes: list[Note]
+    failures: np.ndarray  # whether each of the whole record's lies in the hidden part
 
     @property
     def scored(self) -> np.ndarray:
@@ -161,7 +162,8 @@ def split(
                 "With so many, the failures themselves decide what is hidden, which can bias every "
                 "forecast here. For a fair test, give the ages at which observation really ended."
             )
-    return Split(earlier, stop - earlier.end, observed, [Note(x, "scoring") for x in notes])
+    said = [Note(x, "scoring") for x in notes]
+    return Split(earlier, stop - earlier.end, observed, said, scored & ~closes)
 
 
 class Graded(NamedTuple):

@@ -13,17 +13,25 @@ from scipy import special
 
 from bayesrepair._notes import Note
 from bayesrepair._results import Result, brief_table, sentences
-from bayesrepair._wording import counted, duration, interval, number, percent, rounded
+from bayesrepair._wording import counted, duration, interval, listed, number, percent, rounded
 from bayesrepair.checks.backtesting import Split, grades, split
 from bayesrepair.fleet.calendar import Calendar, spelled_date
 from bayesrepair.fleet.fleet import Fleet
-from bayesrepair.inference.mix import Replay
+from bayesrepair.fleet.records import Records
+from bayesrepair.inference.mix import Replay, ReplayedPart
 from bayesrepair.prediction.predictive import Prediction
 
 FEWEST_FAILURES = 5  # to learn from, before a replay's start
 _CHANCE_OF_MISSES = 0.06  # a sound method misses so often less than this: twice in four, at 90%
 _FAR_OUT = 0.01  # and is this unlikely to have any total so far into a tail
 _UNIT_SHORTFALL = 0.05  # in coverage, that matters
+CAUSE, RISKIEST = "cause", "riskiest units"
+PART_NAMES = {
+    CAUSE: "a cause's failures",
+    RISKIEST: "those of the ten riskiest units",
+    "cost": "the bill",
+    "downtime": "the downtime",
+}
 
 
 class HiddenPeriod(NamedTuple):
@@ -34,6 +42,7 @@ class HiddenPeriod(NamedTuple):
     fleet: Fleet
     hidden: Split
     last_period: float  # the total, had the rate of the period before held
+    whole: Records  # of the same units
 
 
 def hidden_period(calendar: Calendar, start: float, stop: float) -> HiddenPeriod | None:
@@ -45,7 +54,8 @@ def hidden_period(calendar: Calendar, start: float, stop: float) -> HiddenPeriod
     kept = np.flatnonzero(cut > records.entry)
     if not len(kept) or not calendar.is_fair or not calendar.shows_time:
         return None
-    hidden = split(records.take(kept), cut[kept], end[kept], calendar.closed_by_failure[kept])
+    whole = records.take(kept)
+    hidden = split(whole, cut[kept], end[kept], calendar.closed_by_failure[kept])
     watched = hidden.horizon.sum() > 1e-6 * (stop - start)
     if hidden.earlier.n_failures < FEWEST_FAILURES or not watched:
         return None
@@ -55,9 +65,8 @@ def hidden_period(calendar: Calendar, start: float, stop: float) -> HiddenPeriod
         worked = records.until(cut).exposure - records.until(before).exposure
     rate = count / max(float(worked.sum()), 1e-300)
     fleet = Fleet(hidden.earlier, calendar.time_unit)
-    return HiddenPeriod(
-        start, stop, fleet, hidden, rate * float(hidden.horizon @ hidden.earlier.pace)
-    )
+    again = rate * float(hidden.horizon @ hidden.earlier.pace)
+    return HiddenPeriod(start, stop, fleet, hidden, again, whole)
 
 
 def replay_of(period: HiddenPeriod, found: Prediction, probability: float) -> Replay:
@@ -90,6 +99,9 @@ class TrackRecord(Result):
     before held, and `covered` says whether the `observed` total lay from `lower` to `upper`.
     `unit_coverage` is the share of the units whose counts lay in their own intervals. `passed` is
     False if the misses are too many, or too wide, for chance.
+
+    `parts` has the same for the forecasts of each cause, of the ten units that were thought the
+    riskiest, and of the cost and the downtime, as far as the log has those. Its `part` says which.
     """
 
     probability: float
@@ -106,6 +118,7 @@ class TrackRecord(Result):
     time_unit: str | None
     notes: tuple[Note, ...]
     internal: tuple[Replay, ...]
+    parts: pd.DataFrame
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each period."""
@@ -132,7 +145,31 @@ def track_record_of(
         time_unit=calendar.time_unit,
         notes=(*(Note(text, "failed-replays") for text in faults), *notes),
         internal=tuple(replays),
+        parts=_parts(replays),
     )
+
+
+def _parts(replays: Sequence[Replay]) -> pd.DataFrame:
+    rows = [(period, *x) for period, replay in enumerate(replays, 1) for x in replay.parts]
+    table = pd.DataFrame(rows, columns=["period", *ReplayedPart._fields])
+    return table.assign(covered=table["observed"].between(table["lower"], table["upper"]))
+
+
+def parts_in_brief(record: TrackRecord) -> pd.DataFrame:
+    """For each kind of part: its `forecasts`, how many `held`, and its medians over what came."""
+    kinds = record.parts.groupby("part", sort=False)
+    sums = kinds[["median", "observed"]].sum()
+    ratio = sums["median"] / sums["observed"].where(sums["observed"] > 0)
+    return pd.DataFrame({"forecasts": kinds.size(), "held": kinds["covered"].sum(), "ratio": ratio})
+
+
+def on_parts(record: TrackRecord) -> list[str]:
+    """A sentence on how their intervals held, if there are any."""
+    held = [
+        f"{PART_NAMES[str(part)]} {row.held:.0f} of {counted(row.forecasts, 'time')}"
+        for part, row in parts_in_brief(record).iterrows()
+    ]
+    return [f"The intervals held {listed(held)}."] if held else []
 
 
 def _faults(replays: Sequence[Replay], calendar: Calendar) -> list[str]:
@@ -178,5 +215,6 @@ def _about_track_record(record: TrackRecord) -> list[str]:
         f"{int(table['covered'].sum())} of {counted(size, 'time')}.",
         f"The median was off by {number(ours, 2)} failures on average, and repeating the last "
         f"period by {number(theirs, 2)}.",
+        *on_parts(record),
         *record.notes,
     ]

@@ -28,6 +28,7 @@ from bayesrepair.fleet.details import (
 from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.inference.sources import SourceLike
 from bayesrepair.prediction import bills
+from bayesrepair.prediction.cause_shares import cause_shares
 from bayesrepair.prediction.forecasts import Forecast, forecast, period_of
 
 _PARTS = 12  # of the record, each with the same time watched
@@ -128,34 +129,33 @@ def causes_of(
         {"failures": failures, "share": failures / failures.sum()},
         pd.Index(groups.names, name="cause"),
     )
-    means = {}
-    for of in (of for of in AMOUNTS if has_amounts(records, of)):
+    measures = [of for of in AMOUNTS if has_amounts(records, of)]
+    for of in measures:
         amounts, blanks = amounts_of(records, of)
-        current, moved = bills.current_amounts(calendar, amounts, of)
-        means[AMOUNTS[of]] = np.array(
-            [bills.mean_amount(x, current) for x in groups.split(current)]
-        )
         table[AMOUNTS[of]] = [own.total for own in groups.split(amounts)]
-        notes += blanks + (moved if ahead is not None else [])
+        notes += blanks if ahead is None else []
     table["rate_ratio"], table["p_rising"] = _trends(calendar, groups)
     rising = table.index[table["p_rising"] > 1 - _FALSE_ALARM / len(table)].drop(
         UNRECORDED, errors="ignore"
     )
+    horizon = None
     if ahead is not None:
-        rng, recent = np.random.default_rng([seed, 4]), bills.recent_counts(calendar, groups)
-        counts = bills.by_cause(ahead.total_pmf.values, 5 * bills.SAMPLES, recent, rng)
+        shares = cause_shares(calendar, groups, horizon := float(np.max(ahead.horizon)))
+        rng = np.random.default_rng([seed, 4])
+        counts = shares.counts(ahead.total_pmf.values, 5 * bills.SAMPLES, rng)
         table = table.assign(**limits_of_samples(counts, probability))
-        table["expected"] = ahead.total_expected * recent / recent.sum()
+        table["expected"] = ahead.total_expected * shares.mean
         table["spares"] = np.quantile(counts, service_level, axis=0, method="inverted_cdf")
-        for name, mean in means.items():
-            table[f"expected_{name}"] = table["expected"] * mean
+        for of in measures:
+            bill = bills.Bill(calendar, of, groups, shares)
+            table[f"expected_{AMOUNTS[of]}"] = ahead.total_expected * bill.parts
+            notes += bill.notes
         text = (
             f"Each cause's spares last with {percent(service_level)} probability, so they add up "
             "to more than one shared stock. A saving assumes that no other cause takes the place "
             "of the one removed."
         )
         notes += [remark(text, "by-cause"), *ahead.notes]
-    horizon = None if ahead is None else float(np.max(ahead.horizon))
     return Causes(table, tuple(rising), horizon, probability, service_level, tuple(notes), ahead)
 
 
@@ -172,8 +172,8 @@ def causes(
 
     Args:
         source: As for `forecast`. With no horizon, a Fleet alone will do.
-        horizon: If given, the forecast for so long is shared among the causes, by their recent
-            shares. It is written as for `forecast`.
+        horizon: If given, the forecast for so long is shared among the causes, each of
+            which has a drift of its own. It is written as for `forecast`.
         fleet: The units to ask about, by default the fitted ones. A known model needs them.
         service_level: The probability with which each cause's spares must cover its failures.
         probability: The probability that each equal-tailed interval holds, such as 0.9.

@@ -25,18 +25,23 @@ from bayesrepair.fleet.details import (
     has_causes,
 )
 from bayesrepair.fleet.fleet import Fleet, calendar_of
+from bayesrepair.fleet.lots import group_labels
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.sources import SourceLike
 from bayesrepair.prediction import bills
 from bayesrepair.prediction.averaging import weighted_limits
+from bayesrepair.prediction.cause_shares import cause_shares
 from bayesrepair.prediction.forecasts import Forecast, dates_of, forecast, period_of
 from bayesrepair.prediction.opening import about_units
 from bayesrepair.prediction.schedule import Arrivals, Retirements
+from bayesrepair.prediction.totals import stratified
 from bayesrepair.prediction.usage import Usage
+from bayesrepair.prediction.what_if import Scenario
 
 _LIMITS = ["median", "lower", "upper"]
 _UNIT_SAMPLES, _MOST_UNITS = 400, 1000
+_FEW_GROUPS = 50  # more share the samples that so many would get
 _FEWEST_AMOUNTS = 20
 _HEAVY = 0.25  # the share of the whole record's sum, for one failure to be worth a mention
 
@@ -53,9 +58,10 @@ class Costs(Result):
     """What the failures over the horizon add up to: `of` is "cost", or "downtime" in hours.
 
     `total_lower` and `total_upper` bound an equal-tailed interval with `probability`. The tables
-    `by_unit`, `by_cause` and `by_period` have a `median`, `lower`, `upper` and `expected`, and each
-    one's expected values add up to `total_expected`. `by_period` also has a column for each cause,
-    with its expected part. For downtime, `availability` is the share of the time that units are up.
+    `by_unit`, `by_cause`, `by_period` and `groups` have a `median`, `lower`, `upper` and
+    `expected`, and each one's expected values add up to `total_expected`. `by_period` also has a
+    column for each cause, with its expected part. For downtime, `availability` is the share of the
+    time that units are up.
     """
 
     of: str
@@ -73,6 +79,7 @@ class Costs(Result):
     availability_upper: float | None
     notes: tuple[Note, ...]
     internal: CostsBasis
+    groups: pd.DataFrame | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each unit."""
@@ -81,6 +88,8 @@ class Costs(Result):
 
 @brief_table.register
 def _main_table(bill: Costs) -> pd.DataFrame:
+    if bill.groups is not None:
+        return bill.groups
     if bill.by_period is not None:
         return bill.by_period[["start", "stop", *_LIMITS, "expected"]]
     if bill.by_cause is not None:
@@ -124,21 +133,20 @@ def limits_of_samples(samples: np.ndarray, probability: float) -> dict[str, np.n
 def bill_of(ahead: Forecast, log: Fleet, of: str, seed: int) -> Costs:
     """For the failures of this forecast, at the amounts of this log."""
     records, probability, rng = log.internal, ahead.probability, np.random.default_rng([seed, 4])
-    (amounts, notes), groups = amounts_of(records, of), cause_groups(records)
-    amounts, moved = bills.current_amounts(calendar := calendar_of(log), amounts, of)
-    recent = bills.recent_counts(calendar, groups)
-    counts = bills.by_cause(ahead.total_pmf.values, bills.SAMPLES, recent, rng)
-    own = groups.split(amounts)
-    parts = np.column_stack(
-        [bills.sums(n, x, amounts, rng) for n, x in zip(counts.T, own, strict=True)]
+    calendar, groups, horizon = (
+        calendar_of(log),
+        cause_groups(records),
+        float(np.max(ahead.horizon)),
     )
-    each = recent / recent.sum() * [bills.mean_amount(x, amounts) for x in own]  # for one failure
+    shares = cause_shares(calendar, groups, horizon)
+    bill = bills.Bill(calendar, of, groups, shares)
+    parts, each = bill.samples(ahead.total_pmf.values, bills.SAMPLES, rng), bill.parts
     totals, mean = parts.sum(axis=1), float(each.sum())
-    # The parts by unit and by period take all causes together, in their recent shares.
-    scale = mean / overall if (overall := amounts.mean) else 1.0
+    # The parts by unit and by period take all causes together, in their shares ahead.
+    pooled = bills.AmountDistribution(bill.amounts)
+    scale = mean / pooled.mean if pooled.mean else 1.0
     table = pd.DataFrame(
-        {"failures": ahead.total_expected * recent / recent.sum()},
-        pd.Index(groups.names, name="cause"),
+        {"failures": ahead.total_expected * shares.mean}, pd.Index(groups.names, name="cause")
     )
     table = table.assign(
         **limits_of_samples(parts, probability), expected=ahead.total_expected * each
@@ -148,9 +156,7 @@ def bill_of(ahead: Forecast, log: Fleet, of: str, seed: int) -> Costs:
         rows = rng.choice(
             len(sampled.weights), bills.SAMPLES // 2, p=sampled.weights / sampled.weights.sum()
         )
-        found = limits_of_samples(
-            scale * bills.sums(sampled.samples[rows], amounts, amounts, rng), probability
-        )
+        found = limits_of_samples(scale * pooled.sums(sampled.samples[rows], rng), probability)
         failures = ahead.periods["expected"]
         by_period = ahead.periods.assign(**found, expected=mean * failures)
         for name, part in zip(groups.names, each, strict=True) if has_causes(records) else ():
@@ -160,35 +166,60 @@ def bill_of(ahead: Forecast, log: Fleet, of: str, seed: int) -> Costs:
     up = [1 - min(x / hours, 1.0) if hours > 0 else None for x in (median, upper, lower)]
     return Costs(
         of,
-        float(np.max(ahead.horizon)),
+        horizon,
         probability,
         median,
         lower,
         upper,
         mean * ahead.total_expected,
-        _by_unit(ahead, amounts, scale, mean, rng),
+        _by_unit(ahead, pooled, scale, mean, rng),
         table if has_causes(records) else None,
         by_period,
         up[0],
         up[1],
         up[2],
-        (*moved, *notes, *_on_amounts(log, amounts, of), *ahead.notes),
+        (*bill.notes, *_on_amounts(log, bill.amounts, of), *ahead.notes),
         CostsBasis(ahead, totals),
+        _by_group(ahead, records, bill.amounts, mean, rng),
     )
 
 
 def _by_unit(
-    ahead: Forecast, amounts: Amounts, scale: float, mean: float, rng: np.random.Generator
+    ahead: Forecast,
+    pooled: bills.AmountDistribution,
+    scale: float,
+    mean: float,
+    rng: np.random.Generator,
 ) -> pd.DataFrame:
     """Only the units that are likeliest to fail get limits, if there are very many."""
     expected, index = ahead.expected.values, pd.Index(ahead.fleet.units, name="unit")
     chosen = np.argsort(-expected, kind="stable")[:_MOST_UNITS]
-    counts = np.column_stack(
-        [bills.stratified(x, _UNIT_SAMPLES, rng) for x in ahead.pmf.values[chosen]]
-    )
-    found = limits_of_samples(scale * bills.sums(counts, amounts, amounts, rng), ahead.probability)
+    counts = np.column_stack([stratified(x, _UNIT_SAMPLES, rng) for x in ahead.pmf.values[chosen]])
+    found = limits_of_samples(scale * pooled.sums(counts, rng), ahead.probability)
     table = pd.DataFrame({"failures": expected}, index).join(pd.DataFrame(found, index[chosen]))
     return table.assign(expected=mean * expected)
+
+
+def _by_group(
+    ahead: Forecast, log: Records, amounts: Amounts, mean: float, rng: np.random.Generator
+) -> pd.DataFrame | None:
+    """A group has its own amounts, as far as they differ, scaled so that all add up to the bill."""
+    if (table := ahead.groups) is None:
+        return None
+    group = np.full(len(log.ages), -1)
+    if (name := table.index.name) in log.covariates:
+        of_unit, labels = group_labels(log.covariates[name])
+        group = table.index.get_indexer(pd.Index(labels))[of_unit][log.owners]
+    each = bills.by_group(amounts, group, len(table))
+    failures, means = table["expected"].to_numpy(), np.array([x.mean for x in each])
+    with np.errstate(all="ignore"):
+        scale = np.nan_to_num(mean * failures.sum() / (failures @ means), nan=1.0, posinf=1.0)
+    size = max(bills.SAMPLES * _FEW_GROUPS // max(len(table), _FEW_GROUPS), _UNIT_SAMPLES)
+    pairs = zip(each, map(ahead.internal.group_pmfs.__getitem__, table.index), strict=True)
+    samples = np.column_stack([x.sums(stratified(pmf, size, rng), rng) for x, pmf in pairs])
+    limits = limits_of_samples(scale * samples, ahead.probability)
+    columns = {"units": table["units"], "failures": failures, **limits}
+    return pd.DataFrame(columns | {"expected": scale * means * failures}, table.index)
 
 
 def _on_amounts(log: Fleet, amounts: Amounts, of: str) -> list[Note]:
@@ -229,9 +260,11 @@ def costs(
     *,
     of: str = "cost",
     every: float | str | None = None,
+    by: str | None = None,
     retirements: Retirements | None = None,
     arrivals: Arrivals | None = None,
     usage: Usage | None = None,
+    conditions: Scenario | None = None,
     pm_every: float | None = None,
     probability: float = 0.9,
     seed: int | None = None,
@@ -250,9 +283,11 @@ def costs(
         of: "cost", or "downtime", which is in hours and comes with the availability.
         every: Splits the horizon into periods: "day", "week", "month", "quarter", "year", or a
             length of time.
+        by: A column of the units, such as their site. Each of its values gets its own bill.
         retirements: When units will leave service, as for `forecast`.
         arrivals: When new units will enter service, as for `forecast`.
         usage: Each unit's exposure over the horizon, as for `forecast`.
+        conditions: A scenario for the conditions ahead, as for `forecast`.
         pm_every: The interval of `Preventive` work from now on, as for `forecast`.
         probability: The probability that each equal-tailed interval holds, such as 0.9.
         seed: The seed of the random draws. The default is fixed, so that answers repeat.
@@ -273,6 +308,8 @@ def costs(
         horizon,
         fleet,
         every=every,
+        by=by,
+        conditions=conditions,
         pm_every=pm_every,
         probability=probability,
         seed=seed,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from bayesrepair.fleet.segments import owners_of, runs
 
 ROW_ARRAYS, UNIT_ARRAYS = ("start", "stop"), ("track", "shift", "reach")
 NO_TRACK = -1
+_FEWEST_ROWS = 8  # in a unit's track. Fewer are a list of changes, and no series of readings.
 _ROUNDING = 1e-11  # of an age and its shift: a failure this near to a change is at that change
 
 
@@ -35,18 +37,59 @@ class Conditions:
     shift: np.ndarray
     reach: np.ndarray
     shared: bool
+    # A scenario, for the time past each unit's record: the values that the rows would then have,
+    # and how far back the time lies that is to be repeated.
+    values_ahead: pd.DataFrame | None = None
+    lag: float | None = None
+    is_ahead: bool = False  # whether they are those of a future, in which the scenario holds
+
+    @cached_property
+    def drawn(self) -> list[str]:
+        """The columns whose path ahead is drawn from the record. The rest stay as they last were.
+
+        All of the fleet's are. A unit's own are, if its mean so far would have told the next
+        quarter of its record better than its last value did. So a load is, and a refit is not.
+        """
+        if self.shared or self.lag:
+            return list(self.values)
+        track, sizes = owners_of(self.offsets), np.diff(self.offsets)
+        place, found = np.arange(len(track)) - self.offsets[track], []
+        later = np.minimum(place + np.maximum(sizes[track] // 4, 1), sizes[track] - 1)
+        tested = (sizes[track] >= _FEWEST_ROWS) & (2 * place >= sizes[track]) & (later > place)
+        for name, column in self.values.items() if tested.any() else ():
+            x = pd.get_dummies(column) if column.dtype.kind not in "biuf" else column.to_frame()
+            x = x.astype(float)
+            so_far = x.groupby(track).cumsum().to_numpy()
+            next_mean = (so_far[self.offsets[track] + later] - so_far)[tested] / (later - place)[
+                tested, None
+            ]
+            by_mean, by_last = (
+                np.sum((guess[tested] - next_mean) ** 2)
+                for guess in (so_far / (place[:, None] + 1), x.to_numpy())
+            )
+            found += [str(name)] if by_mean < by_last else []
+        return found
+
+    @cached_property
+    def ahead(self) -> Conditions:
+        """As a future meets them."""
+        return replace(self, is_ahead=True)
 
     @property
     def _keys(self) -> np.ndarray:
         """Complex numbers sort by track, and then by time."""
         return owners_of(self.offsets) + 1j * self.stop
 
+    def rows_of(self, track: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The row of each track that holds up to its time. Beyond it, its nearest row does."""
+        found = np.searchsorted(self._keys, track + 1j * times)
+        return np.clip(found, self.offsets[track], self.offsets[track + 1] - 1)
+
     def rows_at(self, owner: np.ndarray, ages: np.ndarray) -> np.ndarray:
-        """The row that holds up to each of these ages. Beyond a track, its nearest row does."""
+        """The same, for these ages of these units."""
         track, shift = self.track[owner], self.shift[owner]
         slack = _ROUNDING * (np.abs(ages) + np.abs(shift))
-        found = np.searchsorted(self._keys, track + 1j * (ages + shift - slack))
-        return np.clip(found, self.offsets[track], self.offsets[track + 1] - 1)
+        return self.rows_of(track, ages + shift - slack)
 
     def changes(self, start: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The unit and age of every change of row, between these two ages of each unit."""
@@ -71,6 +114,7 @@ class Conditions:
             stop=factor * self.stop,
             shift=factor * self.shift - older_by,
             reach=factor * self.reach + older_by,
+            lag=self.lag and factor * self.lag,
         )
 
     def with_new_units(self, count: int, ends: np.ndarray) -> Conditions:

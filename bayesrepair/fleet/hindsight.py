@@ -16,6 +16,8 @@ from bayesrepair.fleet.records import Records
 UNLIKELY = 1e-3  # so a register of twenty true covariates is doubted once in fifty, at most
 _FEWEST_MISSING = 5.0  # failures. Where the fleet's rate expects fewer, none at all is no surprise.
 _MOST_COUNT = 20  # the highest count at which a flag such as "bad actor" is looked for
+_MOST_NUMBERED = 50
+_MOST_GROUPINGS = 6  # each costs a filter for every model and replay
 
 
 class _Levels:
@@ -89,15 +91,29 @@ def gives_away_ends(records: Records, values: pd.Series) -> bool:
     )
 
 
+def _is_hindsight(records: Records, values: pd.Series) -> bool:
+    return gives_away_failures(records, values) or gives_away_ends(records, values)
+
+
 def usable_columns(records: Records) -> tuple[str, ...]:
     """Those that may be tried unasked. Only the whole record shows which are hindsight."""
     return tuple(
         str(name)
         for name, column in records.covariates.items()
-        if column.notna().all()
-        and "=" not in str(name)
-        and not (gives_away_failures(records, column) or gives_away_ends(records, column))
+        if column.notna().all() and "=" not in str(name) and not _is_hindsight(records, column)
     )
+
+
+def grouping_columns(records: Records) -> tuple[str, ...]:
+    """Those that sort the units into groups, which may be tried unasked. A blank is a group too."""
+    sizes = {}
+    for name, column in records.covariates.items():
+        size = column.nunique(dropna=False)
+        # A measurement has many values too, so a number names a group only if it has few.
+        most = _MOST_NUMBERED if pd.api.types.is_numeric_dtype(column) else math.inf
+        if 1 < size <= min(most, records.n_units / 2) and not _is_hindsight(records, column):
+            sizes[str(name)] = size
+    return tuple(sizes)[:_MOST_GROUPINGS]
 
 
 def doubt_about(name: str) -> str:

@@ -47,6 +47,11 @@ def group_labels(values: pd.Series) -> tuple[np.ndarray, list[str]]:
     return merged[codes], list(distinct)
 
 
+def members_of(group: np.ndarray) -> list[np.ndarray]:
+    """The positions of each group's units."""
+    return np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
+
+
 def label_of(value: object) -> str:
     """A category as text, where 3.0 is "3"."""
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

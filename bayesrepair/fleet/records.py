@@ -405,6 +405,7 @@ class Records:
         none = np.zeros(0, np.int64)
         empty: Any = dict.fromkeys(self.arrays("offsets"), 0 * self.offsets)
         kept = dict.fromkeys(_OFFSETS, none)
+        empty["conditions"] = self.conditions and self.conditions.ahead
         return self._part(kept, entry=self.end, end=self.end + horizon, windows=None, **empty)
 
     def older(self, by: float | np.ndarray) -> Records:

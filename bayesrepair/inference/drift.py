@@ -6,7 +6,7 @@ The log of the factor is the sum of
 - a level, which takes a random walk, and may have a slope of its own;
 - a share of the model's own trend, taken back, since a fit mistakes part of any drift for ageing;
 - a season, of two harmonics;
-- and a shock, for that period alone.
+- and a shock, for that period alone, which now and then is a wild one.
 
 A Kalman filter, with a Laplace step for each count, runs under every hypothesis about the sizes of
 those parts. One hypothesis is that there is no drift at all, so the layer fades where none shows.
@@ -20,18 +20,23 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from bayesrepair.inference.own_drift import OwnDrift
 from bayesrepair.model.terms.drift import harmonics
 
-# The priors speak of shares of the record's length, so that they need no time unit.
-_NO_DRIFT = 0.15  # its prior probability: low, as nearly every log that is long enough shows some
+# The priors speak of shares of the record's length, so that they need no time unit. They were
+# chosen on real logs, as docs/validation.md says.
+_NO_DRIFT = 0.35  # its prior probability. With less, a steady fleet's intervals held too often.
 _WALK = 0.6  # the mean standard deviation of the walk over the whole record
 _SHOCK = 0.04  # and of the shocks' average over it
+# One period in twenty has a shock four times the usual size, so a storm does not move the level.
+_SHOCK_CHANCES, _SHOCK_SIZES = np.array([[0.95], [0.05]]), np.array([[1.0], [4.0]])
 _SLOPE = 0.2  # the standard deviation of what the slope adds over it
 _SEASON = 0.2  # of the first harmonic's terms. The second's is half that. Even odds on none.
-_TAKEN_BACK, _TAKEN_BACK_SPREAD = 1.0, 0.5  # the share of the model's trend
+_TAKEN_BACK, _TAKEN_BACK_SPREAD = 1.0, 0.25  # the share of the model's trend
 # Early life is unlike the present, so the sizes of the walk and the shocks are judged mostly by the
-# last quarter of the record. They change too, so that evidence counts half.
-_MEMORY, _TRUST = 0.25, 0.5
+# last sixth or so of the record. They change too, so that evidence counts half.
+_MEMORY, _TRUST = 0.15, 0.5
+_SLOPE_LASTS = 0.25
 _WALK_SHAPE = 2  # of its gamma prior. The shocks' is exponential.
 _LEVEL, _TREND, _SEASONS = 0, 1, slice(3, 7)  # places in a state; the slope is the third
 
@@ -62,11 +67,7 @@ class FittedDrift:
     year: float  # in the time unit, or NaN where no season was tried
     trend_moments: np.ndarray  # the model's trend ahead, at these
     trend_ahead: np.ndarray
-    # Where units drift on their own too: a factor on each one's frailty, the squared relative
-    # spread of its new posterior, and the time in which a past failure loses half its weight.
-    unit_factor: np.ndarray
-    unit_spread: np.ndarray
-    half_life: float
+    own: OwnDrift | None = None  # where units or groups have one too
 
     @property
     def period(self) -> float:
@@ -101,8 +102,8 @@ class FittedDrift:
         which = np.searchsorted(np.cumsum(self.chance), (np.arange(size) + 0.5) / size)
         which = np.minimum(which, len(self.chance) - 1)
         middles, steps = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / self.period
-        # In periods from the middle of the last one. A slope dies away, as the memory does.
-        later, fading = middles / self.period + 0.5, _MEMORY * self.span / self.period
+        # In periods from the middle of the last one. A slope dies away.
+        later, fading = middles / self.period + 0.5, _SLOPE_LASTS * self.span / self.period
         design = _design(
             self.trend_at(middles), -fading * np.expm1(-later / fading), edges, self.year
         )
@@ -116,6 +117,9 @@ class FittedDrift:
         # Shocks average out over a long step, and are larger in a short one. The mean stays.
         own = shock / np.sqrt(np.maximum(steps, 0.25))
         noise += own * shocks
+        # Real logs are calm for the most part, and then jump. So a path's variance is itself
+        # exponential, which keeps its mean and the 90% interval, and narrows the middle.
+        noise *= np.sqrt(rng.standard_exponential((size, 1)))
         # The cube of a normal is close to a gamma, whose tail, unlike a log-normal's, stays sane
         # over a long horizon. The walk then leaves the mean rate as it is.
         kept = (1 + shock**2 / 3) / (1 + (own**2 + walk**2 * later) / 3)
@@ -180,9 +184,15 @@ def fit_drift(past: PastCounts, year: float, ahead: tuple[np.ndarray, np.ndarray
         pull = np.einsum("hij,j->hi", covariance, terms)
         centres[t], variances[t] = mean @ terms, pull @ terms
         if past.expected[t] > 0:
-            before = variances[t] + shock**2
-            mode, after, evidence = _observe(centres[t], before, past.expected[t], past.actual[t])
-            moved, narrowed = (mode - centres[t]) / before, (before - after) / before**2
+            before = variances[t] + (_SHOCK_SIZES * shock) ** 2
+            mode, after, each = _observe(centres[t], before, past.expected[t], past.actual[t])
+            evidence = np.logaddexp.reduce(each := each + np.log(_SHOCK_CHANCES))
+            # The two sizes of shock give two normals, which are merged into one.
+            likely, steps = np.exp(each - evidence), (mode - centres[t]) / before
+            moved = np.sum(likely * steps, axis=0)
+            narrowed = np.sum(
+                likely * ((before - after) / before**2 - (steps - moved) ** 2), axis=0
+            )
             mean += pull * moved[:, None]
             covariance -= np.einsum("hi,hj,h->hij", pull, pull, narrowed)
             centres[t] += variances[t] * moved
@@ -210,7 +220,4 @@ def fit_drift(past: PastCounts, year: float, ahead: tuple[np.ndarray, np.ndarray
         *(chance[kept] / chance[kept].sum(), walk[kept], shock[kept], mean[kept], covariance[kept]),
         year,
         *ahead,
-        unit_factor=np.zeros(0),
-        unit_spread=np.zeros(0),
-        half_life=np.inf,
     )

@@ -3,10 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bayesrepair._notes import Note
 from bayesrepair.inference.draws import Draws
+
+
+class ReplayedPart(NamedTuple):
+    """A forecast of something other than the fleet's total, beside what came."""
+
+    part: str  # "cause", "riskiest units", "cost" or "downtime"
+    name: str  # of the cause, or of the units
+    observed: float
+    median: float
+    lower: float
+    upper: float
 
 
 class Replay(NamedTuple):
@@ -24,6 +35,13 @@ class Replay(NamedTuple):
     units: int  # those that were scored
     coverage: float  # the share of them whose counts lay in their own intervals
     expected_coverage: float
+    parts: tuple[ReplayedPart, ...] = ()
+
+    @classmethod
+    def from_saved(cls, values: list[Any]) -> Replay:
+        """From the lists that JSON makes of it."""
+        replay = cls(*values)
+        return replay._replace(parts=tuple(map(ReplayedPart._make, replay.parts)))
 
 
 @dataclass(frozen=True, eq=False)

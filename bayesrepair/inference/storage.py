@@ -4,7 +4,8 @@ It has the groups `posterior` and `sample_stats`, as ArviZ knows them; `sampled`
 quantities; `fleet`, the histories; and `record`, UTF-8 JSON with all that is text. The best fit of
 an analysis also has `mix`, with the draws and the drift of each of its models.
 Format 3 lacks the fleet's `multiplicity`, since it gave every counted failure an age, and its
-`origin` and conditions. Format 2 also lacks its `pace`, `windows`, preventive work and details of
+`origin` and conditions; in its mix, no group drifts, a unit's own drift does not fade, and a replay
+has no parts. Format 2 also lacks its `pace`, `windows`, preventive work and details of
 failures. Format 1 also lacks the mix, and the fleet's `in_service` and `retirement`.
 
 Every array carries a checksum. From format 4, so does the whole file, in last bytes that other
@@ -43,6 +44,8 @@ from bayesrepair.inference.diagnostics import Convergence, Diagnostics
 from bayesrepair.inference.draws import Draws
 from bayesrepair.inference.drift import FittedDrift
 from bayesrepair.inference.mix import Mix, Replay
+from bayesrepair.inference.own_drift import OwnDrift
+from bayesrepair.inference.part_levels import AHEAD
 from bayesrepair.inference.samples import FitFields, Samples, posterior_of, variables
 from bayesrepair.model import repairs
 from bayesrepair.model.model import model_name, priors_of, sampled_priors
@@ -94,9 +97,22 @@ def _doubts(listed: list[tuple[str, str, bool]]) -> tuple[Note, ...]:
     )
 
 
+def _drift_fields(drift: FittedDrift | None) -> dict[str, Any]:
+    parts = [x for x in (drift, drift and drift.own) if x is not None]
+    return {f.name: getattr(x, f.name) for x in parts for f in fields(x) if f.name != "own"}
+
+
+def _drift(saved: dict[str, Any]) -> FittedDrift | None:
+    own = {f.name: saved.pop(f.name) for f in fields(OwnDrift) if f.name in saved}
+    if np.ndim(own.get("unit_factor", 0)) == 1:  # a unit had one factor, for all the time ahead
+        own |= {x: np.outer(own[x], np.ones(len(AHEAD))) for x in ("unit_factor", "unit_spread")}
+        own["half_life"] /= np.ptp(saved["edges"])
+    has_own = len(own.get("unit_factor", ()))
+    return FittedDrift(**saved, own=OwnDrift(**own) if has_own else None) if saved else None
+
+
 def _arrays_of(member: Draws) -> list[np.ndarray]:
-    drift = [getattr(member.drift, f.name) for f in fields(FittedDrift)] if member.drift else []
-    return list(map(np.asarray, [*member.values.values(), *drift]))
+    return list(map(np.asarray, [*member.values.values(), *_drift_fields(member.drift).values()]))
 
 
 def _about_mix(mix: Mix) -> dict[str, Any]:
@@ -105,7 +121,7 @@ def _about_mix(mix: Mix) -> dict[str, Any]:
             "settings": {"share": x.share, "name": x.name, "optional": x.optional},
             "models": {"model": to_spec(x.model), "described": to_spec(x.described)},
             "values": list(x.values),
-            "drift": [f.name for f in fields(FittedDrift)] if x.drift else [],
+            "drift": list(_drift_fields(x.drift)),
             "arrays": [(array.shape, array.dtype.name) for array in _arrays_of(x)],
         }
         for x in mix.every_model
@@ -127,13 +143,13 @@ def _mix(about: dict[str, Any], numbers: np.ndarray) -> Mix:
         members.append(
             Draws(
                 values=values,
-                drift=FittedDrift(**drift) if drift else None,
+                drift=_drift(drift),
                 **models,
                 **member["settings"],
             )
         )
     ageing = members.pop() if about.get("ageing") else None
-    replays = tuple(map(Replay._make, about["replays"]))
+    replays = tuple(map(Replay.from_saved, about["replays"]))
     return Mix(tuple(members), replays, _doubts(about["doubts"]), ageing)
 
 

@@ -1,4 +1,4 @@
-"""Samples of the failures ahead by cause, and of what so many failures add up to.
+"""Samples of what so many failures add up to.
 
 Amounts follow the log's own, by the Bayesian bootstrap, so zeros, credits and a heavy tail need no
 model. A small further weight lies beyond the largest, where the next record-breaker will be.
@@ -16,22 +16,16 @@ from bayesrepair._notes import Note
 from bayesrepair._trees import pick
 from bayesrepair._wording import number
 from bayesrepair.fleet.calendar import Calendar
-from bayesrepair.fleet.details import Amounts, CauseGroups
+from bayesrepair.fleet.details import Amounts, CauseGroups, amounts_of
 from bayesrepair.fleet.segments import offsets_of
 from bayesrepair.prediction.averaging import rank_score
+from bayesrepair.prediction.cause_shares import CauseShares
 
 SAMPLES = 4000
 _BEYOND = 1.0  # the weight past the largest of n amounts: the next beats it once in n + 1
 _POOLED = 2.0  # the weight that a cause gives to the amounts of all causes
 _GROWTH = 1.3  # in size from one bin of amounts to the next, from the largest down
 _CLEAR, _FEWEST_RECENT = 3.0, 30  # standard errors of a trend; and the amounts then kept
-_HALF_LIFE = 0.25  # of a failure's say in the causes' shares, as a share of the record
-
-
-def stratified(pmf: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Counts from a table of probabilities, in random order. One beyond the table is infinite."""
-    found = np.searchsorted(np.cumsum(pmf), (rng.permutation(size) + 0.5) / size)
-    return np.where(found < len(pmf), found, np.inf)
 
 
 class _Atoms(NamedTuple):
@@ -52,45 +46,65 @@ def _atoms(amounts: Amounts) -> _Atoms:
     return _Atoms(np.diff(reached) / np.diff(edges), np.diff(edges))
 
 
-def _beyond(amounts: Amounts, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Amounts past the largest, from the log-normal that fits those above 0."""
+def _beyond(amounts: Amounts) -> np.ndarray:
+    """Equally likely amounts past the largest, from the log-normal that fits those above 0."""
     values, multiplicity = pick(amounts, amounts.each > 0)
     if len(logs := np.log(values)) < 2 or not np.ptp(logs) > 0:
-        return np.full(size, np.nanmax(amounts.each))
-    centre, spread = (
-        np.average(logs, weights=multiplicity),
-        np.cov(logs, fweights=multiplicity) ** 0.5,
-    )
-    tail = special.ndtr((centre - logs.max()) / spread) * (rng.permutation(size) + 0.5) / size
+        return np.full(SAMPLES, np.nanmax(amounts.each))
+    centre = np.average(logs, weights=multiplicity)
+    spread = np.cov(logs, fweights=multiplicity) ** 0.5
+    tail = special.ndtr((centre - logs.max()) / spread) * (np.arange(SAMPLES) + 0.5) / SAMPLES
     return np.exp(centre - spread * special.ndtri(np.maximum(tail, 1e-300)))
 
 
-def _leaning(own: Amounts, every: Amounts) -> float:
-    return _POOLED if len(own.each) < len(every.each) else 0.0
+class AmountDistribution:
+    """What one failure may come to. Its samples and its mean are of the same weighted values.
 
-
-def sums(counts: np.ndarray, own: Amounts, every: Amounts, rng: np.random.Generator) -> np.ndarray:
-    """Over (sample, ...): what so many amounts add up to, each sample under one distribution.
-
-    They are like the `own` amounts, which lean on those of `every` failure where they are few.
+    It is like the `own` amounts, which lean on those of `every` failure as on so many of their own.
     """
-    atoms, pooled = _atoms(own), _atoms(every)
-    leaning = pooled.counts * _leaning(own, every) / pooled.counts.sum()
-    # The causes share the chance of a new record, so that splitting a log does not raise its bill.
-    beyond = _BEYOND * (atoms.counts.sum() + leaning.sum()) / pooled.counts.sum()
-    weights = np.concatenate([atoms.counts, leaning, [beyond]])
-    chances = rng.dirichlet(weights[weights > 0], len(counts))
-    values = np.tile(np.append(atoms.values, pooled.values[leaning > 0]), (len(counts), 1))
-    values = np.column_stack([values, _beyond(every, len(counts), rng)])
-    whole = np.where(np.isfinite(counts), counts, 0).astype(np.int64).reshape(len(counts), -1)
-    found = np.column_stack([(rng.multinomial(n, chances) * values).sum(axis=1) for n in whole.T])
-    return np.where(np.isfinite(counts), found.reshape(counts.shape), np.inf)
+
+    def __init__(
+        self, every: Amounts, own: Amounts | None = None, leaning: float = _POOLED
+    ) -> None:
+        pooled = atoms = _atoms(every)
+        if own is not None and len(own.each) < len(every.each):
+            borrowed = pooled._replace(counts=pooled.counts * leaning / pooled.counts.sum())
+            atoms = _Atoms(*map(np.append, _atoms(own), borrowed))
+        # Parts share the chance of a new record, so that splitting a log does not raise its bill.
+        self._weights = np.append(atoms.counts, _BEYOND * atoms.counts.sum() / pooled.counts.sum())
+        self._values = atoms.values
+        self._records = _beyond(every)
+        self.mean = float(
+            np.average(np.append(self._values, self._records.mean()), weights=self._weights)
+        )
+
+    def sums(self, counts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Over (sample, ...): the sums of so many amounts, each sample under one distribution."""
+        size = len(counts)
+        chances = rng.dirichlet(self._weights, size)
+        record = self._records[((rng.permutation(size) + 0.5) * SAMPLES / size).astype(int)]
+        values = np.column_stack([np.tile(self._values, (size, 1)), record])
+        whole = np.where(np.isfinite(counts), counts, 0).astype(np.int64).reshape(size, -1)
+        found = np.column_stack([(rng.multinomial(n, chances) * values).sum(1) for n in whole.T])
+        return np.where(np.isfinite(counts), found.reshape(counts.shape), np.inf)
 
 
-def mean_amount(own: Amounts, every: Amounts) -> float:
-    """The mean that the record shows, which leans on `every` failure's as `sums` does."""
-    leaning = _leaning(own, every)
-    return (own.total + leaning * every.mean) / (own.failures + leaning)
+def by_group(amounts: Amounts, group: np.ndarray, size: int) -> list[AmountDistribution]:
+    """For so many groups, from each failure's, or -1. They lean by Bühlmann's credibility."""
+    own = [pick(amounts, group == i) for i in range(size)]
+    seen = [x.known for x in own if x.failures]
+    counts, means = np.array([(x.failures, x.mean) for x in seen]).reshape(-1, 2).T
+    leaning = total = float(amounts.failures)
+    if 1 < len(seen) < counts.sum():
+        squares = sum((x.each - x.mean) ** 2 @ x.multiplicity for x in seen)
+        within = squares / (counts.sum() - len(seen))
+        between = (
+            counts @ (means - np.average(means, weights=counts)) ** 2 - (len(seen) - 1) * within
+        )
+        if between > 0:
+            between /= counts.sum() - counts @ counts / counts.sum()
+            leaning = float(np.clip(within / between, _POOLED, total))
+    return [AmountDistribution(amounts, x, leaning) for x in own]
 
 
 def current_amounts(calendar: Calendar, amounts: Amounts, of: str) -> tuple[Amounts, list[Note]]:
@@ -116,23 +130,20 @@ def current_amounts(calendar: Calendar, amounts: Amounts, of: str) -> tuple[Amou
     return recent, [Note(text, "amounts-drift")]
 
 
-def recent_counts(calendar: Calendar, groups: CauseGroups) -> np.ndarray:
-    """Each cause's failures, with more weight on the later ones, since causes come and go."""
-    each = np.ones(len(groups.of_failure))
-    if calendar.shows_time and calendar.span > 0:
-        each = 0.5 ** np.minimum(-calendar.failure_moments / (_HALF_LIFE * calendar.span), 4)
-    weights = each * calendar.records.multiplicity
-    # So that they count as many failures as such a weighted share is worth.
-    weights = weights * weights.sum() / (weights @ each)
-    return np.bincount(groups.of_failure, weights, len(groups.names)) + 0.5 / len(groups.names)
+class Bill:
+    """The amounts `of` the failures that the log's fleet will have over a horizon, by cause."""
 
+    def __init__(
+        self, calendar: Calendar, of: str, causes: CauseGroups, shares: CauseShares
+    ) -> None:
+        amounts, blanks = amounts_of(calendar.records, of)
+        self.amounts, moved = current_amounts(calendar, amounts, of)
+        self.notes, self._shares = [*moved, *blanks], shares
+        self.by_cause = [AmountDistribution(self.amounts, x) for x in causes.split(self.amounts)]
+        # Each cause's part of the mean amount of one failure.
+        self.parts = shares.mean * [x.mean for x in self.by_cause]
 
-def by_cause(
-    pmf: np.ndarray, size: int, recent: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """Over (sample, cause): so many totals from this table, each shared out."""
-    totals = stratified(pmf, size, rng)
-    finite = np.isfinite(totals)
-    whole = np.where(finite, totals, 0).astype(np.int64)
-    counts = rng.multinomial(whole, rng.dirichlet(recent, len(totals)))
-    return np.where(finite[:, None], counts, np.inf)
+    def samples(self, total_pmf: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+        """Over (sample, cause)."""
+        counts = self._shares.counts(total_pmf, size, rng).T
+        return np.column_stack([x.sums(n, rng) for x, n in zip(self.by_cause, counts, strict=True)])

@@ -12,16 +12,61 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayesrepair.fleet.fleet import calendar_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.drift import FittedDrift
+from bayesrepair.inference.part_levels import AHEAD, at_moment, up_to
 from bayesrepair.prediction.posterior import Adjustment
 from bayesrepair.prediction.schedule import Schedule
 
 _PATHS = 4000
 _MOST_STEPS = 120
+_RATIOS = 200  # that stand for the distribution of a part's drift
+_LEAST_KEPT = 0.25  # of the variance of the fleet's drift, however much its units' own explains
+
+
+class UnitsAhead:
+    """The drift that the units have of their own. Only one whose record was fitted has any."""
+
+    def __init__(self, drift: FittedDrift, fitted: Records, schedule: Schedule) -> None:
+        self._own, self._span, asked = drift.own, drift.span, schedule.calendar.records
+        self._factor = np.ones((len(schedule.horizon), len(AHEAD)))
+        self._spread = np.zeros(self._factor.shape)
+        if (own := drift.own) is not None:
+            match = pd.Index(fitted.units).get_indexer(pd.Index(asked.units))
+            same = (fitted.end[match] == asked.end) & (fitted.counts[match] == asked.counts)
+            self._known = np.flatnonzero(same & (match >= 0))  # arrivals come after those asked
+            self._match = match[self._known]
+            self._factor[self._known] = own.unit_factor[self._match]
+            self._spread[self._known] = own.unit_spread[self._match]
+
+    def over(self, horizon: np.ndarray) -> Adjustment:
+        """Over the units, for these horizons."""
+        return Adjustment(*(up_to(x, horizon / self._span) for x in (self._factor, self._spread)))
+
+    def at(self, moments: np.ndarray) -> np.ndarray:
+        """Each unit's factor at its moment."""
+        return at_moment(self._factor, moments / self._span)
+
+    def counted_twice(self, horizon: float) -> float:
+        """What their spreads add to the squared relative spread of the whole fleet's total."""
+        own = self._own
+        return 0.0 if own is None else up_to(own.counted_twice[None], horizon / self._span).item()
+
+    def in_common(self, expected: np.ndarray, part: np.ndarray, horizon: float) -> np.ndarray:
+        """The squared relative spread that the groups' drift adds to each part's total."""
+        spread = np.zeros(part.max() + 1)
+        if self._own is not None and len(self._known):
+            expected = np.nan_to_num(expected, posinf=0.0)
+            own, whose = expected[self._known], part[self._known]
+            found = self._own.shared_spread(self._match, own, whose, horizon / self._span)
+            spread[: len(found)] = found
+            known = np.bincount(whose, own, len(spread)) / (np.bincount(part, expected) + 1e-300)
+            spread *= known**2
+        return spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +78,7 @@ class DriftFactors:
     """
 
     schedule: Schedule
-    unit_factor: np.ndarray  # from each unit's own drift
-    unit_spread: np.ndarray
+    units: UnitsAhead
     edges: np.ndarray
     rate: np.ndarray  # the model's in each step, up to a constant
     paths: np.ndarray  # over (draw, path, step)
@@ -68,20 +112,42 @@ class DriftFactors:
         found, place = np.unique(start + 1j * (start + horizon), return_inverse=True)
         return found.real, found.imag, place
 
-    def averages(self, rows: slice | np.ndarray) -> np.ndarray:
-        """Over (draw, unit): the fleet-wide factor over its horizon."""
+    def averages(self, rows: slice | np.ndarray, share: float = 1.0) -> np.ndarray:
+        """Over (draw, unit): the fleet-wide factor over its horizon, or the first share of it."""
         start, stop, place = self._windows
-        return self.between(self.mean_paths[rows], start, stop)[:, place]
+        return self.between(self.mean_paths[rows], start, start + share * (stop - start))[:, place]
+
+    @cached_property
+    def _own(self) -> Adjustment:
+        return self.units.over(self.schedule.horizon)
 
     def adjustment(self, rows: slice, units: slice | np.ndarray = slice(None)) -> Adjustment:
         """For these draws, and for these units or all."""
-        factor = self.averages(rows) * self.unit_factor
-        return Adjustment(factor[:, units], self.unit_spread[units])
+        factor = self.averages(rows) * self._own.factor
+        return Adjustment(factor[:, units], np.asarray(self._own.spread)[units])
 
     def relative(self, rows: slice | np.ndarray, *, at_end: bool) -> np.ndarray:
         """Over (draw, unit): the factor at its horizon's start or end, over its average."""
         moments = self.schedule.start + (self.schedule.horizon if at_end else 0.0)
-        return self.mean_paths[rows][:, self._step_at(moments)] / self.averages(rows)
+        own = self.units.at(moments) / self._own.factor
+        return self.mean_paths[rows][:, self._step_at(moments)] / self.averages(rows) * own
+
+    def part_ratios(self, expected: np.ndarray, part: np.ndarray, *, pooled: bool) -> np.ndarray:
+        """Over (part, ratio): equally likely ratios by which its groups' drift spreads its total.
+
+        If its total is `pooled` over the draws, they hold the spread within each draw too.
+        """
+        spread = self.units.in_common(expected, part, self.edges[-1])[:, None] + 1e-12
+        levels = (np.arange(_RATIOS) + 0.5) / _RATIOS
+        ratios = np.maximum(special.gammaincinv(1 / spread, levels) * spread, 1e-6)
+        if pooled:
+            ratios *= np.quantile(self.ratios, levels)[_scattered(_RATIOS)]
+        return ratios / ratios.mean(axis=1, keepdims=True)
+
+
+def _scattered(size: int) -> np.ndarray:
+    """An order in which neighbours are far apart."""
+    return np.argsort(np.arange(size) * 0.618034 % 1)
 
 
 def drift_factors(
@@ -102,22 +168,12 @@ def drift_factors(
     rate = np.exp(drift.trend_at(lead + (edges[1:] + edges[:-1]) / 2))
     watched = np.diff([np.clip(edge - start, 0, horizon).sum() for edge in edges])
     overall = np.einsum("ps,s->p", paths, rate * watched + 1e-300) / (rate @ watched + 1e-300)
+    units = UnitsAhead(drift, fitted.records, schedule)
+    # The fleet's drift was fitted to totals that the units' own spells had moved too.
+    twice = units.counted_twice(longest) * overall.mean() ** 2 / (overall.var() + 1e-300)
+    kept = math.sqrt(max(1 - twice, _LEAST_KEPT))
+    paths, overall = (kept * x + (1 - kept) * x.mean(axis=0) for x in (paths, overall))
     # Neighbouring draws get far-apart strata, since draws may come in order of their means.
-    strata = np.argsort(overall).reshape(size, each)[np.argsort(np.arange(size) * 0.618034 % 1)]
+    strata = np.argsort(overall).reshape(size, each)[_scattered(size)]
     ratios = overall[strata] / (overall[strata].mean(axis=1, keepdims=True) + 1e-300)
-    factor, spread = _own_drift(drift, fitted.records, asked.records, len(start))
-    return DriftFactors(schedule, factor, spread, edges, rate, paths[strata], ratios)
-
-
-def _own_drift(
-    drift: FittedDrift, fitted: Records, asked: Records, n_units: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """A unit keeps its own drift if its record was fitted. Arrivals follow those `asked` about."""
-    factor, spread = np.ones(n_units), np.zeros(n_units)
-    if len(drift.unit_factor):
-        match = pd.Index(fitted.units).get_indexer(pd.Index(asked.units))
-        same = (fitted.end[match] == asked.end) & (fitted.counts[match] == asked.counts)
-        own = np.flatnonzero(same & (match >= 0))
-        factor[own] = drift.unit_factor[match[own]]
-        spread[own] = drift.unit_spread[match[own]]
-    return factor, spread
+    return DriftFactors(schedule, units, edges, rate, paths[strata], ratios)

@@ -3,26 +3,31 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from bayesrepair.fleet.calendar import Calendar
+from bayesrepair.fleet.lots import group_labels
 from bayesrepair.inference.draws import Draws, Source
 from bayesrepair.inference.drift import FittedDrift, PastCounts, fit_drift
+from bayesrepair.inference.own_drift import FEWEST_FAILURES, Counts, Grouping, OwnDrift, own_drift
+from bayesrepair.inference.part_levels import Curves
 from bayesrepair.model.mixing import GammaMixing
 from bayesrepair.model.terms.drift import usual_period
 from bayesrepair.prediction.expected_past import expected_between, mean_counts
 from bayesrepair.prediction.posterior import posteriors
-from bayesrepair.prediction.unit_drift import unit_drift
 
+FEWEST_PERIODS = 4
 _WORK = 2e5  # terms, times the draws whose expected counts are averaged
 _MOST_UNFAILED = 1500  # in a fleet whose units mostly never fail, so many stand for all those
 _MOST_CELLS = 2**22  # units by periods
 _TREND_SHARE = 1 / 8  # the model's trend ahead is read off two such shares of the record's length
 
 
-def _edges(calendar: Calendar) -> tuple[np.ndarray, float]:
+def periods_of(calendar: Calendar) -> tuple[np.ndarray, float]:
     """The periods, and the length of a year if the record is long enough to show a season."""
     length, year = usual_period(calendar)
     return length * np.arange(-math.ceil(calendar.span / length - 1e-6), 1.0), year
@@ -55,17 +60,18 @@ def _standing_for_all(calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
 
 
 @np.errstate(all="ignore")
-def drift_of(member: Draws, calendar: Calendar) -> FittedDrift | None:
+def drift_of(member: Draws, calendar: Calendar, columns: Sequence[str] = ()) -> FittedDrift | None:
     """None where the record is too short to be cut into periods, or they would be biased.
 
-    It is None too for a model that has a drift of its own.
+    It is None too for a model that has a drift of its own. The groups that these `columns` make
+    may drift too.
     """
     if member.model.drift is not None:
         return None
     if not calendar.span > 0 or not calendar.is_fair or not calendar.shows_time:
         return None
-    records, (edges, year) = calendar.records, _edges(calendar)
-    if len(edges) < 5:
+    records, (edges, year) = calendar.records, periods_of(calendar)
+    if len(edges) <= FEWEST_PERIODS:
         return None
     chosen, copies = _standing_for_all(calendar)
     draws = int(np.clip(_WORK / (len(chosen) * len(edges) + len(records.ages)), 1, 9))
@@ -92,9 +98,11 @@ def drift_of(member: Draws, calendar: Calendar) -> FittedDrift | None:
     found = fit_drift(past, year, _trend_ahead(source, calendar, chosen, copies, edges, latest))
     if not len(found.chance):  # the model's past is too far from the record to be compared
         return None
-    if len(by_unit[0]) < copies.sum() - 0.5:  # there are too many units to hold them all
+    # Where the units were taken a part at a time, there are too many to hold them all.
+    if len(by_unit[0]) < len(chosen) or len(chosen) < 2 or actual.sum() < FEWEST_FAILURES:
         return found
-    return _with_unit_drift(found, source, calendar, chosen, *by_unit)
+    own = _own_drift(source, calendar, columns, chosen, copies, Counts(*by_unit))
+    return replace(found, own=own)
 
 
 def _trend_ahead(
@@ -118,30 +126,53 @@ def _trend_ahead(
     return np.array([edges[-2] / 2, step / 2, 1.5 * step]), np.append(0.0, trend)
 
 
-def _with_unit_drift(
-    found: FittedDrift,
+def _own_drift(
     source: Source,
     calendar: Calendar,
-    placed: np.ndarray,
-    actual: np.ndarray,
-    expected: np.ndarray,
-) -> FittedDrift:
-    """Only a gamma frailty has this form, and only where repairs change nothing."""
+    columns: Sequence[str],
+    chosen: np.ndarray,
+    copies: np.ndarray,
+    counts: Counts,
+) -> OwnDrift | None:
+    """From the `counts` of the `chosen` units, each of which stands for so many `copies`."""
     records, (process,) = calendar.records, source.processes
-    frailty, baseline = process.classes[0].frailty, process.classes[0].baseline
-    if not isinstance(frailty, GammaMixing) or not process.is_poisson(baseline):
-        return found
+    _, baseline, mixing = process.classes[0]
+    in_all = copies @ counts.actual
+    expected = counts.expected * in_all / np.maximum(copies @ counts.expected, 1e-300)
+    # Only a gamma frailty can be given another spread, and only where repairs change nothing.
+    is_gamma = isinstance(mixing, GammaMixing) and process.is_poisson(baseline)
     # With under a failure for each, a record cannot show that a unit has changed.
-    if not 1 < len(placed) <= actual.sum() or process.model.initial_age:
-        return found
-    steady = np.vstack([x.frailty() for x in posteriors(source, records)]).mean(axis=0)[placed]
-    fleet_factor = actual.sum(axis=0) / np.maximum(expected.sum(axis=0), 1e-300)
-    alike = expected / steady[:, None] * fleet_factor
-    if (own := unit_drift(actual, alike, float(np.mean(frailty.variance)) + 1e-6)) is None:
-        return found
-    # The fleet's rate at the present is the fleet-wide factor's to set, so it stays as it is.
-    factor, latest = own.mean / steady, expected[:, -1] + 1e-300
-    unit_factor, unit_spread = np.ones(records.n_units), np.zeros(records.n_units)
-    unit_factor[placed], unit_spread[placed] = factor * latest.sum() / (factor @ latest), own.spread
-    half_life = own.half_life * found.period
-    return replace(found, unit_factor=unit_factor, unit_spread=unit_spread, half_life=half_life)
+    by_unit = is_gamma and not process.model.initial_age and copies.sum() <= in_all.sum()
+    if not (by_unit or columns):
+        return None
+    now = [(x.intensity(), x.frailty(), x.frailty_spread()) for x in posteriors(source, records)]
+    rate, frailty, spread = np.concatenate(now, axis=1).mean(axis=1)
+    rate = np.where(records.retired, 0.0, np.nan_to_num(rate, posinf=0.0))
+    if not rate.sum() > 0:
+        return None
+    units = None
+    if by_unit:
+        units = Counts(*np.zeros((2, records.n_units, len(in_all))))
+        units.actual[chosen], units.expected[chosen] = (
+            counts.actual,
+            expected / frailty[chosen, None],
+        )
+    stood_for = None
+    if columns and copies.max() > 1:  # a small group's few stand-ins say too little of its size
+        whole = expected_between(source, records, np.column_stack([records.entry, records.end]))
+        stood_for = whole[:, 0] * np.isfinite(calendar.birth)
+    groupings = {}
+    for name in columns:
+        group, labels = group_labels(records.covariates[name])
+        where = group[chosen], np.arange(len(chosen))
+        summing = sparse.csr_array((copies, where), (len(labels), len(chosen)))
+        due = summing @ expected
+        if stood_for is not None:
+            due = np.where(due.any(axis=1, keepdims=True), due, in_all)
+            sizes = np.bincount(group, stood_for) * in_all.sum() / stood_for.sum()
+            due *= (sizes / due.sum(axis=1))[:, None]
+        position = list(records.covariates).index(name)
+        groupings[position] = Grouping(group, Counts(summing @ counts.actual, due))
+    # A unit out of service keeps a trace of weight, so that every factor is a number.
+    rate += 1e-12 * rate.mean()
+    return own_drift(rate, Curves(frailty[:, None], spread[:, None]), units, groupings)

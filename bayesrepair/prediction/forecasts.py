@@ -14,20 +14,26 @@ from numpy.typing import ArrayLike
 from bayesrepair._errors import BayesRepairError, open_probability, seed_of
 from bayesrepair._notes import Note
 from bayesrepair._results import Result, brief_table, sentences
-from bayesrepair._wording import counted, duration, interval
+from bayesrepair._spelling import option
+from bayesrepair._wording import counted, duration, interval, listed
 from bayesrepair.fleet.calendar import LENGTHS, Calendar, When, spelled_date
 from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.fleet.lots import group_labels
+from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.sources import SourceLike
 from bayesrepair.prediction import hidden, subjects
 from bayesrepair.prediction.averaging import weighted_limits
 from bayesrepair.prediction.mixed import applying_to, predict_mix
+from bayesrepair.prediction.next_failures import next_failures, with_dates
 from bayesrepair.prediction.opening import about_units, on_terms_ahead
 from bayesrepair.prediction.periods import PeriodCounts
 from bayesrepair.prediction.schedule import Arrivals, Retirements, schedule_of
 from bayesrepair.prediction.totals import median_and_limits
 from bayesrepair.prediction.usage import Usage
+from bayesrepair.prediction.what_if import Scenario, require_use_of
 
+_LIMITS = ["median", "lower", "upper"]
 _COLUMNS = (
     *("median", "lower", "upper", "expected", "expected_error", "p_no_failure"),
     *("current_intensity", "intensity", "frailty"),
@@ -44,6 +50,7 @@ class ForecastBasis(NamedTuple):
     by_member: dict[str, np.ndarray]  # for a mix: each model's median total, and its two limits
     period_counts: PeriodCounts | None
     hours_ahead: float  # for which the units will be in service, in all; NaN if ages are not times
+    group_pmfs: dict[str, np.ndarray]  # of each group's total, by its label
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +64,12 @@ class Forecast(Result):
 
     `in_service` is False for a unit that adds nothing. `until` is the horizon's last date, if the
     log has dates. With `every`, `periods` has a row for each period: its `start` and `stop`, and
-    the fleet's `median`, `lower`, `upper` and `expected` count.
+    the fleet's `median`, `lower`, `upper` and `expected` count. With `by`, `groups` has the same
+    four for each value of that column, and its `units` in service.
+
+    `next_failure`, if asked for, has each unit's `p_failure` within the horizon, and the `median`,
+    `lower` and `upper` time to its next failure. A dated log adds `date`, `date_lower` and
+    `date_upper`. A time that is further off than the record is long is infinite, and has no date.
     """
 
     fleet: Fleet
@@ -85,6 +97,8 @@ class Forecast(Result):
     until: pd.Timestamp | None
     periods: pd.DataFrame | None
     internal: ForecastBasis
+    groups: pd.DataFrame | None = None
+    next_failure: pd.DataFrame | None = None
 
     @cached_property
     def frailty_law(self) -> hidden.FrailtyLaw:
@@ -97,7 +111,10 @@ class Forecast(Result):
         columns = past | {name: getattr(self, name).values for name in _COLUMNS}
         if not self.in_service.all():
             columns["in_service"] = self.in_service.values
-        return pd.DataFrame(columns, index=pd.Index(self.fleet.units, name="unit"))
+        table = pd.DataFrame(columns, index=pd.Index(self.fleet.units, name="unit"))
+        if (coming := self.next_failure) is None:
+            return table
+        return table.join(coming.drop(columns="p_failure").add_prefix("next_failure_"))
 
 
 def period_of(ahead: Forecast) -> str:
@@ -116,8 +133,13 @@ def dates_of(ahead: Forecast) -> list[str]:
 
 @brief_table.register
 def _main_columns(ahead: Forecast) -> pd.DataFrame:
+    if ahead.groups is not None:
+        return ahead.groups
     if ahead.periods is not None:
         return ahead.periods
+    if (coming := ahead.next_failure) is not None:
+        soonest = coming[ahead.in_service.values].sort_values("median", kind="stable")
+        return soonest.drop(columns=_LIMITS) if "date" in soonest else soonest
     shown = ["age", "failures", "median", "lower", "upper", "expected", "p_no_failure"]
     return ahead.to_frame()[shown][ahead.in_service.values]
 
@@ -135,9 +157,12 @@ def forecast(
     fleet: Fleet | None = None,
     *,
     every: float | str | None = None,
+    by: str | None = None,
+    next_failure: bool = False,
     retirements: Retirements | None = None,
     arrivals: Arrivals | None = None,
     usage: Usage | None = None,
+    conditions: Scenario | None = None,
     pm_every: float | None = None,
     probability: float = 0.9,
     seed: int | None = None,
@@ -156,13 +181,19 @@ def forecast(
         fleet: The units to ask about, by default the fitted ones. A known model needs them.
         every: Splits the horizon into periods: "day", "week", "month", "quarter", "year", or a
             length of time.
+        by: A column of the units, such as their site. Each of its values gets its own total.
+        next_failure: Whether to add when each unit is likely to fail next.
         retirements: A mapping from units to when they will leave service, written as the horizon
             is.
         arrivals: A mapping from such times to the number of new units that enter service then. For
             units with names or covariates, give a DataFrame with the column in_service.
         usage: Each unit's exposure over the horizon, where the log gave one for each row: a number,
             one for each unit, or a mapping from some of the units. By default it is as in the last
-            quarter of the unit's record. A cohort's is that of all its units.
+            quarter of the unit's record. A cohort's is that of all its units. Text such as "+20%"
+            changes that default.
+        conditions: A scenario for the conditions that the model uses. It is a year on record to be
+            repeated, such as 2014; or a mapping from a column to the value that it will keep, or to
+            a change such as "+20%" or "-2". By default their path is drawn from the record's.
         pm_every: The interval of `Preventive` work from now on, or `math.inf` for none.
         probability: The probability that each equal-tailed interval holds, such as 0.9.
         seed: The seed of the random draws. The default is fixed, so that answers repeat.
@@ -182,7 +213,7 @@ def forecast(
     )
     open_probability("probability", probability)
     named = fleet if fleet.time_unit else replace(fleet, time_unit=source.time_unit)
-    plan = schedule_of(named, horizon, retirements, arrivals, usage)
+    plan = schedule_of(named, horizon, retirements, arrivals, usage, conditions)
     fleet = fleet if plan.fleet is named else plan.fleet
     assumed += on_terms_ahead(source, fleet.internal)
     calendar, longest, running = plan.calendar, float(plan.asked.max()), plan.in_service
@@ -190,7 +221,20 @@ def forecast(
         raise BayesRepairError("A horizon of 0 has no periods. Leave out every, or look further.")
     edges = None if every is None else calendar.edges(0.0, longest, every)
     usable = applying_to(source, fleet.internal)
-    found, by_member = predict_mix(usable, plan, edges, seed_of(seed))
+    require_use_of(usable, fleet.internal, conditions)
+    group, labels = (None, []) if by is None else _groups_of(fleet.internal, by)
+    found, by_member = predict_mix(usable, plan, edges, group, seed_of(seed))
+    groups = coming = None
+    if group is not None:
+        limits = [median_and_limits(pmf, probability) for pmf in found.group_pmfs]
+        groups = pd.DataFrame(limits, pd.Index(labels, name=by), dtype=float)
+        members = running * fleet.internal.members_now
+        groups.insert(0, "units", np.bincount(group, members).round().astype(int))
+        groups["expected"] = _in_all(np.bincount(group, found.expected), found.total_expected)
+        groups = groups.sort_values("expected", ascending=False, kind="stable")
+    if next_failure:
+        coming = with_dates(next_failures(usable, plan, probability, seed_of(seed)), calendar)
+        coming.insert(0, "p_failure", 1 - found.pmf[:, 0])
     template = xr.DataArray(plan.asked, coords={"unit": fleet.units}, name="horizon")
     total = median_and_limits(found.total_pmf, probability)
     columns = median_and_limits(found.pmf, probability) | {
@@ -209,6 +253,7 @@ def forecast(
         for name, each in by_member.items()
     }
     hours = float(plan.horizon @ fleet.internal.members_now) * calendar.length / LENGTHS["hours"]
+    by_label = dict(zip(labels, found.group_pmfs, strict=True))
     return Forecast(
         fleet=fleet,
         horizon=template if np.ndim(np.asarray(horizon)) else longest,
@@ -225,8 +270,27 @@ def forecast(
         notes=(*plan.notes, *assumed, *found.notes, *subjects.beyond_data(source, reached)),
         until=calendar.last_day(longest) if calendar.reaches(longest) and longest else None,
         periods=_by_period(found.periods, calendar, edges, probability),
-        internal=ForecastBasis(usable, calendar, every, edges, totals, found.periods, hours),
+        internal=ForecastBasis(
+            usable, calendar, every, edges, totals, found.periods, hours, by_label
+        ),
+        groups=groups,
+        next_failure=coming,
     )
+
+
+def _groups_of(records: Records, column: str) -> tuple[np.ndarray, list[str]]:
+    if not isinstance(column, str) or column not in records.covariates:
+        offered = listed(map(repr, records.covariates), 12) or "none"
+        raise BayesRepairError(
+            f"{option('by')} must name a column that describes the units, unlike {column!r}. These "
+            f"units have {offered}. For a forecast by cause, use causes."
+        )
+    return group_labels(records.covariates[column])
+
+
+def _in_all(parts: np.ndarray, total: float) -> np.ndarray:
+    """Units that the fit has not seen learn one at a time, and the total from all of them."""
+    return parts * total / parts.sum() if 0 < parts.sum() < np.inf and total < np.inf else parts
 
 
 def _by_period(
@@ -235,5 +299,5 @@ def _by_period(
     if counts is None or edges is None:
         return None
     limits = weighted_limits(counts.samples, counts.weights, probability)
-    columns = dict(zip(("median", "lower", "upper"), limits, strict=True))
+    columns = dict(zip(_LIMITS, limits, strict=True))
     return calendar.table(edges[:-1], edges[1:]).assign(**columns, expected=counts.expected)

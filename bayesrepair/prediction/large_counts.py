@@ -62,17 +62,22 @@ class DrawnCounts:
         """Over (unit, count)."""
         return _table(self.counts.swapaxes(0, 1), self.weights.T, self.longest)
 
-    def totals(self, size: int) -> np.ndarray:
+    def totals(self, size: int, units: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Over (draw, sample), with so many samples. They repeat if need be."""
-        return self.counts.sum(axis=1)[:, np.arange(size) % self.counts.shape[2]]
+        return self.counts[:, units].sum(axis=1)[:, np.arange(size) % self.counts.shape[2]]
 
-    def total_table(self, weights: np.ndarray, ratios: np.ndarray | None) -> np.ndarray:
+    def total_table(
+        self,
+        weights: np.ndarray,
+        ratios: np.ndarray | None,
+        units: np.ndarray | slice = slice(None),
+    ) -> np.ndarray:
         """One row, from a weight for each draw and the `ratios` by which drift spreads it."""
         ratios = np.ones((len(weights), 1)) if ratios is None else ratios
         size = max(self.counts.shape[2], ratios.shape[1])
         # Each path is used equally often, since they come in order of their size.
         size = -(-size // ratios.shape[1]) * ratios.shape[1]
-        spread = self.totals(size) * ratios[:, np.arange(size) % ratios.shape[1]]
+        spread = self.totals(size, units) * ratios[:, np.arange(size) % ratios.shape[1]]
         longest = min(self.longest * self.counts.shape[1], MOST_ENTRIES)
         return _table(np.round(spread)[None], weights[None], longest)
 

@@ -16,6 +16,7 @@ from bayesrepair.prediction.averaging import Average, left_out_note, seen_part
 from bayesrepair.prediction.periods import PeriodCounts
 from bayesrepair.prediction.predictive import Prediction, on_table, predict
 from bayesrepair.prediction.schedule import Schedule
+from bayesrepair.prediction.totals import stacked
 
 _LEAST_EFFORT = 0.1
 _LEAST_KEPT = 0.5  # of the weight, once the models whose failures run away are left out
@@ -37,16 +38,16 @@ def applying_to(source: Source, records: Records) -> Source:
 
 
 def predict_mix(
-    source: Source, plan: Schedule, edges: np.ndarray | None, seed: int
+    source: Source, plan: Schedule, edges: np.ndarray | None, group: np.ndarray | None, seed: int
 ) -> tuple[Prediction, dict[str, Prediction]]:
     """The fleet's counts, and for the mix of an analysis, those by each of its models."""
     if not source.members[0].name:
-        return predict(source, plan, seed, edges=edges), {}
+        return predict(source, plan, seed, edges=edges, group=group), {}
     shares, found, refusals = {x.name: x.share for x in source.members}, {}, []
     for member in source.members:
         alone, effort = source.only([member]), max(member.share, _LEAST_EFFORT)
         try:
-            found[member.name] = predict(alone, plan, seed, edges=edges, effort=effort)
+            found[member.name] = predict(alone, plan, seed, edges=edges, group=group, effort=effort)
         except BayesRepairError as refusal:
             refusals.append(refusal)
     if sum(shares[name] for name in found) < _LEAST_KEPT:
@@ -105,6 +106,7 @@ def _mean_of(parts: list[Prediction], weights: np.ndarray) -> Prediction:
         f"total is at most {number(total_error, 2)}."
     )
     by_period = [(w, x.periods) for w, x in zip(weights, parts, strict=True) if x.periods]
+    by_group = zip(*(part.group_pmfs for part in parts), strict=True)
     return Prediction(
         pmf=pmf,
         expected=mean("expected"),
@@ -120,6 +122,7 @@ def _mean_of(parts: list[Prediction], weights: np.ndarray) -> Prediction:
         used=parts[0].used,
         notes=(*cautions.values(), noise, *on_table(pmf)),
         periods=_mixed_periods(by_period) if by_period else None,
+        group_pmfs=tuple(weights @ stacked(list(tables)) for tables in by_group),
     )
 
 

@@ -138,8 +138,8 @@ def on_age_or_date(source: Source) -> list[Note]:
 def _with_luck(member: Draws, records: Records | None = None) -> Draws:
     """A known model is one draw, and needs many if its terms are to draw anything."""
     model = member.model
-    shared = records is not None and records.conditions is not None and records.conditions.shared
-    draws = model.groups or (records and shared and covariates_of(model).change_in(records))
+    known = records and covariates_of(model).change_in(records) and records.conditions
+    draws = model.groups or (known and known.drawn)
     return (
         replace(member, copies=_FUTURES)
         if draws and len(member) == 1 and not member.values
@@ -194,9 +194,15 @@ def on_terms_ahead(source: Source, records: Records) -> list[Note]:
         notes.append(remark(text, PACE))
     changing = [name for x in source.models for name in covariates_of(x).change_in(records)]
     if changing and (known := records.conditions) is not None:
-        ahead = "is drawn from the years on record" if known.shared else "stays as it last was"
-        names = listed(dict.fromkeys(map(column_of, changing)))
-        notes.append(remark(f"Past the table of conditions, {names} {ahead}.", PACE))
+        names = [] if known.lag else list(dict.fromkeys(map(column_of, changing)))
+        if (scenario := known.values_ahead) is not None:  # it speaks for a value that it holds
+            names = [name for name in names if scenario[name].nunique() > 1]
+        for drawn, ahead in (
+            (True, "is drawn from the years on record"),
+            (False, "stays as it last was"),
+        ):
+            if own := [name for name in names if (name in known.drawn) == drawn]:
+                notes.append(remark(f"Past the table of conditions, {listed(own)} {ahead}.", PACE))
     return notes
 
 

@@ -71,6 +71,12 @@ class UnitPosterior:
         """The numbers of draws and of units."""
         return len(self.process), len(self.horizon)
 
+    def adjusted(self, adjustment: Adjustment) -> UnitPosterior:
+        """With another future. It keeps the work that was done on the past."""
+        other = replace(self, adjustment=adjustment)
+        vars(other)["branches"] = self.branches
+        return other
+
     @cached_property
     def row_unit(self) -> np.ndarray:
         """The unit of each row of the evidence."""
@@ -172,6 +178,11 @@ class UnitPosterior:
     def frailty(self) -> Array:
         """The posterior mean of z."""
         return self.sum_rows(xp.total((b.weight * b.z).sum(axis=0) for b in self.branches))
+
+    def frailty_spread(self) -> Array:
+        """The squared relative spread of z's posterior."""
+        squares = ((b.weight * b.z**2 * (1 + b.spread)).sum(axis=0) for b in self.branches)
+        return self.sum_rows(xp.total(squares)) / self.frailty() ** 2 - 1
 
     def intensity(self) -> Array:
         """The expected failure rate now."""

@@ -11,6 +11,7 @@ import numpy as np
 from bayesrepair._lanes import in_two_lanes
 from bayesrepair._notes import Note, Severity, monte_carlo
 from bayesrepair._wording import listed, number
+from bayesrepair.fleet.lots import members_of
 from bayesrepair.fleet.records import HARMFUL, PERFECT
 from bayesrepair.inference.draws import Source
 from bayesrepair.model.repairs.capabilities import Means
@@ -50,19 +51,23 @@ class Prediction:
     used: Source  # the draws
     notes: tuple[Note, ...]
     periods: PeriodCounts | None = None
+    group_pmfs: tuple[np.ndarray, ...] = ()  # of each group's total
 
 
 class _Sums:
     """What the blocks so far add to each figure of a Prediction."""
 
-    def __init__(self, n_draws: int, factors: DriftFactors | None, levels: np.ndarray) -> None:
+    def __init__(
+        self, factors: DriftFactors | None, levels: np.ndarray, groups: list[np.ndarray]
+    ) -> None:
         """Each draw's total is also taken at its row of cumulative probabilities."""
-        self.factors, self.levels = factors, levels
+        self.factors, self.levels, self.groups = factors, levels, groups
+        self.group_pmfs = [Average() for _ in groups]
         self.sampled_totals = np.zeros(levels.shape)
         self.pmf, self.total_pmf, self.expected = Average(), Average(), Average(with_error=True)
         self.intensity, self.current_intensity, self.frailty = Average(), Average(), Average()
         self.special = {kind: Average() for kind in (HARMFUL, PERFECT)}
-        self.total_by_draw = np.zeros(n_draws)
+        self.total_by_draw = np.zeros(len(levels))
         self.path_variance: np.ndarray = np.zeros(())  # of the last draw's means
 
     def add_means(
@@ -89,6 +94,8 @@ class _Sums:
         rows, self.path_variance = units.block.rows.start + found.draws, found.variance[-1]
         if total_weight is None:
             return
+        for average, members in zip(self.group_pmfs, self.groups, strict=True):
+            average.add(totals.total_pmf(found.pmf[:, members])[:, None], total_weight[rows, None])
         table = totals.total_pmf(found.pmf)
         for row, pmf in zip(rows, table, strict=True) if self.levels.size else ():
             below = np.searchsorted(np.cumsum(pmf), self.levels[row])
@@ -103,6 +110,8 @@ class _Sums:
         self.pmf.mean = drawn.unit_table()
         self.path_variance = np.zeros(len(self.pmf.mean))  # the means are exact
         self.total_pmf.mean = drawn.total_table(total_weight, ratios)
+        for average, members in zip(self.group_pmfs, self.groups, strict=True):
+            average.mean = drawn.total_table(total_weight, None, members)
         self.sampled_totals = drawn.totals(self.levels.shape[1])
 
     def merge(self, other: _Sums) -> _Sums:
@@ -113,7 +122,17 @@ class _Sums:
         return self
 
     def averages(self) -> list[Average]:
-        return [x for x in (*vars(self).values(), *self.special.values()) if isinstance(x, Average)]
+        held = (*vars(self).values(), *self.special.values(), *self.group_pmfs)
+        return [x for x in held if isinstance(x, Average)]
+
+    def totals_of(self, averages: list[Average], part: np.ndarray) -> list[np.ndarray]:
+        """The tables of the fleet or of its groups, with the spread that drift has yet to add."""
+        tables = [average.mean[0] for average in averages]
+        if self.factors is None:
+            return tables
+        pooled = averages is self.group_pmfs
+        ratios = self.factors.part_ratios(self.expected.mean, part, pooled=pooled)
+        return list(map(totals.rescaled, tables, ratios))
 
 
 @np.errstate(all="ignore")
@@ -124,6 +143,7 @@ def predict(
     *,
     as_fleet: bool = True,
     edges: np.ndarray | None = None,
+    group: np.ndarray | None = None,
     effort: float = 1.0,
 ) -> Prediction:
     """The units' counts over their horizons, given their histories.
@@ -131,7 +151,7 @@ def predict(
     `as_fleet` says that they are real units, which have a total, and whose histories inform the
     parameters where the fit has not seen them. Otherwise each stands for a new unit, on its own.
     Real units meet the source's drift, so one that has any must have a single member. `edges` are
-    the moments that cut the horizon into periods.
+    the moments that cut the horizon into periods. With each unit's `group`, those have totals too.
     """
     records, horizon = schedule.fleet.internal, schedule.horizon
     require_possible(source, records)
@@ -140,13 +160,13 @@ def predict(
     each = 0 if edges is None else max(2, int(SAMPLES * effort) // len(used))
     levels = (np.arange(each) + np.random.default_rng(seed).random((len(used), 1))) / max(each, 1)
     weights = DrawWeights(used, records if as_fleet else None)
-    drawn = None
+    drawn, groups = None, [] if group is None else members_of(group)
     if accuracy.drawn:
         drawn = DrawnCounts(len(used), records.n_units, accuracy.paths, accuracy.longest)
 
     @np.errstate(all="ignore")
     def summed(lane: int, blocks: Iterator[UnitPosterior]) -> _Sums:
-        sums, rng = _Sums(len(used), factors, levels), np.random.default_rng([seed, lane])
+        sums, rng = _Sums(factors, levels, groups), np.random.default_rng([seed, lane])
         wanted = accuracy
         for units in blocks:
             weight, shortest = weights.of(units.block), wanted.longest
@@ -199,6 +219,11 @@ def predict(
             total_expected,
             seed,
         )
+    whole, by_group = np.zeros(1), []
+    if as_fleet:
+        (whole,) = sums.totals_of([sums.total_pmf], np.zeros(records.n_units, int))
+    if group is not None:
+        by_group = sums.totals_of(sums.group_pmfs, group)
     return Prediction(
         pmf=table,
         expected=sums.expected.mean,
@@ -207,13 +232,14 @@ def predict(
         intensity=sums.intensity.mean,
         current_intensity=sums.current_intensity.mean,
         frailty=sums.frailty.mean,
-        total_pmf=totals.trimmed(sums.total_pmf.mean[0], negligible) if as_fleet else np.zeros(1),
+        total_pmf=totals.trimmed(whole, negligible),
         total_expected=total_expected,
         total_error=total_error,
         stable=stable,
         used=used,
         notes=(*notes, *on_table(table)),
         periods=by_period,
+        group_pmfs=tuple(by_group),
     )
 
 

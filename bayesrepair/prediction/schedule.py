@@ -19,6 +19,7 @@ from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.usage import Usage, at_pace
+from bayesrepair.prediction.what_if import Scenario, under_scenario
 
 PLANNED = "planned-change"  # the code of a note on retirements or arrivals
 OUT_OF_SERVICE = "out-of-service"  # the code of the note that says how many units were left out
@@ -38,6 +39,8 @@ class Schedule(NamedTuple):
     asked: np.ndarray  # the horizon
     start: np.ndarray  # the moment at which it enters service, or 0
     horizon: np.ndarray  # how long it then runs
+    enters: np.ndarray  # when it enters and leaves service, whether or not that is in the horizon
+    leaves: np.ndarray
     notes: tuple[Note, ...]
 
     @property
@@ -58,6 +61,7 @@ def schedule_of(
     retirements: Retirements | None = None,
     arrivals: Arrivals | None = None,
     usage: Usage | None = None,
+    conditions: Scenario | None = None,
 ) -> Schedule:
     """From the arguments of `forecast`."""
     calendar, records = calendar_of(fleet), fleet.internal
@@ -78,12 +82,15 @@ def schedule_of(
     notes += _on_changes(
         records, (leaves < asked) & ~records.retired, start[fleet.n_units :], asked
     )
-    start = np.minimum(start, stop)
+    enters, start = start, np.minimum(start, stop)
     records, on_pace = at_pace(records, stop - start, usage)
     notes += on_pace
+    if conditions is not None:
+        records, on_scenario = under_scenario(records, calendar, conditions, float(asked.max()))
+        notes += on_scenario
     if records is not fleet.internal:
         fleet = replace(fleet, internal=records)
-    return Schedule(fleet, calendar, asked, start, stop - start, tuple(notes))
+    return Schedule(fleet, calendar, asked, start, stop - start, enters, leaves, tuple(notes))
 
 
 def _planned(

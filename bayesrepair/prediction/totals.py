@@ -139,6 +139,12 @@ def stacked(rows: list[np.ndarray]) -> np.ndarray:
     return table
 
 
+def stratified(pmf: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Counts from a table of probabilities, in random order. One beyond the table is infinite."""
+    found = np.searchsorted(np.cumsum(pmf), (rng.permutation(size) + 0.5) / size)
+    return np.where(found < len(pmf), found, np.inf)
+
+
 def _quantiles(pmf: np.ndarray, probabilities: list[float]) -> np.ndarray:
     """Over (probability, ...). A few rows at a time, since a table may fill much of the memory."""
     rows, length = pmf.reshape(-1, pmf.shape[-1]), pmf.shape[-1]

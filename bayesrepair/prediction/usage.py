@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -19,7 +20,17 @@ from bayesrepair.prediction import subjects
 
 PACE = "pace"  # the code of the notes that say what a forecast assumes of these
 # Over the whole horizon: one figure for every unit, one for each, or a mapping for some of them.
+# Or else a change to the usual, such as "+20%".
 Usage: TypeAlias = ArrayLike | Mapping[Any, float]
+_CHANGE = re.compile(r"([+-]\d+(?:\.\d+)?) ?(%?)")
+
+
+def changed_by(values: np.ndarray, change: object) -> np.ndarray | None:
+    """After a change such as "+20%" or "-2". None if that is no such text."""
+    if not (isinstance(change, str) and (parts := _CHANGE.fullmatch(change.strip()))):
+        return None
+    size = float(parts[1])
+    return values * (1 + size / 100) if parts[2] else values + size
 
 
 def at_pace(
@@ -37,7 +48,8 @@ def at_pace(
         text = f"It covers the {units} that were at risk in each cohort's last interval."
         notes.append(remark(text, PACE))
     if usage is not None:
-        ahead = _by_unit(records, usage)
+        changed = changed_by(records.pace * horizon, usage)
+        ahead = _by_unit(records, usage if changed is None else changed)
         pace = np.divide(ahead, horizon, 1.0 * records.pace, where=(horizon > 0) & ~np.isnan(ahead))
         records = replace(records, pace=pace)
     if name is not None:

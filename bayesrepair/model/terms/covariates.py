@@ -7,7 +7,7 @@ the departure from that. So time that was not watched counts as usual.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -113,12 +113,20 @@ class Covariates(Term):
         return conditions.changes(records) if self.change_in(records) else None
 
     def of_segments(self, records: Records, ends: Moments) -> conditions.Met:
-        changing = self.change_in(records)
+        changing, known = self.change_in(records), records.conditions
+        assert known is not None
+        met = recorded = self.values_in(records)
+        if known.is_ahead and known.values_ahead is not None:
+            scenario = replace(known, values=known.values_ahead)
+            met = self.values_in(replace(records, conditions=scenario))
         departures = tuple(
-            np.append(x - conditions.usual(records, x), 0.0) if column in changing else None
-            for column, x in zip(self.columns, self.values_in(records), strict=True)
+            np.append(x, conditions.usual(records, x)) - conditions.usual(records, past)
+            if column in changing
+            else None
+            for column, x, past in zip(self.columns, met, recorded, strict=True)
         )
-        return conditions.met_by(records, ends, departures, self.year)
+        columns = [x if x in known.values else column_of(x) for x in self.columns]
+        return conditions.met_by(records, ends, departures, columns, self.year)
 
     def keys(self, records: Records) -> list[np.ndarray]:
         known = records.conditions if self.change_in(records) else None
@@ -127,8 +135,13 @@ class Covariates(Term):
     def log_factor(self, data: tuple[Array, ...] | conditions.Met, luck: np.ndarray) -> Array:
         if not isinstance(data, conditions.Met):
             return self.log_ratio(data)
-        pairs = zip(self.coef, data.departures, strict=True)
-        return data.by_segment(xp.total(numeric(b) * x for b, x in pairs if x is not None), luck)
+
+        def total(departures: tuple[Array | None, ...]) -> Array:
+            pairs = zip(self.coef, departures, strict=True)
+            return xp.total(numeric(b) * x for b, x in pairs if x is not None)
+
+        found = data.by_segment(total(data.departures), luck)
+        return found + total(data.held) if any(x is not None for x in data.held) else found
 
     def values_in(self, records: Records) -> list[np.ndarray]:
         """Each term's value in every row of its table."""

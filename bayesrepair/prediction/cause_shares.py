@@ -1,0 +1,55 @@
+"""Each cause's share of the failures ahead. Causes come and go, so their shares drift."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrepair.fleet.calendar import Calendar
+from bayesrepair.fleet.details import CauseGroups
+from bayesrepair.inference.part_levels import PartLevels, as_shares, up_to
+from bayesrepair.prediction.drift_fitting import FEWEST_PERIODS, periods_of
+from bayesrepair.prediction.totals import stratified
+
+# A cause is measured against its share of the whole record, which must not count as known.
+_LASTING = 1.0
+_ROUNDS = 10  # of scaling, which bring a sample's mean shares to within 0.1% of the true ones
+
+
+class CauseShares(NamedTuple):
+    """They are gamma variables over their sum."""
+
+    mean: np.ndarray
+    spread: np.ndarray  # each gamma's, squared and relative
+
+    def counts(self, total_pmf: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+        """Over (sample, cause): so many totals from this table, each shared out."""
+        totals = stratified(total_pmf, size, rng)
+        shares = rng.gamma(1 / self.spread, self.spread, (size, len(self.mean))) + 1e-100
+        for _ in range(_ROUNDS):
+            shares *= self.mean / shares.mean(axis=0)
+            shares /= shares.sum(axis=1, keepdims=True)
+        finite = np.isfinite(totals)
+        counts = rng.multinomial(np.where(finite, totals, 0).astype(np.int64), shares)
+        return np.where(finite[:, None], counts, np.inf)
+
+
+def cause_shares(calendar: Calendar, causes: CauseGroups, horizon: float) -> CauseShares:
+    """Over so long from the present."""
+    multiplicity, size = calendar.records.multiplicity, len(causes.names)
+    counts = np.bincount(causes.of_failure, multiplicity, size) + 0.5 / size
+    steady = CauseShares(counts / counts.sum(), 1 / counts)
+    if size == 1 or not (calendar.shows_time and calendar.span > 0):
+        return steady
+    edges, moments = periods_of(calendar)[0], calendar.failure_moments
+    if (periods := len(edges) - 1) < FEWEST_PERIODS:
+        return steady
+    period = np.clip(np.searchsorted(edges, moments - 1e-9 * calendar.span) - 1, 0, periods - 1)
+    cells, placed = causes.of_failure * periods + period, np.isfinite(moments)
+    actual = np.bincount(cells, multiplicity * placed, size * periods).reshape(size, periods)
+    levels = PartLevels(actual, np.outer(steady.mean, actual.sum(axis=0)), _LASTING)
+    factor, spread = (
+        up_to(x, horizon / np.ptp(edges)) for x in as_shares(levels.ahead(), steady.mean)
+    )
+    return CauseShares(steady.mean * factor, spread)
