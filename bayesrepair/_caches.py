@@ -39,7 +39,7 @@ def _users_caches() -> Path:
     return expanded(root or "~/.cache")
 
 
-def _is_writable(folder: Path) -> bool:
+def is_writable(folder: Path) -> bool:
     """By trying it, since its permissions say nothing of a full disk."""
     if str(folder).startswith("~"):  # a user with no home at all keeps the tilde
         return False
@@ -60,7 +60,7 @@ def temporary_folder() -> Path:
 
 def _spare(name: str) -> str:
     folder = cache_folder()
-    return str((folder if folder and _is_writable(folder / name) else temporary_folder()) / name)
+    return str((folder if folder and is_writable(folder / name) else temporary_folder()) / name)
 
 
 @cache
@@ -69,12 +69,12 @@ def make_room_for_libraries() -> None:
     environment = os.environ
     with suppress(OSError):  # with no room anywhere, what they have kept already may be enough
         chosen = environment.get("MPLCONFIGDIR")
-        if not _is_writable(expanded(chosen) if chosen else _users_caches() / "matplotlib"):
+        if not is_writable(expanded(chosen) if chosen else _users_caches() / "matplotlib"):
             environment["MPLCONFIGDIR"] = _spare("matplotlib")
 
         places = [Path(__file__).with_name("__pycache__"), _users_caches() / "numba"]
         places += [Path(chosen)] if (chosen := environment.get("NUMBA_CACHE_DIR")) else []
-        if not any(map(_is_writable, places)):
+        if not any(map(is_writable, places)):
             environment["NUMBA_CACHE_DIR"] = _spare("numba")
             if "numba" in sys.modules:
                 sys.modules["numba"].config.reload_config()
@@ -83,7 +83,7 @@ def make_room_for_libraries() -> None:
         usual = environment.get("LOCALAPPDATA") or "~/.pytensor"
         places = [expanded(x.strip("'\" ")) for x in _COMPILEDIR.findall(flags) or [usual]]
         places += [x for place in places for x in place.glob("compiledir_*")]
-        if not all(map(_is_writable, places)):
+        if not all(map(is_writable, places)):
             others = filter(None, _COMPILEDIR.sub("", flags).split(","))
             spare = f"base_compiledir={_spare('pytensor')}"
             environment["PYTENSOR_FLAGS"] = ",".join([spare, *others])

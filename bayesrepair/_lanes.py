@@ -5,12 +5,22 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from bayesrepair._progress import tracked
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+
+@contextmanager
+def lanes_only() -> Iterator[None]:
+    """Linear algebra gets no threads of its own, which would only take the cores from the lanes."""
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 def in_two_lanes(blocks: Iterable[T], work: Callable[[int, Iterator[T]], R], label: str) -> list[R]:

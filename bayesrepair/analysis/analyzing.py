@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayesrepair._errors import BayesRepairError
+from bayesrepair._lanes import lanes_only
 from bayesrepair._notes import Note, Severity
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair.analysis.assessing import assessed
@@ -29,7 +31,7 @@ from bayesrepair.decisions.burn_in.results import BurnIn, BurnInDuration
 from bayesrepair.fleet.fleet import calendar_of
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sources import Analysed
-from bayesrepair.prediction.forecasts import Forecast
+from bayesrepair.prediction.forecasts import Forecast, groups_by
 from bayesrepair.prediction.schedule import Arrivals, Retirements, schedule_of
 
 
@@ -107,18 +109,23 @@ class AnalysisOptions(NamedTuple):
     title: str | None
     retirements: Retirements | None
     arrivals: Arrivals | None
+    by: str | None
 
 
+@lanes_only()
 def analysis_of(candidates: Candidates, asked: AnalysisOptions, presenter: Presenter) -> Analysis:
     """All that `analyze` computes."""
     fleet, probability, seed = candidates.fleet, candidates.probability, candidates.seed
     horizon = asked.horizon or default_horizon(fleet)
     schedule_of(fleet, horizon, asked.retirements, asked.arrivals)  # refuses before the long work
-    candidates.fit_all(asked.models, asked.drift)
-    mixer = Mixer(candidates, asked.drift, with_forecasters=isinstance(asked.models, str))
-    replays = mixer.replayed(usual_periods(calendar_of(fleet), horizon, ORIGINS))
-    mixer.admit_leader(replays)
-    name, comparison = candidates.choose(replays.standings())
+    if asked.by is not None:
+        groups_by(fleet.internal, asked.by)
+    with ExitStack() as candidates.helpers:
+        candidates.fit_all(asked.models, asked.drift)
+        mixer = Mixer(candidates, asked.drift, with_forecasters=isinstance(asked.models, str))
+        replays = mixer.replayed(usual_periods(calendar_of(fleet), horizon, ORIGINS))
+        mixer.admit_leader(replays)
+        name, comparison = candidates.choose(replays.standings())
     fit, past, notes = candidates.fits[name], None, []
     check, mix = candidates.check(name), mixer.mix(replays, name, comparison)
     if asked.backtest:
@@ -141,6 +148,7 @@ def analysis_of(candidates: Candidates, asked: AnalysisOptions, presenter: Prese
         mix=mix,
         retirements=asked.retirements,
         arrivals=asked.arrivals,
+        by=asked.by,
         skipped=MappingProxyType(candidates.skipped),
         misfits=candidates.misfits(),
         notes=tuple(notes),

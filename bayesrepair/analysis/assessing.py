@@ -8,10 +8,11 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._results import Result, title_of
-from bayesrepair.analysis.assessment import Assessment, default_horizon, limits_of
+from bayesrepair.analysis.assessment import RISKIEST, Assessment, default_horizon, limits_of
 from bayesrepair.analysis.drift_summary import drift_summary
 from bayesrepair.analysis.preventive_work import preventive_work
 from bayesrepair.analysis.reservations import reservations
@@ -30,6 +31,7 @@ from bayesrepair.inference.result import draws_of
 from bayesrepair.inference.sources import SourceLike
 from bayesrepair.prediction.forecasts import Forecast, forecast
 from bayesrepair.prediction.mtbf import Mtbf, mtbf
+from bayesrepair.prediction.next_failures import next_failures
 
 _MOST_PAST, _FAILURES_EACH = 48, 4  # periods in a plot of the record, and in each of them
 _RIVAL_DRAWS = 400
@@ -67,6 +69,7 @@ def _forecast(case: Assessment, source: SourceLike, fleet: Fleet, by_period: boo
         horizon,
         fleet,
         every=_period_for(calendar_of(fleet), horizon) if by_period else None,
+        by=case.by if by_period else None,
         retirements=case.retirements,
         arrivals=case.arrivals,
         probability=case.probability,
@@ -113,7 +116,17 @@ def with_exhibits(case: Assessment) -> Assessment:
     measures = ["failures", *(bill.of for bill in further if isinstance(bill, Costs))]
     curves = {of: mcf(fleet, of=of, probability=case.probability) for of in measures}
     band, growth = _band(case, fleet), _growth(fleet, further)
+    case = replace(case, next_failures=_next_failures(case, case.forecast))
     return replace(case, curves=curves, band=band, further=tuple(further), growth=growth)
+
+
+def _next_failures(case: Assessment, ahead: Forecast) -> pd.DataFrame | None:
+    units = case.riskiest[: min(RISKIEST, int(ahead.in_service.sum()))]
+    if len(units) and not ahead.fleet.internal.pooled:
+        with suppress(BayesRepairError):  # the model cannot be taken so far ahead
+            plan = ahead.internal.schedule.take(units)
+            return next_failures(ahead.internal.source, plan, case.probability, case.seed)
+    return None
 
 
 def _growth(fleet: Fleet, answers: list[Result]) -> Mtbf | None:

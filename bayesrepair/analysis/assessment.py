@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from bayesrepair._errors import positive
 from bayesrepair._notes import Note
@@ -28,6 +29,7 @@ from bayesrepair.prediction.forecasts import Forecast
 from bayesrepair.prediction.mtbf import Mtbf
 from bayesrepair.prediction.schedule import Arrivals, Retirements
 
+RISKIEST = 8  # units, on a page
 _YEAR = {"days": 365.0, "weeks": 52.0, "months": 12.0, "years": 1.0}
 
 
@@ -79,6 +81,7 @@ class Assessment:
     mix: Mix | None = None  # of an analysis, whose best fit is the `source`
     retirements: Retirements | None = None
     arrivals: Arrivals | None = None
+    by: str | None = None  # a column, each of whose values gets a forecast
     decision_leads: bool = False  # whether the first decision is the answer, and not the forecast
     # What `assessed` adds:
     forecast: Forecast | None = None
@@ -90,6 +93,7 @@ class Assessment:
     reservations: tuple[Note, ...] = ()  # the serious ones first; the code of each is its topic
     # What `with_exhibits` adds, since only a page needs it:
     curves: Mapping[str, MeanCumulative] = field(default_factory=dict)  # by what each adds up
+    next_failures: pd.DataFrame | None = None  # of the riskiest units
     band: Band | None = None  # where the model expects the curve of failures to lie
     further: tuple[Result, ...] = ()  # answers to questions that were not asked
     growth: Mtbf | None = None  # one of those, if its curve by age is worked out for a Duane plot

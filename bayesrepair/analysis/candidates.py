@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import TypeAlias
@@ -13,7 +14,11 @@ import numpy as np
 from bayesrepair._errors import BayesRepairError, BayesRepairWarning
 from bayesrepair._progress import Stages, working
 from bayesrepair._wording import listed
-from bayesrepair.analysis.shortlist import misled_by_the_calendar, not_worth_sampling
+from bayesrepair.analysis.shortlist import (
+    likeliest_to_lead,
+    misled_by_the_calendar,
+    not_worth_sampling,
+)
 from bayesrepair.analysis.weights import Standing
 from bayesrepair.checks.comparison import compared
 from bayesrepair.checks.comparison_result import Comparison
@@ -22,6 +27,7 @@ from bayesrepair.checks.model_check import Check, check
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import PERFECT
 from bayesrepair.inference import sampling
+from bayesrepair.inference.compiled import compiling_ahead, is_first_run
 from bayesrepair.inference.problem import LONG_STEP, Problem
 from bayesrepair.inference.result import Fit
 from bayesrepair.model.baselines import Constant, LogLinear, Piecewise, PowerLaw
@@ -117,6 +123,8 @@ class Candidates:
     skipped: dict[str, str] = field(default_factory=dict)
     _checks: dict[str, Check] = field(default_factory=dict)
     _problems: dict[str, Problem] = field(default_factory=dict)  # of those to sample further
+    # While it is open, the likely leader may be compiled on another core.
+    helpers: ExitStack | None = None
 
     def fit_all(self, models: Models, drift: bool = True) -> None:
         """Every candidate that these arguments of `analyze` call for."""
@@ -133,6 +141,8 @@ class Candidates:
         if asked == "standard" and problems:
             self.skipped |= not_worth_sampling(problems)
         problems = {name: x for name, x in problems.items() if name not in self.skipped}
+        if isinstance(asked, str) and not self.fits:
+            self._compile_ahead(problems)
         alone = len(problems) + len(self.fits) == 1
         effort = sampling.Effort.THRIFTY if alone else sampling.Effort.QUICK
         for number, (name, problem) in enumerate(problems.items(), 1):
@@ -147,6 +157,13 @@ class Candidates:
         if not self.fits:
             reasons = list(dict.fromkeys(self.skipped.values()))
             raise BayesRepairError(reasons[0] if isinstance(asked, str) else "\n".join(reasons))
+
+    def _compile_ahead(self, problems: Mapping[str, Problem]) -> None:
+        """Half of a first run is compiling. A small record leaves a core free for that."""
+        if self.helpers is None or self.fleet.internal.size > _LARGE or not is_first_run():
+            return
+        if likely := likeliest_to_lead(problems):
+            self.helpers.enter_context(compiling_ahead(likely.model, likely.sampler_data))
 
     def _set_up(self, models: Mapping[str, Model], built_in: bool) -> Iterator[tuple[str, Problem]]:
         for name, model in models.items():

@@ -121,8 +121,7 @@ class Replays:
         units: np.ndarray,
     ) -> np.ndarray:
         """The table of these units' total, by the mix."""
-        fleet = replace(period.fleet, internal=period.fleet.internal.take(units))
-        plan = schedule_of(fleet, period.hidden.horizon[units])
+        plan = schedule_of(period.fleet, period.hidden.horizon).take(units)
         found = {name: predict(x, plan, self.seed, effort=ROUGH) for name, x in sources.items()}
         return mixed(found, shares).total_pmf
 

@@ -46,6 +46,12 @@ def _at_best(problem: Problem) -> np.ndarray:
     return np.diff(held_out.so_far(best, records, held_out.cuts_of(records))[:, 0])
 
 
+def likeliest_to_lead(problems: Mapping[str, Problem]) -> Problem | None:
+    """A quick guess from the modes. Like `compare`, it takes the simpler of two that are close."""
+    running = [x for x in problems.values() if x.priors and x.modes and not x.runs_off]
+    return max(running, key=lambda x: _at_best(x).sum() - 2 * len(x.priors), default=None)
+
+
 def not_worth_sampling(problems: Mapping[str, Problem]) -> dict[str, str]:
     """The names of those to leave out, with the reasons. Minimal repair always stays."""
     costly = {

@@ -28,7 +28,7 @@ _UNIT_SHORTFALL = 0.05  # in coverage, that matters
 CAUSE, RISKIEST = "cause", "riskiest units"
 PART_NAMES = {
     CAUSE: "a cause's failures",
-    RISKIEST: "those of the ten riskiest units",
+    RISKIEST: "the ten riskiest units' failures",
     "cost": "the bill",
     "downtime": "the downtime",
 }

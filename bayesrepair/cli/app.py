@@ -56,7 +56,10 @@ _SOURCE = Option(
 _LOG_OR_SOURCE = replace(_SOURCE, help="A failure log, analyze's folder, a fit or a known model.")
 _JSON = Option("json", SWITCH, "Print the result as JSON, for scripts.", False)
 _TABLE = [Option("out", OUTPUT, "Write the whole table here, as CSV."), _JSON]
-_PERIODS = Option("periods_out", OUTPUT, "Write the table of periods here, as CSV.")
+_PARTS = [
+    Option("periods_out", OUTPUT, "Write the table of periods here, as CSV."),
+    Option("groups_out", OUTPUT, "Write the table of groups here, as CSV."),
+]
 _DECISION = [
     Option("plot", OUTPUT, "Save the plot here: .png, .pdf or .svg."),
     Option("report", OUTPUT, "Write an HTML report with this decision."),
@@ -106,7 +109,7 @@ _REPORT = [
 ]
 _command("report", analyzing.report, [_SOURCE, *_REPORT, *_PAGE])
 
-_question("forecast", _SOURCE, _PERIODS, *_TABLE)
+_question("forecast", _SOURCE, *_PARTS, *_TABLE)
 _question("counts", _SOURCE, *_TABLE, reads=False)
 
 _SIMULATED = Option("out", OUTPUT, "Write the log here as tidy CSV, and do not print it.")
@@ -124,7 +127,7 @@ _question("replacement", _SOURCE, *_DECISION, reads=False)
 _question("repair_policy", _SOURCE, *_DECISION, reads=False)
 _question("spares", _SOURCE, *_DECISION)
 _question("mtbf", _SOURCE, *_DECISION)
-_question("costs", _SOURCE, _PERIODS, *_DECISION)
+_question("costs", _SOURCE, *_PARTS, *_DECISION)
 _question("effects", _LOG_OR_SOURCE, *_DECISION)
 _question("causes", _LOG_OR_SOURCE, *_DECISION)
 _question("preventive_work", _LOG_OR_SOURCE, _SAVE_FIT, *_DECISION)

@@ -47,6 +47,7 @@ OUTPUT = Form(Path, "FILE", Path)  # a file to write, which is checked before an
 _FORMS_BY_TYPE = {
     "Retirements": Form(list[str], "UNIT=WHEN", values.retirements),
     "Arrivals": Form(list[str], "WHEN=N", values.arrivals),
+    "Scenario": Form(list[str], "YEAR|NAME=VALUE", values.scenario),
     "Usage": Form(list[str], "[UNIT=]AMOUNT", values.usage),
     "CovariateValues": Form(list[str], "NAME=VALUE", values.covariates),
     "CovariateTerms": Form(list[str], "COLUMN"),
@@ -77,7 +78,9 @@ _FORMS = {
 _HELP = {
     "retirements": "When a unit will leave service.",
     "arrivals": "So many new units enter service then.",
-    "usage": "Each unit's exposure over the horizon, or one unit's.",
+    "usage": "Each unit's exposure over the horizon, or one unit's, or a change such as +20%.",
+    "scenario": "A year whose conditions come again, or one condition's value ahead. That may be "
+    "a change, such as +20% or 'usual-2'.",
     "fleet": "A log of the units to ask about, if not the fitted ones. A known model needs one.",
     "burn_in.fleet": "The test log of the units to judge, if that is not the source.",
     "analyze.models": "A model to try, in the place of the standard ones.",

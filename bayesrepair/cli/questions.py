@@ -17,9 +17,10 @@ from bayesrepair.cli.sources import is_log, read_fit, read_source, read_subjects
 # What JSON holds beside a result's single values and its table.
 _MORE_JSON = {
     "check": ["sensitivity"],
-    "forecast": ["periods"],
+    "forecast": ["periods", "groups"],
+    "backtest": ["parts"],
     "counts": ["pmf"],
-    "costs": ["by_cause", "by_period"],
+    "costs": ["by_cause", "by_period", "groups"],
     "burn_in": ["lots", "models", "plan"],
     "burn_in_duration": ["shortest_rule", "cheapest_rule"],
 }
@@ -91,6 +92,8 @@ def _check_options(options: dict[str, Any]) -> None:
         raise BayesRepairError("--field-end and --field-register need the returns: --field FILE.")
     if "periods_out" in options and "every" not in options:
         raise BayesRepairError("--periods-out needs --every, to say how long a period is.")
+    if "groups_out" in options and "by" not in options:
+        raise BayesRepairError("--groups-out needs --by, to say which column makes the groups.")
     if "plot" in options and options["plot"].suffix.lower() not in (".png", ".pdf", ".svg"):
         raise BayesRepairError(f"End the name of --plot {options['plot']} in .png, .pdf or .svg.")
 
@@ -103,6 +106,7 @@ def _answer(
     plot: Path | None = None,
     report: Path | None = None,
     periods_out: Path | None = None,
+    groups_out: Path | None = None,
     save_fit: Path | None = None,
     **arguments: Any,
 ) -> None:
@@ -125,6 +129,8 @@ def _answer(
     if periods_out is not None:
         periods = result.by_period if name == "costs" else result.periods
         _write_table(periods_out, periods.reset_index())
+    if groups_out is not None:
+        _write_table(groups_out, result.groups.reset_index())
     if json:
         say_json(plain(result) | plain(_more_json(name, result)))
     else:
@@ -154,7 +160,9 @@ def _more_json(name: str, result: Any) -> dict[str, Any]:
         measures = [key for key, values in result.populations.items() if values.ndim == 1]
         more["by_count"] = result.by_count.to_dataframe()
         more["populations"] = result.populations[measures].to_dataframe()
-    return more | {key: getattr(result, key) for key in _MORE_JSON.get(name, ())}
+    return more | {
+        key: getattr(result, key) for key in _MORE_JSON.get(name, ()) if hasattr(result, key)
+    }
 
 
 def _write_table(path: Path, table: Any) -> None:

@@ -55,8 +55,18 @@ def arrivals(pairs: list[str]) -> dict[float | str, int]:
     return coming
 
 
-def usage(given: list[str]) -> float | dict[str, float]:
-    """From one AMOUNT for every unit, or from UNIT=AMOUNT pairs."""
+def scenario(given: list[str]) -> str | dict[str, Any]:
+    """From one YEAR, or from NAME=VALUE pairs."""
+    if len(given) == 1 and "=" not in given[0]:
+        return given[0]
+    pairs = {x: x.partition("=") for x in given}
+    return _by_name(pairs, "--scenario", "a scenario as one YEAR, or as NAME=VALUE for each")
+
+
+def usage(given: list[str]) -> float | str | dict[str, float]:
+    """From one AMOUNT or percentage for every unit, or from UNIT=AMOUNT pairs."""
+    if len(given) == 1 and given[0].endswith("%"):
+        return given[0]
     pairs = [text.rpartition("=") for text in given]
     amounts = {unit: number_or_text(amount) for unit, _, amount in pairs}
     numbers = {unit: x for unit, x in amounts.items() if isinstance(x, float)}

@@ -264,7 +264,7 @@ def costs(
     retirements: Retirements | None = None,
     arrivals: Arrivals | None = None,
     usage: Usage | None = None,
-    conditions: Scenario | None = None,
+    scenario: Scenario | None = None,
     pm_every: float | None = None,
     probability: float = 0.9,
     seed: int | None = None,
@@ -287,7 +287,7 @@ def costs(
         retirements: When units will leave service, as for `forecast`.
         arrivals: When new units will enter service, as for `forecast`.
         usage: Each unit's exposure over the horizon, as for `forecast`.
-        conditions: A scenario for the conditions ahead, as for `forecast`.
+        scenario: What the conditions will be, as for `forecast`.
         pm_every: The interval of `Preventive` work from now on, as for `forecast`.
         probability: The probability that each equal-tailed interval holds, such as 0.9.
         seed: The seed of the random draws. The default is fixed, so that answers repeat.
@@ -309,7 +309,7 @@ def costs(
         fleet,
         every=every,
         by=by,
-        conditions=conditions,
+        scenario=scenario,
         pm_every=pm_every,
         probability=probability,
         seed=seed,

@@ -15,17 +15,19 @@ import hashlib
 import os
 import pickle
 import re
+import subprocess
 import sys
 import threading
 import time
 import warnings
+from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayesrepair import _compat
-from bayesrepair._caches import cache_folder, needing_room
+from bayesrepair._caches import cache_folder, is_writable, needing_room
 from bayesrepair._files import write_files
 from bayesrepair._progress import working
 from bayesrepair.inference.graph import GraphData, build, pack, structure
@@ -34,7 +36,14 @@ from bayesrepair.model.model import Model
 _OURS = re.compile(r"[0-9a-f]{16}-[0-9a-f]{24}")  # the folder may hold a user's other files
 _UNUSED_SECONDS = 30 * 24 * 3600
 _MOST_FILES = 200
+_LONGEST_WAIT = 120  # seconds, or several times what a model takes to compile
+_COMPILING = "Compiling the model, which is needed only once"
+_HELPER = (
+    "import pickle, sys; job = sys.stdin.buffer.read(); "
+    "from bayesrepair.inference.compiled import compiled_for; compiled_for(*pickle.loads(job))"
+)
 _loaded: dict[str, _Compiled] = {}
+_ahead: dict[str, subprocess.Popen[bytes]] = {}  # the process that is compiling each of these
 _lock = threading.Lock()  # PyMC and numba build one thing at a time
 
 
@@ -143,17 +152,54 @@ def _prune(in_use: Path) -> None:
                 path.unlink(missing_ok=True)
 
 
+def is_first_run() -> bool:
+    """Whether this installation has no compiled model yet, and a core to spare for making one."""
+    folder = cache_folder()
+    if folder is None or _loaded or (os.cpu_count() or 1) < 2 or getattr(sys, "frozen", False):
+        return False
+    with contextlib.suppress(OSError):
+        return is_writable(folder) and not any(folder.glob(f"{_installation()}-*"))
+    return False
+
+
+@contextlib.contextmanager
+def compiling_ahead(model: Model, data: GraphData) -> Iterator[None]:
+    """Another process compiles it into the cache meanwhile. If that fails, nothing is lost."""
+    key, unheard = _key(model, data), subprocess.DEVNULL
+    try:
+        with contextlib.suppress(OSError, pickle.PicklingError):
+            job = pickle.dumps((model, data, False))
+            _ahead[key] = helper = subprocess.Popen(
+                [sys.executable, "-P", "-c", _HELPER],
+                stdin=subprocess.PIPE,
+                stdout=unheard,
+                stderr=unheard,
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            )
+            assert helper.stdin is not None
+            with helper.stdin:
+                helper.stdin.write(job)
+        yield
+    finally:
+        if started := _ahead.pop(key, None):
+            started.kill()
+            started.wait()
+
+
 def compiled_for(model: Model, data: GraphData, progress: bool, afresh: bool = False) -> Any:
     """A nutpie model with this data in place. It still needs its starting points."""
     key, folder = _key(model, data), cache_folder()
     path = None if folder is None else folder / key
     with _lock:
         first_use = key not in _loaded
+        if first_use and key in _ahead:
+            with working(_COMPILING, progress), contextlib.suppress(subprocess.TimeoutExpired):
+                _ahead[key].wait(_LONGEST_WAIT)
         if first_use and path is not None and not afresh:
             with contextlib.suppress(Exception):
                 _loaded[key] = _restore(path)
         if key not in _loaded or afresh:
-            with working("Compiling the model, which is needed only once", progress):
+            with working(_COMPILING, progress):
                 entry = _compile(model, data)
             # Loaded code has just failed its check, if this is afresh, so the fresh code is used.
             kept = _kept(entry, path)

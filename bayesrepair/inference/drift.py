@@ -31,11 +31,11 @@ _SHOCK = 0.04  # and of the shocks' average over it
 # One period in twenty has a shock four times the usual size, so a storm does not move the level.
 _SHOCK_CHANCES, _SHOCK_SIZES = np.array([[0.95], [0.05]]), np.array([[1.0], [4.0]])
 _SLOPE = 0.2  # the standard deviation of what the slope adds over it
-_SEASON = 0.2  # of the first harmonic's terms. The second's is half that. Even odds on none.
+_SEASON = 0.3  # of the first harmonic's terms. The second's is half that. Even odds on none.
 _TAKEN_BACK, _TAKEN_BACK_SPREAD = 1.0, 0.25  # the share of the model's trend
 # Early life is unlike the present, so the sizes of the walk and the shocks are judged mostly by the
-# last sixth or so of the record. They change too, so that evidence counts half.
-_MEMORY, _TRUST = 0.15, 0.5
+# last sixth or so of the record.
+_MEMORY = 0.15
 _SLOPE_LASTS = 0.25
 _WALK_SHAPE = 2  # of its gamma prior. The shocks' is exponential.
 _LEVEL, _TREND, _SEASONS = 0, 1, slice(3, 7)  # places in a state; the slope is the third
@@ -85,9 +85,14 @@ class FittedDrift:
     def p_season(self) -> float:
         return float(self.chance[self.covariance[:, -1, -1] > 0].sum())
 
+    @property
+    def waves(self) -> np.ndarray:
+        """The posterior mean of the heights of the season's waves."""
+        return self.chance @ self.mean[:, _SEASONS]
+
     def season(self, edges: np.ndarray) -> np.ndarray:
         """The posterior mean of the season's part of the log factor, between these moments."""
-        return harmonics(edges, self.year) @ (self.chance @ self.mean[:, _SEASONS])
+        return harmonics(edges, self.year) @ self.waves
 
     def trend_at(self, moments: np.ndarray) -> np.ndarray:
         """The model's trend ahead. Past the last known moment it goes on as a power of time."""
@@ -202,9 +207,7 @@ def fit_drift(past: PastCounts, year: float, ahead: tuple[np.ndarray, np.ndarray
     # Whether there is drift, or a season, is judged by the whole record.
     chance, kind = special.softmax(whole + np.log(prior)), moving + 2 * (season > 0)
     for alike in (kind == each for each in np.unique(kind)):
-        chance[alike] = chance[alike].sum() * special.softmax(
-            (_TRUST * recent + np.log(prior))[alike]
-        )
+        chance[alike] = chance[alike].sum() * special.softmax((recent + np.log(prior))[alike])
 
     # The model's own draws already hold the doubt about the mean rate, so that is taken out.
     doubt = 1 / (past.actual.sum() + 0.5) / covariance[:, _LEVEL, _LEVEL]

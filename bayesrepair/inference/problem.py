@@ -225,6 +225,11 @@ class Problem:
             return None
         return _in_chains(1, self.density.sampled(points, rng))
 
+    @property
+    def sampler_data(self) -> graph.GraphData:
+        """What the compiled model reads."""
+        return self.small or replace(self.full, pools=self.pools)
+
     def sample(
         self, settings: nuts.Settings, earlier: nuts.Run | None = None
     ) -> tuple[nuts.Run, Diagnostics]:
@@ -237,7 +242,7 @@ class Problem:
         settings = settings._replace(low_rank=settings.low_rank and len(self.priors) >= least)
         afresh, starts = False, self.starts
         while True:
-            data = self.small or replace(self.full, pools=self.pools)
+            data = self.sampler_data
             compiled = compiled_for(self.model, data, settings.progress, afresh)
             run = nuts.run(compiled, self.model, self.pools, starts, settings)
             quantities, lp = _probes(run)

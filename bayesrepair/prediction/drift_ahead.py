@@ -32,13 +32,13 @@ class UnitsAhead:
     """The drift that the units have of their own. Only one whose record was fitted has any."""
 
     def __init__(self, drift: FittedDrift, fitted: Records, schedule: Schedule) -> None:
-        self._own, self._span, asked = drift.own, drift.span, schedule.calendar.records
+        self._own, self._span, asked = drift.own, drift.span, schedule.fleet.internal
         self._factor = np.ones((len(schedule.horizon), len(AHEAD)))
         self._spread = np.zeros(self._factor.shape)
         if (own := drift.own) is not None:
             match = pd.Index(fitted.units).get_indexer(pd.Index(asked.units))
             same = (fitted.end[match] == asked.end) & (fitted.counts[match] == asked.counts)
-            self._known = np.flatnonzero(same & (match >= 0))  # arrivals come after those asked
+            self._known = np.flatnonzero(same & (match >= 0))
             self._match = match[self._known]
             self._factor[self._known] = own.unit_factor[self._match]
             self._spread[self._known] = own.unit_spread[self._match]

@@ -25,10 +25,10 @@ from bayesrepair.inference.sources import SourceLike
 from bayesrepair.prediction import hidden, subjects
 from bayesrepair.prediction.averaging import weighted_limits
 from bayesrepair.prediction.mixed import applying_to, predict_mix
-from bayesrepair.prediction.next_failures import next_failures, with_dates
+from bayesrepair.prediction.next_failures import next_failures
 from bayesrepair.prediction.opening import about_units, on_terms_ahead
 from bayesrepair.prediction.periods import PeriodCounts
-from bayesrepair.prediction.schedule import Arrivals, Retirements, schedule_of
+from bayesrepair.prediction.schedule import Arrivals, Retirements, Schedule, schedule_of
 from bayesrepair.prediction.totals import median_and_limits
 from bayesrepair.prediction.usage import Usage
 from bayesrepair.prediction.what_if import Scenario, require_use_of
@@ -44,13 +44,17 @@ class ForecastBasis(NamedTuple):
     """The part of a Forecast that is not public."""
 
     source: Source
-    calendar: Calendar
+    schedule: Schedule
     every: float | str | None
     edges: np.ndarray | None  # of the periods, as moments
     by_member: dict[str, np.ndarray]  # for a mix: each model's median total, and its two limits
     period_counts: PeriodCounts | None
     hours_ahead: float  # for which the units will be in service, in all; NaN if ages are not times
     group_pmfs: dict[str, np.ndarray]  # of each group's total, by its label
+
+    @property
+    def calendar(self) -> Calendar:
+        return self.schedule.calendar
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -162,7 +166,7 @@ def forecast(
     retirements: Retirements | None = None,
     arrivals: Arrivals | None = None,
     usage: Usage | None = None,
-    conditions: Scenario | None = None,
+    scenario: Scenario | None = None,
     pm_every: float | None = None,
     probability: float = 0.9,
     seed: int | None = None,
@@ -191,9 +195,9 @@ def forecast(
             one for each unit, or a mapping from some of the units. By default it is as in the last
             quarter of the unit's record. A cohort's is that of all its units. Text such as "+20%"
             changes that default.
-        conditions: A scenario for the conditions that the model uses. It is a year on record to be
+        scenario: What the conditions that the model uses will be. It is a year on record to be
             repeated, such as 2014; or a mapping from a column to the value that it will keep, or to
-            a change such as "+20%" or "-2". By default their path is drawn from the record's.
+            a change such as "+20%" or "usual-2". By default their path is drawn from the record's.
         pm_every: The interval of `Preventive` work from now on, or `math.inf` for none.
         probability: The probability that each equal-tailed interval holds, such as 0.9.
         seed: The seed of the random draws. The default is fixed, so that answers repeat.
@@ -213,7 +217,7 @@ def forecast(
     )
     open_probability("probability", probability)
     named = fleet if fleet.time_unit else replace(fleet, time_unit=source.time_unit)
-    plan = schedule_of(named, horizon, retirements, arrivals, usage, conditions)
+    plan = schedule_of(named, horizon, retirements, arrivals, usage, scenario)
     fleet = fleet if plan.fleet is named else plan.fleet
     assumed += on_terms_ahead(source, fleet.internal)
     calendar, longest, running = plan.calendar, float(plan.asked.max()), plan.in_service
@@ -221,8 +225,8 @@ def forecast(
         raise BayesRepairError("A horizon of 0 has no periods. Leave out every, or look further.")
     edges = None if every is None else calendar.edges(0.0, longest, every)
     usable = applying_to(source, fleet.internal)
-    require_use_of(usable, fleet.internal, conditions)
-    group, labels = (None, []) if by is None else _groups_of(fleet.internal, by)
+    require_use_of(usable, fleet.internal, scenario)
+    group, labels = (None, []) if by is None else groups_by(fleet.internal, by)
     found, by_member = predict_mix(usable, plan, edges, group, seed_of(seed))
     groups = coming = None
     if group is not None:
@@ -233,7 +237,7 @@ def forecast(
         groups["expected"] = _in_all(np.bincount(group, found.expected), found.total_expected)
         groups = groups.sort_values("expected", ascending=False, kind="stable")
     if next_failure:
-        coming = with_dates(next_failures(usable, plan, probability, seed_of(seed)), calendar)
+        coming = next_failures(usable, plan, probability, seed_of(seed))
         coming.insert(0, "p_failure", 1 - found.pmf[:, 0])
     template = xr.DataArray(plan.asked, coords={"unit": fleet.units}, name="horizon")
     total = median_and_limits(found.total_pmf, probability)
@@ -270,15 +274,14 @@ def forecast(
         notes=(*plan.notes, *assumed, *found.notes, *subjects.beyond_data(source, reached)),
         until=calendar.last_day(longest) if calendar.reaches(longest) and longest else None,
         periods=_by_period(found.periods, calendar, edges, probability),
-        internal=ForecastBasis(
-            usable, calendar, every, edges, totals, found.periods, hours, by_label
-        ),
+        internal=ForecastBasis(usable, plan, every, edges, totals, found.periods, hours, by_label),
         groups=groups,
         next_failure=coming,
     )
 
 
-def _groups_of(records: Records, column: str) -> tuple[np.ndarray, list[str]]:
+def groups_by(records: Records, column: str) -> tuple[np.ndarray, list[str]]:
+    """Each unit's group for the argument `by`, and the groups' labels."""
     if not isinstance(column, str) or column not in records.covariates:
         offered = listed(map(repr, records.covariates), 12) or "none"
         raise BayesRepairError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,13 +16,16 @@ from scipy import special
 from bayesrepair._errors import BayesRepairError, open_probability, positive, seed_of
 from bayesrepair._notes import Note, monte_carlo, remark
 from bayesrepair._results import Result, sentences, with_notes
-from bayesrepair._wording import chance, duration, interval_if_uncertain
-from bayesrepair.fleet.fleet import Fleet, require_fleet
+from bayesrepair._wording import chance, duration, interval_if_uncertain, ratio
+from bayesrepair.fleet.fleet import Fleet, calendar_of, require_fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.classical import in_classical_terms
-from bayesrepair.inference.draws import Source
+from bayesrepair.inference.draws import Draws, Source
 from bayesrepair.inference.sources import SourceLike, as_source
 from bayesrepair.model import paths
+from bayesrepair.model.model import drift_term
+from bayesrepair.model.parts import numeric
+from bayesrepair.model.terms.drift import harmonics, log_yearly_mean
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.averaging import DrawWeights, weighted_limits
 from bayesrepair.prediction.distributions import (
@@ -38,6 +42,7 @@ from bayesrepair.prediction.subjects import CovariateValues
 _DRAWS, _SIMULATED_DRAWS = 2000, 100
 _WORK, _FLEET_WORK = 1.5e7, 2e6  # simulated failures; and draws times the fleet's size
 _GRID = 40
+_PLAIN_SEASON = 0.1  # as a log ratio. A smaller one lies well inside the MTBF's interval.
 _REACH, _SIMULATED_REACH = 100.0, 3.0  # how far past the data a target is sought
 _KINDS, _PARTS = ("instantaneous", "cumulative"), ("", "_lower", "_upper")
 
@@ -190,6 +195,31 @@ def _of_fleet(source: Source, records: Records, seed: int) -> tuple[np.ndarray, 
     return DrawWeights(used, records).for_total, now[:, None]
 
 
+def _season_now(member: Draws) -> float:
+    """The log of the rate at this time of year, over the year's mean."""
+    if (drift := member.drift) is not None:
+        waves, now = drift.waves, harmonics(np.array([0, drift.period]), drift.year)
+    elif (term := drift_term(member.process.model)) is not None and term.year:
+        waves, now = numeric(term.waves), harmonics(term.edges()[-2:], term.year)
+    else:
+        return 0.0
+    return float(np.mean(waves @ now.T - log_yearly_mean(waves)))
+
+
+def _on_season(source: Source, fleet: Fleet, now: float) -> list[str]:
+    """A sentence, if the MTBF `now` would mislead as a figure for the year."""
+    factor = math.exp(sum(x.share * _season_now(x) for x in source.members))
+    if abs(math.log(factor)) < _PLAIN_SEASON:
+        return []
+    when = "this time of year"
+    if (calendar := calendar_of(source.fleet or fleet)).present is not None:
+        when += f" ({calendar.present:%B})"
+    return [
+        f"“Now” is {when}, when the rate is {ratio(factor)} times the year's average. Over all "
+        f"seasons, the MTBF is about {duration(now * factor, fleet.time_unit)}."
+    ]
+
+
 def _columns(values: np.ndarray, weights: np.ndarray, probability: float) -> dict[str, np.ndarray]:
     return {
         kind + part: row
@@ -285,10 +315,12 @@ def mtbf(
     reach = max(
         0.0 if ages is None else ages.max(), 0.0 if fleet is None else fleet.internal.end.max()
     )
-    classical = tuple(in_classical_terms(draws, probability))
+    remarks = in_classical_terms(draws, probability)
+    if ages is None and fleet is not None:
+        remarks = [*_on_season(draws, fleet, columns["instantaneous"].item()), *remarks]
     if ages is None:  # its curve and its target are then those of a unit picked at random
         draws = draws.only([x for x in draws.members if not x.optional] or draws.members)
-    basis = MtbfBasis(draws, fleet, covariates, reach or 1.0, seed, classical)
+    basis = MtbfBasis(draws, fleet, covariates, reach or 1.0, seed, tuple(remarks))
     when = np.full(3, np.nan)
     described = covariates is not None or not subjects.covariate_names(draws)
     if target is not None and described and (fleet is None or fleet.internal.ages_known):

@@ -75,10 +75,11 @@ def next_failures(
         beyond = np.minimum((wanted - below) / np.maximum(above - below, 1e-9), 1)
         time = longer.start + longer.horizon * _GRID[step] * (_GRID[1] / _GRID[0]) ** beyond
         columns[name] = np.where(hazards[-1] < wanted, np.inf, time)
-    return pd.DataFrame(columns, pd.Index(records.units, name="unit"))
+    table = pd.DataFrame(columns, pd.Index(records.units, name="unit"))
+    return _with_dates(table, schedule.calendar)
 
 
-def with_dates(times: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+def _with_dates(times: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     """The same table, with the `date` of each time where the log has dates."""
     finite = times.where(np.isfinite(times), 0.0)
     if not calendar.reaches(finite.to_numpy().max()):

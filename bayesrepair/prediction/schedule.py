@@ -43,6 +43,12 @@ class Schedule(NamedTuple):
     leaves: np.ndarray
     notes: tuple[Note, ...]
 
+    def take(self, units: np.ndarray) -> Schedule:
+        """For the units at these positions."""
+        arrays: Any = {k: x[units] for k, x in self._asdict().items() if isinstance(x, np.ndarray)}
+        fleet = replace(self.fleet, internal=self.fleet.internal.take(units))
+        return self._replace(fleet=fleet, **arrays)
+
     @property
     def in_service(self) -> np.ndarray:
         """Whether it runs at all, from the present or from later on."""
@@ -61,7 +67,7 @@ def schedule_of(
     retirements: Retirements | None = None,
     arrivals: Arrivals | None = None,
     usage: Usage | None = None,
-    conditions: Scenario | None = None,
+    scenario: Scenario | None = None,
 ) -> Schedule:
     """From the arguments of `forecast`."""
     calendar, records = calendar_of(fleet), fleet.internal
@@ -85,8 +91,8 @@ def schedule_of(
     enters, start = start, np.minimum(start, stop)
     records, on_pace = at_pace(records, stop - start, usage)
     notes += on_pace
-    if conditions is not None:
-        records, on_scenario = under_scenario(records, calendar, conditions, float(asked.max()))
+    if scenario is not None:
+        records, on_scenario = under_scenario(records, calendar, scenario, float(asked.max()))
         notes += on_scenario
     if records is not fleet.internal:
         fleet = replace(fleet, internal=records)

@@ -22,15 +22,16 @@ PACE = "pace"  # the code of the notes that say what a forecast assumes of these
 # Over the whole horizon: one figure for every unit, one for each, or a mapping for some of them.
 # Or else a change to the usual, such as "+20%".
 Usage: TypeAlias = ArrayLike | Mapping[Any, float]
-_CHANGE = re.compile(r"([+-]\d+(?:\.\d+)?) ?(%?)")
+# A bare "-2" might be a value or a change, so a change by an amount starts with a word.
+_CHANGE = re.compile(r"(usual)?([+-]\d+(?:\.\d+)?)(?(1)%?|%)")
 
 
 def changed_by(values: np.ndarray, change: object) -> np.ndarray | None:
-    """After a change such as "+20%" or "-2". None if that is no such text."""
-    if not (isinstance(change, str) and (parts := _CHANGE.fullmatch(change.strip()))):
+    """After a change such as "+20%" or "usual-2". None if that is no such text."""
+    if not (isinstance(change, str) and (parts := _CHANGE.fullmatch(change.replace(" ", "")))):
         return None
-    size = float(parts[1])
-    return values * (1 + size / 100) if parts[2] else values + size
+    size = float(parts[2])
+    return values * (1 + size / 100) if "%" in change else values + size
 
 
 def at_pace(

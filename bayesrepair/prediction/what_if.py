@@ -65,12 +65,12 @@ def _column_ahead(values: pd.DataFrame, name: str, given: Any) -> tuple[Any, lis
             )
         return column[labels == label].iloc[0], [remark(steady, PACE)]
     if (ahead := changed_by(column.to_numpy(float), given)) is not None:
-        text = f"It assumes that {name} changes by {given} from what it would have been."
+        text = f"It assumes that {name} changes by {given.removeprefix('usual').strip()} from what it would have been."
     elif isinstance(given, numbers.Real) and np.isfinite(float(given)):
         ahead, text = np.full(len(column), float(given)), steady
     else:
         raise BayesRepairError(
-            f"{name} must be a number, or a change such as '+20%' or '-2', not {given!r}."
+            f"{name} must be a number, or a change such as '+20%' or 'usual-2', not {given!r}."
         )
     notes = [remark(text, PACE)]
     if not column.min() <= ahead.mean() <= column.max():

@@ -56,11 +56,13 @@ def summary_of(found: Analysis) -> dict[str, Any]:
         "recommended": found.recommended,
         "forecast": headline(found.forecast),
         "periods": plain(found.forecast.periods),
+        "groups": plain(found.forecast.groups),
         "decisions": plain(case.decisions),
         "effects": plain(found.effects),
         "weights": dict(found.weights),
         "drift": plain(found.drift),
         "track_record": plain(found.track_record),
+        "track_record_parts": plain(found.track_record and found.track_record.parts),
         "fit": fit_facts(found.fit, case.probability),
         "comparison": plain(found.comparison),
         "skipped": dict(found.skipped),
@@ -91,6 +93,7 @@ def analyze(
     horizon: When | None = None,
     models: Models = "standard",
     covariates: CovariateTerms = (),
+    by: str | None = None,
     retirements: Retirements | None = None,
     arrivals: Arrivals | None = None,
     drift: bool = True,
@@ -115,6 +118,7 @@ def analyze(
             mapping from their names.
         covariates: Columns to put in every model. With none, the log's own are tried for the
             forecast.
+        by: A column of the units, such as their site. Each of its values gets its own forecast.
         retirements: When units will leave service, as for `forecast`.
         arrivals: When new units will enter service, as for `forecast`.
         drift: If False, the fleet's rate is taken to follow its models exactly.
@@ -137,7 +141,7 @@ def analyze(
     fleet = read(source, **reading)
     length, stages = length_of_horizon(fleet, horizon), Stages(progress)
     candidates = Candidates(fleet, Covariates.of(covariates), probability, seed, stages)
-    asked = AnalysisOptions(models, length, bool(drift), backtest, title, retirements, arrivals)
+    asked = AnalysisOptions(models, length, bool(drift), backtest, title, retirements, arrivals, by)
     found = analysis_of(candidates, asked, Presenter(_about_analysis, _write_folder))
     if out is not None:
         stages.begin("Writing the report")

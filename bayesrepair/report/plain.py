@@ -37,7 +37,7 @@ def plain(value: Any) -> Any:
         return plain(np.asarray(value).tolist())
     if isinstance(value, (list, tuple)):
         return [plain(item) for item in value]
-    return None if value is pd.NA else str(value)
+    return None if value is pd.NA or value is pd.NaT else str(value)
 
 
 def flat(table: pd.DataFrame) -> pd.DataFrame:

@@ -113,7 +113,8 @@ def _forecast(case: Assessment) -> Iterator[Section]:
         model_plots.forecast(ahead),
         f"The dark bars are the {percent(ahead.probability)} interval.",
     )
-    blocks = [total, tables.riskiest(case, ahead), tables.periods(ahead), tables.mix(case)]
+    groups = tables.groups(ahead.groups, "Failures ahead", ahead.probability)
+    blocks = [total, tables.riskiest(case, ahead), groups, tables.periods(ahead), tables.mix(case)]
     yield Section("The forecast", [lead], blocks, notes)
 
 
@@ -130,8 +131,8 @@ def _track_record(case: Assessment) -> Iterator[Section]:
         time_plots.track_record(record),
         "Each forecast was made from the record up to its own start, by fitting every model again.",
     )
-    lead = answer_of(record)
-    yield Section("The track record", lead, [replays, tables.track_record(record)], record.notes)
+    blocks = [replays, tables.track_record(record), tables.replayed_parts(record)]
+    yield Section("The track record", answer_of(record), blocks, record.notes)
 
 
 def _drift(case: Assessment) -> Iterator[Section]:
@@ -172,6 +173,7 @@ def _of_further(case: Assessment, result: Result) -> Section:
         picture(f"The {result.of} in each period ahead", question_plots.costs(result)),
         picture(f"The {result.of} of a unit so far, by age", so_far),
         tables.of_frame(parts.drop(columns=["failures", "expected"], errors="ignore")),
+        tables.groups(result.groups, result.of.capitalize(), result.probability),
     ]
     return Section(title_of(result), answer_of(result), blocks, result.notes)
 

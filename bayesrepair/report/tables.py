@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair._wording import chance, number, percent, ratio, span
-from bayesrepair.analysis.assessment import Assessment, limits_of
+from bayesrepair.analysis.assessment import RISKIEST, Assessment, limits_of
 from bayesrepair.checks.backtesting import Backtest
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.checks.effects.effect import FEWER, MORE
 from bayesrepair.checks.effects.result import Effects, comparand, worth_showing
-from bayesrepair.checks.track_record import TrackRecord
+from bayesrepair.checks.track_record import PART_NAMES, TrackRecord, parts_in_brief
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sampling import is_approximate
 from bayesrepair.model.model import Model
@@ -26,7 +26,6 @@ from bayesrepair.report import style, words
 from bayesrepair.report.plain import flat
 
 MOST_ROWS = 12
-RISKIEST = 8
 Columns: TypeAlias = dict[str, Iterable[Any]]  # by heading: cells, or values to be written as such
 _LIMITS = ("median", "lower", "upper")
 _LONG_NUMBER = re.compile(r"\d\.\d{4,}")
@@ -118,11 +117,45 @@ def riskiest(case: Assessment, ahead: Forecast) -> Table | None:
         "Failures ahead": counts(units),
     }
     caption = f"Failures ahead are the median and the {percent(ahead.probability)} interval."
+    if (coming := case.next_failures) is not None and np.isfinite(coming["median"]).any():
+        columns |= _next_failures(coming, case.time_unit)
+        caption += " So is the next failure."
+        if np.isinf(coming["upper"]).any():
+            caption += " “Later” is further off than the record is long."
     if case.model.frailty is not None and len(case.weights) < 2:
         columns["Frailty"] = units["frailty"]
         caption += " Frailty is the factor on the unit's failure rate that its record points to."
     which = "cohorts" if ahead.fleet.internal.pooled else "units"
     return table_of(columns, caption, f"The {which} most likely to fail")
+
+
+def _next_failures(coming: pd.DataFrame, time_unit: str | None) -> Columns:
+    def when(value: Any) -> str:
+        if isinstance(value, pd.Timestamp):
+            return _day(value)
+        return "later" if value is pd.NaT or np.isinf(value) else number(value, 2)
+
+    heading, names = style.with_unit("Next failure in", time_unit), list(_LIMITS)
+    if "date" in coming:
+        heading, names = "Next failure", ["date", "date_lower", "date_upper"]
+    rows = (list(map(when, row)) for row in coming[names].itertuples(index=False))
+    return {heading: [Cell(median, f"{lower} to {upper}") for median, lower, upper in rows]}
+
+
+def groups(found: pd.DataFrame | None, heading: str, probability: float) -> Table | None:
+    """The first rows of a forecast or a bill by group."""
+    if found is None:
+        return None
+    shown, name = found.head(MOST_ROWS), str(found.index.name)
+    columns: Columns = {
+        _heading(name): shown.index,
+        "Units": shown["units"],
+        heading: counts(shown),
+    }
+    caption = f"Each has its median and its {percent(probability)} interval, which do not add up."
+    if len(shown) < len(found):
+        caption += f" These are the {len(shown)} of {len(found):,} with the most failures ahead."
+    return table_of(columns, caption, f"By {name}")
 
 
 def effects(found: Effects) -> Table:
@@ -230,12 +263,16 @@ def mix(case: Assessment) -> Table | None:
     return table_of(columns, caption, "The mix of models")
 
 
+def _day(date: pd.Timestamp) -> str:
+    return f"{date.day} {date:%b %Y}"
+
+
 def _period(start: Any, stop: Any) -> Cell:
     if not isinstance(start, pd.Timestamp):
         return Cell(f"{text(start)} to {text(stop)}")
     if start.day == 1 and stop == start + pd.offsets.MonthEnd(0):
         return Cell(f"{start:%B %Y}")
-    return Cell(f"{start.day} {start:%b %Y} to {stop.day} {stop:%b %Y}")
+    return Cell(f"{_day(start)} to {_day(stop)}")
 
 
 def periods(ahead: Forecast) -> Table | None:
@@ -264,6 +301,21 @@ def track_record(record: TrackRecord) -> Table:
     }
     caption = f"Forecasts are the median and the {percent(record.probability)} interval."
     return table_of(columns, caption, "The replays")
+
+
+def replayed_parts(record: TrackRecord) -> Table | None:
+    if (table := parts_in_brief(record)).empty:
+        return None
+    columns: Columns = {
+        "Forecast of": [PART_NAMES[part].capitalize() for part in table.index],
+        "Interval held": [f"{x.held} of {x.forecasts}" for x in table.itertuples()],
+        "Forecast over actual": ["" if np.isnan(x) else ratio(x) for x in table["ratio"]],
+    }
+    caption = (
+        "The last column sets the sum of the medians against the sum of what happened, so above 1 "
+        "the forecasts ran high. A cause counts where five failures or more were forecast or seen."
+    )
+    return table_of(columns, caption, "The parts of those forecasts")
 
 
 def backtest(past: Backtest) -> Table:

@@ -140,6 +140,7 @@ def _table(rows: Mapping[str, Effect], name: str, steps: Mapping[str, float]) ->
 
 def effects_of(study: Study, fleet: Fleet) -> Effects:
     """All that the study can show."""
+    study.work_out_all()
     rows, repeats, work, months = dict(_rows(study)), study.repeats, study.work, _UNDATED
     if study.season is not None and study.calendar.dated:
         peak, trough = study.calendar.dates(np.array(study.season[1:])).month_name()

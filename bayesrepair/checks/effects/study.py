@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
 
+from bayesrepair._lanes import in_two_lanes, lanes_only
 from bayesrepair.checks.effects.columns import Design, offered_terms
 from bayesrepair.checks.effects.dates import Season, Series
 from bayesrepair.checks.effects.effect import Effect
@@ -189,6 +190,16 @@ class Study:
             return None
         found = self._series.season(self.probability)
         return found if self.calendar.dated or found.effect.is_shown else None
+
+    @lanes_only()
+    def work_out_all(self) -> None:
+        """The two longest parts share nothing but the columns, so each gets a core."""
+        _ = self._columns
+
+        def work(lane: int, parts: Iterator[Callable[[], object]]) -> list[object]:
+            return [part() for part in parts]
+
+        in_two_lanes([lambda: (self.age_by_cause, self.season), lambda: self.repeats], work, "")
 
     def covariate(self, name: str) -> Effect:
         """For its usual change, or against its column's reference level."""

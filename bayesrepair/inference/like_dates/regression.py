@@ -50,8 +50,19 @@ def _indicators(codes: np.ndarray, size: int) -> sparse.csr_array:
 
 def _gram(dense: np.ndarray, levels: sparse.csr_array, weights: np.ndarray) -> np.ndarray:
     weighted = weights[:, None] * dense
-    cross, own = levels.T @ weighted, levels.T @ levels.multiply(weights[:, None])
+    scaled = levels.data * np.repeat(weights, np.diff(levels.indptr))
+    cross = levels.T @ weighted
+    own = levels.T @ sparse.csr_array((scaled, levels.indices, levels.indptr), levels.shape)
     return np.block([[dense.T @ weighted, cross.T], [cross, own.toarray()]])
+
+
+def _inverse(information: np.ndarray) -> np.ndarray:
+    """By Cholesky's factor, which takes a third of the time, unless rounding has spoilt that."""
+    root, failed = linalg.lapack.dpotrf(information, lower=True)
+    if failed:
+        return linalg.inv(information)
+    lower = linalg.lapack.dpotri(root, lower=True, overwrite_c=True)[0]
+    return lower + np.tril(lower, -1).T
 
 
 def log_counts(counts: np.ndarray, means: np.ndarray, shape: float) -> np.ndarray:
@@ -149,11 +160,12 @@ class Regression:
 
     def _covariance(self) -> np.ndarray:
         """What a unit's frailty could explain as well is taken from what its rows say."""
-        sums = self._by_unit.multiply(self.mean).tocsr()
+        rows = self._by_unit
+        sums = sparse.csr_array((self.mean[rows.indices], rows.indices, rows.indptr), rows.shape)
         shared = self.frailty / (self.shape + self._means)
         information = _gram(self._dense, self._sparse, self.expected)
         information -= _gram(sums @ self._dense, sums @ self._sparse, shared)
-        return linalg.inv(information + np.diag(self._precision))
+        return _inverse(information + np.diag(self._precision))
 
     def _fit_spreads(self) -> float:
         """By Fellner and Schall's step. It gives the largest change in a log variance."""

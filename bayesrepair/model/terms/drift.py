@@ -60,6 +60,12 @@ def harmonics(edges: np.ndarray, year: float) -> np.ndarray:
     return np.transpose(terms)
 
 
+def log_yearly_mean(waves: Array) -> Array:
+    """That of the season's factor, for waves of these heights along the last axis."""
+    season = waves @ harmonics(np.linspace(0, 1, 25), 1.0).T
+    return np.log(np.exp(season).mean(axis=-1, keepdims=True))
+
+
 @jit
 def _cosines(size: int) -> np.ndarray:
     table = np.empty(4 * size)
@@ -295,10 +301,7 @@ class DriftTerm(Drift, Term):
     def log_factor_now(self, luck: np.ndarray) -> Array:
         """That of the mean rate, were the walk to stay put through a year of seasons and shocks."""
         found = self.level_now(luck) + numeric(self.shock) ** 2 / 2
-        if not self.year:
-            return found
-        season = numeric(self.waves) @ harmonics(np.linspace(0, 1, 25), 1.0).T
-        return found + np.log(np.exp(season).mean(axis=-1, keepdims=True))
+        return found + log_yearly_mean(numeric(self.waves)) if self.year else found
 
     def log_factor(self, data: Dating, luck: np.ndarray) -> Array:
         level = numeric(self.level)
