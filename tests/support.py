@@ -8,13 +8,17 @@ import numpy as np
 import pytest
 
 import bayesrepair as br
+from bayesrepair.fleet.fleet import calendar_of
+from bayesrepair.fleet.hindsight import grouping_columns
 from bayesrepair.fleet.records import REPAIR_TYPES, Records
 from bayesrepair.inference.diagnostics import Diagnostics
+from bayesrepair.inference.draws import Draws, Source
 from bayesrepair.inference.samples import Samples
 from bayesrepair.model import likelihood
 from bayesrepair.model.model import with_priors_for, with_values
 from bayesrepair.model.parts import parameters_of
 from bayesrepair.model.process import Process
+from bayesrepair.prediction.drift_fitting import drift_of
 
 # reference_values.py makes these, apart from the package.
 REFERENCE = json.loads((Path(__file__).parent / "reference_values.json").read_text())
@@ -134,3 +138,10 @@ FRAILTIES = {
     "classes": br.Subpopulations(weights=[0.7, 0.3], levels=[1, 2]),
 }
 BASELINE = br.PowerLaw(1.4, 1.6)
+
+
+def drifting(model, fleet, copies=1):
+    """A known model, with the drift that the fleet shows from it."""
+    member = Draws(model, {}, copies=copies, name="known")
+    drift = drift_of(member, calendar_of(fleet), grouping_columns(fleet.internal))
+    return Source((replace(member, drift=drift),), fleet)

@@ -12,7 +12,7 @@ from bayesrepair.analysis.forecasters import WITH_COVARIATES, forecasters
 from bayesrepair.analysis.replays import ReplayedModel, Replays
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.fleet.fleet import calendar_of
-from bayesrepair.fleet.hindsight import usable_columns
+from bayesrepair.fleet.hindsight import grouping_columns, usable_columns
 from bayesrepair.inference import sampling
 from bayesrepair.inference.draws import Draws
 from bayesrepair.inference.like_dates.ageing import calendar_effect
@@ -103,9 +103,10 @@ class Mixer:
             spare = twin if twin in plain else max(plain, key=replays.log_weights().__getitem__)
             shares = {name: 0.98 * x for name, x in shares.items()} | {spare: 0.02}
         members, calendar = [], calendar_of(self.candidates.fleet)
+        groupings = grouping_columns(calendar.records)
         for name, share in shares.items():
             (draws,) = draws_of(fits[name]).thinned(_DRAWS).members
-            drift = drift_of(draws, calendar, replays.groupings) if self.drift else None
+            drift = drift_of(draws, calendar, groupings) if self.drift else None
             draws = replace(draws, name=name, described=fits[name].internal.described)
             members.append(replace(draws, share=share, drift=drift, optional=name in optional))
         return Mix(tuple(members), tuple(replays.done), ageing=self._ageing(members[0]))

@@ -20,7 +20,6 @@ from bayesrepair.checks.replayed_parts import replayed_parts
 from bayesrepair.checks.track_record import HiddenPeriod, hidden_period, replay_of
 from bayesrepair.fleet.calendar import DAY, Calendar
 from bayesrepair.fleet.fleet import Fleet, calendar_of
-from bayesrepair.fleet.hindsight import grouping_columns
 from bayesrepair.inference.draws import Draws, Source
 from bayesrepair.inference.mix import Replay
 from bayesrepair.inference.problem import Problem
@@ -73,7 +72,10 @@ def back_to_back(length: float, origins: int) -> list[tuple[float, float]]:
 
 @dataclass
 class Replays:
-    """At each moment, the models are weighted by the replays that had ended by then."""
+    """At each moment, the models are weighted by the replays that had ended by then.
+
+    No group has a drift here, or it would take the credit from a covariate that explains the group.
+    """
 
     models: Mapping[str, ReplayedModel]
     drift: bool
@@ -81,12 +83,10 @@ class Replays:
     seed: int
     done: list[Replay] = field(default_factory=list)
     scores: list[dict[str, float]] = field(default_factory=list)
-    groupings: tuple[str, ...] = ()  # the columns whose groups may drift
 
     def run(self, fleet: Fleet, periods: Iterable[tuple[float, float]], stages: Stages) -> None:
         """Replay each of these periods that the record allows."""
         calendar = calendar_of(fleet)
-        self.groupings = grouping_columns(fleet.internal) if self.drift else ()
         allowed = [x for start, stop in periods if (x := hidden_period(calendar, start, stop))]
         for number, period in enumerate(allowed, 1):
             stages.begin(f"Replaying the forecast at an earlier point ({number} of {len(allowed)})")
@@ -134,8 +134,7 @@ class Replays:
                 with suppress(BayesRepairError):
                     member = self._fitted(self.models[name], period.fleet)
                     if self.drift:
-                        drift = drift_of(member, plan.calendar, self.groupings)
-                        member = replace(member, drift=drift)
+                        member = replace(member, drift=drift_of(member, plan.calendar))
                     sources[name] = Source((member,), period.fleet)
                     found[name] = predict(sources[name], plan, self.seed, effort=ROUGH)
 

@@ -145,6 +145,10 @@ def bill_of(ahead: Forecast, log: Fleet, of: str, seed: int) -> Costs:
     # The parts by unit and by period take all causes together, in their shares ahead.
     pooled = bills.AmountDistribution(bill.amounts)
     scale = mean / pooled.mean if pooled.mean else 1.0
+
+    def sums(counts: np.ndarray) -> np.ndarray:
+        return bill.at_any_level(scale * pooled.sums(counts, rng), rng)
+
     table = pd.DataFrame(
         {"failures": ahead.total_expected * shares.mean}, pd.Index(groups.names, name="cause")
     )
@@ -156,7 +160,7 @@ def bill_of(ahead: Forecast, log: Fleet, of: str, seed: int) -> Costs:
         rows = rng.choice(
             len(sampled.weights), bills.SAMPLES // 2, p=sampled.weights / sampled.weights.sum()
         )
-        found = limits_of_samples(scale * pooled.sums(sampled.samples[rows], rng), probability)
+        found = limits_of_samples(sums(sampled.samples[rows]), probability)
         failures = ahead.periods["expected"]
         by_period = ahead.periods.assign(**found, expected=mean * failures)
         for name, part in zip(groups.names, each, strict=True) if has_causes(records) else ():
@@ -172,7 +176,7 @@ def bill_of(ahead: Forecast, log: Fleet, of: str, seed: int) -> Costs:
         lower,
         upper,
         mean * ahead.total_expected,
-        _by_unit(ahead, pooled, scale, mean, rng),
+        _by_unit(ahead, sums, mean, rng),
         table if has_causes(records) else None,
         by_period,
         up[0],
@@ -180,28 +184,24 @@ def bill_of(ahead: Forecast, log: Fleet, of: str, seed: int) -> Costs:
         up[2],
         (*bill.notes, *_on_amounts(log, bill.amounts, of), *ahead.notes),
         CostsBasis(ahead, totals),
-        _by_group(ahead, records, bill.amounts, mean, rng),
+        _by_group(ahead, records, bill, mean, rng),
     )
 
 
 def _by_unit(
-    ahead: Forecast,
-    pooled: bills.AmountDistribution,
-    scale: float,
-    mean: float,
-    rng: np.random.Generator,
+    ahead: Forecast, sums: Callable[[np.ndarray], np.ndarray], mean: float, rng: np.random.Generator
 ) -> pd.DataFrame:
     """Only the units that are likeliest to fail get limits, if there are very many."""
     expected, index = ahead.expected.values, pd.Index(ahead.fleet.units, name="unit")
     chosen = np.argsort(-expected, kind="stable")[:_MOST_UNITS]
     counts = np.column_stack([stratified(x, _UNIT_SAMPLES, rng) for x in ahead.pmf.values[chosen]])
-    found = limits_of_samples(scale * pooled.sums(counts, rng), ahead.probability)
+    found = limits_of_samples(sums(counts), ahead.probability)
     table = pd.DataFrame({"failures": expected}, index).join(pd.DataFrame(found, index[chosen]))
     return table.assign(expected=mean * expected)
 
 
 def _by_group(
-    ahead: Forecast, log: Records, amounts: Amounts, mean: float, rng: np.random.Generator
+    ahead: Forecast, log: Records, bill: bills.Bill, mean: float, rng: np.random.Generator
 ) -> pd.DataFrame | None:
     """A group has its own amounts, as far as they differ, scaled so that all add up to the bill."""
     if (table := ahead.groups) is None:
@@ -210,14 +210,14 @@ def _by_group(
     if (name := table.index.name) in log.covariates:
         of_unit, labels = group_labels(log.covariates[name])
         group = table.index.get_indexer(pd.Index(labels))[of_unit][log.owners]
-    each = bills.by_group(amounts, group, len(table))
+    each = bills.by_group(bill.amounts, group, len(table))
     failures, means = table["expected"].to_numpy(), np.array([x.mean for x in each])
     with np.errstate(all="ignore"):
         scale = np.nan_to_num(mean * failures.sum() / (failures @ means), nan=1.0, posinf=1.0)
     size = max(bills.SAMPLES * _FEW_GROUPS // max(len(table), _FEW_GROUPS), _UNIT_SAMPLES)
     pairs = zip(each, map(ahead.internal.group_pmfs.__getitem__, table.index), strict=True)
     samples = np.column_stack([x.sums(stratified(pmf, size, rng), rng) for x, pmf in pairs])
-    limits = limits_of_samples(scale * samples, ahead.probability)
+    limits = limits_of_samples(bill.at_any_level(scale * samples, rng), ahead.probability)
     columns = {"units": table["units"], "failures": failures, **limits}
     return pd.DataFrame(columns | {"expected": scale * means * failures}, table.index)
 

@@ -16,6 +16,9 @@ from scipy import sparse
 from bayesrepair.inference.part_levels import AHEAD, Curves, PartLevels, as_shares, up_to
 
 FEWEST_FAILURES = 100  # with fewer, four variances cannot be told apart
+# Even a unit's lasting level fades, in about so many lengths of the record, since the worst units
+# get attention. No record can show that of itself, so it was chosen on forecasts of real logs.
+_UNITS_LAST = 1.5
 _LEAST_GAIN = 3.0  # in log evidence, or odds of 20 to 1
 
 
@@ -30,26 +33,23 @@ class OwnDrift:
     unit_factor: np.ndarray  # on the rate that the model gives each unit
     unit_spread: np.ndarray  # the squared relative spread of that rate, or 0 to keep the model's
     half_life: float  # of a unit's own spells, as a share of the record; infinite with none
-    # What the units' wider spreads add to that of the fleet's total, whose drift holds it already.
-    counted_twice: np.ndarray = field(default_factory=lambda: 0 * AHEAD)
     columns: np.ndarray = _none(0, kind=int)  # the covariates whose groups drift, by position
     group: np.ndarray = _none(0, 0, kind=int)  # over (column, unit), numbered on through columns
     group_share: np.ndarray = _none(0)  # of the fleet's rate
+    group_factor: np.ndarray = _none(0, len(AHEAD))  # its part in its units' factors
     group_spread: np.ndarray = _none(0, len(AHEAD))  # what its units have in common
 
     def shared_spread(
-        self, units: np.ndarray, expected: np.ndarray, part: np.ndarray, ahead: float
+        self, group: np.ndarray, expected: np.ndarray, part: np.ndarray, ahead: float
     ) -> np.ndarray:
         """What the groups' drift adds to the squared relative spread of each part's total.
 
-        The parts are made of these fitted `units`. It is 0 for the whole fleet.
+        Each unit has its `part`, and its `group` in each column or -1. For the whole fleet it is 0.
         """
-        size, totals = part.max() + 1, np.bincount(part, expected)
-        if not len(self.columns):
-            return np.zeros(size)
-        where = np.tile(part, len(self.columns)), self.group[:, units].ravel()
-        weights = np.tile(expected / np.maximum(totals, 1e-300)[part], len(self.columns))
-        own = sparse.csr_array((weights, where), (size, len(self.group_share)))
+        column, unit = np.nonzero(group >= 0)
+        weights = expected / np.maximum(np.bincount(part, expected), 1e-300)[part]
+        shape = part.max() + 1, len(self.group_share)
+        own = sparse.csr_array((weights[unit], (part[unit], group[column, unit])), shape)
         spread, usual = up_to(self.group_spread, ahead), self.group_share
         return np.maximum((own * own) @ spread - 2 * own @ (usual * spread) + usual**2 @ spread, 0)
 
@@ -82,7 +82,7 @@ def own_drift(
     """
     found = OwnDrift(np.ones((len(rate), len(AHEAD))), np.zeros((len(rate), len(AHEAD))), np.inf)
     if units is not None and (levels := PartLevels(*units)).gain(over_lasting=True) > _LEAST_GAIN:
-        factor, spread = levels.ahead()
+        factor, spread = levels.ahead(_UNITS_LAST)
         found = OwnDrift(factor / frailty.factor, spread, levels.half_life())
     drifting = {}
     for column, (group, counts) in groupings.items():
@@ -94,19 +94,21 @@ def own_drift(
     drifting = dict(sorted(drifting.items(), key=lambda item: -len(item[1][1].factor)))
     rates = rate[:, None] * found.unit_factor
     rates *= rate.sum() / rates.sum(axis=0)
+    pulls = []
     for group, curves in drifting.values():
         totals = _sums(group, rates) + 1e-300
         # A group that is mostly one unit knows nothing that the unit's own forecast does not.
         say = 1 - _sums(group, (rates / totals[group]) ** 2)
-        rates *= ((np.bincount(group, rate)[:, None] * curves.factor / totals) ** say)[group]
-        rates *= rate.sum() / rates.sum(axis=0)
+        if np.isfinite(found.half_life):  # the units follow much of it, so the two meet halfway
+            say /= 2
+        pull = (np.bincount(group, rate)[:, None] * curves.factor / totals) ** say
+        pulls.append(pull * rate.sum() / np.sum(pull * totals, axis=0))
+        rates *= pulls[-1][group]
     shares, spread = rates / rate.sum(), np.maximum(found.unit_spread, frailty.spread)
-    found = replace(
-        found,
-        unit_factor=rates / rate[:, None],
-        counted_twice=np.sum(shares**2 * (spread - frailty.spread), axis=0),
-    )
-    return _with_groups(found, shares, spread, drifting) if drifting else found
+    found = replace(found, unit_factor=rates / rate[:, None])
+    if not drifting:
+        return found
+    return _with_groups(replace(found, group_factor=np.vstack(pulls)), shares, spread, drifting)
 
 
 def _with_groups(

@@ -44,14 +44,14 @@ def _filtered(
     """The log evidence but for a constant, and the mean and covariance of each part's states."""
     parts, periods = actual.shape
     means, covariances, pull = np.zeros((parts, 3)), np.zeros((parts, 3, 3)), np.zeros(3)
-    offset, total = -math.log1p((sizes[0] + sizes[1] + sizes[2] + sizes[3]) / 2), 0.0
+    offset = -math.log1p((sizes[0] + sizes[1] + sizes[2] + sizes[3]) / 2)  # for a prior mean of 1
+    total = 0.0
     for part in range(parts):
         mean, covariance, evidence = means[part], covariances[part], 0.0
-        mean[0] = offset  # so that the factor's prior mean is 1
         for i in range(3):
             covariance[i, i] = sizes[i]
         for t in range(periods):
-            centre, variance = 0.0, sizes[3]
+            centre, variance = offset, sizes[3]
             for i in range(3):
                 mean[i] *= kept[i]
                 for j in range(3):
@@ -89,7 +89,7 @@ class PartLevels:
         some = np.linspace(0, parts - 1, min(parts, _CELLS // self._periods)).astype(int)
         chosen = np.argsort(actual.sum(axis=1), kind="stable")[some]
         self._sample = self._record[0][chosen], self._record[1][chosen]
-        given = [] if lasting is None else [lasting]
+        self._given = given = [] if lasting is None else [lasting]
         usual = np.log(_USUAL[len(given) :])
 
         def cost(logs: np.ndarray) -> float:
@@ -111,8 +111,9 @@ class PartLevels:
 
     def gain(self, *, over_lasting: bool) -> float:
         """In log evidence: over parts that never change, or else over those that do not differ."""
-        lasting = self.sizes.sum() * np.array([0.25, 0.5, 1, 2]) if over_lasting else []
-        plain = (self._evidence(np.array([x, _NONE, _NONE, _NONE])) for x in (_NONE, *lasting))
+        others = self.sizes.sum() * np.array([0.25, 0.5, 1, 2]) if over_lasting else []
+        lasting = self._given or (_NONE, *others)
+        plain = (self._evidence(np.array([x, _NONE, _NONE, _NONE])) for x in lasting)
         return self._evidence(self.sizes) - max(plain)
 
     def half_life(self) -> float:
@@ -121,22 +122,26 @@ class PartLevels:
         left = np.exp(-times[:, None] / _FADING[1:]) @ self.sizes[1:3] / self.sizes[1:3].sum()
         return float(np.interp(-0.5, -left, times))
 
-    def ahead(self) -> Curves:
-        """Each part's factor, up to each of the times `AHEAD`."""
+    def ahead(self, lasts: float = np.inf) -> Curves:
+        """Each part's factor, up to each of the times `AHEAD`.
+
+        From now on, the lasting level falls to 1/e in the time that it `lasts`.
+        """
         _, mean, covariance = self._filter(self._record, self.sizes)
         states, shock = self.sizes[:3], self.sizes[3]
+        fading = np.append(lasts, _FADING[1:])
         # A step runs from one time to the next, and the states stand in mid-period.
         length = np.diff(AHEAD, prepend=0.0)
         start = AHEAD - length + 0.5 / self._periods
-        decay = np.maximum(length[:, None] / _FADING, 1e-5)
+        decay = np.maximum(length[:, None] / fading, 1e-5)
         over_step = -np.expm1(-decay) / decay
-        left = np.exp(-start[:, None] / _FADING) * over_step
+        left = np.exp(-start[:, None] / fading) * over_step
         apart = np.maximum(np.abs(start[:, None] - start) - np.minimum.outer(length, length), 0)
-        usual = (np.exp(-apart[..., None] / _FADING) * over_step[:, None] * over_step) @ states
+        usual = (np.exp(-apart[..., None] / fading) * over_step[:, None] * over_step) @ states
         np.fill_diagonal(usual, (2 * (1 - over_step) / decay) @ states)
         learnt = left @ (covariance - np.diag(states)) @ left.T  # over (part, step, step)
         at_one_time = np.einsum("pss->ps", learnt) + self.sizes.sum()
-        by_step = length * np.exp(mean @ left.T) * (1 + at_one_time / 2)
+        by_step = length * np.exp(mean @ left.T) * (2 + at_one_time) / (2 + self.sizes.sum())
         total = by_step.cumsum(axis=1)
         products = (by_step[:, :, None] * (learnt + usual) * by_step[:, None]).cumsum(1).cumsum(2)
         variance = np.einsum("pss->ps", products) / total**2

@@ -25,6 +25,7 @@ SAMPLES = 4000
 _BEYOND = 1.0  # the weight past the largest of n amounts: the next beats it once in n + 1
 _POOLED = 2.0  # the weight that a cause gives to the amounts of all causes
 _GROWTH = 1.3  # in size from one bin of amounts to the next, from the largest down
+_STRETCHES = 8
 _CLEAR, _FEWEST_RECENT = 3.0, 30  # standard errors of a trend; and the amounts then kept
 
 
@@ -125,9 +126,25 @@ def current_amounts(calendar: Calendar, amounts: Amounts, of: str) -> tuple[Amou
     text = (
         f"A failure's {of} has {'risen' if trend > 0 else 'fallen'} over the record, so this uses "
         f"the latest {recent.failures:,}. Their mean is {number(recent.mean)}, against "
-        f"{number(amounts.mean)} for all. It does not allow for any further change."
+        f"{number(amounts.mean)} for all. It allows for change, and for no further trend."
     )
     return recent, [Note(text, "amounts-drift")]
+
+
+def _wandering(calendar: Calendar, amounts: Amounts, horizon: float) -> float:
+    """The variance of the log of the amounts' level over the horizon, taken as a random walk.
+
+    It is what the steps from each eighth of the failures to the next show, beyond chance.
+    """
+    moments = calendar.failure_moments
+    usable = (amounts.each > 0) & np.isfinite(moments)
+    if calendar.records.grouped or usable.sum() < _STRETCHES * _FEWEST_RECENT or not calendar.span:
+        return 0.0
+    logs = np.log(amounts.each[usable])[np.argsort(moments[usable], kind="stable")]
+    means = [x.mean() for x in np.array_split(logs, _STRETCHES)]
+    step = np.mean(np.diff(means) ** 2) - 2 * logs.var() * _STRETCHES / len(logs)
+    # The amounts that are used lie about a stretch back, and the horizon's middle is further on.
+    return max(float(step), 0.0) * min(1 + _STRETCHES * horizon / calendar.span / 3, _STRETCHES)
 
 
 class Bill:
@@ -139,6 +156,7 @@ class Bill:
         amounts, blanks = amounts_of(calendar.records, of)
         self.amounts, moved = current_amounts(calendar, amounts, of)
         self.notes, self._shares = [*moved, *blanks], shares
+        self._wandering = _wandering(calendar, amounts, shares.horizon)
         self.by_cause = [AmountDistribution(self.amounts, x) for x in causes.split(self.amounts)]
         # Each cause's part of the mean amount of one failure.
         self.parts = shares.mean * [x.mean for x in self.by_cause]
@@ -146,4 +164,11 @@ class Bill:
     def samples(self, total_pmf: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
         """Over (sample, cause)."""
         counts = self._shares.counts(total_pmf, size, rng).T
-        return np.column_stack([x.sums(n, rng) for x, n in zip(self.by_cause, counts, strict=True)])
+        sums = np.column_stack([x.sums(n, rng) for x, n in zip(self.by_cause, counts, strict=True)])
+        return self.at_any_level(sums, rng)
+
+    def at_any_level(self, sums: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Each row of these, at a level to which the amounts may wander. The mean stays."""
+        if not (variance := self._wandering):
+            return sums
+        return sums * rng.gamma(1 / variance, variance, (len(sums), 1))

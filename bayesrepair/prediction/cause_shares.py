@@ -8,12 +8,14 @@ import numpy as np
 
 from bayesrepair.fleet.calendar import Calendar
 from bayesrepair.fleet.details import CauseGroups
+from bayesrepair.inference.own_drift import FEWEST_FAILURES
 from bayesrepair.inference.part_levels import PartLevels, as_shares, up_to
 from bayesrepair.prediction.drift_fitting import FEWEST_PERIODS, periods_of
 from bayesrepair.prediction.totals import stratified
 
-# A cause is measured against its share of the whole record, which must not count as known.
+# A cause is measured against its share so far, which must not count as known.
 _LASTING = 1.0
+_HALF_LIFE = 0.25  # of a failure's say in the shares so far, as a share of the record
 _ROUNDS = 10  # of scaling, which bring a sample's mean shares to within 0.1% of the true ones
 
 
@@ -22,6 +24,7 @@ class CauseShares(NamedTuple):
 
     mean: np.ndarray
     spread: np.ndarray  # each gamma's, squared and relative
+    horizon: float
 
     def counts(self, total_pmf: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
         """Over (sample, cause): so many totals from this table, each shared out."""
@@ -35,21 +38,34 @@ class CauseShares(NamedTuple):
         return np.where(finite[:, None], counts, np.inf)
 
 
+def _recent_counts(calendar: Calendar, causes: CauseGroups) -> np.ndarray:
+    """Each cause's failures, with more weight on the later ones."""
+    each = np.ones(len(causes.of_failure))
+    if calendar.shows_time and calendar.span > 0:
+        each = 0.5 ** np.minimum(-calendar.failure_moments / (_HALF_LIFE * calendar.span), 4)
+    weights = each * calendar.records.multiplicity
+    # So that they count as many failures as such a weighted share is worth.
+    weights = weights * weights.sum() / (weights @ each)
+    return np.bincount(causes.of_failure, weights, len(causes.names)) + 0.5 / len(causes.names)
+
+
 def cause_shares(calendar: Calendar, causes: CauseGroups, horizon: float) -> CauseShares:
-    """Over so long from the present."""
+    """Over so long from the present. Where the record shows no drift, they are Dirichlet."""
     multiplicity, size = calendar.records.multiplicity, len(causes.names)
-    counts = np.bincount(causes.of_failure, multiplicity, size) + 0.5 / size
-    steady = CauseShares(counts / counts.sum(), 1 / counts)
+    counts = _recent_counts(calendar, causes)
+    steady = CauseShares(counts / counts.sum(), 1 / counts, horizon)
     if size == 1 or not (calendar.shows_time and calendar.span > 0):
         return steady
     edges, moments = periods_of(calendar)[0], calendar.failure_moments
-    if (periods := len(edges) - 1) < FEWEST_PERIODS:
+    if (periods := len(edges) - 1) < FEWEST_PERIODS or multiplicity.sum() < FEWEST_FAILURES:
         return steady
     period = np.clip(np.searchsorted(edges, moments - 1e-9 * calendar.span) - 1, 0, periods - 1)
     cells, placed = causes.of_failure * periods + period, np.isfinite(moments)
     actual = np.bincount(cells, multiplicity * placed, size * periods).reshape(size, periods)
     levels = PartLevels(actual, np.outer(steady.mean, actual.sum(axis=0)), _LASTING)
+    if levels.gain(over_lasting=True) < 0:
+        return steady
     factor, spread = (
         up_to(x, horizon / np.ptp(edges)) for x in as_shares(levels.ahead(), steady.mean)
     )
-    return CauseShares(steady.mean * factor, spread)
+    return CauseShares(steady.mean * factor, spread, horizon)

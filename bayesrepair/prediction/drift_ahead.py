@@ -15,6 +15,7 @@ import pandas as pd
 from scipy import special
 
 from bayesrepair.fleet.fleet import calendar_of
+from bayesrepair.fleet.lots import group_labels
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.drift import FittedDrift
@@ -25,23 +26,34 @@ from bayesrepair.prediction.schedule import Schedule
 _PATHS = 4000
 _MOST_STEPS = 120
 _RATIOS = 200  # that stand for the distribution of a part's drift
-_LEAST_KEPT = 0.25  # of the variance of the fleet's drift, however much its units' own explains
 
 
 class UnitsAhead:
-    """The drift that the units have of their own. Only one whose record was fitted has any."""
+    """The units' own drift. One whose record was not fitted has only that of its groups."""
 
-    def __init__(self, drift: FittedDrift, fitted: Records, schedule: Schedule) -> None:
-        self._own, self._span, asked = drift.own, drift.span, schedule.fleet.internal
-        self._factor = np.ones((len(schedule.horizon), len(AHEAD)))
+    def __init__(self, drift: FittedDrift, fitted: Records, asked: Records) -> None:
+        self._own, self._span = drift.own, drift.span
+        self._factor = np.ones((asked.n_units, len(AHEAD)))
         self._spread = np.zeros(self._factor.shape)
-        if (own := drift.own) is not None:
-            match = pd.Index(fitted.units).get_indexer(pd.Index(asked.units))
-            same = (fitted.end[match] == asked.end) & (fitted.counts[match] == asked.counts)
-            self._known = np.flatnonzero(same & (match >= 0))
-            self._match = match[self._known]
-            self._factor[self._known] = own.unit_factor[self._match]
-            self._spread[self._known] = own.unit_spread[self._match]
+        if (own := drift.own) is None:
+            return
+        self._group = np.full((len(own.columns), asked.n_units), -1)
+        names = fitted.covariates.columns[own.columns]
+        for name, numbers, theirs in zip(names, own.group, self._group, strict=True):
+            if name in asked.covariates:
+                codes, labels = group_labels(fitted.covariates[name])
+                number_of = dict(
+                    zip(labels, numbers[np.unique(codes, return_index=True)[1]], strict=True)
+                )
+                codes, labels = group_labels(asked.covariates[name])
+                theirs[:] = np.array([number_of.get(label, -1) for label in labels])[codes]
+                self._factor[theirs >= 0] *= own.group_factor[theirs[theirs >= 0]]
+        match = pd.Index(fitted.units).get_indexer(pd.Index(asked.units))
+        same = (
+            (match >= 0) & (fitted.end[match] == asked.end) & (fitted.counts[match] == asked.counts)
+        )
+        self._factor[same] = own.unit_factor[match[same]]
+        self._spread[same] = own.unit_spread[match[same]]
 
     def over(self, horizon: np.ndarray) -> Adjustment:
         """Over the units, for these horizons."""
@@ -51,22 +63,12 @@ class UnitsAhead:
         """Each unit's factor at its moment."""
         return at_moment(self._factor, moments / self._span)
 
-    def counted_twice(self, horizon: float) -> float:
-        """What their spreads add to the squared relative spread of the whole fleet's total."""
-        own = self._own
-        return 0.0 if own is None else up_to(own.counted_twice[None], horizon / self._span).item()
-
     def in_common(self, expected: np.ndarray, part: np.ndarray, horizon: float) -> np.ndarray:
         """The squared relative spread that the groups' drift adds to each part's total."""
-        spread = np.zeros(part.max() + 1)
-        if self._own is not None and len(self._known):
-            expected = np.nan_to_num(expected, posinf=0.0)
-            own, whose = expected[self._known], part[self._known]
-            found = self._own.shared_spread(self._match, own, whose, horizon / self._span)
-            spread[: len(found)] = found
-            known = np.bincount(whose, own, len(spread)) / (np.bincount(part, expected) + 1e-300)
-            spread *= known**2
-        return spread
+        if self._own is None or not len(self._own.columns):
+            return np.zeros(part.max() + 1)
+        expected = np.nan_to_num(expected, posinf=0.0)
+        return self._own.shared_spread(self._group, expected, part, horizon / self._span)
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,11 +170,7 @@ def drift_factors(
     rate = np.exp(drift.trend_at(lead + (edges[1:] + edges[:-1]) / 2))
     watched = np.diff([np.clip(edge - start, 0, horizon).sum() for edge in edges])
     overall = np.einsum("ps,s->p", paths, rate * watched + 1e-300) / (rate @ watched + 1e-300)
-    units = UnitsAhead(drift, fitted.records, schedule)
-    # The fleet's drift was fitted to totals that the units' own spells had moved too.
-    twice = units.counted_twice(longest) * overall.mean() ** 2 / (overall.var() + 1e-300)
-    kept = math.sqrt(max(1 - twice, _LEAST_KEPT))
-    paths, overall = (kept * x + (1 - kept) * x.mean(axis=0) for x in (paths, overall))
+    units = UnitsAhead(drift, fitted.records, schedule.fleet.internal)
     # Neighbouring draws get far-apart strata, since draws may come in order of their means.
     strata = np.argsort(overall).reshape(size, each)[_scattered(size)]
     ratios = overall[strata] / (overall[strata].mean(axis=1, keepdims=True) + 1e-300)

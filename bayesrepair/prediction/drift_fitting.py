@@ -137,17 +137,21 @@ def _own_drift(
     """From the `counts` of the `chosen` units, each of which stands for so many `copies`."""
     records, (process,) = calendar.records, source.processes
     _, baseline, mixing = process.classes[0]
+    if not process.is_poisson(baseline):  # its repairs answer to a burst already
+        return None
     in_all = copies @ counts.actual
     expected = counts.expected * in_all / np.maximum(copies @ counts.expected, 1e-300)
-    # Only a gamma frailty can be given another spread, and only where repairs change nothing.
-    is_gamma = isinstance(mixing, GammaMixing) and process.is_poisson(baseline)
-    # With under a failure for each, a record cannot show that a unit has changed.
-    by_unit = is_gamma and not process.model.initial_age and copies.sum() <= in_all.sum()
+    # Only a gamma frailty can be given another spread. With under a failure for each, a record
+    # cannot show that a unit has changed.
+    is_gamma = isinstance(mixing, GammaMixing) and not process.model.initial_age
+    by_unit = is_gamma and copies.sum() <= in_all.sum()
     if not (by_unit or columns):
         return None
     now = [(x.intensity(), x.frailty(), x.frailty_spread()) for x in posteriors(source, records)]
     rate, frailty, spread = np.concatenate(now, axis=1).mean(axis=1)
-    rate = np.where(records.retired, 0.0, np.nan_to_num(rate, posinf=0.0))
+    # The fleet's level was last seen in the units that were still watched.
+    current = calendar.birth + records.end > periods_of(calendar)[0][-2]
+    rate = np.nan_to_num(rate, posinf=0.0) * (current & ~records.retired)
     if not rate.sum() > 0:
         return None
     units = None
@@ -173,6 +177,6 @@ def _own_drift(
             due *= (sizes / due.sum(axis=1))[:, None]
         position = list(records.covariates).index(name)
         groupings[position] = Grouping(group, Counts(summing @ counts.actual, due))
-    # A unit out of service keeps a trace of weight, so that every factor is a number.
+    # Any other unit keeps a trace of weight, so that every factor is a number.
     rate += 1e-12 * rate.mean()
     return own_drift(rate, Curves(frailty[:, None], spread[:, None]), units, groupings)

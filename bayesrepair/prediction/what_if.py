@@ -65,7 +65,8 @@ def _column_ahead(values: pd.DataFrame, name: str, given: Any) -> tuple[Any, lis
             )
         return column[labels == label].iloc[0], [remark(steady, PACE)]
     if (ahead := changed_by(column.to_numpy(float), given)) is not None:
-        text = f"It assumes that {name} changes by {given.removeprefix('usual').strip()} from what it would have been."
+        change = given.removeprefix("usual").strip()
+        text = f"It assumes that {name} changes by {change} from what it would have been."
     elif isinstance(given, numbers.Real) and np.isfinite(float(given)):
         ahead, text = np.full(len(column), float(given)), steady
     else:

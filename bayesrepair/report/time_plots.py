@@ -59,7 +59,7 @@ def periods(result: Forecast, *, ax: Axes | None = None) -> Figure:
         'Failures per quarter'
     """
     table = require(result, Forecast, "forecast").periods
-    _, calendar, every, ahead, *_ = result.internal
+    calendar, every, ahead = result.internal.calendar, result.internal.every, result.internal.edges
     if table is None or every is None or ahead is None:
         raise BayesRepairError(
             "This forecast has no periods. Make it with every=, such as 'month'."

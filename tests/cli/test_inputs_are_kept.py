@@ -22,8 +22,8 @@ LOG = "unit,time,event\nA,5,failure\nA,9,end\nB,9,end\n"
 GOAL = "--mission 5 --max-failures 1 --confidence 0.5"
 # What each command needs, beside its first argument.
 NEEDS = {
-    "forecast": "--horizon 5 --every 1",
-    "costs": "--horizon 5 --every 1",
+    "forecast": "--horizon 5 --every 1 --by site",
+    "costs": "--horizon 5 --every 1 --by site",
     "spares": "--horizon 5",
     "replace-now": "--horizon 5",
     "counts": "--age 5",

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from support import BASELINE, FRAILTIES, LATE_REPAIRS, REPAIRS, fleet_of, with_records
+from support import BASELINE, FRAILTIES, LATE_REPAIRS, REPAIRS, drifting, fleet_of, with_records
 
 import bayesrepair as br
 from bayesrepair.analysis.drift_summary import _on_season
@@ -14,9 +14,7 @@ from bayesrepair.inference.draws import Draws, Source
 from bayesrepair.inference.drift import PastCounts, _observe, fit_drift
 from bayesrepair.model import paths
 from bayesrepair.model.replication import replicate
-from bayesrepair.prediction.drift_fitting import drift_of
 from bayesrepair.prediction.expected_past import expected_between
-from bayesrepair.prediction.unit_drift import unit_drift
 
 AHEAD = np.array([-0.5, 3.0, 9.0]), np.zeros(3)
 
@@ -31,11 +29,6 @@ def filtered(factor, mean=100.0, year=np.nan, seed=0):
     actual = np.random.default_rng(seed).poisson(mean * factor).astype(float)
     edges, even = np.arange(-len(factor), 1.0), np.full(len(factor), actual.mean())
     return fit_drift(PastCounts(edges, actual, even, 0 * even), year, AHEAD)
-
-
-def drifting(model, fleet):
-    member = Draws(model, {}, name="known")
-    return Source((replace(member, drift=drift_of(member, calendar_of(fleet))),), fleet)
 
 
 def thinned(fleet, chance):
@@ -90,7 +83,7 @@ def test_one_step_of_the_filter_matches_quadrature(mean, variance, count):
 
 def test_drift_fades_where_there_is_none():
     found = [filtered(np.ones(48), seed=seed) for seed in range(20)]
-    assert np.median([x.p_drift for x in found]) < 0.1  # it starts at 0.85
+    assert np.median([x.p_drift for x in found]) < 0.1  # it starts at 0.65
     factor = found[0].paths(np.arange(7.0), 2000, np.random.default_rng(0)).mean(axis=1)
     assert np.quantile(factor, [0.05, 0.95]) == pytest.approx([1, 1], abs=0.01)
 
@@ -99,14 +92,20 @@ def test_a_step_is_carried_forward():
     # After so large a step the filter rests on the last three counts or so, of about 50 each. So
     # one fleet's factor has a deviation of 0.04, and only the mean over many can show a bias.
     fleets, deviation, truth = 100, 0.04, 0.5 / (5 / 6)
-    medians = []
+    means = []
     for seed in range(fleets):
         found = filtered(np.repeat([1.0, 0.5], [32, 16]), seed=seed)
         factor = found.paths(np.arange(7.0), 2000, np.random.default_rng(seed)).mean(axis=1)
         assert found.p_drift > 0.999
-        medians.append(np.median(factor))
-    assert np.mean(medians) == pytest.approx(truth, abs=4 * deviation / np.sqrt(fleets))
-    assert np.std(medians) < deviation * (1 + 4 / np.sqrt(2 * fleets))
+        means.append(factor.mean())
+    assert np.mean(means) == pytest.approx(truth, abs=4 * deviation / np.sqrt(fleets))
+    assert np.std(means) < deviation * (1 + 4 / np.sqrt(2 * fleets))
+
+
+def test_one_wild_period_is_not_carried_forward():
+    storm = np.append(np.ones(47), 3.0)
+    factor = filtered(storm).paths(np.arange(7.0), 2000, np.random.default_rng(0)).mean(axis=1)
+    assert np.median(factor) < 1.3
 
 
 def test_a_season_is_found_only_where_there_is_one():
@@ -153,21 +152,6 @@ def test_every_repair_takes_the_factor_into_its_intensity(repair):
     faster = br.Model(REPAIRS[repair], br.PowerLaw(1.4, 1.6 / 2 ** (1 / 1.4)))
     ours, theirs = (br.forecast(x, 1.2, new).total_expected for x in (source, faster))
     assert ours == pytest.approx(theirs, rel=0.005)
-
-
-def test_units_that_change_are_judged_by_their_recent_failures():
-    known = br.Model(br.Minimal(), br.Constant(0.03), br.GammaFrailty(0.1))
-    whole = br.simulate(br.Model(br.Minimal(), br.Constant(0.05)), 100, 960, seed=1)
-    fleet = thinned(whole, lambda unit, age: np.where((unit % 2 == 0) == (age > 480), 1.0, 0.2))
-    means = br.forecast(drifting(known, fleet), 100).expected.to_series()
-    worse = means.index.astype(int) % 2 == 0
-    assert means[worse].mean() / means[~worse].mean() > 2  # their totals so far are alike
-
-
-def test_steady_units_keep_their_whole_history():
-    rng = np.random.default_rng(0)
-    actual = rng.poisson(rng.gamma(2, 0.5, (200, 1)), (200, 48)).astype(float)
-    assert unit_drift(actual, np.ones(actual.shape), 0.5) is None
 
 
 def test_coarse_ages_do_not_pass_for_shocks():

@@ -191,7 +191,6 @@ class Study:
         found = self._series.season(self.probability)
         return found if self.calendar.dated or found.effect.is_shown else None
 
-    @lanes_only()
     def work_out_all(self) -> None:
         """The two longest parts share nothing but the columns, so each gets a core."""
         _ = self._columns
@@ -199,7 +198,8 @@ class Study:
         def work(lane: int, parts: Iterator[Callable[[], object]]) -> list[object]:
             return [part() for part in parts]
 
-        in_two_lanes([lambda: (self.age_by_cause, self.season), lambda: self.repeats], work, "")
+        with lanes_only():
+            in_two_lanes([lambda: (self.age_by_cause, self.season), lambda: self.repeats], work, "")
 
     def covariate(self, name: str) -> Effect:
         """For its usual change, or against its column's reference level."""
