@@ -56,7 +56,7 @@ if __name__ == "__main__":
     )
     print(f"The unit is {unit:.1f} s.\n")
     print("| Log | Chosen | Cost | Units | Target |\n|---|---|---|---|---|")
-    print(row("Valve seats, every cache empty", first_run(seats), unit, 4), flush=True)
+    print(row("Valve seats, every cache empty", first_run(seats), unit, 3), flush=True)
     print(row("Valve seats", later_run(seats, 2), unit, 1), flush=True)
     for log in map(Path, sys.argv[1:]):
-        print(row(log.stem, later_run(log.absolute()), unit, 4), flush=True)
+        print(row(log.stem, later_run(log.absolute()), unit, 3), flush=True)

@@ -114,7 +114,8 @@ def _forecast(case: Assessment) -> Iterator[Section]:
         f"The dark bars are the {percent(ahead.probability)} interval.",
     )
     groups = tables.groups(ahead.groups, "Failures ahead", ahead.probability)
-    blocks = [total, tables.riskiest(case, ahead), groups, tables.periods(ahead), tables.mix(case)]
+    units = tables.riskiest(case, ahead), tables.next_failures(case)
+    blocks = [total, *units, groups, tables.periods(ahead), tables.mix(case)]
     yield Section("The forecast", [lead], blocks, notes)
 
 

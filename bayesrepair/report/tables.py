@@ -117,11 +117,6 @@ def riskiest(case: Assessment, ahead: Forecast) -> Table | None:
         "Failures ahead": counts(units),
     }
     caption = f"Failures ahead are the median and the {percent(ahead.probability)} interval."
-    if (coming := case.next_failures) is not None and np.isfinite(coming["median"]).any():
-        columns |= _next_failures(coming, case.time_unit)
-        caption += " So is the next failure."
-        if np.isinf(coming["upper"]).any():
-            caption += " “Later” is further off than the record is long."
     if case.model.frailty is not None and len(case.weights) < 2:
         columns["Frailty"] = units["frailty"]
         caption += " Frailty is the factor on the unit's failure rate that its record points to."
@@ -129,17 +124,24 @@ def riskiest(case: Assessment, ahead: Forecast) -> Table | None:
     return table_of(columns, caption, f"The {which} most likely to fail")
 
 
-def _next_failures(coming: pd.DataFrame, time_unit: str | None) -> Columns:
+def next_failures(case: Assessment) -> Table | None:
+    if (coming := case.next_failures) is None or np.isinf(coming["median"]).all():
+        return None
+
     def when(value: Any) -> str:
         if isinstance(value, pd.Timestamp):
             return _day(value)
         return "later" if value is pd.NaT or np.isinf(value) else number(value, 2)
 
-    heading, names = style.with_unit("Next failure in", time_unit), list(_LIMITS)
+    heading, names = style.with_unit("Next failure in", case.time_unit), list(_LIMITS)
     if "date" in coming:
         heading, names = "Next failure", ["date", "date_lower", "date_upper"]
     rows = (list(map(when, row)) for row in coming[names].itertuples(index=False))
-    return {heading: [Cell(median, f"{lower} to {upper}") for median, lower, upper in rows]}
+    cells = [Cell(median, f"{lower} to {upper}") for median, lower, upper in rows]
+    caption = f"Each has its median and its {percent(case.probability)} interval."
+    if np.isinf(coming["upper"]).any():
+        caption += " “Later” is further off than the record is long."
+    return table_of({"Unit": coming.index, heading: cells}, caption, "When they will next fail")
 
 
 def groups(found: pd.DataFrame | None, heading: str, probability: float) -> Table | None:

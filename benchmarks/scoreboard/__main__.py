@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import records
 import rivals
+from rivals import LEVELS
 
-LEVELS = np.arange(1, 20) / 20
 COLUMNS = ["set", "origin", "forecaster", "actual", "lower", "median", "upper", "loss"]
 COLUMNS += ["log_score", "reliable", "seconds"]
 LARGE = 50  # failures in a horizon, on average
@@ -55,7 +55,7 @@ def scores(files, origins=(1, 2, 3), forecasters=FORECASTERS) -> pd.DataFrame:
                     warnings.simplefilter("ignore")
                     totals, chances, *verdict = forecaster(case)
                 actual, q = case.observed.sum(), np.quantile(totals, LEVELS, method="inverted_cdf")
-                loss = 2 * np.maximum(LEVELS * (actual - q), (LEVELS - 1) * (actual - q)).mean()
+                loss = rivals.quantile_loss(q, actual)
                 log_score = np.log(np.maximum(chances[case.horizon > 0], 1e-10)).mean()
                 rows.append(
                     (

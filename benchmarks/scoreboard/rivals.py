@@ -5,6 +5,12 @@ from records import Case, Record
 from scipy import optimize, stats
 
 DRAWS = 4000
+LEVELS = np.arange(1, 20) / 20
+
+
+def quantile_loss(quantiles: np.ndarray, actual: float) -> float:
+    """The mean over the `LEVELS`, by which every forecaster is judged. It is close to the CRPS."""
+    return 2 * np.maximum(LEVELS * (actual - quantiles), (LEVELS - 1) * (actual - quantiles)).mean()
 
 
 def _poisson(means: np.ndarray, case: Case):

@@ -112,3 +112,18 @@ def test_two_processes_with_no_compiler_share_a_cache_and_mend_it(tmp_path, seat
     assert [path.name for path in (tmp_path / "kept").iterdir()] == [key]
     assert compiled._restore(tmp_path / "kept" / key).used
     assert not finish(start())
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.cpu_count() < 2, reason="it needs a core to spare")
+def test_a_first_analysis_leaves_the_compiling_to_another_process(tmp_path):
+    script = (
+        "import sys, bayesrepair as br\n"
+        "found = br.analyze(br.dataset('valve_seats'), progress=False)\n"
+        "print(found.recommended, found.fit.diagnostics.passed, 'pymc' in sys.modules)"
+    )
+    environment = os.environ | {"BAYESREPAIR_CACHE": str(tmp_path)}
+    run = subprocess.run(
+        [sys.executable, "-c", script], env=environment, capture_output=True, check=True
+    )
+    assert run.stdout.split() == [b"Minimal", b"True", b"False"]
