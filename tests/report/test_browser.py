@@ -45,7 +45,7 @@ def test_the_page_is_whole_quiet_and_fits_the_screen(browser, address, width):
     assert [url for url in requests if not url.startswith("data:")] == [address]
     assert tab.title() == "<script>"
     assert tab.locator("script").count() == 0
-    assert tab.get_by_role("cell", name=ODD_NAMES[0], exact=True).is_visible()
+    assert tab.get_by_role("cell", name=ODD_NAMES[0], exact=True).first.is_visible()
     drawn = tab.evaluate("[...document.images].map(image => image.naturalWidth > 0)")
     assert drawn == [True] * 7  # the decision's plot opens the page, and few units get a Duane plot
     assert tab.evaluate("document.documentElement.scrollWidth") <= width
