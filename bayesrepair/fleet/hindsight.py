@@ -17,7 +17,7 @@ UNLIKELY = 1e-3  # so a register of twenty true covariates is doubted once in fi
 _FEWEST_MISSING = 5.0  # failures. Where the fleet's rate expects fewer, none at all is no surprise.
 _MOST_COUNT = 20  # the highest count at which a flag such as "bad actor" is looked for
 _MOST_NUMBERED = 50
-_MOST_GROUPINGS = 6  # each costs a filter for every model and replay
+_MOST_GROUPINGS = 6  # each costs a filter for every model of the mix
 
 
 class _Levels:
@@ -106,14 +106,14 @@ def usable_columns(records: Records) -> tuple[str, ...]:
 
 def grouping_columns(records: Records) -> tuple[str, ...]:
     """Those that sort the units into groups, which may be tried unasked. A blank is a group too."""
-    sizes = {}
+    names = []
     for name, column in records.covariates.items():
         size = column.nunique(dropna=False)
         # A measurement has many values too, so a number names a group only if it has few.
         most = _MOST_NUMBERED if pd.api.types.is_numeric_dtype(column) else math.inf
         if 1 < size <= min(most, records.n_units / 2) and not _is_hindsight(records, column):
-            sizes[str(name)] = size
-    return tuple(sizes)[:_MOST_GROUPINGS]
+            names.append(str(name))
+    return tuple(names[:_MOST_GROUPINGS])
 
 
 def doubt_about(name: str) -> str:

@@ -126,7 +126,7 @@ def current_amounts(calendar: Calendar, amounts: Amounts, of: str) -> tuple[Amou
     text = (
         f"A failure's {of} has {'risen' if trend > 0 else 'fallen'} over the record, so this uses "
         f"the latest {recent.failures:,}. Their mean is {number(recent.mean)}, against "
-        f"{number(amounts.mean)} for all. It allows for change, and for no further trend."
+        f"{number(amounts.mean)} for all. It allows for no further trend."
     )
     return recent, [Note(text, "amounts-drift")]
 

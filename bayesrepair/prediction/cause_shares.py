@@ -10,13 +10,13 @@ from bayesrepair.fleet.calendar import Calendar
 from bayesrepair.fleet.details import CauseGroups
 from bayesrepair.inference.own_drift import FEWEST_FAILURES
 from bayesrepair.inference.part_levels import PartLevels, as_shares, up_to
-from bayesrepair.prediction.drift_fitting import FEWEST_PERIODS, periods_of
+from bayesrepair.prediction.drift_fitting import FEWEST_PERIODS, period_at, periods_of
 from bayesrepair.prediction.totals import stratified
 
 # A cause is measured against its share so far, which must not count as known.
 _LASTING = 1.0
 _HALF_LIFE = 0.25  # of a failure's say in the shares so far, as a share of the record
-_ROUNDS = 10  # of scaling, which bring a sample's mean shares to within 0.1% of the true ones
+_ROUNDS = 10  # of scaling, which bring a sample's mean shares close to the true ones
 
 
 class CauseShares(NamedTuple):
@@ -59,7 +59,7 @@ def cause_shares(calendar: Calendar, causes: CauseGroups, horizon: float) -> Cau
     edges, moments = periods_of(calendar)[0], calendar.failure_moments
     if (periods := len(edges) - 1) < FEWEST_PERIODS or multiplicity.sum() < FEWEST_FAILURES:
         return steady
-    period = np.clip(np.searchsorted(edges, moments - 1e-9 * calendar.span) - 1, 0, periods - 1)
+    period = period_at(calendar, edges, moments)
     cells, placed = causes.of_failure * periods + period, np.isfinite(moments)
     actual = np.bincount(cells, multiplicity * placed, size * periods).reshape(size, periods)
     levels = PartLevels(actual, np.outer(steady.mean, actual.sum(axis=0)), _LASTING)

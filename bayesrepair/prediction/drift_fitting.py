@@ -33,14 +33,18 @@ def periods_of(calendar: Calendar) -> tuple[np.ndarray, float]:
     return length * np.arange(-math.ceil(calendar.span / length - 1e-6), 1.0), year
 
 
+def period_at(calendar: Calendar, edges: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    """The one that holds up to each moment. Rounding must not carry a failure into the next."""
+    return np.clip(np.searchsorted(edges, moments - 1e-9 * calendar.span) - 1, 0, len(edges) - 2)
+
+
 def _actual(calendar: Calendar, edges: np.ndarray, units: np.ndarray) -> np.ndarray:
     """Over (unit, period). A failure that closes a record had to be there, and is left out."""
     records, periods = calendar.records.take(units), len(edges) - 1
     if records.windows is not None and records.grouped:
         owner, ages = np.arange(len(units))[:, None], calendar.ages_at(edges, units)
         return np.maximum(np.diff(records.windows.so_far(records.window_counts, owner, ages)), 0.0)
-    moments = records.ages + calendar.birth[units][records.owners] - 1e-9 * calendar.span
-    period = np.clip(np.searchsorted(edges, moments) - 1, 0, periods - 1)
+    period = period_at(calendar, edges, records.ages + calendar.birth[units][records.owners])
     closing = np.zeros(records.n_failures, dtype=bool)
     closing[records.offsets[1:][calendar.closed_by_failure[units]] - 1] = True
     cells = (records.owners * periods + period)[~closing]
