@@ -20,7 +20,8 @@ class Severity(IntEnum):
 class Note(str):
     """A sentence for the user, with a `code` and a `severity` for the program.
 
-    Code that picks or sorts notes reads those two, so any sentence can be reworded.
+    Code that picks or sorts notes reads those two, so any sentence can be reworded. A note that a
+    manager should hear of says the same in `plain`, with no option, row number or model's name.
 
     >>> note = Note("No unit failed.", "no-failures")
     >>> note, note.severity.name
@@ -29,10 +30,13 @@ class Note(str):
 
     code: str
     severity: Severity
+    plain: str
 
-    def __new__(cls, sentence: str, code: str = "", severity: Severity = Severity.CAUTION) -> Note:
+    def __new__(
+        cls, sentence: str, code: str = "", severity: Severity = Severity.CAUTION, plain: str = ""
+    ) -> Note:
         note = super().__new__(cls, sentence)
-        note.code, note.severity = code, Severity(severity)
+        note.code, note.severity, note.plain = code, Severity(severity), plain
         return note
 
 

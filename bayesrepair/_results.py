@@ -11,7 +11,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import singledispatch
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from bayesrepair._notes import ASSUMED, DISAGREEMENT, Note
 from bayesrepair._wording import number
@@ -48,6 +48,22 @@ def sentences(result: Result) -> list[str]:
 def brief_table(result: Result) -> pd.DataFrame:
     """The rows and columns that are worth printing."""
     return result.to_frame()
+
+
+class Advice(NamedTuple):
+    """What a result tells a manager, in words that hold no option, row number or model's name."""
+
+    question: str
+    answer: str  # one sentence
+    actions: Sequence[str] = ()  # what to do
+    worth: Sequence[str] = ()  # what doing so saves, or costs
+    table: pd.DataFrame | None = None  # what to act on, as it is to be shown, the most urgent first
+
+
+@singledispatch
+def advice(result: Result) -> Advice:
+    """The first page of a report that leads with this result."""
+    return Advice(title_of(result), answer_of(result)[0])
 
 
 def with_notes(answer: list[str], notes: Sequence[Note]) -> list[str]:

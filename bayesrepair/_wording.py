@@ -17,6 +17,16 @@ def number(value: SupportsFloat, digits: int = 3) -> str:
     return f"{value:.{digits}g}"
 
 
+def money(amount: SupportsFloat, currency: str | None) -> str:
+    """Such as "$1,200" or "1,200 NOK". A sign goes before the figure, and a word after it."""
+    if not currency or not math.isfinite(amount):
+        return number(amount)
+    figure = f"{abs(float(amount)):.2f}" if 0.1 <= abs(float(amount)) < 100 else None
+    figure = (figure or number(abs(float(amount)))).removesuffix(".00")
+    written = f"{figure} {currency}" if currency[-1].isalpha() else f"{currency}{figure}"
+    return f"-{written}" if float(amount) < 0 else written
+
+
 def rounded(value: float, digits: int = 2) -> float:
     """To so many significant figures, for a figure that is only roughly known."""
     return float(f"{value:.{digits}g}")

@@ -16,7 +16,7 @@ from bayesrepair._lanes import lanes_only
 from bayesrepair._notes import Note, Severity
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair.analysis.assessing import assessed
-from bayesrepair.analysis.assessment import Assessment, default_horizon
+from bayesrepair.analysis.assessment import Assessment
 from bayesrepair.analysis.candidates import Candidates, Models
 from bayesrepair.analysis.drift_summary import DriftSummary
 from bayesrepair.analysis.forecast_mix import Mixer
@@ -116,7 +116,7 @@ class AnalysisOptions(NamedTuple):
 def analysis_of(candidates: Candidates, asked: AnalysisOptions, presenter: Presenter) -> Analysis:
     """All that `analyze` computes."""
     fleet, probability, seed = candidates.fleet, candidates.probability, candidates.seed
-    horizon = asked.horizon or default_horizon(fleet)
+    horizon = asked.horizon or calendar_of(fleet).usual_horizon
     schedule_of(fleet, horizon, asked.retirements, asked.arrivals)  # refuses before the long work
     if asked.by is not None:
         groups_by(fleet.internal, asked.by)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._results import Result, title_of
-from bayesrepair.analysis.assessment import RISKIEST, Assessment, default_horizon, limits_of
+from bayesrepair.analysis.assessment import RISKIEST, Assessment, limits_of
 from bayesrepair.analysis.drift_summary import drift_summary
 from bayesrepair.analysis.preventive_work import preventive_work
 from bayesrepair.analysis.reservations import reservations
@@ -63,7 +63,7 @@ def assessed(case: Assessment) -> Assessment:
 
 
 def _forecast(case: Assessment, source: SourceLike, fleet: Fleet, by_period: bool) -> Forecast:
-    horizon = case.horizon or default_horizon(fleet)
+    horizon = case.horizon or calendar_of(fleet).usual_horizon
     return forecast(
         source,
         horizon,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -20,7 +19,7 @@ from bayesrepair.checks.mean_cumulative import MeanCumulative
 from bayesrepair.checks.model_check import Check
 from bayesrepair.checks.replicates import Band
 from bayesrepair.checks.track_record import TrackRecord
-from bayesrepair.fleet.calendar import When, is_words_or_date, round_number
+from bayesrepair.fleet.calendar import When, is_words_or_date
 from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.inference.mix import Mix
 from bayesrepair.inference.result import Fit
@@ -30,23 +29,6 @@ from bayesrepair.prediction.mtbf import Mtbf
 from bayesrepair.prediction.schedule import Arrivals, Retirements
 
 RISKIEST = 8  # units, on a page
-_YEAR = {"days": 365.0, "weeks": 52.0, "months": 12.0, "years": 1.0}
-
-
-def default_horizon(fleet: Fleet) -> float:
-    """A year, where that suits the record, or else a round quarter of a typical unit's record.
-
-    For counts, it is at least one interval.
-    """
-    spans = fleet.internal.span
-    typical = float(np.median(spans[spans > 0])) if spans.any() else 1.0
-    year = _YEAR.get(fleet.time_unit or "", math.inf)
-    if year <= typical <= 50 * year:
-        return year
-    least = (
-        fleet.internal.resolution if fleet.internal.grouped and calendar_of(fleet).shows_time else 0
-    )
-    return max(round_number(typical / 4), float(f"{least:.3g}"))
 
 
 def length_of_horizon(fleet: Fleet | None, horizon: When | None) -> float | None:

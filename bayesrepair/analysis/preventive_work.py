@@ -115,7 +115,7 @@ def preventive_work(
             or analysis, it fits minimal repair with a power law, a gamma frailty and such work to
             that log. The work takes away age, or brings a passing relief, as the log has it.
         pm_cost: The cost of one piece of preventive work, by default the mean in the log.
-        repair_cost: The cost of one repair, by default the mean in the log.
+        repair_cost: The cost of one repair, by default as `costs` has it.
         life: How long a unit is kept, in the log's time unit. By default it is the oldest age in
             the log, and with no log it is for ever.
         covariates: The value of each of the model's covariates, by default the commonest.

@@ -155,7 +155,7 @@ def on_results(results: Iterable[Result]) -> Iterator[Note]:
         for note in getattr(result, "notes", ()):
             if note.severity >= Severity.CAUTION:
                 topic = note.code if note.code in (DISAGREEMENT, _DATA) else title_of(result)
-                yield Note(note, topic, note.severity)
+                yield Note(note, topic, note.severity, note.plain)
 
 
 def _on_forecast(case: Assessment) -> Iterator[Note]:

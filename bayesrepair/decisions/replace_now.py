@@ -12,11 +12,12 @@ from bayesrepair._notes import Note, remark
 from bayesrepair._results import Result, brief_table, sentences, with_notes
 from bayesrepair._wording import counted, listed, number
 from bayesrepair.fleet.calendar import When
-from bayesrepair.fleet.details import has_amounts, mean_cost
+from bayesrepair.fleet.details import has_amounts
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.sources import SourceLike
 from bayesrepair.prediction.averaging import runaway_note
+from bayesrepair.prediction.bills import repair_cost_of
 from bayesrepair.prediction.forecasts import Forecast, forecast, period_of
 from bayesrepair.prediction.opening import about_ageing, about_units
 
@@ -108,7 +109,7 @@ def replace_now(
         horizon: The time over which savings count, written as for `forecast`.
         fleet: The units to ask about, by default the fitted ones. A known model needs them.
         replacement_cost: The cost of a new unit.
-        repair_cost: The cost of one repair, by default the mean in the log. Where there is none,
+        repair_cost: The cost of one repair, by default as `costs` has it. Where there is none,
             the saving is in failures.
         seed: The seed of the random draws. The default is fixed, so that answers repeat.
 
@@ -127,7 +128,7 @@ def replace_now(
             "replace_now needs each unit's own history, and this log has cohorts."
         )
     if repair_cost is None and (price or has_amounts(records, "cost")):
-        repair_cost, notes = mean_cost(records, "repair_cost")
+        repair_cost, notes = repair_cost_of(fleet)
     each = 1.0 if repair_cost is None else non_negative("repair_cost", repair_cost)
     kept = forecast(draws, horizon, fleet, seed=seed)
     new = forecast(

@@ -19,11 +19,12 @@ from bayesrepair.checks.effects.effect import Effect
 from bayesrepair.checks.effects.targeting import TARGETED
 from bayesrepair.decisions import pm_interval
 from bayesrepair.decisions.burn_in.rule import most_common
-from bayesrepair.fleet.details import has_amounts, mean_cost
+from bayesrepair.fleet.details import has_amounts
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.result import Fit
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.averaging import dominated, runaway_note, weighted_limits
+from bayesrepair.prediction.bills import repair_cost_of
 from bayesrepair.prediction.opening import about_new_unit, on_age_or_date
 from bayesrepair.prediction.subjects import CovariateValues
 
@@ -135,7 +136,7 @@ def _costs(
             remark(f"The work is taken to cost {pm_cost:,.6g}, the log's mean.", "mean-cost")
         )
     if repair_cost is None:
-        repair_cost, said = mean_cost(records, "repair_cost")
+        repair_cost, said = repair_cost_of(source.fleet)
         notes += said
     return positive("pm_cost", pm_cost), non_negative("repair_cost", repair_cost), notes
 

@@ -50,6 +50,7 @@ MOST_CLOSING = 0.25  # the share of failures that may close their records, befor
 When: TypeAlias = float | str | datetime.date | np.datetime64
 
 _STEPS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+_YEAR = {"days": 365.0, "weeks": 52.0, "months": 12.0, "years": 1.0}
 _MONTH = np.timedelta64(1, "M")
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _STARTS = {"day": "D", "week": "W-MON", "month": "MS", "quarter": "QS", "year": "YS"}
@@ -163,6 +164,20 @@ class Calendar:
         if self.dated or follows_the_calendar(self.length):
             return LENGTHS["years"] / self.length
         return None
+
+    @property
+    def usual_horizon(self) -> float:
+        """A year, where that suits the record, or else a round quarter of a typical unit's record.
+
+        For counts, it is at least one interval.
+        """
+        spans = self.records.span
+        typical = float(np.median(spans[spans > 0])) if spans.any() else 1.0
+        year = _YEAR.get(self.time_unit or "", math.inf)
+        if year <= typical <= 50 * year:
+            return year
+        least = self.records.resolution if self.records.grouped and self.shows_time else 0
+        return max(round_number(typical / 4), float(f"{least:.3g}"))
 
     @cached_property
     def present(self) -> pd.Timestamp | None:

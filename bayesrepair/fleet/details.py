@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair._notes import Note, Severity, remark
+from bayesrepair._notes import Note, Severity
 from bayesrepair._spelling import option
 from bayesrepair._trees import pick
 from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME, Records
@@ -100,14 +100,3 @@ def cause_groups(records: Records) -> CauseGroups:
     present, of_failure = np.unique(group[codes], return_inverse=True)
     names = [*labels[alone], OTHER, UNRECORDED]
     return CauseGroups([names[i] for i in present], of_failure)
-
-
-def mean_cost(records: Records | None, name: str) -> tuple[float, list[Note]]:
-    """For the argument `name`, where it was not given: the mean of the log's failures."""
-    if records is None or not has_amounts(records, "cost"):
-        raise BayesRepairError(f"Give {option(name)}, or read a log that has each failure's cost.")
-    values, notes = amounts_of(records, "cost")
-    if (mean := values.mean) < 0:
-        raise BayesRepairError(f"The log's mean cost is below 0, so give {option(name)}.")
-    text = f"A repair is taken to cost {mean:,.6g}, the mean of the log's failures."
-    return mean, [remark(text, "mean-cost"), *notes]

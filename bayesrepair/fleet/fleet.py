@@ -78,6 +78,11 @@ class Fleet:
         return self.internal.n_failures
 
     @property
+    def currency(self) -> str | None:
+        """The sign or the code of the costs' currency, if the log or its reader gave one."""
+        return self.internal.currency
+
+    @property
     def covariates(self) -> pd.DataFrame:
         """A row for each unit."""
         return self.internal.covariates.set_axis(pd.Index(self.units, name="unit")).copy()

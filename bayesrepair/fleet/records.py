@@ -75,6 +75,7 @@ class Records:
     ages_known: bool = True
     details: Mapping[str, np.ndarray] = field(default_factory=dict)
     conditions: Conditions | None = None
+    currency: str | None = None  # of the costs
 
     def __post_init__(self) -> None:
         for values in self.arrays().values():

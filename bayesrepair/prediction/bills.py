@@ -12,14 +12,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesrepair._notes import Note
+from bayesrepair._errors import BayesRepairError
+from bayesrepair._notes import Note, remark
+from bayesrepair._spelling import option
 from bayesrepair._trees import pick
-from bayesrepair._wording import number
+from bayesrepair._wording import money, number
 from bayesrepair.fleet.calendar import Calendar
-from bayesrepair.fleet.details import Amounts, CauseGroups, amounts_of
+from bayesrepair.fleet.details import Amounts, CauseGroups, amounts_of, cause_groups, has_amounts
+from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.fleet.segments import offsets_of
 from bayesrepair.prediction.averaging import rank_score
-from bayesrepair.prediction.cause_shares import CauseShares
+from bayesrepair.prediction.cause_shares import CauseShares, cause_shares
 
 SAMPLES = 4000
 _BEYOND = 1.0  # the weight past the largest of n amounts: the next beats it once in n + 1
@@ -158,17 +161,34 @@ class Bill:
         self.notes, self._shares = [*moved, *blanks], shares
         self._wandering = _wandering(calendar, amounts, shares.horizon)
         self.by_cause = [AmountDistribution(self.amounts, x) for x in causes.split(self.amounts)]
-        # Each cause's part of the mean amount of one failure.
-        self.parts = shares.mean * [x.mean for x in self.by_cause]
+        means = np.array([x.mean for x in self.by_cause])
+        # One failure has one mean amount, whatever the horizon, so that all answers agree on it.
+        self.mean, ahead = float(shares.usual @ means), float(shares.mean @ means)
+        self._level = self.mean / ahead if self.mean * ahead > 0 else 1.0
+        self.parts = self._level * shares.mean * means  # each cause's part of that mean
 
     def samples(self, total_pmf: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
         """Over (sample, cause)."""
         counts = self._shares.counts(total_pmf, size, rng).T
         sums = np.column_stack([x.sums(n, rng) for x, n in zip(self.by_cause, counts, strict=True)])
-        return self.at_any_level(sums, rng)
+        return self.at_any_level(self._level * sums, rng)
 
     def at_any_level(self, sums: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Each row of these, at a level to which the amounts may wander. The mean stays."""
         if not (variance := self._wandering):
             return sums
         return sums * rng.gamma(1 / variance, variance, (len(sums), 1))
+
+
+def repair_cost_of(log: Fleet | None) -> tuple[float, list[Note]]:
+    """For a decision that was given no `repair_cost`: the one that the log's bill has."""
+    if log is None or not has_amounts(log.internal, "cost"):
+        raise BayesRepairError(
+            f"Give {option('repair_cost')}, or read a log that has each failure's cost."
+        )
+    calendar, causes = calendar_of(log), cause_groups(log.internal)
+    bill = Bill(calendar, "cost", causes, cause_shares(calendar, causes, calendar.usual_horizon))
+    if bill.mean < 0:
+        raise BayesRepairError(f"The log's mean cost is below 0, so give {option('repair_cost')}.")
+    text = f"A repair is taken to cost {money(bill.mean, log.currency)}, as in the bill ahead."
+    return bill.mean, [remark(text, "mean-cost"), *bill.notes]

@@ -25,6 +25,7 @@ class CauseShares(NamedTuple):
     mean: np.ndarray
     spread: np.ndarray  # each gamma's, squared and relative
     horizon: float
+    usual: np.ndarray  # the mean shares over the log's usual horizon
 
     def counts(self, total_pmf: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
         """Over (sample, cause): so many totals from this table, each shared out."""
@@ -53,7 +54,7 @@ def cause_shares(calendar: Calendar, causes: CauseGroups, horizon: float) -> Cau
     """Over so long from the present. Where the record shows no drift, they are Dirichlet."""
     multiplicity, size = calendar.records.multiplicity, len(causes.names)
     counts = _recent_counts(calendar, causes)
-    steady = CauseShares(counts / counts.sum(), 1 / counts, horizon)
+    steady = CauseShares(counts / counts.sum(), 1 / counts, horizon, counts / counts.sum())
     if size == 1 or not (calendar.shows_time and calendar.span > 0):
         return steady
     edges, moments = periods_of(calendar)[0], calendar.failure_moments
@@ -65,7 +66,11 @@ def cause_shares(calendar: Calendar, causes: CauseGroups, horizon: float) -> Cau
     levels = PartLevels(actual, np.outer(steady.mean, actual.sum(axis=0)), _LASTING)
     if levels.gain(over_lasting=True) < 0:
         return steady
-    factor, spread = (
-        up_to(x, horizon / np.ptp(edges)) for x in as_shares(levels.ahead(), steady.mean)
+    factors, spreads = as_shares(levels.ahead(), steady.mean)
+    reach, usual = horizon / np.ptp(edges), calendar.usual_horizon / np.ptp(edges)
+    return CauseShares(
+        steady.mean * up_to(factors, reach),
+        up_to(spreads, reach),
+        horizon,
+        steady.mean * up_to(factors, usual),
     )
-    return CauseShares(steady.mean * factor, spread, horizon)

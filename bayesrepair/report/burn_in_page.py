@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair._notes import Severity
-from bayesrepair._results import Result, answer_of
+from bayesrepair._results import Result, advice, answer_of
 from bayesrepair._wording import chance, counted, duration, listed, number, percent, ratio, span
 from bayesrepair.analysis.assessment import Assessment
 from bayesrepair.analysis.reservations import on_records, on_results, serious_first
@@ -40,7 +40,7 @@ def burn_in_page(decisions: tuple[Result, ...], title: str | None, case: Assessm
     rule = replace(first.internal, plan=first) if isinstance(first, BurnInDuration) else first
     assert isinstance(rule, BurnIn)
     assert rule.internal is not None
-    basis, (headline, *points) = rule.internal, answer_of(first)
+    basis, points = rule.internal, answer_of(first)[1:]
     doubts = [*on_results(decisions), *on_records(basis.source.fleet, basis.tested)]
     parts = (_rejects, _trade_off, _duration, _lots, _savings, _models)
     shown = [*(section for part in parts for section in part(rule)), *map(of_result, others)]
@@ -57,7 +57,7 @@ def burn_in_page(decisions: tuple[Result, ...], title: str | None, case: Assessm
     return Page(
         title=title or (f"Burn-in: lot {rule.lot}" if rule.lot else "Burn-in"),
         about=_about(basis),
-        headline=headline,
+        advice=advice(first),
         points=[*points, *map(answer.in_brief, others)],
         reservations=serious_first(doubts),
         opening=across("Who passes", partial(decision_plots.burn_in, rule), caption),

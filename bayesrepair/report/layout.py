@@ -14,7 +14,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from bayesrepair._notes import DISAGREEMENT, Note, Severity
-from bayesrepair._results import Result, answer_of, brief_table, snake_case, title_of
+from bayesrepair._results import Advice, Result, answer_of, brief_table, snake_case, title_of
 from bayesrepair.checks.effects.result import Effects
 from bayesrepair.report import decision_plots, question_plots, style, tables
 from bayesrepair.report.tables import Table
@@ -45,7 +45,7 @@ class Page(NamedTuple):
 
     title: str
     about: str
-    headline: str
+    advice: Advice
     points: Sequence[str]
     reservations: Sequence[Note]
     opening: Picture | None
@@ -105,9 +105,10 @@ def _template() -> jinja2.Template:
 
 def html_of(page: Page) -> str:
     """The headline's first clause is set large, and a disagreement of models right under it."""
-    cut = found.start() if (found := re.search(r" \(|(?<=\.) ", page.headline)) else None
+    headline = page.advice.answer
+    cut = found.start() if (found := re.search(r" \(|(?<=\.) ", headline)) else None
     parts = page._asdict() | {
-        "headline": (page.headline[:cut], page.headline[cut:] if cut else ""),
+        "headline": (headline[:cut], headline[cut:] if cut else ""),
         "disputes": [note for note in page.reservations if note.code == DISAGREEMENT],
         "reservations": [note for note in page.reservations if note.code != DISAGREEMENT],
         "SERIOUS": Severity.SERIOUS,

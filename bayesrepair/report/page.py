@@ -11,7 +11,7 @@ from bayesrepair._errors import BayesRepairError, open_probability, require, see
 from bayesrepair._files import require_writable, write_text
 from bayesrepair._ledger import guarding_inputs
 from bayesrepair._progress import working
-from bayesrepair._results import Result, title_of
+from bayesrepair._results import Result, advice, title_of
 from bayesrepair.analysis.assessing import assessed, with_exhibits
 from bayesrepair.analysis.assessment import Assessment, length_of_horizon
 from bayesrepair.checks import backtesting, model_check
@@ -180,7 +180,7 @@ def render(case: Assessment) -> str:
         page = Page(
             title=case.title or title,
             about=answer.about_fleet(case),
-            headline=answer.headline(case),
+            advice=advice(case.lead or case.forecast or case.decisions[0]),
             points=answer.points(case),
             reservations=case.reservations,
             opening=opening_picture(case),

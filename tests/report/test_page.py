@@ -15,7 +15,7 @@ from support import fleet_of, take, with_samples
 import bayesrepair as br
 from bayesrepair._results import sentences
 from bayesrepair._wording import chance
-from bayesrepair.analysis.assessment import default_horizon
+from bayesrepair.fleet.fleet import calendar_of
 from bayesrepair.inference.diagnostics import Convergence, Diagnostics
 
 
@@ -159,7 +159,7 @@ def test_bad_arguments_write_nothing(page, seats, tmp_path, options, message):
     ],
 )
 def test_the_default_horizon_is_a_year_or_a_round_quarter(end, unit, horizon):
-    assert default_horizon(replace(fleet_of(([], end)), time_unit=unit)) == horizon
+    assert calendar_of(replace(fleet_of(([], end)), time_unit=unit)).usual_horizon == horizon
 
 
 def test_a_chance_never_rounds_to_a_certainty():

@@ -19,12 +19,12 @@ from bayesrepair.decisions.replacement.cost_curves import (
     least,
 )
 from bayesrepair.decisions.replacement.result import Replacement
-from bayesrepair.fleet.details import mean_cost
 from bayesrepair.fleet.records import HARMFUL, MINIMAL, PERFECT, REPAIR_TYPES
 from bayesrepair.inference.sources import SourceLike
 from bayesrepair.model.repairs.capabilities import HarmByChance
 from bayesrepair.prediction import long_run, subjects
 from bayesrepair.prediction.averaging import equal_tails, estimate
+from bayesrepair.prediction.bills import repair_cost_of
 from bayesrepair.prediction.opening import about_ageing, about_new_unit
 from bayesrepair.prediction.subjects import CovariateValues
 
@@ -51,7 +51,7 @@ def replacement(
             numbers.
         replacement_cost: The cost of replacing a unit by a new one, or of an overhaul that renews
             it.
-        repair_cost: The cost of one repair, by default the mean in the log.
+        repair_cost: The cost of one repair, by default as `costs` has it.
         harmful_repair_cost: The cost of a harmful repair, by default `repair_cost`.
         perfect_repair_cost: The cost of a perfect repair, by default `repair_cost`.
         current_age: The age at which you replace today, in the log's time unit, to price the
@@ -73,7 +73,7 @@ def replacement(
     source, said = about_new_unit(source, "replacement", of_ageing=True, without_work=True)
     open_probability("probability", probability)
     if repair_cost is None:
-        repair_cost, on_cost = mean_cost(source.records, "repair_cost")
+        repair_cost, on_cost = repair_cost_of(source.fleet)
         said += on_cost
     own_costs = {HARMFUL: harmful_repair_cost, PERFECT: perfect_repair_cost}
     costs = _costs(replacement_cost, repair_cost, own_costs)
