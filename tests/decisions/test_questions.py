@@ -55,7 +55,9 @@ def test_replacement_takes_its_repair_cost_from_the_log():
         log(cost=np.resize([2, 6, 4, 3, 5], 600)),
         5,
     )
-    given = br.replacement(fit, replacement_cost=9, repair_cost=4)
+    each = br.costs(fit, 50).total_expected / br.forecast(fit, 50).total_expected
+    assert each == pytest.approx(4, rel=0.01)  # a little more, for a record-breaking repair
+    given = br.replacement(fit, replacement_cost=9, repair_cost=each)
     assert br.replacement(fit, replacement_cost=9).age == pytest.approx(given.age)
 
 
