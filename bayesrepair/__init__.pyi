@@ -22,6 +22,7 @@ from bayesrepair.checks.mean_cumulative import mcf as mcf
 from bayesrepair.checks.model_check import Check as Check
 from bayesrepair.checks.model_check import check as check
 from bayesrepair.checks.replicates import Band as Band
+from bayesrepair.checks.review import Review as Review
 from bayesrepair.checks.track_record import TrackRecord as TrackRecord
 from bayesrepair.checks.two_groups import GroupDifference as GroupDifference
 from bayesrepair.checks.two_groups import group_difference as group_difference

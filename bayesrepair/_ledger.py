@@ -25,7 +25,7 @@ class Ledger:
     written: list[Path] = field(default_factory=list)
 
     def refuse_if_same(self, read: Path, output: Path) -> None:
-        if _same_file(read, output):
+        if same_file(read, output):
             alias = "" if read == output else f", as {read}"
             raise BayesRepairError(
                 f"{output} is an input of {self.owner}{alias}. Write the output somewhere else."
@@ -35,7 +35,7 @@ class Ledger:
 _open: ContextVar[Ledger | None] = ContextVar("ledger", default=None)
 
 
-def _same_file(one: Path, other: Path) -> bool:
+def same_file(one: Path, other: Path) -> bool:
     """Through any kind of link. A terminal or a pipe may well be both read and written."""
     with suppress(OSError, ValueError):
         return one.is_file() and os.path.samefile(one, other)

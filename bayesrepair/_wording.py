@@ -60,6 +60,11 @@ def duration(value: SupportsFloat, time_unit: str | None) -> str:
     return f"{number(value, 4)} {time_name(time_unit, one=value == 1)}"
 
 
+def stretch(value: SupportsFloat, time_unit: str | None) -> str:
+    """The same, to follow "the next" or "the last": "365 days", or "year"."""
+    return time_name(time_unit, one=True) if value == 1 else duration(value, time_unit)
+
+
 def per(time_unit: str | None) -> str:
     """Such as "per day"."""
     return f"per {time_name(time_unit, one=True)}"

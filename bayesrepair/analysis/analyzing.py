@@ -26,9 +26,11 @@ from bayesrepair.checks import backtesting
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.checks.effects.result import Effects
 from bayesrepair.checks.model_check import Check
+from bayesrepair.checks.review import Review, review_of
 from bayesrepair.checks.track_record import TrackRecord
 from bayesrepair.decisions.burn_in.results import BurnIn, BurnInDuration
 from bayesrepair.fleet.fleet import calendar_of
+from bayesrepair.inference.draws import Source
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sources import Analysed
 from bayesrepair.prediction.forecasts import Forecast, groups_by
@@ -50,7 +52,8 @@ class Analysis(Analysed, Result):
     shares, and `drift` says how the fleet has strayed from them. `track_record` has what the method
     would have forecast at earlier moments. Either of those is None if it could not be made.
 
-    `effects` says what drives the failures, and is None if there are too few to say.
+    `effects` says what drives the failures, and is None if there are too few to say. `review` says
+    how the `previous` analysis has done, and is None if none was given.
 
     `fit` is the model that leads the mix, named `recommended`; `check` and
     `backtest` are of it alone. `comparison` holds every candidate's fit, and is None if there was
@@ -73,6 +76,7 @@ class Analysis(Analysed, Result):
     drift: DriftSummary | None
     track_record: TrackRecord | None
     effects: Effects | None
+    review: Review | None
     internal: Assessment
     _presenter: Presenter
 
@@ -110,6 +114,7 @@ class AnalysisOptions(NamedTuple):
     retirements: Retirements | None
     arrivals: Arrivals | None
     by: str | None
+    previous: Source | None
 
 
 @lanes_only()
@@ -120,6 +125,10 @@ def analysis_of(candidates: Candidates, asked: AnalysisOptions, presenter: Prese
     schedule_of(fleet, horizon, asked.retirements, asked.arrivals)  # refuses before the long work
     if asked.by is not None:
         groups_by(fleet.internal, asked.by)
+    review = None
+    if asked.previous is not None:
+        candidates.stages.begin("Reviewing the earlier forecast")
+        review = review_of(asked.previous, fleet, probability, seed)
     with ExitStack() as candidates.helpers:
         candidates.fit_all(asked.models, asked.drift)
         mixer = Mixer(candidates, asked.drift, with_forecasters=isinstance(asked.models, str))
@@ -149,6 +158,7 @@ def analysis_of(candidates: Candidates, asked: AnalysisOptions, presenter: Prese
         retirements=asked.retirements,
         arrivals=asked.arrivals,
         by=asked.by,
+        review=review,
         skipped=MappingProxyType(candidates.skipped),
         misfits=candidates.misfits(),
         notes=tuple(notes),
@@ -173,7 +183,7 @@ def _analysis(name: str, case: Assessment, presenter: Presenter) -> Analysis:
     of_mix, of_fit = lasting_doubts(case)
     samples = replace(case.fit.internal, doubts=of_fit, mix=replace(case.mix, doubts=of_mix))
     serious = [x for x in case.reservations if x.severity == Severity.SERIOUS]
-    marked = [Note(f"Serious: {x}", x.code, x.severity) for x in serious]
+    marked = [Note(f"Serious: {x}", x.code, x.severity, x.plain) for x in serious]
     return Analysis(
         recommended=name,
         fit=replace(case.fit, internal=samples),
@@ -188,6 +198,7 @@ def _analysis(name: str, case: Assessment, presenter: Presenter) -> Analysis:
         drift=case.drift,
         track_record=case.track_record,
         effects=case.effects,
+        review=case.review,
         internal=case,
         _presenter=presenter,
     )

@@ -14,6 +14,7 @@ from bayesrepair._errors import BayesRepairError
 from bayesrepair._results import Result, title_of
 from bayesrepair.analysis.assessment import RISKIEST, Assessment, limits_of
 from bayesrepair.analysis.drift_summary import drift_summary
+from bayesrepair.analysis.last_period import last_period
 from bayesrepair.analysis.preventive_work import preventive_work
 from bayesrepair.analysis.reservations import reservations
 from bayesrepair.checks.effects.asking import effects_of, study_of
@@ -54,12 +55,25 @@ def assessed(case: Assessment) -> Assessment:
     if case.fleet is not None:
         ahead = _forecast(case, source, case.fleet, by_period=True)
         rivals = _tied_forecasts(case, case.fleet) if mix is None else ahead.internal.by_member
-        case = replace(case, forecast=ahead, rivals=rivals)
+        case = _with_details(case, case.fleet, ahead)
+        case = replace(case, forecast=ahead, rivals=rivals, last_period=last_period(ahead))
     if case.fleet is not None and case.fit is not None and can_be_compared(case.fit.fleet.internal):
         draws = source if isinstance(source, Source) else draws_of(case.fit)
         study = study_of(draws, case.probability, case.seed)
         case = replace(case, effects=effects_of(study, case.fit.fleet))
     return replace(case, reservations=reservations(case))
+
+
+def _with_details(case: Assessment, fleet: Fleet, ahead: Forecast) -> Assessment:
+    """With the bills and the causes of its forecast, as far as the log has what they need."""
+    records = fleet.internal
+    bills = (bill_of(ahead, fleet, of, case.seed) for of in AMOUNTS if has_amounts(records, of))
+    with suppress(BayesRepairError):  # the record cannot support them
+        case = replace(case, bills=tuple(bills))
+        if has_causes(records):
+            found = causes_of(fleet, ahead, _SERVICE_LEVEL, case.probability, case.seed)
+            case = replace(case, causes=found)
+    return case
 
 
 def _forecast(case: Assessment, source: SourceLike, fleet: Fleet, by_period: bool) -> Forecast:
@@ -108,9 +122,11 @@ def with_exhibits(case: Assessment) -> Assessment:
     """The same case with all that its page shows beside the answer."""
     if (fleet := case.fleet) is None or case.forecast is None:
         return case
-    further, shown = [], set(map(title_of, case.decisions))
+    asked = set(map(title_of, case.decisions))
+    details = (x for x in (*case.bills, case.causes) if x is not None)
+    further: list[Result] = [x for x in details if title_of(x) not in asked]
     for title, question in _further_questions(case, fleet, case.forecast):
-        if title not in shown:
+        if title not in asked:
             with suppress(BayesRepairError):  # the record cannot support it
                 further.append(question())
     measures = ["failures", *(bill.of for bill in further if isinstance(bill, Costs))]
@@ -152,10 +168,6 @@ def _further_questions(
     """Those for which the log has what they need, each with the title of its answer."""
     records, level, seed, mix = fleet.internal, case.probability, case.seed, ahead.internal.source
     yield "MTBF", partial(mtbf, mix, fleet=fleet, probability=level, seed=seed)
-    for of in (of for of in AMOUNTS if has_amounts(records, of)):
-        yield of.capitalize(), partial(bill_of, ahead, fleet, of, seed)
-    if has_causes(records):
-        yield "Causes", partial(causes_of, fleet, ahead, _SERVICE_LEVEL, level, seed)
     if case.fit is not None and _FEWEST_VISITS <= len(records.pms) <= _MOST_EVENTS - records.size:
         source = draws_of(case.fit)
         yield "Preventive work", partial(preventive_work, source, probability=level, seed=seed)

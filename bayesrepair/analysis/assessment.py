@@ -12,13 +12,17 @@ from bayesrepair._errors import positive
 from bayesrepair._notes import Note
 from bayesrepair._results import Result
 from bayesrepair.analysis.drift_summary import DriftSummary
+from bayesrepair.analysis.last_period import LastPeriod
 from bayesrepair.checks.backtesting import Backtest
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.checks.effects.result import Effects
 from bayesrepair.checks.mean_cumulative import MeanCumulative
 from bayesrepair.checks.model_check import Check
 from bayesrepair.checks.replicates import Band
+from bayesrepair.checks.review import Review
 from bayesrepair.checks.track_record import TrackRecord
+from bayesrepair.decisions.causes import Causes
+from bayesrepair.decisions.costs import Costs
 from bayesrepair.fleet.calendar import When, is_words_or_date
 from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.inference.mix import Mix
@@ -65,8 +69,12 @@ class Assessment:
     arrivals: Arrivals | None = None
     by: str | None = None  # a column, each of whose values gets a forecast
     decision_leads: bool = False  # whether the first decision is the answer, and not the forecast
+    review: Review | None = None  # of an earlier analysis
     # What `assessed` adds:
     forecast: Forecast | None = None
+    last_period: LastPeriod | None = None
+    bills: tuple[Costs, ...] = ()  # the cost and the downtime of the forecast's failures
+    causes: Causes | None = None  # of the same
     drift: DriftSummary | None = None
     track_record: TrackRecord | None = None
     effects: Effects | None = None

@@ -29,8 +29,20 @@ _MUCH = 0.1  # of a forecast's failures. Were a smaller share off by half, it wo
 _SAME_FORECAST = 0.1  # forecasts whose median and limits differ by a smaller share agree
 
 
-def _reservation(topic: str, text: str, serious: bool = False) -> Note:
-    return Note(text, topic, Severity.SERIOUS if serious else Severity.CAUTION)
+# What a manager is told of a reservation on these topics, unless it has plain words of its own.
+IN_PLAIN_WORDS = {
+    _POOR_FIT: "The past failures do not follow the pattern that this assumes, so it is rough.",
+    _BACKTEST: "Tried on the earlier part of the log, this method missed what came next.",
+    _TRACK_RECORD: "Tried on earlier periods of the log, this method missed more than it should.",
+    _CHOICE: "Another reading of the log is as sound, and gives other figures.",
+    _DRIFT: "The failure rate moves over time, and this leaves that out.",
+    "Computation": "The calculation did not settle, so every figure is rough.",
+    "Given model": "The failure rates were assumed, and not learned from a log.",
+}
+
+
+def _reservation(topic: str, text: str, serious: bool = False, plain: str = "") -> Note:
+    return Note(text, topic, Severity.SERIOUS if serious else Severity.CAUTION, plain)
 
 
 def reservations(case: Assessment) -> tuple[Note, ...]:
@@ -42,6 +54,8 @@ def reservations(case: Assessment) -> tuple[Note, ...]:
             *on_records(case.fit.fleet if case.fit else None, case.fleet),
             *_on_forecast(case),
             *on_results(case.decisions),
+            *on_results(filter(None, [case.review])),
+            *_on_bills(case),
             *_on_choice(case),
             *_on_causes(case),
             *_on_priors(case),
@@ -87,7 +101,8 @@ def _on_track_record(case: Assessment) -> Iterator[Note]:
                 "So many records end at a failure that the forecast cannot be replayed, nor "
                 "a drift found. For both, give the ages at which observation really ended."
             )
-        yield _reservation(_TRACK_RECORD, text)
+        plain = "This log gives no way to test the method on earlier periods."
+        yield _reservation(_TRACK_RECORD, text, plain=plain)
 
 
 def _is_vouched_for(case: Assessment) -> bool:
@@ -139,14 +154,15 @@ def on_records(fitted: Fleet | None, other: Fleet | None) -> Iterator[Note]:
     for fleet in filter(None, (fitted, other)):
         for note in fleet.notes:
             if note.severity >= Severity.CAUTION:
-                yield _reservation(
-                    _DATA, note.removeprefix(WARNING), note.severity == Severity.SERIOUS
-                )
+                serious = note.severity == Severity.SERIOUS
+                yield _reservation(_DATA, note.removeprefix(WARNING), serious, note.plain)
             elif note.code == SIMULATED:
-                yield _reservation(_DATA, f"The failures are not real. {note}")
+                plain = "The failures are simulated, and not real."
+                yield _reservation(_DATA, f"The failures are not real. {note}", plain=plain)
     if fitted is not None and fitted.n_failures < _FEW_FAILURES:
         count = counted(fitted.n_failures, "failure")
-        yield _reservation(_DATA, f"The record holds {count}, so the priors weigh heavily.")
+        text = f"The record holds {count}, so the priors weigh heavily."
+        yield _reservation(_DATA, text, plain=f"The log holds {count}, which is little to go on.")
 
 
 def on_results(results: Iterable[Result]) -> Iterator[Note]:
@@ -169,6 +185,12 @@ def _on_forecast(case: Assessment) -> Iterator[Note]:
     if is_fitted and beyond @ expected < _MUCH * expected.sum():
         ahead = replace(ahead, notes=tuple(x for x in ahead.notes if x.code != BEYOND_DATA))
     yield from on_results([ahead])
+
+
+def _on_bills(case: Assessment) -> Iterator[Note]:
+    """What stands against their amounts. They repeat the forecast's own notes."""
+    if case.forecast is not None and case.lead is None:
+        yield from (x for x in on_results(case.bills) if x not in case.forecast.notes)
 
 
 def _on_choice(case: Assessment) -> Iterator[Note]:
@@ -203,6 +225,8 @@ def _on_choice(case: Assessment) -> Iterator[Note]:
             f"{interval(lower, upper, ahead.probability)} for the next {period}, against "
             f"{number(ahead.total_median)} here.",
             case.mix is None and not ahead.total_lower <= median <= ahead.total_upper,
+            f"Another sound reading of the log gives {count} "
+            f"{interval(lower, upper, ahead.probability)} for the next {period}.",
         )
 
 

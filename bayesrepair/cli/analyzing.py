@@ -23,16 +23,19 @@ _Decisions = Sequence[tuple[str, Callable[..., Any]]]  # each as it was typed, a
 def analyze(
     file: Path, reading: Reading, out: Path, json: bool, decisions: _Decisions = (), **options: Any
 ) -> None:
+    from bayesrepair.fleet.details import has_amounts
     from bayesrepair.report.folder import FILES, files_in, summary_of
 
     if options.pop("all"):
         if "models" in options:
             raise BayesRepairError("Give --all or --model, not both.")
         options["models"] = "all"
-    files_in(out)
+    files_in(out, options.get("previous"))
     fleet = read_fleet(file, reading)
     if fleet.time_unit is None:
         note("The time unit has no name. To give it one, add an option such as --time-unit hours.")
+    if has_amounts(fleet.internal, "cost") and not fleet.currency:
+        note("The costs name no currency. To show one, add an option such as --currency EUR.")
     options["title"] = options.get("title") or f"Failure forecast: {file.stem.replace('_', ' ')}"
     found = br.analyze(fleet, None if decisions else out, **options)
     if decisions:

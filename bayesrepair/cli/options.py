@@ -67,6 +67,7 @@ _FORMS_BY_TYPE = {
     "ArrayLike": Form(float, "NUMBER"),
 }
 _FORMS = {
+    "analyze.previous": Form(Path, "FOLDER"),
     "counts.age": Form(float, "AGE", repeats=True),
     "mtbf.age": Form(list[float], "AGE", lambda ages: ages[0] if len(ages) == 1 else ages),
     "read.time": Form(str, "COLUMN"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,20 +11,20 @@ from scipy import special
 
 from bayesrepair._errors import BayesRepairError, open_probability, seed_of
 from bayesrepair._notes import Note, remark
-from bayesrepair._results import Result, brief_table, sentences
+from bayesrepair._results import Advice, Result, advice, brief_table, sentences
 from bayesrepair._spelling import option
-from bayesrepair._wording import chance, counted, listed, number, percent, ratio
-from bayesrepair.decisions.costs import limits_of_samples, log_with
+from bayesrepair._wording import chance, counted, listed, money, percent, ratio
+from bayesrepair.decisions.costs import limits_of_samples, log_with, on_unknown_causes
 from bayesrepair.fleet.calendar import Calendar, When
 from bayesrepair.fleet.details import (
     AMOUNTS,
-    OTHER,
     UNRECORDED,
     CauseGroups,
     amounts_of,
     cause_groups,
     has_amounts,
     has_causes,
+    is_a_cause,
 )
 from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.inference.sources import SourceLike
@@ -46,7 +47,7 @@ class Causes(Result):
     With a horizon it also holds the `median`, `lower`, `upper` and `expected` failures ahead, and
     the `spares` that cover them with `service_level`. The expected failures add up to the fleet's,
     and are what removing the cause would save, as are `expected_cost` and
-    `expected_downtime_hours`.
+    `expected_downtime_hours`. `currency` is that of the costs, if the log names one.
     """
 
     table: pd.DataFrame
@@ -56,6 +57,7 @@ class Causes(Result):
     service_level: float
     notes: tuple[Note, ...]
     internal: Forecast | None
+    currency: str | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each cause."""
@@ -68,34 +70,72 @@ def _main_columns(found: Causes) -> pd.DataFrame:
     return found.table[[name for name in shown if name in found.table]]
 
 
+def _named(found: Causes) -> pd.DataFrame:
+    return found.table[found.table.index.map(is_a_cause).to_numpy(bool)]
+
+
+def _measure(found: Causes) -> tuple[pd.Series, str]:
+    """Each cause's share of the cost, or else of the failures: those ahead, if there are any."""
+    table = found.table
+    measures = {"expected_cost": "the cost ahead", "expected": "the failures ahead"}
+    measures |= {"cost": "the cost on record", "failures": "the failures on record"}
+    column = next(x for x in measures if x in table and 0 < table[x].sum() < np.inf)
+    return table[column] / table[column].sum(), measures[column]
+
+
+def _largest(found: Causes) -> str:
+    return str(_measure(found)[0][_named(found).index].idxmax())
+
+
+def _saving(found: Causes) -> str:
+    if found.internal is None:
+        return ""
+    best = found.table.loc[_largest(found)]
+    cost = f" and {money(best['expected_cost'], found.currency)}" if "expected_cost" in best else ""
+    if cost and not found.currency:
+        cost += " in cost"
+    return (
+        f"Removing {best.name} as a cause would save {counted(best['expected'], 'failure')}{cost} "
+        f"{period_of(found.internal)}, on average."
+    )
+
+
 @sentences.register
 def _about_causes(found: Causes) -> list[str]:
-    table = found.table
-    named = table.drop([OTHER, UNRECORDED], errors="ignore")
+    table, named, unknown = found.table, _named(found), on_unknown_causes(*_measure(found))
     if named.empty:
-        return ["No cause has enough failures to stand alone.", *found.notes]
+        return ["No cause has enough failures to stand alone.", *unknown, *found.notes]
     lines = [
-        f"The commonest cause is {named.index[0]}, with "
-        f"{chance(named['share'].iloc[0], rough=True)} of the failures."
+        f"The commonest {'known ' if unknown else ''}cause is {named.index[0]}, with "
+        f"{chance(named['share'].iloc[0], rough=True)} of the failures on record."
     ]
     if "cost" in table and table["cost"].sum() > 0:
         share = chance(named["cost"].max() / table["cost"].sum(), rough=True)
-        lines.append(f"The dearest is {named['cost'].idxmax()}, with {share} of the cost.")
+        lines.append(
+            f"The dearest is {named['cost'].idxmax()}, with {share} of the cost on record."
+        )
     if found.rising:
         rises = [f"{x} ({ratio(table['rate_ratio'][x])} times)" for x in found.rising]
         lines.append(f"More frequent in the later half of the record: {listed(rises)}.")
     elif table["p_rising"].notna().any():
         lines.append("No cause is clearly rising.")
-    if found.internal is not None:
-        best = named.loc[
-            named["expected_cost" if "expected_cost" in named else "expected"].idxmax()
-        ]
-        money = f" and {number(best['expected_cost'])} in cost" if "expected_cost" in named else ""
-        lines.append(
-            f"Removing {best.name} would save about {counted(best['expected'], 'failure')}{money} "
-            f"{period_of(found.internal)}."
-        )
-    return [*lines, *found.notes]
+    return [*lines, *unknown, *filter(None, [_saving(found)]), *found.notes]
+
+
+def advice_on_causes(found: Causes) -> Iterator[tuple[str, str]]:
+    """Each thing to do about them, with what it is worth."""
+    if not _named(found).empty:
+        action = f"Work on {_largest(found)}, the largest known cause of {_measure(found)[1]}."
+        yield action, _saving(found)
+    for unknown in on_unknown_causes(*_measure(found)):
+        yield "Have the cause of every failure recorded.", unknown
+
+
+@advice.register
+def _for_a_manager(found: Causes) -> Advice:
+    steps = list(advice_on_causes(found))
+    actions, worth = [x for x, _ in steps], [x for _, x in steps if x]
+    return Advice("Which causes of failure matter most?", sentences(found)[0], actions, worth)
 
 
 def _trends(calendar: Calendar, groups: CauseGroups) -> tuple[np.ndarray, np.ndarray]:
@@ -156,7 +196,9 @@ def causes_of(
             "of the one removed."
         )
         notes += [remark(text, "by-cause"), *ahead.notes]
-    return Causes(table, tuple(rising), horizon, probability, service_level, tuple(notes), ahead)
+    return Causes(
+        table, tuple(rising), horizon, probability, service_level, tuple(notes), ahead, log.currency
+    )
 
 
 def causes(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,17 +13,17 @@ import pandas as pd
 from bayesrepair._errors import seed_of
 from bayesrepair._notes import Note, remark
 from bayesrepair._results import Result, brief_table, sentences
-from bayesrepair._wording import chance, counted, interval, interval_of, listed, number
+from bayesrepair._wording import chance, counted, interval, interval_of, listed, money, number
 from bayesrepair.fleet.calendar import When
 from bayesrepair.fleet.details import (
     AMOUNTS,
     OTHER,
-    UNRECORDED,
     Amounts,
     amounts_of,
     cause_groups,
     has_amounts,
     has_causes,
+    is_a_cause,
 )
 from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.fleet.lots import group_labels
@@ -42,6 +43,8 @@ from bayesrepair.prediction.what_if import Scenario
 _LIMITS = ["median", "lower", "upper"]
 _UNIT_SAMPLES, _MOST_UNITS = 400, 1000
 _FEW_GROUPS = 50  # more share the samples that so many would get
+_MUCH_UNKNOWN = 0.1  # about the share of a leading cause, which so much could overturn
+_SKEWED = 1.05  # a mean so far above the median would look like another answer
 _FEWEST_AMOUNTS = 20
 _HEAVY = 0.25  # the share of the whole record's sum, for one failure to be worth a mention
 
@@ -51,6 +54,7 @@ class CostsBasis(NamedTuple):
 
     ahead: Forecast
     totals: np.ndarray  # samples
+    each: float  # the mean amount of one failure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +65,7 @@ class Costs(Result):
     `by_unit`, `by_cause`, `by_period` and `groups` have a `median`, `lower`, `upper` and
     `expected`, and each one's expected values add up to `total_expected`. `by_period` also has a
     column for each cause, with its expected part. For downtime, `availability` is the share of the
-    time that units are up.
+    time that units are up. `currency` is that of a bill, if the log names one.
     """
 
     of: str
@@ -80,6 +84,7 @@ class Costs(Result):
     notes: tuple[Note, ...]
     internal: CostsBasis
     groups: pd.DataFrame | None = None
+    currency: str | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each unit."""
@@ -101,24 +106,48 @@ def _main_table(bill: Costs) -> pd.DataFrame:
 
 @sentences.register
 def _about_costs(bill: Costs) -> list[str]:
-    ahead = bill.internal.ahead
+    ahead, write = bill.internal.ahead, amount_in_words(bill)
     limits = interval(bill.total_lower, bill.total_upper, bill.probability)
-    what = f"a bill of {number(bill.total_median)}"
-    if bill.of == "downtime":
-        what = f"{number(bill.total_median)} hours of downtime"
+    what = f"{write(bill.total_median)} of downtime"
+    if bill.of == "cost":
+        what = f"a bill of {write(bill.total_median)}"
+        limits = interval(bill.total_lower, bill.total_upper, bill.probability, write)
     lines = [f"Expect {what} {period_of(ahead)} {limits}.", *dates_of(ahead)]
     lines.append(f"That is for about {counted(ahead.total_median, 'failure')}.")
+    if ahead.mean_is_stable and bill.total_expected > _SKEWED * bill.total_median > 0:
+        lines.append(
+            f"The average is higher, at {write(bill.total_expected)}, since a bad period adds more "
+            f"than a good one saves. One failure averages {write(bill.internal.each)}."
+        )
     if bill.availability and bill.availability_lower and bill.availability_upper:
-        share = _share(bill.availability) + interval_of(bill, "availability", _share)
+        share = availability_in_words(bill.availability)
+        share += interval_of(bill, "availability", availability_in_words)
         lines.append(f"The availability that it implies is {share}.")
     if bill.by_cause is not None and 0 < bill.total_expected < np.inf:
-        named = bill.by_cause["expected"].drop([OTHER, UNRECORDED], errors="ignore").nlargest(3)
-        parts = [f"{x} ({chance(v / bill.total_expected, rough=True)})" for x, v in named.items()]
-        lines += [f"The largest parts are {listed(parts)}."] if parts else []
+        shares = bill.by_cause["expected"] / bill.total_expected
+        named = shares[shares.index.map(is_a_cause).to_numpy(bool)].nlargest(3)
+        if parts := [f"{name} ({chance(x, rough=True)})" for name, x in named.items()]:
+            lines.append(f"The largest parts with a known cause are {listed(parts)}.")
+        lines += on_unknown_causes(shares, f"the {bill.of} ahead")
     return [*lines, *bill.notes]
 
 
-def _share(value: float) -> str:
+def amount_in_words(bill: Costs) -> Callable[[float], str]:
+    """How its amounts are written."""
+    if bill.of == "cost":
+        return partial(money, currency=bill.currency)
+    return lambda hours: f"{number(hours)} hours"
+
+
+def on_unknown_causes(shares: pd.Series, of: str) -> list[str]:
+    """A sentence, if enough has no known cause to upset a ranking of the causes."""
+    share = sum(x for name, x in shares.items() if name != OTHER and not is_a_cause(str(name)))
+    if share < _MUCH_UNKNOWN:
+        return []
+    return [f"No cause is known for {chance(share, rough=True)} of {of}."]
+
+
+def availability_in_words(value: float) -> str:
     """With two figures of the share that is lost."""
     digits = int(np.clip(1 - np.floor(np.log10(max(100 * (1 - value), 1e-6))), 1, 6))
     return f"{100 * value:.{digits}f}%"
@@ -183,8 +212,9 @@ def bill_of(ahead: Forecast, log: Fleet, of: str, seed: int) -> Costs:
         up[1],
         up[2],
         (*bill.notes, *_on_amounts(log, bill.amounts, of), *ahead.notes),
-        CostsBasis(ahead, totals),
+        CostsBasis(ahead, totals, mean),
         _by_group(ahead, records, bill, mean, rng),
+        log.currency if of == "cost" else None,
     )
 
 
@@ -224,23 +254,24 @@ def _by_group(
 
 def _on_amounts(log: Fleet, amounts: Amounts, of: str) -> list[Note]:
     records, notes, (known, multiplicity) = log.internal, [], amounts.known
+    currency = log.currency if of == "cost" else None
     if amounts.failures < _FEWEST_AMOUNTS:
         text = (
             f"Only {amounts.failures} failures have a {of}, so a rare large one may not be "
             "allowed for."
         )
-        notes.append(Note(text, "few-amounts"))
+        notes.append(Note(text, "few-amounts", plain=text))
     elif known.max() > _HEAVY * (np.abs(known) @ multiplicity):
         text = (
-            f"One failure, at {number(known.max())}, is over a quarter of the {of} that this "
-            "forecast draws on. Check it."
+            f"One failure, at {money(known.max(), currency)}, is over a quarter of the {of} "
+            "that this forecast draws on. Check it."
         )
-        notes.append(Note(text, "heavy-tail"))
+        notes.append(Note(text, "heavy-tail", plain=text))
     if records.grouped:
         text = f"An interval's {of} is shared equally among its failures, which hides some spread."
         notes.append(remark(text, "shared-amounts"))
     if of == "cost" and (paid := np.nansum(records.pm_costs)):
-        text = f"It leaves out preventive work, which cost {number(paid)} over the record."
+        text = f"It leaves out preventive work, which cost {money(paid, currency)} over the record."
         notes.append(remark(text, "work-left-out"))
     return notes
 

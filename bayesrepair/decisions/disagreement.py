@@ -82,7 +82,8 @@ def disagreement(
         if (observed_age(low.by.source) or np.inf) < needed_age < np.inf:
             age = duration(rounded(needed_age), low.by.source.time_unit)
             advice += f" The record should reach an age of about {age}."
-    return [Note(f"{text} {advice}", DISAGREEMENT)]
+    plain = f"The log can be read in ways that disagree about {about}. This weighs them all."
+    return [Note(f"{text} {advice}", DISAGREEMENT, plain=plain)]
 
 
 def _remedy(*models: Model) -> str:

@@ -13,7 +13,7 @@ import pandas as pd
 from bayesrepair._errors import BayesRepairError, non_negative, positive
 from bayesrepair._notes import Note, monte_carlo, remark
 from bayesrepair._results import Result, brief_table, sentences, with_notes
-from bayesrepair._wording import duration, interval_of, number, per, ratio
+from bayesrepair._wording import duration, interval_of, money, number, per, ratio
 from bayesrepair.checks.effects import effect as rows
 from bayesrepair.checks.effects.effect import Effect
 from bayesrepair.checks.effects.targeting import TARGETED
@@ -132,9 +132,8 @@ def _costs(
         raise BayesRepairError("Give the cost of the preventive work too, as pm_cost.")
     if pm_cost is None:
         pm_cost = float(logged.mean())
-        notes.append(
-            remark(f"The work is taken to cost {pm_cost:,.6g}, the log's mean.", "mean-cost")
-        )
+        each = money(pm_cost, None if records is None else records.currency)
+        notes.append(remark(f"The work is taken to cost {each}, the log's mean.", "mean-cost"))
     if repair_cost is None:
         repair_cost, said = repair_cost_of(source.fleet)
         notes += said

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,14 @@ from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME, Records
 AMOUNTS = {"cost": COST, "downtime": DOWNTIME}  # by the word that users give
 OTHER, UNRECORDED = "(other causes)", "(not recorded)"
 _MOST_CAUSES, _FEWEST_FAILURES = 10, 5
+# A label with no other words than these is a way of saying that the cause is not known.
+_VAGUE = re.compile(
+    "unk(nown)?|un(determined|specified|identified|classified|assigned|defined|clear|coded)|others?"
+    "|misc(ellaneous)?|general|various|none|null|blank|missing|tb[acd]|n|a|na|no|not|known|given"
+    "|recorded|specified|determined|stated|applicable|available|found|see|notes?|comments?|code"
+    "|causes?|failure|fault|reason|desconocid[oa]|otr[oa]s?|varios|desconhecid[oa]|outr[oa]s?|causa"
+    "|inconnue?|autres?|divers|unbekannt|sonstige[sr]?|andere|ursache"
+)
 
 
 class Amounts(NamedTuple):
@@ -57,7 +66,7 @@ def amounts_of(records: Records, of: str) -> tuple[Amounts, list[Note]]:
         return values, []
     text = f"{blank:,} of the {failures:,} failures have no {of}, and count as like the rest."
     severity = Severity.CAUTION if 5 * blank > failures else Severity.REMARK
-    return values, [Note(text, "blanks", severity)]
+    return values, [Note(text, "blanks", severity, plain=text)]
 
 
 def has_amounts(records: Records, of: str) -> bool:
@@ -100,3 +109,11 @@ def cause_groups(records: Records) -> CauseGroups:
     present, of_failure = np.unique(group[codes], return_inverse=True)
     names = [*labels[alone], OTHER, UNRECORDED]
     return CauseGroups([names[i] for i in present], of_failure)
+
+
+def is_a_cause(label: str) -> bool:
+    """False for the blanks, the pooled rest, and labels such as "Unknown" or "99 Other"."""
+    words = re.findall(r"[^\W\d_]+", label.casefold())
+    if len("".join(words)) < 2:  # a code, such as 12 or A3
+        return any(map(str.isalnum, label))
+    return not all(map(_VAGUE.fullmatch, words))

@@ -4,9 +4,10 @@ It has the groups `posterior` and `sample_stats`, as ArviZ knows them; `sampled`
 quantities; `fleet`, the histories; and `record`, UTF-8 JSON with all that is text. The best fit of
 an analysis also has `mix`, with the draws and the drift of each of its models.
 Format 3 lacks the fleet's `multiplicity`, since it gave every counted failure an age, and its
-`origin` and conditions; in its mix, no group drifts, a unit's own drift does not fade, and a replay
-has no parts. Format 2 also lacks its `pace`, `windows`, preventive work and details of
-failures. Format 1 also lacks the mix, and the fleet's `in_service` and `retirement`.
+`origin`, conditions and currency, and its notes' plain words; in its mix, no group drifts, a unit's
+own drift does not fade, and a replay has no parts.
+Format 2 also lacks its `pace`, `windows`, preventive work and details of failures.
+Format 1 also lacks the mix, and the fleet's `in_service` and `retirement`.
 
 Every array carries a checksum. From format 4, so does the whole file, in last bytes that other
 readers ignore. A change that an earlier release would misread needs a new format number, and a
@@ -67,8 +68,8 @@ def _frame(columns: list[dict[str, Any]], size: int) -> pd.DataFrame:
     return pd.DataFrame(series, index=pd.RangeIndex(size))
 
 
-def _marks(notes: tuple[Note, ...]) -> list[tuple[str, int]]:
-    return [(note.code, int(note.severity)) for note in notes]
+def _marks(notes: tuple[Note, ...]) -> list[tuple[str, int, str]]:
+    return [(note.code, int(note.severity), note.plain) for note in notes]
 
 
 def _notes(record: dict[str, Any], key: str) -> tuple[Note, ...]:
@@ -86,14 +87,14 @@ def _notes(record: dict[str, Any], key: str) -> tuple[Note, ...]:
     )
 
 
-def _listed(doubts: tuple[Note, ...]) -> list[tuple[str, str, bool]]:
-    return [(note.code, note, note.severity == Severity.SERIOUS) for note in doubts]
+def _listed(doubts: tuple[Note, ...]) -> list[tuple[str, str, bool, str]]:
+    return [(note.code, note, note.severity == Severity.SERIOUS, note.plain) for note in doubts]
 
 
-def _doubts(listed: list[tuple[str, str, bool]]) -> tuple[Note, ...]:
+def _doubts(listed: list[list[Any]]) -> tuple[Note, ...]:
     return tuple(
-        Note(text, topic, Severity.SERIOUS if serious else Severity.CAUTION)
-        for topic, text, serious in listed
+        Note(text, topic, Severity.SERIOUS if serious else Severity.CAUTION, *plain)
+        for topic, text, serious, *plain in listed
     )
 
 
@@ -173,6 +174,7 @@ def content_of(fit: FitFields) -> bytes:
         "conditions": conditions and [_column(x) for _, x in conditions.values.items()],
         "conditions_shared": conditions and conditions.shared,
         "ages_known": records.ages_known,
+        "currency": records.currency,
         "model": to_spec(fit.model),
         "described": to_spec(samples.described),
         "notes": fit.notes,
@@ -305,6 +307,7 @@ def _parsed(tree: Any) -> FitFields:
         arrays["conditions"] = Conditions(table, **own, shared=record["conditions_shared"])
     records = Records(
         details=details,
+        currency=record.get("currency"),
         ages_known=record.get("ages_known", True),
         units=np.array(record["units"], dtype=object),
         **arrays,

@@ -140,7 +140,8 @@ def runaway_note(mean: str, advice: str, finite: bool = True) -> Note:
             f"{mean.capitalize()} is infinite, or too large to compute, because the model lets "
             "some units fail ever faster."
         )
-    return Note(f"{cause} {advice}", "runaway")
+    plain = "Some units may fail ever faster, so the worst case is far above the usual one."
+    return Note(f"{cause} {advice}", "runaway", plain=plain)
 
 
 def left_out_note(answer: str, weights: Mapping[str, float], reason: str) -> Note:

@@ -16,7 +16,7 @@ from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note, remark
 from bayesrepair._spelling import option
 from bayesrepair._trees import pick
-from bayesrepair._wording import money, number
+from bayesrepair._wording import money
 from bayesrepair.fleet.calendar import Calendar
 from bayesrepair.fleet.details import Amounts, CauseGroups, amounts_of, cause_groups, has_amounts
 from bayesrepair.fleet.fleet import Fleet, calendar_of
@@ -126,12 +126,13 @@ def current_amounts(calendar: Calendar, amounts: Amounts, of: str) -> tuple[Amou
     recent = amounts._replace(
         each=np.where(calendar.failure_moments >= since, amounts.each, np.nan)
     )
+    moved = f"A failure's {of} has {'risen' if trend > 0 else 'fallen'} over the record, so this"
     text = (
-        f"A failure's {of} has {'risen' if trend > 0 else 'fallen'} over the record, so this uses "
-        f"the latest {recent.failures:,}. Their mean is {number(recent.mean)}, against "
-        f"{number(amounts.mean)} for all. It allows for no further trend."
+        f"{moved} uses the latest {recent.failures:,}, and allows for a record-breaker among those "
+        "ahead. It allows for no further trend."
     )
-    return recent, [Note(text, "amounts-drift")]
+    plain = f"{moved} goes by the latest. It assumes that the trend stops here."
+    return recent, [Note(text, "amounts-drift", plain=plain)]
 
 
 def _wandering(calendar: Calendar, amounts: Amounts, horizon: float) -> float:
@@ -167,6 +168,12 @@ class Bill:
         self._level = self.mean / ahead if self.mean * ahead > 0 else 1.0
         self.parts = self._level * shares.mean * means  # each cause's part of that mean
 
+    @classmethod
+    def over(cls, calendar: Calendar, of: str, horizon: float) -> Bill:
+        """With the log's own causes."""
+        causes = cause_groups(calendar.records)
+        return cls(calendar, of, causes, cause_shares(calendar, causes, horizon))
+
     def samples(self, total_pmf: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
         """Over (sample, cause)."""
         counts = self._shares.counts(total_pmf, size, rng).T
@@ -186,8 +193,8 @@ def repair_cost_of(log: Fleet | None) -> tuple[float, list[Note]]:
         raise BayesRepairError(
             f"Give {option('repair_cost')}, or read a log that has each failure's cost."
         )
-    calendar, causes = calendar_of(log), cause_groups(log.internal)
-    bill = Bill(calendar, "cost", causes, cause_shares(calendar, causes, calendar.usual_horizon))
+    calendar = calendar_of(log)
+    bill = Bill.over(calendar, "cost", calendar.usual_horizon)
     if bill.mean < 0:
         raise BayesRepairError(f"The log's mean cost is below 0, so give {option('repair_cost')}.")
     text = f"A repair is taken to cost {money(bill.mean, log.currency)}, as in the bill ahead."

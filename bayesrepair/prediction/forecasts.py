@@ -15,7 +15,7 @@ from bayesrepair._errors import BayesRepairError, open_probability, seed_of
 from bayesrepair._notes import Note
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._spelling import option
-from bayesrepair._wording import counted, duration, interval, listed
+from bayesrepair._wording import counted, interval, listed, stretch
 from bayesrepair.fleet.calendar import LENGTHS, Calendar, When, spelled_date
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.lots import group_labels
@@ -125,7 +125,7 @@ def period_of(ahead: Forecast) -> str:
     """Such as "in the next 365 days"."""
     if not isinstance(ahead.horizon, float):
         return "over the units' horizons"
-    return f"in the next {duration(ahead.horizon, ahead.internal.calendar.time_unit)}"
+    return f"in the next {stretch(ahead.horizon, ahead.internal.calendar.time_unit)}"
 
 
 def dates_of(ahead: Forecast) -> list[str]:

@@ -130,7 +130,8 @@ def on_age_or_date(source: Source) -> list[Note]:
             "This assumes that any change in the failure rate came with the units' age. The log "
             "cannot tell age from date, since it does not show units of different ages at one time."
         )
-        return [Note(text, ASSUMED)]
+        plain = "The log cannot tell wear from a change over the years. This assumes it is wear."
+        return [Note(text, ASSUMED, plain=plain)]
     alone = replace(source, members=tuple(replace(x, drift=None) for x in source.members))
     return on_calendar(alone) if found.misleads else []
 

@@ -146,7 +146,7 @@ def _on_changes(
     notes, gone = [], int(records.retired.sum())
     if gone == records.n_units:
         text = "Every unit is out of service, so no failure lies ahead."
-        notes.append(Note(text, OUT_OF_SERVICE))
+        notes.append(Note(text, OUT_OF_SERVICE, plain=text))
     elif gone:
         text = (
             f"It leaves out {counted(gone, 'unit')} that {'is' if gone == 1 else 'are'} out of "
@@ -171,4 +171,5 @@ def _on_stale_records(calendar: Calendar, horizon: float) -> list[Note]:
         "still "
         f"in service. If it is not, say so with {option('retired')} or a column of that name."
     )
-    return [Note(text, "stale-records")]
+    plain = f"The figures include {counted(stale.sum(), 'unit')} that may no longer be in service."
+    return [Note(text, "stale-records", plain=plain)]

@@ -168,4 +168,5 @@ def beyond_data(source: Source, ages: np.ndarray) -> list[Note]:
         f"This reaches an age of {duration(ages.max(), source.time_unit)}, and no unit was watched "
         f"past {duration(oldest, source.time_unit)}. Beyond that, it rests on the model's form."
     )
-    return [Note(text, BEYOND_DATA)]
+    plain = "Units will grow older than any on record, so part of this is an extrapolation."
+    return [Note(text, BEYOND_DATA, plain=plain)]

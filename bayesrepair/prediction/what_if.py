@@ -79,7 +79,8 @@ def _column_ahead(values: pd.DataFrame, name: str, given: Any) -> tuple[Any, lis
             f"On record, {name} ran from {number(column.min())} to {number(column.max())}. The "
             "scenario lies outside that, so it rests on the model's form alone."
         )
-        notes.append(Note(text, "beyond-conditions"))
+        plain = "The fleet has never met the conditions that this assumes."
+        notes.append(Note(text, "beyond-conditions", plain=plain))
     return ahead, notes
 
 

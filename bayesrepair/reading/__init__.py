@@ -50,6 +50,7 @@ def read(
     exposure: str | None = None,
     cause: str | None = None,
     cost: str | Sequence[str] | None = None,
+    currency: str | None = None,
     downtime: str | None = None,
     ignore: str | Sequence[str] | None = None,
     where: Mapping[str, object] | str | Sequence[str] | None = None,
@@ -111,6 +112,8 @@ def read(
         exposure: Beside a count, the column with its miles or running hours.
         cause: The column of each failure's cause.
         cost: The column of each event's cost. Several, such as labour and parts, are added up.
+        currency: The sign or code that money is shown with, such as "€" or "NOK". By default it is
+            the one in the costs' cells or heading. Nothing is converted.
         downtime: The column of each event's downtime. That is in the unit which the column names,
             and otherwise in hours, unless one is added: "Outage (minutes)".
         ignore: Columns that are neither used nor asked about.
@@ -218,8 +221,8 @@ def read_quietly(source: LogSource, **options: Any) -> Fleet:
 
 
 def _amended(fleet: Fleet, options: Options, findings: Findings) -> Fleet:
-    """A Fleet can still take a name for its time unit, and conditions."""
-    allowed = ["time_unit"]
+    """A Fleet can still take names for its time unit and its currency, and conditions."""
+    allowed = ["time_unit", "currency"]
     if options.conditions is not None:
         allowed += ["conditions", "encoding", "delimiter", "decimal", "date_order", "timezone"]
     for name, default in vars(Options()).items():
@@ -227,6 +230,8 @@ def _amended(fleet: Fleet, options: Options, findings: Findings) -> Fleet:
         if name not in allowed and (type(given) is not type(default) or given != default):
             raise BayesRepairError(f"This Fleet is already read, so {name} cannot apply to it.")
     fleet = replace(fleet, time_unit=options.time_unit) if options.time_unit else fleet
+    if options.currency:
+        fleet = replace(fleet, internal=replace(fleet.internal, currency=options.currency))
     if options.conditions is None:
         return fleet
     if fleet.internal.conditions is not None:

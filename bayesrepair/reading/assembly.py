@@ -55,6 +55,7 @@ from bayesrepair.reading.units import log_of, units_in
 from bayesrepair.reading.wide import is_wide, lengthened
 
 _NONE_LEFT = "No unit is left once the rows that cannot be used are set aside."
+_MANY_FAILURES = 5  # where every unit has so many, one with none is hardly to be expected
 _FREQUENT_TIES = 0.05  # as a share of all failures
 
 
@@ -99,6 +100,7 @@ def fleet_from(source: Any, options: Options, findings: Findings) -> Fleet:
     log.set_ignored_aside(every=True)
     _sum_up(log, records)
     records = replace(records, set_aside=findings.set_aside_frame(), ages_known=log.ages_known)
+    records = replace(records, currency=options.currency or log.currency)
     return Fleet(records, log.time_unit, tuple(findings.notes))
 
 
@@ -144,7 +146,7 @@ def _histories(log: Log, roles: Roles) -> tuple[Window, CountRows | None]:
         log.drop_damaged(chosen & (np.isin(log.kind, (END, START, RENEWAL)) | bool(gaps)))
         if log.register is None:
             emptied = (log.records.tally(log.table.live) == 0) & (log.records.tally(chosen) > 0)
-            log.drop_units(emptied, "its unit has only bad rows")
+            log.drop_units(emptied, "its unit has only bad rows", lost=True)
     window, with_counts = _intervals(log, roles)
     log.set_ignored_aside(every=False)
 
@@ -275,13 +277,18 @@ def _sum_up(log: Log, records: Records) -> None:
         findings.note(f"Watched only from some age on: {counted(late, 'unit')}.")
     for source in filter(None, (*reversed(log.sources), log.watches)):
         findings.account_for(source.table)
+    findings.warn_of_losses(log.table)
     others = log.rows(END, LISTING, RUNNING) & ~log.failed
     only_failures = log.register is None and log.watches is None and not others.any()
     only_failures &= not records.pooled
     if only_failures and log.dated and records.n_units > 1 and records.counts.all():
         findings.warn(
             "Every unit here has failed. If others never did, rates will come out too high "
-            f"without them: list all units with {option('register')}."
+            f"without them: list all units with {option('register')}.",
+            plain="The log lists only units that have failed. If there are others, the rates are "
+            "too high and their failures are not forecast."
+            if records.counts.min() < _MANY_FAILURES
+            else "",
         )
     ties = len(_tied(records.owners, records.ages))
     if not records.grouped and ties > max(2, _FREQUENT_TIES * records.n_failures):
@@ -289,5 +296,8 @@ def _sum_up(log: Log, records: Records) -> None:
             f"{ties:,} of {records.n_failures:,} failures are at the same age as their unit's one "
             "before. Such ties look like harmful repair. If they are parts of one event, give "
             f"{option('merge', 0)}. If the log only counts failures by period, give "
-            f"{option('grouped', True)}."
+            f"{option('grouped', True)}.",
+            plain=f"{ties / records.n_failures:.0%} of the failures were logged at the same time "
+            "as another of the same unit. If those are parts of one job, there are fewer failures "
+            "than it says here, and each is dearer.",
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 
 import numpy as np
 import pyarrow.compute as pc
@@ -11,7 +12,8 @@ from bayesrepair._spelling import option
 from bayesrepair.fleet.calendar import LENGTHS, length_of
 from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME
 from bayesrepair.reading.cells import quoted
-from bayesrepair.reading.findings import row_list
+from bayesrepair.reading.currency import IN_A_CELL, currencies_of
+from bayesrepair.reading.findings import row_list, shown
 from bayesrepair.reading.log import Log
 from bayesrepair.reading.names import is_named, key, time_unit_of
 from bayesrepair.reading.numerals import (
@@ -36,12 +38,25 @@ def details_of(log: Log) -> dict[str, np.ndarray]:
         found[COST] = _added_up(log, total)
         place = "the sum of" if len(costs) > 1 else "in"
         log.findings.note(f"Each event's cost is {place} {names_of(costs)}.")
+        log.currency = log.options.currency or _currency(log, costs)
     if (down := _column(log, "downtime", "downtime")) is not None:
         unit = time_unit_of(log.options.downtime or down.name) or "hours"
         hours = _amounts(log, from_hours_and_minutes(down)) * length_of(unit) / LENGTHS["hours"]
         found[DOWNTIME] = _added_up(log, np.where(hours < 0, np.nan, hours))
         log.findings.note(f"Each failure's downtime is in {quoted(down.name)}, in {unit}.")
     return found
+
+
+def _currency(log: Log, costs: list[Column]) -> str | None:
+    paid = log.failed | log.rows(PM)
+    named = sum((currencies_of(column, paid & ~column.blank) for column in costs), Counter[str]())
+    if len(named) > 1:
+        log.findings.ask(
+            f"{log.table.name}: the costs are in {shown(dict(named.most_common()))}, which cannot "
+            f"be added up. Convert them, or if they are one currency, give "
+            f"{option('currency', named.most_common()[0][0])}."
+        )
+    return next(iter(named), None)
 
 
 def _cost_columns(log: Log) -> list[Column]:
@@ -93,7 +108,7 @@ def _amounts(log: Log, column: Column) -> np.ndarray:
         return column.typed / np.timedelta64(1, "h")
     plain = column
     if column.text is not None and column.plain_numbers is None:
-        text = pc.replace_substring_regex(column.text, r"\p{Sc}|\b[A-Z]{3}\b", "")
+        text = pc.replace_substring_regex(column.text, IN_A_CELL, "")
         text = pc.replace_substring_regex(
             text, r"^\s*(?:\((.*)\)|(.*\d)-|-\s*(.*))\s*$", r"-\1\2\3"
         )

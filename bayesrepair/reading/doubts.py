@@ -127,7 +127,8 @@ def _question_text(log: Log, column: Column, failed: np.ndarray) -> None:
     log.findings.warn(
         f"{log.table.name}: {quoted(column.name)} speaks of planned work in {marked.sum():,} of "
         f"the rows that are read as failures, as in {quoted(texts[0])}. If those are none, give "
-        f"{selecting(log, column.name + '!', patterns)}, and otherwise {ignoring(log, column)}."
+        f"{selecting(log, column.name + '!', patterns)}, and otherwise {ignoring(log, column)}.",
+        plain=f"{marked.sum():,} of the entries that count as failures may be planned work.",
     )
 
 

@@ -168,6 +168,6 @@ def _from_column(log: Log, name: str, source: Records, column: Column) -> Fact:
             f"{option(name, NO_COLUMN)} if the column means something else."
         ),
     )
-    log.drop_units(source.tally(unreadable | differs) > 0, f"its unit has a bad {title}")
+    log.drop_units(source.tally(unreadable | differs) > 0, f"its unit has a bad {title}", lost=True)
     log.findings.note(f"{_WORDS[name]} the {'date' if dated else 'age'} in {title}.")
     return Fact(np.where(first >= 0, values[first], np.nan), dated)

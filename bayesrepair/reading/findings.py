@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
@@ -17,6 +18,7 @@ from bayesrepair.fleet.fleet import WARNING
 from bayesrepair.reading.cells import quoted
 from bayesrepair.reading.table import Column, Table, names_of
 
+_MUCH_LOST = 0.05  # of the rows. Fewer would move a forecast by less than its own doubt.
 _SHOWN = 5  # examples of each broken rule
 
 
@@ -29,13 +31,14 @@ class Findings:
     hints: list[str] = field(default_factory=list)
     decided: dict[str, Any] = field(default_factory=dict)  # what was inferred, as options
     aside: list[tuple[str, np.ndarray, str]] = field(default_factory=list)
+    lost: Counter[str] = field(default_factory=Counter)  # by table: rows set aside for a fault
 
-    def note(self, text: str, severity: Severity = Severity.REMARK) -> None:
+    def note(self, text: str, severity: Severity = Severity.REMARK, plain: str = "") -> None:
         if text not in self.notes:
-            self.notes.append(Note(text, "reading", severity))
+            self.notes.append(Note(text, "reading", severity, plain))
 
-    def warn(self, text: str, serious: bool = False) -> None:
-        self.note(WARNING + text, Severity.SERIOUS if serious else Severity.CAUTION)
+    def warn(self, text: str, serious: bool = False, plain: str = "") -> None:
+        self.note(WARNING + text, Severity.SERIOUS if serious else Severity.CAUTION, plain)
 
     def ask(self, text: str) -> None:
         """Refuse in the end, but read on, so that the user hears of everything at once."""
@@ -47,10 +50,11 @@ class Findings:
         self.hints.append(text)
         self.warn(text)
 
-    def set_aside(self, table: Table, rows: np.ndarray, reason: str) -> None:
+    def set_aside(self, table: Table, rows: np.ndarray, reason: str, lost: bool = False) -> None:
         """Leave out the rows of this mask. Each row is listed once, for its first reason."""
         if (rows := rows & table.live).any():
             self.aside.append((table.name, table.rows[rows], reason))
+            self.lost[table.name] += lost * int(rows.sum())
             table.live &= ~rows
 
     def reject(
@@ -65,7 +69,7 @@ class Findings:
                 f"{table.name}: {counted(len(rest), 'more row')} like that ({reason}): {numbers}."
             )
         table.sound[bad] = False
-        self.set_aside(table, rows, reason)
+        self.set_aside(table, rows, reason, lost=True)
 
     def settle(self) -> None:
         """Raise, if anything found so far stands in the way."""
@@ -95,6 +99,17 @@ class Findings:
             for source, rows, reason in self.aside
         ]
         return pd.concat(parts).sort_values(["source", "row"], ignore_index=True) if parts else None
+
+    def warn_of_losses(self, table: Table) -> None:
+        """Rows that were left out for a fault, and not on request, are failures that go unseen."""
+        lost = self.lost[table.name]
+        if lost > _MUCH_LOST * (wanted := lost + int(table.live.sum())):
+            self.warn(
+                f"{table.name}: {lost:,} of the {wanted:,} rows that would count are set aside as "
+                "bad, so the failures may be too few. Mend those rows if you can.",
+                plain=f"{lost / wanted:.0%} of the log's entries ({lost:,} of {wanted:,}) have a "
+                "fault and could not be used, so the true figures may be higher.",
+            )
 
     def account_for(self, table: Table) -> None:
         """Note how many rows were used, and why the others were not."""

@@ -120,6 +120,7 @@ class Log:
     origin: np.ndarray | None = None  # each unit's in-service date
     length: float = np.nan  # of the time unit, in the calendar's microseconds
     time_unit: str | None = None
+    currency: str | None = None  # as the costs name it
     ages_known: bool = True
     aged_by: str | None = None  # "entry" or "end", where that age and a date gave the origin
     begin: np.ndarray | None = None  # of each row that is an interval, on the clock of `time`
@@ -212,14 +213,14 @@ class Log:
         rows = np.zeros(len(source.table), dtype=bool)
         rows[first[first >= 0]] = True
         self.findings.reject(source.table, rows, reason, lambda row: explain(source.owner[row]))
-        self.drop_units(units, reason)
+        self.drop_units(units, reason, lost=True)
 
-    def drop_units(self, units: np.ndarray, reason: str) -> None:
+    def drop_units(self, units: np.ndarray, reason: str, lost: bool = False) -> None:
         if (units := units & self.kept).any():
             self.findings.note(f"Left out ({reason}): {self.names(units)}.")
             self.kept &= ~units
             for source in self.sources:
-                self.findings.set_aside(source.table, units[source.owner], reason)
+                self.findings.set_aside(source.table, units[source.owner], reason, lost)
 
     def set_ignored_aside(self, *, every: bool) -> None:
         """Until `every` one goes, a unit with no other row keeps them, for its dates."""
@@ -232,7 +233,7 @@ class Log:
     def drop_damaged(self, rows: np.ndarray) -> None:
         """Set aside the units that have lost one of these rows, and make no sense without it."""
         lost = self.records.tally(rows & ~self.table.live) > 0
-        self.drop_units(lost, "its unit cannot be read without a row that is bad")
+        self.drop_units(lost, "its unit cannot be read without a row that is bad", lost=True)
 
     def in_order(self, rows: np.ndarray, by: np.ndarray | None = None) -> np.ndarray:
         """The positions of these rows, by unit and then by `by`. Ties keep the file's order."""

@@ -15,6 +15,10 @@ _THING = (
     "|bus|car|pump|turbine|compressor|generator|motor|device|item|subject|subj|patient|tail|pipe"
     "|loco|plane|component|inverter|transformer|robot|server"
 )
+CURRENCIES = (
+    "usd|eur|gbp|aud|cad|nzd|chf|jpy|cny|inr|brl|mxn|clp|ars|zar|nok|sek|dkk|pln|czk|huf|sgd|hkd"
+    "|krw|idr|myr|thb|aed|sar"
+)
 _ON = "(date|on|at)?"
 
 # Each pattern must match the whole of a column's `key`.
@@ -55,7 +59,7 @@ _PATTERNS = {
     "|(units|number)inservice|(cohort|fleet)size",
     "exposure": f"(exposure|usage){_IN}",
     "cause": "(failure|fault|root|problem)?(cause|mode)(code)?|failure|(failed)?component",
-    "amount": "(total|actual|repair|job|order)*costs?(usd|eur|gbp|aud|cad)?",
+    "amount": f"(total|actual|repair|job|order)*costs?(in)?({CURRENCIES})?",
     "downtime": f"(downtime|outage|outageduration|timetorepair|ttr){_IN}",
     "remark": "(failure|event|repair|row|record)?(no|nr|number|index)|i|n|comments?|notes?|remarks?"
     "|description|(failure)?(mode|cause)|downtime|column1|unnamed0",

@@ -26,6 +26,7 @@ UNKNOWN_AGE = "unknown"  # as `in_service`
 FAILURE, END, RENEWAL, START, IGNORE, RUNNING, PM, LISTING, UNKNOWN = range(9)
 MEANINGS = ("failure", "end", "renewal", "start", "ignore", "running", "pm")
 _COLUMNS = ("event", "start", "repair_type", "at_risk", "exposure", "cause", "downtime")
+_TEXTS = ("time_unit", "currency", "encoding", "delimiter", "decimal", "date_order", "timezone")
 _CHOICES = {
     "at_zero": (("start", "failure"), "start or failure"),
     "missing": (("zero", "break"), "zero or break"),
@@ -48,6 +49,7 @@ class Options:
     exposure: str | None = None
     cause: str | None = None
     cost: Any = None
+    currency: str | None = None
     downtime: str | None = None
     ignore: Any = None
     where: Any = None
@@ -99,7 +101,7 @@ class Options:
             if not isinstance(flag := getattr(self, name), bool | np.bool_ | None):
                 self._refuse(name, "True or False")
             setattr(self, name, flag if flag is None else bool(flag))
-        for name in ("time_unit", "encoding", "delimiter", "decimal", "date_order", "timezone"):
+        for name in _TEXTS:
             if not isinstance(getattr(self, name), str | None):
                 self._refuse(name, "text")
         self.codes = {} if self.codes is None else self._parsed_codes()

@@ -79,7 +79,9 @@ def _warn_of_silences(log: Log, window: Window) -> None:
         log.findings.warn(
             f"The failures of {log.names(ended)} stop long before the end, and such a unit still "
             "counts as in service. If it left, give the date, as in "
-            f"{option('retired', days) if len(days) <= _MOST_NAMED else option('retired')}."
+            f"{option('retired', days) if len(days) <= _MOST_NAMED else option('retired')}.",
+            plain=f"The figures count {log.names(ended)} as in service, though the failures "
+            "stopped long ago.",
         )
     if (late := silent((window.end - first) / length)).any() and not log.ages_known:
         log.findings.warn(
@@ -108,6 +110,8 @@ def warn_of_silent_start(log: Log, window: Window) -> None:
             f"The first failure is on {spelled(dates[0])}, long after units entered service. The "
             "log is taken as complete for all that time, which makes them look sound when young. "
             f"Give the date on which it began, as {option('since')}.",
+            plain="The log seems to begin long after the units did, which makes young units look "
+            "better than they were.",
             serious=before * len(dates) > _HARDLY_POSSIBLE * after,
         )
 
@@ -123,5 +127,7 @@ def warn_of_silent_end(log: Log, window: Window) -> None:
     if end > last > start and ((last - start) / (end - start)) ** recent < 1e-4:
         log.findings.warn(
             f"The last failure is on {spelled(dates[-1])}, long before the log is said to end. If "
-            f"the export stops earlier, correct {bare('as_of')}."
+            f"the export stops earlier, correct {bare('as_of')}.",
+            plain=f"The log has no failure after {spelled(dates[-1])}. If it is not up to date, "
+            "the forecast is too low.",
         )

@@ -1,4 +1,4 @@
-"""The top of the page: the answer in plain words."""
+"""The answer and its findings in sentences, for the terminal and the analyst's first page."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from bayesrepair.analysis.drift_summary import is_worth_telling
 from bayesrepair.checks.effects.effect import AGE
 from bayesrepair.checks.effects.result import Effects, clearest, sentence_on
 from bayesrepair.fleet.calendar import spelled_date
+from bayesrepair.fleet.details import has_amounts
 from bayesrepair.fleet.fleet import calendar_of, units_in_words
 from bayesrepair.inference.result import Fit
 from bayesrepair.model.model import model_name
@@ -66,6 +67,9 @@ def _on_method(case: Assessment) -> Iterator[str]:
 
 def _on_forecast(case: Assessment, ahead: Forecast) -> Iterator[str]:
     yield from dates_of(ahead)
+    if case.last_period is not None and case.last_period.why:
+        yield case.last_period.why
+    yield from (answer_of(bill)[0] for bill in case.bills)
     yield from (
         x
         for x in ahead.notes
@@ -131,7 +135,10 @@ def about_fleet(case: Assessment) -> str:
         return model_name(case.model)
     oldest, calendar = duration(fleet.internal.end.max(), case.time_unit), calendar_of(fleet)
     until = f", up to {spelled_date(calendar.last_day(0))}" if calendar.dated else ""
+    priced = ""
+    if fleet.currency or has_amounts(fleet.internal, "cost"):
+        priced = f". Money is in {fleet.currency or 'the currency of the log'}"
     return (
         f"From {counted(fleet.n_failures, 'failure')} of "
-        f"{units_in_words(fleet.internal)}{until or f', watched up to an age of {oldest}'}"
+        f"{units_in_words(fleet.internal)}{until or f', watched up to an age of {oldest}'}{priced}"
     )

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import json
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
-from bayesrepair._errors import BayesRepairError, open_probability, seed_of
+from bayesrepair._errors import BayesRepairError, BayesRepairWarning, open_probability, seed_of
 from bayesrepair._files import csv_text, expanded, require_writable, write_files
-from bayesrepair._ledger import guarding_inputs
+from bayesrepair._ledger import guarding_inputs, same_file
 from bayesrepair._notes import Severity
 from bayesrepair._progress import Stages
-from bayesrepair._results import sentences
+from bayesrepair._results import answer_of, sentences
+from bayesrepair._spelling import option
 from bayesrepair._version import __version__
 from bayesrepair.analysis.analyzing import Analysis, AnalysisOptions, Presenter, analysis_of
 from bayesrepair.analysis.assessing import with_exhibits
@@ -20,10 +22,12 @@ from bayesrepair.analysis.assessment import length_of_horizon
 from bayesrepair.analysis.candidates import Candidates, Models
 from bayesrepair.fleet.calendar import When
 from bayesrepair.inference import storage
+from bayesrepair.inference.draws import Source
+from bayesrepair.inference.sources import SourceLike, as_source
 from bayesrepair.model.terms.covariates import Covariates, CovariateTerms
 from bayesrepair.prediction.schedule import Arrivals, Retirements
 from bayesrepair.reading import LogSource, read
-from bayesrepair.report import answer, words
+from bayesrepair.report import answer, first_page, words
 from bayesrepair.report.plain import fit_facts, flat, headline, plain
 
 FILES = storage.ANALYSIS_FILES
@@ -48,6 +52,7 @@ def summary_of(found: Analysis) -> dict[str, Any]:
     case = found.internal
     return {
         "answer": [answer.headline(case), *answer.points(case)],
+        "actions": [*first_page.advice_of(case).actions, *dict(first_page.further_steps(case))],
         "reliable": found.reliable,
         "reservations": [
             {"topic": note.code, "text": note, "serious": note.severity == Severity.SERIOUS}
@@ -57,6 +62,9 @@ def summary_of(found: Analysis) -> dict[str, Any]:
         "forecast": headline(found.forecast),
         "periods": plain(found.forecast.periods),
         "groups": plain(found.forecast.groups),
+        "bills": {bill.of: headline(bill) for bill in case.bills},
+        "review": plain(found.review),
+        "review_causes": plain(found.review and found.review.causes),
         "decisions": plain(case.decisions),
         "effects": plain(found.effects),
         "weights": dict(found.weights),
@@ -80,6 +88,8 @@ def _about_analysis(found: Analysis) -> list[str]:
     else:
         lines.append(f"The leading model. {sentences(found.comparison)[0]}")
     lines += words.not_fitted(found.skipped)
+    if found.review is not None:
+        lines += ["", *answer_of(found.review)]
     if found.reservations:
         lines += ["", "Before you rely on it:", *(f"- {text}" for text in found.reservations)]
     return lines
@@ -94,6 +104,7 @@ def analyze(
     models: Models = "standard",
     covariates: CovariateTerms = (),
     by: str | None = None,
+    previous: str | os.PathLike[str] | Analysis | None = None,
     retirements: Retirements | None = None,
     arrivals: Arrivals | None = None,
     drift: bool = True,
@@ -119,6 +130,8 @@ def analyze(
         covariates: Columns to put in every model. With none, the log's own are tried for the
             forecast.
         by: A column of the units, such as their site. Each of its values gets its own forecast.
+        previous: The folder of an earlier analysis of the same fleet. Its forecast is then set
+            beside what has happened since.
         retirements: When units will leave service, as for `forecast`.
         arrivals: When new units will enter service, as for `forecast`.
         drift: If False, the fleet's rate is taken to follow its models exactly.
@@ -137,16 +150,26 @@ def analyze(
     """
     probability, seed = open_probability("probability", probability), seed_of(seed)
     if out is not None:
-        files_in(out)
+        files_in(out, previous)
+    earlier = None if previous is None else _earlier(previous)
     fleet = read(source, **reading)
     length, stages = length_of_horizon(fleet, horizon), Stages(progress)
     candidates = Candidates(fleet, Covariates.of(covariates), probability, seed, stages)
-    asked = AnalysisOptions(models, length, bool(drift), backtest, title, retirements, arrivals, by)
+    asked = AnalysisOptions(
+        models, length, bool(drift), backtest, title, retirements, arrivals, by, earlier
+    )
     found = analysis_of(candidates, asked, Presenter(_about_analysis, _write_folder))
     if out is not None:
         stages.begin("Writing the report")
         found.save(out)
     return found
+
+
+def _earlier(previous: SourceLike) -> Source:
+    """Its own doubts were said in its own report."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BayesRepairWarning)
+        return as_source(previous, "previous", with_optional=True)
 
 
 def decisions_in(folder: Path) -> int:
@@ -157,8 +180,15 @@ def decisions_in(folder: Path) -> int:
         return 0
 
 
-def files_in(folder: object) -> list[Path]:
+def files_in(folder: object, previous: object = None) -> list[Path]:
     """Those that an analysis would write there, if it may."""
     if not isinstance(folder, (str, os.PathLike)):
         raise BayesRepairError(f"Expected the name of a folder to write in, not {folder!r}.")
+    if isinstance(previous, (str, os.PathLike)) and same_file(
+        expanded(previous) / "fit.nc", expanded(folder) / "fit.nc"
+    ):
+        raise BayesRepairError(
+            f"{folder} holds the analysis that is to be reviewed, and would be written over. Give "
+            f"another folder as {option('out')}."
+        )
     return [require_writable(Path(folder, name)) for name in FILES]

@@ -17,6 +17,7 @@ from bayesrepair._notes import DISAGREEMENT, Note, Severity
 from bayesrepair._results import Advice, Result, answer_of, brief_table, snake_case, title_of
 from bayesrepair.checks.effects.result import Effects
 from bayesrepair.report import decision_plots, question_plots, style, tables
+from bayesrepair.report.first_page import KeyFigure, for_a_manager
 from bayesrepair.report.tables import Table
 
 # Control characters, lone surrogates, and the marks that would turn the text around them backward.
@@ -41,7 +42,10 @@ class Section(NamedTuple):
 
 
 class Page(NamedTuple):
-    """The code of each reservation is its topic."""
+    """The `points`, the sections and the reservations in full are behind the first sheet.
+
+    The code of each reservation is its topic.
+    """
 
     title: str
     about: str
@@ -50,6 +54,9 @@ class Page(NamedTuple):
     reservations: Sequence[Note]
     opening: Picture | None
     sections: Sequence[Section]
+    context: Sequence[str] = ()  # right under the answer
+    figures: Sequence[KeyFigure] = ()
+    steps: Sequence[tuple[str, str]] = ()  # after the advice's own, each with what it is worth
 
 
 def picture(title: str, figure: Figure, caption: str = "") -> Picture:
@@ -104,11 +111,16 @@ def _template() -> jinja2.Template:
 
 
 def html_of(page: Page) -> str:
-    """The headline's first clause is set large, and a disagreement of models right under it."""
+    """The headline's first clause is set large."""
     headline = page.advice.answer
     cut = found.start() if (found := re.search(r" \(|(?<=\.) ", headline)) else None
+    plan = [(page.advice.actions, page.advice.worth)]
+    plan += [([action], [worth] if worth else []) for action, worth in page.steps]
     parts = page._asdict() | {
         "headline": (headline[:cut], headline[cut:] if cut else ""),
+        "table": None if page.advice.table is None else tables.ready_made(page.advice.table),
+        "plan": [row for row in plan if any(row)],
+        "doubts": for_a_manager(page.reservations),
         "disputes": [note for note in page.reservations if note.code == DISAGREEMENT],
         "reservations": [note for note in page.reservations if note.code != DISAGREEMENT],
         "SERIOUS": Severity.SERIOUS,

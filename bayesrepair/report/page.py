@@ -11,7 +11,7 @@ from bayesrepair._errors import BayesRepairError, open_probability, require, see
 from bayesrepair._files import require_writable, write_text
 from bayesrepair._ledger import guarding_inputs
 from bayesrepair._progress import working
-from bayesrepair._results import Result, advice, title_of
+from bayesrepair._results import Result, title_of
 from bayesrepair.analysis.assessing import assessed, with_exhibits
 from bayesrepair.analysis.assessment import Assessment, length_of_horizon
 from bayesrepair.checks import backtesting, model_check
@@ -25,7 +25,7 @@ from bayesrepair.inference.sources import Analysed, SourceLike, as_source, opene
 from bayesrepair.model.model import Model
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.schedule import Arrivals, Retirements
-from bayesrepair.report import answer
+from bayesrepair.report import answer, first_page
 from bayesrepair.report.burn_in_page import burn_in_page
 from bayesrepair.report.layout import Page, html_of, plotter_of
 from bayesrepair.report.sections import opening_picture, sections
@@ -180,10 +180,13 @@ def render(case: Assessment) -> str:
         page = Page(
             title=case.title or title,
             about=answer.about_fleet(case),
-            advice=advice(case.lead or case.forecast or case.decisions[0]),
-            points=answer.points(case),
+            advice=first_page.advice_of(case),
+            points=[answer.headline(case), *answer.points(case)],
             reservations=case.reservations,
             opening=opening_picture(case),
             sections=list(sections(case)),
+            steps=first_page.further_steps(case),
+            context=first_page.context(case),
+            figures=list(first_page.key_figures(case)),
         )
     return html_of(page)

@@ -7,12 +7,14 @@ from functools import partial
 
 from bayesrepair._notes import Severity
 from bayesrepair._results import Result, answer_of, brief_table, sentences, title_of
+from bayesrepair._spelling import option
 from bayesrepair._version import __version__
 from bayesrepair._wording import duration, listed, percent
 from bayesrepair.analysis.assessment import Assessment
 from bayesrepair.checks.effects.result import Effects
 from bayesrepair.checks.findings import CAUTION, FLAGGED, PASSED, SKIPPED
 from bayesrepair.decisions.costs import Costs
+from bayesrepair.fleet.details import has_amounts
 from bayesrepair.inference.classical import in_classical_terms
 from bayesrepair.inference.result import draws_of
 from bayesrepair.model.model import groups_of, model_name, pooled_parameters, settings_of
@@ -60,7 +62,17 @@ def opening_picture(case: Assessment) -> Picture | None:
 
 def sections(case: Assessment) -> Iterator[Section]:
     first = (_forecast, _decisions) if case.lead is None else (_decisions, _forecast)
-    for make in (*first, _effects, _track_record, _drift, _further, _record, evidence, _provenance):
+    for make in (
+        *first,
+        _review,
+        _further,
+        _effects,
+        _track_record,
+        _drift,
+        _record,
+        evidence,
+        _provenance,
+    ):
         yield from make(case)
 
 
@@ -119,6 +131,14 @@ def _forecast(case: Assessment) -> Iterator[Section]:
     yield Section("The forecast", [lead], blocks, notes)
 
 
+def _review(case: Assessment) -> Iterator[Section]:
+    if (review := case.review) is None:
+        return
+    parts = {"By unit": review.units, "By cause": review.causes, "Amounts": review.amounts}
+    blocks = [tables.reviewed(rows, review.probability, title) for title, rows in parts.items()]
+    yield Section("Since the last report", answer_of(review), blocks, review.notes)
+
+
 def _effects(case: Assessment) -> Iterator[Section]:
     if case.effects is not None and not any(isinstance(x, Effects) for x in case.decisions):
         yield of_result(case.effects)
@@ -173,7 +193,7 @@ def _of_further(case: Assessment, result: Result) -> Section:
     blocks = [
         picture(f"The {result.of} in each period ahead", question_plots.costs(result)),
         picture(f"The {result.of} of a unit so far, by age", so_far),
-        tables.of_frame(parts.drop(columns=["failures", "expected"], errors="ignore")),
+        tables.of_frame(parts.drop(columns="failures", errors="ignore")),
         tables.groups(result.groups, result.of.capitalize(), result.probability),
     ]
     return Section(title_of(result), answer_of(result), blocks, result.notes)
@@ -272,6 +292,8 @@ def _provenance(case: Assessment) -> Iterator[Section]:
     notes: list[str] = list(fleet.notes) if fleet is not None else []
     if fleet is not None and not case.time_unit:
         notes.append("The log does not name its time unit, so the page says “time units”.")
+    if fleet is not None and has_amounts(fleet.internal, "cost") and not fleet.currency:
+        notes.append(f"The log does not name its currency. To show one, give {option('currency')}.")
     if fit is not None:
         if fleet is not fit.fleet:
             notes += [f"The model was fitted to another record. {fit.fleet}.", *fit.fleet.notes]

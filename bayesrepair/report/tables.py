@@ -16,6 +16,7 @@ from bayesrepair.checks.backtesting import Backtest
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.checks.effects.effect import FEWER, MORE
 from bayesrepair.checks.effects.result import Effects, comparand, worth_showing
+from bayesrepair.checks.review import DOWN, UP
 from bayesrepair.checks.track_record import PART_NAMES, TrackRecord, parts_in_brief
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sampling import is_approximate
@@ -25,9 +26,10 @@ from bayesrepair.prediction.forecasts import Forecast
 from bayesrepair.report import style, words
 from bayesrepair.report.plain import flat
 
-MOST_ROWS = 12
+MOST_ROWS, _FIRST_PAGE_ROWS = 12, 8
 Columns: TypeAlias = dict[str, Iterable[Any]]  # by heading: cells, or values to be written as such
 _LIMITS = ("median", "lower", "upper")
+_FIGURE = re.compile(r"$|(over |under )?\S{0,4}\d")
 _LONG_NUMBER = re.compile(r"\d\.\d{4,}")
 
 
@@ -98,6 +100,14 @@ def of_frame(frame: pd.DataFrame) -> Table | None:
         [i for i, kind in enumerate(shown.dtypes) if kind.kind in "iuf"],
         f"The first {MOST_ROWS} of {len(frame):,} rows." if len(frame) > MOST_ROWS else "",
     )
+
+
+def ready_made(frame: pd.DataFrame) -> Table | None:
+    """For a first page, from a table whose headings are already those to show."""
+    shown = flat(frame.head(_FIRST_PAGE_ROWS))
+    table = table_of({str(name): column for name, column in shown.items()})
+    figures = [i for i in table.figures if all(map(_FIGURE.match, (x[i].text for x in table.rows)))]
+    return table._replace(figures=figures) if len(shown) else None
 
 
 def _heading(name: str) -> str:
@@ -318,6 +328,25 @@ def replayed_parts(record: TrackRecord) -> Table | None:
         "the forecasts ran high. A cause counts where five failures or more were forecast or seen."
     )
     return table_of(columns, caption, "The parts of those forecasts")
+
+
+def reviewed(rows: pd.DataFrame | None, probability: float, title: str) -> Table | None:
+    """The first rows of one of a review's tables."""
+    if rows is None:
+        return None
+    shown = rows.head(RISKIEST)
+    columns: Columns = {
+        "" if rows.index.name == "of" else _heading(str(rows.index.name)): shown.index,
+        "Forecast": counts(shown),
+        "Happened": shown["actual"],
+    }
+    if "moved" in shown and shown["moved"].any():
+        tones = {UP: "bad", DOWN: "good"}
+        columns["Moved"] = [Cell(x, tone=tones.get(x, "")) for x in shown["moved"]]
+    caption = f"Forecasts are the median and the {percent(probability)} interval."
+    if len(shown) < len(rows):
+        caption += f" These are the {len(shown)} of {len(rows):,} that lie furthest from theirs."
+    return table_of(columns, caption, title)
 
 
 def backtest(past: Backtest) -> Table:

@@ -58,3 +58,12 @@ def test_in_print_no_table_is_cut_off(browser, address):
     overhang = "[...document.querySelectorAll('.scroll')].map(x => x.scrollWidth - x.clientWidth)"
     assert max(tab.evaluate(overhang)) == 0
     assert tab.pdf(format="A4").startswith(b"%PDF")
+
+
+@pytest.mark.parametrize("height", [1001, 935], ids=["A4", "Letter"])
+def test_in_print_the_first_page_is_one_sheet(browser, address, height):
+    tab = browser.new_page(viewport={"width": 688, "height": height})
+    tab.emulate_media(media="print")
+    tab.goto(address)
+    assert tab.locator("#first").bounding_box()["height"] <= height
+    assert tab.evaluate("getComputedStyle(document.querySelector('#first')).breakAfter") == "page"

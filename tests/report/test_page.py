@@ -40,7 +40,8 @@ def test_the_answer_comes_first_and_is_the_forecast(page, seat_fit):
     markup, ahead = page(fit, horizon=200, probability=0.8), br.forecast(fit, 200, probability=0.8)
     text = text_of(markup)
     assert (
-        f"761 days Expect {ahead.total_median:.0f} failures in the next 200 days (80% interval: "
+        "761 days How many failures will there be in the next 200 days? "
+        f"Expect {ahead.total_median:.0f} failures in the next 200 days (80% interval: "
         f"{ahead.total_lower:.0f} to {ahead.total_upper:.0f})."
     ) in text
     assert f"planning for {ahead.total_upper:.0f} failures is enough 90% of the time" in text
@@ -101,7 +102,8 @@ def test_decisions_need_no_fleet(page):
     markup = page(KNOWN, decisions=decisions)
     top = text_of(markup[: markup.index("<aside")])
     assert all(sentences(decision)[0] in top for decision in decisions)
-    assert re.findall("<h2>(.*)</h2>", markup)[1:4] == ["Replacement", "Burn-in", "Spares"]
+    behind = markup[markup.index("</aside>") :]
+    assert re.findall("<h2>(.*)</h2>", behind)[:3] == ["Replacement", "Burn-in", "Spares"]
 
 
 def test_users_text_stays_text_and_every_picture_is_well_formed(page):

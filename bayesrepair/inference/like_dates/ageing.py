@@ -132,7 +132,8 @@ def on_calendar(source: Source) -> list[Note]:
             f"over the whole record, but {clear} times as often on the same date."
         )
     remedy = "An analysis allows for this in its answers, and a single fit needs drift=Drift()."
-    return [Note(f"{text} {remedy}", ASSUMED)]
+    plain = "The whole fleet's failure rate has moved over the years, and this leaves that out."
+    return [Note(f"{text} {remedy}", ASSUMED, plain=plain)]
 
 
 def present_ages(panel: Panel) -> np.ndarray:
