@@ -10,6 +10,7 @@ import xarray as xr
 from bayesrepair._errors import non_negative, open_probability, positive, seed_of, warn
 from bayesrepair._notes import Note
 from bayesrepair._wording import duration, rounded
+from bayesrepair.decisions.common import discount_of
 from bayesrepair.decisions.disagreement import COSTLY, View, disagreement, rival_models
 from bayesrepair.decisions.replacement import notes, switching
 from bayesrepair.decisions.replacement.cost_curves import (
@@ -19,6 +20,7 @@ from bayesrepair.decisions.replacement.cost_curves import (
     least,
 )
 from bayesrepair.decisions.replacement.result import Replacement
+from bayesrepair.fleet.fleet import calendar_of
 from bayesrepair.fleet.records import HARMFUL, MINIMAL, PERFECT, REPAIR_TYPES
 from bayesrepair.inference.sources import SourceLike
 from bayesrepair.model.repairs.capabilities import HarmByChance
@@ -36,6 +38,7 @@ def replacement(
     repair_cost: float | None = None,
     harmful_repair_cost: float | None = None,
     perfect_repair_cost: float | None = None,
+    discount_rate: float = 0.0,
     current_age: float | None = None,
     switch: str | None = None,
     covariates: CovariateValues | None = None,
@@ -54,6 +57,8 @@ def replacement(
         repair_cost: The cost of one repair, by default as `costs` has it.
         harmful_repair_cost: The cost of a harmful repair, by default `repair_cost`.
         perfect_repair_cost: The cost of a perfect repair, by default `repair_cost`.
+        discount_rate: Such as 0.05, for each year, or for each time unit where the log has no
+            calendar. A cost rate is then the steady one with the same present value.
         current_age: The age at which you replace today, in the log's time unit, to price the
             change.
         switch: "k" also chooses after how many repairs to go over from harmful to minimal repair,
@@ -76,7 +81,9 @@ def replacement(
         repair_cost, on_cost = repair_cost_of(source.fleet)
         said += on_cost
     own_costs = {HARMFUL: harmful_repair_cost, PERFECT: perfect_repair_cost}
-    costs = _costs(replacement_cost, repair_cost, own_costs)
+    calendar = None if source.fleet is None else calendar_of(source.fleet)
+    discount, on_discount = discount_of(discount_rate, calendar)
+    costs = _costs(replacement_cost, repair_cost, own_costs)._replace(discount=discount)
     current = [] if current_age is None else [positive("current_age", current_age)]
     unit, tried, at = subjects.new_unit(source, covariates), None, None
     assumptions = notes.on_assumptions(source, [k for k, x in own_costs.items() if x is not None])
@@ -90,7 +97,8 @@ def replacement(
             warn(note)
     return replace(
         result,
-        notes=(*result.notes, *assumptions, *of_ageing, *said),
+        notes=(*result.notes, *assumptions, *of_ageing, *said, *on_discount),
+        discount_rate=float(discount_rate),
         switch=at,
         switch_curve=tried,
     )
@@ -115,7 +123,7 @@ def _decide(search: Search, current: list[float], probability: float) -> Replace
     if len(draws) == 1:
         rates, optimal, median_age = rates.mean(axis=0, keepdims=True), np.array([age]), age
     else:
-        noise = search.tolerance * (1 if search.exact else 5)  # one draw has few simulated paths
+        noise = search.tolerance(found) * (1 if search.exact else 5)  # one draw has few paths
         choices = np.append(found.ages[:-1], np.inf)
         optimal = choices[least(rates, noise)]
         median_age = float(choices[least(np.median(rates, axis=0), noise)])
@@ -143,6 +151,7 @@ def _decide(search: Search, current: list[float], probability: float) -> Replace
         mean_is_stable=not runaway,
         time_unit=draws.time_unit,
         notes=(),
+        currency=None if draws.fleet is None else draws.fleet.currency,
     )
     disputes = _on_rivals(search, found, rates, age)
     result = replace(result, notes=(*disputes, *notes.on_answer(result, search, found)))
@@ -160,7 +169,7 @@ def _on_rivals(
     views, costly = [], False
     for model in rival_models(search.draws):
         rates = np.median(by_draw[model.rows], axis=0)
-        best = int(least(rates, 10 * search.tolerance))
+        best = int(least(rates, 10 * search.tolerance(found)))
         costly |= rates[found.position(age)] > (1 + COSTLY) * rates[best]
         own = np.inf if best == len(rates) - 1 else float(found.ages[best])
         at = duration(rounded(own), search.draws.time_unit)

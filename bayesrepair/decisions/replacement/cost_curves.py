@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.decisions.common import closer, priced
+from bayesrepair.decisions.common import FAR_OFF, closer, priced
 from bayesrepair.fleet.records import MINIMAL, PERFECT, Records
 from bayesrepair.inference.draws import Source
 from bayesrepair.model.model import typical_initial_age
@@ -23,6 +24,9 @@ _AROUND = np.exp(0.8 * np.sinh(np.arange(-135, 151) / 50))
 _WORK = 4e4  # scenarios times draws, at each age
 _MOST_FAILURES = 200  # that a simulated unit is expected to have by the last age searched
 _EVENTS = 1.5e6  # to simulate for one curve
+# Ages relative to the discount's time scale. They are 3% apart, for an error of about 1e-4.
+_WHOLE_LIFE = np.geomspace(1e-6, FAR_OFF, 600)
+_LEAST_TOLERANCE = 0.01  # of the usual one, or noise would find an optimum where none matters
 
 
 class ReplacementCosts(NamedTuple):
@@ -30,6 +34,7 @@ class ReplacementCosts(NamedTuple):
 
     replacement: float
     repair: tuple[float, ...]  # for each of REPAIR_TYPES
+    discount: float = 0.0  # a cost at age t is worth exp(-discount × t) at age 0
 
     def all_priced_as(self, repair_type: int) -> ReplacementCosts:
         """As if every repair cost as much as one of this type."""
@@ -53,11 +58,24 @@ class ExpectedRepairs:
         price = np.array(costs.repair)
         return priced(price[MINIMAL], self.minimal) + priced(price[self.special_type], self.special)
 
+    @np.errstate(all="ignore")
+    def present_value(self, costs: ReplacementCosts) -> np.ndarray:
+        """The same, discounted. What is spent between two ages is spread evenly over that time."""
+        spent = self.spent(costs)
+        if not costs.discount:
+            return spent
+        edges = costs.discount * np.append(0.0, self.ages)
+        factors = np.exp(-edges[:-1]) * special.exprel(-np.diff(edges))
+        value = np.cumsum(factors * np.diff(spent, prepend=0.0), axis=1)
+        return np.where(np.isfinite(spent) & np.isfinite(value), value, np.inf)
+
     def rates(self, costs: ReplacementCosts) -> np.ndarray:
-        """The cost per unit of time, of replacing at each age."""
+        """The steady cost per unit of time that is worth as much as replacing at each age."""
+        decay = -costs.discount * self.ages
+        length = self.ages * special.exprel(decay)  # of a cycle, discounted
         with np.errstate(over="ignore"):
-            total = costs.replacement + self.spent(costs)
-            return np.where(total < 1e290 * np.minimum(self.ages, 1), total / self.ages, np.inf)
+            total = costs.replacement * np.exp(decay) + self.present_value(costs)
+            return np.where(total < 1e290 * np.minimum(length, 1), total / length, np.inf)
 
     def position(self, age: float) -> int:
         """That of the first of its ages to reach this one, or else that of its last."""
@@ -71,9 +89,9 @@ class ExpectedRepairs:
         return ExpectedRepairs(ages, minimal, special, self.special_type)
 
 
-def least(rates: np.ndarray, tolerance: float = 1e-9) -> np.ndarray:
+def least(rates: np.ndarray, tolerance: float | np.ndarray = 1e-9) -> np.ndarray:
     """Where each curve is least. That is its last point unless another is clearly lower."""
-    level = rates[..., -1] <= rates.min(axis=-1) * (1 + tolerance)
+    level = rates[..., -1] <= (rates * (1 + tolerance)).min(axis=-1)
     return np.where(level & np.isfinite(rates[..., -1]), rates.shape[-1] - 1, rates.argmin(axis=-1))
 
 
@@ -171,21 +189,35 @@ class Search:
     def best(self, found: ExpectedRepairs, costs: ReplacementCosts) -> tuple[float, float]:
         """The age with the least mean cost rate, which may be infinite, and that rate."""
         rates = found.rates(costs).mean(axis=0)
-        best = int(least(rates, self.tolerance))
+        tolerance = self.tolerance(found)
+        best = int(least(rates, tolerance))
         if best < len(rates) - 1 and (self.exact or not long_run.has_cycles(self.draws)):
             return float(found.ages[best]), float(rates[best])
         limit = float(self.limits(found, costs).mean())
-        if best < len(rates) - 1 and rates[best] * (1 + self.tolerance) < limit:
+        if best < len(rates) - 1 and rates[best] * (1 + tolerance[best]) < limit:
             return float(found.ages[best]), float(rates[best])
         return np.inf, limit
 
-    @property
-    def tolerance(self) -> float:
-        """The least relative saving that is not rounding, or the noise of simulation."""
-        return 1e-9 if self.exact else 3e-3
+    def tolerance(self, found: ExpectedRepairs) -> np.ndarray:
+        """At each age, the least relative saving that is not rounding, or noise of simulation.
+
+        What replacing saves comes after it, so the saving and its noise are both discounted.
+        """
+        factors = np.maximum(np.exp(-self.costs.discount * found.ages), _LEAST_TOLERANCE)
+        return (1e-9 if self.exact else 3e-3) * factors
 
     def limits(self, found: ExpectedRepairs, costs: ReplacementCosts) -> np.ndarray:
         """Each draw's cost rate with no replacement."""
+        if not (discount := costs.discount):
+            return self._final_rates(found, costs)
+        if self.exact:
+            life = self._repairs(self.draws, np.union1d(found.ages, _WHOLE_LIFE / discount))
+            return discount * life.present_value(costs)[:, life.position(FAR_OFF / discount)]
+        later = priced(np.exp(-discount * found.ages[-1]), self._final_rates(found, costs))
+        return discount * found.present_value(costs)[:, -1] + later
+
+    def _final_rates(self, found: ExpectedRepairs, costs: ReplacementCosts) -> np.ndarray:
+        """Each draw's cost of repairs per unit of time, at a great age."""
         draws, last = self.draws, found.rates(costs)[:, -1]
         if long_run.has_cycles(draws):
             cycles = long_run.cycles_of(draws, self._unit)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesrepair._notes import Note, monte_carlo
-from bayesrepair._wording import chance, duration, listed, number, per
+from bayesrepair._wording import chance, duration, listed, money, number, per
 from bayesrepair.decisions.replacement.cost_curves import ExpectedRepairs, Search, least
 from bayesrepair.decisions.replacement.result import Replacement
 from bayesrepair.fleet.records import REPAIR_TYPES
@@ -23,14 +23,18 @@ def on_assumptions(source: Source, priced_types: list[int]) -> list[Note]:
     """`priced_types` are the repair types that were given a cost of their own."""
     notes = [
         Note(
-            f"This model has no {REPAIR_TYPES[kind]} repairs, so their cost is not used.", "unused"
+            f"This model has no {REPAIR_TYPES[kind]} repairs, so their cost is not used.",
+            "unused",
+            plain=f"The cost that was given for {REPAIR_TYPES[kind]} repairs plays no part.",
         )
         for kind in priced_types
         if all(process.repair.special_type != kind for process in source.processes)
     ]
     if any(model.initial_age for model in source.models):
         text = "Each replacement is taken to arrive with the model's initial age."
-        notes.append(Note(text, "initial-age"))
+        notes.append(
+            Note(text, "initial-age", plain="Each replacement is taken to be used, not new.")
+        )
     return notes
 
 
@@ -40,7 +44,7 @@ def runs_away(search: Search, found: ExpectedRepairs, age: float, median_age: fl
     if len(search.draws) < _FEW_DRAWS:
         return not search.exact and bool(np.isinf(rates[:, here : here + 4]).any())
     calmer = rates[np.argsort(rates[:, later], kind="stable")[: -max(1, len(rates) // 100)]]
-    without = found.ages[least(calmer.mean(axis=0), search.tolerance)]
+    without = found.ages[least(calmer.mean(axis=0), search.tolerance(found))]
     walled = np.isinf(rates[:, later]).any() and median_age > 1.5 * age  # by more than 1% of them
     return bool(dominated(rates[:, here]) or walled or without >= 1.1 * age)
 
@@ -61,14 +65,15 @@ def on_answer(plan: Replacement, search: Search, found: ExpectedRepairs) -> Iter
                 f" The data supports only this: do not replace before {oldest}, and fit again as "
                 "units grow older."
             )
-        yield Note(text, BEYOND_DATA)
+        plain = f"No unit has been watched past {oldest}, so what happens later is a projection."
+        yield Note(text, BEYOND_DATA, plain=plain)
     yield from _on_runaways(plan, found.ages, rates)
-    yield from (Note(text, "cost-curve") for text in _on_shape(plan, found, mean))
+    yield from (Note(text, "cost-curve", plain=text) for text in _on_shape(plan, found, mean))
     if np.isinf(plan.age):
         if not search.exact and not long_run.has_cycles(search.draws):
             last = duration(found.ages[-1], plan.time_unit)
             text = f"The search stops at {last}, so an optimum beyond that age would be missed."
-            yield Note(text, "search-ends")
+            yield Note(text, "search-ends", plain=f"No age past {last} was considered.")
     elif not search.exact or (1 < rows < 400 and search.thinned):
         how = [f"{rows} posterior draws"] if len(search.draws) > 1 else []
         if not search.exact:
@@ -99,6 +104,7 @@ def _on_runaways(plan: Replacement, ages: np.ndarray, rates: np.ndarray) -> Iter
             "A few simulated units, whose failures run away, decide this age. With more of them it "
             "would be earlier. Choose a model whose failures stay finite, such as Kijima's kind 1.",
             "runaway",
+            plain="A few units may fail ever faster, so it may be wise to replace earlier.",
         )
 
 
@@ -118,6 +124,6 @@ def _on_shape(plan: Replacement, found: ExpectedRepairs, rates: np.ndarray) -> I
         if len(cut_off) and (dip := cut_off[rates[cut_off].argmin()]) < len(rates) - 1:
             yield (
                 "The cost rate has another, higher dip at "
-                f"{duration(found.ages[dip], plan.time_unit)}: {number(rates[dip])} "
-                f"{per(plan.time_unit)}."
+                f"{duration(found.ages[dip], plan.time_unit)}: "
+                f"{money(rates[dip], plan.currency)} {per(plan.time_unit)}."
             )

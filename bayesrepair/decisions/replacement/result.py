@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesrepair._notes import Note
-from bayesrepair._results import Result, brief_table, sentences, with_notes
-from bayesrepair._wording import counted, duration, interval_of, number, per, percent
+from bayesrepair._results import Advice, Result, advice, brief_table, sentences, with_notes
+from bayesrepair._wording import counted, duration, interval_of, money, number, per, percent
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +27,7 @@ class Replacement(Result):
     that are infinite. For Combined, `bounds` is (T**, T*): the best ages if every repair cost as
     much as a harmful one, and as a minimal one. `loss` is what `current_age` costs over `age`.
     `switch` is the chosen k or c (infinite for never), and `switch_curve` holds those tried.
+    With a `discount_rate`, a cost rate is the steady one that has the same present value.
     Each `_lower` and `_upper` bounds an equal-tailed interval with `probability`.
     """
 
@@ -52,6 +54,8 @@ class Replacement(Result):
     loss_upper: float | None = None
     switch: float | None = None
     switch_curve: xr.Dataset | None = None
+    discount_rate: float = 0.0
+    currency: str | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """The cost rate, with a row for each age."""
@@ -69,10 +73,36 @@ def _ages_about_the_best(plan: Replacement) -> pd.DataFrame:
     return table[shown].rename(columns={"mean": "cost_rate"})
 
 
+def _cost(plan: Replacement, name: str, word: str = "") -> str:
+    """Such as "$12 more per day (90% interval: $8 to $19)"."""
+    write = partial(money, currency=plan.currency)
+    amount = f"{write(getattr(plan, name))} {word}".rstrip()
+    return f"{amount} {per(plan.time_unit)}{interval_of(plan, name, write)}"
+
+
+@advice.register
+def _for_a_manager(plan: Replacement) -> Advice:
+    question, unit = "At what age should a unit be replaced?", plan.time_unit
+    discounted = ", discounted" if plan.discount_rate else ""
+    cost = f"{_cost(plan, 'cost_rate')}{discounted}"
+    if np.isinf(plan.age):
+        answer = "Do not replace units for their age alone: no age is cheaper than repairing them."
+        actions, worth = ["Keep repairing."], [f"In the long run a unit's repairs cost {cost}."]
+    elif plan.p_no_optimum > 0.5:
+        answer = "Set no replacement age yet: it is more likely than not that none pays."
+        actions, worth = ["Keep repairing, and ask again as the units grow older."], []
+    else:
+        answer = f"Replace a unit at about {duration(plan.age, unit)}."
+        actions = ["Until then, repair it when it fails.", *_on_switch(plan)]
+        worth = [f"Repairs and replacements then cost {cost}, for each unit.", *_on_range(plan)]
+        if plan.beyond_data:
+            actions.append("Ask again as the units near that age, since none has reached it yet.")
+    return Advice(question, answer, actions, [*worth, *_on_loss(plan)])
+
+
 @sentences.register
 def _about_replacement(plan: Replacement) -> list[str]:
-    unit, level = plan.time_unit, plan.probability
-    rate = f"{number(plan.cost_rate)} {per(unit)}{interval_of(plan, 'cost_rate')}"
+    unit, rate = plan.time_unit, _cost(plan, "cost_rate")
     if np.isinf(plan.age):
         found = [
             "Do not replace on age: there is no finite optimum, and the cost rate keeps "
@@ -92,13 +122,18 @@ def _about_replacement(plan: Replacement) -> list[str]:
                 f"The expected cost is least at {duration(plan.age, unit)}, where it is "
                 f"{rate}{but}.",
             ]
-    if plan.age_lower < plan.age_upper:
-        most = "no finite age" if np.isinf(plan.age_upper) else duration(plan.age_upper, unit)
-        found.append(
-            f"The best age is uncertain: its {percent(level)} interval runs from "
-            f"{duration(plan.age_lower, unit)} to {most}."
-        )
-    return with_notes([*found, *_on_switch(plan), *_on_loss(plan), *_on_bounds(plan)], plan.notes)
+    found += [*_on_range(plan), *_on_switch(plan), *_on_loss(plan), *_on_bounds(plan)]
+    return with_notes(found, plan.notes)
+
+
+def _on_range(plan: Replacement) -> list[str]:
+    if not plan.age_lower < plan.age_upper:
+        return []
+    most = "no finite age" if np.isinf(plan.age_upper) else duration(plan.age_upper, plan.time_unit)
+    return [
+        f"The best age is uncertain: its {percent(plan.probability)} interval runs from "
+        f"{duration(plan.age_lower, plan.time_unit)} to {most}."
+    ]
 
 
 def _on_switch(plan: Replacement) -> list[str]:
@@ -119,9 +154,8 @@ def _on_loss(plan: Replacement) -> list[str]:
     now = f"Replacing at {duration(plan.current_age, plan.time_unit)}, as now,"
     if np.isinf(plan.loss):
         return [f"{now} has no finite expected cost: failures may run away before then."]
-    band = interval_of(plan, "loss")
     more = f", or {number(100 * plan.loss / plan.cost_rate, 2)}%" if plan.cost_rate else ""
-    return [f"{now} costs {number(plan.loss)} more {per(plan.time_unit)}{band}{more}."]
+    return [f"{now} costs {_cost(plan, 'loss', 'more')}{more}."]
 
 
 def _on_bounds(plan: Replacement) -> list[str]:
