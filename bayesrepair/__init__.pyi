@@ -34,8 +34,8 @@ from bayesrepair.decisions.costs import Costs as Costs
 from bayesrepair.decisions.costs import costs as costs
 from bayesrepair.decisions.repair_policy import RepairPolicy as RepairPolicy
 from bayesrepair.decisions.repair_policy import repair_policy as repair_policy
-from bayesrepair.decisions.replace_now import ReplaceNow as ReplaceNow
-from bayesrepair.decisions.replace_now import replace_now as replace_now
+from bayesrepair.decisions.replace_now.plan import replace_now as replace_now
+from bayesrepair.decisions.replace_now.result import ReplaceNow as ReplaceNow
 from bayesrepair.decisions.replacement.age import replacement as replacement
 from bayesrepair.decisions.replacement.result import Replacement as Replacement
 from bayesrepair.decisions.spares import Spares as Spares

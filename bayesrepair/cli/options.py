@@ -57,6 +57,7 @@ _FORMS_BY_TYPE = {
     "Fleet": FILE,
     "LogSource": FILE,
     "PathLike": FILE,
+    "Prices": Form(str, "NUMBER|COLUMN", values.number_or_text),
     "UnitFact": Form(str, "VALUE|COLUMN"),
     "When": Form(str, "WHEN", values.number_or_text),
     "float str": Form(str, "NUMBER|TEXT", values.number_or_text),
@@ -93,6 +94,8 @@ _HELP = {
     "backtest.model": "The model to try on a log.",
     "counts.age": "An age, in the log's time unit.",
     "mtbf.age": "The age of a new unit. With none, the answer is for the fleet now.",
+    "replace_now.replacement_cost": "The price of a new unit: a number, a column of the units, or "
+    'a sum of products such as "2000 + 450 * length_m".',
     "simulate.until": "The age to which they are watched.",
     "simulate.entry": "The age from which they are watched.",
     "simulate.covariates": "The value of a covariate.",

@@ -36,6 +36,25 @@ def samples_for(n_units: int, effort: float) -> int:
     return int(max(effort * min(_SAMPLES, _WORK / n_units), _FEWEST_SAMPLES))
 
 
+def drawn_counts(units: UnitPosterior, each: int, rng: np.random.Generator) -> np.ndarray:
+    """Over (draw, unit, sample). A repair whose counts have no such closed form is simulated."""
+    parts, counts = [], np.full((*units.shape, each), np.inf)
+    for repair, some in paths.sampled(units.scenarios, each, rng):
+        if units.process.exact_counts and isinstance(repair, NegativeBinomialCounts):
+            mean, spread = repair.mean_and_spread(some)
+            if np.any(spread):
+                mean = mean * rng.gamma(1 / (spread + TINY), spread + TINY, len(some))
+            parts.append((some.row, rng.poisson(np.fmin(mean, _MOST_MEAN))))
+        else:
+            parts.append((some.row, paths.run(repair, some, rng, record="counts").failures))
+    row, count = map(np.concatenate, zip(*parts, strict=True))
+    row, count = pick((row, count), np.argsort(row, kind="stable"))
+    draw, unit = np.divmod(row[::each], units.shape[1])
+    # A unit's scenarios came in strata, which must not line up with those of the next.
+    counts[draw, unit] = rng.permuted(count.reshape(-1, each), axis=1)
+    return counts
+
+
 class DrawnCounts:
     """So many counts for each draw and unit, which arrive a block of draws at a time."""
 
@@ -44,19 +63,8 @@ class DrawnCounts:
         self.weights, self.longest = np.zeros((n_draws, n_units)), longest
 
     def add(self, units: UnitPosterior, weight: np.ndarray, rng: np.random.Generator) -> None:
-        rows, each, parts = units.block.rows, self.counts.shape[2], []
-        for repair, some in paths.sampled(units.scenarios, each, rng):
-            assert isinstance(repair, NegativeBinomialCounts)
-            mean, spread = repair.mean_and_spread(some)
-            if np.any(spread):
-                mean = mean * rng.gamma(1 / (spread + TINY), spread + TINY, len(some))
-            parts.append((some.row, rng.poisson(np.fmin(mean, _MOST_MEAN))))
-        row, count = map(np.concatenate, zip(*parts, strict=True))
-        row, count = pick((row, count), np.argsort(row, kind="stable"))
-        draw, unit = np.divmod(row[::each], self.counts.shape[1])
-        # A unit's scenarios came in strata, which must not line up with those of the next.
-        self.counts[rows][draw, unit] = rng.permuted(count.reshape(-1, each), axis=1)
-        self.weights[rows] = weight
+        self.counts[units.block.rows] = drawn_counts(units, self.counts.shape[2], rng)
+        self.weights[units.block.rows] = weight
 
     def unit_table(self) -> np.ndarray:
         """Over (unit, count)."""

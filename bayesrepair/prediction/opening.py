@@ -41,6 +41,7 @@ from bayesrepair.prediction import subjects
 from bayesrepair.prediction.mixed import applies_to
 from bayesrepair.prediction.usage import PACE
 
+AGEING = "ageing"  # the code of the note that the ageing is not that of the forecast
 _FUTURES = 2000  # as many as a forecast takes of a posterior's draws
 
 
@@ -116,7 +117,7 @@ def about_ageing(
         "The fleet's rate moved with the calendar, so this takes the ageing from units of "
         f"different ages at like dates, by the model {model_name(mix.ageing.model)}."
     )
-    return Source((mix.ageing,), source.fleet), [remark(text, "ageing")]
+    return Source((mix.ageing,), source.fleet), [remark(text, AGEING)]
 
 
 def on_age_or_date(source: Source) -> list[Note]:

@@ -11,19 +11,20 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from bayesrepair._errors import BayesRepairError, require
-from bayesrepair._wording import duration, percent
+from bayesrepair._wording import counted, duration, percent
 from bayesrepair.checks.effects.result import Effects, comparand, is_number, worth_showing
 from bayesrepair.checks.mean_cumulative import mcf
 from bayesrepair.checks.two_groups import GroupDifference
 from bayesrepair.decisions.causes import Causes
 from bayesrepair.decisions.costs import Costs
-from bayesrepair.decisions.replace_now import ReplaceNow
+from bayesrepair.decisions.replace_now.result import ReplaceNow
 from bayesrepair.decisions.work_plan import PreventiveWork
 from bayesrepair.fleet.details import OTHER, UNRECORDED
 from bayesrepair.prediction.mtbf import Mtbf
 from bayesrepair.report import style
 
 _MOST_DOTS, _MOST_BARS = 60, 10
+_BUDGETS_SHOWN = 3  # times the one given, which shows what asking for more would bring
 _LOG_TICKS = FuncFormatter(lambda x, _: f"{x:,.10g}")
 
 
@@ -195,7 +196,7 @@ def effects(result: Effects, *, ax: Axes | None = None) -> Figure:
 
 
 def replace_now(result: ReplaceNow, *, ax: Axes | None = None) -> Figure:
-    """The failures ahead of the first units in the ranking, if kept and if replaced.
+    """What each budget would save. With no prices, the first units' failures if kept and replaced.
 
     Args:
         result: A result of `replace_now`.
@@ -209,15 +210,30 @@ def replace_now(result: ReplaceNow, *, ax: Axes | None = None) -> Figure:
         'Unit'
     """
     require(result, ReplaceNow, "replace_now")
+    within = f"in {duration(result.horizon, result.internal.ahead.internal.calendar.time_unit)}"
+    if result.curve.index[-1] > 0 and np.isfinite(result.curve["saving"]).all():
+        return _saving_by_budget(result, within, style.canvas(ax))
     table = result.table.head(_MOST_BARS).replace(np.inf, np.nan)
     ax = style.canvas(ax, height=1.3 + 0.26 * len(table))
     _bars(ax, table.index, {"If kept": table["if_kept"], "If replaced": table["if_new"]})
-    return style.finish(
-        ax,
-        f"Failures in {duration(result.horizon, result.internal.fleet.time_unit)}",
-        "Unit",
-        grid=False,
-    )
+    return style.finish(ax, f"Failures {within}", "Unit", grid=False)
+
+
+def _saving_by_budget(result: ReplaceNow, within: str, ax: Axes) -> Figure:
+    # Past the last unit that pays, more money saves no more.
+    budgets, savings = result.curve.index.to_numpy(), result.curve["saving"].to_numpy()
+    last = min(_BUDGETS_SHOWN * (result.budget or np.inf), max(budgets[-1], result.budget or 0))
+    shown = np.append(budgets[budgets < 1.05 * last], 1.05 * last)
+    ax.plot(shown, np.interp(shown, budgets, savings), **style.line(0), label="Best units first")
+    plan = f"The plan: {counted(len(result.worth_replacing), 'unit')}"
+    ax.plot(result.spent, result.saving, "o", color=style.INK, clip_on=False, label=plan)
+    if result.budget:
+        ax.axvline(result.budget, **style.line(2), label="Budget")
+    ax.set_xlim(0, shown[-1])
+    ax.set_ylim(bottom=0)
+    measure = result.internal.measure or result.internal.ahead.fleet.currency
+    gain = "Failures avoided" if result.repair_cost is None else "Net saving"
+    return style.finish(ax, f"Budget ({measure})" if measure else "Budget", f"{gain} {within}")
 
 
 def preventive_work(result: PreventiveWork, *, ax: Axes | None = None) -> Figure:

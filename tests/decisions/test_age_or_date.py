@@ -32,6 +32,12 @@ def test_with_wear_and_a_trend_the_advised_age_costs_within_5_percent_of_the_bes
     plan = br.replacement(tmp_path, **COSTS)
     assert cost(plan.age) < 1.05 * cost(SPAN * math.sqrt(10 / level))
     assert plan.age == br.replacement(found, **COSTS).age
+    now = br.replace_now(found, 300, replacement_cost=1, budget=20, repair_cost=2)
+    ages = now.table["age"][list(now.worth_replacing)]
+    assert now.table["if_kept"].sum() == pytest.approx(br.forecast(found, 300).total_expected)
+    share = now.avoided / now.table["if_kept"][ages.index].sum()
+    assert share == pytest.approx(ages.sum() / (ages + 150).sum(), abs=0.05)
+    assert now.avoided_lower < now.avoided < now.avoided_upper
     assert float(br.mtbf(found, SPAN).instantaneous) == pytest.approx(SPAN / 2 / level, rel=0.3)
 
 
@@ -42,6 +48,10 @@ def test_a_fleet_that_only_drifts_is_not_said_to_wear_and_no_unit_is_worth_repla
     assert "more often as a unit ages" not in repr(found)
     table = br.replace_now(found, 90).table
     assert table["if_new"].sum() == pytest.approx(table["if_kept"].sum(), rel=0.25)
+    forecast = br.forecast(found, 90).expected.to_series()
+    np.testing.assert_array_equal(table["if_kept"], forecast[table.index])
+    oldest = table.nlargest(30, "age")
+    assert oldest["if_new"].sum() == pytest.approx(oldest["if_kept"].sum(), rel=0.25)
 
 
 def test_a_fit_with_no_drift_says_first_that_the_calendar_passes_for_ageing():
