@@ -176,8 +176,6 @@ def _write_report(path: Path, given: Any, result: Any, arguments: dict[str, Any]
         shared.add("fleet")
     if isinstance(result, br.Spares):  # the page's forecast is of the same demand
         shared |= {"horizon", "retirements", "arrivals"}
-    if isinstance(result, br.ReplaceNow):  # and of the failures if every unit is kept
-        shared.add("horizon")
     if isinstance(given, br.Fleet):
         br.report(result, path)
     else:

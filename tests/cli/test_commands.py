@@ -161,6 +161,11 @@ def test_the_further_questions(seats):
     by_cause = pd.read_csv("periods.csv")[["seat", "valve"]]
     assert by_cause.sum().sum() == pytest.approx(bill["total_expected"])
     assert as_json(f"replace-now {shared} --horizon 100")["worth_replacing"] == []
+    priced = "--horizon 100 --replacement-cost '10 + 5 * site' --budget 40 --out plan.csv"
+    plan = as_json(f"replace-now 'PowerLaw(2, 50)' --fleet priced.csv {priced} --report plan.html")
+    table = pd.read_csv("plan.csv").query("replace")
+    assert (10 + 5 * table["site"]).sum() == plan["spent"] == 40
+    assert "with a budget of 40" in Path("plan.html").read_text("utf-8")
     assert sum(x["failures"] for x in as_json("causes priced.csv --plot plot.png")["table"]) == 48
     groups = as_json("group-difference priced.csv --by site --plot plot.png")
     assert groups["rate_ratio_lower"] < 1 < groups["rate_ratio_upper"]

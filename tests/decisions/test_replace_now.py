@@ -88,7 +88,8 @@ def test_the_plan_matches_enumeration(budget, repair_cost):
 
 def test_every_way_to_give_prices():
     prices = pd.Series(1e3 + 4.5 * LENGTHS, PIPES.units)
-    for given in ("1e+3 + 4.5 * length", "length*4.5+1000", prices[::-1], prices.to_dict()):
+    as_text = prices.map("${:,.2f}".format).to_dict()
+    for given in ("1e+3 + 4.5 * length", "length*4.5+1000", prices[::-1], as_text):
         table = br.replace_now(WEARING, 5, PIPES, replacement_cost=given, budget=3000).table
         np.testing.assert_allclose(table["price"], prices[table.index])
     assert list(table.columns[-2:]) == ["length", "age_in_register"]

@@ -20,6 +20,7 @@ from bayesrepair.prediction.subjects import positions_of
 
 Prices: TypeAlias = float | str | Mapping[Any, float] | pd.Series
 _PLUS = re.compile(r"(?<!\d[eE])\+")  # but not that of 1e+3
+_SIGNED = re.compile(r"[$£€] ?(\d+|\d{1,3}(,\d{3})+)(\.\d\d?)?")  # not €12.000, which is unclear
 _MONEY = re.compile(r"cost|price|quote|value|[$€£]", re.IGNORECASE)
 # A plan is of odds and ends if a quarter of its units, and ten or more, take 2% of its money.
 _MANY, _FEWEST, _TRIFLE = 0.25, 10, 0.02
@@ -103,12 +104,18 @@ def _factor(name: str, records: Records) -> Any:
         ) from None
 
 
+def _without_sign(value: object) -> object:
+    is_money = isinstance(value, str) and _SIGNED.fullmatch(value.strip())
+    return re.sub(r"[^\d.]", "", str(value)) if is_money else value
+
+
 def _numbers(values: pd.Series, units: np.ndarray) -> np.ndarray:
+    values = values.astype(object).map(_without_sign)
     numbers = pd.to_numeric(values, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     blank = (values.isna() | (values.astype(str).str.strip() == "")).to_numpy()
     if (bad := np.isnan(numbers) & ~blank).any():
         raise BayesRepairError(
             f"A price must be a number or blank, and unit {units[bad][0]} has "
-            f"{values[bad].iloc[0]!r}. Correct it, or name another column."
+            f"{values[bad].iloc[0]!r}. Write it as 1200.50, or name another column."
         )
     return numbers

@@ -124,7 +124,7 @@ def _has_prices(plan: ReplaceNow) -> bool:
 
 def _amount(plan: ReplaceNow, amount: float) -> str:
     if (measure := plan.internal.measure) is not None:
-        return f"{number(amount)} in {measure}"
+        return f"{number(amount)} ({measure})"
     return money(amount, plan.internal.ahead.fleet.currency)
 
 
@@ -152,16 +152,18 @@ def _why_none(plan: ReplaceNow) -> str:
 
 
 def _on_money(plan: ReplaceNow) -> list[str]:
-    budget = "" if plan.budget is None else f" of the budget of {_amount(plan, plan.budget)}"
-    spent = number(plan.spent) if plan.internal.measure else _amount(plan, plan.spent)
+    spent = _amount(plan, plan.spent)
+    if plan.budget is not None:
+        budget = _amount(plan, plan.budget)
+        spent = f"{'all' if spent == budget else spent} of the budget of {budget}"
     if plan.repair_cost is None:
-        return [f"That takes {spent}{budget}."] if budget else []
+        return [] if plan.budget is None else [f"That takes {spent}."]
     saved = _amount(plan, plan.saving + plan.spent)
     repairs = f"{saved} in {'discounted ' if plan.discount_rate else ''}repairs"
     if not _has_prices(plan):
         return [f"That saves {repairs}, before the price of the new units."]
     net = _amount(plan, plan.saving)
-    return [f"That takes {spent}{budget}, and saves {repairs}: {net} net."]
+    return [f"That takes {spent}, and saves {repairs}: {net} net."]
 
 
 def _on_rest(plan: ReplaceNow) -> list[str]:
@@ -177,7 +179,8 @@ def _on_rest(plan: ReplaceNow) -> list[str]:
     if _is_complete(plan):
         left = _amount(plan, plan.budget - plan.spent)
         reason = "fail less if new" if plan.repair_cost is None else "save what it costs"
-        kept = f"Keep the remaining {left}: no other unit would {reason}."
+        unit = "unit with a price" if table["price"].isna().any() else "unit"
+        kept = f"Keep the remaining {left}: no other {unit} would {reason}."
         return [kept] if plan.spent < plan.budget else []
     if plan.repair_cost is None:
         within = plan.curve["avoided"].loc[: 2 * plan.budget].iloc[-1]
