@@ -161,6 +161,7 @@ def test_the_new_unit_can_be_of_another_kind_and_a_fiction_is_named():
         in repr(alike)
     )
     assert "lately" not in repr(other)
+    assert "Each new unit has material plastic." in advice(other).actions
     with pytest.raises(br.BayesRepairError, match="No unit on record has material 'Plastic'"):
         br.replace_now(fit, 5, covariates={"material": "Plastic"})
 

@@ -18,6 +18,7 @@ from bayesrepair.inference.draws import Source
 from bayesrepair.model.model import groups_of
 from bayesrepair.prediction.subjects import CovariateValues, covariate_names
 
+NEW_KIND = "new-kind"  # the code of a note that says what the new units are
 _NEWEST = 0.25  # the share of a fleet that shows what is installed nowadays
 # A kind is no longer installed if it has under a tenth of its usual share among those. That takes
 # five such units to be expected there, or chance alone would often leave it out.
@@ -65,7 +66,7 @@ def new_covariates(
         if name in fitted and name not in grouping:  # a new group draws an effect of its own
             notes += _on_values(table[name], fitted[name])
         if not values.ndim:
-            notes.append(remark(f"Each new unit has {name} {label_of(value)}.", "new-unit"))
+            notes.append(remark(f"Each new unit has {name} {label_of(value)}.", NEW_KIND))
     return table, notes
 
 

@@ -19,6 +19,7 @@ from bayesrepair._wording import (
     plural,
     time_name,
 )
+from bayesrepair.decisions.replace_now.new_units import NEW_KIND
 from bayesrepair.fleet.lots import label_of
 from bayesrepair.prediction.forecasts import Forecast, period_of
 
@@ -103,12 +104,11 @@ def _for_a_manager(plan: ReplaceNow) -> Advice:
     if not _has_prices(plan):
         answer = f"Replacing {_share(plan)} would avoid {_avoided(plan)}."
         actions = ["Get prices for the units in the table, which have the most to gain."]
+    actions += [str(note) for note in plan.notes if note.code == NEW_KIND]
     worth = _on_money(plan)
     if ahead.mean_is_stable and 0 < plan.avoided < ahead.total_expected:
         share = number(100 * plan.avoided / ahead.total_expected, 2)
-        worth.append(
-            f"It avoids {share}% of the failures that the whole fleet is expected to have."
-        )
+        worth.append(f"It avoids {share}% of the whole fleet's expected failures in that time.")
     (actions if _is_complete(plan) else worth).extend(_on_rest(plan))
     return Advice(question, answer, actions, worth, _to_act_on(plan))
 
@@ -173,7 +173,7 @@ def _on_rest(plan: ReplaceNow) -> list[str]:
         half = 1 + int(np.sum(table["avoided"].iloc[:size].cumsum() < plan.avoided / 2))
         first = "one" if half == 1 else f"{half:,}"
         share = f" Half of the gain lies in the first {first}." if size > _NAMED else ""
-        return [f"With no prices, that is every unit that a new one would beat.{share}"]
+        return [f"With no prices, this counts every unit that a new one would beat.{share}"]
     if plan.budget is None:
         return []
     if _is_complete(plan):
