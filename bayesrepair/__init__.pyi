@@ -38,8 +38,8 @@ from bayesrepair.decisions.replace_now.plan import replace_now as replace_now
 from bayesrepair.decisions.replace_now.result import ReplaceNow as ReplaceNow
 from bayesrepair.decisions.replacement.age import replacement as replacement
 from bayesrepair.decisions.replacement.result import Replacement as Replacement
-from bayesrepair.decisions.spares import Spares as Spares
 from bayesrepair.decisions.spares import spares as spares
+from bayesrepair.decisions.spares.result import Spares as Spares
 from bayesrepair.decisions.work_plan import PreventiveWork as PreventiveWork
 from bayesrepair.fleet.fleet import Fleet as Fleet
 from bayesrepair.groups.fitting import GroupFits as GroupFits

@@ -59,6 +59,7 @@ _FORMS_BY_TYPE = {
     "PathLike": FILE,
     "Prices": Form(str, "NUMBER|COLUMN", values.number_or_text),
     "UnitFact": Form(str, "VALUE|COLUMN"),
+    "PartFact": Form(str, "VALUE|COLUMN", values.number_or_text),
     "When": Form(str, "WHEN", values.number_or_text),
     "float str": Form(str, "NUMBER|TEXT", values.number_or_text),
     "str": TEXT,

@@ -20,6 +20,7 @@ _MORE_JSON = {
     "forecast": ["periods", "groups"],
     "backtest": ["parts"],
     "counts": ["pmf"],
+    "spares": ["levels"],
     "costs": ["by_cause", "by_period", "groups"],
     "burn_in": ["lots", "models", "plan"],
     "burn_in_duration": ["shortest_rule", "cheapest_rule"],
@@ -175,10 +176,12 @@ def _write_report(path: Path, given: Any, result: Any, arguments: dict[str, Any]
     if not isinstance(result, br.BurnIn):  # whose fleet is a lot on test
         shared.add("fleet")
     if isinstance(result, br.Spares):  # the page's forecast is of the same demand
-        shared |= {"horizon", "retirements", "arrivals"}
+        shared |= {"retirements", "arrivals"}
     if isinstance(given, br.Fleet):
         br.report(result, path)
     else:
         settings = {key: arguments[key] for key in shared & arguments.keys()}
+        if isinstance(result, br.Spares):  # a lead time may stand in for the horizon
+            settings["horizon"] = result.horizon
         br.report(given, path, decisions=[result], **settings)
     note(f"Wrote {path}.")

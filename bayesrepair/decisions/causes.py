@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesrepair._errors import BayesRepairError, open_probability, seed_of
+from bayesrepair._errors import BayesRepairError, open_probability
 from bayesrepair._notes import Note, remark
 from bayesrepair._results import Advice, Result, advice, brief_table, sentences
 from bayesrepair._spelling import option
 from bayesrepair._wording import chance, counted, listed, money, percent, ratio
-from bayesrepair.decisions.costs import limits_of_samples, log_with, on_unknown_causes
+from bayesrepair.decisions.costs import log_with, on_unknown_causes
 from bayesrepair.fleet.calendar import Calendar, When
 from bayesrepair.fleet.details import (
     AMOUNTS,
@@ -29,8 +29,9 @@ from bayesrepair.fleet.details import (
 from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.inference.sources import SourceLike
 from bayesrepair.prediction import bills
-from bayesrepair.prediction.cause_shares import cause_shares
+from bayesrepair.prediction.cause_shares import cause_pmfs, cause_shares
 from bayesrepair.prediction.forecasts import Forecast, forecast, period_of
+from bayesrepair.prediction.totals import median_and_limits, quantile, stacked
 
 _PARTS = 12  # of the record, each with the same time watched
 _FALSE_ALARM = 0.05  # the chance that any cause is called rising, where none is
@@ -159,7 +160,7 @@ def _trends(calendar: Calendar, groups: CauseGroups) -> tuple[np.ndarray, np.nda
 
 
 def causes_of(
-    log: Fleet, ahead: Forecast | None, service_level: float, probability: float, seed: int
+    log: Fleet, ahead: Forecast | None, service_level: float, probability: float
 ) -> Causes:
     """With the failures of this forecast shared out among them, if there is one."""
     records, calendar, notes = log.internal, calendar_of(log), []
@@ -181,11 +182,10 @@ def causes_of(
     horizon = None
     if ahead is not None:
         shares = cause_shares(calendar, groups, horizon := float(np.max(ahead.horizon)))
-        rng = np.random.default_rng([seed, 4])
-        counts = shares.counts(ahead.total_pmf.values, 5 * bills.SAMPLES, rng)
-        table = table.assign(**limits_of_samples(counts, probability))
+        pmfs = stacked(cause_pmfs(ahead.total_pmf.values, shares, records, groups))
+        table = table.assign(**median_and_limits(pmfs, probability))
         table["expected"] = ahead.total_expected * shares.mean
-        table["spares"] = np.quantile(counts, service_level, axis=0, method="inverted_cdf")
+        table["spares"] = quantile(pmfs, service_level)
         for of in measures:
             bill = bills.Bill(calendar, of, groups, shares)
             table[f"expected_{AMOUNTS[of]}"] = ahead.total_expected * bill.parts
@@ -246,4 +246,4 @@ def causes(
     ahead = None
     if draws is not None and horizon is not None:
         ahead = forecast(draws, horizon, fleet, probability=probability, seed=seed)
-    return causes_of(log, ahead, level, probability, seed_of(seed))
+    return causes_of(log, ahead, level, probability)

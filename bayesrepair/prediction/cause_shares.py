@@ -5,18 +5,22 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from bayesrepair.fleet.calendar import Calendar
 from bayesrepair.fleet.details import CauseGroups
+from bayesrepair.fleet.records import Records
 from bayesrepair.inference.own_drift import FEWEST_FAILURES
-from bayesrepair.inference.part_levels import PartLevels, as_shares, up_to
+from bayesrepair.inference.part_levels import Curves, PartLevels, as_shares, up_to
 from bayesrepair.prediction.drift_fitting import FEWEST_PERIODS, period_at, periods_of
-from bayesrepair.prediction.totals import stratified
+from bayesrepair.prediction.totals import stratified, trimmed
 
 # A cause is measured against its share so far, which must not count as known.
 _LASTING = 1.0
 _HALF_LIFE = 0.25  # of a failure's say in the shares so far, as a share of the record
 _ROUNDS = 10  # of scaling, which bring a sample's mean shares close to the true ones
+_MOST_TOTALS = 200  # that stand for a total's table. A share's own noise hides the steps between.
+NEGLIGIBLE = 1e-8  # the chance beyond a part's table, well under that of any service level
 
 
 class CauseShares(NamedTuple):
@@ -39,6 +43,79 @@ class CauseShares(NamedTuple):
         return np.where(finite[:, None], counts, np.inf)
 
 
+def share_spreads(mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """The squared relative spread of each of these gamma variables over their sum."""
+    return np.maximum((1 - 2 * mean) * spread + mean**2 @ spread, 0.0)
+
+
+def share_of(total_pmf: np.ndarray, share: float, spread: float, batch: float) -> np.ndarray:
+    """The distribution of one part of a total, whose share is a beta variable.
+
+    `spread` is that share's, squared and relative, and `batch` the part's from `batch_sizes`.
+    """
+    counts = np.arange(len(total_pmf))
+    if share > 1 - 1e-9:
+        return total_pmf
+    if not (expected := share * (total_pmf @ counts)) > 0:
+        return np.ones(1)
+    first = int(np.argmax(total_pmf > NEGLIGIBLE / len(counts)))
+    cell = np.maximum(counts - first, 0) // (1 + (len(counts) - first) // _MOST_TOTALS)
+    chance = np.bincount(cell, total_pmf)
+    totals = np.round(np.bincount(cell, total_pmf * counts) / np.maximum(chance, 1e-300))
+    worth = (1 - share) / (share * (spread + (batch - 1) / expected) + 1e-9)  # in failures
+    shapes = share * worth, (1 - share) * worth
+    # Most parts are a small share, and need little of the table.
+    most = stats.poisson.isf(NEGLIGIBLE, 1 + len(counts) * stats.beta.isf(NEGLIGIBLE, *shapes))
+    own = counts[: int(most) + 1]
+    return trimmed(chance @ stats.betabinom.pmf(own, totals[:, None], *shapes), NEGLIGIBLE / 100)
+
+
+def batch_sizes(records: Records, part: np.ndarray, size: int) -> np.ndarray:
+    """By how much each part's variance is raised where one job takes several of it.
+
+    That is the size of the batch that a typical one of its failures came in, less the ties that
+    chance would give. `part` is each failure's.
+    """
+    if records.grouped or not len(part):
+        return np.ones(size)
+    _, pair, in_unit = np.unique(
+        records.owners * size + part, return_inverse=True, return_counts=True
+    )
+    _, job, in_job = np.unique(pair + 1j * records.ages, return_inverse=True, return_counts=True)
+    steps = np.maximum(records.span[records.owners] / records.resolution, 1)
+    tied = in_job[job] - 1 - (in_unit[pair] - 1) / steps
+    failures = np.bincount(part, minlength=size)
+    return 1 + np.maximum(np.bincount(part, tied, size), 0) / np.maximum(failures, 1)
+
+
+def cause_pmfs(
+    total_pmf: np.ndarray, shares: CauseShares, records: Records, causes: CauseGroups
+) -> list[np.ndarray]:
+    """The distribution of each cause's failures."""
+    batches = batch_sizes(records, causes.of_failure, len(causes.names))
+    each = zip(shares.mean, share_spreads(shares.mean, shares.spread), batches, strict=True)
+    return [share_of(total_pmf, *own) for own in each]
+
+
+def counts_by_period(calendar: Calendar, part: np.ndarray, size: int) -> np.ndarray:
+    """Over (part, period), from each failure's part. A record that hides the time has no period."""
+    if not (calendar.shows_time and calendar.span > 0):
+        return np.zeros((size, 0))
+    edges, moments = periods_of(calendar)[0], calendar.failure_moments
+    periods, placed = len(edges) - 1, calendar.records.multiplicity * np.isfinite(moments)
+    cells = part * periods + period_at(calendar, edges, moments)
+    return np.bincount(cells, placed, size * periods).reshape(size, periods)
+
+
+def moving_levels(actual: np.ndarray, expected: np.ndarray, lasting: float) -> Curves | None:
+    """From arrays over (part, period). None unless the record shows that the parts' levels move."""
+    parts, periods = actual.shape
+    if parts == 1 or periods < FEWEST_PERIODS or actual.sum() < FEWEST_FAILURES:
+        return None
+    levels = PartLevels(actual, expected, lasting)
+    return None if levels.gain(over_lasting=True) < 0 else levels.ahead()
+
+
 def _recent_counts(calendar: Calendar, causes: CauseGroups) -> np.ndarray:
     """Each cause's failures, with more weight on the later ones."""
     each = np.ones(len(causes.of_failure))
@@ -52,21 +129,14 @@ def _recent_counts(calendar: Calendar, causes: CauseGroups) -> np.ndarray:
 
 def cause_shares(calendar: Calendar, causes: CauseGroups, horizon: float) -> CauseShares:
     """Over so long from the present. Where the record shows no drift, they are Dirichlet."""
-    multiplicity, size = calendar.records.multiplicity, len(causes.names)
     counts = _recent_counts(calendar, causes)
     steady = CauseShares(counts / counts.sum(), 1 / counts, horizon, counts / counts.sum())
-    if size == 1 or not (calendar.shows_time and calendar.span > 0):
+    actual = counts_by_period(calendar, causes.of_failure, len(causes.names))
+    levels = moving_levels(actual, np.outer(steady.mean, actual.sum(axis=0)), _LASTING)
+    if levels is None:
         return steady
-    edges, moments = periods_of(calendar)[0], calendar.failure_moments
-    if (periods := len(edges) - 1) < FEWEST_PERIODS or multiplicity.sum() < FEWEST_FAILURES:
-        return steady
-    period = period_at(calendar, edges, moments)
-    cells, placed = causes.of_failure * periods + period, np.isfinite(moments)
-    actual = np.bincount(cells, multiplicity * placed, size * periods).reshape(size, periods)
-    levels = PartLevels(actual, np.outer(steady.mean, actual.sum(axis=0)), _LASTING)
-    if levels.gain(over_lasting=True) < 0:
-        return steady
-    factors, spreads = as_shares(levels.ahead(), steady.mean)
+    factors, spreads = as_shares(levels, steady.mean)
+    edges = periods_of(calendar)[0]
     reach, usual = horizon / np.ptp(edges), calendar.usual_horizon / np.ptp(edges)
     return CauseShares(
         steady.mean * up_to(factors, reach),

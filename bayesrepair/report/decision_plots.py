@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
@@ -14,7 +15,7 @@ from bayesrepair._wording import duration, number, percent
 from bayesrepair.decisions.burn_in.results import BurnIn, BurnInDuration
 from bayesrepair.decisions.repair_policy import RepairPolicy
 from bayesrepair.decisions.replacement.result import Replacement
-from bayesrepair.decisions.spares import Spares
+from bayesrepair.decisions.spares.result import Spares
 from bayesrepair.report import style
 
 _MARK: Any = {"linestyle": "none", "markersize": 7, "zorder": 5, "clip_on": False}
@@ -163,7 +164,7 @@ def repair_policy(result: RepairPolicy, *, ax: Axes | None = None) -> Figure:
 
 
 def spares(result: Spares, *, ax: Axes | None = None) -> Figure:
-    """The chance that each stock lasts the horizon.
+    """The chance that each stock lasts the horizon, or with `by`, the most urgent parts' stock.
 
     Args:
         result: A result of `spares`.
@@ -171,6 +172,8 @@ def spares(result: Spares, *, ax: Axes | None = None) -> Figure:
     """
     require(result, Spares, "spares")
     ax = style.canvas(ax)
+    if result.parts is not None:
+        return _stock_by_part(ax, result.parts)
     coverage = result.curve.coverage.to_series()
     coverage = coverage.loc[: 2 * min(result.stock, coverage.index[-1]) + 2]
     coverage = coverage.iloc[:: len(coverage) // 2000 + 1]
@@ -183,3 +186,21 @@ def spares(result: Spares, *, ax: Axes | None = None) -> Figure:
     style.whole_ticks(ax.xaxis)
     horizon = duration(result.horizon, result.time_unit)
     return style.finish(ax, "Spares in stock", f"Chance of lasting {horizon}")
+
+
+def _stock_by_part(ax: Axes, parts: pd.DataFrame) -> Figure:
+    shown = parts.head(12)  # as many as have room for their names
+    rows = np.arange(len(shown))
+    if "order" in shown:
+        ax.barh(rows, shown["on_hand"], 0.7, color=style.PALE, label="On hand")
+        ax.barh(rows, shown["order"], 0.7, shown["on_hand"], color=style.BLUE, label="To order")
+    else:
+        ax.barh(rows, shown["stock"], 0.7, color=style.PALE, label="Stock")
+    mark = _OTHER | {"marker": "o", "markersize": 5}
+    ax.plot(shown["expected"], rows, **mark, label="Usual need in a lead time")
+    ax.set_yticks(rows, [style.label(name, 22) for name in shown.index], parse_math=False)
+    ax.set_ylim(len(shown) - 0.4, -0.6)
+    ax.set_xlim(0, max(1.0, 1.05 * shown.filter(["stock", "on_hand", "expected"]).max(axis=None)))
+    style.whole_ticks(ax.xaxis)
+    which = f", for the first {len(shown)} of {len(parts):,} parts" if len(parts) > 12 else ""
+    return style.finish(ax, f"Spares{which}", "", grid=False)

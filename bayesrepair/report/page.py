@@ -17,7 +17,7 @@ from bayesrepair.analysis.assessment import Assessment, length_of_horizon
 from bayesrepair.checks import backtesting, model_check
 from bayesrepair.checks.comparison_result import Comparison
 from bayesrepair.decisions.burn_in.results import BurnIn, BurnInDuration
-from bayesrepair.decisions.spares import Spares
+from bayesrepair.decisions.spares.result import Spares
 from bayesrepair.fleet.calendar import When
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.result import Fit
