@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import drifting, fit_of
+from support import drifting, fit_of, take
 from typer.testing import CliRunner
 
 import bayesrepair as br
@@ -111,15 +111,16 @@ def test_one_bad_part_among_like_ones_keeps_its_own_rate():
     assert np.ptp(rates.mean[:-1]) < 1
 
 
-def test_pooled_rates_are_those_of_the_true_gamma_when_parts_are_many():
+def test_pooled_rates_do_as_well_as_knowing_their_distribution():
     rng = np.random.default_rng(0)
-    exposure = rng.uniform(0.2, 5, 5000)
-    counts = rng.poisson(rng.gamma(0.6, 1 / 0.6, 5000) * exposure)
+    exposure, true = rng.uniform(0.2, 5, 5000), rng.gamma(0.6, 1 / 0.6, 5000)
+    counts = rng.poisson(true * exposure)
     rates = pooled_rates(counts, exposure)
-    exact = (0.6 + counts) / (0.6 + exposure)
-    usual = exact < 5  # beyond that, a part may be one of the odd ones, and leans less on the rest
-    np.testing.assert_allclose(rates.mean[usual], exact[usual], rtol=0.15)
-    np.testing.assert_allclose(rates.spread, 1 / (0.6 + counts), rtol=0.15)
+    errors, best = (rates.mean - true) ** 2, ((0.6 + counts) / (0.6 + exposure) - true) ** 2
+    assert errors.mean() < 1.03 * best.mean()
+    assert np.mean(rates.spread * rates.mean**2) == pytest.approx(
+        errors.mean(), abs=4 * stats.sem(errors)
+    )
 
 
 def test_a_share_of_a_total_is_dirichlet_multinomial():
@@ -156,6 +157,15 @@ def test_a_busy_part_that_came_late_or_leaves_is_not_averaged_with_the_rest():
     np.testing.assert_allclose(parts["expected"][["old", "late"]], [10, 100], rtol=0.05)
     parts = br.spares(source, 100, by="unit", retirements={"late": 10}).parts
     np.testing.assert_allclose(parts["expected"][["old", "late"]], [10, 10], rtol=0.05)
+
+
+def test_some_of_the_units_learn_from_all_of_them():
+    fleet, _ = storeroom(np.array([0.01, 0.001]), np.array([8, 8]))
+    whole = br.spares(one_rate(fleet), 100, by="part").parts["expected"]
+    some = br.spares(
+        one_rate(fleet), None, take(fleet, np.arange(2)), by="part", lead_time={"P0": 100}
+    )
+    assert some.parts["expected"].to_dict() == pytest.approx({"P0": whole["P0"] / 4})
 
 
 def test_parts_age_as_the_model_says():
@@ -206,6 +216,7 @@ def test_what_the_log_leaves_unsaid_is_a_caution_in_plain_words():
         (br.spares(KNOWN, 30, fleet, by="cause"), "few-failures"),
         (br.spares(KNOWN, 30, busy, by="part"), "parts-differ"),
         (br.spares(KNOWN, 30, pumps(), by="part", installed={"X": 9}), "installed"),
+        (br.spares(KNOWN, 30, pumps(), by="part", arrivals={0: 2}), "unnamed-units"),
         (br.spares(KNOWN, 30, pumps()), "shared-stock"),
     ):
         (note,) = (x for x in plan.notes if x.code == code)
@@ -264,6 +275,8 @@ def test_an_analysis_gives_parts_that_differ_a_hundredfold_their_own_rates():
     rates, installed = np.resize([1e-4, 1e-4, 1e-3, 1e-2], 20), np.full(20, 6)
     fleet, asked = storeroom(rates, installed)
     found = br.analyze(fleet, models=[br.Model(br.Minimal(), br.Constant())], progress=False)
-    parts = br.spares(found, lead_time=100, **asked).parts.loc[[f"P{i}" for i in range(20)]]
+    with pytest.warns(br.BayesRepairWarning, match="does not match the record"):
+        plan = br.spares(found, lead_time=100, **asked)
+    parts = plan.parts.loc[[f"P{i}" for i in range(20)]]
     by_rate = parts["expected"].groupby(rates).mean()
     np.testing.assert_allclose(by_rate, by_rate.index * 600, rtol=0.25, atol=0.06)

@@ -15,7 +15,7 @@ from bayesrepair._spelling import option
 from bayesrepair._wording import number
 from bayesrepair.decisions.disagreement import View, disagreement, rival_models
 from bayesrepair.decisions.spares.by_part import stock_by_part
-from bayesrepair.decisions.spares.parts import on_shared_stock
+from bayesrepair.decisions.spares.parts import UNIT, on_shared_stock
 from bayesrepair.decisions.spares.result import Spares
 from bayesrepair.decisions.spares.stock import Shelves, cover
 from bayesrepair.decisions.spares.storeroom import INSTALLED, LEAD_TIME, ON_HAND, PRICE, PartFact
@@ -107,6 +107,8 @@ def spares(
     given = {LEAD_TIME: lead_time, INSTALLED: installed, PRICE: price, ON_HAND: on_hand}
     options: dict[str, Any] = {"retirements": retirements, "arrivals": arrivals, "usage": usage}
     options |= {"scenario": scenario, "pm_every": pm_every, "seed": seed}
+    if by == UNIT and units is not None:
+        raise BayesRepairError(f"New units are all alike, so leave out {option('by')}.")
     if by is not None:
         return stock_by_part(source, fleet, by, parts, given, horizon, level, options)
     for name, value in (given | {"parts": parts}).items():

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note, Severity
@@ -46,14 +45,9 @@ def stock_by_part(
     if not fleet.time_unit and source.time_unit:
         fleet = replace(fleet, time_unit=source.time_unit)
     calendar = calendar_of(fleet)
-    if parts.is_cause:
-        labels = parts.of_failures(log.internal)
-    else:
-        coming = schedule_of(fleet, 0.0, arrivals=options["arrivals"]).fleet
-        labels = parts.of_units(coming.internal)
-        if parts.column is not None:
-            labels = np.append(labels, parts.of_units(log.internal))
-    if not (logged := [x for x in pd.unique(labels) if x != BLANK]):
+    coming = schedule_of(fleet, 0.0, arrivals=options["arrivals"]).fleet.internal
+    logged = parts.named_in(log.internal, coming)
+    if logged.empty:
         raise BayesRepairError(f"{by!r} is blank throughout. Name another as {option('by')}.")
     length = None if horizon is None else calendar.time_ahead("horizon", horizon)
     storeroom = storeroom_of(calendar, parts, logged, given, parts_list, length)
@@ -61,12 +55,7 @@ def stock_by_part(
     _require_answerable(asked)
     pmfs, notes = demand_of(asked)
     notes = [*_doubts(asked), *_on_installed(asked, given[INSTALLED]), *storeroom.notes, *notes]
-    facts = storeroom.facts.rename_axis(by)
-    if INSTALLED not in facts and not parts.is_cause:
-        facts[INSTALLED] = np.where(storeroom.unlogged, np.nan, asked.in_service[:-1])
-    facts["failures"] = asked.failures[:-1].astype(int)
-    facts[LEAD_TIME] = facts.pop(LEAD_TIME)
-    shelves = Shelves(pmfs, facts.assign(expected=[x @ np.arange(len(x)) for x in pmfs]))
+    shelves = _shelves(asked, pmfs, by)
     table, levels = shelves.at(level), shelves.by_level(level)
     if np.isinf(table["stock"]).any():
         raise BayesRepairError(
@@ -77,7 +66,7 @@ def stock_by_part(
     table = table.sort_values(["stock", "expected"], ascending=False, kind="stable")
     if ON_HAND in table:
         table = table.sort_values("coverage_now", kind="stable")
-    curve = levels.drop_duplicates("stock").astype({"stock": int}, errors="ignore")
+    curve = levels[np.isfinite(levels["stock"])].drop_duplicates("stock").astype({"stock": int})
     return Spares(
         stock=int(table["stock"].sum()),
         coverage=float(table["coverage"].mean()),
@@ -94,6 +83,17 @@ def stock_by_part(
     )
 
 
+def _shelves(asked: Question, pmfs: list[np.ndarray], by: str) -> Shelves:
+    """For the parts that are in use. The others have served only to show how parts differ."""
+    facts, wanted = asked.storeroom.facts.rename_axis(by), asked.storeroom.wanted
+    if INSTALLED not in facts and not asked.parts.is_cause:
+        facts[INSTALLED] = np.where(asked.storeroom.unlogged, np.nan, asked.in_service[:-1])
+    facts["failures"] = asked.failures[:-1].astype(int)
+    facts[LEAD_TIME] = facts.pop(LEAD_TIME)
+    facts["expected"] = [pmf @ np.arange(len(pmf)) for pmf in pmfs]
+    return Shelves([pmfs[i] for i in np.flatnonzero(wanted)], facts[wanted])
+
+
 def _log_of(source: Source, fleet: Fleet, parts: PartKey) -> Fleet:
     """The fitted one, unless the units asked about have failures that it has not seen."""
     fitted, records = source.fleet, fleet.internal
@@ -106,6 +106,8 @@ def _log_of(source: Source, fleet: Fleet, parts: PartKey) -> Fleet:
 
 
 def _require_answerable(asked: Question) -> None:
+    if not asked.storeroom.wanted.any():
+        raise BayesRepairError("Every unit is out of service, so no part needs a stock.")
     if not asked.lead_time.any():
         raise BayesRepairError(f"{option(LEAD_TIME)} must be above 0 for some part.")
     if asked.source.fleet is not None and not asked.failures[:-1].any():
@@ -132,6 +134,12 @@ def _doubts(asked: Question) -> list[Note]:
         )
         severity = Severity.CAUTION if share > _MANY_BLANKS else Severity.REMARK
         notes.append(Note(text, "unnamed-parts", severity, text))
+    plan = asked.plan
+    if not asked.parts.is_cause:
+        unnamed = plan.in_service & (asked.parts.of_units(plan.fleet.internal) == BLANK)
+        if unnamed.any():
+            text = f"No part is named for {counted(unnamed.sum(), 'unit')}, which this leaves out."
+            notes.append(Note(text, "unnamed-units", plain=text))
     is_learned = asked.source.fleet is not None or asked.parts.is_cause
     if is_learned and failures[:-1].sum() < _FEWEST_FAILURES:
         text = (

@@ -6,6 +6,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note, Severity
@@ -45,6 +46,14 @@ class PartKey(NamedTuple):
         if self.is_cause:
             return np.where(records.details[CAUSE] == "", BLANK, records.details[CAUSE])
         return self.of_units(records)[records.owners]
+
+    def named_in(self, log: Records, asked: Records) -> pd.Series:
+        """By part: whether it is in use, by some unit that is asked about and has not retired."""
+        if self.is_cause:
+            return pd.Series(True, pd.unique(self.of_failures(log))).drop(BLANK, errors="ignore")
+        own = self.of_units(asked)
+        labels = pd.Index(np.append(own, self.of_units(log)), dtype=object).unique()
+        return pd.Series(labels.isin(own[~asked.retired]), labels).drop(BLANK, errors="ignore")
 
     def is_in(self, records: Records) -> bool:
         """Whether these records say which part is which."""

@@ -98,7 +98,7 @@ def _for_a_manager(plan: Spares) -> Advice:
         return Advice(question, _answer(plan), ["Plan for a shorter time, or accept more risk."])
     actions = [*_order(plan), "Order one more each time that one is used."]
     worth = (
-        f"The chance that this stock is enough is {chance(plan.coverage)}. The likeliest need is "
+        f"The chance that this stock is enough is {chance(plan.coverage)}. The usual need is "
         f"about {counted(plan.median_demand, 'spare')}, and the rest is a margin."
     )
     table = _as_shown(plan, plan.levels.reset_index(), ["service_level", "stock", "order"])
@@ -167,21 +167,25 @@ def _habits(parts: pd.DataFrame, level: float) -> list[str]:
     if unstocked.any():
         lines.append(
             f"The list has no stock for {counted(unstocked.sum(), 'part')}, each with at most a "
-            f"{percent(round(1 - level, 9))} chance of being needed in time. Keep one anyway of "
-            "any that you cannot wait for."
+            f"{percent(round(1 - level, 9))} chance of being needed in its lead time. Keep one "
+            "anyway of any that you cannot wait for."
         )
     return lines
 
 
 def _risk_removed(parts: pd.DataFrame) -> list[str]:
     after = 1 - parts.filter(["coverage", "coverage_now"]).max(axis=1)
-    short = f"about {number(after.sum(), 2)} of the {counted(len(parts), 'part')}"
+    short = f"{_roughly(after.sum())} of the {counted(len(parts), 'part')}"
     if "order" not in parts or not parts["order"].any():
         return [f"Expect {short} to run out before an order could arrive."]
     return [
         f"After the order, expect {short} to run out within a lead time, against "
-        f"{number((1 - parts['coverage_now']).sum(), 2)} with today's stock."
+        f"{_roughly((1 - parts['coverage_now']).sum())} with today's stock."
     ]
+
+
+def _roughly(count: float) -> str:
+    return "fewer than one" if count < 1 else f"about {count:,.0f}"
 
 
 def _first_parts(plan: Spares, parts: pd.DataFrame) -> pd.DataFrame:

@@ -48,6 +48,7 @@ class Storeroom(NamedTuple):
 
     facts: pd.DataFrame
     unlogged: np.ndarray  # whether each part is one that the log does not name
+    wanted: np.ndarray  # False for one of which no unit is in service
     currency: str | None  # that which the prices were written in
     notes: list[Note]
 
@@ -60,29 +61,34 @@ class _Given(NamedTuple):
 def storeroom_of(
     calendar: Calendar,
     parts: PartKey,
-    logged: list[str],
+    logged: pd.Series,
     given: Mapping[str, PartFact | When | None],
     parts_list: LogSource | None,
     horizon: float | None,
 ) -> Storeroom:
-    """For the `logged` parts, and any others that are named. `horizon` fills a blank lead time."""
+    """For the parts that are `logged`, as `named_in` gives them, and any others that are named.
+
+    `horizon` fills a blank lead time.
+    """
     table, findings = None, Findings()
     if parts_list is not None:
         source = pd.DataFrame(parts_list) if isinstance(parts_list, Mapping) else parts_list
         headings = [*given, *(x for x in given.values() if isinstance(x, str)), "part"]
         # The reader finds the row of headings by the names that its options hold.
-        table = load(source, Options(ignore=headings), findings, name="The parts list")
+        table = load(source, Options(unit=headings), findings, name="The parts list")
         findings.settle()
-    reader = _Reader(calendar, parts, logged, table)
+    reader = _Reader(calendar, parts, list(logged.index), table)
     found = {name: x for name, value in given.items() if (x := reader.fact(name, value))}
     named = [x.values.index for x in found.values() if isinstance(x.values, pd.Series)]
-    index = pd.Index([*logged, *reader.listed, *(x for own in named for x in own)], dtype=object)
+    others = [*reader.listed, *(x for own in named for x in own)]
+    index = pd.Index([*logged.index, *others], dtype=object)
     facts = pd.DataFrame(index=index.unique().drop(BLANK, errors="ignore"))
     for name, own in found.items():
         facts[name] = _numbers(name, own, calendar)
     notes = [*findings.notes, *_on_columns(found, calendar.time_unit)]
-    notes += _fill_blanks(facts, horizon)
-    unlogged = ~facts.index.isin(logged)
+    unlogged = ~facts.index.isin(logged.index)
+    wanted = logged.reindex(facts.index, fill_value=True).to_numpy()
+    notes += _fill_blanks(facts, wanted, horizon)
     if unlogged.any():
         text = (
             f"The log does not name {counted(unlogged.sum(), 'part')}: "
@@ -90,7 +96,7 @@ def storeroom_of(
             "with no failure."
         )
         notes.append(remark(text, "unlogged-parts"))
-    return Storeroom(facts, unlogged, reader.currency, notes)
+    return Storeroom(facts, unlogged, wanted, reader.currency, notes)
 
 
 class _Reader:
@@ -234,7 +240,7 @@ def _on_columns(found: Mapping[str, _Given], time_unit: str | None) -> list[Note
     return [remark(f"Of the parts' columns, {'; '.join(used)}.", "part-columns")] if used else []
 
 
-def _fill_blanks(facts: pd.DataFrame, horizon: float | None) -> list[Note]:
+def _fill_blanks(facts: pd.DataFrame, wanted: np.ndarray, horizon: float | None) -> list[Note]:
     """In place. The notes say what a blank was taken for."""
     if LEAD_TIME not in facts and horizon is not None:
         facts[LEAD_TIME] = horizon
@@ -251,7 +257,7 @@ def _fill_blanks(facts: pd.DataFrame, horizon: float | None) -> list[Note]:
     }
     notes = []
     for name in facts:
-        if not len(blank := facts.index[facts[name].isna()]):
+        if not len(blank := facts.index[facts[name].isna() & wanted]):
             continue
         which = f"{counted(len(blank), 'part')} ({listed(blank, 3)})"
         if name == LEAD_TIME and horizon is None:
@@ -263,4 +269,5 @@ def _fill_blanks(facts: pd.DataFrame, horizon: float | None) -> list[Note]:
         severity = Severity.CAUTION if name in (PRICE, ON_HAND) else Severity.REMARK
         notes.append(Note(text, f"blank-{name}", severity, text))
     facts.fillna({ON_HAND: 0.0, LEAD_TIME: horizon or 0.0}, inplace=True)
+    facts[LEAD_TIME] *= wanted
     return notes
