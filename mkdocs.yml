@@ -71,6 +71,7 @@ nav:
       - docs/forecasting.md
       - docs/questions.md
       - docs/replacement.md
+      - docs/spares.md
       - docs/burn-in.md
       - docs/report.md
   - Reference:

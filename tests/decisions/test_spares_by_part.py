@@ -246,6 +246,7 @@ def test_one_kind_of_spare_takes_a_lead_time_and_a_price():
         ({"on_hand": 1.5}, "on_hand must be a whole number"),
         ({"parts": {"part": ["Q"], "price": [1]}}, "names any of the log's parts"),
         ({"parts": {"part": ["X"], "price": ["ask"]}}, "Part X's price must be a finite number"),
+        ({"parts": {"part": [*"XY"], "price": ["$1", "€2"]}}, "Convert them to one"),
         ({"by": None, "lead_time": "Lead (weeks)"}, "say which part is which"),
         ({"by": None, "horizon": 5}, "with one of `horizon=` and `lead_time=`"),
     ],

@@ -97,12 +97,12 @@ def _for_a_manager(plan: Spares) -> Advice:
     if np.isinf(plan.stock):
         return Advice(question, _answer(plan), ["Plan for a shorter time, or accept more risk."])
     actions = [*_order(plan), "Order one more each time that one is used."]
-    worth = (
+    margin = (
         f"The chance that this stock is enough is {chance(plan.coverage)}. The usual need is "
         f"about {counted(plan.median_demand, 'spare')}, and the rest is a margin."
     )
     table = _as_shown(plan, plan.levels.reset_index(), ["service_level", "stock", "order"])
-    return Advice(question, _answer(plan), actions, [worth, *_values(plan)[:1]], table)
+    return Advice(question, _answer(plan), actions, [margin, *_values(plan)[:1]], table)
 
 
 def _answer(plan: Spares) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
@@ -19,6 +18,7 @@ from bayesrepair.decisions.spares.parts import PART_COLUMN, PartKey
 from bayesrepair.fleet.calendar import Calendar, When, is_words_or_date, length_of
 from bayesrepair.fleet.lots import BLANK, label_of
 from bayesrepair.reading import LogSource
+from bayesrepair.reading.currency import IN_A_CELL, currencies_of
 from bayesrepair.reading.findings import Findings
 from bayesrepair.reading.names import key, time_unit_of
 from bayesrepair.reading.numerals import is_missing, likely_mark, parse_numbers
@@ -172,11 +172,14 @@ class _Reader:
         assert self._table is not None
         plain = column
         if name == PRICE:
-            written = column.name + "".join(column.sample())
-            self.currency = next((x for x in written if unicodedata.category(x) == "Sc"), None)
+            if len(named := currencies_of(column, ~column.blank)) > 1:
+                raise BayesRepairError(
+                    f"{self._table.name} has prices in {listed(named)}. Convert them to one."
+                )
+            self.currency = next(iter(named), None)
             if column.text is not None:
-                bare = pc.replace_substring_regex(column.text, r"\s*(\p{Sc}|\b[A-Z]{3}\b)\s*", "")
-                plain = Column(column.name, bare, column.typed)
+                bare = pc.replace_substring_regex(column.text, IN_A_CELL, "")
+                plain = Column(column.name, pc.utf8_trim_whitespace(bare), column.typed)
         mark = likely_mark(self._table, plain)[0] or self._table.usual_decimal
         if mark is None:
             raise BayesRepairError(
