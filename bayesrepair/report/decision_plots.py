@@ -202,5 +202,5 @@ def _stock_by_part(ax: Axes, parts: pd.DataFrame) -> Figure:
     ax.set_ylim(len(shown) - 0.4, -0.6)
     ax.set_xlim(0, max(1.0, 1.05 * shown.filter(["stock", "on_hand", "expected"]).max(axis=None)))
     style.whole_ticks(ax.xaxis)
-    which = f", for the first {len(shown)} of {len(parts):,} parts" if len(parts) > 12 else ""
-    return style.finish(ax, f"Spares{which}", "", grid=False)
+    which = f"First {len(shown)} of {len(parts):,} parts" if len(shown) < len(parts) else "Parts"
+    return style.finish(ax, "Spares", which, grid=False)

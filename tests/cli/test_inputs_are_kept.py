@@ -35,7 +35,7 @@ NEEDS = {
     "compare": "other.nc",
 }
 INPUTS = {"--fleet", "--register", "--windows", "--settings", "--field", "--field-register"}
-INPUTS |= {"--conditions"}
+INPUTS |= {"--conditions", "--parts"}
 OUTPUTS = [
     (name, flag)
     for name, command in typer.main.get_command(app).commands.items()

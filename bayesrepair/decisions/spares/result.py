@@ -205,7 +205,7 @@ def _as_shown(plan: Spares, table: pd.DataFrame, columns: list[str]) -> pd.DataF
         "service_level": ("Service level", percent),
         "lead_time": (f"Lead time ({time_name(plan.time_unit)})", number),
         "expected": ("Usual need", lambda x: number(x, 2)),
-        "coverage_now": ("Risk of running out", lambda x: chance(1 - x, rough=True)),
+        "coverage_now": ("Risk of running out now", lambda x: chance(1 - x, rough=True)),
         "stock": ("Stock", number),
         "on_hand": ("On hand", number),
         "order": ("Order", number),
