@@ -19,7 +19,8 @@ from bayesrepair.prediction.totals import stratified, trimmed
 _LASTING = 1.0
 _HALF_LIFE = 0.25  # of a failure's say in the shares so far, as a share of the record
 _ROUNDS = 10  # of scaling, which bring a sample's mean shares close to the true ones
-_MOST_TOTALS = 200  # that stand for a total's table. A share's own noise hides the steps between.
+_CELLS = 200  # of a total's range, and of its probability. A share's own noise hides their steps.
+_MOST_COUNTS = 2000  # that stand for a part's table, which is then exact up to a count of 1,000
 NEGLIGIBLE = 1e-8  # the chance beyond a part's table, well under that of any service level
 
 
@@ -57,17 +58,25 @@ def share_of(total_pmf: np.ndarray, share: float, spread: float, batch: float) -
     if share > 1 - 1e-9:
         return total_pmf
     if not (expected := share * (total_pmf @ counts)) > 0:
-        return np.ones(1)
-    first = int(np.argmax(total_pmf > NEGLIGIBLE / len(counts)))
-    cell = np.maximum(counts - first, 0) // (1 + (len(counts) - first) // _MOST_TOTALS)
-    chance = np.bincount(cell, total_pmf)
-    totals = np.round(np.bincount(cell, total_pmf * counts) / np.maximum(chance, 1e-300))
+        return total_pmf.sum(keepdims=True)  # what lies beyond the table stays beyond
+    chance, totals = _coarse(total_pmf)
     worth = (1 - share) / (share * (spread + (batch - 1) / expected) + 1e-9)  # in failures
     shapes = share * worth, (1 - share) * worth
     # Most parts are a small share, and need little of the table.
     most = stats.poisson.isf(NEGLIGIBLE, 1 + len(counts) * stats.beta.isf(NEGLIGIBLE, *shapes))
     own = counts[: int(most) + 1]
-    return trimmed(chance @ stats.betabinom.pmf(own, totals[:, None], *shapes), NEGLIGIBLE / 100)
+    # A count's noise grows as its root, and so may the steps between those that are worked out.
+    some = np.unique(np.round(np.linspace(0, own[-1] ** 0.5, _MOST_COUNTS) ** 2))
+    pmf = np.interp(own, some, chance @ stats.betabinom.pmf(some, totals[:, None], *shapes))
+    return trimmed(pmf * chance.sum() / pmf.sum(), NEGLIGIBLE / 100)
+
+
+def _coarse(pmf: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The chance and the mean count of each of some cells, none of which is wide or likely."""
+    counts = np.arange(len(pmf))
+    cell = counts * _CELLS // len(pmf) + (_CELLS * (np.cumsum(pmf) - pmf / 2)).astype(int)
+    chance, sums = np.bincount(cell, pmf), np.bincount(cell, pmf * counts)
+    return chance[chance > 0], np.round(sums[chance > 0] / chance[chance > 0])
 
 
 def batch_sizes(records: Records, part: np.ndarray, size: int) -> np.ndarray:

@@ -123,12 +123,17 @@ def test_pooled_rates_do_as_well_as_knowing_their_distribution():
     )
 
 
-def test_a_share_of_a_total_is_dirichlet_multinomial():
+@pytest.mark.parametrize(
+    "total",
+    [stats.poisson(400), stats.poisson(300_000), stats.zipf(2.5, loc=40)],
+    ids=["usual", "huge", "long tail"],
+)
+def test_a_share_of_a_total_is_dirichlet_multinomial(total):
     counts, rng = np.array([3.0, 10, 7]), np.random.default_rng(0)
     spread = share_spreads(counts / 20, 1 / counts)[0]
-    pmf = share_of(stats.poisson.pmf(np.arange(700), 400), 3 / 20, spread, 1.0)
-    drawn = rng.multinomial(rng.poisson(400, 40_000), rng.dirichlet(counts, 40_000))[:, 0]
-    below = np.cumsum(np.bincount(drawn, minlength=len(pmf))) / len(drawn)
+    pmf = share_of(total.pmf(np.arange(400_000)), 3 / 20, spread, 1.0)
+    drawn = rng.multinomial(total.rvs(40_000, rng), rng.dirichlet(counts, 40_000))[:, 0]
+    below = np.cumsum(np.bincount(drawn, minlength=len(pmf)))[: len(pmf)] / len(drawn)
     np.testing.assert_allclose(np.cumsum(pmf), below, atol=4 * 0.0025)
 
 

@@ -96,7 +96,7 @@ def _for_a_manager(plan: Spares) -> Advice:
     question = "How many spares should we stock?"
     if np.isinf(plan.stock):
         return Advice(question, _answer(plan), ["Plan for a shorter time, or accept more risk."])
-    actions = [*_order(plan), "Order one more each time that one is used."]
+    actions = [*_order(plan), "Reorder whenever the spares fall below this stock."]
     margin = (
         f"The chance that this stock is enough is {chance(plan.coverage)}. The usual need is "
         f"about {counted(plan.median_demand, 'spare')}, and the rest is a margin."
@@ -160,7 +160,7 @@ def _values(plan: Spares) -> list[str]:
 
 
 def _habits(parts: pd.DataFrame, level: float) -> list[str]:
-    lines = ["Order one more each time that one is used."]
+    lines = ["Reorder a part whenever it falls below its stock."]
     if "order" in parts and len(urgent := parts.index[parts["order"] > 0][:3]):
         lines.insert(0, f"Start with {listed(urgent)}, where the risk of running out is greatest.")
     unstocked = (parts["stock"] == 0) & (parts["expected"] > 0)
