@@ -76,6 +76,7 @@ class Records:
     details: Mapping[str, np.ndarray] = field(default_factory=dict)
     conditions: Conditions | None = None
     currency: str | None = None  # of the costs
+    headings: Mapping[str, str] = field(default_factory=dict)  # the log's, for "unit" and "cause"
 
     def __post_init__(self) -> None:
         for values in self.arrays().values():

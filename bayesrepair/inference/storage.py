@@ -175,6 +175,7 @@ def content_of(fit: FitFields) -> bytes:
         "conditions_shared": conditions and conditions.shared,
         "ages_known": records.ages_known,
         "currency": records.currency,
+        "headings": dict(records.headings),
         "model": to_spec(fit.model),
         "described": to_spec(samples.described),
         "notes": fit.notes,
@@ -308,6 +309,7 @@ def _parsed(tree: Any) -> FitFields:
     records = Records(
         details=details,
         currency=record.get("currency"),
+        headings=record.get("headings", {}),
         ages_known=record.get("ages_known", True),
         units=np.array(record["units"], dtype=object),
         **arrays,

@@ -100,7 +100,8 @@ def fleet_from(source: Any, options: Options, findings: Findings) -> Fleet:
     log.set_ignored_aside(every=True)
     _sum_up(log, records)
     records = replace(records, set_aside=findings.set_aside_frame(), ages_known=log.ages_known)
-    records = replace(records, currency=options.currency or log.currency)
+    headings = log.headings | ({"unit": log.records.keys[0].name} if log.records.keys else {})
+    records = replace(records, currency=options.currency or log.currency, headings=headings)
     return Fleet(records, log.time_unit, tuple(findings.notes))
 
 

@@ -31,6 +31,7 @@ def details_of(log: Log) -> dict[str, np.ndarray]:
     found = {}
     if (cause := _column(log, "cause", "cause")) is not None:
         found[CAUSE] = np.where(is_missing(cause), "", cause.each())
+        log.headings[CAUSE] = cause.name
         log.findings.note(f"Each failure's cause is in {quoted(cause.name)}.")
     if costs := _cost_columns(log):
         parts = np.array([_amounts(log, column) for column in costs])

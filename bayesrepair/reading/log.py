@@ -121,6 +121,7 @@ class Log:
     length: float = np.nan  # of the time unit, in the calendar's microseconds
     time_unit: str | None = None
     currency: str | None = None  # as the costs name it
+    headings: dict[str, str] = field(default_factory=dict)  # by role
     ages_known: bool = True
     aged_by: str | None = None  # "entry" or "end", where that age and a date gave the origin
     begin: np.ndarray | None = None  # of each row that is an interval, on the clock of `time`

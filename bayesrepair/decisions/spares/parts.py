@@ -24,8 +24,6 @@ PART_COLUMN = re.compile(
     r"(failed|replaced|spare)?(part|component|sku|pn|nsn)(no|nr|num|number|id|code|name|type)?"
     r"|(material|item|article|stock)(no|nr|num|number|code)"
 )
-# A Fleet keeps the log's own names for these two columns only in its notes on the reading.
-_NAMED_IN = {CAUSE: re.compile(r"cause is in '(.+)'\."), UNIT: re.compile(r"unit in '(.+?)'")}
 
 
 class PartKey(NamedTuple):
@@ -61,9 +59,7 @@ class PartKey(NamedTuple):
 
 
 def _own_name(log: Fleet, role: str) -> str:
-    """That which the log had for its column of causes or of units, if that is known."""
-    found = filter(None, map(_NAMED_IN[role].search, log.notes))
-    return next((match[1] for match in found), role)
+    return log.internal.headings.get(role, role)
 
 
 def part_key(by: str, fleet: Fleet, fitted: Fleet | None) -> PartKey:
