@@ -6,6 +6,7 @@ tables of docs/validation.md. The truth is worked out here from Poisson probabil
 
 import sys
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -144,7 +145,106 @@ def acceleration() -> None:
     )
 
 
+class Product(NamedTuple):
+    """Each of its lots but one is ordinary, with a spread of 0.2 in the log odds of being weak."""
+
+    rate: float  # of a strong unit, per hour
+    weak: float  # the usual share
+    ratio: float | None = 10  # of a weak unit's rate. With None, units vary as a gamma instead.
+    shape: float = 1.0
+    hours: float = 400
+    lots: int = 4
+    units: int = 300
+
+    def exposure(self, age: float) -> float:
+        return 400 * self.rate * (age / 400) ** self.shape
+
+    def frailties(self, bad: bool, shift: float) -> tuple[np.ndarray, np.ndarray]:
+        """A lot's levels and their shares. A bad one has 41% weak, or 2.5 times the failures."""
+        if self.ratio is None:
+            levels = stats.gamma(0.7, scale=1 / 0.7).ppf((np.arange(400) + 0.5) / 400)
+            return levels * (2.5 if bad else np.exp(shift / 2)), np.full(400, 1 / 400)
+        weak = 0.41 if bad else special.expit(special.logit(self.weak) + shift)
+        return np.array([1, self.ratio]), np.array([1 - weak, weak])
+
+
+DESIGNS = {
+    "Rates differ threefold": (Product(0.0004, 0.1), Product(0.0012, 0.1)),
+    "Only the weak shares differ": (Product(0.0008, 0.03), Product(0.0008, 0.15)),
+    "Other shapes and tests": (
+        Product(0.0006, 0.1, 15, shape=0.6, hours=200),
+        Product(0.001, 0.08, 6, hours=500),
+    ),
+    "Three lots of 100": (
+        Product(0.0004, 0.1, lots=3, units=100),
+        Product(0.0012, 0.1, lots=3, units=100),
+    ),
+    "One varies continuously": (Product(0.001, 0, None), Product(0.0005, 0.1, 12, lots=6)),
+    "Unequal, with a short test": (
+        Product(0.0003, 0.06, 25, shape=0.8, hours=150, lots=8, units=150),
+        Product(0.0009, 0.12, 8, shape=0.9, hours=300, lots=3, units=500),
+    ),
+}
+
+
+def mixed_line(design: tuple[Product, ...], seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A log whose column of products has no telling name, among three others; and the truth."""
+    rng, rows, truths = np.random.default_rng(seed), [], []
+    for name, product in zip("XY", design, strict=True):
+        bad_lot, on_test = rng.integers(product.lots), product.exposure(product.hours)
+        in_field = product.exposure(product.hours + GOAL["mission"]) - on_test
+        for number in range(product.lots):
+            levels, shares = product.frailties(number == bad_lot, rng.normal(0, 0.2))
+            counts = rng.poisson(on_test * rng.choice(levels, product.units, p=shares))
+            joint = shares * stats.poisson(on_test * levels).pmf(counts[:, None])
+            meets = stats.poisson(in_field * levels).cdf(GOAL["max_failures"])
+            units = pd.DataFrame({"unit": [f"{name}{number}-{i}" for i in range(len(counts))]})
+            units = units.assign(lot=f"L{number}", K7=name, stamp=f"{name}{number}")
+            units["shift"] = rng.choice(["early", "late", "night"], len(counts))
+            units["bin"] = np.where((counts > 1) ^ (rng.random(len(counts)) < 0.02), "red", "green")
+            ages = product.hours * rng.random(counts.sum()) ** (1 / product.shape)
+            rows.append(units.loc[units.index.repeat(counts)].assign(time=ages, event="failure"))
+            rows.append(units.assign(time=product.hours, event="end"))
+            chance = joint @ meets / joint.sum(axis=1)
+            truths.append(units.assign(truth=chance, bad=number == bad_lot))
+    return pd.concat(rows), pd.concat(truths).set_index("unit")
+
+
+def products(lines: int = 10) -> None:
+    """`by` is not given. A lot is flagged if it is stopped, or is called worse than usual."""
+    print("| Design | Column found | Bad flagged | Good flagged | Within 3 points | Worst error |")
+    for number, (name, design) in enumerate(DESIGNS.items()):
+
+        def job(seed: int, design: tuple[Product, ...] = design) -> list[dict]:
+            log, truth = mixed_line(design, seed)
+            rule, found = br.burn_in(log, **GOAL), []
+            if not (is_found := set(rule.products or ()) == {"X", "Y"}):
+                rule = br.burn_in(log, by="K7", **GOAL)
+            for product, units in rule.to_frame().join(truth[["truth", "bad"]]).groupby("product"):
+                flagged = ~rule.products[product].lots.concern.isin(["", "many rejects"])
+                bad, passed = units.groupby("lot").bad.first(), units.query("verdict == 'pass'")
+                error = 100 * (passed.mission_probability - passed.truth).mean()
+                flags = {"bad": flagged[bad].sum(), "good": flagged[~bad].sum()}
+                found.append({"found": is_found, "error": error, "n_good": (~bad).sum(), **flags})
+            return found
+
+        found = each(job, range(100 * number, 100 * number + lines))
+        print(
+            f"| {name} | {found.found.sum() // 2} of {lines} | {found.bad.sum()} of {len(found)} | "
+            f"{found.good.sum()} of {found.n_good.sum()} | {(found.error.abs() <= 3).sum()} of "
+            f"{len(found)} | {max(found.error.dropna(), key=abs):+.1f} |",
+            flush=True,
+        )
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("lots", "ordinary", "continuous", "rules", "acceleration"):
+    for name in sys.argv[1:] or (
+        "lots",
+        "ordinary",
+        "continuous",
+        "rules",
+        "acceleration",
+        "products",
+    ):
         globals()[name]()
         print(flush=True)

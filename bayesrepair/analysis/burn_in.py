@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError, non_negative, open_probability, seed_of
-from bayesrepair._notes import DISAGREEMENT, Note
+from bayesrepair._notes import DISAGREEMENT, Note, Severity
 from bayesrepair._spelling import option
-from bayesrepair.analysis.lines import LineSource, line_of, opened_source, require_single_units
+from bayesrepair._wording import listed
+from bayesrepair.analysis.lines import LineSource, line_of, opened_source, require_a_test
+from bayesrepair.analysis.products import lines_of, with_tested
 from bayesrepair.analysis.reservations import on_records
-from bayesrepair.decisions.burn_in import notes, rivals
+from bayesrepair.decisions.burn_in import cohorts, notes, rivals
 from bayesrepair.decisions.burn_in.agreement import agreement_of
 from bayesrepair.decisions.burn_in.duration import plan_of, prices_of
-from bayesrepair.decisions.burn_in.line import Line, fitted_lots
+from bayesrepair.decisions.burn_in.line import Line, Lines, Lot, fitted_lots, lots_in
 from bayesrepair.decisions.burn_in.mission import Mission
+from bayesrepair.decisions.burn_in.products import one_plan, one_rule
 from bayesrepair.decisions.burn_in.results import Background, BurnIn, BurnInDuration
 from bayesrepair.decisions.burn_in.rule import most_common, rule_of, runner_for
 from bayesrepair.decisions.burn_in.screening import ScreeningOptions, screen, table_of_lots
@@ -33,6 +36,8 @@ from bayesrepair.prediction.averaging import estimate
 from bayesrepair.prediction.subjects import CovariateValues
 from bayesrepair.reading import LogSource, read
 
+_ANY_TEST = 0.5  # the pass rate sought for a table of cohorts, where no target or cost is given
+
 
 def burn_in(
     source: LineSource,
@@ -42,6 +47,7 @@ def burn_in(
     mission: float,
     max_failures: int,
     confidence: float,
+    by: str | None = None,
     lot: str | int | None = None,
     acceleration: Acceleration | None = None,
     field: LogSource | None = None,
@@ -64,7 +70,8 @@ def burn_in(
 
     Args:
         source: A test log or an Analysis, to which the models for screening are fitted and weighed;
-            or a Fit, or a Model whose parameters are all numbers.
+            or a Fit, or a Model whose parameters are all numbers; or an earlier result of
+            `burn_in`, or the file of its fits, which is not fitted again.
         fleet: The test log of the units to judge. By default it is the source, if that is a log.
             Each lot in it is judged on its own record too, unless the model is known.
         duration: The length of the test, in time on test. By default it is that of the tested
@@ -73,7 +80,9 @@ def burn_in(
         max_failures: The most failures that a mission may have.
         confidence: The least probability with which a passed unit must meet the mission, such as
             0.9.
-        lot: The lot that the rule and the report are about. By default it is the last.
+        by: The column that names each unit's product. Each then has its own rule and lots. By
+            default a column that clearly divides the units is used, and "none" keeps them together.
+        lot: The lot whose rule is shown. By default it is the last. Every lot is judged.
         acceleration: The time in the field that one unit of time on test stands for, as a number or
             a prior. It holds for a log that was read without one.
         field: The log of the shipped units in the field, from which the acceleration is fitted.
@@ -105,37 +114,37 @@ def burn_in(
     open_probability("probability", probability)
     duration = None if duration is None else non_negative("duration", duration)
     prices = prices_of(min_pass_rate, test_cost, test_repair_cost, scrap_cost, failure_cost)
-    given, units = opened_source(source), None if fleet is None else read(fleet)
-    line = line_of(given, "burn_in", _of_test(acceleration, units), field, seed)
+    given = opened_source(source)
+    units = None if fleet is None else cohorts.with_cohorts_as_lots(read(fleet))
+    lines = lines_of(given, by, "burn_in", _of_test(acceleration, units), field, seed)
     choose = duration is None and (prices is not None or min_pass_rate is not None)
-    tested = _tested(line, units, duration, choose, lot)
-    said: list[Note] = []
-    if tested is not None and covariates is None and subjects.covariate_names(line.source):
-        covariates = most_common(line.source, tested)
-        said.append(notes.on_covariates(covariates))
-    runner = runner_for(line.next_lot(seed), goal, covariates, record_repairs, seed, units)
-    plan = None
-    if prices is not None or (choose and tested is None):
-        plan = plan_of(runner, prices, min_pass_rate, longest, probability)
-    if tested is not None:
-        rule = screen(
-            line, runner, tested, ScreeningOptions(duration, lot, min_pass_rate, probability)
-        )
-    elif duration is not None:
-        rule = rule_of(runner, runner.run(duration), probability)
-    elif plan is not None:
-        rule = plan.internal
+    parts: dict[str, Fleet] = {}
+    if units is None:
+        tested = _own_logs(lines, duration, choose, lot)
     else:
-        raise BayesRepairError(
-            f"burn_in needs the test's length, as {option('duration')}, or the tested units, as "
-            f"{option('fleet')}. To choose the length, give the costs or {option('min_pass_rate')}."
-        )
-    if plan is not None:
-        said += [x for x in plan.notes if x.code != DISAGREEMENT or tested is None]
-    if isinstance(given, Fit) and given.internal.mix is not None:
-        said += _beside_other_models(given, runner, rule.duration, acceleration)
-    rule = _with_line(replace(rule, plan=plan), line, units, seed)
-    return replace(rule, notes=notes.each_once([*said, *rule.notes]))
+        require_a_test(subjects.fleet_of(lines.first.source, units, "burn_in"), "burn_in")
+        lines, parts = with_tested(lines, units, "burn_in", seed)
+        tested = {name: _on_test(lines.of_product[name], part) for name, part in parts.items()}
+    found = {name: lots_in(lines.of_product[name], x, seed) for name, x in tested.items()}
+    main = _product_of(lot, found) if found else list(lines.of_product)[-1]
+    asked, rules = ScreeningOptions(duration, lot, min_pass_rate, probability), {}
+    for name in found or lines.of_product:
+        line, own, values = lines.of_product[name], parts.get(name), covariates
+        said: list[Note] = []
+        if found and values is None and subjects.covariate_names(line.source):
+            values = most_common(line.source, tested[name])
+            said.append(notes.on_covariates(values))
+        runner = runner_for(line.next_lot(seed), goal, values, record_repairs, seed, own)
+        plan = None
+        if prices is not None or (choose and not found):
+            plan = plan_of(runner, prices, min_pass_rate, longest, probability)
+            said += [x for x in plan.notes if x.code != DISAGREEMENT or not found]
+        rule = screen(line, runner, found[name], asked) if found else _planned(runner, plan, asked)
+        if isinstance(given, Fit) and given.internal.mix is not None and not name:
+            said += _beside_other_models(given, runner, rule.duration, acceleration)
+        rule = _with_line(replace(rule, plan=plan), lines, name, own, seed)
+        rules[name] = replace(rule, notes=notes.each_once([*said, *rule.notes]))
+    return one_rule(rules, main, tuple(dict.fromkeys(lines.notes)))
 
 
 def burn_in_duration(
@@ -144,6 +153,7 @@ def burn_in_duration(
     mission: float,
     max_failures: int,
     confidence: float,
+    by: str | None = None,
     min_pass_rate: float | None = None,
     test_cost: float | None = None,
     scrap_cost: float | None = None,
@@ -160,15 +170,19 @@ def burn_in_duration(
     """How long a burn-in should last. "No burn-in" is a possible answer.
 
     With `min_pass_rate`, it finds the shortest test that will do. With the costs, it finds the
-    cheapest for each unit delivered.
+    cheapest for each unit delivered. From a table of counts for whole cohorts, it also says from
+    when the failure rate is level, and needs neither.
 
     Args:
         source: A test log or an Analysis, to which the models for screening are fitted and weighed;
-            or a Fit, or a Model whose parameters are all numbers.
+            or a Fit, or a Model whose parameters are all numbers; or a result of `burn_in`, or
+            the file of its fits.
         mission: The length of a mission, in time in the field.
         max_failures: The most failures that a mission may have.
         confidence: The least probability with which a passed unit must meet the mission, such as
             0.9.
+        by: The column that names each unit's product. Each then has its own duration. By
+            default a column that clearly divides the units is used, and "none" keeps them together.
         min_pass_rate: The share of the tested units that must pass.
         test_cost: The cost of one unit on test for one unit of time.
         scrap_cost: The cost of a rejected unit.
@@ -198,21 +212,33 @@ def burn_in_duration(
     goal, seed = Mission.checked(mission, max_failures, confidence), seed_of(seed)
     open_probability("probability", probability)
     prices = prices_of(min_pass_rate, test_cost, test_repair_cost, scrap_cost, failure_cost)
+    given = opened_source(source)
+    if prices is None and min_pass_rate is None and _is_of_cohorts(given):
+        min_pass_rate = _ANY_TEST
     if prices is None and min_pass_rate is None:
         costs = ", ".join(option(f"{name}_cost") for name in ("test", "scrap", "failure"))
         raise BayesRepairError(
             f"To choose a duration, give a target, as {option('min_pass_rate')}, or the costs: "
             f"{costs}."
         )
-    line = line_of(opened_source(source), "burn_in_duration", acceleration, field, seed)
-    runner = runner_for(line.next_lot(seed), goal, covariates, record_repairs, seed)
-    plan = plan_of(runner, prices, min_pass_rate, longest, probability)
-    rules: dict[str, Any] = {
-        name: _with_line(rule, line, None, seed)
-        for name in ("shortest_rule", "cheapest_rule", "internal")
-        if (rule := getattr(plan, name)) is not None
-    }
-    return replace(plan, **rules, notes=notes.each_once([*plan.notes, *line.notes]))
+    lines, plans = lines_of(given, by, "burn_in_duration", acceleration, field, seed), {}
+    for name, line in lines.of_product.items():
+        runner = runner_for(line.next_lot(seed), goal, covariates, record_repairs, seed)
+        plan = plan_of(runner, prices, min_pass_rate, longest, probability)
+        rules: dict[str, Any] = {
+            which: _with_line(rule, lines, name, None, seed)
+            for which in ("shortest_rule", "cheapest_rule", "internal")
+            if (rule := getattr(plan, which)) is not None
+        }
+        said = [*plan.notes, *_on_line(line)]
+        said += [x for x in rules["internal"].notes if x.severity == Severity.SERIOUS]
+        plans[name] = replace(plan, **rules, notes=notes.each_once(said))
+    return one_plan(plans, lines.notes)
+
+
+def _is_of_cohorts(given: object) -> bool:
+    fleet = given.first.source.fleet if isinstance(given, Lines) else given
+    return isinstance(fleet, Fleet) and fleet.internal.pooled
 
 
 def _of_test(acceleration: Acceleration | None, units: Fleet | None) -> Acceleration | None:
@@ -226,31 +252,70 @@ def _of_test(acceleration: Acceleration | None, units: Fleet | None) -> Accelera
     return units.acceleration
 
 
-def _tested(
-    line: Line, units: Fleet | None, duration: float | None, choose: bool, lot: object
-) -> Records | None:
-    """The units to judge, in time on test. None where the question is how to test the next lot."""
-    if units is not None:
-        require_single_units(subjects.fleet_of(line.source, units, "burn_in"), "burn_in")
-        fitted, tested = line.source.fleet, as_tested(units)
-        if line.factor != 1 and fitted is not None and fitted.internal.same_histories(tested):
-            raise BayesRepairError(
-                "The model was fitted to these very records as if they were from the field. Read "
-                f"the log with {option('acceleration')} before fitting, or give it as the source."
-            )
-        return tested
-    if lot is not None and line.log is None:
+def _on_test(line: Line, units: Fleet) -> Records:
+    """The records of units to judge, in time on test."""
+    fitted, tested = line.source.fleet, as_tested(units)
+    if tested.pooled and not _is_of_cohorts(fitted):
+        raise BayesRepairError(
+            "burn_in needs each unit's own failures to judge it by this source, and these counts "
+            "are for whole cohorts. Give the table as the source, with any earlier tables in it."
+        )
+    if line.factor != 1 and fitted is not None and fitted.internal.same_histories(tested):
+        raise BayesRepairError(
+            "The model was fitted to these very records as if they were from the field. Read "
+            f"the log with {option('acceleration')} before fitting, or give it as the source."
+        )
+    return tested
+
+
+def _own_logs(
+    lines: Lines, duration: float | None, choose: bool, lot: object
+) -> dict[str, Records]:
+    """Each product's fitted units, to judge. There are none if the next lot's test is asked for."""
+    logs = {name: x.log for name, x in lines.of_product.items() if x.log is not None}
+    if lot is not None and not logs:
         raise BayesRepairError(f"{option('lot')} needs the tested units, as {option('fleet')}.")
-    if line.log is None or lot is not None:
-        return line.log
-    same_test = duration is None or np.isclose(duration, usual_duration(line.log))
-    return line.log if same_test and not choose else None
+    same = duration is None or all(np.isclose(duration, usual_duration(x)) for x in logs.values())
+    return logs if lot is not None or (same and not choose) else {}
 
 
-def _with_line(rule: BurnIn, line: Line, units: Fleet | None, seed: int) -> BurnIn:
+def _product_of(lot: object, found: dict[str, list[Lot]]) -> str:
+    """The last product that has this lot, or with no lot named, the last of all."""
+    having = [
+        name for name, own in found.items() if lot is None or str(lot) in (x.name for x in own)
+    ]
+    if not having:
+        names = dict.fromkeys(x.name for own in found.values() for x in own)
+        have = f"has the lots {listed(names, 12)}" if any(names) else "has no column of lots"
+        raise BayesRepairError(f"{option('lot', lot)} names no lot. The log {have}.")
+    return having[-1]
+
+
+def _planned(runner: TrialRunner, plan: BurnInDuration | None, asked: ScreeningOptions) -> BurnIn:
+    """The rule for a lot that is not tested yet."""
+    if asked.duration is not None:
+        return rule_of(runner, runner.run(asked.duration), asked.probability)
+    if plan is None:
+        raise BayesRepairError(
+            f"burn_in needs the test's length, as {option('duration')}, or the tested units, as "
+            f"{option('fleet')}. To choose the length, give the costs or {option('min_pass_rate')}."
+        )
+    return plan.internal
+
+
+def _on_line(line: Line) -> list[Note]:
+    if not _is_of_cohorts(line.source.fleet):
+        return list(line.notes)
+    return [notes.on_cohorts(cohorts.failed_units_leave(line.source.records)), *line.notes]
+
+
+def _with_line(rule: BurnIn, lines: Lines, product: str, units: Fleet | None, seed: int) -> BurnIn:
     """With the acceleration, the lots so far, and what the report shows of the data."""
+    line = lines.of_product[product]
     about = rule.internal or Background(line.source, line.is_known, seed, {})
-    said = list(line.notes)
+    said = _on_line(line)
+    if line.log is not None and line.log.pooled:
+        about = about._replace(levelling=cohorts.levelling(line.log))
     if rule.verdicts is None:
         rule = replace(rule, lots=table_of_lots(line, rule.probability))
         if line.log is not None:
@@ -266,7 +331,7 @@ def _with_line(rule: BurnIn, line: Line, units: Fleet | None, seed: int) -> Burn
         **estimate("acceleration", np.median(line.factors), line.factors, rule.probability),
         time_unit=next((fleet.time_unit for fleet in fleets if fleet.time_unit), None),
         notes=(*rule.notes, *said),
-        internal=about._replace(tested=units),
+        internal=about._replace(tested=units, lines=lines),
     )
 
 

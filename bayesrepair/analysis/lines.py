@@ -11,45 +11,51 @@ import numpy as np
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note, remark
-from bayesrepair._spelling import option
 from bayesrepair._trees import altered
-from bayesrepair.analysis.screening_models import FOR_SCREENING, fit_line
-from bayesrepair.decisions.burn_in.line import Line
+from bayesrepair.analysis.screening_models import fit_line, models_for
+from bayesrepair.decisions.burn_in.cohorts import with_cohorts_as_lots
+from bayesrepair.decisions.burn_in.line import Line, Lines
+from bayesrepair.decisions.burn_in.results import BurnIn, BurnInDuration, lines_behind
+from bayesrepair.decisions.burn_in.saving import saved_lines
 from bayesrepair.fleet.acceleration import as_tested, typical_factor
 from bayesrepair.fleet.fleet import Acceleration, Fleet
 from bayesrepair.fleet.lots import lots_of
-from bayesrepair.inference import clocks
 from bayesrepair.inference.draws import Source
-from bayesrepair.inference.line import FACTOR, fitted_factor
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sources import Analysed, Drawn, Opened, SourceLike, opened
 from bayesrepair.inference.storage import is_saved_fit
 from bayesrepair.model.model import Model, groups_of
+from bayesrepair.model.terms.covariates import column_of
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.opening import about_new_unit
 from bayesrepair.reading import LogSource, read
 
-LineSource: TypeAlias = SourceLike | LogSource
+LineSource: TypeAlias = SourceLike | LogSource | BurnIn | BurnInDuration
 _HEAVY = 0.1  # the weight in an analysis for which one of its own models is tried too
 
 
-def opened_source(given: LineSource) -> Fleet | Opened:
-    """With a log read, and a saved fit or analysis loaded."""
+def opened_source(given: LineSource) -> Fleet | Opened | Lines:
+    """With a log read, and whatever was saved loaded."""
     if isinstance(given, (Fit, Model, Analysed, Drawn, Source)):
         return given
+    if isinstance(given, (BurnIn, BurnInDuration)):
+        return lines_behind(given)
     if isinstance(given, (str, os.PathLike)) and is_saved_fit(given):
-        return opened(given)
-    return read(given)
+        return saved_lines(given) or opened(given)
+    return with_cohorts_as_lots(read(given))
 
 
-def require_single_units(fleet: Fleet, purpose: str) -> None:
-    """Refuse a log that cannot be that of a test: each unit's own count, over all of its time."""
+def require_a_test(fleet: Fleet, purpose: str) -> None:
+    """Refuse a log that cannot be that of a test: counts over all of the time, by age alone."""
     records = fleet.internal
     subjects.require_ages(fleet, purpose)
-    if records.pooled or records.usage_name or not np.allclose(records.watched, records.span):
+    windows = records.windows
+    if windows and (
+        records.usage_name or not np.allclose(windows.per_unit(windows.length), records.span)
+    ):
         raise BayesRepairError(
-            f"{purpose} needs each unit's own failures, over an unbroken time on test. This log "
-            "has cohorts, breaks or an exposure."
+            f"{purpose} needs the failures over an unbroken time on test. This log has breaks or "
+            "an exposure."
         )
 
 
@@ -57,67 +63,68 @@ def line_of(
     given: Fleet | Opened,
     purpose: str,
     acceleration: Acceleration | None,
-    field: LogSource | None,
+    field: Fleet | None,
     seed: int,
+    part: Fleet | None = None,
 ) -> Line:
-    """`acceleration` is the test's. By default it is that of the fitted log."""
-    if acceleration is not None:
-        typical_factor(acceleration)  # refuses a bad one
+    """`acceleration` is the test's. By default it is that of the fitted log.
+
+    With `part`, the models of an analysis or a fit are fitted again to those units alone.
+    """
     if isinstance(given, Fleet):
-        returns = None if field is None else read(field)
-        require_single_units(given, purpose)
-        if returns is not None and (given.internal.windows or returns.internal.windows):
-            raise BayesRepairError(
-                f"{option('field')} needs the age of each failure, on test and in the field, and "
-                "records with no break. Give the acceleration as a number or a prior instead."
-            )
-        return _of_log(given, acceleration, returns, seed)
-    if field is not None:
-        raise BayesRepairError(
-            f"{option('field')} is fitted with the test log, so give that log as the source."
-        )
+        return _of_log(given, acceleration, field, seed)
     source, assumed = about_new_unit(given, purpose, of_ageing=True)
     if (fleet := source.fleet) is None:
-        line = _line(source, acceleration or 1.0, tuple(assumed))
-        return replace(line, is_known=isinstance(given, Model))
+        return Line(source, acceleration, tuple(assumed), isinstance(given, Model))
     if isinstance(given, Analysed) or fleet.internal.usage_name:
-        require_single_units(fleet, purpose)
+        require_a_test(fleet, purpose)
     if isinstance(given, Analysed):
-        source, notes = fit_line(fleet, _with_own_models(source), None, None, seed)
+        log = with_cohorts_as_lots(part or fleet)
+        source, notes = fit_line(log, _for_part(_with_own_models(source), part), None, None, seed)
     else:
         model = given.model if isinstance(given, Fit) else source.models[0]
-        source, notes = _with_lots(source, model, seed)
+        if part is None:
+            source, notes = _with_lots(source, model, seed)
+        else:
+            models = _for_part({"": altered(model, groups=(), drift=None)}, part)
+            source, notes = fit_line(part, models, None, None, seed)
     if acceleration is None and fleet.acceleration not in (None, 1):
         text = "The test is taken to have the same acceleration as the log that was fitted."
         notes = (*notes, remark(text, "acceleration"))
-    return _line(source, acceleration or fleet.acceleration or 1.0, (*assumed, *notes))
-
-
-def _line(source: Source, acceleration: Acceleration, notes: tuple[Note, ...]) -> Line:
-    """An acceleration that was fitted takes the place of the one given."""
-    if FACTOR in source.members[0].values:
-        factors = np.concatenate([x.values[FACTOR] for x in source.thinned(2000).members])
-        factor = fitted_factor(source.members)
-    else:
-        factors, factor = clocks.factors_of(acceleration, 1001), typical_factor(acceleration)
-    return Line(clocks.on_test(source, acceleration), factors, factor, notes)
+    return Line(source, acceleration or fleet.acceleration, (*assumed, *notes))
 
 
 def _of_log(log: Fleet, acceleration: Acceleration | None, field: Fleet | None, seed: int) -> Line:
     """A log that was read with no acceleration is of the same test as the one asked about."""
-    models, of_log = tuple(FOR_SCREENING.items()), log.acceleration
+    of_log = log.acceleration
     same_test = of_log is None or acceleration in (None, of_log)
     if field is not None and not same_test:
         raise BayesRepairError("The log was read with another acceleration. Give only one.")
-    source, notes = fit_line(log, models, acceleration if of_log is None else None, field, seed)
-    line = _line(source, acceleration or of_log or 1.0, notes)
-    return replace(line, log=as_tested(log)) if same_test else line
+    to_apply = acceleration if of_log is None else None
+    models = tuple(models_for(log, typical_factor(to_apply or 1.0)).items())
+    source, notes = fit_line(log, models, to_apply, field, seed)
+    return Line(source, acceleration or of_log, notes, log=as_tested(log) if same_test else None)
 
 
-def _with_own_models(source: Source) -> tuple[tuple[str, Model], ...]:
+def _for_part(models: dict[str, Model], part: Fleet | None) -> tuple[tuple[str, Model], ...]:
+    """Without the covariates that have one value in this part of a fleet, such as its product."""
+    if part is None:
+        return tuple(models.items())
+    table = part.internal.covariates
+    fixed = set(table.columns[table.nunique(dropna=False) < 2])
+    return tuple(
+        (name, altered(x, covariates=tuple(y for y in x.covariates if column_of(y) not in fixed)))
+        for name, x in models.items()
+    )
+
+
+def _with_own_models(source: Source) -> dict[str, Model]:
     """An analysis's models are for forecasting, so those for screening are tried beside them."""
+    assert source.fleet is not None
     covariates: Any = (source.members[0].described or source.models[0]).covariates
-    models = {name: replace(x, covariates=covariates) for name, x in FOR_SCREENING.items()}
+    models = {
+        name: replace(x, covariates=covariates) for name, x in models_for(source.fleet).items()
+    }
     for member in source.members:
         own = member.described
         if (
@@ -126,7 +133,7 @@ def _with_own_models(source: Source) -> tuple[tuple[str, Model], ...]:
             and not (own.groups or own.drift or own in models.values())
         ):
             models.setdefault(member.name, own)
-    return tuple(models.items())
+    return models
 
 
 def _with_lots(source: Source, model: Model, seed: int) -> tuple[Source, tuple[Note, ...]]:

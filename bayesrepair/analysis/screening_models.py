@@ -19,10 +19,18 @@ from bayesrepair.fleet.fleet import Acceleration, Fleet
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.field_returns import FieldReturns
 from bayesrepair.inference.line import LineFit, LineProblem, ToFit, fitted_factor
-from bayesrepair.model.baselines import Constant, PowerLaw
+from bayesrepair.model.baselines import Constant, LogLinear, PowerLaw
 from bayesrepair.model.frailties import GammaFrailty, Subpopulations
 from bayesrepair.model.model import Model
-from bayesrepair.model.priors import Beta, Dirichlet, LogNormal, Prior, Relative, acceleration_prior
+from bayesrepair.model.priors import (
+    Beta,
+    Dirichlet,
+    LogNormal,
+    Prior,
+    Relative,
+    Uniform,
+    acceleration_prior,
+)
 from bayesrepair.model.repairs.gpp import GPP
 from bayesrepair.model.repairs.minimal import Minimal
 from bayesrepair.prediction.simulation import without_types
@@ -50,7 +58,29 @@ UNKNOWN_ACCELERATION = LogNormal(np.log(10), 1.6)  # 95% of it lies from 0.4 to 
 _HOPELESS = 10.0  # so far behind in log marginal likelihood, a model is not sampled
 
 
-@lru_cache(maxsize=4)  # so that judging one lot after another fits the line once
+def models_for(log: Fleet, factor: float = 1.0) -> dict[str, Model]:
+    """Those that this log can tell apart, once its ages are multiplied by the factor.
+
+    Counts for cohorts show only how the rate moves with age, so they get one more shape for that:
+    defects that are used up at a steady pace, from once to thirty times in the length of the test.
+    """
+    if not log.internal.pooled:
+        return FOR_SCREENING
+    length = factor * float(log.internal.end.max())
+    fading = LogLinear(slope=Uniform(-30 / length, -1 / length)) + Constant()
+    alike = {name: FOR_SCREENING[name] for name in ("Early failures", "Units alike")}
+    return alike | {"Fading defects": Model(Minimal(), fading)}
+
+
+def rough_log_evidence(log: Fleet) -> float:
+    """Quickly, of the models whose lots differ in their weak units or in their whole rate."""
+    log = replace(log, internal=without_types(log.internal))
+    names = ["Early failures"] if log.internal.pooled else ["Two classes", "Gamma frailty"]
+    each = [LineProblem(log, FOR_SCREENING[name]).rough_log_evidence for name in names]
+    return float(special.logsumexp(each))
+
+
+@lru_cache(maxsize=16)  # so that judging one lot after another fits each product once
 def fit_line(
     log: Fleet,
     models: tuple[tuple[str, Model], ...],

@@ -119,8 +119,9 @@ _RETURNS = [
     Option("field_end", TEXT, "The time in the field, or its column, if --field has no end rows."),
     Option("field_register", FILE, "The shipping list, if --field has only failed units."),
 ]
-_question("burn_in", _LOG_OR_SOURCE, *_RETURNS, *_DECISION)
-_question("burn_in_duration", _LOG_OR_SOURCE, *_RETURNS, *_DECISION)
+_SAVE_LINE = Option("save_fit", OUTPUT, "Save the fits, as the source for the next lot.")
+_question("burn_in", _LOG_OR_SOURCE, *_RETURNS, _SAVE_LINE, *_DECISION)
+_question("burn_in_duration", _LOG_OR_SOURCE, *_RETURNS, _SAVE_LINE, *_DECISION)
 
 _SAVE_FIT = Option("save_fit", OUTPUT, "Save the fit, for forecast --pm-every.")
 _question("replacement", _SOURCE, *_DECISION, reads=False)

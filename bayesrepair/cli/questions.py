@@ -12,7 +12,13 @@ from bayesrepair._wording import number
 from bayesrepair.cli.console import note, say, say_csv, say_json
 from bayesrepair.cli.models import DECISIONS
 from bayesrepair.cli.reading import Reading, read_fleet
-from bayesrepair.cli.sources import is_log, read_fit, read_source, read_subjects
+from bayesrepair.cli.sources import (
+    is_log,
+    read_fit,
+    read_screening_source,
+    read_source,
+    read_subjects,
+)
 
 # What JSON holds beside a result's single values and its table.
 _MORE_JSON = {
@@ -22,8 +28,8 @@ _MORE_JSON = {
     "counts": ["pmf"],
     "spares": ["levels"],
     "costs": ["by_cause", "by_period", "groups"],
-    "burn_in": ["lots", "models", "plan"],
-    "burn_in_duration": ["shortest_rule", "cheapest_rule"],
+    "burn_in": ["lots", "models", "plan", "products"],
+    "burn_in_duration": ["shortest_rule", "cheapest_rule", "products"],
 }
 _FILE_FORM = ("time_unit", "gaps", "encoding", "delimiter", "decimal")  # holds for the returns too
 _OF_RETURNS = {"field_end": "end", "field_register": "register"}
@@ -40,7 +46,8 @@ def ask(
     if takes_log and "report" in options and not has_own_page and is_log(source):
         raise BayesRepairError("--report needs a fit. Run analyze on the log, and give its folder.")
     reading = reading or {}
-    given, options = read_subjects(source, reading, options, takes_log)
+    read_saved = read_screening_source if has_own_page else read_source
+    given, options = read_subjects(source, reading, options, takes_log, read_saved)
     if "field" in options:
         returns = {key: reading[key] for key in _FILE_FORM if key in reading}
         returns |= {key: options.pop(x) for x, key in _OF_RETURNS.items() if x in options}
@@ -139,10 +146,19 @@ def _answer(
         if name == "costs" and result.by_period is not None and result.by_cause is not None:
             say(result.by_cause.to_string(float_format=number))
     if save_fit is not None:
-        if result.fit is None:
-            raise BayesRepairError("A known model has no fit to save. Leave out --save-fit.")
-        result.fit.save(save_fit)
+        _save_fit(result, save_fit)
         note(f"Wrote {save_fit}.")
+
+
+def _save_fit(result: Any, path: Path) -> None:
+    if isinstance(result, (br.BurnIn, br.BurnInDuration)):
+        from bayesrepair.decisions.burn_in import results, saving
+
+        saving.save_lines(results.lines_behind(result), path)
+    elif result.fit is None:
+        raise BayesRepairError("A known model has no fit to save. Leave out --save-fit.")
+    else:
+        result.fit.save(path)
 
 
 def _without_repeating_notes(name: str, given: Any, arguments: dict[str, Any]) -> Any:
@@ -177,7 +193,7 @@ def _write_report(path: Path, given: Any, result: Any, arguments: dict[str, Any]
         shared.add("fleet")
     if isinstance(result, br.Spares):  # the page's forecast is of the same demand
         shared |= {"retirements", "arrivals"}
-    if isinstance(given, br.Fleet):
+    if isinstance(given, (br.Fleet, Path)):  # the result holds all that was fitted
         br.report(result, path)
     else:
         settings = {key: arguments[key] for key in shared & arguments.keys()}

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -53,12 +54,24 @@ def read_source(text: str) -> "Fit | Model | Analysed":
         raise BayesRepairError(f"There is no file or folder {text}. {error}") from None
 
 
+def read_screening_source(text: str) -> "Fit | Model | Analysed | Path":
+    """The same, but a file of a burn-in's own fits stays a path."""
+    from bayesrepair.decisions.burn_in.saving import saved_lines
+
+    is_own = os.path.isfile(file := expanded(text)) and saved_lines(file) is not None
+    return file if is_own else read_source(text)
+
+
 def read_subjects(
-    source: str, reading: Reading, arguments: dict[str, Any], takes_log: bool = False
+    source: str,
+    reading: Reading,
+    arguments: dict[str, Any],
+    takes_log: bool = False,
+    read_saved: Callable[[str], Any] = read_source,
 ) -> tuple[Any, dict[str, Any]]:
     """The source, and the arguments with their `fleet` read. `reading` holds for both logs."""
     from_log = takes_log and is_log(source)
-    given = read_fleet(source, reading) if from_log else read_source(source)
+    given = read_fleet(source, reading) if from_log else read_saved(source)
     if "fleet" in arguments:
         return given, arguments | {"fleet": read_fleet(arguments["fleet"], reading)}
     if reading and not from_log:

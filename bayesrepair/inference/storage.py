@@ -2,7 +2,8 @@
 
 It has the groups `posterior` and `sample_stats`, as ArviZ knows them; `sampled`, the sampler's own
 quantities; `fleet`, the histories; and `record`, UTF-8 JSON with all that is text. The best fit of
-an analysis also has `mix`, with the draws and the drift of each of its models.
+an analysis also has `mix`, with the draws and the drift of each of its models. The fits of a
+burn-in are a file of another kind, from the same parts: see `decisions/burn_in/saving.py`.
 Format 3 lacks the fleet's `multiplicity`, since it gave every counted failure an age, and its
 `origin`, conditions and currency, and its notes' plain words; in its mix, no group drifts, a unit's
 own drift does not fade, and a replay has no parts.
@@ -22,11 +23,12 @@ import json
 import math
 import os
 import pkgutil
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import h5netcdf
 import numpy as np
@@ -54,6 +56,8 @@ from bayesrepair.model.spec import from_spec, to_spec
 
 FORMAT = 4
 _FORMAT_KEY = "bayesrepair_format"
+BURN_IN = "burn_in"  # the attribute that marks a file as the fits of a burn-in
+_Saved = TypeVar("_Saved")
 _SEAL = b"bayesrepair sha256:"
 ANALYSIS_FILES = ("report.html", "fit.nc", "forecast.csv", "summary.json")  # what `analyze` writes
 
@@ -116,7 +120,8 @@ def _arrays_of(member: Draws) -> list[np.ndarray]:
     return list(map(np.asarray, [*member.values.values(), *_drift_fields(member.drift).values()]))
 
 
-def _about_mix(mix: Mix) -> dict[str, Any]:
+def mix_parts(mix: Mix) -> tuple[dict[str, Any], xr.Dataset]:
+    """Its text, and its numbers end to end, since netCDF is slow to write many small arrays."""
     members = [
         {
             "settings": {"share": x.share, "name": x.name, "optional": x.optional},
@@ -127,12 +132,18 @@ def _about_mix(mix: Mix) -> dict[str, Any]:
         }
         for x in mix.every_model
     ]
-    about = {"members": members[: len(mix.members)], "ageing": members[len(mix.members) :]}
-    return about | {"replays": mix.replays, "doubts": _listed(mix.doubts)}
+    about: dict[str, Any] = {
+        "members": members[: len(mix.members)],
+        "ageing": members[len(mix.members) :],
+    }
+    about |= {"replays": list(mix.replays), "doubts": _listed(mix.doubts)}
+    numbers = [x.ravel() for member in mix.every_model for x in _arrays_of(member)]
+    return about, xr.Dataset({"numbers": ("number", np.concatenate([[], *numbers]))})
 
 
-def _mix(about: dict[str, Any], numbers: np.ndarray) -> Mix:
-    members = []
+def mix_from(about: dict[str, Any], group: Any) -> Mix:
+    """From what `mix_parts` gave."""
+    members, numbers = [], group["numbers"].values
     for member in [*about["members"], *about.get("ageing", ())]:
         arrays = []
         for shape, kind in member["arrays"]:
@@ -154,9 +165,9 @@ def _mix(about: dict[str, Any], numbers: np.ndarray) -> Mix:
     return Mix(tuple(members), replays, _doubts(about["doubts"]), ageing)
 
 
-def content_of(fit: FitFields) -> bytes:
-    """The file that holds a fit."""
-    fleet, samples, records = fit.fleet, fit.internal, fit.fleet.internal
+def fleet_parts(fleet: Fleet) -> tuple[dict[str, Any], xr.Dataset]:
+    """Its text and its numbers."""
+    records = fleet.internal
     arrays = {name: x for name, x in records.arrays().items() if name != "units"}
     windows = records.windows
     for name in ("offsets", *ARRAYS) if windows else ():
@@ -176,16 +187,6 @@ def content_of(fit: FitFields) -> bytes:
         "ages_known": records.ages_known,
         "currency": records.currency,
         "headings": dict(records.headings),
-        "model": to_spec(fit.model),
-        "described": to_spec(samples.described),
-        "notes": fit.notes,
-        "notes_marks": _marks(fit.notes),
-        "doubts": _listed(samples.doubts),
-        "mix": samples.mix and _about_mix(samples.mix),
-        "seed": fit.seed,
-        "versions": dict(fit.versions),
-        "divergences": fit.diagnostics.divergences,
-        "convergence": fit.diagnostics.internal,
         "units": fleet.units.tolist(),
         "covariates": [_column(records.covariates[name]) for name in records.covariates],
         "time_unit": fleet.time_unit,
@@ -194,30 +195,47 @@ def content_of(fit: FitFields) -> bytes:
         "fleet_notes_marks": _marks(fleet.notes),
         "set_aside": fleet.set_aside.to_dict("list"),
     }
-    text = np.frombuffer(json.dumps(record, default=str).encode(), dtype=np.uint8)
-    about = {
-        _FORMAT_KEY: FORMAT,
-        "model": model_name(fit.model),
-        "versions": json.dumps(record["versions"]),
+    return record, xr.Dataset({name: (f"{name}_index", x) for name, x in arrays.items()})
+
+
+def content_of(fit: FitFields) -> bytes:
+    """The file that holds a fit."""
+    samples = fit.internal
+    record, histories = fleet_parts(fit.fleet)
+    record |= {
+        "model": to_spec(fit.model),
+        "described": to_spec(samples.described),
+        "notes": fit.notes,
+        "notes_marks": _marks(fit.notes),
+        "doubts": _listed(samples.doubts),
+        "mix": None,
+        "seed": fit.seed,
+        "versions": dict(fit.versions),
+        "divergences": fit.diagnostics.divergences,
+        "convergence": fit.diagnostics.internal,
     }
     groups = {
-        "/": xr.Dataset(attrs=about),
         "/posterior": posterior_of(fit),
         "/sample_stats": samples.dataset(samples.stats),
         "/sampled": samples.dataset(
             {f"sampled{i}": x for i, x in enumerate(samples.quantities.values())}
         ),
-        "/fleet": xr.Dataset({name: (f"{name}_index", x) for name, x in arrays.items()}),
+        "/fleet": histories,
+    }
+    if samples.mix is not None:
+        record["mix"], groups["/mix"] = mix_parts(samples.mix)
+    about = {"model": model_name(fit.model), "versions": json.dumps(record["versions"])}
+    return netcdf(about, record, groups)
+
+
+def netcdf(about: dict[str, str], record: dict[str, Any], groups: dict[str, xr.Dataset]) -> bytes:
+    """It is made in memory, because HDF5 crashes the process when one of its own writes fails."""
+    text = np.frombuffer(json.dumps(record, default=str).encode(), dtype=np.uint8)
+    groups = {
+        "/": xr.Dataset(attrs={_FORMAT_KEY: FORMAT, **about}),
+        **groups,
         "/record": xr.Dataset({"json": ("byte", text)}),
     }
-    if samples.mix is not None:  # end to end, since netCDF is slow to write many small arrays
-        numbers = [x.ravel() for member in samples.mix.every_model for x in _arrays_of(member)]
-        groups["/mix"] = xr.Dataset({"numbers": ("number", np.concatenate([[], *numbers]))})
-    return _netcdf(groups)
-
-
-def _netcdf(groups: dict[str, xr.Dataset]) -> bytes:
-    """It is made in memory, because HDF5 crashes the process when one of its own writes fails."""
     checked = {"fletcher32": True, "zlib": True, "complevel": 1}
     # From HDF5 1.10 on, the index of an array has a checksum too. Damage to an older one can crash.
     # `to_netcdf` would be shorter, but in older releases of xarray it takes only a path.
@@ -248,6 +266,13 @@ def is_saved_fit(path: str | os.PathLike[str]) -> bool:
 
 def read(path: str | os.PathLike[str]) -> FitFields:
     """What `content_of` made, in this release or an earlier one."""
+    return read_with(_parsed, path)
+
+
+def read_with(
+    parse: Callable[[Any, dict[str, Any]], _Saved], path: str | os.PathLike[str]
+) -> _Saved:
+    """What `parse` makes of the groups and the record of a file that `netcdf` made."""
     if isinstance(path, (str, os.PathLike)) and os.path.isdir(path := expanded(path)):
         # An analysis's files belong together. Only its page may be drawn again in its place.
         if os.path.exists(Path(path, "summary.json")):
@@ -274,7 +299,9 @@ def read(path: str | os.PathLike[str]) -> FitFields:
                     f"{path} is a saved fit of format {found}, and this release reads formats up "
                     f"to {FORMAT}. Upgrade bayesrepair to open it."
                 )
-            return _parsed(tree.load())
+            for module in pkgutil.iter_modules(repairs.__path__):  # each registers its classes
+                import_module(f"{repairs.__name__}.{module.name}")
+            return parse(tree.load(), json.loads(tree["record/json"].values.tobytes()))
     except BayesRepairError:
         raise
     except Exception as error:  # a damaged file can fail anywhere in the libraries
@@ -284,11 +311,13 @@ def read(path: str | os.PathLike[str]) -> FitFields:
         ) from error
 
 
-def _parsed(tree: Any) -> FitFields:
-    record = json.loads(tree["record/json"].values.tobytes())
+def fleet_from(record: dict[str, Any], group: Any) -> Fleet:
+    """From what `fleet_parts` gave."""
     size = len(record["units"])
-    arrays: dict[str, Any] = {name: x.values for name, x in tree["fleet"].data_vars.items()}
-    if int(tree.attrs[_FORMAT_KEY]) == 1:  # it knew of no dates, and of no unit out of service
+    arrays: dict[str, Any] = {name: x.values for name, x in group.data_vars.items()}
+    if (
+        int(group.root.attrs[_FORMAT_KEY]) == 1
+    ):  # it knew of no dates, and of no unit out of service
         arrays |= {"in_service": np.full(size, np.nan), "retirement": np.full(size, np.inf)}
     lacking = {"pace": np.ones(size), "pm_offsets": np.zeros(size + 1, np.int64)}
     lacking["origin"] = np.full(size, np.nan)
@@ -316,16 +345,26 @@ def _parsed(tree: Any) -> FitFields:
         covariates=_frame(record["covariates"], size),
         set_aside=pd.DataFrame(record["set_aside"]) if record["set_aside"]["row"] else None,
     )
-    for module in pkgutil.iter_modules(repairs.__path__):  # each registers its classes
-        import_module(f"{repairs.__name__}.{module.name}")
+    whole = records.offsets[-1] == len(records.ages) and len(records.end) == records.n_units
+    if not whole or any(np.isnan(x).any() for x in (records.ages, records.end)):
+        raise ValueError("some of its numbers are missing")
+    notes = _notes(record, "fleet_notes")
+    return Fleet(records, record["time_unit"], notes, from_spec(record.get("acceleration")))
+
+
+def _parsed(tree: Any, record: dict[str, Any]) -> FitFields:
+    if BURN_IN in tree.attrs:
+        raise BayesRepairError(
+            "This file holds the fits of a burn-in, which only burn_in and burn_in_duration take "
+            "as their source. For any other question, fit or analyze the log."
+        )
     model = from_spec(record["model"])
     values = {}
     for name, _, members in variables(model):
         draws = tree[f"posterior/{name}"].values
         for i, member in enumerate(members):
             values[member.name] = draws[..., i] if member.role.dimension else draws
-    whole = records.offsets[-1] == len(records.ages) and len(records.end) == records.n_units
-    if not whole or any(np.isnan(x).any() for x in (records.ages, records.end, *values.values())):
+    if any(np.isnan(x).any() for x in values.values()):
         raise ValueError("some of its numbers are missing")
     samples = Samples(
         from_spec(record["described"]),
@@ -333,15 +372,10 @@ def _parsed(tree: Any) -> FitFields:
         {name: tree[f"sampled/sampled{i}"].values for i, name in enumerate(sampled_priors(model))},
         {str(name): x.values for name, x in tree["sample_stats"].data_vars.items()},
         _doubts(record["doubts"]),
-        _mix(record["mix"], tree["mix/numbers"].values) if record.get("mix") else None,
+        mix_from(record["mix"], tree["mix"]) if record.get("mix") else None,
     )
     return FitFields(
-        Fleet(
-            records,
-            record["time_unit"],
-            _notes(record, "fleet_notes"),
-            from_spec(record.get("acceleration")),
-        ),
+        fleet_from(record, tree["fleet"]),
         model,
         Diagnostics(record["divergences"], tuple(map(Convergence._make, record["convergence"]))),
         _notes(record, "notes"),

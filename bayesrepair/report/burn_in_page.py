@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,19 +13,24 @@ from bayesrepair._results import Result, advice, answer_of
 from bayesrepair._wording import chance, counted, duration, listed, number, percent, ratio, span
 from bayesrepair.analysis.assessment import Assessment
 from bayesrepair.analysis.reservations import on_records, on_results, serious_first
+from bayesrepair.decisions.burn_in.advice import step_in_words
+from bayesrepair.decisions.burn_in.lot_wording import by_urgency
 from bayesrepair.decisions.burn_in.results import (
     HOLD,
     RELEASE,
     TEST_LONGER,
-    Background,
     BurnIn,
     BurnInDuration,
+    background,
+    each_product,
     passing_counts,
+    rule_shown,
 )
 from bayesrepair.decisions.burn_in.trade_offs import by_threshold, of_the_rule
+from bayesrepair.decisions.burn_in.wording import is_of_cohorts, stated_chance
 from bayesrepair.model.model import model_name
 from bayesrepair.report import answer, burn_in_plots, decision_plots, sections, style, words
-from bayesrepair.report.layout import Page, Section, across, of_result, picture
+from bayesrepair.report.layout import Page, Picture, Section, across, of_result, picture
 from bayesrepair.report.tables import Cell, Columns, shares, table_of, text
 
 _ROWS = 8
@@ -37,13 +41,20 @@ _TONES = {RELEASE: "good", TEST_LONGER: "wary", HOLD: "bad"}
 def burn_in_page(decisions: tuple[Result, ...], title: str | None, case: Assessment | None) -> Page:
     """The first decision leads. `case` has the one model behind it, where there is just one."""
     first, *others = decisions
-    rule = replace(first.internal, plan=first) if isinstance(first, BurnInDuration) else first
-    assert isinstance(rule, BurnIn)
-    assert rule.internal is not None
-    basis, points = rule.internal, answer_of(first)[1:]
-    doubts = [*on_results(decisions), *on_records(basis.source.fleet, basis.tested)]
-    parts = (_rejects, _trade_off, _duration, _lots, _savings, _models)
-    shown = [*(section for part in parts for section in part(rule)), *map(of_result, others)]
+    assert isinstance(first, (BurnIn, BurnInDuration))
+    rule, front = rule_shown(first), advice(first)
+    rules, basis = each_product(rule), background(rule)
+    points = [line for line in answer_of(first) if line != front.answer]
+    doubts = list(on_results(decisions))
+    for own in map(background, rules):  # a result may have these already, by its product's name
+        said = on_records(own.source.fleet, own.tested)
+        doubts += [note for note in said if not any(note in x for x in doubts)]
+    shown = list(_to_act_on(rule))
+    for own in rules:
+        for part in (_rejects, _trade_off, _duration, _lots, _savings, _models):
+            name = f"{own.product}: " if own.product else ""
+            shown += [section._replace(title=name + section.title) for section in part(own)]
+    shown += map(of_result, others)
     if case is not None:
         doubts += case.reservations
         shown += sections.evidence(case)
@@ -53,25 +64,55 @@ def burn_in_page(decisions: tuple[Result, ...], title: str | None, case: Assessm
         notes.append(
             "The models were fitted by importance sampling, with lots' effects summed out."
         )
-    caption = "Bars are the shares of the tested units. The line is their chance on the mission."
+    one_lot = rule.lot and len(by_urgency(rule)) == 1
     return Page(
-        title=title or (f"Burn-in: lot {rule.lot}" if rule.lot else "Burn-in"),
-        about=_about(basis),
-        advice=advice(first),
+        title=title or (f"Burn-in: lot {rule.lot}" if one_lot else "Burn-in"),
+        about=_about(rules),
+        advice=front,
         points=[*points, *map(answer.in_brief, others)],
         reservations=serious_first(doubts),
-        opening=across("Who passes", partial(decision_plots.burn_in, rule), caption),
+        opening=_opening(rule),
         sections=[*shown, sections.how_it_was_made(notes, basis.seed)],
     )
 
 
-def _about(basis: Background) -> str:
-    if (fitted := basis.source.fleet) is None:
-        return model_name(basis.source.models[0])
-    line = f"From {counted(fitted.n_failures, 'failure')} of {counted(fitted.n_units, 'unit')}"
-    if basis.tested is not None:
-        line += f", and the test of {counted(basis.tested.n_units, 'unit')}"
+def _about(rules: list[BurnIn]) -> str:
+    bases = list(map(background, rules))
+    if not (fitted := [x.source.records for x in bases if x.source.records is not None]):
+        return model_name(bases[0].source.models[0])
+    failures, units = sum(x.n_failures for x in fitted), sum(x.members.sum() for x in fitted)
+    line = f"From {counted(failures, 'failure')} of {counted(units, 'unit')}"
+    if tested := sum(x.tested.internal.members.sum() for x in bases if x.tested is not None):
+        line += f", and the test of {counted(tested, 'unit')}"
     return line
+
+
+def _opening(rule: BurnIn) -> Picture | None:
+    if len(by_urgency(rule)) > 1:
+        return across("The rejects of each lot", partial(burn_in_plots.rejects, rule), "")
+    name = f" ({rule.product})" if rule.product else ""
+    if is_of_cohorts(rule):
+        return across(f"The failure rate on test{name}", partial(burn_in_plots.rates, rule), "")
+    caption = "Bars are the shares of the tested units. The line is their chance on the mission."
+    return across(f"Who passes{name}", partial(decision_plots.burn_in, rule), caption)
+
+
+def _step(action: str, concern: str) -> Cell:
+    tone = "wary" if action == RELEASE and concern else _TONES[action]
+    return Cell(step_in_words(action, concern), tone=tone)
+
+
+def _to_act_on(rule: BurnIn) -> Iterator[Section]:
+    lots = by_urgency(rule)
+    if len(lots) < 2 or (marked := lots[lots.concern != ""]).empty:
+        return
+    columns: Columns = {
+        "Lot": marked.label,
+        "Units": marked.units,
+        "Rejected": marked.rejects,
+        "Action": map(_step, marked.action, marked.concern),
+    }
+    yield Section("The lots to act on", [], [table_of(columns)])
 
 
 def _share(value: float) -> str:
@@ -79,15 +120,20 @@ def _share(value: float) -> str:
 
 
 def _rejects(rule: BurnIn) -> Iterator[Section]:
-    if rule.verdicts is None:
+    if rule.verdicts is None or is_of_cohorts(rule):
         return
     units = rule.to_frame()
     units = units if rule.lot is None else units[units.lot == rule.lot]
     rejects = units[units.verdict != "pass"].iloc[::-1]
     if rejects.empty:
-        yield Section("The rejects", ["There are none: every unit passes."], [])
+        yield Section(
+            "The rejects",
+            [f"Every unit of lot {rule.lot} passes." if rule.lot else "Every unit passes."],
+            [],
+        )
         return
-    lead = f"{len(rejects):,} of the {counted(len(units), 'unit')} fall short of the mission."
+    tested = counted(len(units), "unit") + (f" of lot {rule.lot}" if rule.lot else "")
+    lead = f"{len(rejects):,} of the {tested} fall short of the mission."
     if rule.action != RELEASE:
         lead += " These verdicts are for the test so far, and the lot is not to be released on it."
     last = int(
@@ -189,7 +235,10 @@ def _lots(rule: BurnIn) -> Iterator[Section]:
             Cell("") if pd.isna(count) else Cell(text(int(count)), _share(mean))
             for count, mean in zip(lots.passed, lots.mission_probability, strict=True)
         ]
-        columns["Action"] = ["" if pd.isna(x) else Cell(x, tone=_TONES[x]) for x in lots.action]
+        columns["Action"] = [
+            "" if pd.isna(action) else _step(action, concern)
+            for action, concern in zip(lots.action, lots.concern, strict=True)
+        ]
         caption = "Under the number that passed is their chance on the mission."
     if len(rule.lots) > len(lots):
         caption += f" These are the last {len(lots)} of {len(rule.lots):,} lots."
@@ -208,11 +257,14 @@ def _savings(rule: BurnIn) -> Iterator[Section]:
     before, _, after = failures = 1000 * units.expected.values
     columns: Columns = {
         "Units": ["With no burn-in", "Tested, and all sent", "Screened"],
-        "Meet the mission": shares(units.mission_probability.values),
+        "Meet the mission": shares([*units.mission_probability.values[:2], stated_chance(rule)]),
         "Failures per 1,000": failures,
     }
+    if is_of_cohorts(rule):  # which show nothing of the units that failed
+        columns = {name: list(values)[::2] for name, values in columns.items()}
     mission = duration(rule.mission, rule.time_unit)
-    lead = f"In their first {mission} in the field, 1,000 delivered units will have about "
+    delivered = f"delivered units like lot {rule.lot}'s" if rule.lot else "delivered units"
+    lead = f"In their first {mission} in the field, 1,000 {delivered} will have about "
     lead += f"{number(after)} failures, against {number(before)} with no burn-in."
     if after < before < np.inf:
         lead += f" The screen prevents {percent(round(1 - after / before, 2))} of them."
@@ -232,6 +284,8 @@ def _models(rule: BurnIn) -> Iterator[Section]:
             "Pass rate": map(_share, models.pass_rate),
             "Of those, meet the mission": map(_share, models.mission_probability),
         }
+        if len(models) == 1:  # its rule is the answer itself
+            columns = {name: columns[name] for name in ("Model", "Weight")}
         caption = "Weights are by marginal likelihood. Each row has that model's own rule."
         blocks.append(table_of(columns, caption, "The models"))
     if about.counts is not None:

@@ -4,15 +4,56 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from bayesrepair._wording import percent
-from bayesrepair.decisions.burn_in.results import BurnIn
+from bayesrepair._wording import percent, time_name
+from bayesrepair.decisions.burn_in.cohorts import totals_by_age
+from bayesrepair.decisions.burn_in.lot_wording import by_urgency
+from bayesrepair.decisions.burn_in.results import BurnIn, background
 from bayesrepair.decisions.burn_in.trade_offs import by_threshold, of_the_rule
 from bayesrepair.report import style
 
 MOST_LOTS = 16
+
+
+def rejects(rule: BurnIn, *, ax: Axes | None = None) -> Figure:
+    """The share of each judged lot that is rejected, for the most urgent lots of all products."""
+    ax = style.canvas(ax)
+    table = by_urgency(rule).head(MOST_LOTS).sort_index()
+    at, marked = np.arange(len(table)), (table.concern != "").to_numpy()
+    share = (table.rejects / table.units).to_numpy()
+    for chosen, colour, hatch, name in (
+        (marked, style.ORANGE, "////", "To look into"),
+        (~marked, style.PALE, "", "To release"),
+    ):
+        if chosen.any():
+            ax.bar(
+                at[chosen], share[chosen], color=colour, hatch=hatch, edgecolor="white", label=name
+            )
+    names = table.filter(["lot", "product"]).map(lambda name: style.label(str(name), 12))
+    crowded = (
+        len(table) * names.map(len).to_numpy().max() > 12 * ax.figure.bbox.width / ax.figure.dpi
+    )
+    labels = [(" " if crowded else "\n").join(row) for row in names.to_numpy()]
+    ax.set_xticks(at, labels, rotation=60 if crowded else 0, parse_math=False)
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    return style.finish(ax, "Lot", "Units rejected")
+
+
+def rates(rule: BurnIn, *, ax: Axes | None = None) -> Figure:
+    """The failure rate in each interval of a table of cohorts, and where it levels off."""
+    ax, about = style.canvas(ax), background(rule)
+    records = about.source.records
+    assert records is not None
+    edges, failures, exposure = totals_by_age(records.stretched(1 / rule.acceleration))
+    heights = 1000 * np.diff(failures) / np.maximum(np.diff(exposure), 1e-300)
+    ax.stairs(heights, edges, fill=True, color=style.PALE, label="On test")
+    if (level := about.levelling) is not None and level.start is not None and not level.rises:
+        ax.plot([level.start, edges[-1]], [1000 * level.rate] * 2, **style.line(0), label="Level")
+    quantity = f"Failures in 1,000\nunit-{time_name(rule.time_unit)}"
+    return style.finish(ax, style.with_unit("Time on test", rule.time_unit), quantity)
 
 
 def trade_off(rule: BurnIn) -> Figure:

@@ -63,7 +63,8 @@ def burn_in(result: BurnIn, *, ax: Axes | None = None) -> Figure:
     _shares(ax)
     style.whole_ticks(ax.xaxis)
     test = duration(result.duration, result.time_unit)
-    return style.finish(ax, f"Failures in a test of {test}", "Probability")
+    of = f" ({style.label(result.product, 24)})" if result.product else ""
+    return style.finish(ax, f"Failures in a test of {test}{of}", "Probability")
 
 
 def burn_in_duration(result: BurnInDuration, *, ax: Axes | None = None) -> Figure:

@@ -1,5 +1,5 @@
 """Burn-in: which tested units to pass, and how long to test."""
 
 from bayesrepair.decisions.burn_in import (
-    wording as wording,  # which registers the results' sentences
+    advice as advice,  # which registers the results' advice, and through `wording` their sentences
 )

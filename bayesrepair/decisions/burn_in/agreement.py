@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair._wording import counted, number
+from bayesrepair.decisions.burn_in import cohorts
 from bayesrepair.decisions.burn_in.trials import replicates_on_test
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
@@ -54,6 +55,8 @@ def _stopping_rule(records: Records) -> tuple[Records, int | None]:
 
 def agreement_of(source: Source, records: Records, probability: float, seed: int) -> Agreement:
     """`records` are in time on test."""
+    if records.pooled:
+        return Agreement(None, cohorts.misses_of(source, records), False)
     records, stop = _stopping_rule(records)
     if stop is None:
         return Agreement(None, [], False)

@@ -64,7 +64,8 @@ def plan_of(
     chosen, notes = rule or quickest, []
     if cheapest is not None and prices is not None:
         notes = _on_rival_durations(runner, prices, cheapest.duration, search.longest)
-    notes += left_out + ([] if search.screens else [NOTHING_TO_SCREEN])
+    of_cohorts = source.records is not None and source.records.pooled  # which cannot show it
+    notes += left_out + ([] if search.screens or of_cohorts else [NOTHING_TO_SCREEN])
     notes += chosen.notes if chosen else ()
     curve = search.curve()
     shown = chosen or rule_of(runner, runner.run(float(curve.pass_rate.idxmax())), probability)

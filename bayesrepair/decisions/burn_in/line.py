@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,10 +11,13 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair._notes import Note
+from bayesrepair.fleet.acceleration import typical_factor
+from bayesrepair.fleet.fleet import Acceleration
 from bayesrepair.fleet.lots import Lots, lots_of
 from bayesrepair.fleet.records import Records
-from bayesrepair.inference import lots
+from bayesrepair.inference import clocks, lots
 from bayesrepair.inference.draws import Source
+from bayesrepair.inference.line import FACTOR, fitted_factor
 from bayesrepair.prediction.averaging import seen_part
 
 _RARE = 0.02  # the chance, on each side, that an ordinary lot is called unusual
@@ -22,14 +25,37 @@ _RARE = 0.02  # the chance, on each side, that an ordinary lot is called unusual
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """Its `source` is for a typical lot. That takes records in time on test: see `clocks`."""
+    """One product's models, and the test that its units are given."""
 
-    source: Source
-    factors: np.ndarray  # equally likely values of the test's acceleration
-    factor: float  # the one at which a record on test is set beside the fitted ones
+    fitted: Source  # for a typical lot, on the field's clock
+    acceleration: Acceleration | None  # the test's, as given. One that was fitted takes its place.
     notes: tuple[Note, ...]
     is_known: bool = False  # whether its model was given, and so learns from no lot
     log: Records | None = None  # in time on test, if the models were fitted to it here
+
+    @cached_property
+    def source(self) -> Source:
+        """For a typical lot. It takes records in time on test: see `clocks`."""
+        return clocks.on_test(self.fitted, self.acceleration or 1.0)
+
+    @property
+    def fits_acceleration(self) -> bool:
+        """Whether field returns gave the acceleration."""
+        return FACTOR in self.fitted.members[0].values
+
+    @cached_property
+    def factors(self) -> np.ndarray:
+        """Equally likely values of the test's acceleration."""
+        if self.fits_acceleration:
+            return np.concatenate([x.values[FACTOR] for x in self.fitted.thinned(2000).members])
+        return clocks.factors_of(self.acceleration or 1.0, 1001)
+
+    @cached_property
+    def factor(self) -> float:
+        """The acceleration at which a record on test is set beside the fitted ones."""
+        if self.fits_acceleration:
+            return fitted_factor(self.fitted.members)
+        return typical_factor(self.acceleration or 1.0)
 
     @cached_property
     def made_in(self) -> Lots:
@@ -42,6 +68,19 @@ class Line:
     def next_lot(self, seed: int) -> Source:
         """For a lot that is not tested yet."""
         return lots.next_lot(self.source, np.random.default_rng([seed, 3]))
+
+
+class Lines(NamedTuple):
+    """Each product's Line. Where units are not told apart there is one, whose name is empty."""
+
+    of_product: Mapping[str, Line]
+    by: str | None = None  # the column of products, or "none" if the user said that there is none
+    notes: tuple[Note, ...] = ()  # on that choice
+
+    @property
+    def first(self) -> Line:
+        """For what all the products share."""
+        return next(iter(self.of_product.values()))
 
 
 class Lot(NamedTuple):

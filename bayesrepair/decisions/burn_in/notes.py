@@ -25,12 +25,45 @@ ONE_LOT = remark(
     "lot on its own test.",
     "one-lot",
 )
+# What a manager is told for a caution of each code. None has a figure, so none can disagree.
+_PLAIN = {
+    DISAGREEMENT: "The test record can be read in more than one way, and the readings lead to "
+    "different advice. Running some units for longer would settle it.",
+    subjects.BEYOND_DATA: "No unit was watched for as long as the test and the mission together, "
+    "so the chances assume that the pattern on test carries on.",
+    "nothing-to-screen": "The test cannot tell a good unit from a poor one. It only ages them.",
+    "no-weak-units": "These figures assume that all units start alike, with no weak ones.",
+    "not-followed": "A few units would fail so often on test that they count as rejects.",
+    "runaway": "The expected number of failures in the field is unreliable. The chances are not.",
+    "left-out": "The costs leave out a small risk that failures come ever faster in the field.",
+    "close-verdicts": "Some units are so near the pass mark that they could go either way.",
+    "other-records": "Some units did not have the standard test. Each is judged on the one it had.",
+    "beside-the-rule": "Go by the list of verdicts: for some units, more than the count matters.",
+    "covariates": "The rule is for the commonest kind of unit. Each verdict is for its own kind.",
+    "rough-fit": "The calculation did not settle fully, so the figures are rough.",
+    "lots-pooled": "The earlier lots could not be told apart, so a poor lot is harder to spot.",
+}
+
+
+def on_cohorts(failed_units_leave: bool) -> Note:
+    """What a table of counts cannot support."""
+    text = "The table does not say which units failed, so it cannot show weak units or repeats. "
+    if failed_units_leave:
+        text += "Failed units left the test, so only units with no failure are passed."
+    else:
+        text += "A repaired unit is taken to be as good as one that never failed."
+    remedy = "To judge units one by one, give a log with serial numbers."
+    return Note(f"{text} {remedy}", "cohorts", plain=text)
 
 
 def each_once(notes: Iterable[Note]) -> tuple[Note, ...]:
-    """Without repeats. Of those on a disagreement or on the data's reach, the first says enough."""
+    """Without repeats. Of those on a disagreement or on the data's reach, the first says enough.
+
+    Each caution gets its words for a manager.
+    """
     found: dict[str, Note] = {}
-    for note in notes:
+    for given in notes:
+        note = Note(given, given.code, given.severity, _PLAIN.get(given.code, given.plain))
         found.setdefault(
             note.code if note.code in (DISAGREEMENT, subjects.BEYOND_DATA) else note, note
         )
@@ -44,13 +77,15 @@ def on_contradiction(
     lot, found = f"Lot {name}" if name else "This lot", f"It has {'; and '.join(misses[:2])}."
     if not known:
         text = f"{lot} matches none of the models. {found} Its figures may be far off."
-        return Note(text, "poor-fit", Severity.SERIOUS)
+        plain = f"{lot} failed in a pattern that is not understood, so its figures may be far off."
+        return Note(text, "poor-fit", Severity.SERIOUS, plain)
     text = f"{lot} contradicts the model, on which the verdicts rest. {found}"
     if own is not None and not np.isnan(own):
         text += f" By its own record, about {chance(own, rough=True)} of the passed units would "
         text += "meet the mission."
     text += " To judge it on that record, give a log as the source."
-    return Note(text, "lot-contradicts", Severity.SERIOUS)
+    plain = f"{lot} did not behave as assumed, so its verdicts are unsafe."
+    return Note(text, "lot-contradicts", Severity.SERIOUS, plain)
 
 
 def on_covariates(assumed: Mapping[str, object]) -> Note:
@@ -107,7 +142,7 @@ def on_verdicts(source: Source, lot: Records, rule: BurnIn) -> Iterator[Note]:
             "its own age.",
             "other-records",
         )
-    if rule.threshold is None:
+    if rule.threshold is None or lot.pooled:
         return
     by_count = np.where(lot.counts <= rule.threshold, "pass", "eliminate")
     if differ := int(np.sum(as_planned & (verdicts.verdict.values != by_count))):

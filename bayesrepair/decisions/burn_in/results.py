@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -14,10 +15,20 @@ from bayesrepair._files import csv_text, write_text
 from bayesrepair._notes import Note
 from bayesrepair._results import Result
 from bayesrepair._wording import counted
+from bayesrepair.decisions.burn_in.cohorts import Levelling
+from bayesrepair.decisions.burn_in.line import Lines
+from bayesrepair.decisions.burn_in.saving import save_lines
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.draws import Source
 
 RELEASE, TEST_LONGER, HOLD = "release", "test longer", "hold"
+# What may stand against a lot, the gravest first. All but the last call for action.
+CONCERNS = UNEXPLAINED, TOO_FEW, WORSE, MANY_REJECTS = (
+    "unexplained",
+    "too few pass",
+    "worse than usual",
+    "many rejects",
+)
 
 
 def passing_counts(threshold: float) -> str:
@@ -34,6 +45,8 @@ class Background(NamedTuple):
     lot: Mapping[str, Any]  # its row of `lots`, with the reasons for its action
     counts: pd.DataFrame | None = None  # a lot's, as `Agreement.table` has them
     tested: Fleet | None = None
+    lines: Lines | None = None  # all that was fitted, for the lots to come
+    levelling: Levelling | None = None  # of a table of cohorts
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +69,12 @@ class BurnIn(Result):
 
     With verdicts, the rule is that of one `lot`. Its `action` is "release", "hold" or
     "test longer", by `test_longer_by`. `unusual` says whether it is unlike the earlier lots or the
-    known model, and is None with nothing to compare. `lots` has a row for each lot.
+    known model, and is None with nothing to compare. `lots` has a row for each lot, with its
+    `action` and any `concern`.
+
+    Where the units are of several products, `products` has each one's own BurnIn. `lots`,
+    `verdicts` and `to_frame()` cover them all, with the column `product`. The other fields are
+    those of one `product`: that of the `lot`, or else the last.
 
     `models` has the weight of each model in a mix, and its own rule. `plan` is the choice of
     duration, where costs or a pass rate were given. `acceleration` is a median, with its interval.
@@ -92,6 +110,8 @@ class BurnIn(Result):
     acceleration_lower: float = 1.0
     acceleration_upper: float = 1.0
     internal: Background | None = None
+    product: str | None = None
+    products: Mapping[str, BurnIn] | None = None
 
     @property
     def mission_probability(self) -> xr.DataArray:
@@ -100,15 +120,22 @@ class BurnIn(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """The verdicts, best unit first; or with no fleet, a row for each count."""
+        if self.products and self.verdicts is None:
+            return stacked({name: x.to_frame() for name, x in self.products.items()})
         return (self.by_count if self.verdicts is None else self.verdicts).to_dataframe()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `to_frame()` as CSV.
+        """Write `to_frame()` as CSV or, to a name that ends in .nc, the fits behind the answer.
+
+        That file then serves as the source for the next lot, with no fitting.
 
         Args:
-            path: The CSV file to write.
+            path: The file, which is written whole or not at all.
         """
-        write_text(path, csv_text(self.to_frame().reset_index()))
+        if str(path).lower().endswith(".nc"):
+            save_lines(lines_behind(self), path)
+        else:
+            write_text(path, csv_text(self.to_frame().reset_index()))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,6 +147,9 @@ class BurnInDuration(Result):
     untested. Each is None if it was not asked for, or if no duration up to `longest` will do.
     `shortest_rule` and `cheapest_rule` are their BurnIn rules; the cheapest may ask for more
     confidence than was given. `curve` holds the `pass_rate` and `cost` over `duration`.
+
+    Where the units are of several products, `products` has each one's own BurnInDuration, and
+    `to_frame()` covers them all. The other fields are those of the last `product`.
     """
 
     shortest: float | None
@@ -135,7 +165,50 @@ class BurnInDuration(Result):
     time_unit: str | None
     notes: tuple[Note, ...]
     internal: BurnIn  # the rule to show: the one chosen, or else that with the best pass rate
+    product: str | None = None
+    products: Mapping[str, BurnInDuration] | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each duration that was tried."""
+        if self.products:
+            return stacked({name: x.to_frame() for name, x in self.products.items()})
         return self.curve.to_dataframe()
+
+
+def rule_shown(result: BurnIn | BurnInDuration) -> BurnIn:
+    """A choice of duration as the rule that goes with it, for each product too."""
+    if isinstance(result, BurnIn):
+        return result
+    products = result.products and {name: rule_shown(x) for name, x in result.products.items()}
+    return replace(result.internal, plan=result, product=result.product, products=products)
+
+
+def each_product(rule: BurnIn) -> list[BurnIn]:
+    """The rule of each product, or else the rule itself."""
+    return list(rule.products.values()) if rule.products else [rule]
+
+
+def background(rule: BurnIn) -> Background:
+    """Every rule that a user is given has one."""
+    assert rule.internal is not None
+    return rule.internal
+
+
+def lines_behind(result: BurnIn | BurnInDuration) -> Lines:
+    """All that was fitted for this answer."""
+    lines = background(rule_shown(result)).lines
+    assert lines is not None
+    return lines
+
+
+def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Each product's rows in turn, with the product as a first column."""
+    return pd.concat(tables, names=["product"]).reset_index("product")
+
+
+def best_first(verdicts: pd.DataFrame) -> xr.Dataset:
+    """In order of their chances, with the rank as a first column. Ties share one."""
+    chance = verdicts.mission_probability.round(12)
+    ranked = verdicts.drop(columns="rank", errors="ignore")
+    ranked.insert(0, "rank", chance.rank(method="min", ascending=False).to_numpy(int))
+    return ranked.iloc[np.argsort(-chance.to_numpy(), kind="stable")].to_xarray()

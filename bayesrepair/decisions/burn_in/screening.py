@@ -9,23 +9,33 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesrepair._errors import BayesRepairError, warn
+from bayesrepair._errors import warn
 from bayesrepair._notes import Note
 from bayesrepair._progress import tracked
-from bayesrepair._spelling import option
-from bayesrepair._wording import listed
 from bayesrepair.decisions.burn_in import notes
 from bayesrepair.decisions.burn_in.agreement import Agreement, agreement_of
-from bayesrepair.decisions.burn_in.line import Line, Lot, fitted_lots, lots_in
-from bayesrepair.decisions.burn_in.results import HOLD, Background, BurnIn
+from bayesrepair.decisions.burn_in.cohorts import finishers
+from bayesrepair.decisions.burn_in.line import Line, Lot, fitted_lots
+from bayesrepair.decisions.burn_in.results import (
+    HOLD,
+    MANY_REJECTS,
+    RELEASE,
+    TOO_FEW,
+    UNEXPLAINED,
+    WORSE,
+    Background,
+    BurnIn,
+    best_first,
+)
 from bayesrepair.decisions.burn_in.rule import rule_of
 from bayesrepair.decisions.burn_in.trials import Trial, TrialRunner
 from bayesrepair.decisions.burn_in.verdicts import action_for, usual_duration, verdicts_on
-from bayesrepair.fleet.records import Records
 from bayesrepair.inference import lots
 from bayesrepair.inference.draws import Source
 from bayesrepair.model.lot_effects import has_classes, rate_ratio_in_lot
 from bayesrepair.prediction.averaging import estimate
+
+_MANY = 0.25  # of a lot rejected. No factory takes that for routine, even if the rest may be sent.
 
 
 class ScreeningOptions(NamedTuple):
@@ -47,30 +57,25 @@ class _Judged(NamedTuple):
     notes: list[Note]
 
 
-def screen(line: Line, runner: TrialRunner, tested: Records, asked: ScreeningOptions) -> BurnIn:
+def screen(line: Line, runner: TrialRunner, found: list[Lot], asked: ScreeningOptions) -> BurnIn:
     """The rule is that of one lot: the one asked for, or else the last. Every unit is judged."""
-    found = lots_in(line, tested, runner.seed)
     names = [lot.name for lot in found]
-    if asked.lot is not None and str(asked.lot) not in names:
-        have = f"has the lots {listed(names, 12)}" if any(names) else "has no column of lots"
-        raise BayesRepairError(f"{option('lot', asked.lot)} names no lot. The log {have}.")
-    main = len(found) - 1 if asked.lot is None else names.index(str(asked.lot))
+    main = len(found) - 1
+    if asked.lot is not None and str(asked.lot) in names:
+        main = names.index(str(asked.lot))
     judged = [
-        _judge(line, runner, lot, asked, checked=i == main or line.is_known)
+        _judge(line, runner, lot, asked, checked=i == main or line.is_known or bool(lot.unusual))
         for i, lot in enumerate(tracked(found, "Judging each lot"))
     ]
     this = judged[main]
     verdicts = pd.concat([each.verdicts for each in judged])
     if any(names):
         verdicts["lot"] = np.repeat(names, [len(each.verdicts) for each in judged])
-    chance = verdicts.mission_probability.round(12)
-    verdicts.insert(0, "rank", chance.rank(method="min", ascending=False).astype(int))
-    verdicts = verdicts.iloc[np.argsort(-chance.to_numpy(), kind="stable")]
     rule = rule_of(this.runner, this.trial, asked.probability)
     counts = None if this.agreement is None else this.agreement.table
     rule = replace(
         rule,
-        verdicts=verdicts.to_xarray(),
+        verdicts=best_first(verdicts),
         lot=this.lot.name or None,
         action=this.row["action"],
         test_longer_by=None if np.isnan(more := this.row["test_longer_by"]) else float(more),
@@ -90,14 +95,17 @@ def _judge(
     trial = runner.run(usual_duration(lot.records) if asked.duration is None else asked.duration)
     verdicts, said = verdicts_on(runner, trial, lot.records), []
     passed = verdicts.verdict.to_numpy() == "pass"
+    sent = passed * finishers(lot.records)
     row = _about(lot, asked.probability) | {
-        "passed": int(passed.sum()),
-        "mission_probability": verdicts.mission_probability[passed].mean(),
+        "passed": int(sent.sum()),
+        "mission_probability": np.nan,
     }
+    if sent.any():
+        row["mission_probability"] = np.average(verdicts.mission_probability, weights=sent)
     agreement = None
     if checked:
         agreement = agreement_of(lot.source, lot.records, asked.probability, runner.seed)
-    action = action_for(runner, trial, passed.mean(), asked.min_pass_rate)
+    action = action_for(runner, trial, row["passed"] / row["units"], asked.min_pass_rate)
     if agreement is not None and agreement.table is not None and line.is_known:
         row["unusual"], row["worse"] = bool(agreement.misses), agreement.worse
     if agreement is not None and agreement.misses:
@@ -107,9 +115,18 @@ def _judge(
             warn(said[-1])
         falls_short = own is None or not own >= runner.mission.confidence
         if row["unusual"] and row["worse"] and falls_short:
-            action, row["unexplained"] = (HOLD, np.nan, np.nan), True
+            action, row["concern"] = (HOLD, np.nan, np.nan), UNEXPLAINED
     row |= dict(zip(("action", "test_longer_by", "pass_rate_then"), action, strict=True))
+    row["concern"] = row.pop("concern", None) or _concern(row)
     return _Judged(lot, runner, trial, verdicts, row, agreement, said)
+
+
+def _concern(row: dict[str, Any]) -> str:
+    if row["action"] != RELEASE:
+        return TOO_FEW
+    if row["unusual"] and row["worse"]:
+        return WORSE
+    return MANY_REJECTS if row["passed"] < (1 - _MANY) * row["units"] else ""
 
 
 def _by_own_record(
@@ -126,7 +143,8 @@ def _by_own_record(
 
 
 def _about(lot: Lot, probability: float) -> dict[str, Any]:
-    found: dict[str, Any] = {"units": lot.records.n_units, "failures": lot.records.n_failures}
+    found: dict[str, Any] = {"units": int(lot.records.members.sum())}
+    found["failures"] = lot.records.n_failures
     for name, values in _measures(lot.source.thinned(1000)).items():
         found |= estimate(name, np.median(values), values, probability)
     return found | {"unusual": lot.unusual, "worse": lot.rank > 0.5}
@@ -163,7 +181,7 @@ def table_of_lots(
     if len(rows) < 2 and not judged:
         return None
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("lot").reindex(list(rows))
-    hidden = ["worse", "unexplained", "pass_rate_then"]
+    hidden = ["worse", "pass_rate_then"]
     if line.is_known:  # its lots have no estimates of their own
         hidden += [name for name in table if name.startswith(("weak_share", "rate_ratio"))]
     return table.drop(columns=hidden, errors="ignore")

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayesrepair._errors import BayesRepairError
+from bayesrepair.decisions.burn_in.cohorts import failed_units_leave
 from bayesrepair.decisions.burn_in.mission import AT_ONCE, Mission, MissionOutcomes, outcomes, work
 from bayesrepair.fleet.records import Records
 from bayesrepair.fleet.segments import offsets_of
@@ -47,6 +48,7 @@ class Trial:
     joint: np.ndarray  # draw by history; what it lacks of 1 are units that fail too often to follow
     outcomes: MissionOutcomes  # of a further unit with each history, which informs the draws
     verdicts: MissionOutcomes  # the same, or those of a unit that the draws have seen already
+    unfailed_only: bool  # whether a unit that fails is rejected, whatever the model says of it
 
     @cached_property
     def mass(self) -> np.ndarray:
@@ -55,7 +57,8 @@ class Trial:
 
     def passes(self, confidence: float) -> np.ndarray:
         """Whether each history passes."""
-        return self.verdicts.chance >= confidence
+        barred = self.unfailed_only & (self.histories.counts > 0)
+        return (self.verdicts.chance >= confidence) & ~barred
 
     def pass_rate(self, confidence: float) -> float:
         """The share of tested units that pass."""
@@ -285,4 +288,5 @@ class TrialRunner:
             joint,
             found,
             judged(draws.weights[:, None]) if seen else found,
+            failed_units_leave(self.source.records),
         )

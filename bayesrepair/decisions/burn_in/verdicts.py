@@ -16,7 +16,7 @@ from bayesrepair.fleet.records import Records
 from bayesrepair.prediction import subjects
 
 _LONGER = (1.1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4, 5, 6, 8, 10)  # times the test so far
-_ENOUGH = 0.5  # a pass rate at which a lot is released without asking what more testing would do
+_ENOUGH = 0.5  # the least pass rate at which a lot is released, unless the user names another
 _MOST_OF_THE_BEST = 2 / 3  # of the rise that any length would bring, which is worth stopping at
 _WORTH_TESTING = 0.2  # the least rise in the pass rate for which a lot is tested longer
 
@@ -28,7 +28,23 @@ def usual_duration(records: Records) -> float:
 
 
 def verdicts_on(runner: TrialRunner, trial: Trial, records: Records) -> pd.DataFrame:
-    """A row for each unit. Where its count is all that matters, the trial has judged it already."""
+    """A row for each unit. A cohort's row is for those of its units that finish the test."""
+    found = _of_cohorts(runner, records) if records.pooled else _of_units(runner, trial, records)
+    barred = (trial.unfailed_only and not records.pooled) & (records.counts > 0)
+    passes = (found[0] >= runner.mission.confidence) & ~barred
+    columns = {
+        "verdict": np.where(passes, "pass", "eliminate"),
+        "age": records.end,
+        "failures": records.counts,
+        "mission_probability": found[0],
+        "mission_probability_error": found[1],
+        "frailty": found[2],
+    }
+    return pd.DataFrame(columns, pd.Index(records.units, name="unit", dtype=object))
+
+
+def _of_units(runner: TrialRunner, trial: Trial, records: Records) -> np.ndarray:
+    """As `outcomes_of_lot`. Where a count is all that matters, the trial has judged it already."""
     found, counts = np.empty((3, records.n_units)), records.counts
     plain = trial.matters != "history" and not subjects.covariate_names(runner.source)
     planned = records.were_tested_for(trial.duration) & (counts < trial.histories.n_units)
@@ -39,15 +55,14 @@ def verdicts_on(runner: TrialRunner, trial: Trial, records: Records) -> pd.DataF
         others = records.take(rest)
         draws = runner.affordable(others)
         found[:, rest] = outcomes_of_lot(draws, others, runner.mission, runner.seed, runner.learns)
-    columns = {
-        "verdict": np.where(found[0] >= runner.mission.confidence, "pass", "eliminate"),
-        "age": records.end,
-        "failures": counts,
-        "mission_probability": found[0],
-        "mission_probability_error": found[1],
-        "frailty": found[2],
-    }
-    return pd.DataFrame(columns, pd.Index(records.units, name="unit", dtype=object))
+    return found
+
+
+def _of_cohorts(runner: TrialRunner, records: Records) -> np.ndarray:
+    """The same, for a unit that comes through each cohort's test with no failure."""
+    ends, of_cohort = np.unique(records.end, return_inverse=True)
+    clean = [runner.run(end).verdicts for end in ends]
+    return np.array([(x.chance[0], x.error[0], x.frailty[0]) for x in clean]).T[:, of_cohort]
 
 
 def action_for(
@@ -76,4 +91,4 @@ def action_for(
         if min_pass_rate is None and rates.max() >= passed + _WORTH_TESTING:
             first = int(np.argmax(rates >= passed + _MOST_OF_THE_BEST * (rates.max() - passed)))
             return TEST_LONGER, lengths[first] - trial.duration, rates[first]
-    return RELEASE if passed and min_pass_rate is None else HOLD, np.nan, np.nan
+    return HOLD, np.nan, np.nan

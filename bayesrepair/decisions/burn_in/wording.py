@@ -13,31 +13,51 @@ from bayesrepair._wording import (
     interval,
     interval_of,
     listed,
+    money,
     number,
     percent,
     plural,
     ratio,
     time_name,
 )
+from bayesrepair.decisions.burn_in import lot_wording
 from bayesrepair.decisions.burn_in.results import (
     HOLD,
     RELEASE,
+    UNEXPLAINED,
     BurnIn,
     BurnInDuration,
+    each_product,
     passing_counts,
+    stacked,
 )
 
 
 @brief_table.register
 def _main_rows(rule: BurnIn) -> pd.DataFrame:
-    table = rule.to_frame()
     if rule.verdicts is not None:
-        return table[["rank", "verdict", "failures", "mission_probability", "frailty"]]
+        shown = ["rank", "product", "verdict", "failures", "mission_probability", "frailty"]
+        return rule.to_frame().filter(shown)
+    if rule.products:
+        return stacked({name: _main_rows(own) for name, own in rule.products.items()})
+    table = rule.to_frame()
+    if is_of_cohorts(rule):  # which show nothing of a unit with failures
+        return table.head(0)
     return table[table.share.cumsum().shift(fill_value=0) < 0.999].dropna()
 
 
 @sentences.register
 def _about_rule(rule: BurnIn) -> list[str]:
+    """Among several lots, those that need action come before all else."""
+    body = [line for own in each_product(rule) for line in _named(own.product, _of_product(own))]
+    return [*lot_wording.overview(rule), *with_notes(body, rule.notes)]
+
+
+def _named(product: str | None, lines: list[str]) -> list[str]:
+    return [f"{product}: {line}" if product else line for line in lines]
+
+
+def _of_product(rule: BurnIn) -> list[str]:
     plan, found = rule.plan, [*_on_lot(rule), *_on_rule(rule), *_on_effect(rule)]
     planning = rule.verdicts is None
     if plan is not None and planning and rule.duration in (plan.cheapest, plan.shortest):
@@ -48,10 +68,50 @@ def _about_rule(rule: BurnIn) -> list[str]:
     elif plan is not None:
         first, *rest = [*_on_cheapest(plan), *_on_shortest(plan)]
         found.append(" ".join([f"For the lots to come, {first[0].lower()}{first[1:]}", *rest[:1]]))
-    return with_notes([*found, *_on_other_lots(rule), *_on_basis(rule)], rule.notes)
+    level = on_levelling(rule)
+    found = [*level, *found] if planning else [*found, *level]
+    return [*found, *_on_other_lots(rule), *_on_basis(rule)]
 
 
-def _goal(rule: BurnIn) -> str:
+def is_of_cohorts(rule: BurnIn) -> bool:
+    """Whether it rests on counts for whole cohorts."""
+    records = None if rule.internal is None else rule.internal.source.records
+    return records is not None and records.pooled
+
+
+def stated_chance(rule: BurnIn) -> float:
+    """That of a passed unit on its mission: of the lot's own, if there are any."""
+    lot = {} if rule.internal is None else rule.internal.lot
+    planned = rule.populations.mission_probability.values[0]
+    return float(lot["mission_probability"] if lot.get("passed") else planned)
+
+
+def cost_in_words(amount: float, rule: BurnIn) -> str:
+    """In the currency of the rule's log, if that has one."""
+    fleet = None if rule.internal is None else rule.internal.source.fleet
+    return money(amount, None if fleet is None else fleet.currency)
+
+
+def on_levelling(rule: BurnIn) -> list[str]:
+    """What a table of cohorts shows by itself."""
+    if rule.internal is None or (level := rule.internal.levelling) is None:
+        return []
+    if level.start is None:
+        return ["The table does not show the failure rate levelling off: run a longer test to see."]
+    start = duration(level.start, rule.time_unit)
+    if level.rises:
+        return [f"The failure rate rises after about {start} on test, so more testing wears units."]
+    rate = f"{number(1000 * level.rate, 2)} failures in 1,000 unit-{time_name(rule.time_unit)}"
+    if not level.start:
+        return [f"The failure rate is level from the start of the test, at {rate}."]
+    return [
+        f"The failure rate is level from about {start} on test, at {rate}, against "
+        f"{number(1000 * level.first_rate, 2)} at first."
+    ]
+
+
+def goal_in_words(rule: BurnIn) -> str:
+    """Such as "at most 1 failure in 400 hours"."""
     return f"{passing_counts(rule.max_failures)} in {duration(rule.mission, rule.time_unit)}"
 
 
@@ -64,15 +124,17 @@ def _on_lot(rule: BurnIn) -> list[str]:
     if rule.action == RELEASE:
         found = [f"Pass {passed:,} of the {tested} and eliminate {size - passed:,}."]
         found[0] += " Release those that pass." if passed < size else " Release them all."
+        if lot["concern"]:
+            found[0] += f" {lot_wording.CONCERN_IN_WORDS[lot['concern']]}"
     elif rule.action != HOLD:
         more = duration(lot["test_longer_by"], rule.time_unit)
         then = chance(lot["pass_rate_then"], rough=True)
         found = [f"Test {name} for another {more}. {so_far} now, and about {then} should then."]
-    elif lot.get("unexplained"):
+    elif lot["concern"] == UNEXPLAINED:
         found = [f"Hold {name}. It is worse than the model allows for, so its verdicts are unsafe."]
     else:
         found = [f"Hold {name}. {so_far}, and a test ten times as long would not pass enough."]
-    need = f"To pass, a unit needs a chance of {percent(rule.confidence)} or more of {_goal(rule)}."
+    need = f"To pass, a unit needs a chance of {percent(rule.confidence)} or more of {goal_in_words(rule)}."
     return [*found, *_on_likeness(rule, name), need]
 
 
@@ -104,13 +166,9 @@ def _share(share: float) -> str:
 def _on_other_lots(rule: BurnIn) -> list[str]:
     if rule.lots is None:
         return []
-    others, found = rule.lots.drop(index=rule.lot or "this lot", errors="ignore"), []
-    if len(odd := others.index[others.unusual.eq(True)]):
-        found.append(f"Unlike the rest: {plural(len(odd), 'lot')} {listed(odd, 6)}.")
-    if "action" in others and len(judged := others.action.dropna()):
-        each = (f"{action} {listed(own.index, 6)}" for action, own in judged.groupby(judged))
-        found.append(f"For the other lots: {'; '.join(each)}.")
-    return found
+    others = rule.lots.drop(index=rule.lot or "this lot", errors="ignore")
+    odd = others.index[others.unusual.eq(True)]
+    return [f"Unlike the rest: {plural(len(odd), 'lot')} {listed(odd, 6)}."] if len(odd) else []
 
 
 def _on_basis(rule: BurnIn) -> list[str]:
@@ -130,8 +188,15 @@ def _on_basis(rule: BurnIn) -> list[str]:
 
 def _on_rule(rule: BurnIn) -> list[str]:
     test, asked = duration(rule.duration, rule.time_unit), percent(rule.confidence)
-    best = f"a {chance(rule.best_mission_probability)} chance of {_goal(rule)}"
-    if rule.depends_on == "nothing":
+    best = f"a {chance(rule.best_mission_probability)} chance of {goal_in_words(rule)}"
+    if is_of_cohorts(rule) and rule.duration and rule.pass_rate:
+        who = "every unit" if rule.pass_rate == 1 else "those with no failure"
+        if rule.verdicts is not None:
+            return [f"The rule after {test} is to pass {who}."]
+        return [
+            f"Test units for {test}, and pass {who}. The pass rate is {chance(rule.pass_rate)}."
+        ]
+    if rule.depends_on == "nothing" and not (is_of_cohorts(rule) and rule.duration):
         why = "With no test, there is nothing to screen on."
         if rule.duration:
             why = (
@@ -156,7 +221,7 @@ def _on_rule(rule: BurnIn) -> list[str]:
         advice = "judge each by its whole history, since no count of failures decides"
     else:
         advice = f"pass those with {passing_counts(rule.threshold)}"
-    passed, _, new = rule.populations.mission_probability.values
+    passed, new = stated_chance(rule), rule.populations.mission_probability.values[2]
     if 1 - passed > 0.95 * (1 - new):  # it prevents under a twentieth of the failed missions
         return [
             f"A test of {test} is of little or no use: {chance(passed)} of passed units meet "
@@ -187,10 +252,12 @@ def _on_early_leavers(rule: BurnIn) -> str:
 def _on_effect(rule: BurnIn) -> list[str]:
     if not rule.pass_rate or not rule.duration:
         return []
-    passed, tested, new = rule.populations.mission_probability.values
+    passed = stated_chance(rule)
+    _, tested, new = rule.populations.mission_probability.values
+    of_all = "" if is_of_cohorts(rule) else f"{chance(tested)} of all tested units and "
     found = [
-        f"Of the passed units, {chance(passed)} will have {_goal(rule)}, against "
-        f"{chance(tested)} of all tested units and {chance(new)} with no burn-in."
+        f"Of the passed units, {chance(passed)} will have {goal_in_words(rule)}, against "
+        f"{of_all}{chance(new)} with no burn-in."
     ]
     if new > passed + 1e-3:
         found.append("So this burn-in makes things worse: it ages units more than it sorts them.")
@@ -206,6 +273,8 @@ def _on_effect(rule: BurnIn) -> list[str]:
 
 @brief_table.register
 def _plans(plan: BurnInDuration) -> pd.DataFrame:
+    if plan.products:
+        return stacked({name: _plans(own) for name, own in plan.products.items()})
     rules = {"cheapest": plan.cheapest_rule, "shortest": plan.shortest_rule}
     names = ("duration", "confidence", "pass_rate")
     rows = {
@@ -219,14 +288,19 @@ def _plans(plan: BurnInDuration) -> pd.DataFrame:
 
 @sentences.register
 def _about_duration(plan: BurnInDuration) -> list[str]:
-    basis = _on_basis(plan.internal)
-    return with_notes([*_on_cheapest(plan), *_on_shortest(plan), *basis], plan.notes)
+    found = []
+    for own in (plan.products or {"": plan}).values():
+        chosen = [*_on_cheapest(own), *_on_shortest(own)]
+        found += _named(
+            own.product, [*on_levelling(own.internal), *chosen, *_on_basis(own.internal)]
+        )
+    return with_notes(found, plan.notes)
 
 
 def _on_cheapest(plan: BurnInDuration, with_rule: bool = True) -> list[str]:
     if plan.cost_without_burn_in is None:
         return []
-    without, rule = number(plan.cost_without_burn_in), plan.cheapest_rule
+    without, rule = cost_in_words(plan.cost_without_burn_in, plan.internal), plan.cheapest_rule
     if rule is None and np.isinf(plan.cost_without_burn_in):
         return [
             "No duration is cheapest: failures may run away on the mission, so their expected "
@@ -239,8 +313,8 @@ def _on_cheapest(plan: BurnInDuration, with_rule: bool = True) -> list[str]:
         return [f"No burn-in is cheapest, at {without} for each unit delivered."]
     found = [
         f"The cheapest burn-in lasts {duration(rule.duration, plan.time_unit)}, and costs "
-        f"{number(plan.cost)} for each unit delivered, against {without} with none.",
-        *(_on_rule(rule) if with_rule and rule.depends_on != "nothing" else ()),
+        f"{cost_in_words(plan.cost, rule)} for each unit delivered, against {without} with none.",
+        *(_on_rule(rule) if with_rule and _sorts(rule) else ()),
         *(_on_effect(rule) if with_rule else ()),
     ]
     if rule.confidence > plan.confidence:
@@ -266,9 +340,13 @@ def _on_shortest(plan: BurnInDuration, with_rule: bool = True) -> list[str]:
         ]
     if not rule.duration:
         best = chance(rule.best_mission_probability)
-        return [f"No burn-in is needed: a new unit has a {best} chance of {_goal(rule)}."]
+        return [f"No burn-in is needed: a new unit has a {best} chance of {goal_in_words(rule)}."]
     return [
         f"The shortest test that lets {target} of units pass lasts "
         f"{duration(rule.duration, plan.time_unit)}.",
-        *(_on_rule(rule) if with_rule and rule.depends_on != "nothing" else ()),
+        *(_on_rule(rule) if with_rule and _sorts(rule) else ()),
     ]
+
+
+def _sorts(rule: BurnIn) -> bool:
+    return rule.depends_on != "nothing" or rule.threshold == 0

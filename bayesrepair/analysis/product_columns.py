@@ -1,0 +1,138 @@
+"""Whether a column of a test log tells one product from another, by the evidence in the log.
+
+A column divides the units if its groups are far better explained as lines of their own than as one
+line whose lots vary. A bad lot does not do that, since one line allows for it.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair.analysis.screening_models import rough_log_evidence
+from bayesrepair.fleet.fleet import Fleet
+from bayesrepair.fleet.hindsight import UNLIKELY, gives_away_ends, gives_away_failures
+from bayesrepair.fleet.lots import group_labels, lots_of
+from bayesrepair.fleet.records import Records
+
+_NAMED = re.compile(
+    r"(produ[ck]t[oe]?|produit|prodotto|produto|model[lo]*|mod[eè]le|part|arti[ck](el|le)|sku|"
+    r"variante?|item)(no|nr|num|number|nummer|id|code|name|type|family)?|pn"
+)
+_MOST_PRODUCTS = (
+    20  # that are looked for unasked. More values than that are a measurement or a code.
+)
+_MOST_UNITS = 6000  # that are weighed. A difference that so many do not show changes no verdict.
+_DIFFERENT = 0.01  # a p-value that ignores the lots. It only spares hopeless columns their fits.
+_CLEAR = 5.0  # a log Bayes factor: odds of 150 to 1
+# A result of the test sorts nearly all the failed units into one group. Products seldom differ so.
+_NEARLY_NONE, _MOST = 0.05, 0.6
+
+
+class Finding(NamedTuple):
+    """A column that divides the units."""
+
+    column: str
+    sure: bool  # False if a bad lot, or the test's own result, would look the same
+    evidence: float
+
+
+def is_named_as_product(column: object) -> bool:
+    """Such as "Product", "Part No." or "Artikel"."""
+    return bool(_NAMED.fullmatch(re.sub(r"[\W_]+", "", str(column).casefold())))
+
+
+def part_of(fleet: Fleet, units: np.ndarray) -> Fleet:
+    """The units at these positions, as a log of their own."""
+    return replace(fleet, internal=replace(fleet.internal.take(units), whole=None))
+
+
+@lru_cache(maxsize=4)  # so that judging one lot after another weighs the log once
+def dividing_column(log: Fleet, but: Collection[str] = ()) -> Finding | None:
+    """The column with the best claim to name the products, other than these."""
+    log = part_of(log, log.internal.spread_of_units(_MOST_UNITS))
+    skipped = {*but, lots_of(log.internal).column}
+    found = [_weighed(log, str(name)) for name in log.internal.covariates if name not in skipped]
+    return max(filter(None, found), key=lambda x: (x.sure, x.evidence), default=None)
+
+
+def _weighed(log: Fleet, column: str) -> Finding | None:
+    records, values = log.internal, log.internal.covariates[column]
+    group, names = group_labels(values)
+    if len(names) < 2 or is_hindsight(records, values):
+        return None
+    if is_named_as_product(column):  # the name settles what the lots' own spread leaves open
+        return Finding(column, True, np.inf) if _differ(records, group) else None
+    if len(names) > _MOST_PRODUCTS or not _differ(records, group):
+        return None
+    # A group that is just one whole lot may be a lot that went wrong.
+    cells = pd.crosstab(group, lots_of(records).of_unit).to_numpy() > 0
+    repeated = (cells.sum(axis=1) > 1) | (cells[:, cells.sum(axis=0) > 1]).any(axis=1)
+    if repeated.sum() > 1:
+        evidence = _log_bayes_factor(log, group, np.flatnonzero(repeated))
+        if evidence > _CLEAR:
+            return Finding(column, not _is_lopsided(records, group), evidence)
+    if repeated.all():
+        return None
+    evidence = _log_bayes_factor(log, group, np.arange(len(names)))
+    return Finding(column, False, evidence) if evidence > _CLEAR else None
+
+
+def is_hindsight(records: Records, values: pd.Series) -> bool:
+    """Whether they were made from the test's result, even with a few exceptions.
+
+    Those leave a group whose counts vary less than chance alone would make them.
+    """
+    if records.pooled:
+        return False
+    if gives_away_failures(records, values) or gives_away_ends(records, values):
+        return True
+    group = group_labels(values)[0]
+    too_even = (_is_too_even(records, group == each) for each in range(group.max() + 1))
+    return not _is_too_even(records, group >= 0) and any(too_even)
+
+
+def _is_too_even(records: Records, chosen: np.ndarray) -> bool:
+    chosen = chosen & (records.exposure > 0)
+    counts, exposure = records.counts[chosen], records.exposure[chosen]
+    if len(counts) < 2 or not counts.any():
+        return False
+    expected = exposure * counts.sum() / exposure.sum()
+    spread = np.sum((counts - expected) ** 2 / expected)
+    return bool(stats.chi2.cdf(spread, len(counts) - 1) < UNLIKELY / _MOST_PRODUCTS)
+
+
+def _is_lopsided(records: Records, group: np.ndarray) -> bool:
+    """Whether one group has nearly no units with so many failures, and another has little else."""
+    shares = [
+        np.bincount(group, records.counts >= least) / np.bincount(group) for least in (1, 2, 3)
+    ]
+    return not records.pooled and any(x.min() < _NEARLY_NONE and x.max() > _MOST for x in shares)
+
+
+def _differ(records: Records, group: np.ndarray) -> bool:
+    """In their units' counts, or in when the failures came."""
+    if records.pooled:
+        return True
+    chances = [stats.chi2_contingency(pd.crosstab(group, np.minimum(records.counts, 3))).pvalue]
+    ages = [x for _, x in pd.Series(records.ages).groupby(group[records.owners])]
+    if len(ages) > 1 and np.ptp(records.ages):
+        chances.append(stats.kruskal(*ages).pvalue)
+    return bool(min(chances) < _DIFFERENT)
+
+
+def _log_bayes_factor(log: Fleet, group: np.ndarray, among: np.ndarray) -> float:
+    """For a line for each of these groups, against one line for them all."""
+    try:
+        apart = sum(rough_log_evidence(part_of(log, np.flatnonzero(group == x))) for x in among)
+        return apart - rough_log_evidence(part_of(log, np.flatnonzero(np.isin(group, among))))
+    except BayesRepairError:  # a group that cannot be fitted alone is no product
+        return -np.inf
