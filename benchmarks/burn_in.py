@@ -228,7 +228,7 @@ def products(lines: int = 10) -> None:
                 found.append({"found": is_found, "error": error, "n_good": (~bad).sum(), **flags})
             return found
 
-        found = each(job, range(100 * number, 100 * number + lines))
+        found = each(job, range(1000 * (number + 1), 1000 * (number + 1) + lines))
         print(
             f"| {name} | {found.found.sum() // 2} of {lines} | {found.bad.sum()} of {len(found)} | "
             f"{found.good.sum()} of {found.n_good.sum()} | {(found.error.abs() <= 3).sum()} of "

@@ -12,7 +12,7 @@ import numpy as np
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note, remark
 from bayesrepair._trees import altered
-from bayesrepair.analysis.screening_models import fit_line, models_for
+from bayesrepair.analysis.screening_models import fit_line, model_near, models_for
 from bayesrepair.decisions.burn_in.cohorts import with_cohorts_as_lots
 from bayesrepair.decisions.burn_in.line import Line, Lines
 from bayesrepair.decisions.burn_in.results import BurnIn, BurnInDuration, lines_behind
@@ -104,6 +104,16 @@ def _of_log(log: Fleet, acceleration: Acceleration | None, field: Fleet | None, 
     models = tuple(models_for(log, typical_factor(to_apply or 1.0)).items())
     source, notes = fit_line(log, models, to_apply, field, seed)
     return Line(source, acceleration or of_log, notes, log=as_tested(log) if same_test else None)
+
+
+def unfailed_line(log: Fleet, rate: float, acceleration: Acceleration | None, seed: int) -> Line:
+    """For a product with no failure, beside others that fail at this rate in time on test."""
+    to_apply = acceleration if log.acceleration is None else None
+    model = model_near(rate / typical_factor(log.acceleration or acceleration or 1.0), log)
+    source, notes = fit_line(log, (("Like the other products", model),), to_apply, None, seed)
+    text = "None of its units has failed, so its figures lean on those of the other products."
+    notes = (Note(text, "no-failures", plain=text), *notes)
+    return Line(source, acceleration or log.acceleration, notes, log=as_tested(log))
 
 
 def _for_part(models: dict[str, Model], part: Fleet | None) -> tuple[tuple[str, Model], ...]:

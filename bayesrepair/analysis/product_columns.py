@@ -33,8 +33,10 @@ _MOST_PRODUCTS = (
 _MOST_UNITS = 6000  # that are weighed. A difference that so many do not show changes no verdict.
 _DIFFERENT = 0.01  # a p-value that ignores the lots. It only spares hopeless columns their fits.
 _CLEAR = 5.0  # a log Bayes factor: odds of 150 to 1
-# A result of the test sorts nearly all the failed units into one group. Products seldom differ so.
-_NEARLY_NONE, _MOST = 0.05, 0.6
+# One more failure moves the odds on a unit's product by the ratio of the products' rates. A column
+# whose share leaps from under this to over 1 less this would need a ratio of 30, so is a verdict.
+_LEAP = 0.15
+_FEWEST = 10  # units to show such a share, or failures to be missed in a group that has none
 
 
 class Finding(NamedTuple):
@@ -67,35 +69,40 @@ def dividing_column(log: Fleet, but: Collection[str] = ()) -> Finding | None:
 def _weighed(log: Fleet, column: str) -> Finding | None:
     records, values = log.internal, log.internal.covariates[column]
     group, names = group_labels(values)
-    if len(names) < 2 or is_hindsight(records, values):
+    if len(names) < 2:
         return None
     if is_named_as_product(column):  # the name settles what the lots' own spread leaves open
         return Finding(column, True, np.inf) if _differ(records, group) else None
-    if len(names) > _MOST_PRODUCTS or not _differ(records, group):
+    if len(names) > _MOST_PRODUCTS or not _differ(records, group) or is_hindsight(records, values):
         return None
+    failed = np.bincount(group, records.counts) > 0  # a group with no failure cannot be fitted
     # A group that is just one whole lot may be a lot that went wrong.
     cells = pd.crosstab(group, lots_of(records).of_unit).to_numpy() > 0
     repeated = (cells.sum(axis=1) > 1) | (cells[:, cells.sum(axis=0) > 1]).any(axis=1)
-    if repeated.sum() > 1:
-        evidence = _log_bayes_factor(log, group, np.flatnonzero(repeated))
-        if evidence > _CLEAR:
-            return Finding(column, not _is_lopsided(records, group), evidence)
-    if repeated.all():
-        return None
-    evidence = _log_bayes_factor(log, group, np.arange(len(names)))
-    return Finding(column, False, evidence) if evidence > _CLEAR else None
+    evidence = _log_bayes_factor(log, group, repeated & failed)
+    if evidence > _CLEAR:
+        return Finding(column, True, evidence)
+    if not repeated[failed].all():
+        evidence = _log_bayes_factor(log, group, failed)
+    missed = records.n_failures * records.exposure[~failed[group]].sum() / records.exposure.sum()
+    return Finding(column, False, evidence) if evidence > _CLEAR or missed > _FEWEST else None
 
 
 def is_hindsight(records: Records, values: pd.Series) -> bool:
     """Whether they were made from the test's result, even with a few exceptions.
 
-    Those leave a group whose counts vary less than chance alone would make them.
+    A group then begins sharply at some count, or its counts vary less than chance would make them.
     """
     if records.pooled:
         return False
     if gives_away_failures(records, values) or gives_away_ends(records, values):
         return True
     group = group_labels(values)[0]
+    by_count = pd.crosstab(records.counts, group)
+    by_count = by_count[by_count.sum(axis=1) >= _FEWEST].to_numpy()
+    shares = by_count / by_count.sum(axis=1, keepdims=True)
+    if ((shares[:-1] < _LEAP) & (shares[1:] > 1 - _LEAP)).any():
+        return True
     too_even = (_is_too_even(records, group == each) for each in range(group.max() + 1))
     return not _is_too_even(records, group >= 0) and any(too_even)
 
@@ -110,14 +117,6 @@ def _is_too_even(records: Records, chosen: np.ndarray) -> bool:
     return bool(stats.chi2.cdf(spread, len(counts) - 1) < UNLIKELY / _MOST_PRODUCTS)
 
 
-def _is_lopsided(records: Records, group: np.ndarray) -> bool:
-    """Whether one group has nearly no units with so many failures, and another has little else."""
-    shares = [
-        np.bincount(group, records.counts >= least) / np.bincount(group) for least in (1, 2, 3)
-    ]
-    return not records.pooled and any(x.min() < _NEARLY_NONE and x.max() > _MOST for x in shares)
-
-
 def _differ(records: Records, group: np.ndarray) -> bool:
     """In their units' counts, or in when the failures came."""
     if records.pooled:
@@ -129,10 +128,13 @@ def _differ(records: Records, group: np.ndarray) -> bool:
     return bool(min(chances) < _DIFFERENT)
 
 
-def _log_bayes_factor(log: Fleet, group: np.ndarray, among: np.ndarray) -> float:
-    """For a line for each of these groups, against one line for them all."""
+def _log_bayes_factor(log: Fleet, group: np.ndarray, chosen: np.ndarray) -> float:
+    """For a line for each of the chosen groups, against one line for them all."""
+    if chosen.sum() < 2:
+        return -np.inf
+    parts = [part_of(log, np.flatnonzero(group == x)) for x in np.flatnonzero(chosen)]
     try:
-        apart = sum(rough_log_evidence(part_of(log, np.flatnonzero(group == x))) for x in among)
-        return apart - rough_log_evidence(part_of(log, np.flatnonzero(np.isin(group, among))))
-    except BayesRepairError:  # a group that cannot be fitted alone is no product
+        together = rough_log_evidence(part_of(log, np.flatnonzero(chosen[group])))
+        return sum(map(rough_log_evidence, parts)) - together
+    except BayesRepairError:  # the models for screening do not suit this log
         return -np.inf

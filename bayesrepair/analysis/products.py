@@ -12,7 +12,7 @@ from bayesrepair._notes import Note, Severity, remark
 from bayesrepair._progress import tracked
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted, listed
-from bayesrepair.analysis.lines import line_of, require_a_test
+from bayesrepair.analysis.lines import line_of, require_a_test, unfailed_line
 from bayesrepair.analysis.product_columns import (
     dividing_column,
     is_hindsight,
@@ -24,6 +24,7 @@ from bayesrepair.fleet.acceleration import as_tested, typical_factor
 from bayesrepair.fleet.fleet import Acceleration, Fleet
 from bayesrepair.fleet.hindsight import doubt_about
 from bayesrepair.fleet.lots import BLANK, group_labels, lots_of
+from bayesrepair.fleet.records import Records
 from bayesrepair.inference.field_returns import FieldReturns
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sources import Analysed, Opened
@@ -60,9 +61,16 @@ def lines_of(
             "that of one product, so ask about each product with its own."
         )
     lines, parts = {}, _divided(log, by)
+    judges_itself = isinstance(given, Fleet) and acceleration in (
+        None,
+        log.acceleration or acceleration,
+    )
     for name, part in tracked(list(parts.items()), "Fitting each product"):
-        if isinstance(given, Fleet):
-            own = None if returns is None else _returns_of(returns, part, name, acceleration)
+        own = None if returns is None else _returns_of(returns, part, name, acceleration)
+        if log.n_failures and not part.n_failures and own is None:
+            line = unfailed_line(part, _rate(as_tested(log)), acceleration, seed)
+            lines[name] = line if judges_itself else replace(line, log=None)
+        elif isinstance(given, Fleet):
             lines[name] = line_of(part, purpose, acceleration, own, seed)
         else:
             lines[name] = line_of(given, purpose, acceleration, None, seed, part)
@@ -82,14 +90,24 @@ def with_tested(
         acceleration = lines.first.acceleration
         if acceleration is None and lines.first.fits_acceleration:
             raise _no_returns(name)
-        line = line_of(parts[name], purpose, acceleration, None, seed)
+        if parts[name].n_failures:
+            line = line_of(parts[name], purpose, acceleration, None, seed)
+        else:
+            earlier = lines.of_product.values()
+            rate = max(_rate(x.source.records) * x.factor for x in earlier if x.source.records)
+            line = unfailed_line(parts[name], rate, acceleration, seed)
+        line = line if lines.first.log else replace(line, log=None)
         text = (
-            "It is new, so it is judged on its own test alone. The earlier products are "
+            "It is new, so it is judged on its own test. The earlier products are "
             f"{listed(lines.of_product, 6)}."
         )
         known[name] = replace(line, notes=(Note(text, "new-product", plain=text), *line.notes))
     notes = (*lines.notes, *_on_column(units, lines.by))
     return Lines(known, lines.by, notes), parts
+
+
+def _rate(records: Records) -> float:
+    return records.n_failures / float(records.exposure.sum())
 
 
 def _log_of(given: Fleet | Opened) -> Fleet | None:
@@ -185,7 +203,9 @@ def _on_column(log: Fleet, column: str) -> list[Note]:
             "judged as a product of their own. Fill it in."
         )
         notes.append(Note(text, "blank-product", plain=text))
-    if is_hindsight(log.internal, log.internal.covariates[column]):
+    if not is_named_as_product(column) and is_hindsight(
+        log.internal, log.internal.covariates[column]
+    ):
         plain = (
             f"The units were grouped by {column}, which seems to be a result of the test itself."
         )

@@ -72,6 +72,12 @@ def models_for(log: Fleet, factor: float = 1.0) -> dict[str, Model]:
     return alike | {"Fading defects": Model(Minimal(), fading)}
 
 
+def model_near(rate: float, log: Fleet) -> Model:
+    """For a product with no failure, whose rate is within about twenty times of another's."""
+    frailty = None if log.internal.pooled or log.n_units == 1 else _CLASSES
+    return Model(Minimal(), Constant(LogNormal(np.log(rate), 1.5)), frailty)
+
+
 def rough_log_evidence(log: Fleet) -> float:
     """Quickly, of the models whose lots differ in their weak units or in their whole rate."""
     log = replace(log, internal=without_types(log.internal))

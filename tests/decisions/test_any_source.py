@@ -69,8 +69,6 @@ def refusals_due(kind, form):
         due["group_difference"] = "Name two of those as the groups"
     if kind == "cohorts":
         due["replace_now"] = "needs each unit's own history"
-    if kind == "cohorts" and form == "analysis":  # it fits the models for screening to the log
-        due["burn_in"] = "needs each unit's own failures"
     if kind == "unknown ages" and form != "known":  # a known model says how a unit ages
         due |= dict.fromkeys(
             ["mtbf", "replacement", "repair_policy", "burn_in"], "ages are unknown"

@@ -83,7 +83,7 @@ def _worth_of_screen(rule: BurnIn, released: pd.DataFrame) -> list[str]:
     """From the verdicts themselves, so that it agrees with the table of lots."""
     found = []
     for own in each_product(rule):
-        lots = released[released["product"] == own.product] if own.product else released
+        lots = released[released["product"] == own.product] if rule.products else released
         if len(lots):
             mean = np.average(lots.mission_probability, weights=lots.passed)
             units = counted(lots.passed.sum(), "unit") + (

@@ -35,6 +35,9 @@ from bayesrepair.inference.draws import Source
 from bayesrepair.model.lot_effects import has_classes, rate_ratio_in_lot
 from bayesrepair.prediction.averaging import estimate
 
+# The rank from which a lot is looked into. That is sooner than it is called unusual, since a bad lot
+# that is missed costs more than a look at one good lot in twenty.
+_SUSPECT = 0.95
 _MANY = 0.25  # of a lot rejected. No factory takes that for routine, even if the rest may be sent.
 
 
@@ -107,7 +110,8 @@ def _judge(
         agreement = agreement_of(lot.source, lot.records, asked.probability, runner.seed)
     action = action_for(runner, trial, row["passed"] / row["units"], asked.min_pass_rate)
     if agreement is not None and agreement.table is not None and line.is_known:
-        row["unusual"], row["worse"] = bool(agreement.misses), agreement.worse
+        row["unusual"] = bool(agreement.misses)
+        row["worse"] = row["unusual"] and agreement.worse
     if agreement is not None and agreement.misses:
         own = _by_own_record(line, runner, lot, trial, passed) if line.is_known else None
         said.append(notes.on_contradiction(lot.name, agreement.misses, own, line.is_known))
@@ -124,7 +128,7 @@ def _judge(
 def _concern(row: dict[str, Any]) -> str:
     if row["action"] != RELEASE:
         return TOO_FEW
-    if row["unusual"] and row["worse"]:
+    if row["worse"]:
         return WORSE
     return MANY_REJECTS if row["passed"] < (1 - _MANY) * row["units"] else ""
 
@@ -147,7 +151,7 @@ def _about(lot: Lot, probability: float) -> dict[str, Any]:
     found["failures"] = lot.records.n_failures
     for name, values in _measures(lot.source.thinned(1000)).items():
         found |= estimate(name, np.median(values), values, probability)
-    return found | {"unusual": lot.unusual, "worse": lot.rank > 0.5}
+    return found | {"unusual": lot.unusual, "worse": lot.rank > _SUSPECT}
 
 
 def _measures(source: Source) -> dict[str, np.ndarray]:

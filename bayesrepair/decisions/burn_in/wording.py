@@ -134,7 +134,8 @@ def _on_lot(rule: BurnIn) -> list[str]:
         found = [f"Hold {name}. It is worse than the model allows for, so its verdicts are unsafe."]
     else:
         found = [f"Hold {name}. {so_far}, and a test ten times as long would not pass enough."]
-    need = f"To pass, a unit needs a chance of {percent(rule.confidence)} or more of {goal_in_words(rule)}."
+    asked = f"{percent(rule.confidence)} or more of {goal_in_words(rule)}"
+    need = f"To pass, a unit needs a chance of {asked}."
     return [*found, *_on_likeness(rule, name), need]
 
 
@@ -152,7 +153,10 @@ def _on_likeness(rule: BurnIn, name: str) -> list[str]:
         figure = f"About {_share(lot[measure])} of its units are weak {limits}"
         others = rule.lots[measure][rule.lots[measure] != lot[measure]].dropna()
         figure += f", against a usual {_share(others.median())}" if len(others) else ""
-    like = "is like" if not rule.unusual else f"is {'worse' if lot['worse'] else 'better'} than"
+    if lot["worse"]:
+        like = "is worse than" if rule.unusual else "is probably worse than"
+    else:
+        like = "is better than" if rule.unusual else "is like"
     whom = "the other lots" if len(rule.lots) > 2 else "the earlier units"
     if len(rule.lots) == 2 and (other := rule.lots.index[0]) not in ("earlier units", rule.lot):
         whom = f"lot {other}"
