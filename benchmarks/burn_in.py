@@ -218,14 +218,14 @@ def products(lines: int = 10) -> None:
         def job(seed: int, design: tuple[Product, ...] = design) -> list[dict]:
             log, truth = mixed_line(design, seed)
             rule, found = br.burn_in(log, **GOAL), []
-            if not (is_found := set(rule.products or ()) == {"X", "Y"}):
-                rule = br.burn_in(log, by="K7", **GOAL)
-            for product, units in rule.to_frame().join(truth[["truth", "bad"]]).groupby("product"):
-                flagged = ~rule.products[product].lots.concern.isin(["", "many rejects"])
-                bad, passed = units.groupby("lot").bad.first(), units.query("verdict == 'pass'")
-                error = 100 * (passed.mission_probability - passed.truth).mean()
-                flags = {"bad": flagged[bad].sum(), "good": flagged[~bad].sum()}
-                found.append({"found": is_found, "error": error, "n_good": (~bad).sum(), **flags})
+            units = rule.to_frame().join(truth[["K7", "truth", "bad"]])
+            for product, own in units.groupby("K7"):
+                lots = (rule.products[product] if rule.products else rule).lots
+                bad, passed = own.groupby("lot").bad.first(), own.query("verdict == 'pass'")
+                flagged = ~lots.concern[bad.index].isin(["", "many rejects"])
+                row = {"found": bool(rule.products), "n_good": (~bad).sum()}
+                row["error"] = 100 * (passed.mission_probability - passed.truth).mean()
+                found.append(row | {"bad": flagged[bad].sum(), "good": flagged[~bad].sum()})
             return found
 
         found = each(job, range(1000 * (number + 1), 1000 * (number + 1) + lines))

@@ -20,7 +20,7 @@ from bayesrepair._errors import BayesRepairError
 from bayesrepair.analysis.screening_models import rough_log_evidence
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.hindsight import UNLIKELY, gives_away_ends, gives_away_failures
-from bayesrepair.fleet.lots import group_labels, lots_of
+from bayesrepair.fleet.lots import group_labels, lots_of, members_of
 from bayesrepair.fleet.records import Records
 
 _NAMED = re.compile(
@@ -118,14 +118,21 @@ def _is_too_even(records: Records, chosen: np.ndarray) -> bool:
 
 
 def _differ(records: Records, group: np.ndarray) -> bool:
-    """In their units' counts, or in when the failures came."""
+    """In their units' counts, over all or within lots, or in when the failures came."""
     if records.pooled:
         return True
-    chances = [stats.chi2_contingency(pd.crosstab(group, np.minimum(records.counts, 3))).pvalue]
+    counts, chances = np.minimum(records.counts, 3), []
+    for strata in (np.zeros_like(group), lots_of(records).of_unit):
+        tests = [
+            stats.chi2_contingency(stats.contingency.crosstab(group[own], counts[own]).count)
+            for own in members_of(strata)
+        ]
+        if freedom := sum(test.dof for test in tests):
+            chances.append(stats.chi2.sf(sum(test.statistic for test in tests), freedom))
     ages = [x for _, x in pd.Series(records.ages).groupby(group[records.owners])]
     if len(ages) > 1 and np.ptp(records.ages):
         chances.append(stats.kruskal(*ages).pvalue)
-    return bool(min(chances) < _DIFFERENT)
+    return bool(min(chances, default=1) < _DIFFERENT)
 
 
 def _log_bayes_factor(log: Fleet, group: np.ndarray, chosen: np.ndarray) -> float:

@@ -27,8 +27,6 @@ ONE_LOT = remark(
 )
 # What a manager is told for a caution of each code. None has a figure, so none can disagree.
 _PLAIN = {
-    DISAGREEMENT: "The test record can be read in more than one way, and the readings lead to "
-    "different advice. Running some units for longer would settle it.",
     subjects.BEYOND_DATA: "No unit was watched for as long as the test and the mission together, "
     "so the chances assume that the pattern on test carries on.",
     "nothing-to-screen": "The test cannot tell a good unit from a poor one. It only ages them.",

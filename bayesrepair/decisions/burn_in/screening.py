@@ -35,8 +35,8 @@ from bayesrepair.inference.draws import Source
 from bayesrepair.model.lot_effects import has_classes, rate_ratio_in_lot
 from bayesrepair.prediction.averaging import estimate
 
-# The rank from which a lot is looked into. That is sooner than it is called unusual, since a bad lot
-# that is missed costs more than a look at one good lot in twenty.
+# The rank from which a lot is looked into. That is sooner than it is called unusual, since a bad
+# lot that is missed costs more than a look at one good lot in twenty.
 _SUSPECT = 0.95
 _MANY = 0.25  # of a lot rejected. No factory takes that for routine, even if the rest may be sent.
 
