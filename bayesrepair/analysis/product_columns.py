@@ -44,6 +44,7 @@ class Finding(NamedTuple):
 
     column: str
     sure: bool  # False if a bad lot, or the test's own result, would look the same
+    lasting: bool  # whether its groups last beyond a lot, unlike a code for each product's lots
     evidence: float
 
 
@@ -63,7 +64,7 @@ def dividing_column(log: Fleet, but: Collection[str] = ()) -> Finding | None:
     log = part_of(log, log.internal.spread_of_units(_MOST_UNITS))
     skipped = {*but, lots_of(log.internal).column}
     found = [_weighed(log, str(name)) for name in log.internal.covariates if name not in skipped]
-    return max(filter(None, found), key=lambda x: (x.sure, x.evidence), default=None)
+    return max(filter(None, found), key=lambda x: (x.sure, x.lasting, x.evidence), default=None)
 
 
 def _weighed(log: Fleet, column: str) -> Finding | None:
@@ -72,20 +73,23 @@ def _weighed(log: Fleet, column: str) -> Finding | None:
     if len(names) < 2:
         return None
     if is_named_as_product(column):  # the name settles what the lots' own spread leaves open
-        return Finding(column, True, np.inf) if _differ(records, group) else None
+        return Finding(column, True, True, np.inf) if _differ(records, group) else None
     if len(names) > _MOST_PRODUCTS or not _differ(records, group) or is_hindsight(records, values):
         return None
     failed = np.bincount(group, records.counts) > 0  # a group with no failure cannot be fitted
     # A group that is just one whole lot may be a lot that went wrong.
     cells = pd.crosstab(group, lots_of(records).of_unit).to_numpy() > 0
-    repeated = (cells.sum(axis=1) > 1) | (cells[:, cells.sum(axis=0) > 1]).any(axis=1)
+    lasting = cells.sum(axis=1) > 1
+    repeated = lasting | (cells[:, cells.sum(axis=0) > 1]).any(axis=1)
     evidence = _log_bayes_factor(log, group, repeated & failed)
     if evidence > _CLEAR:
-        return Finding(column, True, evidence)
+        return Finding(column, True, bool(lasting.any()), evidence)
     if not repeated[failed].all():
         evidence = _log_bayes_factor(log, group, failed)
     missed = records.n_failures * records.exposure[~failed[group]].sum() / records.exposure.sum()
-    return Finding(column, False, evidence) if evidence > _CLEAR or missed > _FEWEST else None
+    if evidence > _CLEAR or missed > _FEWEST:
+        return Finding(column, False, bool(lasting.any()), evidence)
+    return None
 
 
 def is_hindsight(records: Records, values: pd.Series) -> bool:

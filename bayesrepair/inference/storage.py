@@ -301,7 +301,8 @@ def read_with(
                 )
             for module in pkgutil.iter_modules(repairs.__path__):  # each registers its classes
                 import_module(f"{repairs.__name__}.{module.name}")
-            return parse(tree.load(), json.loads(tree["record/json"].values.tobytes()))
+            text = np.asarray(tree.load()["record/json"]).tobytes()
+            return parse(tree, json.loads(text))
     except BayesRepairError:
         raise
     except Exception as error:  # a damaged file can fail anywhere in the libraries

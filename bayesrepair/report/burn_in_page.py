@@ -46,8 +46,8 @@ def burn_in_page(decisions: tuple[Result, ...], title: str | None, case: Assessm
     rules, basis = each_product(rule), background(rule)
     points = [line for line in answer_of(first) if line != front.answer]
     doubts = list(on_results(decisions))
-    for own in map(background, rules):  # a result may have these already, by its product's name
-        said = on_records(own.source.fleet, own.tested)
+    for each in map(background, rules):  # a result may have these already, by its product's name
+        said = on_records(each.source.fleet, each.tested)
         doubts += [note for note in said if not any(note in x for x in doubts)]
     shown = list(_to_act_on(rule))
     for own in rules:

@@ -65,7 +65,8 @@ def test_each_lot_is_judged_among_its_own_products(rule):
 
 def test_the_answer_leads_with_a_bad_lot_that_is_not_the_last(rule):
     front = advice(rule)
-    assert front.answer == sentences(rule)[0] == "Of the 8 lots, 1 needs action: lot L1 of X."
+    assert front.answer == sentences(rule)[0]
+    assert front.answer.startswith("Of the 8 lots, 1 needs action: lot L1 of X")
     assert list(front.table.iloc[0][["Product", "Lot", "What to do"]]) == ["X", "L1", "Hold"]
     rejects = rule.products["X"].to_frame().query("lot == 'L1' and verdict != 'pass'")
     assert f"{len(rejects)} of its 300" in front.actions[0]
@@ -148,6 +149,16 @@ def test_products_of_one_lot_each_are_asked_about_unless_named():
 
 
 @pytest.mark.slow
+def test_a_fit_is_asked_about_and_then_fitted_to_each_product(log):
+    model = br.Model(br.Minimal(), br.Constant(), br.Subpopulations(2))
+    fit = br.fit(log, model, method="importance", progress=False)
+    assert "which-products" in codes(br.burn_in(fit, duration=400, **GOAL))
+    found = br.burn_in(fit, made("Y", 0.1, 20, "N"), by="K7", **GOAL)
+    truth = true_chance("Y", 0.1, passed(found).failures).mean()
+    assert passed(found).mission_probability.mean() == pytest.approx(truth, abs=0.03)
+
+
+@pytest.mark.slow
 def test_each_product_gets_its_own_duration(rule):
     plan = br.burn_in_duration(rule, **GOAL | {"confidence": 0.9}, min_pass_rate=0.3)
     assert plan.products["Y"].shortest == 0 < plan.products["X"].shortest
@@ -184,7 +195,7 @@ def test_the_command_saves_its_fits_and_reports_from_them(tmp_path, monkeypatch)
         done = CliRunner().invoke(app, f"burn-in {line} {goal}".split())
         assert done.exit_code == 0, done.output
     found, page = json.loads(done.stdout), html.unescape((tmp_path / "page.html").read_text())
-    assert found["summary"][0] == "Of the 2 lots, 1 needs action: lot N of X."
+    assert found["summary"][0].startswith("Of the 2 lots, 1 needs action: lot N of X")
     assert set(found["products"]) == set(pd.read_csv("units.csv")["product"]) == {"X", "Y"}
     assert re.search("needs action.*The lots to act on.*X: The rejects.*Y: The rejects", page, re.S)
 

@@ -50,16 +50,15 @@ def needing_action(lots: pd.DataFrame) -> pd.DataFrame:
 
 def headline(lots: pd.DataFrame) -> str:
     """One sentence for several lots."""
-    if len(urgent := needing_action(lots)):
-        verb = "needs" if len(urgent) == 1 else "need"
-        names = (
-            listed(urgent.label, _MOST_NAMED) if len(urgent) > _MOST_NAMED else listed(urgent.label)
-        )
-        return f"Of the {len(lots):,} lots, {len(urgent):,} {verb} action: {names}."
-    released = f"Release the passed units of all {len(lots):,} lots"
-    if many := int((lots.concern == MANY_REJECTS).sum()):
-        return f"{released}, but look into {many:,} with a great many rejects."
-    return f"{released}."
+    urgent, many = needing_action(lots), int((lots.concern == MANY_REJECTS).sum())
+    has_many = f"{'has' if many == 1 else 'have'} many rejects"
+    if urgent.empty:
+        doubt = f", but find out why {many:,} {has_many}" if many else ""
+        return f"Release the passed units of all {len(lots):,} lots{doubt}."
+    verb = "needs" if len(urgent) == 1 else "need"
+    names = listed(urgent.label, _MOST_NAMED if len(urgent) > _MOST_NAMED else None)
+    more = f"; {many:,} more {has_many}" if many else ""
+    return f"Of the {len(lots):,} lots, {len(urgent):,} {verb} action: {names}{more}."
 
 
 def action_on(lot: Any, time_unit: str | None) -> str:

@@ -179,7 +179,7 @@ def rule_shown(result: BurnIn | BurnInDuration) -> BurnIn:
     """A choice of duration as the rule that goes with it, for each product too."""
     if isinstance(result, BurnIn):
         return result
-    products = result.products and {name: rule_shown(x) for name, x in result.products.items()}
+    products = {name: rule_shown(x) for name, x in (result.products or {}).items()} or None
     return replace(result.internal, plan=result, product=result.product, products=products)
 
 
