@@ -255,7 +255,7 @@ def _of_test(acceleration: Acceleration | None, units: Fleet | None) -> Accelera
 def _on_test(line: Line, units: Fleet) -> Records:
     """The records of units to judge, in time on test."""
     fitted, tested = line.source.fleet, as_tested(units)
-    if tested.pooled and not _is_of_cohorts(fitted):
+    if tested.pooled and not (line.log is not None and line.log.pooled):
         raise BayesRepairError(
             "burn_in needs each unit's own failures to judge it by this source, and these counts "
             "are for whole cohorts. Give the table as the source, with any earlier tables in it."
@@ -304,9 +304,9 @@ def _planned(runner: TrialRunner, plan: BurnInDuration | None, asked: ScreeningO
 
 
 def _on_line(line: Line) -> list[Note]:
-    if not _is_of_cohorts(line.source.fleet):
+    if not cohorts.shows_age_alone(line.source):
         return list(line.notes)
-    return [notes.on_cohorts(cohorts.failed_units_leave(line.source.records)), *line.notes]
+    return [notes.on_cohorts(cohorts.speaks_of_unfailed_only(line.source)), *line.notes]
 
 
 def _with_line(rule: BurnIn, lines: Lines, product: str, units: Fleet | None, seed: int) -> BurnIn:

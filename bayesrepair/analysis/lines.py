@@ -135,6 +135,8 @@ def _with_own_models(source: Source) -> dict[str, Model]:
     models = {
         name: replace(x, covariates=covariates) for name, x in models_for(source.fleet).items()
     }
+    if source.fleet.internal.pooled:  # its own models may take a weak cohort for a weak unit
+        return models
     for member in source.members:
         own = member.described
         if (

@@ -157,7 +157,7 @@ def test_an_analysis_is_saved_whole_and_answers_or_refuses(kind, tmp_path):
     due = {} if kind == "breaks" else {"residuals": "no gaps to plot"}
     if kind == "totals":
         due |= dict.fromkeys(["backtest", "replays"], "no end to hide")
-    elif kind != "one unit":  # the counts have breaks
+    elif kind not in ("one unit", "cohorts"):  # the counts have breaks
         due |= dict.fromkeys(["burn-in plan", "burn-in log"], "an unbroken time on test")
     for name, question in questions.items():
         if name in due:

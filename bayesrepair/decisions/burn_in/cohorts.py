@@ -15,6 +15,7 @@ from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.lots import lots_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
+from bayesrepair.model.repairs.minimal import Minimal
 
 # A stretch is level with what follows it if its excess is within a standard error, or within this
 # share. A real test would call a slow fall level too soon, and cut the burn-in short.
@@ -42,8 +43,19 @@ def with_cohorts_as_lots(fleet: Fleet) -> Fleet:
     return replace(fleet, internal=replace(records, covariates=named))
 
 
-def failed_units_leave(records: Records | None) -> bool:
-    """Whether cohorts shrink by their failures, so that the rate is that of unfailed units."""
+def shows_age_alone(source: Source) -> bool:
+    """Whether it was fitted to cohorts, with models in which a unit's own failures say nothing."""
+    alike = all(x.frailty is None and isinstance(x.repair, Minimal) for x in source.models)
+    return alike and source.records is not None and source.records.pooled
+
+
+def speaks_of_unfailed_only(source: Source) -> bool:
+    """Whether it knows nothing of how a unit does after a failure."""
+    return shows_age_alone(source) and _failed_units_leave(source.records)
+
+
+def _failed_units_leave(records: Records | None) -> bool:
+    """Whether cohorts shrink by their failures."""
     if records is None or not records.pooled or (windows := records.windows) is None:
         return False
     followed = np.flatnonzero(np.diff(windows.owners) == 0)
@@ -54,7 +66,7 @@ def failed_units_leave(records: Records | None) -> bool:
 
 def finishers(records: Records) -> np.ndarray:
     """How many units of each record came to the end of its test. It is 1 for a single unit."""
-    if records.windows is None or not failed_units_leave(records):
+    if records.windows is None or not _failed_units_leave(records):
         return records.members_now
     return np.maximum(records.members_now - records.windows.last(records.window_counts, 0), 0)
 

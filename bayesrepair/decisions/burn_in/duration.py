@@ -18,6 +18,7 @@ from bayesrepair._progress import tracked
 from bayesrepair._spelling import option
 from bayesrepair._wording import duration, rounded
 from bayesrepair.decisions.burn_in import rivals
+from bayesrepair.decisions.burn_in.cohorts import shows_age_alone
 from bayesrepair.decisions.burn_in.notes import NOTHING_TO_SCREEN, each_once
 from bayesrepair.decisions.burn_in.results import BurnInDuration
 from bayesrepair.decisions.burn_in.rule import rule_of
@@ -64,8 +65,7 @@ def plan_of(
     chosen, notes = rule or quickest, []
     if cheapest is not None and prices is not None:
         notes = _on_rival_durations(runner, prices, cheapest.duration, search.longest)
-    of_cohorts = source.records is not None and source.records.pooled  # which cannot show it
-    notes += left_out + ([] if search.screens or of_cohorts else [NOTHING_TO_SCREEN])
+    notes += left_out + ([] if search.screens or shows_age_alone(source) else [NOTHING_TO_SCREEN])
     notes += chosen.notes if chosen else ()
     curve = search.curve()
     shown = chosen or rule_of(runner, runner.run(float(curve.pass_rate.idxmax())), probability)

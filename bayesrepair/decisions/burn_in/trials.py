@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair.decisions.burn_in.cohorts import failed_units_leave
+from bayesrepair.decisions.burn_in.cohorts import speaks_of_unfailed_only
 from bayesrepair.decisions.burn_in.mission import AT_ONCE, Mission, MissionOutcomes, outcomes, work
 from bayesrepair.fleet.records import Records
 from bayesrepair.fleet.segments import offsets_of
@@ -288,5 +288,5 @@ class TrialRunner:
             joint,
             found,
             judged(draws.weights[:, None]) if seen else found,
-            failed_units_leave(self.source.records),
+            speaks_of_unfailed_only(self.source),
         )

@@ -21,6 +21,7 @@ from bayesrepair._wording import (
     time_name,
 )
 from bayesrepair.decisions.burn_in import lot_wording
+from bayesrepair.decisions.burn_in.cohorts import shows_age_alone
 from bayesrepair.decisions.burn_in.results import (
     HOLD,
     RELEASE,
@@ -75,8 +76,7 @@ def _of_product(rule: BurnIn) -> list[str]:
 
 def is_of_cohorts(rule: BurnIn) -> bool:
     """Whether it rests on counts for whole cohorts."""
-    records = None if rule.internal is None else rule.internal.source.records
-    return records is not None and records.pooled
+    return rule.internal is not None and shows_age_alone(rule.internal.source)
 
 
 def stated_chance(rule: BurnIn) -> float:
