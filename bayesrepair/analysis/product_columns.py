@@ -62,7 +62,7 @@ def part_of(fleet: Fleet, units: np.ndarray) -> Fleet:
 def dividing_column(log: Fleet, but: Collection[str] = ()) -> Finding | None:
     """The column with the best claim to name the products, other than these."""
     log = part_of(log, log.internal.spread_of_units(_MOST_UNITS))
-    skipped = {*but, lots_of(log.internal).column}
+    skipped = {*but, lots_of(log.internal).column, "lot"}
     found = [_weighed(log, str(name)) for name in log.internal.covariates if name not in skipped]
     return max(filter(None, found), key=lambda x: (x.sure, x.lasting, x.evidence), default=None)
 

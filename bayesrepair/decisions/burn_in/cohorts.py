@@ -39,7 +39,9 @@ def with_cohorts_as_lots(fleet: Fleet) -> Fleet:
     records = fleet.internal
     if not records.pooled or records.n_units == 1 or lots_of(records).column:
         return fleet
-    named = records.covariates.assign(lot=records.units)
+    # The cohorts keep their own heading too, since that may be the column of products.
+    columns = dict.fromkeys([records.headings.get("unit", "lot"), "lot"], records.units)
+    named = records.covariates.assign(**columns)
     return replace(fleet, internal=replace(records, covariates=named))
 
 
