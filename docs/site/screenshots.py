@@ -29,7 +29,7 @@ REPORTS = {
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as out, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        tab = browser.new_page(viewport={"width": 1150, "height": 612})
+        tab = browser.new_page(viewport={"width": 1150, "height": 800})
         for name, (command, page) in REPORTS.items():
             arguments = [word.format(out=out) for word in shlex.split(command)]
             subprocess.run(["bayesrepair", *arguments], cwd=ROOT, check=True)
