@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 from bayesrepair._errors import BayesRepairError
 
@@ -14,16 +14,9 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
-class Suggestion(NamedTuple):
-    """An option that a message named."""
-
-    name: str
-    value: Any  # Ellipsis where the message leaves that to its reader
-    spelled: str
 
 
 _COMMAND_LINE = ContextVar("command_line", default=False)
-_SUGGESTED: ContextVar[list[Suggestion] | None] = ContextVar("suggested", default=None)
 # A flag that is repeated names one thing each time.
 _FLAGS = {
     "arrivals": "--arrive",
@@ -57,23 +50,13 @@ def command_line() -> Iterator[None]:
         _COMMAND_LINE.reset(token)
 
 
-@contextmanager
-def suggestions() -> Iterator[list[Suggestion]]:
-    """A list that gathers every option that is spelled within this block."""
-    token = _SUGGESTED.set(found := list[Suggestion]())
-    try:
-        yield found
-    finally:
-        _SUGGESTED.reset(token)
 
 
 def option(name: str, value: object = ...) -> str:
     """`as_of='2024-06-30'` or `--as-of 2024-06-30`. With no value, the option's name alone."""
-    text = f"`{name}=`" if value is ... else f"{name}={value!r}"
-    text = _as_flags(name, value) if _COMMAND_LINE.get() else text
-    if (found := _SUGGESTED.get()) is not None:
-        found.append(Suggestion(name, value, text))
-    return text
+    if _COMMAND_LINE.get():
+        return _as_flags(name, value)
+    return f"`{name}=`" if value is ... else f"{name}={value!r}"
 
 
 def flag_of(name: str) -> str:

@@ -12,7 +12,7 @@ from typer.core import TyperCommand, TyperOption
 from bayesrepair._spelling import flag_of, opposite_of
 from bayesrepair._wording import listed
 from bayesrepair.cli import reading
-from bayesrepair.cli.console import guarded, note
+from bayesrepair.cli.console import TYPED, guarded, note
 from bayesrepair.cli.options import OUTPUT, SWITCH, Option, options_of
 from bayesrepair.cli.signatures import declaration_of
 
@@ -96,6 +96,7 @@ class _Command(TyperCommand):
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Refuse two values for an option that takes one, where Click would keep only the last."""
+        TYPED.set([self.name or "", *args])
         parser = self.make_parser(ctx)
         options = [x for x in self.params if isinstance(x, TyperOption)]
         single = [x for x in options if not x.multiple]

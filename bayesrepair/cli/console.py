@@ -5,10 +5,12 @@ import io
 import json
 import os
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +19,13 @@ import typer
 from bayesrepair._errors import BayesRepairError, BayesRepairWarning
 from bayesrepair._files import require_writable, writing
 from bayesrepair._ledger import guarding_inputs
-from bayesrepair._spelling import command_line, option
-from bayesrepair._wording import listed
+from bayesrepair._spelling import command_line, flag_of, option
+from bayesrepair._wording import listed, plural
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+TYPED: ContextVar[Sequence[str]] = ContextVar("typed", default=())  # the command and its arguments
+_ADDED_UP = {"where", "ignore", "merge", "codes"}  # an answer with any other option replaces it
 
 
 def allow_any_character() -> None:
@@ -86,6 +91,17 @@ def _require_outputs(outputs: dict[str, Path]) -> None:
             raise BayesRepairError(f"Give {flags[file]} and {flag} a different file each.")
 
 
+def _with_whole_command(error: BayesRepairError) -> str:
+    """The reader's questions end with the command as it was typed, and their likeliest answers."""
+    if not (answers := getattr(error, "answers", None)):
+        return str(error)
+    typed, replaced = list(TYPED.get()), {flag_of(name) for name in answers.keys() - _ADDED_UP}
+    words = [x for i, x in enumerate(typed) if not {x.partition("=")[0], typed[i - 1]} & replaced]
+    added = (option(name, "VALUE" if x is ... else x) for name, x in answers.items())
+    command = " ".join(["bayesrepair", shlex.join(words), *added])
+    return f"{error.args[0]}\n\nTo take the likeliest {plural(len(answers), 'answer')}, run:\n{command}"
+
+
 def guarded(command: Callable[..., None], outputs: Sequence[str] = ()) -> Callable[..., None]:
     """The command, with its inputs safe, warnings as plain lines, and status 2 for bad input.
 
@@ -101,7 +117,7 @@ def guarded(command: Callable[..., None], outputs: Sequence[str] = ()) -> Callab
                 _require_outputs({x: kwargs[x] for x in outputs if kwargs[x] is not None})
                 command(*args, **kwargs)
             except BayesRepairError as error:
-                note(f"Error: {error}")
+                note(f"Error: {_with_whole_command(error)}")
                 raise typer.Exit(2) from None
             except KeyboardInterrupt:
                 if files.written:

@@ -14,6 +14,7 @@ from bayesrepair.cli.reading import Reading
 
 if TYPE_CHECKING:
     from bayesrepair.fleet.fleet import Fleet
+    from bayesrepair.reading.layout import Layout
 
 
 def inspect(
@@ -26,13 +27,13 @@ def inspect(
     ask: bool | None = None,
 ) -> None:
     """Say how a failure log is read, without fitting anything."""
-    from bayesrepair.reading import reading_of
+    from bayesrepair.reading.steps import reading_of
 
     if tidy + set_aside + json > 1:
         raise BayesRepairError("Give only one of --tidy, --set-aside and --json.")
     if ask or (ask is None and not json and at_a_terminal()):
         reading = answered(file, reading)
-    fleet, decided = reading_of(file, reading)
+    fleet, layout, _ = reading_of(file, reading)
     if tidy or set_aside:
         for line in fleet.notes:
             note(line)
@@ -42,18 +43,19 @@ def inspect(
     else:  # here the notes are the result
         say("\n".join([repr(fleet), _outline(_facts(fleet)), "", *fleet.notes]))
     if write_settings is not None:
-        _save(file, reading, decided, fleet, write_settings)
+        _save(file, reading, layout, fleet, write_settings)
 
 
-def _save(file: Path, reading: Reading, decided: Reading, fleet: "Fleet", path: Path) -> None:
-    """With what was inferred too, if saying so outright gives the same fleet."""
-    from bayesrepair.reading import reading_of, resolved
-    from bayesrepair.reading.settings import write_settings
+def _save(file: Path, reading: Reading, layout: "Layout", fleet: "Fleet", path: Path) -> None:
+    """With what was detected too, if saying so outright gives the same fleet."""
+    from bayesrepair.reading.settings import resolved, settings_of, write_settings
+    from bayesrepair.reading.steps import reading_of
 
-    given = resolved(reading) | {"saved_as_of": False}
+    whole = settings_of(layout, reading)
+    given = resolved(reading) | {"last_row": whole.get("last_row")}
     with suppress(BayesRepairError):
-        if reading_of(file, decided | given)[0].to_frame().equals(fleet.to_frame()):
-            given = decided | given
+        if reading_of(file, whole).fleet.to_frame().equals(fleet.to_frame()):
+            given = whole
     write_settings(given, path)
     note(f"Wrote {path}. Give it to any command as {option('settings', path)}.")
 

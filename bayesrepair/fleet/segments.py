@@ -37,3 +37,23 @@ def gather(offsets: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndar
 def last_of(offsets: np.ndarray, values: np.ndarray, otherwise: float | np.ndarray) -> np.ndarray:
     """Each segment's last element, if it has any."""
     return np.where(np.diff(offsets) > 0, np.append(0, values)[offsets[1:]], otherwise)
+
+
+def sorting(owner: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """What `np.lexsort((values, owner))` gives, about ten times sooner.
+
+    One integer holds the owner, the value's leading bits and the position, and is sorted as it is.
+    Only rows whose leading bits agree need the slow sort.
+    """
+    low, span = values.min(), np.ptp(values)
+    if not np.isfinite(span):
+        return np.lexsort((values, owner))
+    tail = len(owner).bit_length()
+    bits = min(62 - tail - int(owner.max()).bit_length(), 50)
+    coarse = ((values - low) / (span or 1) * (2**bits - 1)).astype(np.int64)
+    keys = np.sort((owner << bits | coarse) << tail | np.arange(len(owner)))
+    order, keys = keys & (2**tail - 1), keys >> tail
+    alike = keys[1:] == keys[:-1]
+    close = np.flatnonzero(np.append(alike, False) | np.append(False, alike))
+    order[close] = order[close][np.lexsort((values[order[close]], keys[close]))]
+    return order

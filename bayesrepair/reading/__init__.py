@@ -1,26 +1,19 @@
-"""Layer 1: reading a failure log into a Fleet. `assembly` has the steps."""
+"""Layer 1: reading a failure log into a Fleet. `steps` has the order of its four folders."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import date
 from os import PathLike
 from typing import IO, Any, Protocol, TypeAlias
 
 import numpy as np
 
-from bayesrepair._errors import BayesRepairError, BayesRepairWarning, warn
+from bayesrepair._errors import BayesRepairWarning, warn
 from bayesrepair._notes import Severity
-from bayesrepair._spelling import option
-from bayesrepair.fleet.acceleration import under_stress
-from bayesrepair.fleet.fleet import WARNING, Acceleration, Fleet, calendar_of
-from bayesrepair.reading.assembly import fleet_from
-from bayesrepair.reading.conditions import with_conditions
-from bayesrepair.reading.findings import Findings
-from bayesrepair.reading.options import Options
-from bayesrepair.reading.settings import with_settings
+from bayesrepair.fleet.fleet import WARNING, Acceleration, Fleet
+from bayesrepair.reading.steps import reading_of
 
 
 class Frame(Protocol):
@@ -47,14 +40,17 @@ def read(
     count: str | Sequence[str] | None = None,
     repair_type: str | None = None,
     at_risk: str | None = None,
+    shipped: str | None = None,
     exposure: str | None = None,
     cause: str | None = None,
     cost: str | Sequence[str] | None = None,
     currency: str | None = None,
     downtime: str | None = None,
+    restored: str | None = None,
     ignore: str | Sequence[str] | None = None,
     where: Mapping[str, object] | str | Sequence[str] | None = None,
     merge: str | float | Sequence[str | float] | None = None,
+    spellings: str | None = None,
     grouped: bool | None = None,
     cumulative: bool | None = None,
     missing: str | None = None,
@@ -90,8 +86,8 @@ def read(
     """Read the failure histories in a log, whatever its layout. `Fleet.notes` says how it was read.
 
     Most logs need no option. Where two readings are possible, or the end of observation is not
-    stated, the error names the option that settles it. Columns are found by their usual names. Name
-    one to override that, or give "none".
+    stated, one error puts every question, and ends with the options that take the likeliest answers.
+    Columns are found by their cells and their names. Name one to override that, or give "none".
 
     `end`, `entry`, `in_service`, `retired`, `since` and `as_of` each take one value, a column's
     name, or a dict by unit.
@@ -103,12 +99,13 @@ def read(
             covariates.
         time: The column of each event's age, date, gap or period, or the stop of a start/stop row.
             For a table with a row for each unit, give several columns, or a pattern such as
-            "Failure *".
+            "Failure *". For a date in several columns, write "Year + Month + Day".
         event: The column that says what happened.
         start: The column with the start of a start/stop row.
         count: The column of the failures that a row stands for. Several are added up.
         repair_type: The column that says minimal, harmful or perfect, or is blank.
         at_risk: Beside a count, the column with the size of its cohort.
+        shipped: Beside a count for each period, the column of the units that entered service then.
         exposure: Beside a count, the column with its miles or running hours.
         cause: The column of each failure's cause.
         cost: The column of each event's cost. Several, such as labour and parts, are added up.
@@ -116,12 +113,15 @@ def read(
             the one in the costs' cells or heading. Nothing is converted.
         downtime: The column of each event's downtime. That is in the unit which the column names,
             and otherwise in hours, unless one is added: "Outage (minutes)".
+        restored: The column that says when each outage ended, or how long it lasted, or of a unit's
+            states. Rows that overlap or follow on are then one failure, whose downtime is its length.
         ignore: Columns that are neither used nor asked about.
         where: Keeps the rows with these values, as {"Status": ["CLOSE", "COMP"]} does, or without
             them, as "Status!=CAN" does. A * stands for any text. A unit's own column keeps whole
             units. In a list of conditions, the values for one column add up.
         merge: The column of a job's number, whose lines are one failure. Or a time, within which a
             unit's next failure is part of the one before.
+        spellings: Whether to "join" or "keep" apart names such as P-07, p7 and "P 7".
         grouped: Whether rows count the failures in intervals, or give their exact times.
         cumulative: Whether those counts are running totals, which may start again.
         missing: Whether a period with no count had no failure ("zero") or was not watched
@@ -178,39 +178,11 @@ def read(
         2   P1  181.0      end 2024-01-01
     """
     given = {k: x for k, x in locals().items() if x is not None and k != "source"}
-    fleet = reading_of(source, given)[0]
+    fleet = reading_of(source, given).fleet
     for note in fleet.notes[len(source.notes) if isinstance(source, Fleet) else 0 :]:
         if note.severity >= Severity.CAUTION and note.code == "reading":
             warn(note.removeprefix(WARNING))
     return fleet
-
-
-def reading_of(source: LogSource, given: dict[str, Any]) -> tuple[Fleet, dict[str, Any]]:
-    """The Fleet, and the options that were inferred for it. It raises no warning."""
-    given = resolved(given)
-    acceleration = given.pop("acceleration", None)
-    findings = Findings((options := Options(**given)).skip_bad_rows)
-    earlier = source if isinstance(source, Fleet) else None
-    if (options.conditions is not None or (earlier and earlier.internal.conditions)) and (
-        acceleration is not None or (earlier and earlier.acceleration is not None)
-    ):
-        raise BayesRepairError(
-            "A log that was taken under stress cannot have conditions, since its ages are moved to "
-            f"the field's clock. Leave out {option('acceleration')} or {option('conditions')}."
-        )
-    with np.errstate(all="ignore"):  # bad cells are NaN until they are reported
-        if earlier is None:
-            fleet = fleet_from(source, options, findings)
-        else:
-            fleet = _amended(earlier, options, findings)
-    return fleet if acceleration is None else under_stress(fleet, acceleration), findings.decided
-
-
-def resolved(given: dict[str, Any]) -> dict[str, Any]:
-    """The options that were given, with those of a file of settings in the place of its name."""
-    # A switch that is off by default, and left so, does not override the file.
-    given = {k: x for k, x in given.items() if x is not False or getattr(Options, k, None) is None}
-    return given if (path := given.pop("settings", None)) is None else with_settings(given, path)
 
 
 def read_quietly(source: LogSource, **options: Any) -> Fleet:
@@ -218,23 +190,3 @@ def read_quietly(source: LogSource, **options: Any) -> Fleet:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BayesRepairWarning)
         return read(source, **options)
-
-
-def _amended(fleet: Fleet, options: Options, findings: Findings) -> Fleet:
-    """A Fleet can still take names for its time unit and its currency, and conditions."""
-    allowed = ["time_unit", "currency"]
-    if options.conditions is not None:
-        allowed += ["conditions", "encoding", "delimiter", "decimal", "date_order", "timezone"]
-    for name, default in vars(Options()).items():
-        given = getattr(options, name)
-        if name not in allowed and (type(given) is not type(default) or given != default):
-            raise BayesRepairError(f"This Fleet is already read, so {name} cannot apply to it.")
-    fleet = replace(fleet, time_unit=options.time_unit) if options.time_unit else fleet
-    if options.currency:
-        fleet = replace(fleet, internal=replace(fleet.internal, currency=options.currency))
-    if options.conditions is None:
-        return fleet
-    if fleet.internal.conditions is not None:
-        findings.note("The conditions above are replaced.")
-    records = with_conditions(calendar_of(fleet), options, findings, [])
-    return replace(fleet, internal=records, notes=(*fleet.notes, *findings.notes))

@@ -2,59 +2,85 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note, Severity
-from bayesrepair._spelling import option
 from bayesrepair._wording import counted, listed, plural
 from bayesrepair.fleet.fleet import WARNING
-from bayesrepair.reading.cells import quoted
-from bayesrepair.reading.table import Column, Table, names_of
+from bayesrepair.reading.layout import as_list
+from bayesrepair.reading.questions import Choice, Question, Unanswered, choice
+from bayesrepair.reading.values.table import Column, Table, names_of
+from bayesrepair.reading.values.text import quoted
 
-_MUCH_LOST = 0.05  # of the rows. Fewer would move a forecast by less than its own doubt.
 _SHOWN = 5  # examples of each broken rule
+
+
+_MOST_CHOICES = 6
 
 
 @dataclass
 class Findings:
+    """The one thing that the steps of a reading write to."""
+
     skip_bad_rows: bool = False
     notes: list[Note] = field(default_factory=list)
-    questions: list[str] = field(default_factory=list)  # only an option can answer these
-    problems: list[str] = field(default_factory=list)
-    hints: list[str] = field(default_factory=list)
-    decided: dict[str, Any] = field(default_factory=dict)  # what was inferred, as options
+    doubts: list[Question] = field(default_factory=list)  # the warnings that an option can settle
+    problems: list[str] = field(default_factory=list)  # with the rows that are bad
     aside: list[tuple[str, np.ndarray, str]] = field(default_factory=list)
-    lost: Counter[str] = field(default_factory=Counter)  # by table: rows set aside for a fault
+    lost: list[tuple[str, int]] = field(default_factory=list)  # rows set aside for a fault
+
+    def branch(self, skip_bad_rows: bool) -> Findings:
+        """A copy, for one try at the reading."""
+        lists = {name: list(x) for name, x in vars(self).items() if isinstance(x, list)}
+        return Findings(skip_bad_rows, **lists)
 
     def note(self, text: str, severity: Severity = Severity.REMARK, plain: str = "") -> None:
         if text not in self.notes:
             self.notes.append(Note(text, "reading", severity, plain))
 
-    def warn(self, text: str, serious: bool = False, plain: str = "") -> None:
-        self.note(WARNING + text, Severity.SERIOUS if serious else Severity.CAUTION, plain)
+    def warn(
+        self,
+        evidence: str,
+        *choices: Choice,
+        presumed: bool = False,
+        serious: bool = False,
+        plain: str = "",
+    ) -> None:
+        """For what could change an answer, where the log may be right as it is read."""
+        doubt = Question(evidence, choices, presumed)
+        if choices and doubt not in self.doubts:
+            self.doubts.append(doubt)
+        self.note(f"{WARNING}{doubt}", Severity.SERIOUS if serious else Severity.CAUTION, plain)
 
-    def ask(self, text: str) -> None:
-        """Refuse in the end, but read on, so that the user hears of everything at once."""
-        if text not in self.questions:
-            self.questions.append(text)
+    def ask(self, evidence: str, *choices: Choice) -> NoReturn:
+        """Stop this try. The next takes the first choice, to find what else must be asked."""
+        question = Question(evidence, choices)
+        raise Unanswered(str(question), [question])
 
-    def hint(self, text: str) -> None:
-        """Warn. If the reading is refused, this is the likeliest cause, and is said first."""
-        self.hints.append(text)
-        self.warn(text)
+    def doubt(self, sure: object, evidence: str, *choices: Choice, plain: str = "") -> None:
+        """Ask if the evidence is strong, and otherwise warn."""
+        if sure:
+            self.ask(evidence, *choices)
+        self.warn(evidence, *choices, plain=plain)
+
+    def is_doubted(self, column: Column) -> bool:
+        """Whether a warning already offers a use for this column."""
+        offered = (
+            x for doubt in self.doubts for way in doubt.choices for x in way.options.values()
+        )
+        return any(column.name in as_list(value) for value in offered)
 
     def set_aside(self, table: Table, rows: np.ndarray, reason: str, lost: bool = False) -> None:
         """Leave out the rows of this mask. Each row is listed once, for its first reason."""
         if (rows := rows & table.live).any():
             self.aside.append((table.name, table.rows[rows], reason))
-            self.lost[table.name] += lost * int(rows.sum())
+            self.lost += [(table.name, int(rows.sum()))] if lost else []
             table.live &= ~rows
 
     def reject(
@@ -72,25 +98,20 @@ class Findings:
         self.set_aside(table, rows, reason, lost=True)
 
     def settle(self) -> None:
-        """Raise, if anything found so far stands in the way."""
-        if self.questions or (self.problems and not self.skip_bad_rows):
-            self.refuse()
+        """Ask about the bad rows, unless they may be skipped."""
+        if self.problems and not self.skip_bad_rows:
+            evidence = "\n".join([*self.problems, "Those rows cannot be used as they are."])
+            self.ask(evidence, choice("the rest is to be read without them", skip_bad_rows=True))
 
-    def refuse(self, question: str | None = None) -> NoReturn:
-        lines = self.questions + ([question] if question else []) + self.problems
-        if len(lines) == len(self.problems) and not self.skip_bad_rows:
-            lines.append(
-                f"To read the rest and list bad rows, use {option('skip_bad_rows', True)}."
-            )
-        raise BayesRepairError("\n".join(self.hints + lines))
+    def refuse(self, text: str) -> NoReturn:
+        """For what no option can mend. Bad rows may be its cause, so they are listed too."""
+        raise BayesRepairError("\n".join([text, *self.problems]))
 
-    def only(self, table: Table, found: list[Column], could: str, name: str) -> Column | None:
-        """The one candidate for the option of this name, if any. Among several, refuse."""
+    def only(self, table: Table, found: Sequence[Column], could: str, name: str) -> Column | None:
+        """The one candidate for the option of this name, if any. Among several, ask."""
         if len(found) > 1:
-            self.refuse(
-                f"{table.name}: any of {names_of(found)} could {could}. Choose, as in "
-                f"{option(name, found[0].name)}."
-            )
+            ways = (choice(**{name: column.name}) for column in found[:_MOST_CHOICES])
+            self.ask(f"{table.name}: any of {names_of(found)} could {could}.", *ways)
         return found[0] if found else None
 
     def set_aside_frame(self) -> pd.DataFrame | None:
@@ -99,17 +120,6 @@ class Findings:
             for source, rows, reason in self.aside
         ]
         return pd.concat(parts).sort_values(["source", "row"], ignore_index=True) if parts else None
-
-    def warn_of_losses(self, table: Table) -> None:
-        """Rows that were left out for a fault, and not on request, are failures that go unseen."""
-        lost = self.lost[table.name]
-        if lost > _MUCH_LOST * (wanted := lost + int(table.live.sum())):
-            self.warn(
-                f"{table.name}: {lost:,} of the {wanted:,} rows that would count are set aside as "
-                "bad, so the failures may be too few. Mend those rows if you can.",
-                plain=f"{lost / wanted:.0%} of the log's entries ({lost:,} of {wanted:,}) have a "
-                "fault and could not be used, so the true figures may be higher.",
-            )
 
     def account_for(self, table: Table) -> None:
         """Note how many rows were used, and why the others were not."""

@@ -7,7 +7,6 @@ import numbers
 import os
 import tomllib
 from collections.abc import Mapping
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +16,10 @@ from bayesrepair._ledger import will_read
 from bayesrepair._wording import listed
 from bayesrepair.fleet.acceleration import is_uncertain
 from bayesrepair.reading.acceleration_text import parse_acceleration, prior_text
-from bayesrepair.reading.options import BLANK, MEANINGS, Options
+from bayesrepair.reading.layout import BLANK, MEANINGS, OPTIONS, Layout, conditions_of
+from bayesrepair.reading.questions import Options, with_answer
 
-_KEYS = [*(field.name for field in fields(Options) if field.name != "saved_as_of"), "acceleration"]
+_KEYS = [*OPTIONS, "acceleration", "last_row"]
 _FILES = ("register", "windows", "conditions")  # their paths count from the settings' folder
 _HEADING = """\
 # How bayesrepair reads this log. Give it to any command as --settings, or to read() as settings=.
@@ -27,7 +27,14 @@ _HEADING = """\
 """
 
 
-def with_settings(given: dict[str, Any], path: str | os.PathLike[str]) -> dict[str, Any]:
+def resolved(given: Options) -> dict[str, Any]:
+    """The options that were given, with those of a file of settings in the place of its name."""
+    # A switch that is off by default, and left so, does not override the file.
+    found = {k: x for k, x in given.items() if x is not False or getattr(Layout, k, None) is None}
+    return found if (path := found.pop("settings", None)) is None else _with_settings(found, path)
+
+
+def _with_settings(given: dict[str, Any], path: str | os.PathLike[str]) -> dict[str, Any]:
     """The options that were given, and the file's for the rest. `where` and `ignore` add up."""
     try:
         path = expanded(path)
@@ -48,13 +55,11 @@ def with_settings(given: dict[str, Any], path: str | os.PathLike[str]) -> dict[s
     will_read(path, *(saved[name] for name in _FILES if name in saved))
     if isinstance(saved.get("acceleration"), str):
         saved["acceleration"] = parse_acceleration(saved["acceleration"])
-    found = saved | given | {"saved_as_of": "as_of" in saved and "as_of" not in given}
-    for name in ("where", "ignore"):
-        each = (
-            x[name] if isinstance(x[name], list) else [x[name]] for x in (saved, given) if name in x
-        )
-        found[name] = [item for items in each for item in items]
-    return found
+    last_row = str(saved.pop("last_row", ""))
+    found = with_answer(saved, given) | {
+        name: given[name] for name in ("codes", "merge") if name in given
+    }
+    return found | {"last_row": last_row} if "as_of" in saved and "as_of" not in given else found
 
 
 def _toml(name: str, value: object) -> str:
@@ -71,11 +76,28 @@ def _toml(name: str, value: object) -> str:
     raise BayesRepairError(f"A file of settings cannot hold {name}={value!r}. Give that directly.")
 
 
-def write_settings(given: Mapping[str, Any], path: Path) -> None:
+def settings_of(layout: Layout, given: Options) -> dict[str, Any]:
+    """The options that were given, and those that were detected, to give that reading again."""
+    found = resolved(given)
+    if layout.shape is None and not layout.wide:  # or the layout names columns that we made
+        detected = {name: getattr(layout, name) for name in OPTIONS if name != "currency"}
+        detected["codes"] = {code: MEANINGS[kind] for code, kind in layout.codes.items()}
+        found |= {
+            name: x for name, x in detected.items() if isinstance(x, str | list | dict | bool) and x
+        }
+    return found | {"last_row": layout.last_row} if "as_of" in found else found
+
+
+def write_settings(given: Options, path: Path) -> None:
     """Those options that differ from their defaults."""
-    options = Options(**{name: x for name, x in given.items() if name != "acceleration"})
-    plain = {name: getattr(options, name, given.get(name)) for name in _KEYS if name in given}
-    plain["codes"] = {code or BLANK: MEANINGS[kind] for code, kind in options.codes.items()}
+    layout = Layout.of({name: x for name, x in given.items() if name != "acceleration"})
+    plain = {name: getattr(layout, name, given.get(name)) for name in _KEYS if name in given}
+    plain["codes"] = {code or BLANK: MEANINGS[kind] for code, kind in layout.codes.items()}
+    plain["where"] = (
+        conditions_of(layout.where)
+        if not any(isinstance(x, str) and x.count("=") > 1 for x in layout.where)
+        else layout.where
+    )
     for name in (name for name in _FILES if plain.get(name)):
         plain[name] = Path(os.path.relpath(str(plain[name]), expanded(path).parent)).as_posix()
     lines, tables = [_HEADING], []
@@ -83,7 +105,7 @@ def write_settings(given: Mapping[str, Any], path: Path) -> None:
         if isinstance(value, Mapping):
             pairs = [f"{_toml(name, key)} = {_toml(name, x)}" for key, x in value.items()]
             tables += ["", f"[{name}]", *pairs] if pairs else []
-        elif value is not None and value != []:
+        elif value is not None and value not in ([], ()):
             remark = "  # change this for each later export" if name == "as_of" else ""
             lines.append(f"{name} = {_toml(name, value)}{remark}")
     write_text(path, "\n".join([*lines, *tables, ""]))

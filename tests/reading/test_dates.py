@@ -132,4 +132,6 @@ def test_warnings_about_what_a_dated_log_leaves_out():
     text = "unit,date|" + "|".join(f"{day % 2},2024-01-{day:02}" for day in range(1, 29))
     notes = " ".join(read(text, in_service="2000-01-01", as_of="2024-02-01").notes)
     assert "long after units entered service" in notes
-    assert "Every unit here has failed" in notes
+    assert "Every unit here has failed" not in notes  # as 14 failures each leave no doubt
+    few = read("unit,date|A,2024-01-05|B,2024-01-09", in_service="2024-01-01", as_of="2024-02-01")
+    assert "Every unit here has failed" in " ".join(few.notes)

@@ -249,7 +249,7 @@ def test_bad_settings_are_named(export, text, words):
 
 def test_questions_are_put_directly(export):
     ran = inspect(
-        export / "may.csv", "--ask", "--event", "none", typed="1\n2024-01-01\n1 2024-05-31\n1\n\n"
+        export / "may.csv", "--ask", "--event", "none", typed="2\n2024-01-01\n1 2024-05-31\n1\n\n"
     )
     assert ran.exit_code == 0, ran.output
     assert "--in-service 2024-01-01 --as-of 2024-05-31 --where 'Status!=VOID'" in ran.stderr

@@ -49,7 +49,7 @@ def test_lists_rows_set_aside(run):
 def test_questions_name_flags(run):
     result = run("unit,time|A,5|A,3")
     assert (result.exit_code, result.stdout) == (2, "")
-    assert "--ages for ages, or --gaps for gaps" in result.stderr
+    assert "If they are ages, give --ages. If they are gaps, give --gaps." in result.stderr
     assert "--end last-failure" in result.stderr
 
 

@@ -219,9 +219,9 @@ def test_mutated_files_give_a_sound_fleet_or_our_error(layout):
 
 
 def test_the_quick_sort_agrees_with_lexsort():
-    from bayesrepair.reading.log import _sorting
+    from bayesrepair.fleet.segments import sorting
 
     rng = np.random.default_rng(0)
     owner = rng.integers(0, 50, 5000)
     values = rng.choice([0, 1e-20, 2e-20, 1, 1 + 1e-15, 1e9], 5000)
-    assert np.array_equal(_sorting(owner, values), np.lexsort((values, owner)))
+    assert np.array_equal(sorting(owner, values), np.lexsort((values, owner)))

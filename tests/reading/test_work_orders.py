@@ -44,7 +44,7 @@ def steady_orders():
 def test_an_export_that_surely_starts_late_is_not_to_be_relied_on(tmp_path):
     dates = {"in_service": "2012-01-01", "as_of": "2024-12-31"}
     quick = {"models": [br.Model(br.Minimal())], "drift": False, "progress": False}
-    with pytest.warns(br.BayesRepairWarning, match="Give the date on which it began"):
+    with pytest.warns(br.BayesRepairWarning, match="If it began then, give since='2022-01-05'"):
         found = br.analyze(steady_orders(), tmp_path, **dates, **quick)
     assert any(x.startswith("Serious: The first failure") for x in found.reservations)
     for source in tmp_path, tmp_path / "fit.nc":
@@ -59,7 +59,11 @@ def test_an_as_of_date_long_after_the_last_failure_is_doubted(as_of, warns, recw
     assert any("The last failure is on" in str(x.message) for x in recwarn) == warns
 
 
-def test_a_name_that_the_register_spells_otherwise_is_shown():
-    log = pd.DataFrame({"Asset": ["P-1", "p-2"], "Reported date": ["2023-05-01", "2023-06-01"]})
-    with pytest.raises(br.BayesRepairError, match="'p-2' is not in .*which has 'P-2'"):
-        br.read(log, register=pd.DataFrame({"Asset": ["P-1", "P-2"]}), **DATES)
+def test_a_name_that_the_register_spells_otherwise_is_the_registers_unit():
+    log = pd.DataFrame({"Asset": ["P-1", "p 02"], "Reported date": ["2023-05-01", "2023-06-01"]})
+    register = pd.DataFrame({"Asset": ["P-1", "P-2"]})
+    fleet = br.read(log, register=register, **DATES)
+    assert fleet.internal.counts.tolist() == [1, 1]
+    assert "Taken as other spellings of a unit: 'p 02'." in fleet.notes
+    with pytest.raises(br.BayesRepairError, match="'p 02' is not in"):
+        br.read(log, register=register, spellings="keep", **DATES)

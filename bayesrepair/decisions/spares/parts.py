@@ -16,7 +16,7 @@ from bayesrepair.fleet.details import has_causes
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.lots import BLANK, group_labels
 from bayesrepair.fleet.records import CAUSE, Records
-from bayesrepair.reading.names import key, names_a_thing
+from bayesrepair.reading.vocabulary import key, mentions
 
 UNIT = "unit"
 # The key of a column's name, where that column plainly holds part numbers.
@@ -88,7 +88,9 @@ def on_shared_stock(fleet: Fleet) -> list[Note]:
     """A note for an answer with no `by`, if the log tells parts or causes apart."""
     records = fleet.internal
     kinds = {str(name): x.nunique() for name, x in records.covariates.items()}
-    if not names_a_thing(unit := _own_name(fleet, UNIT)):  # a "component" may be one of many alike
+    if not mentions(
+        unit := _own_name(fleet, UNIT), "thing"
+    ):  # a "component" may be one of many alike
         kinds[unit] = records.n_units
     kinds = {name: size for name, size in kinds.items() if PART_COLUMN.fullmatch(key(name))}
     if has_causes(records):

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
 from bayesrepair._errors import BayesRepairError, non_negative
 from bayesrepair._notes import Note, Severity, remark
@@ -18,13 +17,13 @@ from bayesrepair.decisions.spares.parts import PART_COLUMN, PartKey
 from bayesrepair.fleet.calendar import Calendar, When, is_words_or_date, length_of
 from bayesrepair.fleet.lots import BLANK, label_of
 from bayesrepair.reading import LogSource
-from bayesrepair.reading.currency import IN_A_CELL, currencies_of
 from bayesrepair.reading.findings import Findings
-from bayesrepair.reading.names import key, time_unit_of
-from bayesrepair.reading.numerals import is_missing, likely_mark, parse_numbers
-from bayesrepair.reading.options import Options
-from bayesrepair.reading.sources import load
-from bayesrepair.reading.table import Column, Table
+from bayesrepair.reading.layout import Layout
+from bayesrepair.reading.opening.sources import Opener
+from bayesrepair.reading.values.amounts import currencies_of, without_currency
+from bayesrepair.reading.values.numerals import is_missing, likely_mark, parse_numbers
+from bayesrepair.reading.values.table import Column, Table
+from bayesrepair.reading.vocabulary import key, time_unit_of
 
 # One number for every part, the name of a column, or a value for each part.
 PartFact: TypeAlias = float | str | Mapping[Any, Any] | pd.Series
@@ -75,8 +74,9 @@ def storeroom_of(
         source = pd.DataFrame(parts_list) if isinstance(parts_list, Mapping) else parts_list
         headings = [*given, *(x for x in given.values() if isinstance(x, str)), "part"]
         # The reader finds the row of headings by the names that its options hold.
-        table = load(source, Options(unit=headings), findings, name="The parts list")
-        findings.settle()
+        table = Opener().table(source, "The parts list", Layout(unit=headings), findings)
+        if findings.problems:
+            findings.refuse(f"Correct these rows of {table.name}.")
     reader = _Reader(calendar, parts, list(logged.index), table)
     found = {name: x for name, value in given.items() if (x := reader.fact(name, value))}
     named = [x.values.index for x in found.values() if isinstance(x.values, pd.Series)]
@@ -177,9 +177,7 @@ class _Reader:
                     f"{self._table.name} has prices in {listed(named)}. Convert them to one."
                 )
             self.currency = next(iter(named), None)
-            if column.text is not None:
-                bare = pc.replace_substring_regex(column.text, IN_A_CELL, "")
-                plain = Column(column.name, pc.utf8_trim_whitespace(bare), column.typed)
+            plain = without_currency(column)
         mark = likely_mark(self._table, plain)[0] or self._table.usual_decimal
         if mark is None:
             raise BayesRepairError(

@@ -1,0 +1,1 @@
+"""The third step, Apply: from cells and a whole Layout to a Fleet. `steps` has the order."""

@@ -1,0 +1,79 @@
+"""Outages: failures that last. Rows of one unit that overlap or follow on are one outage."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair.fleet.calendar import DAY, LENGTHS
+from bayesrepair.reading.apply.details import hours_of
+from bayesrepair.reading.apply.log import Log
+from bayesrepair.reading.apply.merging import merged
+from bayesrepair.reading.apply.spans import Spans
+from bayesrepair.reading.apply.times import values_of
+from bayesrepair.reading.findings import row_list
+from bayesrepair.reading.layout import END, FAILURE, PM, RENEWAL, RUNNING, bare
+from bayesrepair.reading.values.amounts import stated_hours
+from bayesrepair.reading.values.dates import could_be_dated, looks_like_time_of_day
+from bayesrepair.reading.values.numerals import is_missing
+from bayesrepair.reading.values.table import Column
+from bayesrepair.reading.values.text import quoted
+from bayesrepair.reading.vocabulary import is_named
+
+_MINUTE = LENGTHS["minutes"]  # a row that ends at 23:59 is followed on by one at midnight
+
+
+def restored_ages(log: Log, column: Column) -> np.ndarray:
+    """For each row, from its time of restoration, its duration, or its unit's next change of state."""
+    if column is log.codes:
+        order = log.in_order(log.rows(FAILURE, RUNNING, PM, RENEWAL, END), log.age)
+        up = pd.Series(np.where(log.kind[order] == FAILURE, np.nan, log.age[order]))
+        ages = np.full(len(log.table), np.nan)
+        ages[order] = up.groupby(log.owner[order]).bfill().fillna(np.inf)
+        return ages
+    if not log.dated:
+        return values_of(log, column)
+    if looks_like_time_of_day(column) and not is_named(column.name, "downtime"):  # the next such
+        hours = (stated_hours(column) - log.written % DAY / LENGTHS["hours"]) % 24
+    elif could_be_dated(column) and not is_named(column.name, "downtime"):
+        return log.ages_at(log.dates.parse(column, log.table), log.owner)
+    else:
+        hours = hours_of(log, column)
+    return log.age + hours * LENGTHS["hours"] / log.length
+
+
+def outages_of(log: Log, restored: np.ndarray) -> tuple[np.ndarray, Spans, float]:
+    """The failures in order, the time that each lasts, and the gap within which they follow on."""
+    rows = log.in_order(log.rows(FAILURE), log.age)
+    spans = Spans(log.owner[rows], log.age[rows], np.fmax(restored[rows], log.age[rows]))
+    return rows, spans, 1.001 * _MINUTE / log.length if log.has_clock else 0.0
+
+
+def with_outages(log: Log) -> Log:
+    """An outage is one failure, at its first row, and is down until the last of its rows ends."""
+    if (column := log.column("restored")) is None:
+        return log
+    if log.counts is not None or log.start_age is not None:
+        log.findings.refuse(
+            f"{log.table.name} has intervals already, so leave out {bare('restored')}."
+        )
+    restored = restored_ages(log, column)
+    rows, spans, slack = outages_of(log, restored)
+    if (bad := log.rows(FAILURE) & ~(restored >= log.age) & ~is_missing(column)).any():
+        log.findings.warn(
+            f"{log.table.name}: {quoted(column.name)} is no time after the failure in "
+            f"{row_list(log.table.rows[bad])}, and counts as blank there."
+        )
+    if not len(rows):
+        return log
+    opens, whole = spans.opens(slack), spans.joined(slack)
+    outage, hours = np.cumsum(opens) - 1, np.full(len(log.table), np.nan)
+    known = np.bincount(outage, restored[rows] >= log.age[rows]) > 0
+    hours[rows[opens]] = (
+        np.where(known, whole.stop - whole.start, np.nan) * log.length / LENGTHS["hours"]
+    )
+    joined = np.isin(np.arange(len(hours)), rows[np.bincount(outage)[outage] > 1])
+    by = "its unit's next state" if column is log.codes else quoted(column.name)
+    log.findings.note(f"Each outage ends by {by}. Rows that overlap or follow on are one outage.")
+    log = merged(log, rows, rows[opens][outage], "a further part of one outage")
+    return log.changed(outage_hours=hours, in_joined_outage=joined)

@@ -1,0 +1,150 @@
+"""The columns with a usual name for a unit's dates, and for a failure's cause, cost and downtime."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from bayesrepair._spelling import option
+from bayesrepair.fleet.calendar import LENGTHS
+from bayesrepair.reading.apply.details import cost_columns, downtime_column
+from bayesrepair.reading.apply.facts import AGES
+from bayesrepair.reading.apply.log import Log
+from bayesrepair.reading.apply.origins import needs_dates
+from bayesrepair.reading.detect.codes import holds_states
+from bayesrepair.reading.findings import shown
+from bayesrepair.reading.layout import END, FAILURE, PM, RUNNING, bare
+from bayesrepair.reading.questions import Options, choice
+from bayesrepair.reading.values.amounts import currencies_of, hours_in, stated_hours
+from bayesrepair.reading.values.dates import (
+    could_be_dated,
+    looks_dated,
+    looks_like_time_of_day,
+    possible_dates,
+)
+from bayesrepair.reading.values.numerals import is_numeric, parse_numbers
+from bayesrepair.reading.values.table import Column, named
+from bayesrepair.reading.values.text import quoted
+from bayesrepair.reading.vocabulary import key, mentions, time_unit_of
+
+_IN_REGISTER = {"in_service": "register_start", "retired": "register_end"}
+_AGREES = 0.1  # how near a downtime must be to the time between two dates, to be that time
+
+
+def unit_facts(log: Log) -> Options:
+    """Each unit's entry and end, and where it is on the calendar, its dates."""
+    by_rows = log.column("start") or (
+        log.layout.grouped and log.count and log.layout.missing != "zero"
+    )
+    ended = by_rows or log.records.tally(log.rows(END))[log.kept].all()
+    names = ["entry"] if ended else ["entry", "end"]
+    if needs_dates(log):
+        names = ["in_service", *names, "retired", "as_of"]
+    found: dict[str, str] = {}
+    for name in (name for name in names if getattr(log.layout, name) is None):
+        if column := _fact(log.under(**found), name):
+            found[name] = column.name
+    return found
+
+
+def _fact(log: Log, name: str) -> Column | None:
+    for source in log.sources:
+        roles = [name, "start"] if name == "entry" else [name]
+        roles += [_IN_REGISTER[name]] if source is log.register and name in _IN_REGISTER else []
+        found = named(log.unused(source), *roles)
+        found = [
+            c
+            for c in found
+            if (is_numeric(c) if name in AGES else could_be_dated(c) or c.blank.all())
+        ]
+        found = [column for column in found if key(column.name) == key(name)] or found
+        if column := log.findings.only(source.table, found, f"be {bare(name)}", name):
+            return column
+    return None
+
+
+def _of_events(log: Log, name: str, role: str) -> Column | None:
+    # A cost of 0 may mark the end of observation, and the other rows still hold costs.
+    free = log.unused() if log.codes else [*log.unused(), *filter(None, [log.column("event")])]
+    found = [column for column in named(free, role) if _is_of_events(log, column)]
+    found.sort(key=lambda column: (key(column.name) != name, "total" not in key(column.name)))
+    return next(iter(found), None)
+
+
+def _is_of_events(log: Log, column: Column) -> bool:
+    """A unit's own price, with one value in all of its rows, is a covariate."""
+    filled = log.table.live & ~column.blank
+    if not (filled & log.failed).any() or log.records.varies(column):
+        return bool((filled & log.failed).any())
+    if (ends := log.rows(END)).any():
+        return not (filled & ends).any()
+    return (
+        log.register is not None
+        or log.records.tally(filled).max() == 1
+        or (bool(log.layout.merge) and log.records.marks_rows(column, log.table.live))
+        or len(column.tally(filled)) == 1
+    )
+
+
+def cause_column(log: Log) -> Options | None:
+    column = _of_events(log, "cause", "cause") if log.layout.cause is None else None
+    return column and {"cause": column.name}
+
+
+def cost_and_currency(log: Log) -> Options:
+    if log.layout.cost is None and (column := _of_events(log, "cost", "amount")):
+        log = log.under(cost=column.name)
+    parts = [c for c in log.unused() if mentions(c.name, "cost") and log.records.varies(c)]
+    if log.layout.cost is None and parts:
+        log.findings.note(f"To use the costs, give {option('cost', [c.name for c in parts])}.")
+    paid = log.rows(FAILURE, PM)
+    signs = sum((currencies_of(c, paid & ~c.blank) for c in cost_columns(log)), Counter[str]())
+    if len(signs) > 1 and not log.layout.currency:
+        log.findings.ask(
+            f"{log.table.name}: the costs are in {shown(dict(signs.most_common()))}, which cannot be added up. Convert them.",
+            choice("they are one currency", currency=signs.most_common()[0][0]),
+        )
+    return {"cost": log.layout.cost, "currency": log.layout.currency or next(iter(signs), None)}
+
+
+def end_of_outages(log: Log) -> Options | None:
+    if log.layout.restored is not None or not log.dated or log.layout.grouped or log.layout.start:
+        return None
+    if log.codes is not None and holds_states(log, log.codes) and log.rows(RUNNING).any():
+        return {"restored": log.codes.name}
+    found = [c for c in log.named("restored") if could_be_dated(c) or looks_like_time_of_day(c)]
+    column = log.findings.only(log.table, found, "say when each outage ended", "restored")
+    return column and {"restored": column.name}
+
+
+def downtime_and_unit(log: Log) -> Options | None:
+    """Its unit is in its heading, in its cells or in a column beside it, or shows in two dates."""
+    column, unit = downtime_column(log)
+    if log.layout.downtime is None and "restored" not in log.layout.given:
+        column = _of_events(log, "downtime", "downtime")
+    if column is None or unit:
+        return None
+    if time_unit_of(column.name) or not np.isnan(stated_hours(column)).all():
+        return {"downtime": column.name}
+    beside = [
+        c.name for c in log.unused() if c.sample() and all(hours_in(x) > 0 for x in c.sample())
+    ]
+    if unit := next(iter(beside), "") or (log.layout.downtime and _unit_by_dates(log, column)):
+        return {"downtime": f"{column.name} ({unit})"}
+    if log.layout.downtime is None and log.column("restored") is None:
+        log.findings.note(
+            f"{quoted(column.name)} names no unit of time. To use it, give "
+            f"{option('downtime', column.name + ' (hours)')}, or another unit."
+        )
+    return None
+
+
+def _unit_by_dates(log: Log, column: Column) -> str:
+    lengths = parse_numbers(column, log.layout.decimal or ".")
+    for other in filter(looks_dated, log.table.columns) if log.dated else ():
+        ratios = (possible_dates(other, log.table, log.dates)[0] - log.written) / lengths
+        for unit in ("hours", "minutes", "seconds", "days"):
+            if np.mean(np.abs(ratios / LENGTHS[unit] - 1) < _AGREES) > 0.5:
+                return unit
+    return ""

@@ -1,0 +1,1 @@
+"""The last step, Doubt: notes on a reading, from rules that do not know each other."""

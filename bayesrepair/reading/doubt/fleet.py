@@ -1,0 +1,80 @@
+"""Doubts about the Fleet as a whole: rows that were lost or copied, ties, and missing units."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair.fleet.records import Records
+from bayesrepair.reading.apply.log import Log
+from bayesrepair.reading.findings import row_list
+from bayesrepair.reading.layout import END, FAILURE, LISTING, RENEWAL, RUNNING
+from bayesrepair.reading.questions import choice
+
+# Shares of the rows, below which they would move a forecast by less than its own doubt.
+_MUCH_LOST, _MANY_COPIES, _FREQUENT_TIES = 0.05, 0.01, 0.05
+_MANY_FAILURES = 5  # where every unit has so many, one with none is hardly to be expected
+
+
+def lost_rows(log: Log, records: Records) -> None:
+    """Those that were left out for a fault, and not on request, are failures that go unseen."""
+    lost = sum(count for source, count in log.findings.lost if source == log.table.name)
+    if lost > _MUCH_LOST * (wanted := lost + int(log.table.live.sum())):
+        log.findings.warn(
+            f"{log.table.name}: {lost:,} of the {wanted:,} rows that would count are set aside as "
+            "bad, so the failures may be too few. Mend those rows if you can.",
+            plain=f"{lost / wanted:.0%} of the log's entries ({lost:,} of {wanted:,}) have a "
+            "fault and could not be used, so the true figures may be higher.",
+        )
+
+
+def _tied(owner: np.ndarray, ages: np.ndarray) -> np.ndarray:
+    """Of events in order, those at the age of the one before."""
+    return np.flatnonzero((owner[1:] == owner[:-1]) & (ages[1:] == ages[:-1])) + 1
+
+
+def _copies(log: Log) -> np.ndarray:
+    """The numbers of the rows that repeat an earlier one exactly. Only ties can, so only they are compared."""
+    order = log.in_order(log.rows(FAILURE, RENEWAL), log.age)
+    tied = _tied(log.owner[order], log.age[order])
+    rows = np.sort(order[np.union1d(tied - 1, tied)])
+    cells = pd.DataFrame(dict(enumerate(c.take(rows).identities for c in log.table.columns)))
+    return log.table.rows[rows[cells.duplicated().to_numpy()]]
+
+
+def tied_failures(log: Log, records: Records) -> None:
+    ties, failures = len(_tied(records.owners, records.ages)), records.n_failures
+    if records.grouped or not ties + len(records.renewals):
+        return
+    if len(copies := _copies(log)):
+        verb = "repeats an earlier row" if len(copies) == 1 else "repeat earlier rows"
+        text = f"{log.table.name}: {row_list(copies)} {verb} exactly. Each is counted."
+        if len(copies) > _MANY_COPIES * failures:
+            log.findings.warn(text, choice("such rows are to count once", merge=0))
+        else:
+            log.findings.note(text)
+    if ties - len(copies) > max(2, _FREQUENT_TIES * failures):
+        log.findings.warn(
+            f"{ties:,} of {failures:,} failures are at the same age as their unit's one before. "
+            "Such ties look like harmful repair.",
+            choice("they are parts of one event", merge=0),
+            choice("the log only counts failures by period", grouped=True),
+            plain=f"{ties / failures:.0%} of the failures were logged at the same time as another "
+            "of the same unit. If those are parts of one job, there are fewer failures than it "
+            "says here, and each is dearer.",
+        )
+
+
+def only_failed_units(log: Log, records: Records) -> None:
+    if not log.dated or log.register or log.watches or records.pooled or records.n_units < 2:
+        return
+    if (
+        0 < records.counts.min() < _MANY_FAILURES
+        and not (log.rows(END, LISTING, RUNNING) & ~log.failed).any()
+    ):
+        log.findings.warn(
+            "Every unit here has failed. If others never did, rates will come out too high without them.",
+            choice("a table lists all units", register=...),
+            plain="The log lists only units that have failed. If there are others, the rates are "
+            "too high and their failures are not forecast.",
+        )

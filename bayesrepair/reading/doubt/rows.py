@@ -1,0 +1,119 @@
+"""Signs that a row is not what it is read as: a count among more units, or part of an outage."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayesrepair.reading.apply.details import downtime_column
+from bayesrepair.reading.apply.intervals import are_alike
+from bayesrepair.reading.apply.log import Log
+from bayesrepair.reading.apply.outages import outages_of, restored_ages
+from bayesrepair.reading.apply.windows import full_test
+from bayesrepair.reading.detect.spare import spare_amounts
+from bayesrepair.reading.layout import LISTING, NO_COLUMN, RUNNING, as_list
+from bayesrepair.reading.questions import choice, ignoring
+from bayesrepair.reading.values.dates import looks_dated, possible_dates
+from bayesrepair.reading.values.joined_dates import holds_years
+from bayesrepair.reading.values.table import Column
+from bayesrepair.reading.values.text import quoted
+from bayesrepair.reading.vocabulary import key, mentions, time_unit_of
+
+_FEWEST_ALIKE = 12  # rows of one length, that look like periods
+_MANY_JOINED, _MOST_JOINED = 0.05, 0.25  # shares of the failures: to warn of, and to ask about
+
+
+def numbers_beside_counts(log: Log) -> None:
+    """Such a column may be the count's usage, its number of units, or another count."""
+    if log.counts is None or log.count is None or log.start_age is None:
+        return
+    rows = log.rows(LISTING)
+    for column, numbers, values in spare_amounts(log, rows):
+        name, whole = column.name, not (values % 1).any()
+        measure = time_unit_of(name) in ("hours", "miles", "km", "cycles")
+        of_work = any(word in key(name) for word in ("down", "lab", "repair"))
+        plain = whole and not mentions(name, "amount", "identifier", "kind", "place")
+        if measure and not of_work and log.counts.exposure is None:
+            if are_alike((numbers / (log.age - log.start_age))[rows & np.isfinite(numbers)]):
+                continue
+            use = choice("it is the usage in each interval", exposure=name)
+        elif plain and mentions(name, "failures") and log.records.varies(column):
+            use = choice("it is a count of failures too", count=[*as_list(log.layout.count), name])
+        elif (
+            plain
+            and log.counts.at_risk is None
+            and _could_be_sizes(
+                log, column, values, (numbers >= np.maximum(log.counts.failures, 2))[rows]
+            )
+        ):
+            use = choice("it is the number of units that each count is for", at_risk=name)
+        else:
+            continue
+        evidence = (
+            f"{quoted(name)} runs from {values.min():g} to {values.max():g}, and is not used."
+        )
+        log.findings.warn(f"{log.table.name}: {evidence}", use, ignoring(column))
+
+
+def _could_be_sizes(log: Log, column: Column, values: np.ndarray, enough: np.ndarray) -> bool:
+    """In the tidy layout a size would have its own name, and a steady number is a covariate."""
+    steady = log.tidy_intervals and not mentions(column.name, "number")
+    large = np.mean(enough) > 0.95 and np.median(values) >= 5
+    return bool(large and not steady and not holds_years(column) and log.layout.at_risk is None)
+
+
+def rows_of_one_length(log: Log) -> None:
+    if log.start_age is None or log.counts is not None or "grouped" in log.layout.given:
+        return
+    rows = log.table.live & ~np.isnan(log.start_age)
+    if (
+        rows.sum() >= _FEWEST_ALIKE
+        and log.failed.any()
+        and are_alike((log.age - log.start_age)[rows])
+    ):
+        log.findings.warn(
+            f"{log.table.name}: the rows are of one length, and each failure is read as coming just at its row's stop.",
+            choice("it came at some time within the row", grouped=True),
+            choice("not", grouped=False),
+        )
+
+
+def overlapping_outages(log: Log) -> None:
+    """Failures that start before the one before has ended, by its downtime or by a later date."""
+    if log.layout.restored is not None or not log.has_clock or log.start_age is not None:
+        return
+    ends = {}
+    if (down := downtime_column(log))[0] is not None and not down[1]:
+        ends[down[0]] = restored_ages(log, down[0])
+    if log.codes is not None and log.rows(RUNNING).any():
+        ends[log.codes] = restored_ages(log, log.codes)
+    for column in filter(looks_dated, log.unused()):
+        ages = log.ages_at(np.fmin.reduce(possible_dates(column, log.table, log.dates)), log.owner)
+        if (
+            log.records.varies(column)
+            and not mentions(column.name, "paperwork")
+            and np.mean((ages < log.age)[log.failed]) < _MANY_JOINED
+        ):
+            ends[column] = ages
+    for column, restored in ends.items():
+        rows, spans, slack = outages_of(log, restored)
+        if (joined := len(rows) - spans.opens(slack).sum()) > max(1, _MANY_JOINED * len(rows)):
+            log.findings.doubt(
+                column is down[0] and joined > _MOST_JOINED * len(rows),
+                f"{log.table.name}: by {quoted(column.name)}, {joined:,} of the {len(rows):,} "
+                "failures start while their unit is still down, or just as it comes up.",
+                choice("those are parts of one outage", restored=column.name),
+                choice("not", restored=NO_COLUMN),
+                plain=f"{joined / len(rows):.0%} of the failures may be parts of an earlier outage.",
+            )
+            return
+
+
+def verdicts_as_failures(log: Log) -> None:
+    if not log.of_test or (full := full_test(log)) is None:
+        return
+    if (at_end := int(np.sum(log.failed & (log.age == full)))) >= max(3, 0.1 * log.failed.sum()):
+        log.findings.warn(
+            f"{log.table.name}: {at_end:,} failures are at {full:g}, where the test ends, and are "
+            "read as coming just then. If such a row is a verdict, or a failure that was only "
+            "found then, give the time of the failure itself."
+        )

@@ -1,0 +1,92 @@
+"""Rows that are no records: repeated headers, comments, totals and footers."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bayesrepair.reading.findings import Findings, row_list
+from bayesrepair.reading.opening.header import is_value
+from bayesrepair.reading.values.numerals import is_missing
+from bayesrepair.reading.values.table import Column, Table, names_of
+from bayesrepair.reading.values.text import quoted
+from bayesrepair.reading.vocabulary import MEASURES, TOTALS, key
+
+_MEASURE = r"[-–$€£%]+|[(\[]\D*[)\]]"
+_FOOT = 10  # rows searched for totals and footers
+
+
+def without_clutter(table: Table, findings: Findings) -> Table:
+    if table.overlong is not None:
+        findings.reject(
+            table,
+            table.overlong,
+            "more cells than the header",
+            lambda _: (
+                f"more cells than the header ({names_of(table.columns)}). Put quotation marks "
+                "around any cell that holds the separator."
+            ),
+        )
+    if table.is_file:
+        findings.set_aside(table, _repeated_headers(table), "a repeat of the header")
+        findings.set_aside(table, _comments(table), "a comment")
+        findings.set_aside(table, _units_row(table), "units of measure")
+        _set_foot_aside(table, findings)
+    return table.compact()
+
+
+def warn_of_holes(table: Table, column: Column, findings: Findings) -> None:
+    """In a column that is a whole history, a blank above the last value may be a lost failure."""
+    last = np.flatnonzero(~is_missing(column)).max(initial=0)
+    if len(holes := table.rows[:last][column.blank[:last]]):
+        findings.warn(
+            f"{table.name}: {quoted(column.name)} is blank in {row_list(holes)}, which is taken as "
+            "no failure. Fill in any time that is missing."
+        )
+
+
+def _repeated_headers(table: Table) -> np.ndarray:
+    same = np.full(len(table), not all(is_value(column.name) for column in table.columns))
+    for column in table.columns:
+        if column.text is None or not same.any():
+            return np.zeros(len(table), dtype=bool)
+        same &= np.asarray(pc.equal(column.text, column.name))
+    return same
+
+
+def _units_row(table: Table) -> np.ndarray:
+    """A second header row, such as "-, (hours), -"."""
+    cells = [text for column in table.columns if (text := column.cell(0))]
+    found = np.zeros(len(table), dtype=bool)
+    found[0] = all(key(text) in MEASURES or re.fullmatch(_MEASURE, text) for text in cells)
+    return found
+
+
+def _comments(table: Table) -> np.ndarray:
+    first, *others = table.columns
+    if first.text is None:
+        return np.zeros(len(table), dtype=bool)
+    lone = np.ones(len(table), dtype=bool)
+    for column in others:
+        lone &= column.blank
+    return lone & np.asarray(pc.starts_with(first.text, "# ")) if lone.any() else lone
+
+
+def _set_foot_aside(table: Table, findings: Findings) -> None:
+    """A row of totals could pass for a failure, and a closing remark for a unit."""
+    first = table.columns[0]
+    body = first.take(np.arange(min(200, max(len(table) - _FOOT, len(table) // 2))))
+    spaces = max((text.count(" ") for text in body.sample()), default=np.inf)
+    for row in range(len(table) - 1, max(len(table) - 1 - _FOOT, 0), -1):
+        cells = [text for column in table.columns if (text := column.cell(row))]
+        if not cells:
+            return
+        total = key(cells[0]) in TOTALS and all(map(is_value, cells[1:]))
+        sentence = cells[0].count(" ") > spaces + 1 and len(table.columns) > 1
+        rule = re.fullmatch(r"[-=_*`~]{3,}", cells[0])
+        if not (total or (cells == [first.cell(row)] and (sentence or rule))):
+            return
+        reason = "a row of totals" if total else "a remark below the table"
+        findings.set_aside(table, np.arange(len(table)) == row, reason)

@@ -1,0 +1,153 @@
+"""A reading: Open, Detect, Apply and Doubt. It stops once, with every question that it has.
+
+A step that has a question gives up. The reading is then tried again with the likeliest answer,
+until it goes through, so the answers that are offered together are known to work together.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesrepair._errors import BayesRepairError
+from bayesrepair._notes import remark
+from bayesrepair._spelling import option
+from bayesrepair.fleet.acceleration import under_stress
+from bayesrepair.fleet.fleet import Fleet, calendar_of
+from bayesrepair.reading.apply.conditions import with_conditions
+from bayesrepair.reading.apply.fleet import fleet_records
+from bayesrepair.reading.apply.log import Log
+from bayesrepair.reading.apply.steps import applied
+from bayesrepair.reading.apply.windows import latest_row
+from bayesrepair.reading.detect.steps import detected
+from bayesrepair.reading.doubt.rules import doubt_fleet, doubt_rows
+from bayesrepair.reading.findings import Findings
+from bayesrepair.reading.layout import Layout
+from bayesrepair.reading.opening.sources import Cells, Opener
+from bayesrepair.reading.questions import Options, Question, Unanswered, with_answer
+from bayesrepair.reading.settings import resolved
+from bayesrepair.reading.values.table import names_of
+from bayesrepair.reading.values.text import quoted
+
+_MOST_QUESTIONS = 15
+
+
+class Reading(NamedTuple):
+    fleet: Fleet
+    layout: Layout  # with all that was detected
+    doubts: Sequence[Question]  # the warnings that an option can settle
+
+
+def reading_of(source: Any, given: Options) -> Reading:
+    """It raises no warning. `given` is as `read` takes it, and may name a file of settings."""
+    given = resolved(given)
+    acceleration, attempt = given.pop("acceleration", None), _Attempts(source)
+    earlier = source if isinstance(source, Fleet) else None
+    if (given.get("conditions") is not None or (earlier and earlier.internal.conditions)) and (
+        acceleration is not None or (earlier and earlier.acceleration is not None)
+    ):
+        raise BayesRepairError(
+            "A log that was taken under stress cannot have conditions, since its ages are moved to "
+            f"the field's clock. Leave out {option('acceleration')} or {option('conditions')}."
+        )
+    reading = _in_one_stop(attempt, given)
+    if acceleration is None:
+        return reading
+    return reading._replace(fleet=under_stress(reading.fleet, acceleration))
+
+
+def _in_one_stop(attempt: Callable[[Layout], Reading], given: Options) -> Reading:
+    questions, answers, after = list[Question](), dict[str, Any](), list[str]()
+    while len(questions) < _MOST_QUESTIONS and ... not in answers.values():
+        try:
+            with np.errstate(all="ignore"):  # bad cells are NaN until they are reported
+                reading = attempt(Layout.of(with_answer(given, answers)))
+        except Unanswered as stop:
+            question = stop.questions[0]
+        except BayesRepairError as refusal:
+            if not questions:
+                raise
+            after = [f"With those answers, this would remain. {refusal}"]
+            break
+        else:
+            if not questions:
+                return reading
+            presumed = [x for x in reading.doubts if x.presumed and x not in questions]
+            if not presumed:
+                after = [f"It would then warn: {doubt}" for doubt in reading.doubts]
+                break
+            question = presumed[0]
+        if question in questions:  # its likeliest answer did not settle it
+            break
+        questions.append(question)
+        answers = with_answer(answers, question.choices[0].options)
+    lines = [f"{i}. {x}" if questions[1:] else str(x) for i, x in enumerate(questions, 1)]
+    if questions[1:]:
+        lines.insert(
+            0, f"There are {len(questions)} questions. The likeliest answer to each is first."
+        )
+    raise Unanswered("\n".join([*lines, *after]), questions, answers)
+
+
+class _Attempts:
+    """Reads one source under one layout after another. It opens it only once."""
+
+    def __init__(self, source: Any) -> None:
+        self._source, self._opener = source, Opener()
+        self._opened: tuple[Cells, Findings] | None = None
+
+    def __call__(self, given: Layout) -> Reading:
+        if isinstance(self._source, Fleet):
+            return self._amended(self._source, given)
+        if self._opened is None:
+            self._opened = self._opener.cells(self._source, given, findings := Findings()), findings
+        cells, findings = self._opened[0], self._opened[1].branch(given.skip_bad_rows)
+        place = len(findings.notes)
+        layout = detected(cells, given, findings)
+        log = applied(cells, layout, findings)
+        doubt_rows(log)
+        records = fleet_records(log, cells.conditions)
+        doubt_fleet(log, records)
+        if not layout.wide:
+            findings.notes.insert(place, remark(_roles_in_words(log), "reading"))
+        layout = layout.changed(
+            time_unit=log.time_unit,
+            date_order=layout.date_order or log.dates.orders.get(log.table),
+            last_row=latest_row(log),
+        )
+        return Reading(
+            Fleet(records, log.time_unit, tuple(findings.notes)), layout, findings.doubts
+        )
+
+    def _amended(self, fleet: Fleet, layout: Layout) -> Reading:
+        """A Fleet can still take names for its time unit and its currency, and conditions."""
+        allowed, findings = {"time_unit", "currency"}, Findings()
+        if layout.conditions is not None:
+            allowed |= {"conditions", "encoding", "delimiter", "decimal", "date_order", "timezone"}
+        for name in sorted(layout.given - allowed):
+            raise BayesRepairError(f"This Fleet is already read, so {name} cannot apply to it.")
+        fleet = replace(fleet, time_unit=layout.time_unit) if layout.time_unit else fleet
+        if layout.currency:
+            fleet = replace(fleet, internal=replace(fleet.internal, currency=layout.currency))
+        if (table := self._opener.conditions(layout, findings)) is not None:
+            if fleet.internal.conditions is not None:
+                findings.note("The conditions above are replaced.")
+            records = with_conditions(calendar_of(fleet), table, layout, findings, [])
+            fleet = replace(fleet, internal=records, notes=(*fleet.notes, *findings.notes))
+        return Reading(fleet, layout, findings.doubts)
+
+
+def _roles_in_words(log: Log) -> str:
+    roles = {"time": log.layout.time or log.clock.name}
+    columns = {
+        "start": log.column("start"),
+        "event": log.codes,
+        "count": log.count,
+        "repair type": log.column("repair_type"),
+    }
+    roles |= {role: column.name for role, column in columns.items() if column is not None}
+    unit = f"unit in {names_of(log.records.keys)}" if log.records.keys else "one system"
+    return f"{log.table.name}: {unit}, {', '.join(f'{x} in {quoted(name)}' for x, name in roles.items())}."

@@ -1,0 +1,88 @@
+"""Money and lengths of time, with the signs and units that people type beside them."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from functools import partial
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bayesrepair.fleet.calendar import LENGTHS, length_of
+from bayesrepair.reading.values.table import Column, once_per_column
+from bayesrepair.reading.vocabulary import CURRENCIES, MEASURES, key, time_unit_of, unaccented
+
+# In a cell, any three capitals are a code. A heading has other abbreviations, so it needs a list.
+_IN_A_CELL = r"[A-Z]{0,2}\p{Sc}|\b[A-Z]{3}\b|\bkr\b\.?|zł|Kč"
+_IN_A_HEADING = re.compile(rf"\b[A-Z]{{1,2}}\$|[$€£¥₹₩]|(?i:(?<![a-z]){CURRENCIES}(?![a-z]))")
+_THOUSANDS = re.compile(r"(?i)\b(k|m|mn|000s?|thousands?|millions?)\b")
+_CLOCK = r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?"
+_PART = r"(\d+(?:[.,]\d+)?) ?([a-z]+)\.?,? ?"
+# These are too short, or too like other words, to be looked for in a heading.
+_BRIEF = {"m": "minutes", "mn": "minutes", "s": "seconds", "hs": "hours", "hora": "hours"}
+_BRIEF |= {"heure": "hours", "stunde": "hours", "dia": "days", "j": "days", "jour": "days"}
+_BRIEF |= {"tag": "days"}
+
+
+def currencies_of(column: Column, rows: np.ndarray) -> Counter[str]:
+    """Those that the amounts in these rows name, each with its number of rows."""
+    if column.text is not None and column.plain_numbers is None:
+        amounts = column.text.filter(
+            rows & np.asarray(pc.match_substring_regex(column.text, r"\d"))
+        )
+        signs = pc.extract_regex(amounts, f"(?P<sign>{_IN_A_CELL})").drop_null().field("sign")
+        if len(signs):
+            return Counter(signs.to_pylist())
+    # "Cost (k$)" is in thousands, which a sign on the figures would hide.
+    if (found := _IN_A_HEADING.search(column.name)) and not _THOUSANDS.search(column.name):
+        return Counter({found[0].upper(): int(rows.sum())})
+    return Counter()
+
+
+def without_currency(column: Column) -> Column:
+    """As plain numbers, with a minus for a credit that is in brackets."""
+    if column.text is None or column.plain_numbers is not None:
+        return column
+    text = pc.replace_substring_regex(column.text, _IN_A_CELL, "")
+    text = pc.replace_substring_regex(text, r"^\s*(?:\((.*)\)|(.*\d)-|-\s*(.*))\s*$", r"-\1\2\3")
+    return Column(column.name, pc.utf8_trim_whitespace(text), column.typed)
+
+
+def zeros(column: Column) -> np.ndarray:
+    """The cells that say 0, with or without a currency."""
+    if column.text is None:
+        return np.asarray(column.identities == 0) & column.holds("biuf")
+    return np.asarray(pc.match_substring_regex(column.text, r"^\D*0+([.,]0*)?\D*$"))
+
+
+def hours_in(unit: str | None) -> float:
+    """How many hours one of this unit of time is, however that is spelled. NaN for other words."""
+    word = key(unit or "")
+    return length_of(MEASURES.get(word) or _BRIEF.get(word)) / LENGTHS["hours"]
+
+
+def _spelled_hours(text: str, in_minutes: bool) -> float:
+    if parts := re.fullmatch(r"(\d+) ?h ?([0-5]\d)", text := unaccented(text).lower()):
+        return int(parts[1]) + int(parts[2]) / 60
+    clock = re.search(f"{_CLOCK}$", text)
+    words = text[: clock.start()] if clock else text
+    if not re.fullmatch(f"({_PART})*", words) or not text:
+        return np.nan
+    hours = sum(float(x.replace(",", ".")) * hours_in(unit) for x, unit in re.findall(_PART, words))
+    if clock:
+        shown = sum(float(x or 0) / 60**i for i, x in enumerate(clock.groups()))
+        hours += shown / 60 if in_minutes and clock[3] is None else shown
+    return hours
+
+
+@once_per_column
+def stated_hours(column: Column) -> np.ndarray:
+    """For the cells that have their own unit, such as 2.5 Hrs, 1h 30m or 4:30. Others are NaN."""
+    if column.typed is not None and column.holds("m"):
+        return column.typed / np.timedelta64(1, "h")
+    if column.text is None or column.plain_numbers is not None:
+        return np.full(len(column.blank), np.nan)
+    return column.each(
+        partial(_spelled_hours, in_minutes=time_unit_of(column.name) == "minutes"), float
+    )
