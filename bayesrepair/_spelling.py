@@ -14,8 +14,6 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
-
-
 _COMMAND_LINE = ContextVar("command_line", default=False)
 # A flag that is repeated names one thing each time.
 _FLAGS = {
@@ -48,8 +46,6 @@ def command_line() -> Iterator[None]:
         yield
     finally:
         _COMMAND_LINE.reset(token)
-
-
 
 
 def option(name: str, value: object = ...) -> str:

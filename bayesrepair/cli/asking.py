@@ -18,7 +18,6 @@ def at_a_terminal() -> bool:
     return all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stderr))
 
 
-
 def answered(file: Path, reading: Reading) -> Reading:
     """The options, with the user's answers. With no answer to a question, the reading stops."""
     from bayesrepair.reading.questions import Unanswered, with_answer
@@ -46,10 +45,14 @@ def answered(file: Path, reading: Reading) -> Reading:
 def _choose(question: "Question", otherwise: str) -> dict[str, Any]:
     note(f"\n{question.evidence}\n")
     for number, way in enumerate(question.choices, 1):
-        note(f"  {number}. {way}{'' if way.is_whole else ' ...'}{way.when and f'  (if {way.when})'}")
+        note(
+            f"  {number}. {way}{'' if way.is_whole else ' ...'}{way.when and f'  (if {way.when})'}"
+        )
     while True:
         prompt = f"Give a number, with any other value after it, or nothing to {otherwise}"
-        number, _, value = typer.prompt(prompt, "", show_default=False, err=True).strip().partition(" ")
+        number, _, value = (
+            typer.prompt(prompt, "", show_default=False, err=True).strip().partition(" ")
+        )
         if not number:
             return {}
         if number.isdecimal() and 1 <= int(number) <= len(question.choices):
@@ -57,4 +60,8 @@ def _choose(question: "Question", otherwise: str) -> dict[str, Any]:
     way = question.choices[int(number) - 1]
     if not value and not way.is_whole:
         value = typer.prompt(printable(str(way)), err=True)
-    return {**way.options, next(iter(way.options)): value.strip().strip("'\"")} if value else {**way.options}
+    return (
+        {**way.options, next(iter(way.options)): value.strip().strip("'\"")}
+        if value
+        else {**way.options}
+    )

@@ -202,8 +202,10 @@ def meanings_of(codes: object) -> dict[str, str]:
     pairs: list[Any] = [(None, None)]
     if isinstance(codes, Mapping):
         pairs = list(codes.items())
-    elif isinstance(codes, str) and all("=" in pair for pair in codes.split(",")):
-        pairs = list(dict.fromkeys(pair.rpartition("=")[::2] for pair in codes.split(",")))
+    elif isinstance(codes, str):  # a code may have commas and an = of its own
+        pair = re.compile(rf"(.*?)= *({'|'.join(MEANINGS)}) *(?:,|$)", re.IGNORECASE | re.DOTALL)
+        if codes and not pair.sub("", codes):
+            pairs = list(dict.fromkeys(pair.findall(codes)))
     meanings = {value_text(code): str(meaning).strip().lower() for code, meaning in pairs}
     if not set(meanings.values()) <= set(MEANINGS) or len(meanings) < len(pairs):
         raise BayesRepairError(

@@ -31,7 +31,11 @@ def follow(source, options=None, knows=None, heeds=()):
         fleet, text, questions = attempt(source, options)
         ways = [way for question in questions for way in question.choices]
         ways = [x for x in ways if fleet is None or x.options.keys() & set(heeds)]
-        known = [{k: knows.get(k, v) for k, v in x.options.items()} for x in ways if x.options.keys() & knows]
+        known = [
+            {k: knows.get(k, v) for k, v in x.options.items()}
+            for x in ways
+            if x.options.keys() & knows
+        ]
         ways = known + [x.options for x in ways if x.is_whole and "skip_bad_rows" not in x.options]
         ways = [way for way in ways if with_answer(options, way) != options]
         if not ways:

@@ -123,7 +123,7 @@ def _question_unknown(log: Log, column: Column, unknown: list[str], alone: bool)
     """Beside codes that are known, such rows may be skipped as bad ones."""
     if log.layout.skip_bad_rows and not alone:
         return
-    plain = [text for text in unknown[:_MOST_CODES] if "," not in text and len(text) <= 60]
+    plain = [text for i, text in enumerate(unknown) if i < _MOST_CODES or says_no_failure(text)]
     guesses = {" ".join(text.split()): _guess(log, column, text) for text in plain}
     guesses |= {ANY_OTHER: "failure"} if len(plain) < len(unknown) else {}
     ways = [choice(f"these guesses are right, from {', '.join(MEANINGS)}", codes=guesses)]

@@ -29,6 +29,7 @@ from bayesrepair.reading.values.text import quoted
 from bayesrepair.reading.vocabulary import code_of, is_explained, is_named, mentions
 
 _MOST_OFFERED = 3
+_PARTS = ("year", "month", "day")
 
 
 def start_and_stop(log: Log) -> Options | None:
@@ -65,13 +66,13 @@ def time_column(log: Log) -> Options | None:
     if standard := standard_role(log, "time"):
         return standard
     gaps, dates = log.named("gap"), _dates(log)
+    parts = date_in_parts(log)
     if (
-        not dates
-        and (day := _date_part(log, "day"))
-        and _date_part(log, "month")
-        and _date_part(log, "year")
+        parts
+        and mentions(parts[2].name, "day")
+        and all(mentions(c.name, "paperwork") for c in dates)
     ):
-        return {"time": day.name}
+        return {"time": parts[2].name}
     if not dates and (period := _period_of_counts(log)):
         return {"time": period.name}
     ages = [column for column in log.named("age") if column not in dates]
@@ -156,7 +157,7 @@ def _without_a_name(log: Log) -> Options:
     ways = [
         choice(time=c.name) for c in sorted(numbers, key=likeness, reverse=True)[:_MOST_OFFERED]
     ]
-    if parts := _unnamed_date(log):
+    if parts := date_in_parts(log):
         ways.insert(0, choice(time=JOINED.join(column.name for column in parts)))
     log.findings.ask(
         f"{log.table.name} has no column with a usual name for the time of each event, such as "
@@ -180,13 +181,15 @@ def _date_part(log: Log, part: str) -> Column | None:
     return next(iter(varying(log, found)), None)
 
 
-def _unnamed_date(log: Log) -> Sequence[Column]:
-    """Three neighbouring columns that could be a year, a month and a day."""
+def date_in_parts(log: Log) -> Sequence[Column]:
+    """A year, a month and a day: by their names, or else three neighbours that could be those."""
+    if all(by_name := [_date_part(log, part) for part in _PARTS]):
+        return list(filter(None, by_name))
     columns = log.unused()
     for first in range(len(columns) - 2):
         a, b, c = columns[first : first + 3]
         for parts in ((a, b, c), (c, b, a), (c, a, b)):
-            if all(map(_holds_part, parts, ("year", "month", "day"))):
+            if all(map(_holds_part, parts, _PARTS)):
                 return parts
     return ()
 

@@ -14,19 +14,14 @@ from bayesrepair.reading.apply.steps import with_intervals
 from bayesrepair.reading.apply.times import meter_steps
 from bayesrepair.reading.apply.windows import with_stated_window
 from bayesrepair.reading.detect.standards import is_tidy, standard_columns
+from bayesrepair.reading.detect.time_columns import date_in_parts
 from bayesrepair.reading.layout import END, FAILURE, PM, RENEWAL, RUNNING, START
 from bayesrepair.reading.questions import Options, choice
 from bayesrepair.reading.values.dates import DateReader, looks_dated, possible_dates
+from bayesrepair.reading.values.joined_dates import joined_date
 from bayesrepair.reading.values.months import looks_monthly
 from bayesrepair.reading.values.text import quoted
-from bayesrepair.reading.vocabulary import (
-    is_explained,
-    is_named,
-    key,
-    mentions,
-    says_ages,
-    says_no_failure,
-)
+from bayesrepair.reading.vocabulary import is_named, key, mentions, says_ages, says_no_failure
 
 _CONVINCING = math.log(100)  # odds against gaps falling by chance into the order that ages have
 _UNRELATED = 0.3  # with more of its steps downward, a column is no meter
@@ -46,7 +41,8 @@ def rival_dates(log: Log) -> None:
     """A usual name does not win in silence over a column of earlier dates."""
     if not log.dated or "time" in log.layout.given or log.layout.start or looks_monthly(log.clock):
         return
-    for column in filter(looks_dated, log.unused()):
+    parts = date_in_parts(log)
+    for column in [*filter(looks_dated, log.unused()), *([joined_date(parts)] if parts else [])]:
         of_another_event = mentions(column.name, "latest", "earlier") or says_no_failure(
             column.name
         )
@@ -60,9 +56,9 @@ def rival_dates(log: Log) -> None:
         lags, constant = lags[~np.isnan(lags)], not log.records.varies(log.clock)
         if constant or (len(lags) and np.mean(lags >= 0) >= _NEARLY_ALL and np.median(lags) >= DAY):
             how = "never changes within a unit, unlike" if constant else "is later than"
-            late = mentions(log.clock.name, "paperwork") and not is_explained(column.name)
+            late = mentions(log.clock.name, "paperwork") or not is_named(log.clock.name, "date")
             log.findings.doubt(
-                constant or (late and not mentions(column.name, "paperwork")),
+                constant or (late and not mentions(column.name, "paperwork", "job")),
                 f"{log.table.name}: {quoted(log.clock.name)} {how} {quoted(column.name)}.",
                 choice("that dates the failures", time=column.name),
                 choice("not", time=log.layout.time),

@@ -106,6 +106,9 @@ def _log_keys(
     ]
     if len(found) > 1 and register is not None:
         found = [column for column in found if register.find(column.name)] or found
+    if register is not None:  # its list of units is better evidence than a name
+        vouched = [c for c in free if _fit(c) and _holding(register, c.distinct[1])]
+        found = [c for c in found if not vouched or c in vouched or register.find(c.name)]
     if len(found) > 1:  # beside a better name, an "id" that never repeats numbers the records
         found = [
             c for c in found if key(c.name) != "id" or len(c.distinct[1]) < len(table)
@@ -115,7 +118,7 @@ def _log_keys(
         findings.only(table, found, "name the unit", "unit")
     others = [c for c in free if len(table.columns) > 1 and _may_name_units(c)]
     if found and register is None:  # which would vouch for it
-        _question_name(table, found[0], others, findings)
+        _question_name(table, found[0], others, layout, findings)
     elif others and not found:
         _ask_for_units(table, register, others, findings)
     return found[:1]
@@ -157,7 +160,9 @@ def rivals_as_unit(column: Column, key: Column) -> bool:
     return not (explained or _says_otherwise(column)) and _fit(column) >= max(_fit(key), _LIKELY)
 
 
-def _question_name(table: Table, column: Column, others: list[Column], findings: Findings) -> None:
+def _question_name(
+    table: Table, column: Column, others: list[Column], layout: Layout, findings: Findings
+) -> None:
     """A usual name does not win in silence over cells that say otherwise."""
     title, size = f"{table.name}: {quoted(column.name)}", len(column.distinct[1])
     keep = choice("it names the units", unit=column.name)
@@ -165,7 +170,11 @@ def _question_name(table: Table, column: Column, others: list[Column], findings:
     best = max(rivals, key=lambda rival: _promise(rival, table, None), default=None)
     dated = sum(map(looks_dated, table.columns)) > len(named(table.columns, "in_service"))
     vague = key(column.name) in ("id", "item")
-    if size == len(table) >= _FEWEST_ROWS and dated and (best or vague):
+    # In a table of ages that gives each unit's end, one row for each unit is nothing strange.
+    of_lives = not dated and (
+        layout.end is not None or named(table.columns, "event", "end", "count")
+    )
+    if size == len(table) >= _FEWEST_ROWS and not of_lives and (best or (vague and dated)):
         findings.doubt(
             vague or (best and _fit(best) > _LIKELY),
             f"{title} never repeats.",
