@@ -99,7 +99,8 @@ def _with_whole_command(error: BayesRepairError) -> str:
     words = [x for i, x in enumerate(typed) if not {x.partition("=")[0], typed[i - 1]} & replaced]
     added = (option(name, "VALUE" if x is ... else x) for name, x in answers.items())
     command = " ".join(["bayesrepair", shlex.join(words), *added])
-    return f"{error.args[0]}\n\nTo take the likeliest {plural(len(answers), 'answer')}, run:\n{command}"
+    likeliest = f"the likeliest {plural(len(answers), 'answer')}"
+    return f"{error.args[0]}\n\nTo take {likeliest}, run:\n{command}"
 
 
 def guarded(command: Callable[..., None], outputs: Sequence[str] = ()) -> Callable[..., None]:

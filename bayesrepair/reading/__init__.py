@@ -86,7 +86,7 @@ def read(
     """Read the failure histories in a log, whatever its layout. `Fleet.notes` says how it was read.
 
     Most logs need no option. Where two readings are possible, or the end of observation is not
-    stated, one error puts every question, and ends with the options that take the likeliest answers.
+    stated, one error puts every question, and ends with the options for the likeliest answers.
     Columns are found by their cells and their names. Name one to override that, or give "none".
 
     `end`, `entry`, `in_service`, `retired`, `since` and `as_of` each take one value, a column's
@@ -114,7 +114,7 @@ def read(
         downtime: The column of each event's downtime. That is in the unit which the column names,
             and otherwise in hours, unless one is added: "Outage (minutes)".
         restored: The column that says when each outage ended, or how long it lasted, or of a unit's
-            states. Rows that overlap or follow on are then one failure, whose downtime is its length.
+            states. Rows that overlap or follow on are then one failure, with their whole downtime.
         ignore: Columns that are neither used nor asked about.
         where: Keeps the rows with these values, as {"Status": ["CLOSE", "COMP"]} does, or without
             them, as "Status!=CAN" does. A * stands for any text. A unit's own column keeps whole

@@ -27,8 +27,17 @@ UNKNOWN_AGE = "unknown"  # as `in_service`
 FAILURE, END, RENEWAL, START, IGNORE, RUNNING, PM, LISTING, UNKNOWN = range(9)
 MEANINGS = ("failure", "end", "renewal", "start", "ignore", "running", "pm")
 FACTS = ("end", "entry", "in_service", "retired", "since", "as_of")  # each unit has one of each
-_COLUMNS = ("event", "start", "repair_type", "at_risk", "shipped", "exposure", "cause")
-_COLUMNS += ("downtime", "restored")
+_COLUMNS = (
+    "event",
+    "start",
+    "repair_type",
+    "at_risk",
+    "shipped",
+    "exposure",
+    "cause",
+    "downtime",
+    "restored",
+)
 _TEXTS = ("time_unit", "currency", "encoding", "delimiter", "decimal", "date_order", "timezone")
 _CHOICES = {
     "at_zero": (("start", "failure"), "start or failure"),

@@ -12,7 +12,7 @@ from bayesrepair.reading.layout import as_list, meanings_of
 from bayesrepair.reading.values.table import Column
 
 Options: TypeAlias = Mapping[str, Any]  # as `read` takes them
-_ADDED_UP = ("where", "ignore", "merge")
+_LISTS = ("where", "ignore", "merge")
 
 
 class Choice(NamedTuple):
@@ -63,18 +63,24 @@ class Unanswered(BayesRepairError):
         super().__init__(text)
         self.questions, self.answers = questions, answers
 
+    @property
+    def replaced(self) -> set[str]:
+        """The options whose earlier values the answers take the place of."""
+        return set(self.answers or ()) - {*_LISTS, "codes"}
+
     def __str__(self) -> str:
         if not self.answers:
             return self.args[0]
         added = ", ".join(option(name, value) for name, value in self.answers.items())
-        return f"{self.args[0]}\nTo take the likeliest {plural(len(self.questions), 'answer')}, add: {added}"
+        answers = plural(len(self.questions), "answer")
+        return f"{self.args[0]}\nTo take the likeliest {answers}, add: {added}"
 
 
 def with_answer(given: Options, answer: Options) -> dict[str, Any]:
     """Conditions, columns to ignore, rules for merging and codes add up. Others replace."""
     found = {**given, **answer}
     for name in given.keys() & answer.keys():
-        if name in _ADDED_UP:
+        if name in _LISTS:
             earlier = as_list(given[name])
             found[name] = earlier + [x for x in as_list(answer[name]) if x not in earlier]
         elif name == "codes":

@@ -127,8 +127,10 @@ class _Attempts:
         allowed, findings = {"time_unit", "currency"}, Findings()
         if layout.conditions is not None:
             allowed |= {"conditions", "encoding", "delimiter", "decimal", "date_order", "timezone"}
-        for name in sorted(layout.given - allowed):
-            raise BayesRepairError(f"This Fleet is already read, so {name} cannot apply to it.")
+        if others := layout.given - allowed:
+            raise BayesRepairError(
+                f"This Fleet is already read, so {min(others)} cannot apply to it."
+            )
         fleet = replace(fleet, time_unit=layout.time_unit) if layout.time_unit else fleet
         if layout.currency:
             fleet = replace(fleet, internal=replace(fleet.internal, currency=layout.currency))
@@ -150,4 +152,5 @@ def _roles_in_words(log: Log) -> str:
     }
     roles |= {role: column.name for role, column in columns.items() if column is not None}
     unit = f"unit in {names_of(log.records.keys)}" if log.records.keys else "one system"
-    return f"{log.table.name}: {unit}, {', '.join(f'{x} in {quoted(name)}' for x, name in roles.items())}."
+    others = ", ".join(f"{role} in {quoted(name)}" for role, name in roles.items())
+    return f"{log.table.name}: {unit}, {others}."

@@ -77,8 +77,10 @@ def details_of(log: Log) -> dict[str, np.ndarray]:
 
 def downtime_column(log: Log) -> tuple[Column | None, str]:
     """With the unit that the layout gives it, which may be another column's name."""
-    if (given := log.layout.downtime) is None or (column := log.table.find(given)) is not None:
-        return given and column, ""
+    if (given := log.layout.downtime) is None:
+        return None, ""
+    if (column := log.table.find(given)) is not None:
+        return column, ""
     return log.table.chosen(split_unit(given)[0]), split_unit(given)[1]
 
 

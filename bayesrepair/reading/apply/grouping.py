@@ -61,7 +61,7 @@ def with_counted_intervals(log: Log) -> Log:
     found = replace(pick(spans, kept).windows(len(log.units)), at_risk=at_risk[kept], grouped=True)
     if given.exposure is not None:
         usage = exposure[kept] / (found.length * found.at_risk)
-        found = replace(found, usage=usage, usage_name=log.table.require(log.layout.exposure).name)
+        found = replace(found, usage=usage, usage_name=log.table.require(given.exposure).name)
     log.drop_units(np.diff(found.offsets) == 0, "its unit has no interval on record")
     entry = np.append(found.start, 0)[found.offsets[:-1]]
     window = window._replace(entry=entry, end=found.last(found.stop, entry))

@@ -112,7 +112,7 @@ class Counts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """No step changes one. Only the account of what is set aside grows, in `kept` and the tables."""
+    """No step changes one. Only the account of rows set aside grows, in `kept` and the tables."""
 
     records: UnitRows
     register: UnitRows | None

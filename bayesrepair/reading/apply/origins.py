@@ -43,7 +43,8 @@ def with_ages(log: Log) -> Log:
         return log
     if not log.dated and np.isnan(log.length):
         log.findings.ask(
-            f"{log.table.name} has ages, and dates need their unit: one of {', '.join(LENGTHS)}. If "
+            f"{log.table.name} has ages, and dates need their unit: one of "
+            f"{', '.join(LENGTHS)}. If "
             f"ages are not calendar time, give {option('end')} in the place of the dates.",
             choice(time_unit=...),
         )

@@ -24,7 +24,7 @@ _MINUTE = LENGTHS["minutes"]  # a row that ends at 23:59 is followed on by one a
 
 
 def restored_ages(log: Log, column: Column) -> np.ndarray:
-    """For each row, from its time of restoration, its duration, or its unit's next change of state."""
+    """For each row, from its restoration, its duration, or its unit's next change of state."""
     if column is log.codes:
         order = log.in_order(log.rows(FAILURE, RUNNING, PM, RENEWAL, END), log.age)
         up = pd.Series(np.where(log.kind[order] == FAILURE, np.nan, log.age[order]))

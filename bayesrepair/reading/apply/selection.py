@@ -109,7 +109,8 @@ def _warn_if_of_rows(log: Log, source: UnitRows, column: Column, kept: np.ndarra
     if others.any() and not clear:
         codes = dict.fromkeys(column.tally(kept), "failure") | {ANY_OTHER: "ignore"}
         log.findings.warn(
-            f"{quoted(column.name)} is taken to describe the units, which leaves out {log.names(others)}.",
+            f"{quoted(column.name)} is taken to describe the units, which leaves out "
+            f"{log.names(others)}.",
             choice(
                 f"it describes the rows, leave out {bare('where')}; and then",
                 event=column.name,

@@ -72,12 +72,14 @@ def _with_time_unit(log: Log) -> Log:
         unit = standard or ("months" if looks_monthly(column) else "days")
         if unit not in LENGTHS:
             raise BayesRepairError(
-                f"With dates, {bare('time_unit')} must be one of {', '.join(LENGTHS)}, not {given!r}."
+                f"With dates, {bare('time_unit')} must be one of {', '.join(LENGTHS)}, not "
+                f"{given!r}."
             )
         return log.changed(time_unit=unit, length=length_of(unit))
     if own and standard and standard != own:
         log.findings.warn(
-            f"The name {quoted(column.name)} says {own}. Its ages are called {given}, and are not converted."
+            f"The name {quoted(column.name)} says {own}. Its ages are called {given}, and "
+            "are not converted."
         )
     return log.changed(time_unit=given or own, length=length_of(given or own))
 
@@ -204,8 +206,10 @@ def _past_resets(log: Log) -> np.ndarray:
         ages[steps.after] += lost.groupby(log.owner[steps.after]).cumsum().to_numpy()
         units = np.isin(np.arange(len(log.units)), log.owner[steps.after[steps.resets]])
         log.findings.warn(
-            f"{counted(steps.resets.sum(), 'reset')} of a meter, in {log.names(units)}. Each is taken "
-            "to come just after the reading before it, so later ages may be too low. An end that is "
+            f"{counted(steps.resets.sum(), 'reset')} of a meter, in {log.names(units)}. "
+            "Each is taken "
+            "to come just after the reading before it, so later ages may be too low. An "
+            "end that is "
             "given apart from the rows must be a total too."
         )
     return ages

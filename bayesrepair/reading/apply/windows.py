@@ -112,7 +112,8 @@ def _with_unfinished(log: Log, end: np.ndarray) -> np.ndarray:
         return end
     if not np.array_equal(lacking, log.kept & (failures > 0)) or failures.max() > 1:
         log.findings.ask(
-            f"{log.table.name}: no row says that these units finished the test: {listed(log.units[lacking], 5)}.",
+            f"{log.table.name}: no row says that these units finished the test: "
+            f"{listed(log.units[lacking], 5)}.",
             choice("they ran to its end", end=full),
             choice("they came off at their last failure", end=LAST_FAILURE),
         )
@@ -223,7 +224,8 @@ def _question_saved_date(log: Log, late: np.ndarray) -> None:
         return
     if late.any() and latest_row(log) != log.layout.last_row:
         log.findings.ask(
-            f"{log.table.name} has {counted(late.sum(), 'row')} after {log.layout.as_of}, the as-of date in the settings.",
+            f"{log.table.name} has {counted(late.sum(), 'row')} after {log.layout.as_of}, "
+            "the as-of date in the settings.",
             choice("it is complete up to where its rows end", as_of=last_day(log)),
         )
     log.findings.note("The as-of date is that in the settings. Change it for a later export.")

@@ -154,7 +154,7 @@ def _guess(log: Log, column: Column, text: str) -> str:
 
 
 def marks_ends(log: Log, rows: np.ndarray) -> bool:
-    """Whether nearly every unit has one of these rows, as its last. That must be unlikely by chance."""
+    """Whether nearly every unit has one of these rows as its last, and not by chance."""
     sizes, final = log.records.tally(log.table.live), final_ends(log, rows)
     return final.mean() > 0.9 and np.log(sizes[sizes > 0]).sum() > math.log(20)
 
@@ -240,7 +240,8 @@ def _doubt_that_zero_fails(log: Log, column: Column, zero: np.ndarray) -> None:
     on_a_schedule &= len(times) <= 1.5 * log.records.tally(zero).max()
     log.findings.doubt(
         on_a_schedule,
-        f"{log.table.name}: 0 in {quoted(column.name)} {'could be' if on_a_schedule else 'is read as'} "
+        f"{log.table.name}: 0 in {quoted(column.name)} "
+        f"{'could be' if on_a_schedule else 'is read as'} "
         "a failure and 1 the end, as in SurPyval.",
         _coded(_RUNNING, "01", "0 is a check that found the unit running and 1 is its failure"),
         _coded(_SURPYVAL, "01", "not"),

@@ -27,7 +27,7 @@ def points_or_counts(log: Log) -> Options:
     """Whether rows count the failures in intervals. Those that start where they stop are points."""
     given, rows, count = log.layout.grouped, log.table.live & ~np.isnan(log.written), log.count
     start = None if (column := log.column("start")) is None else values_of(log, column)
-    if column is not None and (start == log.written)[rows].all():
+    if column is not None and start is not None and (start == log.written)[rows].all():
         log.findings.note("Each row starts where it stops, so it is one moment.")
         return {"grouped": False, "start": NO_COLUMN, "ignore": [*log.layout.ignore, column.name]}
     counts = None if count is None or log.column("event") else log.numbers(count)
@@ -118,7 +118,8 @@ def meaning_of_count(log: Log) -> Options | None:
     ):
         other = "the failure's number" if running else "a figure for the whole unit"
         log.findings.ask(
-            f"{log.table.name}: {quoted(column.name)} could be {other}, or the number of failures at that time.",
+            f"{log.table.name}: {quoted(column.name)} could be {other}, or the number of "
+            "failures at that time.",
             choice("the first", count=NO_COLUMN),
             choice("the second", count=column.name),
         )

@@ -1,4 +1,4 @@
-"""The columns with a usual name for a unit's dates, and for a failure's cause, cost and downtime."""
+"""The columns with a usual name for a unit's dates, and a failure's cause, cost and downtime."""
 
 from __future__ import annotations
 
@@ -89,7 +89,7 @@ def _is_of_events(log: Log, column: Column) -> bool:
 
 def cause_column(log: Log) -> Options | None:
     column = _of_events(log, "cause", "cause") if log.layout.cause is None else None
-    return column and {"cause": column.name}
+    return None if column is None else {"cause": column.name}
 
 
 def cost_and_currency(log: Log) -> Options:
@@ -102,7 +102,8 @@ def cost_and_currency(log: Log) -> Options:
     signs = sum((currencies_of(c, paid & ~c.blank) for c in cost_columns(log)), Counter[str]())
     if len(signs) > 1 and not log.layout.currency:
         log.findings.ask(
-            f"{log.table.name}: the costs are in {shown(dict(signs.most_common()))}, which cannot be added up. Convert them.",
+            f"{log.table.name}: the costs are in {shown(dict(signs.most_common()))}, which "
+            "cannot be added up. Convert them.",
             choice("they are one currency", currency=signs.most_common()[0][0]),
         )
     return {"cost": log.layout.cost, "currency": log.layout.currency or next(iter(signs), None)}
@@ -115,7 +116,7 @@ def end_of_outages(log: Log) -> Options | None:
         return {"restored": log.codes.name}
     found = [c for c in log.named("restored") if could_be_dated(c) or looks_like_time_of_day(c)]
     column = log.findings.only(log.table, found, "say when each outage ended", "restored")
-    return column and {"restored": column.name}
+    return None if column is None else {"restored": column.name}
 
 
 def downtime_and_unit(log: Log) -> Options | None:
@@ -130,8 +131,8 @@ def downtime_and_unit(log: Log) -> Options | None:
     beside = [
         c.name for c in log.unused() if c.sample() and all(hours_in(x) > 0 for x in c.sample())
     ]
-    if unit := next(iter(beside), "") or (log.layout.downtime and _unit_by_dates(log, column)):
-        return {"downtime": f"{column.name} ({unit})"}
+    if found := next(iter(beside), "") or (log.layout.downtime and _unit_by_dates(log, column)):
+        return {"downtime": f"{column.name} ({found})"}
     if log.layout.downtime is None and log.column("restored") is None:
         log.findings.note(
             f"{quoted(column.name)} names no unit of time. To use it, give "

@@ -28,7 +28,7 @@ from bayesrepair.reading.vocabulary import (
 
 def the_only(log: Log, found: list[Column], role: str, what: str) -> Options | None:
     column = log.findings.only(log.table, varying(log, found), f"hold {what}", role)
-    return column and {role: column.name}
+    return None if column is None else {role: column.name}
 
 
 def varying(log: Log, found: list[Column]) -> list[Column]:

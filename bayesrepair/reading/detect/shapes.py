@@ -33,10 +33,10 @@ def shape_of(table: Table, layout: Layout, findings: Findings) -> Options:
     """For any but a long table: its shape, and names for the columns that it gets once long."""
     free, time = table.others(layout.ignore), layout.time
     if isinstance(time, list) or (time and JOINED not in time and table.find(time) is None):
-        columns = [
+        matched = [
             c for c in free if any(fnmatchcase(c.name, x) for x in as_list(time) if "*" in x)
         ]
-        return _by_failure(table, columns or [table.require(name) for name in as_list(time)])
+        return _by_failure(table, matched or [table.require(name) for name in as_list(time)])
     if layout.time or layout.event or layout.wide:
         return {}
     if not layout.count and len(periods := _period_columns(free, layout)) > 1:
@@ -116,7 +116,10 @@ def _by_period(
         sizes = [choice(at_risk=c.name) for c in others[1:] if is_numeric(c)] or [
             choice(at_risk=...)
         ]
-        evidence = f"{table.name} has a row for each {quoted(others[0].name)}, and no column with a usual name for its number of units."
+        evidence = (
+            f"{table.name} has a row for each {quoted(others[0].name)}, and no column with a usual "
+            "name for its number of units."
+        )
         findings.ask(evidence, *sizes)
     return {
         "shape": Shape([column.name for column in periods], labels),

@@ -195,7 +195,7 @@ def date_in_parts(log: Log) -> Sequence[Column]:
 
 
 def date_parts(log: Log) -> Options | None:
-    """The time's column may need its year and its month from others, or have its time of day there."""
+    """Other columns may hold the year and month of the time's column, or its time of day."""
     if log.layout.time is None or (column := log.table.find(log.layout.time)) is None:
         return None
     parts, year, sample = [column], _date_part(log, "year"), column.sample()

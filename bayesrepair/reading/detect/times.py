@@ -77,7 +77,7 @@ def gaps_by_name(log: Log) -> Options | None:
 
 
 def meter(log: Log) -> None:
-    """Ages that fall as the dates beside them rise are from a meter that was reset, or are no ages."""
+    """Ages that fall as their dates rise are from a meter that was reset, or are no ages."""
     if (
         log.dated
         or log.layout.gaps
@@ -88,7 +88,8 @@ def meter(log: Log) -> None:
     first = int((steps.resets if steps.resets.any() else steps.falls).argmax())
     before, after = steps.before[first], steps.after[first]
     text = (
-        f"{log.table.name}, row {log.table.rows[after]}: {quoted(log.clock.name)} of {log.who(after)} "
+        f"{log.table.name}, row {log.table.rows[after]}: {quoted(log.clock.name)} of "
+        f"{log.who(after)} "
         f"falls from {log.clock.cell(before)} to {log.clock.cell(after)}"
     )
     if steps.dates is None:
@@ -136,11 +137,13 @@ def ages_or_gaps(log: Log) -> Options | None:
         totals = np.bincount(log.owner[rows], log.written[rows], len(sizes))
         if (totals > end * (1 + 1e-9))[sizes > 1].mean() > (0 if in_order else 0.5):
             log.findings.note(
-                "Times are ages, not gaps, since each unit's times would add up to more than the end."
+                "Times are ages, not gaps, since each unit's times would add up to more "
+                "than the end."
             )
             return {"gaps": False}
     ways = [choice("they are ages", gaps=False), choice("they are gaps", gaps=True)]
     log.findings.ask(
-        f"{log.table.name}: the times in {quoted(log.clock.name)} could be ages, or gaps between events.",
+        f"{log.table.name}: the times in {quoted(log.clock.name)} could be ages, or gaps "
+        "between events.",
         *(ways if in_order else ways[::-1]),
     )

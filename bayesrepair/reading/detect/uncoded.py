@@ -57,7 +57,7 @@ def ends_without_codes(log: Log) -> Options | None:
 
 
 def _question_flags(log: Log) -> None:
-    """A column of two codes may be events by another name, most of all if it marks each last row."""
+    """A column of two codes may be events by another name, above all if it marks last rows."""
     for column in log.unused():
         if len(texts := column.sample(2000)) != 2 or not log.records.varies(column):
             continue
@@ -92,7 +92,8 @@ def rows_at_zero(log: Log) -> Options | None:
         return {"at_zero": "start"}
     if opened.mean() >= 0.5:
         log.findings.ask(
-            f"{log.table.name}, row {log.table.rows[zero][0]}: a row at time 0 could open the record or be a failure.",
+            f"{log.table.name}, row {log.table.rows[zero][0]}: a row at time 0 could open "
+            "the record or be a failure.",
             choice(at_zero="start"),
             choice(at_zero="failure"),
         )

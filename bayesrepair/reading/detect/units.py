@@ -65,7 +65,7 @@ def _fit(column: Column) -> int:
 
 
 def _promise(column: Column, table: Table, register: Table | None) -> tuple[int, int]:
-    """Its fit, then the other signs that it names the units, and its number of names to break a tie."""
+    """Its fit plus the other signs that it names the units. More names break a tie."""
     names = column.distinct[1]
     rows = UnitRows(table, column.distinct[0], len(names), [column])
     others = [c for c in table.columns if c is not column and 1 < len(c.distinct[1]) <= len(names)]
@@ -143,7 +143,8 @@ def _ask_for_units(
     if register is None or not ways:
         ways.insert(0 if weak else len(ways), choice("all rows are of one system", unit=NO_COLUMN))
     findings.ask(
-        f"{table.name} has no column with a usual name for the unit. Its columns are {table.header}.",
+        f"{table.name} has no column with a usual name for the unit. Its columns are "
+        f"{table.header}.",
         *ways,
     )
 

@@ -140,7 +140,7 @@ def _question_text(log: Log, column: Column, failed: np.ndarray) -> None:
 
 
 def _as_units(log: Log, column: Column) -> list[Choice]:
-    """The answer that it names the units, if it fits that role as well as the column that has it."""
+    """The answer that it names the units, if it fits that role as well as their column does."""
     keys = log.records.keys
     vouched = log.register or "unit" in log.layout.given or len(keys) != 1 or is_tidy(log.table)
     if vouched or not rivals_as_unit(column, keys[0]) or not log.records.varies(column):

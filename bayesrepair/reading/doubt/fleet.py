@@ -34,7 +34,7 @@ def _tied(owner: np.ndarray, ages: np.ndarray) -> np.ndarray:
 
 
 def _copies(log: Log) -> np.ndarray:
-    """The numbers of the rows that repeat an earlier one exactly. Only ties can, so only they are compared."""
+    """The numbers of the rows that repeat an earlier one exactly. Only ties need comparing."""
     order = log.in_order(log.rows(FAILURE, RENEWAL), log.age)
     tied = _tied(log.owner[order], log.age[order])
     rows = np.sort(order[np.union1d(tied - 1, tied)])
@@ -73,7 +73,8 @@ def only_failed_units(log: Log, records: Records) -> None:
         and not (log.rows(END, LISTING, RUNNING) & ~log.failed).any()
     ):
         log.findings.warn(
-            "Every unit here has failed. If others never did, rates will come out too high without them.",
+            "Every unit here has failed. If others never did, rates will come out too "
+            "high without them.",
             choice("a table lists all units", register=...),
             plain="The log lists only units that have failed. If there are others, the rates are "
             "too high and their failures are not forecast.",

@@ -71,7 +71,8 @@ def rows_of_one_length(log: Log) -> None:
         and are_alike((log.age - log.start_age)[rows])
     ):
         log.findings.warn(
-            f"{log.table.name}: the rows are of one length, and each failure is read as coming just at its row's stop.",
+            f"{log.table.name}: the rows are of one length, and each failure is read as "
+            "coming just at its row's stop.",
             choice("it came at some time within the row", grouped=True),
             choice("not", grouped=False),
         )
@@ -103,7 +104,7 @@ def overlapping_outages(log: Log) -> None:
                 "failures start while their unit is still down, or just as it comes up.",
                 choice("those are parts of one outage", restored=column.name),
                 choice("not", restored=NO_COLUMN),
-                plain=f"{joined / len(rows):.0%} of the failures may be parts of an earlier outage.",
+                plain=f"{joined / len(rows):.0%} of the failures may be parts of earlier outages.",
             )
             return
 

@@ -43,7 +43,8 @@ def undated_retirements(log: Log) -> None:
             if (rows := gone & source.table.live & in_service[source.owner]).any():
                 log.findings.warn(
                     f"{source.table.name}: {quoted(column.name)} says that a unit has left service "
-                    f"in {row_list(source.table.rows[rows])}, but not when, so it counts as still running.",
+                    f"in {row_list(source.table.rows[rows])}, but not when, so it counts "
+                    "as still running.",
                     choice("a column has the dates", retired=...),
                 )
 

@@ -87,7 +87,8 @@ def _likeliest(name: str, filled: dict[int, list[str]], layout: Layout, findings
             choice("the columns are to be called 1, 2 and so on", header_row=0),
         ]
         findings.ask(
-            f"{name}, row {number}: {quoted(', '.join(filled[number]))} could be column names or data.",
+            f"{name}, row {number}: {quoted(', '.join(filled[number]))} could be column "
+            "names or data.",
             *(
                 ways
                 if len(values) == len(filled[number]) and all(map(str.isdigit, values))

@@ -38,7 +38,7 @@ class Cells(NamedTuple):
     conditions: Table | None = None
 
     def copies(self) -> Cells:
-        return Cells(*(table and replace(table) for table in self))
+        return Cells(replace(self.log), *(None if x is None else replace(x) for x in self[1:]))
 
 
 class Opener:
