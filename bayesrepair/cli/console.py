@@ -25,7 +25,6 @@ from bayesrepair._wording import listed, plural
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 TYPED: ContextVar[Sequence[str]] = ContextVar("typed", default=())  # the command and its arguments
-_ADDED_UP = {"where", "ignore", "merge", "codes"}  # an answer with any other option replaces it
 
 
 def allow_any_character() -> None:
@@ -95,7 +94,7 @@ def _with_whole_command(error: BayesRepairError) -> str:
     """The reader's questions end with the command as it was typed, and their likeliest answers."""
     if not (answers := getattr(error, "answers", None)):
         return str(error)
-    typed, replaced = list(TYPED.get()), {flag_of(name) for name in answers.keys() - _ADDED_UP}
+    typed, replaced = list(TYPED.get()), set(map(flag_of, getattr(error, "replaced", ())))
     words = [x for i, x in enumerate(typed) if not {x.partition("=")[0], typed[i - 1]} & replaced]
     added = (option(name, "VALUE" if x is ... else x) for name, x in answers.items())
     command = " ".join(["bayesrepair", shlex.join(words), *added])

@@ -59,9 +59,9 @@ def with_counted_intervals(log: Log) -> Log:
     spans, window = _in_whole_months(log, spans)
     kept = (spans.stop > spans.start) & ((at_risk > 0) | (counts > 0))
     found = replace(pick(spans, kept).windows(len(log.units)), at_risk=at_risk[kept], grouped=True)
-    if given.exposure is not None:
+    if (column := log.column("exposure")) is not None:
         usage = exposure[kept] / (found.length * found.at_risk)
-        found = replace(found, usage=usage, usage_name=log.table.require(given.exposure).name)
+        found = replace(found, usage=usage, usage_name=column.name)
     log.drop_units(np.diff(found.offsets) == 0, "its unit has no interval on record")
     entry = np.append(found.start, 0)[found.offsets[:-1]]
     window = window._replace(entry=entry, end=found.last(found.stop, entry))

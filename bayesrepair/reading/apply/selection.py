@@ -112,7 +112,7 @@ def _warn_if_of_rows(log: Log, source: UnitRows, column: Column, kept: np.ndarra
             f"{quoted(column.name)} is taken to describe the units, which leaves out "
             f"{log.names(others)}.",
             choice(
-                f"it describes the rows, leave out {bare('where')}; and then",
+                f"it describes the rows, then in the place of {bare('where')}",
                 event=column.name,
                 codes=codes,
             ),
