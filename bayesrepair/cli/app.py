@@ -45,7 +45,7 @@ def _question(name: str, *own: Option, reads: bool = True) -> None:
     _command(name, run, own, reads=reads)
 
 
-_LOG = Option("file", FILE, "The failure log: CSV, TSV, xlsx or Parquet.", positional=True)
+_LOG = Option("file", FILE, "The failure log: CSV, TSV, Excel, ods or Parquet.", positional=True)
 _SOURCE = Option(
     "source",
     Form(str, "SOURCE"),

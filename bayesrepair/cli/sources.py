@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from bayesrepair.model.model import Model
 
 _MAKE_A_FIT = "Make one with `bayesrepair analyze` or `bayesrepair fit`."
-_LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+_LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
 
 def is_log(text: str | Path) -> bool:

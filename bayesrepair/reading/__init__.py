@@ -93,8 +93,8 @@ def read(
     name, or a dict by unit.
 
     Args:
-        source: A CSV, TSV, xlsx or Parquet file, a pandas or polars DataFrame, or a list or dict of
-            each unit's failure ages.
+        source: A CSV, TSV, Excel, ods or Parquet file, a pandas or polars DataFrame, or a list or
+            dict of each unit's failure ages.
         unit: The column that names the unit. Several are joined as part/serial, and also kept as
             covariates.
         time: The column of each event's age, date, gap or period, or the stop of a start/stop row.

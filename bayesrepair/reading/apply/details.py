@@ -9,6 +9,7 @@ from bayesrepair._spelling import option
 from bayesrepair.fleet.calendar import LENGTHS
 from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME, REPAIR_TYPES
 from bayesrepair.reading.apply.log import Log
+from bayesrepair.reading.apply.merged_cells import shared
 from bayesrepair.reading.findings import row_list
 from bayesrepair.reading.layout import END, FAILURE, NO_COLUMN, PM, as_list, split_unit
 from bayesrepair.reading.questions import choice
@@ -138,7 +139,7 @@ def _readable(log: Log, column: Column, values: np.ndarray) -> np.ndarray:
             f"{log.table.name}: {quoted(column.name)} is no number in "
             f"{row_list(log.table.rows[bad])}, and counts as blank there."
         )
-    return np.where(np.isfinite(values), values, np.nan)
+    return shared(log.table, column, np.where(np.isfinite(values), values, np.nan), log.findings)
 
 
 def _added_up(log: Log, values: np.ndarray) -> np.ndarray:

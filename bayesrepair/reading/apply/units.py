@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from bayesrepair._spelling import option
 from bayesrepair._wording import listed
 from bayesrepair.reading.apply.log import UNWANTED, Log, UnitRows
+from bayesrepair.reading.apply.merged_cells import refuse_merged_counts
 from bayesrepair.reading.apply.second_key import question_second_key
 from bayesrepair.reading.apply.selection import with_unwanted_rows, with_wanted_units
 from bayesrepair.reading.apply.shapes import in_long_form
@@ -41,6 +42,7 @@ def long_log(cells: Cells, layout: Layout, findings: Findings) -> Table:
         if not table.wanted.any():
             findings.refuse(f"No row of {table.name} meets all the conditions. Leave one out.")
         table = table.take(np.flatnonzero(table.wanted))
+    refuse_merged_counts(table, layout, findings)
     return in_long_form(table, layout, findings)
 
 

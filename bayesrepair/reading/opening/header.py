@@ -86,14 +86,11 @@ def _likeliest(name: str, filled: dict[int, list[str]], layout: Layout, findings
             choice("they are names", header_row=number),
             choice("the columns are to be called 1, 2 and so on", header_row=0),
         ]
+        all_whole = all(map(str.isdigit, filled[number])) and len(values) == len(filled[number])
+        cells_text = quoted(", ".join(filled[number]))
         findings.ask(
-            f"{name}, row {number}: {quoted(', '.join(filled[number]))} could be column "
-            "names or data.",
-            *(
-                ways
-                if len(values) == len(filled[number]) and all(map(str.isdigit, values))
-                else ways[::-1]
-            ),
+            f"{name}, row {number}: {cells_text} could be column names or data.",
+            *(ways if all_whole else ways[::-1]),
         )
     return number
 

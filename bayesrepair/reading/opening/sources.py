@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,11 +18,9 @@ from bayesrepair.reading.limits import LIMITS, within_limit
 from bayesrepair.reading.opening.clutter import warn_of_holes, without_clutter
 from bayesrepair.reading.opening.delimited import read_delimited
 from bayesrepair.reading.opening.frames import from_memory, from_parquet
-from bayesrepair.reading.opening.workbook import read_workbook
 from bayesrepair.reading.values.table import Table
 
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"\x1f\x8b": "compressed",
     b"%PDF": "a PDF",
     b"\x89HDF": "a saved fit or another HDF5 file",
@@ -105,7 +104,9 @@ def _file(source: Any, name: str) -> tuple[str, bytes]:
 
 def _from_file(name: str, data: bytes, layout: Layout, findings: Findings, register: bool) -> Table:
     sheet_option = "register_sheet" if register else "sheet"
-    if data.startswith(b"PK\x03\x04"):
+    if _is_workbook(data):
+        from bayesrepair.reading.opening.workbook import read_workbook  # its libraries load slowly
+
         return read_workbook(name, data, layout, findings, sheet_option)
     if getattr(layout, sheet_option) is not None:
         raise BayesRepairError(f"{name} is no workbook, so leave out {option(sheet_option)}.")
@@ -113,8 +114,16 @@ def _from_file(name: str, data: bytes, layout: Layout, findings: Findings, regis
         return from_parquet(name, data)
     for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):
-            raise BayesRepairError(f"{name} is {kind}. Give a CSV, TSV, xlsx or Parquet file.")
+            raise BayesRepairError(f"{name} is {kind}. Give CSV, TSV, Parquet or a workbook.")
     return read_delimited(name, data, layout, findings)
+
+
+def _is_workbook(data: bytes) -> bool:
+    """An archive, an xls file, or a page of HTML or XML in any encoding."""
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return True
+    head = data[:65_536].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    return head.startswith(b"<") and bool(re.search(rb"(?i)<(html|table|(\w+:)?workbook)\b", head))
 
 
 def _contents(name: str, file: Any) -> bytes:

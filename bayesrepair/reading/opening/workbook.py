@@ -1,27 +1,25 @@
-"""Excel workbooks."""
+"""From a workbook of any format to a table: its sheet, its header, and what it hides."""
 
 from __future__ import annotations
 
 import datetime
-import io
-import re
 import warnings
-import zipfile
-from collections.abc import Container, Iterator
-from contextlib import closing
-from itertools import islice
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
+from openpyxl.utils import get_column_letter
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair._wording import listed, plural
-from bayesrepair.reading.findings import Findings
+from bayesrepair._wording import counted, listed, plural
+from bayesrepair.reading.findings import Findings, row_list
 from bayesrepair.reading.layout import Layout, conditions_of
-from bayesrepair.reading.limits import within_limit, within_shape
-from bayesrepair.reading.opening.header import HEAD, best_score, column_names, find_header
+from bayesrepair.reading.opening.books.formats import sheets_of
+from bayesrepair.reading.opening.books.sheets import Grid, Sheet, Unsaved
+from bayesrepair.reading.opening.header import HEAD, best_score, find_header
+from bayesrepair.reading.opening.merged import fill_down, headings
 from bayesrepair.reading.questions import choice
-from bayesrepair.reading.values.table import Column, Table
+from bayesrepair.reading.values.table import Column, Table, names_of
 from bayesrepair.reading.values.text import quoted
 from bayesrepair.reading.vocabulary import has_role, key
 
@@ -29,45 +27,61 @@ from bayesrepair.reading.vocabulary import has_role, key
 def read_workbook(
     name: str, data: bytes, layout: Layout, findings: Findings, sheet_option: str
 ) -> Table:
+    with _refusing_damage(name, "xlsx workbook" if b"xl/workbook.xml" in data else "workbook"):
+        if not (sheets := sheets_of(name, data, layout.encoding, findings)):
+            raise ValueError("it holds no table")
+        sheet = _choose(name, sheets, layout, findings, sheet_option)
+        grid = sheet.grid(None)
+        sharers = fill_down(grid)
+    name = f"{name}, sheet {quoted(sheet.title)}" if len(sheets) > 1 else name
+    titles, header = headings(grid, find_header(name, grid.rows, layout, findings))
+    body, columns = grid.rows[header:], []
+    for i, title in enumerate(titles):
+        cells = [row[i] if i < len(row) else None for row in body]
+        columns.append(column := Column.of_cells(title, cells))
+        if i in sharers and (sharers[i][header:] > 1).any():
+            column.sharers = sharers[i][header:]
+    _question_formulas(name, titles, grid, header, layout, findings)
+    if merged := [column for column in columns if column.sharers is not None]:
+        findings.note(f"{name}: a merged cell in {names_of(merged)} holds for each of its rows.")
+    _warn_of_hidden_rows(name, grid, header, findings)
+    numbers = np.arange(len(body)) + header + 1
+    day_zero = (sheet.epoch - datetime.datetime(1970, 1, 1)).days
+    return Table(name, columns, numbers, usual_decimal=None, is_file=True, day_zero=day_zero)
+
+
+@contextmanager
+def _refusing_damage(name: str, kind: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            name, rows, day_zero = _load(name, data, layout, findings, sheet_option)
+            yield
     except BayesRepairError:
         raise
     except Exception as error:  # a damaged archive or its XML can raise almost anything
         raise BayesRepairError(
-            f"{name} is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
+            f"{name} is not a readable {kind} ({error}). Save it again as xlsx or CSV."
         ) from error
-    header = find_header(name, rows, layout, findings)
-    names, body = column_names(rows, header), rows[header:]
-    names += [""] * (max(map(len, rows)) - len(names))
-    _question_formulas(name, names, body, layout, findings)
-    columns = [
-        Column.of_cells(title, [row[i] if i < len(row) else None for row in body])
-        for i, title in enumerate(names)
-    ]
-    numbers = np.arange(len(body)) + header + 1
-    return Table(name, columns, numbers, usual_decimal=None, is_file=True, day_zero=day_zero)
 
 
-class _Unsaved(NamedTuple):
-    """A formula that no spreadsheet has worked out."""
-
-    cell: str
-
-    def __str__(self) -> str:
-        return ""
+def _warn_of_hidden_rows(name: str, grid: Grid, header: int, findings: Findings) -> None:
+    hidden = [i + 1 for i in grid.hidden_rows if header <= i < len(grid.rows) and grid.rows[i]]
+    if hidden:
+        findings.warn(
+            f"{name} has {counted(len(hidden), 'hidden row')}: {row_list(np.array(hidden))}. Rows "
+            "count even if a filter hides them. To leave them out, delete them or select the "
+            "others by a column's values."
+        )
 
 
 def _question_formulas(
-    name: str, titles: list[str], body: list[list], layout: Layout, findings: Findings
+    name: str, titles: list[str], grid: Grid, header: int, layout: Layout, findings: Findings
 ) -> None:
     """Such a cell is no blank. It is let pass only in a column that looks to be of no use."""
     cells: dict[int, list[str]] = {}
-    for row in body:
-        for i in (i for i, value in enumerate(row) if isinstance(value, _Unsaved)):
-            cells.setdefault(i, []).append(row[i].cell)
+    for number, row in enumerate(grid.rows[header:], header + 1):
+        for i in (i for i, value in enumerate(row) if isinstance(value, Unsaved)):
+            cells.setdefault(i, []).append(f"{get_column_letter(i + 1)}{number}")
     named = {key(x) for x in (*layout.named_columns, *conditions_of(layout.where))}
     for i, own in cells.items():
         if key(titles[i]) in map(key, layout.ignore):
@@ -82,86 +96,47 @@ def _question_formulas(
         findings.doubt(needed, text, choice("the column is not needed", ignore=[titles[i]]))
 
 
-def _load(
-    name: str, data: bytes, layout: Layout, findings: Findings, sheet_option: str
-) -> tuple[str, list[list], float]:
-    """The table's name and rows, and its day 0 in days from 1970."""
-    import openpyxl
-
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        within_limit(name, "bytes", sum(part.file_size for part in archive.infolist()))
-        parts = (archive.read(x) for x in archive.namelist() if "worksheets/" in x)
-        has_formulas = any(re.search(rb"<(\w+:)?f[ >]", part) for part in parts)
-
-    def opened(values: bool) -> Any:
-        return closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values))
-
-    with opened(values=True) as book:
-        sheets = {sheet.title: sheet for sheet in book.worksheets}
-        title = _choose(name, sheets, layout, findings, sheet_option)
-        name = f"{name}, sheet {quoted(title)}" if len(sheets) > 1 else name
-        formulas = set()
-        if has_formulas:
-            with opened(values=False) as written:
-                written[title].reset_dimensions()
-                cells = (cell for row in written[title].iter_rows() for cell in row)
-                formulas = {cell.coordinate for cell in cells if cell.data_type == "f"}
-        day_zero = (book.epoch - datetime.datetime(1970, 1, 1)).days
-        return name, list(_rows(name, sheets[title], formulas)), day_zero
-
-
 def _choose(
-    name: str, sheets: dict[str, Any], layout: Layout, findings: Findings, sheet_option: str
-) -> str:
-    titles = list(sheets)
-    choices = f"Its sheets are {listed(map(quoted, titles), 20)}."
+    name: str, sheets: list[Sheet], layout: Layout, findings: Findings, sheet_option: str
+) -> Sheet:
+    choices = f"Its sheets are {listed((quoted(sheet.title) for sheet in sheets), 20)}."
     if (wanted := getattr(layout, sheet_option)) is not None:
-        if (title := _titled(titles, wanted)) is None:
+        if (sheet := _titled(sheets, wanted)) is None:
             raise BayesRepairError(f"{name} has no sheet {wanted!r}. {choices}")
-        return title
-    if sheet_option == "sheet" and layout.register is None and len(titles) > 1:
-        titles = [title for title in titles if title != _titled(titles, layout.register_sheet)]
-    heads = {title: list(islice(_rows(name, sheets[title]), HEAD)) for title in titles}
-    filled = [title for title in titles if any(heads[title])] or titles[:1]
-    logs = [title for title in filled if best_score(heads[title], layout) > 1] or filled
-    if len(logs) > 1:
-        ways = (choice(**{sheet_option: title}) for title in logs)
+        return sheet
+    if sheet_option == "sheet" and layout.register is None and len(sheets) > 1:
+        register = _titled(sheets, layout.register_sheet)
+        sheets = [sheet for sheet in sheets if sheet is not register]
+    likeliest, passed_over = _candidates(sheets, layout)
+    if len(likeliest) > 1:
+        ways = (choice(**{sheet_option: sheet.title}) for sheet in likeliest)
         findings.ask(f"{name} has several sheets with data. {choices}", *ways)
-    return logs[0]
+    sheet = likeliest[0]
+    if sheet.hidden:
+        findings.warn(f"{name}: the sheet that is read, {quoted(sheet.title)}, is hidden.")
+    for other in passed_over:
+        findings.warn(
+            f"{name}: the visible sheet {quoted(sheet.title)} is read, and not the hidden sheet "
+            f"{quoted(other.title)}.",
+            choice("that one is meant", **{sheet_option: other.title}),
+        )
+    return sheet
 
 
-def _titled(titles: list[str], wanted: object) -> str | None:
+def _candidates(sheets: list[Sheet], layout: Layout) -> tuple[list[Sheet], list[Sheet]]:
+    """The sheets that may be meant, and the hidden ones that give way to those."""
+    heads = {sheet: sheet.grid(HEAD).rows[:HEAD] for sheet in sheets}
+    filled = [sheet for sheet in sheets if any(heads[sheet])] or sheets[:1]
+    logs = [sheet for sheet in filled if best_score(heads[sheet], layout) > 1] or filled
+    if visible := [sheet for sheet in logs if not sheet.hidden]:
+        return visible, [sheet for sheet in logs if sheet.hidden]
+    # Familiar names do not put a hidden sheet before a visible table in another language.
+    tables = [x for x in filled if not x.hidden and sum(len(row) > 1 for row in heads[x]) > 1]
+    return tables + logs, []
+
+
+def _titled(sheets: list[Sheet], wanted: object) -> Sheet | None:
     """The sheet of that name, or at that position from 1."""
-    by_position = {str(position): title for position, title in enumerate(titles, 1)}
-    by_name = {title.strip().casefold(): title for title in titles}
+    by_position = {str(position): sheet for position, sheet in enumerate(sheets, 1)}
+    by_name = {sheet.title.strip().casefold(): sheet for sheet in sheets}
     return None if wanted is None else (by_position | by_name).get(str(wanted).strip().casefold())
-
-
-def _rows(name: str, sheet: Any, formulas: Container[str] = ()) -> Iterator[list[object]]:
-    sheet.reset_dimensions()  # some programs write a wrong size, which would cut rows off
-    width = size = 0
-    for number, cells in enumerate(sheet.iter_rows(), 1):
-        row = [_shown(cell, formulas) for cell in cells]
-        while row and row[-1] is None:
-            row.pop()
-        width = max(width, len(row))
-        within_shape(name, number, width)
-        size += sum(len(cell) for cell in row if isinstance(cell, str))  # a text is stored once
-        within_limit(name, "bytes", size)
-        yield row
-
-
-def _shown(cell: Any, formulas: Container[str]) -> object:
-    """The cell's value. A number formatted as 007 is an identifier, and keeps its zeros."""
-    value = cell.value
-    if value is None:  # a formula whose result is empty text has that type
-        place = getattr(cell, "coordinate", "") if formulas and cell.data_type == "n" else ""
-        return _Unsaved(place) if place in formulas else None
-    if isinstance(value, str) and "_x0" in value:  # how control characters are stored
-        return re.sub(r"_x(00[01][0-9A-F]|005F)_", lambda found: chr(int(found[1], 16)), value)
-    if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
-        return str(value).zfill(len(cell.number_format))
-    if isinstance(value, datetime.timedelta):  # shown as [h]:mm:ss
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return value

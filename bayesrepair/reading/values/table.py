@@ -72,6 +72,7 @@ class Column:
     typed: np.ndarray | None = None
     zoned: bool = False  # typed dates are in UTC
     guarded: bool = False
+    sharers: np.ndarray | None = None  # if it has merged cells: how many rows share each cell
     worked_out: dict[object, Any] = field(default_factory=dict)  # see `once_per_column`
     _encoding: Future[tuple[np.ndarray, pa.Array]] | None = None
 
@@ -99,7 +100,8 @@ class Column:
     def take(self, rows: np.ndarray) -> Column:
         text = None if self.text is None else self.text.take(rows)
         typed = None if self.typed is None else self.typed[rows]
-        return Column(self.name, text, typed, self.zoned, self.guarded)
+        sharers = None if self.sharers is None else self.sharers[rows]
+        return Column(self.name, text, typed, self.zoned, self.guarded, sharers)
 
     @cached_property
     def blank(self) -> np.ndarray:

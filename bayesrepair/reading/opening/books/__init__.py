@@ -1,0 +1,1 @@
+"""Each format of workbook, as sheets of cells. `opening/workbook.py` makes a table of one."""
