@@ -48,11 +48,13 @@ def inspect(
 
 def _save(file: Path, reading: Reading, layout: "Layout", fleet: "Fleet", path: Path) -> None:
     """With what was detected too, if saying so outright gives the same fleet."""
-    from bayesrepair.reading.settings import resolved, settings_of, write_settings
+    from bayesrepair.reading.settings import detected_options, resolved, write_settings
     from bayesrepair.reading.steps import reading_of
 
-    whole = settings_of(layout, reading)
-    given = resolved(reading) | {"last_row": whole.get("last_row")}
+    given = resolved(reading)
+    if "as_of" in given:
+        given["last_row"] = layout.last_row
+    whole = given | detected_options(layout)
     with suppress(BayesRepairError):
         if reading_of(file, whole).fleet.to_frame().equals(fleet.to_frame()):
             given = whole
