@@ -82,7 +82,7 @@ def _read_settings(path: Any) -> dict[str, Any]:
 def _option(name: str, value: Any, settings: Path) -> Any:
     """A key's value as `read` takes it. It is checked here, where the file can be named."""
     if not _is_nested_as(value, _NESTING.get(name, [])):
-        kinds = {list: "a list", dict: "a table"}
+        kinds: dict[type, str] = {list: "a list", dict: "a table"}
         allowed = dict.fromkeys(kinds[nesting[0]] for nesting in _NESTING.get(name, []))
         raise BayesRepairError(
             f"Write {' or '.join(['one value', *allowed])}, with no more brackets."
@@ -138,7 +138,9 @@ def _code_words(layout: Layout) -> dict[str, str]:
 def write_settings(given: Options, path: Path) -> None:
     """Those options that differ from their defaults."""
     layout = Layout.of({name: x for name, x in given.items() if name != "acceleration"})
-    options = {name: getattr(layout, name, given[name]) for name in _KEYS if name in given}
+    options: dict[str, Any] = {
+        name: getattr(layout, name, given[name]) for name in _KEYS if name in given
+    }
     options["codes"] = _code_words(layout)
     # Only the log's headings can tell which of several = ends a column's name.
     if not any(isinstance(x, str) and x.count("=") > 1 for x in layout.where):

@@ -40,6 +40,12 @@ def test_text(data):
     assert histories(read(data)) == EXPECTED
 
 
+@pytest.mark.parametrize("measure", ["(min)", "minutes", "[min]"])
+def test_a_row_of_units_gives_the_downtime_s(measure):
+    fleet = read(f"unit,age,Downtime|-,-,{measure}|A,3,90", downtime="Downtime", end=9)
+    assert fleet.to_frame()["downtime_hours"].max() == 1.5
+
+
 def test_a_code_page_is_named_and_can_be_given():
     data = TEXT.replace("Pümp 3", "Насос питательный").encode("cp1251")
     assert "Насос питательный" in read(data, encoding="cp1251").units

@@ -229,6 +229,12 @@ def test_a_page_in_any_encoding(encoding):
     assert histories(read(PAGE.format(encoding).encode(encoding), **DATES)) == HISTORIES
 
 
+def test_a_page_whose_tags_are_not_closed():
+    rows = "<tr><td><font>A<!-- x --><td><font>2024-01-04<tr><td><font>A<td><font>2024-01-06"
+    page = f"<table><tr><td>Asset<td>Date{rows}</table>".encode()
+    assert histories(read(page, **DATES)) == {"A": (0, [3, 5], 30)}
+
+
 def test_a_hidden_log_behind_a_cover_or_a_table_with_unknown_names():
     book = xlsx([["Read me"]])
     log = book.create_sheet("Log")

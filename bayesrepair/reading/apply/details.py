@@ -95,7 +95,7 @@ def _downtime(log: Log) -> np.ndarray:
         unit = (
             f"the unit in {quoted(unit)}"
             if log.table.find(unit)
-            else time_unit_of(unit or column.name) or own
+            else time_unit_of(unit or column.name) or time_unit_of(column.measure) or own
         )
         log.findings.note(f"Each failure's downtime is in {quoted(column.name)}, in {unit}.")
     if log.outage_hours is None or log.in_joined_outage is None:
@@ -108,9 +108,10 @@ def _downtime(log: Log) -> np.ndarray:
 
 def hours_of(log: Log, column: Column, unit: str = "") -> np.ndarray:
     """Each cell is in its own unit, or else in this one, or in the heading's, or in hours."""
+    headed = time_unit_of(column.name) or time_unit_of(column.measure)
     if (units := log.table.find(unit)) is not None:
         factor = units.each(hours_in, float)
-    elif np.isnan(factor := np.array(hours_in(unit or time_unit_of(column.name) or "hours"))):
+    elif np.isnan(factor := np.array(hours_in(unit or headed or "hours"))):
         raise BayesRepairError(
             f"{quoted(unit or column.name)} names no unit of time, such as hours or minutes."
         )

@@ -32,7 +32,10 @@ def without_clutter(table: Table, findings: Findings) -> Table:
     if table.is_file:
         findings.set_aside(table, _repeated_headers(table), "a repeat of the header")
         findings.set_aside(table, _comments(table), "a comment")
-        findings.set_aside(table, _units_row(table), "units of measure")
+        if (units_row := _units_row(table)).any():
+            findings.set_aside(table, units_row, "units of measure")
+            for column in table.columns:
+                column.measure = column.cell(0)
         _set_foot_aside(table, findings)
     return table.compact()
 

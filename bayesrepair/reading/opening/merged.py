@@ -47,7 +47,7 @@ def headings(grid: Grid, header: int) -> tuple[list[str], int]:
     first, last = _header_rows(grid, header)
     lines = [column_names(grid.rows, number) for number in range(first, last + 1)]
     stacks = [[line[i] for line in lines if any(line[i : i + 1])] for i in range(grid.width)]
-    groups = {}
+    groups: dict[int, str] = {}
     for top, left, height, width in grid.merges:
         if top + height == last - 1 and 1 < width < grid.width:
             group = cell_text(cell_at(grid, top, left))

@@ -73,6 +73,7 @@ class Column:
     zoned: bool = False  # typed dates are in UTC
     guarded: bool = False
     sharers: np.ndarray | None = None  # if it has merged cells: how many rows share each cell
+    measure: str = ""  # what a row of units below the header says, such as (min)
     worked_out: dict[object, Any] = field(default_factory=dict)  # see `once_per_column`
     _encoding: Future[tuple[np.ndarray, pa.Array]] | None = None
 
@@ -101,7 +102,7 @@ class Column:
         text = None if self.text is None else self.text.take(rows)
         typed = None if self.typed is None else self.typed[rows]
         sharers = None if self.sharers is None else self.sharers[rows]
-        return Column(self.name, text, typed, self.zoned, self.guarded, sharers)
+        return Column(self.name, text, typed, self.zoned, self.guarded, sharers, self.measure)
 
     @cached_property
     def blank(self) -> np.ndarray:

@@ -106,7 +106,8 @@ def _main() -> None:
     except MemoryError:
         raise
     except Exception as error:
-        answer = pickle.dumps(str(error) or "it is damaged")
+        locked = "encrypted" in str(error)
+        answer = pickle.dumps("it has a password" if locked else f"it is damaged: {error!r}")
     out.write(answer)
 
 

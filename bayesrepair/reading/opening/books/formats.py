@@ -36,6 +36,9 @@ def _from_archive(name: str, data: bytes) -> list[Sheet]:
         if "xl/workbook.bin" in archive.namelist():
             return binary_sheets(name, data, unpacked)
         if "content.xml" in archive.namelist():
+            manifests = (x for x in archive.namelist() if x == "META-INF/manifest.xml")
+            if any(b"encryption-data" in archive.read(x) for x in manifests):
+                raise ValueError("it has a password")
             with archive.open("content.xml") as content:
                 return ods_sheets(name, content)
     return xlsx_sheets(name, data)

@@ -20,6 +20,7 @@ from bayesrepair.reading.opening.books.sheets import (
     shown,
 )
 
+_NO_PART_OF_A_CELL = ("table", "tr", "td", "th", "script", "style")
 _SS = "{urn:schemas-microsoft-com:office:spreadsheet}"
 _DAY_OF_TIMES = datetime.datetime(1899, 12, 31)  # a time with no date is written as on this day
 _FIRST_DATE = datetime.datetime(1900, 3, 1)
@@ -27,13 +28,12 @@ _FIRST_DATE = datetime.datetime(1900, 3, 1)
 
 def html_sheets(name: str, utf8: bytes) -> list[Sheet]:
     """Each table is a sheet, whose title is its number."""
-    parser = etree.HTMLParser(encoding="utf-8", huge_tree=True)
+    parser = etree.HTMLParser(
+        encoding="utf-8", huge_tree=True, remove_comments=True, remove_pis=True
+    )
     page = etree.fromstring(utf8, parser)
     if fatal := parser.error_log.filter_from_fatals():  # the rest of the page would be lost
         raise ValueError(fatal[0].message)
-    etree.strip_elements(page, "script", "style", with_tail=False)
-    for element in page.iter("br", "p", "div"):
-        element.tail = f" {element.tail or ''}"
     taken = Counter[str]()
     return [
         Sheet.of(str(number), _is_hidden(table), _html_grid(Grid(name, taken), table))
@@ -54,8 +54,7 @@ def _html_grid(grid: Grid, table: Any) -> Grid:
         for cell in (x for x in line.iter("td", "th") if next(x.iterancestors("tr")) is line):
             while (above := covering.get(column)) and index < above.row + above.height:
                 column += above.width
-            if cell.find(".//table") is None:  # or it only lays out the page
-                place(grid.name, row, column, " ".join("".join(cell.itertext()).split()) or None)
+            place(grid.name, row, column, " ".join(_own_text(cell).split()) or None)
             merge = Merge(index, column, _span(cell, "rowspan"), _span(cell, "colspan"))
             if merge.height * merge.width > 1:
                 grid.merges.append(merge)
@@ -63,6 +62,15 @@ def _html_grid(grid: Grid, table: Any) -> Grid:
             column += merge.width
         grid.put(index, row, hidden=_is_hidden(line))
     return grid
+
+
+def _own_text(element: Any) -> str:
+    """Cells lie within others where tables lay out a page, and after a tag that is not closed."""
+    parts = [element.text or ""]
+    for child in element:
+        parts += ["" if child.tag in _NO_PART_OF_A_CELL else _own_text(child), child.tail or ""]
+    text = "".join(parts)
+    return f" {text} " if element.tag in ("br", "p", "div") else text
 
 
 def _span(cell: Any, attribute: str) -> int:

@@ -17,6 +17,7 @@ from bayesrepair.reading.limits import within_limit
 from bayesrepair.reading.opening.books.sheets import Grid, Merge, Sheet, Unsaved, shown
 
 _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
+_FAR_ROW = re.compile(rb'row r="(\d{8,20})"')  # openpyxl would count up to it
 _MERGED_OR_HIDDEN = re.compile(rb"mergeCell|hidden")
 
 
@@ -36,6 +37,7 @@ def _grid(name: str, book: Callable[[bool], Any], sheet: Any, most: int | None) 
     if most is None:
         with sheet._get_source() as source:  # noqa: SLF001
             xml = source.read()
+        within_limit(name, "rows", max(map(int, _FAR_ROW.findall(xml)), default=0))
         if _MERGED_OR_HIDDEN.search(xml):
             _mark(grid, xml)
         if _FORMULA.search(xml):
