@@ -258,6 +258,15 @@ def test_a_merged_date_holds_for_each_unit():
     assert histories(read(saved(book), **DATES)) == {"A": (0, [3], 30), "B": (0, [3], 30)}
 
 
+def test_the_lines_of_one_job_are_not_two_failures_in_silence():
+    rows = [["Asset", "Date", "Part"], ["A", day(3), "x"], [None, None, "y"], ["A", day(9), "z"]]
+    data = saved(xlsx(rows, "A2:A3", "B2:B3"))
+    assert "under one merged 'Date', in row 3" in warnings_of(read(data, **DATES))
+    fleet = read(data, merge=0, **DATES)
+    assert histories(fleet) == {"A": (0, [3, 9], 30)}
+    assert "merged" not in warnings_of(fleet)
+
+
 def test_a_merged_cost_is_shared_with_rows_that_are_left_out():
     rows = [["Asset", "Date", "Cost", "Job"], ["A", day(3), 90, "x"]]
     rows += [["A", day(5), None, "y"], ["A", day(9), None, "y"]]

@@ -6,6 +6,7 @@ from bayesrepair.fleet.records import Records
 from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.doubt.columns import unused_columns
 from bayesrepair.reading.doubt.fleet import lost_rows, only_failed_units, tied_failures
+from bayesrepair.reading.doubt.merged_dates import failures_under_one_date
 from bayesrepair.reading.doubt.rows import (
     numbers_beside_counts,
     overlapping_outages,
@@ -26,6 +27,7 @@ _OF_ROWS = (
     rows_of_one_length,
     overlapping_outages,
     verdicts_as_failures,
+    failures_under_one_date,
     dates_of_leaving,
     undated_retirements,
     silent_units,
