@@ -71,7 +71,7 @@ def _with_details(case: Assessment, fleet: Fleet, ahead: Forecast) -> Assessment
     with suppress(BayesRepairError):  # the record cannot support them
         case = replace(case, bills=tuple(bills))
         if has_causes(records):
-            found = causes_of(fleet, ahead, _SERVICE_LEVEL, case.probability)
+            found = causes_of(fleet, ahead, case.bills, _SERVICE_LEVEL, case.probability)
             case = replace(case, causes=found)
     return case
 

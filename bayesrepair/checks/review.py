@@ -325,6 +325,8 @@ def _amounts(
             continue
         bill = bills.Bill.over(calendar_of(then), of, float(np.max(ahead.horizon)))
         totals = bill.samples(ahead.total_pmf.values, bills.SAMPLES, rng).sum(axis=1)
+        if of == "downtime":
+            totals = np.fmin(totals, ahead.internal.schedule.hours_by().sum())
         median, lower, upper = weighted_limits(totals, None, ahead.probability)
         actual = failures * spent.mean if failures else 0.0
         yield {"of": of, "actual": actual, "median": median, "lower": lower, "upper": upper}

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesrepair._errors import BayesRepairError, open_probability
+from bayesrepair._errors import BayesRepairError, open_probability, seed_of
 from bayesrepair._notes import Note, remark
 from bayesrepair._results import Advice, Result, advice, brief_table, sentences
 from bayesrepair._spelling import option
 from bayesrepair._wording import chance, counted, listed, money, percent, ratio
-from bayesrepair.decisions.costs import log_with, on_unknown_causes
+from bayesrepair.decisions.costs import Costs, bill_of, log_with, on_unknown_causes
 from bayesrepair.fleet.calendar import Calendar, When
 from bayesrepair.fleet.details import (
     AMOUNTS,
@@ -28,7 +28,6 @@ from bayesrepair.fleet.details import (
 )
 from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.inference.sources import SourceLike
-from bayesrepair.prediction import bills
 from bayesrepair.prediction.cause_shares import cause_pmfs, cause_shares
 from bayesrepair.prediction.forecasts import Forecast, forecast, period_of
 from bayesrepair.prediction.totals import median_and_limits, quantile, stacked
@@ -160,21 +159,30 @@ def _trends(calendar: Calendar, groups: CauseGroups) -> tuple[np.ndarray, np.nda
 
 
 def causes_of(
-    log: Fleet, ahead: Forecast | None, service_level: float, probability: float
+    log: Fleet,
+    ahead: Forecast | None,
+    bills: Sequence[Costs],
+    service_level: float,
+    probability: float,
 ) -> Causes:
-    """With the failures of this forecast shared out among them, if there is one."""
+    """With the failures of this forecast and its bills shared out among them, if there is one."""
     records, calendar, notes = log.internal, calendar_of(log), []
     groups = cause_groups(records)
-    failures = np.bincount(groups.of_failure, records.multiplicity).astype(np.int64)
+    failures = np.bincount(groups.of_failure, records.multiplicity, len(groups.names)).astype(int)
     table = pd.DataFrame(
         {"failures": failures, "share": failures / failures.sum()},
         pd.Index(groups.names, name="cause"),
     )
-    measures = [of for of in AMOUNTS if has_amounts(records, of)]
-    for of in measures:
+    for of in (of for of in AMOUNTS if has_amounts(records, of)):
         amounts, blanks = amounts_of(records, of)
-        table[AMOUNTS[of]] = [own.total for own in groups.split(amounts)]
+        table[AMOUNTS[of]] = groups.totals(amounts, of).sum(axis=0)
         notes += blanks if ahead is None else []
+    if groups.portions is not None:
+        text = (
+            "A failure of several merged rows counts under the first one's cause, in the spares "
+            "too. Each cause keeps its own cost and downtime."
+        )
+        notes.append(remark(text, "merged-causes"))
     table["rate_ratio"], table["p_rising"] = _trends(calendar, groups)
     rising = table.index[table["p_rising"] > 1 - _FALSE_ALARM / len(table)].drop(
         UNRECORDED, errors="ignore"
@@ -186,10 +194,10 @@ def causes_of(
         table = table.assign(**median_and_limits(pmfs, probability))
         table["expected"] = ahead.total_expected * shares.mean
         table["spares"] = quantile(pmfs, service_level)
-        for of in measures:
-            bill = bills.Bill(calendar, of, groups, shares)
-            table[f"expected_{AMOUNTS[of]}"] = ahead.total_expected * bill.parts
-            notes += bill.notes
+        for bill in bills:
+            assert bill.by_cause is not None
+            table[f"expected_{AMOUNTS[bill.of]}"] = bill.by_cause["expected"]
+            notes += bill.internal.notes
         text = (
             f"Each cause's spares last with {percent(service_level)} probability, so they add up "
             "to more than one shared stock. A saving assumes that no other cause takes the place "
@@ -243,7 +251,9 @@ def causes(
             "The log gives no failure's cause. Read it with a column named cause, or name the "
             f"column with {option('cause')}."
         )
-    ahead = None
+    ahead, bills = None, []
     if draws is not None and horizon is not None:
         ahead = forecast(draws, horizon, fleet, probability=probability, seed=seed)
-    return causes_of(log, ahead, level, probability)
+        measures = (of for of in AMOUNTS if has_amounts(log.internal, of))
+        bills = [bill_of(ahead, log, of, seed_of(seed)) for of in measures]
+    return causes_of(log, ahead, bills, level, probability)

@@ -19,7 +19,10 @@ from bayesrepair.fleet.details import (
     AMOUNTS,
     OTHER,
     Amounts,
+    PastDowntime,
     amounts_of,
+    availability,
+    availability_in_words,
     cause_groups,
     has_amounts,
     has_causes,
@@ -33,7 +36,8 @@ from bayesrepair.inference.sources import SourceLike
 from bayesrepair.prediction import bills
 from bayesrepair.prediction.averaging import weighted_limits
 from bayesrepair.prediction.cause_shares import cause_shares
-from bayesrepair.prediction.forecasts import Forecast, dates_of, forecast, period_of
+from bayesrepair.prediction.ceiling import Ceiling
+from bayesrepair.prediction.forecasts import Forecast, dates_of, forecast, groups_by, period_of
 from bayesrepair.prediction.opening import about_units
 from bayesrepair.prediction.schedule import Arrivals, Retirements
 from bayesrepair.prediction.totals import stratified
@@ -42,6 +46,7 @@ from bayesrepair.prediction.what_if import Scenario
 
 _LIMITS = ["median", "lower", "upper"]
 _UNIT_SAMPLES, _MOST_UNITS = 400, 1000
+_CUT = 0.01  # a smaller share of the downtime, lost to the ceiling, is within the sampling error
 _FEW_GROUPS = 50  # more share the samples that so many would get
 _MUCH_UNKNOWN = 0.1  # about the share of a leading cause, which so much could overturn
 _SKEWED = 1.05  # a mean so far above the median would look like another answer
@@ -55,6 +60,7 @@ class CostsBasis(NamedTuple):
     ahead: Forecast
     totals: np.ndarray  # samples
     each: float  # the mean amount of one failure
+    notes: list[Note]  # on which of the log's amounts are used
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +71,9 @@ class Costs(Result):
     `by_unit`, `by_cause`, `by_period` and `groups` have a `median`, `lower`, `upper` and
     `expected`, and each one's expected values add up to `total_expected`. `by_period` also has a
     column for each cause, with its expected part. For downtime, `availability` is the share of the
-    time that units are up. `currency` is that of a bill, if the log names one.
+    time ahead that units are up, `past_availability` that share on record, and `mttr` the mean
+    hours down for a failure on record. No downtime exceeds the hours that its units are in service.
+    `currency` is that of a bill, if the log names one.
     """
 
     of: str
@@ -85,6 +93,8 @@ class Costs(Result):
     internal: CostsBasis
     groups: pd.DataFrame | None = None
     currency: str | None = None
+    mttr: float | None = None
+    past_availability: float | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each unit."""
@@ -119,10 +129,12 @@ def _about_costs(bill: Costs) -> list[str]:
             f"The average is higher, at {write(bill.total_expected)}, since a bad period adds more "
             f"than a good one saves. One failure averages {write(bill.internal.each)}."
         )
-    if bill.availability and bill.availability_lower and bill.availability_upper:
+    if bill.availability is not None:
         share = availability_in_words(bill.availability)
         share += interval_of(bill, "availability", availability_in_words)
         lines.append(f"The availability that it implies is {share}.")
+    if bill.mttr is not None:
+        lines.append(PastDowntime(bill.mttr, bill.past_availability).in_words())
     if bill.by_cause is not None and 0 < bill.total_expected < np.inf:
         shares = bill.by_cause["expected"] / bill.total_expected
         named = shares[shares.index.map(is_a_cause).to_numpy(bool)].nlargest(3)
@@ -147,12 +159,6 @@ def on_unknown_causes(shares: pd.Series, of: str) -> list[str]:
     return [f"No cause is known for {chance(share, rough=True)} of {of}."]
 
 
-def availability_in_words(value: float) -> str:
-    """With two figures of the share that is lost."""
-    digits = int(np.clip(1 - np.floor(np.log10(max(100 * (1 - value), 1e-6))), 1, 6))
-    return f"{100 * value:.{digits}f}%"
-
-
 def limits_of_samples(samples: np.ndarray, probability: float) -> dict[str, np.ndarray]:
     """The `median`, `lower` and `upper` of each column of equally likely samples."""
     found = weighted_limits(samples, np.ones(len(samples)), probability)
@@ -169,8 +175,7 @@ def bill_of(ahead: Forecast, log: Fleet, of: str, seed: int) -> Costs:
     )
     shares = cause_shares(calendar, groups, horizon)
     bill = bills.Bill(calendar, of, groups, shares)
-    parts, each = bill.samples(ahead.total_pmf.values, bills.SAMPLES, rng), bill.parts
-    totals, mean = parts.sum(axis=1), float(each.sum())
+    parts, mean = bill.samples(ahead.total_pmf.values, bills.SAMPLES, rng), float(bill.parts.sum())
     # The parts by unit and by period take all causes together, in their shares ahead.
     pooled = bills.AmountDistribution(bill.amounts)
     scale = mean / pooled.mean if pooled.mean else 1.0
@@ -178,60 +183,85 @@ def bill_of(ahead: Forecast, log: Fleet, of: str, seed: int) -> Costs:
     def sums(counts: np.ndarray) -> np.ndarray:
         return bill.at_any_level(scale * pooled.sums(counts, rng), rng)
 
-    table = pd.DataFrame(
-        {"failures": ahead.total_expected * shares.mean}, pd.Index(groups.names, name="cause")
-    )
-    table = table.assign(
-        **limits_of_samples(parts, probability), expected=ahead.total_expected * each
-    )
-    by_period = None
-    if ahead.periods is not None and (sampled := ahead.internal.period_counts) is not None:
-        rows = rng.choice(
-            len(sampled.weights), bills.SAMPLES // 2, p=sampled.weights / sampled.weights.sum()
-        )
-        found = limits_of_samples(sums(sampled.samples[rows]), probability)
-        failures = ahead.periods["expected"]
-        by_period = ahead.periods.assign(**found, expected=mean * failures)
-        for name, part in zip(groups.names, each, strict=True) if has_causes(records) else ():
-            by_period[f"{name} (cause)" if name in ahead.periods else name] = part * failures
-    median, lower, upper = map(float, limits_of_samples(totals, probability).values())
-    hours = ahead.internal.hours_ahead if of == "downtime" else np.nan
-    up = [1 - min(x / hours, 1.0) if hours > 0 else None for x in (median, upper, lower)]
-    return Costs(
-        of,
-        horizon,
-        probability,
-        median,
-        lower,
-        upper,
-        mean * ahead.total_expected,
-        _by_unit(ahead, sums, mean, rng),
-        table if has_causes(records) else None,
-        by_period,
-        up[0],
-        up[1],
-        up[2],
-        (*bill.notes, *_on_amounts(log, bill.amounts, of), *ahead.notes),
-        CostsBasis(ahead, totals, mean),
-        _by_group(ahead, records, bill, mean, rng),
-        log.currency if of == "cost" else None,
-    )
-
-
-def _by_unit(
-    ahead: Forecast, sums: Callable[[np.ndarray], np.ndarray], mean: float, rng: np.random.Generator
-) -> pd.DataFrame:
-    """Only the units that are likeliest to fail get limits, if there are very many."""
-    expected, index = ahead.expected.values, pd.Index(ahead.fleet.units, name="unit")
-    chosen = np.argsort(-expected, kind="stable")[:_MOST_UNITS]
+    in_periods = None if (counts := _period_counts(ahead, rng)) is None else sums(counts)
+    # Only the units that are likeliest to fail get samples, if there are very many.
+    chosen = np.argsort(-ahead.expected.values, kind="stable")[:_MOST_UNITS]
     counts = np.column_stack([stratified(x, _UNIT_SAMPLES, rng) for x in ahead.pmf.values[chosen]])
-    found = limits_of_samples(sums(counts), ahead.probability)
-    table = pd.DataFrame({"failures": expected}, index).join(pd.DataFrame(found, index[chosen]))
-    return table.assign(expected=mean * expected)
+    hours = ahead.internal.schedule.hours_by() if of == "downtime" else None
+    ceiling = Ceiling(hours, mean * ahead.expected.values, chosen, sums(counts))
+    by_group = _by_group(ahead, records, bill, ceiling, rng)
+    totals, expected = ceiling.applied(parts.sum(axis=1)), ceiling.mean(mean * ahead.total_expected)
+    by_cause = by_period = None
+    of_cause = pd.Series(bill.parts / (mean or 1), pd.Index(groups.names, name="cause"))
+    if has_causes(records):
+        own = ceiling.applied(bill.own_samples(parts, ahead.total_pmf.values, rng))
+        columns = {"failures": ahead.total_expected * shares.mean}
+        columns |= limits_of_samples(own, probability)
+        by_cause = pd.DataFrame(columns | {"expected": expected * of_cause}, of_cause.index)
+    if in_periods is not None:
+        by_period = _by_period(ahead, in_periods, mean, ceiling)
+        for name, share in of_cause.items() if has_causes(records) else ():
+            column = f"{name} (cause)" if name in by_period else str(name)
+            by_period[column] = share * by_period["expected"]
+    median, lower, upper = map(float, limits_of_samples(totals, probability).values())
+    up = [None if hours is None else availability(x, hours.sum()) for x in (median, upper, lower)]
+    past = PastDowntime.of(calendar) if of == "downtime" else None
+    notes = [*bill.notes, *_on_amounts(log, bill.amounts, of)]
+    if ceiling.binds and expected < (1 - _CUT) * mean * ahead.total_expected:
+        text = "A unit cannot be down for longer than the time ahead, so the downtime stops there."
+        notes.append(remark(text, "ceiling"))
+    return Costs(
+        of=of,
+        horizon=horizon,
+        probability=probability,
+        total_median=median,
+        total_lower=lower,
+        total_upper=upper,
+        total_expected=expected,
+        by_unit=_by_unit(ahead, ceiling),
+        by_cause=by_cause,
+        by_period=by_period,
+        availability=up[0],
+        availability_lower=up[1],
+        availability_upper=up[2],
+        notes=(*notes, *ahead.notes),
+        internal=CostsBasis(ahead, totals, mean, bill.notes),
+        groups=by_group,
+        currency=log.currency if of == "cost" else None,
+        mttr=None if past is None else past.mttr,
+        past_availability=None if past is None else past.availability,
+    )
+
+
+def _period_counts(ahead: Forecast, rng: np.random.Generator) -> np.ndarray | None:
+    """Equally likely, over (sample, period)."""
+    if ahead.periods is None or (sampled := ahead.internal.period_counts) is None:
+        return None
+    chances = sampled.weights / sampled.weights.sum()
+    return sampled.samples[rng.choice(len(chances), bills.SAMPLES // 2, p=chances)]
+
+
+def _by_period(ahead: Forecast, samples: np.ndarray, mean: float, ceiling: Ceiling) -> pd.DataFrame:
+    """An amount counts in the period of its failure."""
+    assert ahead.periods is not None
+    assert ahead.internal.edges is not None
+    expected = mean * ahead.periods["expected"].to_numpy()
+    if ceiling.exists:
+        hours = np.diff([ahead.internal.schedule.hours_by(x).sum() for x in ahead.internal.edges])
+        samples = np.minimum(ceiling.applied(samples), hours)
+        expected = ceiling.shared(expected, hours)
+    return ahead.periods.assign(**limits_of_samples(samples, ahead.probability), expected=expected)
+
+
+def _by_unit(ahead: Forecast, ceiling: Ceiling) -> pd.DataFrame:
+    index = pd.Index(ahead.fleet.units, name="unit")
+    limits = pd.DataFrame(limits_of_samples(ceiling.held, ahead.probability), index[ceiling.chosen])
+    table = pd.DataFrame({"failures": ahead.expected.values}, index).join(limits)
+    return table.assign(expected=ceiling.expected)
 
 
 def _by_group(
-    ahead: Forecast, log: Records, bill: bills.Bill, mean: float, rng: np.random.Generator
+    ahead: Forecast, log: Records, bill: bills.Bill, ceiling: Ceiling, rng: np.random.Generator
 ) -> pd.DataFrame | None:
     """A group has its own amounts, as far as they differ, scaled so that all add up to the bill."""
     if (table := ahead.groups) is None:
@@ -243,13 +273,19 @@ def _by_group(
     each = bills.by_group(bill.amounts, group, len(table))
     failures, means = table["expected"].to_numpy(), np.array([x.mean for x in each])
     with np.errstate(all="ignore"):
-        scale = np.nan_to_num(mean * failures.sum() / (failures @ means), nan=1.0, posinf=1.0)
+        scale = bill.parts.sum() * failures.sum() / (failures @ means)
+    scale = np.nan_to_num(scale, nan=1.0, posinf=1.0)
     size = max(bills.SAMPLES * _FEW_GROUPS // max(len(table), _FEW_GROUPS), _UNIT_SAMPLES)
     pairs = zip(each, map(ahead.internal.group_pmfs.__getitem__, table.index), strict=True)
     samples = np.column_stack([x.sums(stratified(pmf, size, rng), rng) for x, pmf in pairs])
-    limits = limits_of_samples(bill.at_any_level(scale * samples, rng), ahead.probability)
+    samples, expected = bill.at_any_level(scale * samples, rng), scale * means * failures
+    if ceiling.exists:
+        of_unit, labels = groups_by(ahead.fleet.internal, str(name))
+        members = table.index.get_indexer(pd.Index(labels))[of_unit]
+        samples, expected = ceiling.by_group(samples, expected, members)
+    limits = limits_of_samples(samples, ahead.probability)
     columns = {"units": table["units"], "failures": failures, **limits}
-    return pd.DataFrame(columns | {"expected": scale * means * failures}, table.index)
+    return pd.DataFrame(columns | {"expected": expected}, table.index)
 
 
 def _on_amounts(log: Fleet, amounts: Amounts, of: str) -> list[Note]:

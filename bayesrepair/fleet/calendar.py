@@ -73,6 +73,15 @@ def as_dates(microseconds: np.ndarray) -> np.ndarray:
     return np.round(microseconds).astype("datetime64[us]")
 
 
+def on_the_wall(microseconds: np.ndarray, timezone: str | None) -> np.ndarray:
+    """What the zone's clocks showed at these dates in UTC."""
+    if timezone is None:
+        return microseconds
+    utc = pd.DatetimeIndex(as_dates(microseconds), tz="UTC")
+    ahead = utc.tz_convert(timezone).tz_localize(None) - utc.tz_localize(None)
+    return microseconds + 1e6 * ahead.total_seconds().to_numpy()
+
+
 def spelled_date(date: pd.Timestamp) -> str:
     """Such as "31 March 2024"."""
     return f"{date.day} {date:%B %Y}"
@@ -180,15 +189,31 @@ class Calendar:
         return max(round_number(typical / 4), float(f"{least:.3g}"))
 
     @cached_property
+    def whole_days(self) -> bool:
+        """Whether a dated log has no times of day. Each date then stands for the end of its day."""
+        records = self.records
+        failures = records.in_service[records.owners] + records.ages * self.length
+        days = on_the_wall(np.append(failures, self._latest), records.timezone) / DAY
+        return not records.grouped and bool(np.abs(days - np.round(days)).max() < 1e-4)
+
+    @cached_property
     def present(self) -> pd.Timestamp | None:
-        """Where a log has dates and no times of day, each date stands for the end of its day."""
+        """In local time, as every date is."""
         if not self.dated:
             return None
-        records, origin = self.records, self.records.in_service
-        failures = origin[records.owners] + records.ages * self.length
-        days = np.append(failures, self._latest) / DAY
-        whole_days = not records.grouped and np.abs(days - np.round(days)).max() < 1e-4
-        return pd.Timestamp(round((self._latest + DAY * whole_days) / 1e6), unit="s")
+        (latest,) = on_the_wall(np.array([self._latest]), self.records.timezone)
+        return pd.Timestamp(round((latest + DAY * self.whole_days) / 1e6), unit="s")
+
+    def _clock_changes(self, moments: np.ndarray) -> np.ndarray:
+        """How far the clocks were ahead of the present's, in the time unit.
+
+        They are taken not to change again, so that 30 days ahead end at the hour they start at.
+        """
+        if (timezone := self.records.timezone) is None:
+            return np.zeros(len(moments))
+        utc = self._latest + np.append(np.minimum(moments, 0), 0) * self.length
+        ahead = on_the_wall(utc, timezone) - utc
+        return (ahead[:-1] - ahead[-1]) / self.length
 
     def dates(self, moments: np.ndarray) -> pd.DatetimeIndex:
         """Those of these moments, in a dated fleet."""
@@ -200,7 +225,8 @@ class Calendar:
             )
             first, following = (x.astype("datetime64[s]") for x in (months, months + _MONTH))
             return pd.DatetimeIndex(first + (following - first) * part)
-        seconds = np.round(np.asarray(moments) * self.length / 1e6).astype("timedelta64[s]")
+        local = moments + self._clock_changes(moments)
+        seconds = np.round(local * self.length / 1e6).astype("timedelta64[s]")
         return pd.DatetimeIndex(self.present.to_datetime64().astype("datetime64[s]") + seconds)
 
     def reaches(self, moment: float) -> bool:
@@ -266,7 +292,7 @@ class Calendar:
                 months = pd.DateOffset(months=int(count) * _MONTHS[step])
                 return self.moment_at(self.present.as_unit("us") + months)
             return count * self._step(name, step)
-        date = _date_of(when)
+        date = _date_of(when, self.records.timezone)
         if date is None:
             raise BayesRepairError(
                 f"{name} must be a number, words such as 'month' or '2 years', or a date such as "
@@ -306,7 +332,8 @@ class Calendar:
             first, following = (x.astype("datetime64[us]") for x in (month, month + _MONTH))
             months = (month - now.astype("datetime64[M]")).astype(int)
             return float(months + (then - first) / (following - first))
-        return float((then - now).astype(float)) / self.length
+        local = float((then - now).astype(float)) / self.length
+        return local - float(self._clock_changes(np.array([local]))[0])
 
     def _step(self, name: str, step: str) -> float:
         if math.isnan(self.length):
@@ -368,7 +395,7 @@ def is_words_or_date(when: object) -> bool:
     return isinstance(when, (str, datetime.date, np.datetime64))
 
 
-def _date_of(when: Any) -> pd.Timestamp | None:
+def _date_of(when: Any, timezone: str | None = None) -> pd.Timestamp | None:
     """Text must have the year first, which leaves no doubt about the day and the month."""
     if isinstance(when, str) and not re.match(r"\s*\d{4}-\d\d?-\d\d?", when):
         return None
@@ -380,4 +407,4 @@ def _date_of(when: Any) -> pd.Timestamp | None:
         return None
     if pd.isna(date):
         return None
-    return (date if date.tz is None else date.tz_convert(None)).as_unit("us")
+    return (date if date.tz is None else date.tz_convert(timezone).tz_localize(None)).as_unit("us")

@@ -12,7 +12,9 @@ from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note, Severity
 from bayesrepair._spelling import option
 from bayesrepair._trees import pick
-from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME, Records
+from bayesrepair._wording import number
+from bayesrepair.fleet.calendar import LENGTHS, Calendar
+from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME, PORTIONS, Records
 
 AMOUNTS = {"cost": COST, "downtime": DOWNTIME}  # by the word that users give
 OTHER, UNRECORDED = "(other causes)", "(not recorded)"
@@ -75,40 +77,106 @@ def has_amounts(records: Records, of: str) -> bool:
 
 
 def has_causes(records: Records) -> bool:
-    """Whether any failure has one."""
-    return bool((records.details.get(CAUSE, np.zeros(0, object)) != "").any())
+    """Whether any failure has one, or any row that was merged into a failure."""
+    details = records.details
+    return bool((details.get(CAUSE, np.zeros(0, object)) != "").any()) or any(
+        details.get(PORTIONS, ())
+    )
+
+
+def availability(hours_down: float, hours: float) -> float | None:
+    """The share of so many hours for which units are up. Some logs' ages give no hours."""
+    return 1 - min(hours_down / hours, 1.0) if hours > 0 else None
+
+
+def availability_in_words(value: float) -> str:
+    """With two figures of the share that is lost."""
+    if value in (0, 1):
+        return f"{value:.0%}"
+    digits = int(np.clip(1 - np.floor(np.log10(max(100 * (1 - value), 1e-6))), 1, 6))
+    return f"{100 * value:.{digits}f}%"
+
+
+class PastDowntime(NamedTuple):
+    """What a record's downtimes come to. A blank counts as like the rest."""
+
+    mttr: float  # the mean hours down for one failure
+    availability: float | None
+
+    @classmethod
+    def of(cls, calendar: Calendar) -> PastDowntime:
+        records = calendar.records
+        mttr = amounts_of(records, "downtime")[0].mean
+        watched = float(records.watched.sum()) * calendar.length / LENGTHS["hours"]
+        return cls(mttr, availability(mttr * records.n_failures, watched))
+
+    def in_words(self) -> str:
+        text = f"On record, the mean time to restore (MTTR) is {number(self.mttr)} hours"
+        if self.availability is None:
+            return f"{text}."
+        if not self.availability:
+            return f"{text}, and the downtime fills all the time watched, or more. Check it."
+        return f"{text}, and the availability is {availability_in_words(self.availability)}."
 
 
 class CauseGroups(NamedTuple):
-    """The commonest causes first, and then the rare ones as one, and the blanks."""
+    """The commonest causes first, and then the rare ones as one, and the blanks.
+
+    `portions` has a row for each of the records' `PORTIONS`: its `failure`, `group` and amounts.
+    """
 
     names: list[str]
     of_failure: np.ndarray
+    portions: pd.DataFrame | None = None
 
     def split(self, amounts: Amounts) -> list[Amounts]:
-        """Those of each cause."""
+        """Those of each cause's failures, with any portions that are other causes'."""
         return [pick(amounts, self.of_failure == i) for i in range(len(self.names))]
+
+    def portions_of(self, amounts: Amounts, of: str) -> np.ndarray:
+        """Over (cause, failure): the part of another cause's failure that is this cause's."""
+        moved = np.zeros((len(self.names), len(self.of_failure)))
+        if (rows := self.portions) is not None:
+            np.add.at(moved, (rows["group"], rows["failure"]), rows[of])
+        moved[self.of_failure, np.arange(len(self.of_failure))] = 0.0
+        return np.where(np.isnan(amounts.each), np.nan, moved)
+
+    def totals(self, amounts: Amounts, of: str) -> np.ndarray:
+        """Over (the failure's cause, the amount's cause)."""
+        totals = np.diag([own.total for own in self.split(amounts)])
+        if self.portions is None:
+            return totals
+        moved = np.nan_to_num(self.portions_of(amounts, of)) * amounts.multiplicity
+        given = np.array([np.bincount(self.of_failure, x, len(totals)) for x in moved]).T
+        return totals + given - np.diag(given.sum(axis=1))
 
 
 def cause_groups(records: Records) -> CauseGroups:
-    """A cause stands alone if it is among the commonest or the dearest, and has a few failures."""
+    """A cause stands alone if it is among the commonest or the dearest, and is named often."""
     if not has_causes(records):
         return CauseGroups([UNRECORDED], np.zeros(len(records.ages), np.int64))
-    codes, labels = pd.factorize(records.details[CAUSE])
-    counts = np.bincount(codes, records.multiplicity)
-    shares = counts / counts.sum()
+    rows = [(i, *x) for i, own in enumerate(records.details.get(PORTIONS, ())) for x in own]
+    portions = pd.DataFrame(rows, columns=["failure", "cause", *AMOUNTS])
+    size, failure = len(records.ages), portions["failure"].to_numpy(np.int64)
+    codes, labels = pd.factorize(np.append(records.details[CAUSE], portions["cause"]))
+    multiplicity = np.append(records.multiplicity, records.multiplicity[failure])
+    counts = np.bincount(codes[:size], records.multiplicity, len(labels))
+    shares = counts / max(counts.sum(), 1)
     if has_amounts(records, "cost"):
-        spent = np.bincount(codes, np.nan_to_num(records.details[COST]) * records.multiplicity)
+        moved = portions["cost"].to_numpy(float)
+        kept = np.nan_to_num(records.details[COST]) - np.bincount(failure, moved, size)
+        spent = np.bincount(codes, np.append(kept, moved) * multiplicity)
         shares = np.maximum(shares, spent / max(np.abs(spent).sum(), 1e-300))
-    enough = (counts >= min(_FEWEST_FAILURES, 0.1 * counts.sum())) & (labels != "")
+    named = np.bincount(codes, multiplicity)
+    enough = (named >= min(_FEWEST_FAILURES, 0.1 * counts.sum())) & (labels != "")
     alone = [i for i in np.argsort(-shares, kind="stable") if enough[i]][:_MOST_CAUSES]
     rest = np.setdiff1d(np.flatnonzero(labels != ""), alone)
     alone = sorted([*alone, *rest[: len(rest) == 1]], key=lambda i: -counts[i])
     group = np.where(labels == "", len(alone) + 1, len(alone))
     group[alone] = np.arange(len(alone))
-    present, of_failure = np.unique(group[codes], return_inverse=True)
-    names = [*labels[alone], OTHER, UNRECORDED]
-    return CauseGroups([names[i] for i in present], of_failure)
+    present, of_row = np.unique(group[codes], return_inverse=True)
+    names = np.array([*labels[alone], OTHER, UNRECORDED], object)[present].tolist()
+    return CauseGroups(names, of_row[:size], portions.assign(group=of_row[size:]) if rows else None)
 
 
 def is_a_cause(label: str) -> bool:

@@ -11,7 +11,7 @@ import pandas as pd
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note, remark
 from bayesrepair._wording import counted
-from bayesrepair.fleet.calendar import Calendar, as_dates
+from bayesrepair.fleet.calendar import Calendar, as_dates, on_the_wall
 from bayesrepair.fleet.records import Records
 from bayesrepair.fleet.tidy import conditions_frame, tidy_frame
 
@@ -97,7 +97,7 @@ class Fleet:
     def in_service(self) -> pd.Series:
         """Each unit's date of age 0, which is NaT where the log gives none."""
         dates = np.where(self.internal.ages_known, self.internal.in_service, np.nan)
-        return self._by_unit("in_service", as_dates(dates))
+        return self._by_unit("in_service", as_dates(on_the_wall(dates, self.internal.timezone)))
 
     @property
     def retired(self) -> pd.Series:

@@ -18,6 +18,9 @@ from bayesrepair.fleet.windows import Windows
 REPAIR_TYPES = ("", "minimal", "harmful", "perfect")
 UNRECORDED, MINIMAL, HARMFUL, PERFECT = range(4)
 CAUSE, COST, DOWNTIME = "cause", "cost", "downtime_hours"  # what a log may say of each failure
+# Where rows with other causes were merged into a failure, each one's (cause, cost, downtime).
+# Those amounts are a part of the failure's own.
+PORTIONS = "portions"
 _OFFSETS = {"failure": "offsets", "renewal": "renewal_offsets", "pm": "pm_offsets"}
 
 
@@ -49,7 +52,8 @@ class Records:
     multiplies a unit's rate wherever no window does: it is its usage, times the size of a cohort.
 
     `pms` are the ages of preventive work whose effect is not known, laid out as the renewals are.
-    `details` has the failures' causes, costs and downtimes, with "" or NaN where one is blank.
+    `details` has the failures' causes, costs and downtimes, with "" or NaN where one is blank,
+    and any `PORTIONS`.
     """
 
     units: np.ndarray = _over("unit")
@@ -76,6 +80,7 @@ class Records:
     details: Mapping[str, np.ndarray] = field(default_factory=dict)
     conditions: Conditions | None = None
     currency: str | None = None  # of the costs
+    timezone: str | None = None  # if there is one, `in_service` is in UTC, and is shown in this
     headings: Mapping[str, str] = field(default_factory=dict)  # the log's, for "unit" and "cause"
 
     def __post_init__(self) -> None:
@@ -235,6 +240,13 @@ class Records:
     def grouped(self) -> bool:
         """Whether only the number of failures in each interval is known, and not their ages."""
         return self.windows is not None and self.windows.grouped
+
+    @property
+    def are_like_totals(self) -> bool:
+        """Whether every count is over the same ages, so that none shows what age does."""
+        if (windows := self.windows) is None or not windows.grouped:
+            return False
+        return len(np.unique(windows.start + 1j * windows.stop)) == 1
 
     @property
     def pooled(self) -> bool:

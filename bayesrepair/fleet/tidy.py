@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bayesrepair.fleet.calendar import DAY, Calendar, as_dates
+from bayesrepair.fleet.calendar import DAY, Calendar, as_dates, on_the_wall
 from bayesrepair.fleet.conditions import NO_TRACK, Conditions
-from bayesrepair.fleet.records import CAUSE, COST, REPAIR_TYPES, Records
+from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME, PORTIONS, REPAIR_TYPES, Records
 from bayesrepair.fleet.segments import runs
 from bayesrepair.fleet.windows import Windows
 
@@ -23,7 +23,7 @@ def tidy_frame(records: Records) -> pd.DataFrame:
     frame.insert(0, "unit", records.units[owner])
     if np.isfinite(records.in_service).any() and "in_service" not in records.covariates:
         name = "in_service" if records.ages_known else WATCHED_FROM
-        frame[name] = as_dates(records.in_service)[owner]
+        frame[name] = as_dates(on_the_wall(records.in_service, records.timezone))[owner]
     if (leaves := np.isfinite(records.retirement)).any() and "retired" not in records.covariates:
         frame["retired"] = np.where(leaves, records.retirement, np.nan)[owner]
     return pd.concat([frame, records.covariates.iloc[owner].reset_index(drop=True)], axis=1)
@@ -47,8 +47,10 @@ def conditions_frame(conditions: Conditions, calendar: Calendar) -> pd.DataFrame
         if records.grouped:
             dates = calendar.dates(ages + calendar.birth[0]).as_unit("us").to_numpy()
         else:  # where the log has no times of day, a date stands for the end of its day
-            lag = 0.0 if (failure_dates(calendar) % DAY).any() else DAY
-            dates = as_dates(np.round(records.in_service[0] + ages * calendar.length + lag, -6))
+            local = on_the_wall(failure_dates(calendar), records.timezone)
+            lag = 0.0 if (local % DAY).any() else DAY
+            starts = on_the_wall(records.in_service[0] + ages * calendar.length, records.timezone)
+            dates = as_dates(np.round(starts + lag, -6))
         times = pd.DataFrame({"date": dates})
     else:
         owner, rows = runs(first, (last - first + 1) * (conditions.track != NO_TRACK))
@@ -74,6 +76,8 @@ def _in_order(
         repairs = np.pad(records.repairs, (0, len(time) - records.n_failures))
         frame["repair"] = np.array(REPAIR_TYPES, dtype=object)[repairs[order]]
     for name, values in records.details.items():
+        if name == PORTIONS:
+            continue
         column = np.full(len(time), "" if name == CAUSE else np.nan, values.dtype)
         column[: records.n_failures] = values
         if name == COST:
@@ -107,7 +111,7 @@ def _counts(records: Records, windows: Windows) -> tuple[np.ndarray, pd.DataFram
         frame["at_risk"] = windows.at_risk
     if windows.usage_name is not None:
         frame["exposure"] = windows.pace * windows.length
-    for name in (name for name in records.details if name != CAUSE):
+    for name in (name for name in records.details if name in (COST, DOWNTIME)):
         totals = records.details[name] * records.multiplicity
         frame[name] = np.bincount(records.failure_windows, totals, len(frame))
     return windows.owners, frame

@@ -5,8 +5,8 @@ quantities; `fleet`, the histories; and `record`, UTF-8 JSON with all that is te
 an analysis also has `mix`, with the draws and the drift of each of its models. The fits of a
 burn-in are a file of another kind, from the same parts: see `decisions/burn_in/saving.py`.
 Format 3 lacks the fleet's `multiplicity`, since it gave every counted failure an age, and its
-`origin`, conditions and currency, and its notes' plain words; in its mix, no group drifts, a unit's
-own drift does not fade, and a replay has no parts.
+`origin`, conditions, currency, time zone and portions, and its notes' plain words; in its mix, no
+group drifts, a unit's own drift does not fade, and a replay has no parts.
 Format 2 also lacks its `pace`, `windows`, preventive work and details of failures.
 Format 1 also lacks the mix, and the fleet's `in_service` and `retirement`.
 
@@ -41,7 +41,7 @@ from bayesrepair._ledger import will_read
 from bayesrepair._notes import Note, Severity, remark
 from bayesrepair.fleet.conditions import ROW_ARRAYS, UNIT_ARRAYS, Conditions
 from bayesrepair.fleet.fleet import SIMULATED, WARNING, Fleet
-from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME, Records
+from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME, PORTIONS, Records
 from bayesrepair.fleet.windows import ARRAYS, Windows
 from bayesrepair.inference.diagnostics import Convergence, Diagnostics
 from bayesrepair.inference.draws import Draws
@@ -172,7 +172,7 @@ def fleet_parts(fleet: Fleet) -> tuple[dict[str, Any], xr.Dataset]:
     windows = records.windows
     for name in ("offsets", *ARRAYS) if windows else ():
         arrays[f"window_{name}"] = getattr(windows, name)
-    arrays |= {f"failure_{name}": x for name, x in records.details.items()}
+    arrays |= {f"failure_{name}": x for name, x in records.details.items() if name != PORTIONS}
     conditions = records.conditions
     for name in ("offsets", *ROW_ARRAYS, *UNIT_ARRAYS) if conditions else ():
         arrays[f"condition_{name}"] = getattr(conditions, name)
@@ -181,11 +181,13 @@ def fleet_parts(fleet: Fleet) -> tuple[dict[str, Any], xr.Dataset]:
         arrays[f"failure_{CAUSE}"], causes = pd.factorize(records.details[CAUSE])
     record = {
         "causes": None if causes is None else causes.tolist(),
+        "portions": records.details[PORTIONS].tolist() if PORTIONS in records.details else None,
         "windows": windows and {"grouped": windows.grouped, "usage_name": windows.usage_name},
         "conditions": conditions and [_column(x) for _, x in conditions.values.items()],
         "conditions_shared": conditions and conditions.shared,
         "ages_known": records.ages_known,
         "currency": records.currency,
+        "timezone": records.timezone,
         "headings": dict(records.headings),
         "units": fleet.units.tolist(),
         "covariates": [_column(records.covariates[name]) for name in records.covariates],
@@ -329,6 +331,8 @@ def fleet_from(record: dict[str, Any], group: Any) -> Fleet:
     }
     if CAUSE in details:
         details[CAUSE] = np.array(record["causes"], dtype=object)[details[CAUSE]]
+    if portions := record.get("portions"):
+        details[PORTIONS] = np.fromiter((tuple(map(tuple, x)) for x in portions), object)
     if about := record.get("windows"):
         own = {name: arrays.pop(f"window_{name}") for name in ("offsets", *ARRAYS)}
         arrays["windows"] = Windows(**own, **about)
@@ -339,6 +343,7 @@ def fleet_from(record: dict[str, Any], group: Any) -> Fleet:
     records = Records(
         details=details,
         currency=record.get("currency"),
+        timezone=record.get("timezone"),
         headings=record.get("headings", {}),
         ages_known=record.get("ages_known", True),
         units=np.array(record["units"], dtype=object),

@@ -23,6 +23,7 @@ from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.fleet.segments import offsets_of
 from bayesrepair.prediction.averaging import rank_score
 from bayesrepair.prediction.cause_shares import CauseShares, cause_shares
+from bayesrepair.prediction.totals import stratified
 
 SAMPLES = 4000
 _BEYOND = 1.0  # the weight past the largest of n amounts: the next beats it once in n + 1
@@ -65,10 +66,15 @@ class AmountDistribution:
     """What one failure may come to. Its samples and its mean are of the same weighted values.
 
     It is like the `own` amounts, which lean on those of `every` failure as on so many of their own.
+    Unless it is `open_ended`, none is above the largest.
     """
 
     def __init__(
-        self, every: Amounts, own: Amounts | None = None, leaning: float = _POOLED
+        self,
+        every: Amounts,
+        own: Amounts | None = None,
+        leaning: float = _POOLED,
+        open_ended: bool = True,
     ) -> None:
         pooled = atoms = _atoms(every)
         if own is not None and len(own.each) < len(every.each):
@@ -77,7 +83,7 @@ class AmountDistribution:
         # Parts share the chance of a new record, so that splitting a log does not raise its bill.
         self._weights = np.append(atoms.counts, _BEYOND * atoms.counts.sum() / pooled.counts.sum())
         self._values = atoms.values
-        self._records = _beyond(every)
+        self._records = _beyond(every) if open_ended else np.full(SAMPLES, np.nanmax(every.each))
         self.mean = float(
             np.average(np.append(self._values, self._records.mean()), weights=self._weights)
         )
@@ -166,7 +172,14 @@ class Bill:
         # One failure has one mean amount, whatever the horizon, so that all answers agree on it.
         self.mean, ahead = float(shares.usual @ means), float(shares.mean @ means)
         self._level = self.mean / ahead if self.mean * ahead > 0 else 1.0
-        self.parts = self._level * shares.mean * means  # each cause's part of that mean
+        self._causes, self._of = causes, of
+        self._whole = self._level * shares.mean * means  # of that mean, by the failure's cause
+        self._passed = np.eye(len(means))  # the share of each of those that is each cause's
+        if causes.portions is not None:
+            totals = np.maximum(causes.totals(self.amounts, of), 0)
+            whole = totals.sum(axis=1, keepdims=True)
+            np.divide(totals, whole, self._passed, where=whole > 0)
+        self.parts = self._whole @ self._passed  # each cause's own part of that mean
 
     @classmethod
     def over(cls, calendar: Calendar, of: str, horizon: float) -> Bill:
@@ -175,10 +188,32 @@ class Bill:
         return cls(calendar, of, causes, cause_shares(calendar, causes, horizon))
 
     def samples(self, total_pmf: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
-        """Over (sample, cause)."""
+        """Over (sample, the failures' cause)."""
         counts = self._shares.counts(total_pmf, size, rng).T
         sums = np.column_stack([x.sums(n, rng) for x, n in zip(self.by_cause, counts, strict=True)])
         return self.at_any_level(self._level * sums, rng)
+
+    def own_samples(
+        self, samples: np.ndarray, total_pmf: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """From `samples`, by the amounts' causes and not by the failures'.
+
+        A cause's portions of the others' failures come in lumps, so they are drawn afresh.
+        """
+        if self._causes.portions is None:
+            return samples
+        kept = np.diag(self._passed)
+        own = np.where(kept > 0, samples, 0.0) * kept
+        counts, gained = stratified(total_pmf, len(own), rng), self.parts - self._whole * kept
+        for i, moved in enumerate(self._causes.portions_of(self.amounts, self._of)):
+            # Portions are too few to show a tail, and `gained` has the whole amounts' in it.
+            each = AmountDistribution(
+                self.amounts._replace(each=np.maximum(moved, 0)), open_ended=False
+            )
+            if each.mean * gained[i]:
+                sums = self.at_any_level(each.sums(counts[:, None], rng), rng)
+                own[:, i] += gained[i] / each.mean * sums[:, 0]
+        return own
 
     def at_any_level(self, sums: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Each row of these, at a level to which the amounts may wander. The mean stays."""

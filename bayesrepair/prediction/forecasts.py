@@ -16,7 +16,7 @@ from bayesrepair._notes import Note
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted, interval, listed, stretch
-from bayesrepair.fleet.calendar import LENGTHS, Calendar, When, spelled_date
+from bayesrepair.fleet.calendar import Calendar, When, spelled_date
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.lots import group_labels
 from bayesrepair.fleet.records import Records
@@ -49,7 +49,6 @@ class ForecastBasis(NamedTuple):
     edges: np.ndarray | None  # of the periods, as moments
     by_member: dict[str, np.ndarray]  # for a mix: each model's median total, and its two limits
     period_counts: PeriodCounts | None
-    hours_ahead: float  # for which the units will be in service, in all; NaN if ages are not times
     group_pmfs: dict[str, np.ndarray]  # of each group's total, by its label
 
     @property
@@ -256,7 +255,6 @@ def forecast(
         name: np.array(list(median_and_limits(each.total_pmf, probability).values()))
         for name, each in by_member.items()
     }
-    hours = float(plan.horizon @ fleet.internal.members_now) * calendar.length / LENGTHS["hours"]
     by_label = dict(zip(labels, found.group_pmfs, strict=True))
     return Forecast(
         fleet=fleet,
@@ -274,7 +272,7 @@ def forecast(
         notes=(*plan.notes, *assumed, *found.notes, *subjects.beyond_data(source, reached)),
         until=calendar.last_day(longest) if calendar.reaches(longest) and longest else None,
         periods=_by_period(found.periods, calendar, edges, probability),
-        internal=ForecastBasis(usable, plan, every, edges, totals, found.periods, hours, by_label),
+        internal=ForecastBasis(usable, plan, every, edges, totals, found.periods, by_label),
         groups=groups,
         next_failure=coming,
     )

@@ -14,7 +14,7 @@ from bayesrepair._errors import BayesRepairError, whole
 from bayesrepair._notes import Note, remark
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted, duration
-from bayesrepair.fleet.calendar import Calendar, When, is_words_or_date
+from bayesrepair.fleet.calendar import LENGTHS, Calendar, When, is_words_or_date
 from bayesrepair.fleet.fleet import Fleet, calendar_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.prediction import subjects
@@ -54,6 +54,14 @@ class Schedule(NamedTuple):
         """Whether it runs at all, from the present or from later on."""
         records = self.fleet.internal
         return ~records.retired & ((self.horizon > 0) | (self.asked == 0))
+
+    def hours_by(self, moment: float = np.inf) -> np.ndarray:
+        """For which it will have been in service by then, with a cohort's units added up.
+
+        They are NaN if ages are not times.
+        """
+        time = np.clip(moment - self.start, 0, self.horizon) * self.fleet.internal.members_now
+        return time * self.calendar.length / LENGTHS["hours"]
 
     @property
     def runs_to_the_end(self) -> np.ndarray:

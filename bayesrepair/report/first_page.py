@@ -10,13 +10,24 @@ import pandas as pd
 
 from bayesrepair._notes import Note, Severity
 from bayesrepair._results import Advice, advice, answer_of
-from bayesrepair._wording import chance, counted, listed, percent, plural, rounded, span, stretch
+from bayesrepair._wording import (
+    chance,
+    counted,
+    listed,
+    number,
+    percent,
+    plural,
+    rounded,
+    span,
+    stretch,
+)
 from bayesrepair.analysis.assessment import Assessment
 from bayesrepair.analysis.reservations import IN_PLAIN_WORDS
 from bayesrepair.checks.effects.effect import AGE, FEWER, MORE, REPEATS, WORK
 from bayesrepair.checks.review import UP, movers
 from bayesrepair.decisions.causes import advice_on_causes
-from bayesrepair.decisions.costs import Costs, amount_in_words, availability_in_words
+from bayesrepair.decisions.costs import Costs, amount_in_words
+from bayesrepair.fleet.details import availability_in_words
 from bayesrepair.prediction.forecasts import Forecast, dates_of, period_of
 
 # One sheet has room for so many lines of each kind.
@@ -81,10 +92,14 @@ def key_figures(case: Assessment) -> Iterator[KeyFigure]:
         limits = f"{level}: {span(bill.total_lower, bill.total_upper, write)}"
         label = "Repair bill" if bill.of == "cost" else "Downtime"
         yield KeyFigure(label, write(bill.total_median), limits)
-        if bill.availability and bill.availability_lower and bill.availability_upper:
+        if bill.availability_lower is not None and bill.availability_upper is not None:
             limits = span(bill.availability_lower, bill.availability_upper, availability_in_words)
-            share = availability_in_words(bill.availability)
+            share = availability_in_words(bill.availability or 0.0)
             yield KeyFigure("Availability", share, f"{level}: {limits}")
+        if bill.mttr is not None:
+            past = bill.past_availability
+            aside = "" if past is None else f"Availability so far: {availability_in_words(past)}"
+            yield KeyFigure("Time to restore (MTTR)", f"{number(bill.mttr)} hours", aside)
     if (last := case.last_period) is not None:
         period = stretch(rounded(last.length, 3), case.time_unit)
         yield KeyFigure(f"In the last {period}", counted(last.failures, "failure"))

@@ -7,7 +7,7 @@ import numpy as np
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._spelling import option
 from bayesrepair.fleet.calendar import LENGTHS
-from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME, REPAIR_TYPES
+from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME, PORTIONS, REPAIR_TYPES
 from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.apply.merged_cells import shared
 from bayesrepair.reading.findings import row_list
@@ -58,7 +58,7 @@ def cost_columns(log: Log) -> list[Column]:
 
 def details_of(log: Log) -> dict[str, np.ndarray]:
     """For every row. The amounts of rows that were merged into one are added up."""
-    found = {}
+    found, own = {}, {}
     if (cause := log.column("cause")) is not None:
         found[CAUSE] = np.where(is_missing(cause), "", cause.each())
         log.findings.note(f"Each failure's cause is in {quoted(cause.name)}.")
@@ -67,12 +67,18 @@ def details_of(log: Log) -> dict[str, np.ndarray]:
             [_readable(log, column, _numbers(log, without_currency(column))) for column in costs]
         )
         total = np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
-        found[COST] = _added_up(log, total)
+        found[COST], own[COST] = _added_up(log, total), total
         log.findings.note(
             f"Each event's cost is {'the sum of' if costs[1:] else 'in'} {names_of(costs)}."
         )
     if not np.isnan(hours := _downtime(log)).all() or downtime_column(log)[0] is not None:
-        found[DOWNTIME] = _added_up(log, hours)
+        found[DOWNTIME], own[DOWNTIME] = _added_up(log, hours), _shared_out(log, hours)
+    if log.merged and own and CAUSE in found and any(portions := _portions(log, found[CAUSE], own)):
+        found[PORTIONS] = portions
+        log.findings.note(
+            "Merged rows are one failure, with the first one's cause. Each cause keeps its own "
+            "cost and downtime."
+        )
     return found
 
 
@@ -100,10 +106,14 @@ def _downtime(log: Log) -> np.ndarray:
         log.findings.note(f"Each failure's downtime is in {quoted(column.name)}, in {unit}.")
     if log.outage_hours is None or log.in_joined_outage is None:
         return hours
-    left = (log.window.end[log.owner] - log.age) * log.length / LENGTHS["hours"]
+    left = _hours_left(log)
     return np.where(
         log.in_joined_outage | np.isnan(hours), np.minimum(log.outage_hours, left), hours
     )
+
+
+def _hours_left(log: Log) -> np.ndarray:
+    return (log.window.end[log.owner] - log.age) * log.length / LENGTHS["hours"]
 
 
 def hours_of(log: Log, column: Column, unit: str = "") -> np.ndarray:
@@ -135,7 +145,10 @@ def _numbers(log: Log, column: Column) -> np.ndarray:
 
 def _readable(log: Log, column: Column, values: np.ndarray) -> np.ndarray:
     """What is no number is a blank."""
-    if (bad := ~np.isfinite(values) & ~is_missing(column) & (log.failed | log.rows(PM))).any():
+    used = log.failed | log.rows(PM)
+    for merged, _ in log.merged:
+        used[merged] = True
+    if (bad := ~np.isfinite(values) & ~is_missing(column) & used).any():
         log.findings.warn(
             f"{log.table.name}: {quoted(column.name)} is no number in "
             f"{row_list(log.table.rows[bad])}, and counts as blank there."
@@ -144,6 +157,7 @@ def _readable(log: Log, column: Column, values: np.ndarray) -> np.ndarray:
 
 
 def _added_up(log: Log, values: np.ndarray) -> np.ndarray:
+    values = values.copy()
     for merged, into in log.merged:
         known = ~np.isnan(values[merged])
         values[into[known]] = np.nan_to_num(values[into[known]])
@@ -151,9 +165,42 @@ def _added_up(log: Log, values: np.ndarray) -> np.ndarray:
     return values
 
 
+def _shared_out(log: Log, hours: np.ndarray) -> np.ndarray:
+    """The rows of one outage may overlap, so they share its hours by how long each lasted."""
+    if log.outage_parts is None:
+        return hours
+    heads, lasted = log.outage_parts
+    lasted = np.fmax(np.minimum(lasted, _hours_left(log)), 0)
+    whole = np.bincount(heads, lasted)[heads]
+    return np.divide(hours[heads] * lasted, whole, hours.copy(), where=whole > 0)
+
+
+def _portions(log: Log, causes: np.ndarray, own: dict[str, np.ndarray]) -> np.ndarray:
+    """For each row, those of the rows merged into it. One with no cause has its head's."""
+    heads, causes = np.arange(len(causes)), causes.copy()
+    for merged, into in log.merged:
+        causes[merged] = np.where(causes[merged] == "", causes[into], causes[merged])
+        step = np.arange(len(heads))
+        step[merged] = into
+        heads = step[heads]
+    amounts = np.nan_to_num([own.get(name, np.zeros(len(heads))) for name in (COST, DOWNTIME)]).T
+    portions = np.empty(len(heads), object)
+    portions.fill(())
+    for row in np.flatnonzero((causes != causes[heads]) & (causes != "") & amounts.any(axis=1)):
+        portions[heads[row]] += ((str(causes[row]), *amounts[row].tolist()),)
+    return portions
+
+
 def for_failures(
     details: dict[str, np.ndarray], rows: np.ndarray, counts: np.ndarray | None
 ) -> dict[str, np.ndarray]:
     """From the row of each failure. Several in one row share its amounts equally."""
-    shares = 1.0 if counts is None else counts[rows]
-    return {name: x[rows] if name == CAUSE else x[rows] / shares for name, x in details.items()}
+    each = {name: x[rows] for name, x in details.items()}
+    if counts is None:
+        return each
+    for name in each.keys() & {COST, DOWNTIME}:
+        each[name] = each[name] / counts[rows]
+    for i in np.flatnonzero(each.get(PORTIONS, [])):
+        n = float(counts[rows[i]])
+        each[PORTIONS][i] = tuple((x, cost / n, hours / n) for x, cost, hours in each[PORTIONS][i])
+    return each

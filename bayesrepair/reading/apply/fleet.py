@@ -48,7 +48,7 @@ def fleet_records(log: Log, conditions: Table | None) -> Records:
     headings = {"unit": next(iter(log.records.keys), None), CAUSE: log.column("cause")}
     return replace(
         records,
-        in_service=log.dates.on_the_wall(records.in_service, records.end * log.length),
+        timezone=layout.timezone,
         set_aside=findings.set_aside_frame(),
         ages_known=service.ages_known,
         currency=layout.currency,

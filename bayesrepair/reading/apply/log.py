@@ -146,6 +146,7 @@ class Log:
     # What is found from those.
     outage_hours: np.ndarray | None = None  # at the row that opens each outage
     in_joined_outage: np.ndarray | None = None  # the rows of outages that have several
+    outage_parts: tuple[np.ndarray, np.ndarray] | None = None  # each row's opening row; its hours
     merged: Sequence[tuple[np.ndarray, np.ndarray]] = ()  # rows, and those they are merged into
     spans: Spans | None = None  # when units were watched, where that has breaks
     intervals: tuple[Windows, np.ndarray, np.ndarray] | None = None  # of counts; rows; their places
@@ -266,7 +267,7 @@ class Log:
         """The reverse. Where events have times of day, a `closing` date lasts until midnight."""
         assert self.origin is not None
         if closing and self.has_clock:
-            dates = dates + DAY * self.dates.is_midnight(dates)
+            dates = np.where(self.dates.is_midnight(dates), self.dates.later(dates, DAY), dates)
         return (dates - self.origin[units]) / self.length
 
     def reject_cells(self, rows: np.ndarray, reason: str, column: Column, remedy: str) -> None:

@@ -75,5 +75,11 @@ def with_outages(log: Log) -> Log:
     joined = np.isin(np.arange(len(hours)), rows[np.bincount(outage)[outage] > 1])
     by = "its unit's next state" if column is log.codes else quoted(column.name)
     log.findings.note(f"Each outage ends by {by}. Rows that overlap or follow on are one outage.")
-    log = merged(log, rows, rows[opens][outage], "a further part of one outage")
-    return log.changed(outage_hours=hours, in_joined_outage=joined)
+    heads, own = np.arange(len(hours)), np.zeros(len(hours))
+    heads[rows] = rows[opens][outage]
+    stop = spans.stop
+    if column is log.codes:  # a state lasts until the next one
+        stop = np.where(np.roll(opens, -1), stop, np.roll(spans.start, -1))
+    own[rows] = (stop - spans.start) * log.length / LENGTHS["hours"]
+    log = merged(log, rows, heads[rows], "a further part of one outage")
+    return log.changed(outage_hours=hours, in_joined_outage=joined, outage_parts=(heads, own))

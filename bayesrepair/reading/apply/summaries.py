@@ -13,7 +13,7 @@ from bayesrepair.fleet.hindsight import (
     gives_away_ends,
     gives_away_failures,
 )
-from bayesrepair.fleet.records import CAUSE, Records
+from bayesrepair.fleet.records import COST, DOWNTIME, Records
 from bayesrepair.reading.vocabulary import mentions
 
 _BY_CHANCE = 0.05  # enough doubt, where a column's name or place already points to the events
@@ -31,7 +31,7 @@ def _summaries(records: Records, rows: np.ndarray) -> Iterator[np.ndarray]:
     first, last = records.ages[offsets[:-1][failed]], records.ages[offsets[1:][failed] - 1]
     yield from (first, last, end - last)
     for name, amounts in records.details.items():
-        if name != CAUSE:
+        if name in (COST, DOWNTIME):
             totals = np.nan_to_num(amounts) * records.multiplicity
             yield np.bincount(records.owners, totals, records.n_units)[failed]
 

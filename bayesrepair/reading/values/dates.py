@@ -295,15 +295,6 @@ class DateReader:
             moved[self.is_midnight(moments) & self.is_midnight(moved + change)] += change
         return moved
 
-    def on_the_wall(self, origins: np.ndarray, lives: np.ndarray) -> np.ndarray:
-        """Dates of age 0, moved so that the present and the days about it are local ones."""
-        if not self.layout.timezone or np.isnan(ends := origins + lives).all():
-            return origins
-        present = pd.Timestamp(np.nanmax(ends), unit="us", tz="UTC").tz_convert(
-            self.layout.timezone
-        )
-        return origins + (present.utcoffset() or datetime.timedelta()).total_seconds() * 1e6
-
     def note_zones(self) -> None:
         if self.layout.timezone:
             self.findings.note(f"Dates that name no time zone are in {self.layout.timezone}.")
