@@ -6,6 +6,7 @@ from enum import IntEnum
 
 # The codes of notes that are read before the answer.
 DISAGREEMENT, ASSUMED = "models-disagree", "age-or-date"
+NO_FAILURE = "no-failure"  # the code of the note that an answer rests on Jeffreys' prior
 
 
 class Severity(IntEnum):

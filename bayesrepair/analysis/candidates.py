@@ -67,7 +67,8 @@ ALL = {
     "Minimal + piecewise": Model(Minimal(), Piecewise()),
     "Minimal + piecewise + gamma frailty": Model(Minimal(), Piecewise(), GammaFrailty()),
 }
-# Where the units' ages are unknown, a rate that follows age would be made up.
+# Where the units' ages are unknown, or the log cannot show their effect, a rate that follows age
+# would be made up.
 _AGELESS = {
     "Minimal + constant": Model(Minimal(), Constant()),
     "Minimal + constant + gamma frailty": Model(Minimal(), Constant(), GammaFrailty()),
@@ -93,7 +94,9 @@ def first_round(fleet: Fleet, models: Models) -> dict[str, Model]:
     if isinstance(models, str):
         if models not in ("standard", "all"):
             raise BayesRepairError(f"models must be 'standard', 'all' or Models, not {models!r}.")
-        if not fleet.internal.ages_known:
+        if not fleet.n_failures:
+            return dict(list(_AGELESS.items())[:1])
+        if not fleet.internal.ages_known or fleet.internal.are_like_totals:
             return dict(list(_AGELESS.items())[: None if models == "all" else 2])
         perfect = (fleet.internal.repairs == PERFECT).any()
         names = _STANDARD + _FOR_PERFECT_REPAIRS if perfect else _STANDARD

@@ -21,7 +21,7 @@ from bayesrepair.inference.field_returns import FieldReturns
 from bayesrepair.inference.line import LineFit, LineProblem, ToFit, fitted_factor
 from bayesrepair.model.baselines import Constant, LogLinear, PowerLaw
 from bayesrepair.model.frailties import GammaFrailty, Subpopulations
-from bayesrepair.model.model import Model
+from bayesrepair.model.model import Model, rests_on_jeffreys
 from bayesrepair.model.priors import (
     Beta,
     Dirichlet,
@@ -127,6 +127,11 @@ def fit_line(
 def _fits(
     fleet: Fleet, models: Mapping[str, Model], field: ToFit | None, seed: int
 ) -> dict[str, LineFit]:
+    if any(rests_on_jeffreys(model, fleet.internal) for model in models.values()):
+        raise BayesRepairError(
+            "The test has no failure, so it cannot show whether early failures are there to be "
+            "screened out. Give a model with known parameters, or a fit with priors of your own."
+        )
     problems, refusals = {}, []
     for name, model in models.items():
         if model.frailty is not None and fleet.n_units == 1 and len(models) > 1:

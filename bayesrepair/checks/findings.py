@@ -193,6 +193,9 @@ class ReplicateTests:
         if self._only_totals():
             return _skipped("clustering", "Clustering", _TOTALS)
         p, high = _two_sided(*features.scores(self.seen.clustering, self.made.clustering))
+        if self.records.pooled and not high and p <= LEVEL:  # no one unit's gaps are in the counts
+            text = "The cohorts' counts are steadier than the model's, so its intervals err wide."
+            return Finding("clustering", PASSED, p, text)
         return _judged(
             "clustering",
             p,

@@ -14,6 +14,7 @@ from bayesrepair.model import likelihood
 from bayesrepair.model.model import priors_of, sampled_priors
 from bayesrepair.model.priors import Prior, distribution, is_discrete
 from bayesrepair.model.repairs.capabilities import summed_out
+from bayesrepair.model.suitability import on_no_failure
 
 _STEP = 0.01  # so small a power needs no smoothing of its weights
 _WORK = 2e7
@@ -82,6 +83,8 @@ def sensitivity_of(fit: Fit) -> pd.DataFrame:
         with np.errstate(all="ignore"):
             data = fit.internal.stats["lp"].ravel() - log_prior(priors, quantities)
         rows = {name: _row(prior, quantities[name], data) for name, prior in priors.items()}
+    if on_no_failure(fit.model, fit.fleet.internal):  # it is nearly improper, so has no middle
+        rows["rate"]["diagnosis"] = PARTLY
     if (name := summed_out(fit.model.repair.internal)) and (prior := priors_of(fit.model)[name]):
         draws, records = draws_of(fit), fit.fleet.internal
         draws = draws.thinned(

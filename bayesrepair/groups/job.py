@@ -16,7 +16,8 @@ from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sampling import fit
 from bayesrepair.inference.storage import content_of
-from bayesrepair.model.model import Model
+from bayesrepair.model.baselines import Constant
+from bayesrepair.model.model import Model, rests_on_jeffreys
 from bayesrepair.model.spec import to_spec
 from bayesrepair.prediction.averaging import with_limits
 from bayesrepair.prediction.forecasts import forecast
@@ -61,6 +62,11 @@ def release() -> str:
 
 def run(job: Job, cores: int | None = 1) -> Outcome:
     try:
+        if rests_on_jeffreys(job.model, job.fleet.internal) and job.model.baseline != Constant():
+            raise BayesRepairError(
+                "The fleet has no failure, so it cannot have the other groups' baseline. Fit it "
+                "alone, or give every group a Constant one."
+            )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BayesRepairWarning)  # the row has them
             found = fit(job.fleet, job.model, **job.sampler, cores=cores, progress=False)

@@ -30,8 +30,10 @@ from bayesrepair.model.baselines import Baseline
 from bayesrepair.model.model import (
     Model,
     changing_terms,
+    jeffreys_baseline,
     linked_values,
     priors_of,
+    rests_on_jeffreys,
     sampled_priors,
     with_no_effects,
     with_priors_for,
@@ -72,12 +74,12 @@ def _require_something_to_learn(records: Records, model: Model) -> None:
             f"the event pm, or give its code, as in {option('codes', {'SERVICE': 'pm'})}."
         )
     defaults = (p.value is None and isinstance(p.owner, Baseline) for p in parameters_of(model))
-    if not records.n_failures and any(defaults):
+    if not records.n_failures and any(defaults) and not rests_on_jeffreys(model, records):
         raise BayesRepairError(
-            f"The fleet has no failure in a total time of {watched:,.6g}, so a forecast would come "
+            f"The fleet has no failure in a total time of {watched:,.6g}, so this model would come "
             f"from the default priors alone. The data says only that a constant rate is below "
-            f"{3 / watched:.3g} for each unit of time (95% confidence). To go further, give the "
-            "baseline's parameters priors of your own."
+            f"{3 / watched:.3g} for each unit of time (95% confidence). Fit Minimal repair with "
+            "nothing else, or give the baseline's parameters priors of your own."
         )
 
 
@@ -90,6 +92,8 @@ class Problem:
         """`near` holds draws of the sampled quantities from a posterior like this one."""
         _require_something_to_learn(records := fleet.internal, described)
         self.fleet, self.described, self.records = fleet, described, records
+        if rests_on_jeffreys(described, records):
+            described = replace(described, baseline=jeffreys_baseline(records))
         self.model = model = with_priors_for(described, fleet)
         require_unknown(model)  # only now, since the effects of its groups and periods count
         self.priors = sampled_priors(model)

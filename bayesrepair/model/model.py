@@ -15,10 +15,10 @@ from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.model import parts, refusals
 from bayesrepair.model.arrays import Array, is_symbolic
-from bayesrepair.model.baselines import Baseline, PowerLaw, terms_of
+from bayesrepair.model.baselines import Baseline, Constant, PowerLaw, terms_of
 from bayesrepair.model.frailties import Frailty, Subpopulations
 from bayesrepair.model.parts import Parameter, Part, Value, parameters_of, visit_parameters
-from bayesrepair.model.priors import Prior, Relative, brief, distribution, sampled
+from bayesrepair.model.priors import Gamma, Prior, Relative, brief, distribution, sampled
 from bayesrepair.model.repairs.base import Repair
 from bayesrepair.model.repairs.capabilities import SteadyState, summed_out
 from bayesrepair.model.spec import assign
@@ -29,6 +29,10 @@ from bayesrepair.model.terms.fading import Repeats
 from bayesrepair.model.terms.groups import GroupColumns, Groups
 from bayesrepair.model.terms.preventive import Preventive
 from bayesrepair.model.timeline import timeline_of
+
+# Jeffreys' prior is gamma(0.5, 0). This share of the time watched makes it proper, and lowers a
+# rate by as little.
+_JEFFREYS_TIME = 0.001
 
 
 @dataclass(frozen=True, repr=False)
@@ -349,6 +353,18 @@ def prior_draws(model: Model, size: int, rng: np.random.Generator) -> dict[str, 
         noise = rng.standard_normal((size, len(weights)))
         drawn[each.name] = pooling.spread(each.owner, weights) * noise
     return linked_values(model, drawn)
+
+
+def rests_on_jeffreys(model: Model, records: Records) -> bool:
+    """Whether no unit failed, and all that the model leaves open is a plain default baseline."""
+    plain = model.baseline in (Constant(), PowerLaw()) and not (model.groups or model.drift)
+    alone = priors_of(model).keys() == {x.name for x in parameters_of(model.baseline)}
+    return not records.n_failures and plain and alone
+
+
+def jeffreys_baseline(records: Records) -> Constant:
+    """For a record with no failure, which shows nothing but a bound on the rate."""
+    return Constant(Gamma(0.5, _JEFFREYS_TIME * float(records.exposure.sum())))
 
 
 def with_priors_for(model: Model, fleet: Fleet) -> Model:

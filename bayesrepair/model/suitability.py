@@ -7,17 +7,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair._notes import Note, remark
+from bayesrepair._notes import NO_FAILURE, Note, remark
 from bayesrepair._spelling import option
 from bayesrepair.fleet.hindsight import doubt_about, gives_away_failures
 from bayesrepair.fleet.records import HARMFUL, MINIMAL, REPAIR_TYPES, UNRECORDED, Records
 from bayesrepair.model import refusals
 from bayesrepair.model.baselines import Constant
 from bayesrepair.model.model import (
+    Model,
     changing_terms,
     drift_term,
     groups_of,
     is_steady,
+    jeffreys_baseline,
     repair_name,
 )
 from bayesrepair.model.process import Process
@@ -109,9 +111,27 @@ def _on_terms(process: Process, records: Records) -> Iterator[Note]:
             yield Note(text, "age-or-date")
 
 
+def on_no_failure(model: Model, records: Records) -> list[Note]:
+    """A note, if the model was fitted to these records under the prior for a log with none."""
+    if records.n_failures or not records.exposure.any():
+        return []
+    if model.baseline != jeffreys_baseline(records):
+        return []
+    text = (
+        "The log has no failure, so the answer rests on the prior: Jeffreys' gamma(0.5) for a "
+        "constant rate, which is worth half a failure in the time watched. Another prior would "
+        "give another answer. If you know more, give the rate a prior of your own."
+    )
+    plain = (
+        "Nothing has failed yet, so the figures rest on an assumption: a steady rate, of about "
+        "half a failure in all the time watched."
+    )
+    return [Note(text, NO_FAILURE, plain=plain)]
+
+
 def data_notes(process: Process, records: Records, timeline: Timeline) -> list[Note]:
     """What the likelihood does with these records that its user might not expect."""
-    notes, failures = [], timeline.failures
+    notes, failures = on_no_failure(process.model, records), timeline.failures
     origin = timeline.gaps.start[failures.gap] if isinstance(process.repair, MovesAge) else 0.0
     if zeros := int(np.sum(failures.age == origin)):
         text = (
@@ -136,6 +156,12 @@ def data_notes(process: Process, records: Records, timeline: Timeline) -> list[N
             "watched, and says nothing of wear."
         )
         notes.append(Note(text, "unknown-ages"))
+    if records.are_like_totals and not isinstance(process.model.baseline, Constant):
+        text = (
+            "The log gives only totals up to one age, so it cannot show how the rate changes with "
+            "age, and the baseline's shape comes from its prior. Use a Constant baseline."
+        )
+        notes.append(Note(text, "totals-alone"))
     grouped = [term.column for term in groups_of(process.model)]
     for name in dict.fromkeys([*map(column_of, process.covariates), *grouped]):
         if name in records.covariates and gives_away_failures(records, records.covariates[name]):

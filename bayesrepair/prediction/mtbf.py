@@ -16,7 +16,7 @@ from scipy import special
 from bayesrepair._errors import BayesRepairError, open_probability, positive, seed_of
 from bayesrepair._notes import Note, monte_carlo, remark
 from bayesrepair._results import Result, sentences, with_notes
-from bayesrepair._wording import chance, duration, interval_if_uncertain, ratio
+from bayesrepair._wording import chance, duration, interval_if_uncertain, percent, ratio
 from bayesrepair.fleet.fleet import Fleet, calendar_of, require_fleet
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.classical import in_classical_terms
@@ -117,6 +117,10 @@ def _about_mtbf(found: Mtbf) -> list[str]:
     now, so_far = (figure(*(last[kind + part] for part in _PARTS)) for kind in _KINDS)
     if found.age is None:
         lines = [f"A unit's MTBF is now {now}.", f"Over the whole record it has been {so_far}."]
+        if np.isinf(last["cumulative"]):
+            sure = percent(round((1 + found.probability) / 2, 10))
+            least = duration(last["cumulative_lower"], unit)
+            lines[1] = f"With no failure on record, it is above {least}, with {sure} probability."
     else:
         age = duration(np.atleast_1d(found.age)[-1], unit)
         lines = [

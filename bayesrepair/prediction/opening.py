@@ -36,6 +36,7 @@ from bayesrepair.model.model import (
     with_work_every,
 )
 from bayesrepair.model.parts import parameters_of
+from bayesrepair.model.suitability import on_no_failure
 from bayesrepair.model.terms.covariates import column_of
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.mixed import applies_to
@@ -57,7 +58,7 @@ def about_units(
     source = as_source(given, purpose, with_optional=with_optional)
     fleet = subjects.fleet_of(source, fleet, purpose)
     source, notes = _on_schedule(_settled(source, fleet, purpose), pm_every, fleet.internal)
-    return source, fleet, notes
+    return source, fleet, _on_prior(source) + notes
 
 
 def about_new_unit(
@@ -78,6 +79,11 @@ def about_new_unit(
     source = as_source(given, purpose)
     if not ages_may_be_unknown and (of_ageing or not _is_ageless(source)):
         subjects.require_ages(source.fleet, purpose)
+    if (on_prior := _on_prior(source)) and of_ageing:
+        raise BayesRepairError(
+            f"{purpose} depends on how the failure rate changes with age, and a log with no "
+            "failure cannot show that. Fit it with priors of your own for the baseline."
+        )
     has_work = any(model.preventive is not None for model in source.models)
     for model in source.models if of_cycles else ():
         refusals.refuse_any(changing_terms(model), refusals.CYCLES)
@@ -95,7 +101,7 @@ def about_new_unit(
         source, members=tuple(_at_present_level(_with_luck(x)) for x in source.members)
     )
     source, on_work = _on_schedule(source, math.inf if without_work and has_work else None, None)
-    return source, on_work + notes
+    return source, on_prior + on_work + notes
 
 
 def about_ageing(
@@ -135,6 +141,10 @@ def on_age_or_date(source: Source) -> list[Note]:
         return [Note(text, ASSUMED, plain=plain)]
     alone = replace(source, members=tuple(replace(x, drift=None) for x in source.members))
     return on_calendar(alone) if found.misleads else []
+
+
+def _on_prior(source: Source) -> list[Note]:
+    return [] if source.fleet is None else on_no_failure(source.models[0], source.fleet.internal)
 
 
 def _with_luck(member: Draws, records: Records | None = None) -> Draws:

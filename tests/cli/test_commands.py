@@ -96,14 +96,13 @@ def test_json_holds_no_bare_infinity_or_nan():
         ("unit,time,event\na,-1,failure\na,5,end\n", "row 2"),
         ("unit,event\na,failure\na,end\n", "--time"),
         ("", "empty"),
-        ("unit,time,event\na,5,end\nb,7,end\n", "no failure in a total time of 12"),
     ],
 )
 @pytest.mark.parametrize("command", ["analyze", "fit", "backtest --model gpp"])
 def test_a_bad_log_gets_a_message_and_no_output(command, log, message):
     Path("bad.csv").write_text(log)
     result = run(f"{command} bad.csv", 2)
-    assert message in result.stderr or "no failure is left" in result.stderr
+    assert message in result.stderr
     assert result.stdout == ""
     assert sorted(path.name for path in Path().iterdir()) == ["bad.csv", "seats.csv"]
 
