@@ -17,13 +17,18 @@ def number(value: SupportsFloat, digits: int = 3) -> str:
     return f"{value:.{digits}g}"
 
 
-def money(amount: SupportsFloat, currency: str | None) -> str:
-    """Such as "$1,200" or "1,200 NOK". A sign goes before the figure, and a word after it."""
-    if not currency or not math.isfinite(amount):
+def money(amount: SupportsFloat, currency: str | None, *, exact: bool = False) -> str:
+    """Such as "$1,200" or "1,200 NOK". A sign goes before the figure, and a word after it.
+
+    An `exact` amount keeps its cents, so that it can be checked against the log.
+    """
+    size = abs(float(amount))
+    cents = 0.1 <= size < (math.inf if exact else 100)
+    if not math.isfinite(amount) or not (currency or (exact and cents)):
         return number(amount)
-    figure = f"{abs(float(amount)):.2f}" if 0.1 <= abs(float(amount)) < 100 else None
-    figure = (figure or number(abs(float(amount)))).removesuffix(".00")
-    written = f"{figure} {currency}" if currency[-1].isalpha() else f"{currency}{figure}"
+    figure = (f"{size:,.2f}" if cents else number(size)).removesuffix(".00")
+    currency = currency or ""
+    written = f"{figure} {currency}" if currency[-1:].isalpha() else f"{currency}{figure}"
     return f"-{written}" if float(amount) < 0 else written
 
 

@@ -2,12 +2,11 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._files import csv_text
 from bayesrepair._spelling import option
-from bayesrepair._wording import duration
 from bayesrepair.cli.asking import answered, at_a_terminal
 from bayesrepair.cli.console import note, say, say_csv, say_json
 from bayesrepair.cli.reading import Reading
@@ -27,6 +26,7 @@ def inspect(
     ask: bool | None = None,
 ) -> None:
     """Say how a failure log is read, without fitting anything."""
+    from bayesrepair.fleet.overview import in_words, overview_of
     from bayesrepair.reading.steps import reading_of
 
     if tidy + set_aside + json > 1:
@@ -39,9 +39,9 @@ def inspect(
             note(line)
         say_csv(csv_text(fleet.to_frame() if tidy else fleet.set_aside))
     elif json:
-        say_json(_facts(fleet))
+        say_json(overview_of(fleet)._asdict())
     else:  # here the notes are the result
-        say("\n".join([repr(fleet), _outline(_facts(fleet)), "", *fleet.notes]))
+        say("\n".join([repr(fleet), *in_words(overview_of(fleet))]))
     if write_settings is not None:
         _save(file, reading, layout, fleet, write_settings)
 
@@ -60,37 +60,3 @@ def _save(file: Path, reading: Reading, layout: "Layout", fleet: "Fleet", path: 
             given = whole
     write_settings(given, path)
     note(f"Wrote {path}. Give it to any command as {option('settings', path)}.")
-
-
-def _facts(fleet: "Fleet") -> dict[str, Any]:
-    records = fleet.internal
-    return {
-        "units": int(records.members.sum()),
-        "cohorts": fleet.n_units if records.pooled else 0,
-        "intervals": len(records.window_counts) if records.grouped else 0,
-        "ages_known": records.ages_known,
-        "failures": fleet.n_failures,
-        "renewals": len(records.renewals),
-        "preventive_work": len(records.pms),
-        "units_without_failure": int((records.counts == 0).sum()),
-        "most_failures": int(records.counts.max()),
-        "time_watched": float(records.watched.sum()),
-        "time_unit": fleet.time_unit,
-        "covariates": list(records.covariates),
-        "conditions": list(records.conditions.values) if records.conditions else [],
-        "notes": fleet.notes,
-        "set_aside": fleet.set_aside.to_dict("records"),
-    }
-
-
-def _outline(facts: dict[str, Any]) -> str:
-    unit = facts["time_unit"]
-    if facts["cohorts"]:
-        unit = f"unit-{unit}" if unit else "time units, over all the units"
-    lines = [f"Time watched, in all: {duration(facts['time_watched'], unit)}"]
-    if facts["units"] > 1 and not facts["cohorts"]:
-        lines.append(f"Units with no failure: {facts['units_without_failure']:,}")
-        lines.append(f"Most failures of one unit: {facts['most_failures']:,}")
-    if facts["renewals"]:
-        lines.append(f"Preventive renewals: {facts['renewals']:,}")
-    return "\n".join(lines)
