@@ -197,3 +197,38 @@ def test_four_other_languages_need_no_option_for_their_columns(text):
     first = fleet.to_frame().iloc[0]
     assert histories(fleet) == {"B1": (0, [14], 119)}
     assert (first["cost"], first["downtime_hours"], len(fleet.internal.pms)) == (10.5, 2, 1)
+
+
+def test_a_start_and_an_end_beside_the_date_show_an_outage_split_by_shifts():
+    rows = [
+        ("2024-01-03", "M1", "20:00", "22:00"),
+        ("2024-01-03", "M1", "22:00", "01:00"),
+        ("2024-02-14", "M2", "10:00", "10:45"),
+        ("2024-03-25", "M1", "08:00", "12:00"),
+        ("2024-03-25", "M1", "12:00", "14:00"),
+    ]
+    log = pd.DataFrame(rows, columns=["Date", "Machine", "Alku", "Loppu"])
+    for table in log, log[["Date", "Machine", "Loppu", "Alku"]]:
+        answers = stop_of(table, **DATES).answers
+        assert answers == {"time": "Date + Alku", "restored": "Loppu"}
+        fleet = read(table, **DATES, **answers)
+        assert (fleet.n_failures, total(fleet, "downtime_hours")) == (3, pytest.approx(11.75))
+
+
+def test_the_date_of_the_next_failure_does_not_stop_the_reading():
+    times = pd.Series(pd.date_range("2024-01-05 08:00", periods=7, freq="250h"))
+    log = pd.DataFrame({"Asset": "A", "Failure date": times, "Following": times.shift(-1)})
+    assert read(log, **DATES).n_failures == 7
+
+
+def test_a_date_of_retirement_does_not_stand_for_the_end_of_the_log():
+    log = pd.DataFrame({"Asset": ["A", "B"], "Date": ["2024-02-01", "2024-03-01"]})
+    units = {"Asset": ["A", "B"], "Installed": "2024-01-01", "Retired": ["2024-02-20", ""]}
+    assert stop_of(log, register=pd.DataFrame(units)).answers == {"as_of": "2024-03-01"}
+
+
+def test_a_word_for_no_value_names_no_unit_in_an_export():
+    days = pd.date_range("2024-01-05", periods=4, freq="20D")
+    log = pd.DataFrame({"Asset": ["A", "n/a", "B", "NULL"], "Date": days})
+    assert read(log, **DATES, skip_bad_rows=True).units.tolist() == ["A", "B"]
+    assert read({"NULL": [1.0], "NaN": [2.0]}, end=5).n_units == 2

@@ -42,11 +42,11 @@ def restored_ages(log: Log, column: Column) -> np.ndarray:
     return log.age + hours * LENGTHS["hours"] / log.length
 
 
-def outages_of(log: Log, restored: np.ndarray) -> tuple[np.ndarray, Spans, float]:
+def outages_of(log: Log, restored: np.ndarray, by_clock: bool) -> tuple[np.ndarray, Spans, float]:
     """The failures in order, the time that each lasts, and the gap within which they follow on."""
     rows = log.in_order(log.rows(FAILURE), log.age)
     spans = Spans(log.owner[rows], log.age[rows], np.fmax(restored[rows], log.age[rows]))
-    return rows, spans, 1.001 * _MINUTE / log.length if log.has_clock else 0.0
+    return rows, spans, 1.001 * _MINUTE / log.length if by_clock else 0.0
 
 
 def with_outages(log: Log) -> Log:
@@ -58,7 +58,7 @@ def with_outages(log: Log) -> Log:
             f"{log.table.name} has intervals already, so leave out {bare('restored')}."
         )
     restored = restored_ages(log, column)
-    rows, spans, slack = outages_of(log, restored)
+    rows, spans, slack = outages_of(log, restored, log.has_clock)
     if (bad := log.rows(FAILURE) & ~(restored >= log.age) & ~is_missing(column)).any():
         log.findings.warn(
             f"{log.table.name}: {quoted(column.name)} is no time after the failure in "

@@ -19,11 +19,13 @@ from bayesrepair.reading.apply.shapes import in_long_form
 from bayesrepair.reading.findings import Findings
 from bayesrepair.reading.layout import NO_COLUMN, Layout
 from bayesrepair.reading.opening.sources import Cells
+from bayesrepair.reading.values.dates import looks_dated
 from bayesrepair.reading.values.table import Column, Table, named, names_of
 from bayesrepair.reading.values.text import quoted
 
 _ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"}
 _NO_UNIT = {"", "#", "-", "--", "–", "?", "??", "???", *_ERRORS}
+_NO_VALUE = {"n/a", "N/A", "nan", "NaN", "NULL"}  # in an export with dates, and names elsewhere
 # A mark between two figures stays, so that 1-12 and 11-2 are two units.
 _LOOSE = [
     (r"\.0$", ""),
@@ -164,7 +166,10 @@ def _with_identifiers(
 ) -> tuple[Table, list[Column]]:
     for column in keys:
         codes, labels = column.distinct
-        for label in sorted(_NO_UNIT.intersection(labels)):
+        marks = _NO_UNIT.intersection(labels)
+        if (empty := _NO_VALUE.intersection(labels)) and any(map(looks_dated, table.columns)):
+            marks |= empty
+        for label in sorted(marks):
             rows, cell = (
                 codes == labels.index(label),
                 f"the error {label}" if label in _ERRORS else label or "blank",

@@ -138,7 +138,11 @@ def with_closed_window(log: Log) -> Log:
     )
     log = log if log.origin is None else _within_the_log(log)
     entry, end = log.window.entry, log.window.end
-    if log.table.live.any() and log.kept.any() and np.isnan(end[log.kept]).all():
+    # A date of retirement ends one unit's record, and says nothing of when the log ends.
+    unstated = log.dated and log.layout.as_of is None and not log.rows(END).any()
+    lacking = np.isnan(end[log.kept])
+    asks = unstated and log.layout.retired and not log.layout.skip_bad_rows
+    if log.table.live.any() and lacking.any() and (lacking.all() or asks):
         ask_for_end(log)
     remedy = f"Add its end row, or give {option('end')} for the units that lack one."
     log.reject_units(

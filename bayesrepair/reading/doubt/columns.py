@@ -23,6 +23,7 @@ from bayesrepair.reading.detect.units import rivals_as_unit
 from bayesrepair.reading.findings import shown
 from bayesrepair.reading.layout import FAILURE, LISTING, NO_COLUMN
 from bayesrepair.reading.questions import Choice, choice, ignoring
+from bayesrepair.reading.values.amounts import hours_in
 from bayesrepair.reading.values.dates import looks_dated, looks_like_time_of_day
 from bayesrepair.reading.values.numerals import is_missing
 from bayesrepair.reading.values.table import Column, names_of
@@ -259,7 +260,11 @@ def _is_vague(log: Log, column: Column, tally: dict[str, int]) -> bool:
         numbers is not None and is_a_series(log, numbers, log.failed)
     )
     of_jobs = set(map(code_of, tally)) <= JOB_STATES
-    if of_jobs or max(tally.values()) > (1 - _TOO_FEW) * sum(tally.values()):
+    if (
+        of_jobs
+        or all(hours_in(text) > 0 for text in tally if text)
+        or max(tally.values()) > (1 - _TOO_FEW) * sum(tally.values())
+    ):
         return False
     few = 1 < len(tally) <= _FEW_CODES and max(tally.values()) > 1 and max(map(len, tally)) <= 40
     remarks = 2 * tally.get("", 0) > sum(tally.values()) and max(map(len, tally)) > 8

@@ -1,25 +1,21 @@
-"""Signs that a row is not what it is read as: a count among more units, or part of an outage."""
+"""Signs that a row is not what it is read as: a count among more units, or a verdict."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from bayesrepair.reading.apply.details import downtime_column
 from bayesrepair.reading.apply.intervals import are_alike
 from bayesrepair.reading.apply.log import Log
-from bayesrepair.reading.apply.outages import outages_of, restored_ages
 from bayesrepair.reading.apply.windows import full_test
 from bayesrepair.reading.detect.spare import spare_amounts
-from bayesrepair.reading.layout import LISTING, NO_COLUMN, RUNNING, as_list
+from bayesrepair.reading.layout import LISTING, as_list
 from bayesrepair.reading.questions import choice, ignoring
-from bayesrepair.reading.values.dates import looks_dated, possible_dates
 from bayesrepair.reading.values.joined_dates import holds_years
 from bayesrepair.reading.values.table import Column
 from bayesrepair.reading.values.text import quoted
 from bayesrepair.reading.vocabulary import key, mentions, time_unit_of
 
 _FEWEST_ALIKE = 12  # rows of one length, that look like periods
-_MANY_JOINED, _MOST_JOINED = 0.05, 0.25  # shares of the failures: to warn of, and to ask about
 
 
 def numbers_beside_counts(log: Log) -> None:
@@ -76,37 +72,6 @@ def rows_of_one_length(log: Log) -> None:
             choice("it came at some time within the row", grouped=True),
             choice("not", grouped=False),
         )
-
-
-def overlapping_outages(log: Log) -> None:
-    """Failures that start before the one before has ended, by its downtime or by a later date."""
-    if log.layout.restored is not None or not log.has_clock or log.start_age is not None:
-        return
-    ends = {}
-    if (down := downtime_column(log))[0] is not None and not down[1]:
-        ends[down[0]] = restored_ages(log, down[0])
-    if log.codes is not None and log.rows(RUNNING).any():
-        ends[log.codes] = restored_ages(log, log.codes)
-    for column in filter(looks_dated, log.unused()):
-        ages = log.ages_at(np.fmin.reduce(possible_dates(column, log.table, log.dates)), log.owner)
-        if (
-            log.records.varies(column)
-            and not mentions(column.name, "paperwork")
-            and np.mean((ages < log.age)[log.failed]) < _MANY_JOINED
-        ):
-            ends[column] = ages
-    for column, restored in ends.items():
-        rows, spans, slack = outages_of(log, restored)
-        if (joined := len(rows) - spans.opens(slack).sum()) > max(1, _MANY_JOINED * len(rows)):
-            log.findings.doubt(
-                column is down[0] and joined > _MOST_JOINED * len(rows),
-                f"{log.table.name}: by {quoted(column.name)}, {joined:,} of the {len(rows):,} "
-                "failures start while their unit is still down, or just as it comes up.",
-                choice("those are parts of one outage", restored=column.name),
-                choice("not", restored=NO_COLUMN),
-                plain=f"{joined / len(rows):.0%} of the failures may be parts of earlier outages.",
-            )
-            return
 
 
 def verdicts_as_failures(log: Log) -> None:

@@ -7,9 +7,9 @@ from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.doubt.columns import unused_columns
 from bayesrepair.reading.doubt.fleet import lost_rows, only_failed_units, tied_failures
 from bayesrepair.reading.doubt.merged_dates import failures_under_one_date
+from bayesrepair.reading.doubt.outages import overlapping_outages
 from bayesrepair.reading.doubt.rows import (
     numbers_beside_counts,
-    overlapping_outages,
     rows_of_one_length,
     verdicts_as_failures,
 )

@@ -1,0 +1,91 @@
+"""Signs that several rows are parts of one outage."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrepair.fleet.calendar import LENGTHS
+from bayesrepair.reading.apply.details import downtime_column
+from bayesrepair.reading.apply.log import Log
+from bayesrepair.reading.apply.outages import outages_of, restored_ages
+from bayesrepair.reading.layout import JOINED, NO_COLUMN, RUNNING
+from bayesrepair.reading.questions import choice
+from bayesrepair.reading.values.amounts import stated_hours
+from bayesrepair.reading.values.dates import looks_dated, looks_like_time_of_day, possible_dates
+from bayesrepair.reading.values.table import Column
+from bayesrepair.reading.values.text import quoted
+from bayesrepair.reading.vocabulary import is_explained, mentions
+
+_MANY_JOINED, _MOST_JOINED = 0.05, 0.25  # shares of the failures: to warn of, and to ask about
+
+
+class _Ending(NamedTuple):
+    """A column that could end each row's outage, and the log as it would then be timed."""
+
+    column: Column
+    log: Log
+    ages: np.ndarray
+
+
+def _by_clock(log: Log) -> Iterator[_Ending]:
+    if (down := downtime_column(log))[0] is not None and not down[1]:
+        yield _Ending(down[0], log, restored_ages(log, down[0]))
+    if log.codes is not None and log.rows(RUNNING).any():
+        yield _Ending(log.codes, log, restored_ages(log, log.codes))
+    for column in log.unused():
+        if mentions(column.name, "paperwork") or not log.records.varies(column):
+            continue
+        if looks_dated(column):
+            dates = np.fmin.reduce(possible_dates(column, log.table, log.dates))
+            ages = log.ages_at(dates, log.owner)
+            if np.mean((ages < log.age)[log.failed]) < _MANY_JOINED:
+                yield _Ending(column, log, ages)
+        elif looks_like_time_of_day(column) and not is_explained(column.name):
+            yield _Ending(column, log, restored_ages(log, column))
+
+
+def _by_times_of_day(log: Log) -> Iterator[_Ending]:
+    """Beside a date, two times of day are likeliest a start and an end with little between."""
+    clocks = {c: stated_hours(c) for c in log.unused() if looks_like_time_of_day(c)}
+    pairs = {(a, b): (clocks[b] - clocks[a]) % 24 for a, b in permutations(clocks, 2)}
+    if pairs:
+        start, end = min(pairs, key=lambda pair: np.nansum(pairs[pair]))
+        hour = LENGTHS["hours"] / log.length
+        timed = log.changed(age=log.age + np.nan_to_num(clocks[start]) * hour)
+        timed = timed.under(time=f"{log.layout.time}{JOINED}{start.name}")
+        yield _Ending(end, timed, timed.age + pairs[start, end] * hour)
+
+
+def overlapping_outages(log: Log) -> None:
+    """Failures that start before the one before has ended, or just as it does."""
+    if log.layout.restored is not None or not log.dated or log.layout.grouped or log.layout.start:
+        return
+    offer, downtime = "", downtime_column(log)[0]
+    for column, timed, ages in _by_clock(log) if log.has_clock else _by_times_of_day(log):
+        rows, spans, slack = outages_of(timed, ages, by_clock=True)
+        joined = ~spans.opens(slack)
+        follow_on = joined & (np.abs(spans.start - np.roll(spans.stop, 1)) <= slack)
+        retimed = {} if timed is log else {"time": timed.layout.time}
+        way = choice("those are parts of one outage", **retimed, restored=column.name)
+        # A column by which no unit would ever be up has the next failure's date, or the like.
+        if column is not downtime and len(rows) > joined.sum() + len(np.unique(spans.owner)):
+            sure, offer = follow_on.sum(), offer or str(way)
+        else:
+            sure = joined.sum() * (column is downtime)
+        if joined.sum() > max(not follow_on.any(), _MANY_JOINED * len(rows)):
+            log.findings.doubt(
+                sure > _MOST_JOINED * len(rows),
+                f"{log.table.name}: by {quoted(column.name)}, {joined.sum():,} of the "
+                f"{len(rows):,} failures start while their unit is still down, or just as it "
+                "comes up.",
+                way,
+                choice("not", restored=NO_COLUMN),
+                plain=f"{joined.mean():.0%} of the failures may be parts of earlier outages.",
+            )
+            return
+    if offer and downtime is None:
+        log.findings.note(f"If the log says when each outage ended, give {offer} for its downtime.")
