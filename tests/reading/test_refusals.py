@@ -61,7 +61,7 @@ def test_bad_input_is_named(text, words):
         ("unit,hours,failures|A,500,3|B,600,2", "count='none'"),
         ("unit,hours,miles|A,5,50|A,6,60", "time='hours'"),
         ("asset,serial,age|A,1,5|A,2,6", "unit='asset'"),
-        ("Maschine,age|A,5|B,6", "unit='Maschine'"),
+        ("Maszyna,age|A,5|B,6", "unit='Maszyna'"),
         ("Numer,Godziny|1,5|2,6", "wide=True"),
         ("7907,7908|5,6|7,8", "header_row=1"),
     ],
