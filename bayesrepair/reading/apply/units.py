@@ -20,7 +20,7 @@ from bayesrepair.reading.findings import Findings
 from bayesrepair.reading.layout import NO_COLUMN, Layout
 from bayesrepair.reading.opening.sources import Cells
 from bayesrepair.reading.values.dates import looks_dated
-from bayesrepair.reading.values.table import Column, Table, named, names_of
+from bayesrepair.reading.values.table import Column, Table, named, names_of, once_per_column
 from bayesrepair.reading.values.text import quoted
 
 _ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"}
@@ -161,14 +161,19 @@ def _compact(table: Table, keys: list[Column]) -> tuple[Table, list[Column]]:
     return table, [table.columns[position] for position in positions]
 
 
+@once_per_column
+def _marks_in(column: Column) -> set[str]:
+    return (_NO_UNIT | _NO_VALUE).intersection(column.distinct[1])
+
+
 def _with_identifiers(
     table: Table, keys: list[Column], findings: Findings
 ) -> tuple[Table, list[Column]]:
     for column in keys:
         codes, labels = column.distinct
-        marks = _NO_UNIT.intersection(labels)
-        if (empty := _NO_VALUE.intersection(labels)) and any(map(looks_dated, table.columns)):
-            marks |= empty
+        marks = _marks_in(column)
+        if marks & _NO_VALUE and not any(map(looks_dated, table.columns)):
+            marks = marks - _NO_VALUE
         for label in sorted(marks):
             rows, cell = (
                 codes == labels.index(label),

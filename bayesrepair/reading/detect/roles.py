@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import cache
 
 from bayesrepair.fleet.records import REPAIR_TYPES
 from bayesrepair.reading.apply.log import Log
@@ -77,6 +78,7 @@ def event_column(log: Log) -> Options | None:
         return {"ignore": [*log.layout.ignore, verdict.name]}
     given = {code_of(code) for code in log.layout.codes}
 
+    @cache
     def codes(column: Column) -> set[str]:
         return set(map(code_of, column.sample(2000)))
 

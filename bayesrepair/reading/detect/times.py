@@ -121,13 +121,13 @@ def ages_or_gaps(log: Log) -> Options | None:
         return None  # both readings give the same ages
     in_order = (steps >= 0).all() or (steps <= 0).all()
     if (ends := log.rows(END)).any():
-        if ends[order[:-1]][same].any():
+        if in_order or ends[order[:-1]][same].any():
             return None  # as a gap, the end would be its unit's last row
         final = log.records.greatest(log.written, ends) >= log.records.greatest(log.written, rows)
         ended = (log.records.tally(ends) > 0) & (sizes > 1)
         standard = standard_columns(log.table).get("time") is log.clock
         convincing = standard or np.log(sizes[ended & final]).sum() > _CONVINCING
-        if in_order or (2 * final[ended].sum() >= ended.sum() and convincing):
+        if 2 * final[ended].sum() >= ended.sum() and convincing:
             return None
     elif in_order and sum(map(math.lgamma, sizes[sizes > 1][:100] + 1)) > _CONVINCING:
         log.findings.note("Times are ages, not gaps, since each unit's times are in order.")

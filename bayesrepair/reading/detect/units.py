@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import re
+import string
 from collections.abc import Sequence
 from typing import NoReturn
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bayesrepair._wording import counted, listed
 from bayesrepair.reading.apply.log import Log, UnitRows
@@ -33,6 +36,7 @@ from bayesrepair.reading.vocabulary import (
 
 _LIKELY = 3  # the `_fit` of a column whose short texts repeat
 _MOST_OFFERED = 3
+_BEFORE_A_NUMBER = string.ascii_letters + string.punctuation + " 0"
 _FEWEST_ROWS = 5  # for it to mean something that no name repeats
 
 
@@ -226,6 +230,13 @@ def _register_keys(
     return found
 
 
+def _numbers_differ(units: np.ndarray) -> bool:
+    """Whether each name ends in a number of its own. That is quick to see in a large fleet."""
+    tails = pc.ascii_ltrim(pa.array(units, pa.string()), _BEFORE_A_NUMBER)
+    numbered = pc.or_(pc.ascii_is_decimal(tails), pc.equal(tails, ""))
+    return pc.all(numbered).as_py() and len(tails.unique()) == len(units)
+
+
 def spellings(log: Log) -> Options | None:
     """In a log of dates, names that differ only in letter case or spaces are one unit's."""
     if log.layout.spellings is not None:
@@ -233,6 +244,8 @@ def spellings(log: Log) -> Options | None:
     join, keep = choice("they are one", spellings="join"), choice("not", spellings="keep")
     if log.register is not None:
         return {"spellings": "join"} if log.findings.problems else None
+    if _numbers_differ(log.units):
+        return None
     loose = pd.Series(plain_names(log.units))
     if not (twice := loose.duplicated(keep=False).to_numpy()).any():
         return None

@@ -10,6 +10,7 @@ import re
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from bayesrepair._wording import counted, listed
@@ -166,8 +167,8 @@ def _question_place(log: Log, column: Column, failed: np.ndarray) -> bool:
     rows = log.table.live & ~column.blank & ~np.isnan(log.age)
     order, (cells, labels) = log.in_order(rows, log.age), column.distinct
     pairs = log.owner[order] * len(labels) + cells[order]
-    places = len(np.unique(pairs))
-    if places == len(np.unique(log.owner[order])) or not log.records.keys:
+    places = len(pd.unique(pairs))
+    if places == len(pd.unique(log.owner[order])) or not log.records.keys:
         return True
     by_turns = np.count_nonzero(np.diff(pairs)) + 1 > places
     text = (
@@ -182,7 +183,7 @@ def _question_jobs(log: Log, column: Column, failed: np.ndarray) -> bool:
     """A number that is each unit's own, and stands on a few rows in a run, is a job's."""
     by_name, (cells, labels) = mentions(column.name, "job"), column.distinct
     rows = failed & ~column.blank
-    jobs = len(np.unique(cells[rows]))
+    jobs = np.count_nonzero(np.bincount(cells[rows]))
     if log.layout.grouped or log.layout.merge or mentions(column.name, "kind", "amount", "account"):
         return False
     numbered = all(any(map(str.isdigit, x)) for x in column.sample())

@@ -72,7 +72,7 @@ def overlapping_outages(log: Log) -> None:
         retimed = {} if timed is log else {"time": timed.layout.time}
         way = choice("those are parts of one outage", **retimed, restored=column.name)
         # A column by which no unit would ever be up has the next failure's date, or the like.
-        if column is not downtime and len(rows) > joined.sum() + len(np.unique(spans.owner)):
+        if column is not downtime and (~joined[1:] & (np.diff(spans.owner) == 0)).any():
             sure, offer = follow_on.sum(), offer or str(way)
         else:
             sure = joined.sum() * (column is downtime)

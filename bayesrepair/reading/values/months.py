@@ -33,7 +33,8 @@ def full_year(year: np.ndarray | int) -> np.ndarray | int:
 
 def month_of(text: str) -> Month | None:
     """None unless the text names a month or a quarter, and nothing more."""
-    for found in filter(None, (re.fullmatch(x, unaccented(text).lower()) for x in _SPELLINGS)):
+    text = unaccented(text).lower()
+    for found in filter(None, (re.fullmatch(x, text) for x in _SPELLINGS)):
         name, year = found["m"], int(found["y"])
         year, length = int(full_year(year)) if year < 100 else year, 3 if name[0] == "q" else 1
         month = int(name) if name.isdigit() else MONTHS.get(name, 0)

@@ -181,7 +181,9 @@ class Column:
 
     def sample(self, size: int = 200) -> list[str]:
         """The distinct texts among the first cells that are not blank."""
-        return self.take(self._filled[:size]).distinct[1]
+        if (asked := (Column.sample, size)) not in self.worked_out:
+            self.worked_out[asked] = self.take(self._filled[:size]).distinct[1]
+        return list(self.worked_out[asked])
 
     def encode_in(self, pool: ThreadPoolExecutor) -> None:
         """If this is a long column of a few codes, start to encode it in another thread."""
