@@ -114,6 +114,8 @@ class Layout:
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Layout:
         """From options as a user writes them, each of which is checked."""
+        if blank := [name for name, value in given.items() if value is ...]:
+            raise BayesRepairError(f"Only you can know {bare(blank[0])}. Give it a value.")
         found = {name: _checked(name, value) for name, value in given.items() if value is not None}
         found = {
             name: x
@@ -136,7 +138,11 @@ class Layout:
     @cached_property
     def log_columns(self) -> list[str]:
         """The names that it gives to columns of the log."""
-        times = [part for name in as_list(self.time) for part in (name, *name.split(JOINED))]
+        times = [
+            part
+            for name in (*as_list(self.time), *as_list(self.restored))
+            for part in (name, *name.split(JOINED))
+        ]
         named = [*self.unit, *times, *as_list(self.count), *as_list(self.cost), *self.merge]
         named += [getattr(self, name) for name in _COLUMNS]
         named += split_unit(self.downtime) if self.downtime else ()

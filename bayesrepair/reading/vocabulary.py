@@ -64,6 +64,7 @@ EVENT_WORDS = {word: kind for kind, name in enumerate(MEANINGS) for word in _COD
 NO_FAILURE = _CODES["ignore"] | _CODES["pm"] | _CODES["inspection"]
 JOB_STATES = _CODES["job_state"]  # how far a work order has come, which says nothing of the unit
 UP, DOWN, GONE, TOTALS = (_CODES[name] for name in ("up", "down", "gone", "total"))
+QUANTITIES = _CODES["quantity"]  # what a column of units of measure holds, beside times
 FINISHED = _CODES["finished"]  # a job's status has the same words, so they end only a test
 FLAGS = {"-1", "0", "1", "2"}  # codes whose meaning differs from one program to the next
 _TRUTHS = dict.fromkeys(_CODES["yes"], "1") | dict.fromkeys(_CODES["no"], "0")
@@ -114,7 +115,7 @@ def mentions(name: str, *topics: str) -> bool:
 
 def says_ages(name: str) -> bool:
     """Whether the name rules out gaps, as "cumulative hours" does and "hours" does not."""
-    words = r"^age|(?<!mile)age$|cum|total|^cal|odometer|^meter|hourmeter|sincenew|inservice"
+    words = r"^age|(?<!mile)age$|[ck]um|total|^cal|odometer|^meter|hourmeter|sincenew|inservice"
     words += "|^(edad|idade|alter)|hor[io]metro|^compteur|stand$|^betriebsstunden"
     return re.search(words, key(name)) is not None
 

@@ -12,9 +12,10 @@ from bayesrepair.reading.apply.merging import merged
 from bayesrepair.reading.apply.spans import Spans
 from bayesrepair.reading.apply.times import values_of
 from bayesrepair.reading.findings import row_list
-from bayesrepair.reading.layout import END, FAILURE, PM, RENEWAL, RUNNING, bare
+from bayesrepair.reading.layout import END, FAILURE, NO_COLUMN, PM, RENEWAL, RUNNING, bare
 from bayesrepair.reading.values.amounts import stated_hours
 from bayesrepair.reading.values.dates import could_be_dated, looks_like_time_of_day
+from bayesrepair.reading.values.joined_dates import column_of_times
 from bayesrepair.reading.values.numerals import is_missing
 from bayesrepair.reading.values.table import Column
 from bayesrepair.reading.values.text import quoted
@@ -51,8 +52,9 @@ def outages_of(log: Log, restored: np.ndarray, by_clock: bool) -> tuple[np.ndarr
 
 def with_outages(log: Log) -> Log:
     """An outage is one failure, at its first row, and is down until the last of its rows ends."""
-    if (column := log.column("restored")) is None:
+    if (name := log.layout.restored) is None or (name == NO_COLUMN and not log.table.find(name)):
         return log
+    column = column_of_times(log.table, name)
     if log.counts is not None or log.start_age is not None:
         log.findings.refuse(
             f"{log.table.name} has intervals already, so leave out {bare('restored')}."
@@ -73,7 +75,7 @@ def with_outages(log: Log) -> Log:
         np.where(known, whole.stop - whole.start, np.nan) * log.length / LENGTHS["hours"]
     )
     joined = np.isin(np.arange(len(hours)), rows[np.bincount(outage)[outage] > 1])
-    by = "its unit's next state" if column is log.codes else quoted(column.name)
+    by = "its unit's next state" if column is log.codes else quoted(name)
     log.findings.note(f"Each outage ends by {by}. Rows that overlap or follow on are one outage.")
     heads, own = np.arange(len(hours)), np.zeros(len(hours))
     heads[rows] = rows[opens][outage]

@@ -23,8 +23,8 @@ from bayesrepair.reading.values.dates import (
     possible_dates,
 )
 from bayesrepair.reading.values.joined_dates import (
+    column_of_times,
     holds_years,
-    joined_date,
     month_number,
     with_its_year_apart,
 )
@@ -44,9 +44,7 @@ def with_clock(log: Log) -> Log:
             "as-of date", [log.layout.as_of] * len(table)
         )
     else:
-        column = table.find(name) or joined_date(
-            [table.require(part) for part in name.split(JOINED)]
-        )
+        column = column_of_times(table, name)
     if is_named(column.name, "period") and (sample := column.sample()):
         if holds_years(column) and log.count is not None:
             log = log.changed(periods=Periods(12, 0, by_months=True))

@@ -28,7 +28,9 @@ _NO_UNIT = {"", "#", "-", "--", "–", "?", "??", "???", *_ERRORS}
 _NO_VALUE = {"n/a", "N/A", "nan", "NaN", "NULL"}  # in an export with dates, and names elsewhere
 # A mark between two figures stays, so that 1-12 and 11-2 are two units.
 _LOOSE = [
-    (r"\.0$", ""),
+    (r"[\x{300}-\x{36f}]|\.0$", ""),
+    (r"([aou])e", r"\1"),  # as German spells an umlaut
+    (r"\bn[or°]\.? ?(\d)", r"\1"),
     (r"[^\pL\pN]+", "-"),
     (r"(^|\D)0+(\d)", r"\1\2"),
     (r"(^|\D)-", r"\1"),
@@ -133,8 +135,8 @@ def _with_windows(log: Log, table: Table) -> Log:
 
 
 def plain_names(units: np.ndarray) -> np.ndarray:
-    """Without their letter case, spaces, punctuation and leading zeros."""
-    names = pc.utf8_lower(pa.array(units, pa.string()))
+    """Without their letter case, accents, spaces, punctuation and leading zeros."""
+    names = pc.utf8_lower(pc.utf8_normalize(pa.array(units, pa.string()), "NFKD"))
     for pattern, rest in _LOOSE:
         names = pc.replace_substring_regex(names, pattern, rest)
     return np.asarray(names, dtype=object)

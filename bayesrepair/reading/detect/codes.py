@@ -80,6 +80,9 @@ def event_codes(log: Log) -> Options | None:
         return {"codes": given or {"0": END, ANY_OTHER: FAILURE}}
     tally = column.tally(log.table.wanted)
     present = {code_of(text): text for text in reversed(column.distinct[1])}
+    ends_outages = log.dated and log.table.find(log.layout.restored or "") is column
+    if ends_outages and not given and not holds_states(log, column):
+        _ask_for_states(log, column)
     if not given and not log.layout.start and holds_results(log, column):
         given = {present[code]: END for code in sorted(FINISHED & present.keys())}
     elif holds_states(log, column) and ANY_OTHER not in given:
@@ -117,6 +120,18 @@ def event_codes(log: Log) -> Options | None:
     ]:
         log.findings.note(f"Event codes: {listed(meanings, 8)}.")
     return {"codes": given}
+
+
+def _ask_for_states(log: Log, column: Column) -> None:
+    """The likeliest to be up is the one in which the units spend the longest."""
+    order, (codes, labels) = log.in_order(log.table.live, log.written), column.distinct
+    stays = np.nan_to_num(np.diff(log.written[order])) * (np.diff(log.owner[order]) == 0)
+    up = np.bincount(codes[order][:-1], stays, len(labels)).argmax()
+    guesses = {x: "running" if i == up else "failure" for i, x in enumerate(labels[:_MOST_CODES])}
+    log.findings.ask(
+        f"{log.table.name}: the units are mostly {quoted(labels[up])} in {quoted(column.name)}.",
+        choice("that is when they run, and any other state is a failure", codes=guesses),
+    )
 
 
 def _question_unknown(log: Log, column: Column, unknown: list[str], alone: bool) -> None:

@@ -84,7 +84,7 @@ def _question_running_totals(
 ) -> None:
     before = earlier_rows(log.records, rows, log.written, log.written)
     rises = (counts - counts[before])[before >= 0]
-    by_name = re.search("cum|ytd|todate|running|sofar", key(column.name)) is not None
+    by_name = re.search("[ck]um|ytd|todate|running|sofar", key(column.name)) is not None
     steady = np.count_nonzero(rises) >= 7 and (rises >= 0).all() and not (rises == 1).all()
     if log.layout.cumulative is None and len(rises) and (by_name or steady):
         log.findings.ask(
@@ -131,7 +131,7 @@ def _question_unnamed_counts(log: Log) -> None:
     if log.layout.count is not None or log.column("start") is not None:
         return
     rows, coded = log.rows(FAILURE) & ~np.isnan(log.written), log.codes is not None
-    for column, numbers, values in spare_amounts(log, rows):
+    for column, numbers, values in sorted(spare_amounts(log, rows), key=lambda x: x[2].sum()):
         topics = ["place", "identifier", "kind", "account", "job"]
         explained = mentions(
             column.name, "amount", *([] if mentions(column.name, "number") else topics)

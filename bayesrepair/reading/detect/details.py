@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
+from itertools import permutations, product
 
 import numpy as np
 
@@ -13,23 +15,31 @@ from bayesrepair.reading.apply.facts import AGES
 from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.apply.origins import needs_dates
 from bayesrepair.reading.detect.codes import holds_states
+from bayesrepair.reading.detect.standards import is_tidy
 from bayesrepair.reading.findings import shown
-from bayesrepair.reading.layout import END, FAILURE, PM, RUNNING, bare
+from bayesrepair.reading.layout import END, FAILURE, JOINED, NO_COLUMN, PM, RUNNING, bare
 from bayesrepair.reading.questions import Options, choice
-from bayesrepair.reading.values.amounts import currencies_of, hours_in, stated_hours
+from bayesrepair.reading.values.amounts import (
+    currencies_of,
+    hours_in,
+    stated_hours,
+    without_currency,
+)
 from bayesrepair.reading.values.dates import (
     could_be_dated,
     looks_dated,
     looks_like_time_of_day,
     possible_dates,
 )
+from bayesrepair.reading.values.joined_dates import clock_beside
 from bayesrepair.reading.values.numerals import is_numeric, parse_numbers
 from bayesrepair.reading.values.table import Column, named
 from bayesrepair.reading.values.text import quoted
-from bayesrepair.reading.vocabulary import key, mentions, time_unit_of
+from bayesrepair.reading.vocabulary import key, mentions, time_unit_of, words_of
 
 _IN_REGISTER = {"in_service": "register_start", "retired": "register_end"}
 _AGREES = 0.1  # how near a downtime must be to the time between two dates, to be that time
+_LONG = 15  # most repairs take more minutes than this, and fewer hours
 
 
 def unit_facts(log: Log) -> Options:
@@ -106,7 +116,25 @@ def cost_and_currency(log: Log) -> Options:
             "cannot be added up. Convert them.",
             choice("they are one currency", currency=signs.most_common()[0][0]),
         )
+    for column in cost_columns(log) if log.layout.decimal is None else ():
+        _question_thousands(log, column, named=bool(signs))
     return {"cost": log.layout.cost, "currency": log.layout.currency or next(iter(signs), None)}
+
+
+def _question_thousands(log: Log, column: Column, named: bool) -> None:
+    """Money seldom has three decimals, so points that always come before three are separators."""
+    marked = [text for text in without_currency(column).sample() if "." in text or "," in text]
+    typed = column.text is None or column.typed is not None
+    if typed or len(marked) < 3 or log.table.usual_decimal != "." or is_tidy(log.table):
+        return
+    if all(re.fullmatch(r"-?[1-9]\d{0,2}(\.\d{3})+", text) for text in marked):
+        log.findings.doubt(
+            named,
+            f"{log.table.name}: each point in {quoted(column.name)} has three figures "
+            f"after it, as in {marked[0]}.",
+            choice("it separates thousands", decimal=","),
+            choice("it is the decimal mark", decimal="."),
+        )
 
 
 def end_of_outages(log: Log) -> Options | None:
@@ -116,14 +144,17 @@ def end_of_outages(log: Log) -> Options | None:
         return {"restored": log.codes.name}
     found = [c for c in log.named("restored") if could_be_dated(c) or looks_like_time_of_day(c)]
     column = log.findings.only(log.table, found, "say when each outage ended", "restored")
-    return None if column is None else {"restored": column.name}
+    if column is None or (clock := clock_beside(log.table, column)) is None:
+        return None if column is None else {"restored": column.name}
+    return {"restored": JOINED.join([column.name, clock.name])} if log.has_clock else None
 
 
 def downtime_and_unit(log: Log) -> Options | None:
-    """Its unit is in its heading, in its cells or in a column beside it, or shows in two dates."""
+    """Its unit is in its heading, in its cells or in a column beside it, or shows in two times."""
     column, unit = downtime_column(log)
     if log.layout.downtime is None and "restored" not in log.layout.given:
         column = _of_events(log, "downtime", "downtime")
+        _warn_of_minutes_apart(log, column)
     if column is None or unit:
         return None
     if time_unit_of(column.name) or not np.isnan(stated_hours(column)).all():
@@ -131,21 +162,44 @@ def downtime_and_unit(log: Log) -> Options | None:
     beside = [
         c.name for c in log.unused() if c.sample() and all(hours_in(x) > 0 for x in c.sample())
     ]
-    if found := next(iter(beside), "") or (log.layout.downtime and _unit_by_dates(log, column)):
+    beside += [word for word in words_of(column.name)[1:][-1:] if hours_in(word) > 0]  # as in (mn)
+    lengths = parse_numbers(column, log.layout.decimal or ".")
+    if found := next(iter(beside), "") or (log.layout.downtime and _unit_by_times(log, lengths)):
         return {"downtime": f"{column.name} ({found})"}
-    if log.layout.downtime is None and log.column("restored") is None:
-        log.findings.note(
-            f"{quoted(column.name)} names no unit of time. To use it, give "
-            f"{option('downtime', column.name + ' (hours)')}, or another unit."
-        )
+    ways = [choice(downtime=f"{column.name} ({x})") for x in ("minutes", "hours", "seconds")]
+    evidence = f"{quoted(column.name)} names no unit of time that is known"
+    if log.layout.downtime is None and log.layout.restored in (None, NO_COLUMN):
+        log.findings.note(f"{evidence}. To use it, give {ways[1]}, or another unit.")
+    elif (
+        log.layout.downtime
+        and not time_unit_of(column.measure)
+        and np.mean(lengths[log.failed] >= _LONG) > 0.5
+    ):
+        log.findings.warn(f"{evidence}, and its figures are large for hours.", *ways)
     return None
 
 
-def _unit_by_dates(log: Log, column: Column) -> str:
-    lengths = parse_numbers(column, log.layout.decimal or ".")
-    for other in filter(looks_dated, log.table.columns) if log.dated else ():
-        ratios = (possible_dates(other, log.table, log.dates)[0] - log.written) / lengths
-        for unit in ("hours", "minutes", "seconds", "days"):
-            if np.mean(np.abs(ratios / LENGTHS[unit] - 1) < _AGREES) > 0.5:
-                return unit
+def _warn_of_minutes_apart(log: Log, column: Column | None) -> None:
+    """Hours and minutes may be in two columns."""
+    rests = [c for c in log.named("downtime") if time_unit_of(c.name) == "minutes"]
+    if column is None or not rests or time_unit_of(column.name) != "hours":
+        return
+    hours, minutes = (parse_numbers(c, ".") for c in (column, rests[0]))
+    if not np.nansum(hours % 1) and 0 < np.nanmax(minutes, initial=0) < 60:
+        log.findings.warn(
+            f"The downtime is in {quoted(column.name)} alone. If {quoted(rests[0].name)} is to be "
+            "added to it, put their sum in one column.",
+            choice("not", downtime=column.name),
+        )
+
+
+def _unit_by_times(log: Log, lengths: np.ndarray) -> str:
+    """That in which these are the times up to a later date, or between two times of day."""
+    dates = filter(looks_dated, log.table.columns) if log.dated else ()
+    spans = [possible_dates(other, log.table, log.dates)[0] - log.written for other in dates]
+    clocks = [stated_hours(c) for c in log.table.columns if looks_like_time_of_day(c)]
+    spans += [(b - a) % 24 * LENGTHS["hours"] for a, b in permutations(clocks, 2)]
+    for span, unit in product(spans, ("hours", "minutes", "seconds", "days")):
+        if np.mean(np.abs(span / lengths / LENGTHS[unit] - 1) < _AGREES) > 0.5:
+            return unit
     return ""

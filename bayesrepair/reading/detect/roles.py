@@ -68,11 +68,19 @@ def repair_column(log: Log) -> Options | None:
     return None
 
 
+def _few_codes(column: Column) -> bool:
+    """Whether it has states, and no times or durations."""
+    codes = set(map(code_of, column.sample(2000)))
+    return codes == {"0", "1"} or not any(map(str.isdigit, "".join(codes)))
+
+
 def event_column(log: Log) -> Options | None:
     if log.layout.event is not None:
         return None
     if standard := standard_role(log, "event"):
         return standard
+    if (states := log.table.find(log.layout.restored or "")) and log.dated and _few_codes(states):
+        return {"event": states.name}
     if not log.layout.codes and (verdict := _verdict_on_totals(log)):
         log.findings.note(f"{quoted(verdict.name)} is a verdict, and is not used.")
         return {"ignore": [*log.layout.ignore, verdict.name]}

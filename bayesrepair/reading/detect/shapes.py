@@ -19,7 +19,7 @@ from bayesrepair.reading.values.months import full_year, heading_month, month_of
 from bayesrepair.reading.values.numerals import is_missing, is_numeric
 from bayesrepair.reading.values.table import Column, Table, named
 from bayesrepair.reading.values.text import quoted
-from bayesrepair.reading.vocabulary import MONTHS, TOTALS, has_role, is_named, key
+from bayesrepair.reading.vocabulary import MONTHS, TOTALS, has_role, is_explained, is_named, key
 
 _NUMBERED = r"(\D*?)[\s_.#-]*(\d+)(\D*)"
 
@@ -147,7 +147,12 @@ def _is_wide(table: Table, layout: Layout, findings: Findings) -> bool:
     lengths = {len(rows) for rows in filled}
     stems = {re.sub(r"\d+|\b[A-Z]$", "#", column.name) for column in columns}
     if layout.header_row == 0 or not ((from_the_top and len(lengths) > 2) or len(stems) == 1):
-        ways = [choice("each is a unit", wide=True), choice("each row is an event", wide=False)]
+        if layout.header_row != 0 and sum(is_explained(c.name) for c in columns) > 1:
+            return False
+        ways = [
+            choice("each column is a unit", wide=True),
+            choice("each row is an event", wide=False),
+        ]
         likely = from_the_top and len(lengths) > 1
         findings.ask(
             f"{table.name} has the columns {table.header}.", *(ways if likely else ways[::-1])

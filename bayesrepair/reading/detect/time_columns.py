@@ -22,11 +22,19 @@ from bayesrepair.reading.values.dates import (
     looks_like_time_of_day,
     possible_dates,
 )
-from bayesrepair.reading.values.joined_dates import holds_years, month_number
+from bayesrepair.reading.values.joined_dates import clock_beside, holds_years, month_number
+from bayesrepair.reading.values.months import looks_monthly
 from bayesrepair.reading.values.numerals import is_numeric
 from bayesrepair.reading.values.table import Column, named
 from bayesrepair.reading.values.text import quoted
-from bayesrepair.reading.vocabulary import code_of, is_explained, is_named, mentions
+from bayesrepair.reading.vocabulary import (
+    code_of,
+    is_explained,
+    is_named,
+    mentions,
+    says_ages,
+    time_unit_of,
+)
 
 _MOST_OFFERED = 3
 _PARTS = ("year", "month", "day")
@@ -80,16 +88,28 @@ def time_column(log: Log) -> Options | None:
         ages = [column for column in ages if not looks_like_time_of_day(column)]
     if not (dates or ages or gaps):
         dates = log.named("date") or _other_dates(log) or log.named("period")
+        dates = dates or [c for c in log.unused() if looks_monthly(c) and log.records.varies(c)]
     if layout.in_service is not None or layout.as_of is not None:
         # Beside the dates of events, a column of hours is more often the job's than the unit's.
         dates = dates or list(filter(log.records.varies, _other_dates(log)))
         ages, gaps = ([], []) if dates else (ages, gaps)
     found = varying(log, ages + gaps + _earliest_first(log, dates))
+    if found[1:]:
+        found.sort(key=lambda c: (not says_ages(c.name), c in ages and not _rises(log, c)))
     if set(found) & set(gaps) and set(found) - set(gaps):
         found = [column for column in found if (column in gaps) == bool(layout.gaps)]
     if not found and len(log.table.columns) == 1:
         found = log.unused()
     return the_only(log, found, "time", "the age or date of each event") or _without_a_name(log)
+
+
+def _rises(log: Log, column: Column) -> bool:
+    """Whether its numbers seldom fall from one of a unit's rows to the next, as ages do."""
+    if (numbers := numbers_in(column, log.table.live)) is None:
+        return False
+    order = log.in_order(log.table.live)
+    steps = np.diff(numbers[order])[np.diff(log.owner[order]) == 0]
+    return bool(np.sum(steps < 0) <= 0.1 * len(steps))
 
 
 def _dates(log: Log) -> list[Column]:
@@ -141,22 +161,18 @@ def _without_a_name(log: Log) -> Options:
             choice("a column has their ages", time=...),
         )
     numbers = {c: x for c in log.unused() if (x := numbers_in(c, log.table.live)) is not None}
-    numbers = {
-        c: x
-        for c, x in numbers.items()
-        if not (is_explained(c.name) or is_a_series(log, x, log.table.live))
-    }
-    order = log.in_order(log.table.live)
-    same = np.diff(log.owner[order]) == 0
+    spare = [c for c, x in numbers.items() if not is_a_series(log, x, log.table.live)]
+    spare = [column for column in spare if not is_explained(column.name)] or [
+        column
+        for column in spare
+        if time_unit_of(column.name) and not mentions(column.name, "duration")
+    ]
 
     def likeness(column: Column) -> tuple[bool, bool, int]:
         """To ages, which change within a unit, rise from row to row, and seldom repeat."""
-        steps = np.diff(numbers[column][order])[same]
-        return bool(steps.any()), np.sum(steps < 0) <= 0.1 * len(steps), len(column.distinct[1])
+        return log.records.varies(column), _rises(log, column), len(column.distinct[1])
 
-    ways = [
-        choice(time=c.name) for c in sorted(numbers, key=likeness, reverse=True)[:_MOST_OFFERED]
-    ]
+    ways = [choice(time=c.name) for c in sorted(spare, key=likeness, reverse=True)[:_MOST_OFFERED]]
     if parts := date_in_parts(log):
         ways.insert(0, choice(time=JOINED.join(column.name for column in parts)))
     log.findings.ask(
@@ -169,7 +185,10 @@ def _without_a_name(log: Log) -> Options:
 
 def _holds_part(column: Column, part: str) -> bool:
     if part == "year":
-        return holds_years(column)
+        short = mentions(column.name, part) and all(
+            re.fullmatch(r"\d\d", x) for x in column.sample()
+        )
+        return holds_years(column) or (short and bool(column.sample()))
     most, texts = 12 if part == "month" else 31, column.sample(2000)
     return bool(texts) and all(
         (x.isdecimal() and 1 <= int(x) <= most) or (most == 12 and month_number(x)) for x in texts
@@ -201,12 +220,21 @@ def date_parts(log: Log) -> Options | None:
     parts, year, sample = [column], _date_part(log, "year"), column.sample()
     if year and mentions(column.name, "day") and _holds_part(column, "day"):
         parts = [year, month, column] if (month := _date_part(log, "month")) else parts
-    elif year and sample and is_named(column.name, "period") and is_named(year.name, "period"):
+    elif (
+        year
+        and holds_years(year)
+        and sample
+        and is_named(column.name, "period")
+        and is_named(year.name, "period")
+    ):
         numbered = all(re.fullmatch(r"[WQwq]?[0-5]?\d", text) for text in sample)
         # A year that never changes may be a year of make.
-        if all(map(month_number, sample)) or (numbered and log.records.varies(year)):
+        of_rows = log.records.varies(year) or log.layout.shipped or log.named("shipped")
+        if all(map(month_number, sample)) or (numbered and of_rows):
             return {"time": JOINED.join([year.name, column.name])}
     clocks = [c for c in log.named("age") if looks_like_time_of_day(c)]
+    if any(clock_beside(log.table, end) for end in log.named("restored")):
+        clocks = list(filter(None, [clock_beside(log.table, column)]))
     dated = parts[1:] or holds_dates(column) or is_named(column.name, "date")
     if dated and len(clocks) == 1 and not any(":" in x.removesuffix(" 00:00:00") for x in sample):
         log.findings.note(f"{quoted(clocks[0].name)} is the time of day.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import string
 from collections.abc import Sequence
+from itertools import permutations
 from typing import NoReturn
 
 import numpy as np
@@ -19,14 +20,16 @@ from bayesrepair.reading.detect.standards import is_tidy, standard_columns
 from bayesrepair.reading.findings import Findings
 from bayesrepair.reading.layout import NO_COLUMN, Layout
 from bayesrepair.reading.questions import Options, choice
-from bayesrepair.reading.values.dates import looks_dated, looks_like_time_of_day
+from bayesrepair.reading.values.amounts import hours_in
+from bayesrepair.reading.values.dates import looks_dated, looks_like_time_of_day, names_dates
 from bayesrepair.reading.values.months import looks_monthly
-from bayesrepair.reading.values.numerals import is_number
+from bayesrepair.reading.values.numerals import is_number, is_numeric, parse_numbers
 from bayesrepair.reading.values.table import Column, Table, named, names_of, once_per_column
 from bayesrepair.reading.values.text import quoted
 from bayesrepair.reading.vocabulary import (
     EVENT_WORDS,
     MEASURES,
+    QUANTITIES,
     has_role,
     is_explained,
     is_named,
@@ -105,9 +108,7 @@ def _log_keys(
         return [standard["unit"]]
     free = table.others(layout.named_columns)
     # A column called Unit may hold each row's unit of measure.
-    found = [
-        c for c in named(free, "unit") if not c.mostly(lambda x: len(x) > 1 and key(x) in MEASURES)
-    ]
+    found = [column for column in named(free, "unit") if not _holds_measures(column)]
     if len(found) > 1 and register is not None:
         found = [column for column in found if register.find(column.name)] or found
     if register is not None:  # its list of units is better evidence than a name
@@ -128,6 +129,12 @@ def _log_keys(
     return found[:1]
 
 
+def _holds_measures(column: Column) -> bool:
+    words = set(map(key, column.sample()))
+    spelled = all(hours_in(x) > 0 or x in QUANTITIES for x in words) and bool(words - set("dhmsj"))
+    return spelled or column.mostly(lambda text: len(text) > 1 and key(text) in MEASURES)
+
+
 def _may_name_units(column: Column) -> bool:
     minor = is_named(column.name, "remark", "period", "at_risk", "exposure", "returns")
     if has_role(column.name) or minor or column.name in ("x", "c") or len(column.sample(2000)) < 2:
@@ -139,6 +146,8 @@ def _ask_for_units(
     table: Table, register: Table | None, columns: list[Column], findings: Findings
 ) -> NoReturn:
     fitting = [column for column in columns if _fit(column) and not _says_otherwise(column)]
+    timed = [c for c in table.columns if names_dates(c) or is_named(c.name, "age", "period")]
+    fitting = [column for column in fitting if [column] != timed]
     promise = {column: _promise(column, table, register) for column in fitting}
     ranked = sorted(promise, key=promise.__getitem__, reverse=True)[:_MOST_OFFERED]
     ways = [choice(unit=column.name) for column in ranked]
@@ -179,11 +188,18 @@ def _question_name(
     of_lives = not dated and (
         layout.end is not None or named(table.columns, "event", "end", "count")
     )
-    if size == len(table) >= _FEWEST_ROWS and not of_lives and (best or (vague and dated)):
+    if size == len(table) >= _FEWEST_ROWS and _has_running_total(table):
+        one = choice("it numbers the failures of one system", unit=NO_COLUMN)
+        findings.ask(f"{title} never repeats, and one column adds up another.", one, keep)
+    elif size == len(table) >= _FEWEST_ROWS and not of_lives and (best or (vague and dated)):
         findings.doubt(
             vague or (best and _fit(best) > _LIKELY),
             f"{title} never repeats.",
-            choice("it only numbers the rows", unit=best.name if best else NO_COLUMN),
+            choice(
+                "it only numbers the rows"
+                + (f", and {quoted(best.name)} names the units" if best else ""),
+                unit=best.name if best else NO_COLUMN,
+            ),
             keep,
         )
     elif size == 1 and best is not None:
@@ -196,6 +212,12 @@ def _question_name(
     elif size > 1 and dated and is_named(column.name, "cause") and _fit(column) <= _LIKELY:
         one = choice("they are the parts of one machine", unit=NO_COLUMN, cause=column.name)
         findings.warn(f"{title} is taken to name {counted(size, 'unit')}.", one, keep)
+
+
+def _has_running_total(table: Table) -> bool:
+    """Whether a column of times is the sum of another, down the whole table."""
+    times = [parse_numbers(c, ".") for c in named(table.columns, "age", "gap") if is_numeric(c)]
+    return any(np.allclose(np.diff(a), b[1:], rtol=0.01) for a, b in permutations(times, 2))
 
 
 def _holding(register: Table, units: Sequence[str]) -> list[Column]:

@@ -12,15 +12,17 @@ from bayesrepair.fleet.calendar import LENGTHS
 from bayesrepair.reading.apply.details import downtime_column
 from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.apply.outages import outages_of, restored_ages
-from bayesrepair.reading.layout import JOINED, NO_COLUMN, RUNNING
-from bayesrepair.reading.questions import choice
-from bayesrepair.reading.values.amounts import stated_hours
+from bayesrepair.reading.layout import FAILURE, JOINED, NO_COLUMN, RUNNING
+from bayesrepair.reading.questions import choice, ignoring
+from bayesrepair.reading.values.amounts import hours_in, stated_hours
 from bayesrepair.reading.values.dates import looks_dated, looks_like_time_of_day, possible_dates
 from bayesrepair.reading.values.table import Column
 from bayesrepair.reading.values.text import quoted
-from bayesrepair.reading.vocabulary import is_explained, mentions
+from bayesrepair.reading.vocabulary import is_explained, mentions, time_unit_of
 
 _MANY_JOINED, _MOST_JOINED = 0.05, 0.25  # shares of the failures: to warn of, and to ask about
+_FEWEST_TURNS = 8  # which two codes would take by chance once in 256 logs
+_BRIEF = 0.2  # the most of its time that a unit is likely to be down
 
 
 class _Ending(NamedTuple):
@@ -29,6 +31,12 @@ class _Ending(NamedTuple):
     column: Column
     log: Log
     ages: np.ndarray
+
+
+def _is_clock_or_duration(column: Column) -> bool:
+    if mentions(column.name, "duration") and hours_in(time_unit_of(column.name)) <= 1:
+        return True
+    return looks_like_time_of_day(column) and not is_explained(column.name)
 
 
 def _by_clock(log: Log) -> Iterator[_Ending]:
@@ -44,7 +52,7 @@ def _by_clock(log: Log) -> Iterator[_Ending]:
             ages = log.ages_at(dates, log.owner)
             if np.mean((ages < log.age)[log.failed]) < _MANY_JOINED:
                 yield _Ending(column, log, ages)
-        elif looks_like_time_of_day(column) and not is_explained(column.name):
+        elif _is_clock_or_duration(column):
             yield _Ending(column, log, restored_ages(log, column))
 
 
@@ -58,6 +66,24 @@ def _by_times_of_day(log: Log) -> Iterator[_Ending]:
         timed = log.changed(age=log.age + np.nan_to_num(clocks[start]) * hour)
         timed = timed.under(time=f"{log.layout.time}{JOINED}{start.name}")
         yield _Ending(end, timed, timed.age + pairs[start, end] * hour)
+
+
+def alternating_states(log: Log) -> None:
+    """Two codes that take turns, of which one never lasts long, are going down and coming up."""
+    if log.layout.restored is not None or log.codes or not log.dated or log.layout.grouped:
+        return
+    for column in (c for c in log.unused() if len(c.sample()) == 2 == len(c.distinct[1])):
+        order = log.in_order(log.rows(FAILURE), log.age)
+        same, codes = np.diff(log.owner[order]) == 0, column.distinct[0][order]
+        turns = np.diff(codes)[same] != 0
+        stays = np.bincount(codes[:-1][same], np.diff(log.age[order])[same], 2)
+        if len(turns) >= _FEWEST_TURNS and turns.all() and stays.min() < _BRIEF * stays.sum():
+            log.findings.ask(
+                f"{log.table.name}: each row is read as a failure, and {quoted(column.name)} is "
+                f"{' and '.join(map(quoted, column.distinct[1]))} by turns.",
+                choice("those are the unit's states", restored=column.name),
+                ignoring(column),
+            )
 
 
 def overlapping_outages(log: Log) -> None:

@@ -13,7 +13,7 @@ from bayesrepair.reading.questions import choice, ignoring
 from bayesrepair.reading.values.joined_dates import holds_years
 from bayesrepair.reading.values.table import Column
 from bayesrepair.reading.values.text import quoted
-from bayesrepair.reading.vocabulary import key, mentions, time_unit_of
+from bayesrepair.reading.vocabulary import key, mentions, says_ages, time_unit_of
 
 _FEWEST_ALIKE = 12  # rows of one length, that look like periods
 
@@ -32,6 +32,8 @@ def numbers_beside_counts(log: Log) -> None:
             if are_alike((numbers / (log.age - log.start_age))[rows & np.isfinite(numbers)]):
                 continue
             use = choice("it is the usage in each interval", exposure=name)
+            if says_ages(name) and (np.diff(values) > 0).all():
+                use = choice("it is the running total of the usage", time=name)
         elif plain and mentions(name, "failures") and log.records.varies(column):
             use = choice("it is a count of failures too", count=[*as_list(log.layout.count), name])
         elif (
@@ -47,7 +49,10 @@ def numbers_beside_counts(log: Log) -> None:
         evidence = (
             f"{quoted(name)} runs from {values.min():g} to {values.max():g}, and is not used."
         )
-        log.findings.warn(f"{log.table.name}: {evidence}", use, ignoring(column))
+        ways = [use]
+        if "at_risk" in use.options and log.dated and log.records.varies(column):
+            ways.append(choice("it has the units that were new in each period", shipped=name))
+        log.findings.warn(f"{log.table.name}: {evidence}", *ways, ignoring(column))
 
 
 def _could_be_sizes(log: Log, column: Column, values: np.ndarray, enough: np.ndarray) -> bool:

@@ -14,7 +14,7 @@ from bayesrepair.reading.values.table import Column, once_per_column
 from bayesrepair.reading.vocabulary import CURRENCIES, MEASURES, key, time_unit_of, unaccented
 
 # In a cell, any three capitals are a code. A heading has other abbreviations, so it needs a list.
-_IN_A_CELL = r"[A-Z]{0,2}\p{Sc}|\b[A-Z]{3}\b|\bkr\b\.?|zł|Kč"
+_IN_A_CELL = r"[A-Z]{0,2}\p{Sc}|\b[A-Z]{3}\b|\b(?:kr|Fr|Rp|Rs|Ft|Bs|TL|lei)\b\.?|S/\.?|zł|Kč|[円元]"
 _IN_A_HEADING = re.compile(rf"\b[A-Z]{{1,2}}\$|[$€£¥₹₩]|(?i:(?<![a-z]){CURRENCIES}(?![a-z]))")
 _THOUSANDS = re.compile(r"(?i)\b(k|m|mn|000s?|thousands?|millions?)\b")
 _CLOCK = r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?"

@@ -62,7 +62,7 @@ def could_be_dated(column: Column) -> bool:
 
 
 def looks_like_time_of_day(column: Column) -> bool:
-    return column.mostly(re.compile(_TIME_OF_DAY).match)
+    return column.mostly(re.compile(rf"{_TIME_OF_DAY}|^[0-2]\dh[0-5]\d$").match)
 
 
 def holds_dates(column: Column) -> bool:

@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesrepair.reading.layout import JOINED
-from bayesrepair.reading.values.dates import looks_like_time_of_day
-from bayesrepair.reading.values.table import Column
+from bayesrepair.reading.values.dates import looks_dated, looks_like_time_of_day
+from bayesrepair.reading.values.months import full_year
+from bayesrepair.reading.values.table import Column, Table
 from bayesrepair.reading.vocabulary import MONTHS, key, mentions
 
 _YEAR = r"(19|20)\d\d"
@@ -52,15 +53,34 @@ def joined_date(parts: Sequence[Column]) -> Column:
     if len(parts) > 1 and looks_like_time_of_day(parts[-1]):
         day = joined_date(parts[:-1])
         days = _text(day, lambda text: text.removesuffix(" 00:00:00"))
-        return Column.of_text(day.name, pc.binary_join_element_wise(days, _text(parts[-1]), " "))
+        clocks = _text(parts[-1], lambda text: text.replace("h", ":"))
+        return Column.of_text(day.name, pc.binary_join_element_wise(days, clocks, " "))
     if len(parts) == 2:
         pairs = zip(parts[0].each(), parts[1].each(), strict=True)
         return Column.of_cells(parts[1].name, [_period(*pair, parts[1].name) for pair in pairs])
     if len(parts) == 1:
         return parts[0]
-    texts = (_text(part, lambda text: str(month_number(text) or text)) for part in parts)
+    texts = [_text(part, lambda text: str(month_number(text) or text)) for part in parts]
+    if mentions(parts[0].name, "year"):
+        texts[0] = _text(
+            parts[0], lambda x: str(full_year(int(x))) if re.fullmatch(r"\d\d", x) else x
+        )
     dates = pc.replace_substring_regex(pc.binary_join_element_wise(*texts, "-"), "^-+$", "")
     return Column.of_text(JOINED.join(part.name for part in parts), dates)
+
+
+def column_of_times(table: Table, name: str) -> Column:
+    """The column of this name, or the date that several make up, such as "Date + Time"."""
+    return table.find(name) or joined_date([table.require(part) for part in name.split(JOINED)])
+
+
+def clock_beside(table: Table, column: Column) -> Column | None:
+    """The times of day in the next column, for one of dates that have none."""
+    after = table.columns[table.columns.index(column) + 1 :][:1]
+    plain = not any(":" in text.removesuffix(" 00:00:00") for text in column.sample())
+    return (
+        next(filter(looks_like_time_of_day, after), None) if plain and looks_dated(column) else None
+    )
 
 
 def with_its_year_apart(column: Column) -> Column:
