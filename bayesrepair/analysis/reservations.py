@@ -225,8 +225,10 @@ def _on_choice(case: Assessment) -> Iterator[Note]:
             f"{interval(lower, upper, ahead.probability)} for the next {period}, against "
             f"{number(ahead.total_median)} here.",
             case.mix is None and not ahead.total_lower <= median <= ahead.total_upper,
-            f"Another sound reading of the log gives {count} "
-            f"{interval(lower, upper, ahead.probability)} for the next {period}.",
+            "Another sound reading of the log gives the whole fleet "
+            f"{count.removesuffix(' failures')} failures "
+            f"{interval(lower, upper, ahead.probability)} in the next {period}, against "
+            f"{number(ahead.total_median)}.",
         )
 
 

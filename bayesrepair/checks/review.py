@@ -11,11 +11,11 @@ import pandas as pd
 from scipy import special
 
 from bayesrepair._errors import BayesRepairError
-from bayesrepair._notes import Note, remark
+from bayesrepair._notes import Note, Severity, remark
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._spelling import option
 from bayesrepair._trees import pick
-from bayesrepair._wording import counted, duration, interval, listed, plural, rounded
+from bayesrepair._wording import counted, duration, interval, listed, money, plural, rounded
 from bayesrepair.checks.backtesting import Split, split
 from bayesrepair.fleet import details
 from bayesrepair.fleet.calendar import DAY, spelled_date
@@ -33,6 +33,7 @@ UP, DOWN = "up", "down"
 _FALSE_ALARM, _FALSE_PART = 0.05, 0.025
 _SAMPLES = 20_000  # enough to see a cause's share of that chance
 _FEWEST_FAILURES = 3  # since the earlier log, for a cause that was rare then to stand alone
+_ANOTHER_FLEET = 0.1  # late entries only add failures, so few units should also have lost some
 _REVISED = 0.05  # the share of the failures since, for changes to the earlier record to matter
 _NAMED = 5
 
@@ -122,6 +123,16 @@ def _about_review(review: Review) -> list[str]:
                 )
     if len(lines) == 1 and len(review.units) > 1:
         lines.append(f"No unit{'' if review.causes is None else ' or cause'} stands out.")
+    for row in () if review.amounts is None else review.amounts.itertuples():
+        if row.actual > row.upper:
+            cost = row.Index == "cost"
+            actual, upper = (
+                money(x, basis.currency) if cost else duration(x, "hours")
+                for x in (row.actual, row.upper)
+            )
+            lines.append(
+                f"The {row.Index} came to {actual}, above the {upper} that was allowed for."
+            )
     return [*lines, *review.notes]
 
 
@@ -186,8 +197,8 @@ def _time_since(then: Fleet, log: Fleet) -> tuple[np.ndarray, Records, Split, li
         )
     before = old.take(covered).older(shift[covered])
     start = np.maximum(later.entry, before.entry) + slack  # of the time that both logs cover
-    has, had = (x.n_failures - x.until(start).n_failures for x in (hidden.earlier, before))
-    notes = [*_on_coverage(old, new, joined, place), *_on_revision(has - had, hidden)]
+    has, had = (x.counts - x.until(start).counts for x in (hidden.earlier, before))
+    notes = [*_on_coverage(old, new, joined, place), *_on_revision(has, had, hidden)]
     return covered, later, hidden, notes
 
 
@@ -222,8 +233,17 @@ def _places(then: Fleet, log: Fleet) -> np.ndarray:
     return place
 
 
-def _on_revision(more: int, hidden: Split) -> Iterator[Note]:
-    if more:
+def _on_revision(has: np.ndarray, had: np.ndarray, hidden: Split) -> Iterator[Note]:
+    """From each unit's failures in the time that both logs cover, by this log and by the other."""
+    more = int(has.sum() - had.sum())
+    if min(np.sum(has > had), np.sum(has < had)) > max(1, _ANOTHER_FLEET * len(had)):
+        text = (
+            f"For the time that the last report covered, {np.sum(has != had):,} of the "
+            f"{len(had):,} units now have more failures or fewer. If this is another fleet with "
+            "the same names, the review means nothing."
+        )
+        yield Note(text, "revised", Severity.SERIOUS, text)
+    elif more:
         text = (
             f"For the time that the last report covered, the log now has "
             f"{counted(abs(more), 'failure')} {'more' if more > 0 else 'fewer'} than it had then."
@@ -287,7 +307,9 @@ def _by_cause(
     if not (details.has_causes(then.internal) and details.has_causes(later)):
         return None
     since = pd.Series(later.multiplicity[hidden.failures], later.details[CAUSE][hidden.failures])
-    since = since.groupby(level=0).sum()
+    known = set(then.internal.details[CAUSE])
+    spelled = {x.casefold(): x for x in sorted(known)}  # an export may change their letter case
+    since = since.groupby(lambda x: x if x in known else spelled.get(x.casefold(), x)).sum()
     old = details.cause_groups(then.internal)
     names = [*old.names, *since.index[since >= _FEWEST_FAILURES].drop("", errors="ignore")]
     index = pd.Index([*names, details.OTHER, details.UNRECORDED], name="cause").unique()
@@ -305,7 +327,7 @@ def _by_cause(
     # A rare cause stands alone because it came, so it shares the chance with those that did not.
     rare = ~index.isin(old.names)
     for each in tails:
-        each[:, rare] *= max(len(set(then.internal.details[CAUSE])) / len(index), 1)
+        each[:, rare] *= max(len(known) / len(index), 1)
     median, lower, upper = weighted_limits(counts, None, ahead.probability)
     columns = {"actual": actual, "median": median, "lower": lower, "upper": upper}
     table = pd.DataFrame(columns | {"expected": ahead.total_expected * shares.mean}, index)

@@ -63,11 +63,13 @@ class Findings:
         question = Question(evidence, choices)
         raise Unanswered(str(question), [question])
 
-    def doubt(self, sure: object, evidence: str, *choices: Choice, plain: str = "") -> None:
+    def doubt(
+        self, sure: object, evidence: str, *choices: Choice, plain: str = "", presumed: bool = False
+    ) -> None:
         """Ask if the evidence is strong, and otherwise warn."""
         if sure:
             self.ask(evidence, *choices)
-        self.warn(evidence, *choices, plain=plain)
+        self.warn(evidence, *choices, plain=plain, presumed=presumed)
 
     def is_doubted(self, column: Column) -> bool:
         """Whether a warning already offers a use for this column."""

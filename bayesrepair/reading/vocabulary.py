@@ -38,7 +38,8 @@ MEASURES = TIME_UNITS | {word: unit for unit, own in _words("measures").items() 
 MONTHS = {
     name[:letters]: number
     for language in reversed(_LANGUAGES)
-    for number, name in enumerate(language["months"].split(), 1)
+    for number, spellings in enumerate(language["months"].split(), 1)
+    for name in spellings.split("/")
     for letters in (3, 4, 10)
     if name[:letters] != "jui"  # which is both June and July
 }
@@ -65,6 +66,7 @@ NO_FAILURE = _CODES["ignore"] | _CODES["pm"] | _CODES["inspection"]
 JOB_STATES = _CODES["job_state"]  # how far a work order has come, which says nothing of the unit
 UP, DOWN, GONE, TOTALS = (_CODES[name] for name in ("up", "down", "gone", "total"))
 QUANTITIES = _CODES["quantity"]  # what a column of units of measure holds, beside times
+UNKNOWN_UNITS = _CODES["unknown"]
 FINISHED = _CODES["finished"]  # a job's status has the same words, so they end only a test
 FLAGS = {"-1", "0", "1", "2"}  # codes whose meaning differs from one program to the next
 _TRUTHS = dict.fromkeys(_CODES["yes"], "1") | dict.fromkeys(_CODES["no"], "0")

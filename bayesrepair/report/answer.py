@@ -137,7 +137,11 @@ def about_fleet(case: Assessment) -> str:
     until = f", up to {spelled_date(calendar.last_day(0))}" if calendar.dated else ""
     priced = ""
     if fleet.currency or has_amounts(fleet.internal, "cost"):
-        priced = f". Money is in {fleet.currency or 'the currency of the log'}"
+        priced = (
+            f". The log's costs are in {fleet.currency}"
+            if fleet.currency
+            else ". Money is in the currency of the log"
+        )
     return (
         f"From {counted(fleet.n_failures, 'failure')} of "
         f"{units_in_words(fleet.internal)}{until or f', watched up to an age of {oldest}'}{priced}"

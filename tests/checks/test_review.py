@@ -159,3 +159,15 @@ def test_analyze_reviews_a_folder_and_never_writes_over_it(tmp_path):
     assert summary["review"]["actual"] == len(MONTH)
     sheet = (tmp_path / "now" / "report.html").read_text("utf-8").partition('id="behind"')[0]
     assert f"there were {len(MONTH)} failures, against its forecast" in text_of(sheet)
+
+
+def test_another_fleet_with_the_same_names_is_no_ground_for_a_review(earlier):
+    other = failures(0, NOW, np.random.default_rng(8))
+    assert "If this is another fleet" in repr(review_of(earlier, read(other, end=NOW), 0.9, 0))
+
+
+def test_causes_in_another_letter_case_are_the_same_and_a_large_bill_is_named(earlier):
+    rows = pd.concat([PAST, MONTH.assign(cost=1e4)])
+    review = review_of(earlier, read(rows.assign(cause=rows["cause"].str.title()), end=NOW), 0.9, 0)
+    assert review.causes["actual"].to_dict() == MONTH["cause"].value_counts().to_dict()
+    assert f"The cost came to {10_000 * len(MONTH):,}, above the" in repr(review)

@@ -14,6 +14,7 @@ import bayesrepair as br
 from bayesrepair._notes import Severity
 from bayesrepair._results import advice
 from bayesrepair.decisions.replace_now.knapsack import best_within
+from bayesrepair.inference.draws import Draws, Source
 
 WEARING = br.Model(br.Minimal(), br.PowerLaw(2, 10))
 AGES = np.array([30.0, 22, 17, 41, 9, 28, 35, 13])
@@ -227,3 +228,40 @@ def test_any_repair_gets_an_interval_and_a_discount(repair):
     assert (plan.avoided_lower, plan.avoided_upper) == pytest.approx(limits, abs=1)
     worth = kept.periods["expected"] @ 1.5 ** -np.arange(0.05, 2, 0.1)
     assert plan.saving == pytest.approx(worth - np.sum(1.5**-new.ages) / 40_000, abs=0.04)
+
+
+def test_a_price_is_that_of_the_new_units_columns():
+    options = {"replacement_cost": "100 + 2 * length", "repair_cost": 1000}
+    plan = br.replace_now(WEARING, 5, PIPES, covariates={"length": 200}, **options)
+    assert set(plan.table["price"]) == {500}
+
+
+def test_a_budget_of_so_many_units_is_no_money():
+    plan = br.replace_now(WEARING, 5, in_currency(PIPES, "£"), replacement_cost=1, budget=3)
+    assert plan.avoided == pytest.approx(np.sort(AVOIDED)[-3:].sum())
+    assert "the budget of 3 units" in repr(plan)
+    assert "£" not in repr(plan)
+
+
+def in_currency(fleet, currency):
+    return br.read(fleet, currency=currency)
+
+
+@pytest.mark.parametrize(("currency", "clashes"), [("£", True), ("EUR", True), ("AUD", False)])
+def test_prices_in_another_currency_than_the_repairs_are_refused(currency, clashes):
+    fleet, options = in_currency(PIPES, currency), {"replacement_cost": "$4,000", "budget": 9000}
+    if clashes:
+        with pytest.raises(br.BayesRepairError, match="Convert them to one"):
+            br.replace_now(WEARING, 5, fleet, **options)
+    else:
+        assert br.replace_now(WEARING, 5, fleet, **options).spent == 8000
+
+
+def test_in_a_mix_the_models_that_know_the_new_kind_answer_for_it():
+    fleet = fleet_of(*[([], 10.0)] * 4, covariates={"strong": [0.0, 0, 1, 1]})
+    knows = br.Model(br.Minimal(), br.Constant(0.2), covariates={"strong": np.log(0.25)})
+    blind = br.Model(br.Minimal(), br.Constant(0.125))
+    mix = Source((Draws(blind, {}, 0.8), Draws(knows, {}, 0.2)), None)
+    table = br.replace_now(mix, 5, fleet, covariates={"strong": 1.0}).table.sort_index()
+    assert table["if_kept"].tolist() == pytest.approx([1, 1, 0.25, 0.25])
+    assert table["if_new"].tolist() == pytest.approx([0.25] * 4)

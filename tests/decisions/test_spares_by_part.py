@@ -286,3 +286,29 @@ def test_an_analysis_gives_parts_that_differ_a_hundredfold_their_own_rates():
     parts = plan.parts.loc[[f"P{i}" for i in range(20)]]
     by_rate = parts["expected"].groupby(rates).mean()
     np.testing.assert_allclose(by_rate, by_rate.index * 600, rtol=0.25, atol=0.06)
+
+
+@pytest.mark.parametrize(
+    ("heading", "days"),
+    [("LT wk", 70), ("Lead time (mths)", 304.375), ("Lead time (working days)", 14)],
+)
+def test_a_lead_time_is_in_the_unit_of_its_heading(heading, days):
+    parts = pd.DataFrame({"part": [*"XYZ"], heading: 10})
+    plan = br.spares(KNOWN, fleet=pumps(), by="part", parts=parts, lead_time=heading)
+    assert plan.parts["lead_time"].tolist() == pytest.approx([days] * 3)
+
+
+def test_an_unknown_unit_of_lead_time_and_a_misspelled_part_are_named():
+    parts = pd.DataFrame({"part": [*"XYZ"], "LT (viikkoa)": 10})
+    with pytest.raises(br.BayesRepairError, match="'viikkoa', which is no unit of time"):
+        br.spares(KNOWN, fleet=pumps(), by="part", parts=parts, lead_time="LT (viikkoa)")
+    with pytest.raises(br.BayesRepairError, match="If 'Zs' is that part"):
+        br.spares(KNOWN, fleet=pumps(), by="part", lead_time={"X": 5, "Y": 5, "Zs": 5})
+
+
+def test_what_is_on_order_is_not_ordered_again():
+    parts = pd.DataFrame(
+        {"part": [*"XYZ"], "Lead time": 100, "On hand": 1, "On order": [2, 0, None]}
+    )
+    table = br.spares(KNOWN, fleet=pumps(), by="part", parts=parts).parts.sort_index()
+    assert (table["stock"] - table["order"]).tolist() == [3, 1, 1]

@@ -229,6 +229,6 @@ def test_a_date_of_retirement_does_not_stand_for_the_end_of_the_log():
 
 def test_a_word_for_no_value_names_no_unit_in_an_export():
     days = pd.date_range("2024-01-05", periods=4, freq="20D")
-    log = pd.DataFrame({"Asset": ["A", "n/a", "B", "NULL"], "Date": days})
+    log = pd.DataFrame({"Asset": ["A", "n/a", "B", "Unknown"], "Date": days})
     assert read(log, **DATES, skip_bad_rows=True).units.tolist() == ["A", "B"]
     assert read({"NULL": [1.0], "NaN": [2.0]}, end=5).n_units == 2

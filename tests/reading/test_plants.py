@@ -1,9 +1,11 @@
 """The same few made-up failures, as plants in many countries would write them down."""
 
+import io
 import warnings
 from pathlib import Path
 
 import pytest
+from reading.logs import read
 
 import bayesrepair as br
 from bayesrepair.reading.questions import Unanswered
@@ -86,3 +88,38 @@ def test_a_growth_test_is_one_system(name):
 def test_an_answer_that_only_the_user_knows_is_refused_by_name():
     with pytest.raises(br.BayesRepairError, match=r"Only you can know .*end"):
         br.read(LOGS / "grow_en.csv", end=...)
+
+
+def written(text, **options):
+    return read(io.BytesIO(text.encode()), **DATES, **options)
+
+
+@pytest.mark.parametrize("label", ["{} Total", "Total {}", "{} Ergebnis"])
+def test_subtotals_are_no_units(label):
+    rows = [
+        f"P{i},2024-0{i}-05,10\nP{i},2024-0{i}-20,20\n{label.format(f'P{i}')},,30" for i in (1, 2)
+    ]
+    fleet = written("\n".join(["Asset,Date,Cost", *rows, "Total Station,,"]))
+    assert fleet.units.tolist() == ["P1", "P2", "Total Station"]
+    assert fleet.set_aside["reason"].tolist() == ["a row of totals"] * 2
+
+
+def test_words_for_an_unknown_unit_whole_euros_and_minutes_with_seconds():
+    text = "Anlage;Datum;Kosten;Stopp (mm:ss)\nK1;15.01.2024;1.290,- €;12:30\n"
+    text += "k.A.;17.01.2024;5 €;01:00"
+    fleet = written(text, skip_bad_rows=True, downtime="Stopp (mm:ss)", decimal=",")
+    totals = fleet.to_frame()[["cost", "downtime_hours"]].sum().tolist()
+    assert (fleet.n_units, totals) == (1, pytest.approx([1290, 12.5 / 60]))
+
+
+def test_a_jobs_downtime_on_each_of_its_lines_is_warned_of():
+    rows = [f"J{i},P1,2024-0{i}-05,{i},{cost}" for i in (1, 2, 3) for cost in (10, 25)]
+    notes = written("\n".join(["Job,Asset,Date,Downtime (h),Cost", *rows]), merge="Job").notes
+    assert sum("repeat their first one's downtime" in note for note in notes) == 1
+    assert not any("first one's cost" in note for note in notes)
+
+
+def test_only_money_that_was_paid_is_offered_as_the_cost():
+    rows = [f"P1,2024-0{i}-05,{100 * i},${90 * i}.50,{4000 + i}" for i in (1, 2, 3)]
+    fleet = written("\n".join(["Asset,Date,Estimated Cost,Amount,Cost Center", *rows]))
+    assert any(note.endswith("as in cost=['Amount'].") for note in fleet.notes)

@@ -196,7 +196,7 @@ def _on_rule(rule: BurnIn) -> list[str]:
     if is_of_cohorts(rule) and rule.duration and rule.pass_rate:
         who = "every unit" if rule.pass_rate == 1 else "those with no failure"
         if rule.verdicts is not None:
-            return [f"The rule after {test} is to pass {who}."]
+            return [f"The rule{_for_lot(rule)} after {test} is to pass {who}."]
         return [
             f"Test units for {test}, and pass {who}. The pass rate is {chance(rule.pass_rate)}."
         ]
@@ -233,8 +233,15 @@ def _on_rule(rule: BurnIn) -> list[str]:
             f"pass rate is {rate}."
         ]
     if rule.verdicts is not None:
-        return [f"The rule after {test} is to {advice}.{_on_early_leavers(rule)}"]
+        return [f"The rule{_for_lot(rule)} after {test} is to {advice}.{_on_early_leavers(rule)}"]
     return [f"Test units for {test}, and {advice}. The pass rate is {rate}."]
+
+
+def _for_lot(rule: BurnIn) -> str:
+    """Each lot has a rule of its own, and the one that is stated is that of `rule.lot`."""
+    assert rule.verdicts is not None
+    several = "lot" in rule.verdicts and len(set(rule.verdicts["lot"].values)) > 1
+    return f" for lot {rule.lot}" if several and rule.lot is not None else ""
 
 
 def _on_early_leavers(rule: BurnIn) -> str:

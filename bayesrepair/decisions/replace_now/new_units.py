@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,33 @@ def blank_units(records: Records, ages: np.ndarray, covariates: pd.DataFrame) ->
     )
 
 
+def telling_apart(
+    source: Source, given: CovariateValues | None
+) -> tuple[Source | None, list[Note]]:
+    """Of a mix, the models that know what the new units are said to be, if that is only some.
+
+    The others forecast the total as well without it, and would water the choice down.
+    """
+    names = set(given if isinstance(given, (Mapping, pd.DataFrame)) else ())
+    known = [names.intersection(_columns_of(source.only([x]))) for x in source.members]
+    most = max(known, key=len)
+    if all(knows := [own == most for own in known]):
+        return None, []
+    text = (
+        f"This rests on those of the analysis's models that have {listed(sorted(most))}, so a "
+        "unit's failures if it is kept may differ a little from the forecast's."
+    )
+    return source.only(compress(source.members, knows)), [remark(text, "models-with")]
+
+
+def _columns_of(source: Source) -> list[str]:
+    return [*covariate_names(source), *_grouping(source)]
+
+
+def _grouping(source: Source) -> list[str]:
+    return [term.column for model in source.models for term in groups_of(model)]
+
+
 def new_covariates(
     source: Source, records: Records, given: CovariateValues | None
 ) -> tuple[pd.DataFrame, list[Note]]:
@@ -48,7 +76,6 @@ def new_covariates(
     if given is not None and not isinstance(given, (Mapping, pd.DataFrame)):
         raise BayesRepairError(f"covariates must map each name to its value, unlike {given!r}.")
     table, notes = records.covariates.copy(), []
-    grouping = [term.column for model in source.models for term in groups_of(model)]
     fitted = pd.DataFrame() if source.records is None else source.records.covariates
     for name, value in () if given is None else given.items():
         if name not in table:
@@ -59,11 +86,11 @@ def new_covariates(
         if np.ndim(values := np.array(value, dtype=object)) and len(values) != len(table):
             raise BayesRepairError(f"Covariate {name!r} needs one value, or {len(table)}.")
         table[name] = values.tolist()
-        if name not in (*covariate_names(source), *grouping):
-            plain = f"The answer takes no account of the new units' {name}"
+        if name not in _columns_of(source):
+            plain = f"The count of failures takes no account of the new units' {name}"
             text = f"{plain}, since the model has no such covariate. Fit one that has."
             notes.append(Note(text, "unused", plain=f"{plain}."))
-        if name in fitted and name not in grouping:  # a new group draws an effect of its own
+        if name in fitted and name not in _grouping(source):  # a new group draws its own effect
             notes += _on_values(table[name], fitted[name])
         if not values.ndim:
             notes.append(remark(f"Each new unit has {name} {label_of(value)}.", NEW_KIND))

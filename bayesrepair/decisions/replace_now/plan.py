@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,18 @@ from bayesrepair._spelling import option
 from bayesrepair.decisions.common import discount_of, priced
 from bayesrepair.decisions.replace_now.futures import Futures
 from bayesrepair.decisions.replace_now.knapsack import best_within, by_value_for_money
-from bayesrepair.decisions.replace_now.new_units import blank_units, new_covariates, on_fictions
+from bayesrepair.decisions.replace_now.new_units import (
+    blank_units,
+    new_covariates,
+    on_fictions,
+    telling_apart,
+)
 from bayesrepair.decisions.replace_now.prices import Prices, on_column, on_small_jobs, prices_of
-from bayesrepair.decisions.replace_now.result import PlanBasis, ReplaceNow
+from bayesrepair.decisions.replace_now.result import UNITS, PlanBasis, ReplaceNow
 from bayesrepair.fleet.calendar import When
 from bayesrepair.fleet.details import has_amounts
 from bayesrepair.fleet.fleet import Fleet
-from bayesrepair.inference.sources import SourceLike, opened
+from bayesrepair.inference.sources import SourceLike, as_source, opened
 from bayesrepair.prediction.averaging import runaway_note, with_limits
 from bayesrepair.prediction.bills import repair_cost_of
 from bayesrepair.prediction.forecasts import forecast
@@ -58,6 +64,7 @@ def replace_now(
         budget: The most to spend, in the unit of `replacement_cost`. The plan is the one with the
             largest saving within it.
         covariates: What the new units are, by column. In the rest each is like the one it replaces.
+            A price is that of the new unit's columns.
         discount_rate: Such as 0.05, for each year, or for each time unit where the log has no
             calendar. It discounts the cost of repairs.
         probability: The probability that each equal-tailed interval holds, such as 0.9.
@@ -81,13 +88,21 @@ def replace_now(
         )
     open_probability("probability", probability)
     budget = None if budget is None else non_negative("budget", budget)
-    prices, on_prices = prices_of(replacement_cost, records)
-    repair_cost, on_cost = _repair_cost(repair_cost, units, prices, budget, discount_rate)
+    is_apart = any(note.code == AGEING for note in of_ageing)
+    some, on_models = telling_apart(
+        as_source(source, "replace_now", with_optional=True), covariates
+    )
+    if some is not None:
+        source, ageing = some, ageing if is_apart else some
     register, on_new = new_covariates(ageing, records, covariates)
+    prices, on_prices = prices_of(replacement_cost, replace(records, covariates=register))
+    by_count = budget is not None and not repair_cost and _as_given(replacement_cost) == 1
+    repair_cost, on_cost = _repair_cost(
+        0 if by_count else repair_cost, units, prices, budget, discount_rate
+    )
 
     kept = forecast(source, horizon, fleet, probability=probability, seed=seed)
     discount, on_discount = discount_of(discount_rate, kept.internal.calendar)
-    is_apart = any(note.code == AGEING for note in of_ageing)
     new = blank_units(records, np.zeros(records.n_units), register)
     futures = Futures.of(kept, ageing if is_apart else None, new, seed)
     table = _compared(futures, prices, repair_cost, discount)
@@ -100,7 +115,7 @@ def replace_now(
     table = table.join(own_columns.rename(columns={name: f"{name}_in_register" for name in table}))
     table = table[kept.in_service.values].sort_values(["replace", "saving"], ascending=False)
 
-    longest, measure = float(np.max(kept.horizon)), None
+    longest, measure = float(np.max(kept.horizon)), UNITS if by_count else None
     if isinstance(replacement_cost, str) and replacement_cost in records.covariates:
         if repair_cost is None:  # it may well hold lengths
             measure = replacement_cost
@@ -108,7 +123,15 @@ def replace_now(
             on_prices += on_column(replacement_cost)
     on_new += on_fictions(ageing, register[chosen], longest)
     on_prices += on_small_jobs(prices[chosen])
-    notes = (*of_ageing, *on_new, *on_prices, *on_cost, *on_discount, *_on_futures(futures))
+    notes = (
+        *of_ageing,
+        *on_models,
+        *on_new,
+        *on_prices,
+        *on_cost,
+        *on_discount,
+        *_on_futures(futures),
+    )
     return ReplaceNow(
         table=table,
         worth_replacing=tuple(table.index[table["replace"]]),

@@ -20,7 +20,10 @@ from bayesrepair.prediction.subjects import positions_of
 
 Prices: TypeAlias = float | str | Mapping[Any, float] | pd.Series
 _PLUS = re.compile(r"(?<!\d[eE])\+")  # but not that of 1e+3
-_SIGNED = re.compile(r"[$£€] ?(\d+|\d{1,3}(,\d{3})+)(\.\d\d?)?")  # not €12.000, which is unclear
+_SIGNED = re.compile(
+    r"-?([$£€]) ?(\d+|\d{1,3}(,\d{3})+)(\.\d\d?)?"
+)  # not €12.000, which is unclear
+_CODES = {"GBP": "£", "EUR": "€"}
 _MONEY = re.compile(r"cost|price|quote|value|[$€£]", re.IGNORECASE)
 # A plan is of odds and ends if a quarter of its units, and ten or more, take 2% of its money.
 _MANY, _FEWEST, _TRIFLE = 0.25, 10, 0.02
@@ -37,7 +40,9 @@ def prices_of(given: Prices, records: Records) -> tuple[np.ndarray, list[Note]]:
             raise BayesRepairError(f"Unit {twice} has two prices. Keep one.")
         prices = np.full(records.n_units, np.nan)
         values = pd.Series([price for _, price in given.items()], dtype=object)
-        prices[positions_of(records, names, "to price")] = _numbers(values, np.array(names))
+        prices[positions_of(records, names, "to price")] = _numbers(
+            values, np.array(names), records.currency
+        )
     else:
         return np.full(records.n_units, non_negative("replacement_cost", given)), []
     running = ~records.retired
@@ -92,7 +97,9 @@ def _worked_out(formula: str, records: Records) -> Any:
 
 def _factor(name: str, records: Records) -> Any:
     if name in records.covariates:
-        return _numbers(records.covariates[name], records.units)
+        return _numbers(records.covariates[name], records.units, records.currency)
+    if _SIGNED.fullmatch(name):
+        return _numbers(pd.Series([name]), records.units[:1], records.currency)[0]
     try:
         return float(name)
     except ValueError:
@@ -106,10 +113,24 @@ def _factor(name: str, records: Records) -> Any:
 
 def _without_sign(value: object) -> object:
     is_money = isinstance(value, str) and _SIGNED.fullmatch(value.strip())
-    return re.sub(r"[^\d.]", "", str(value)) if is_money else value
+    return re.sub(r"[^-\d.]", "", str(value)) if is_money else value
 
 
-def _numbers(values: pd.Series, units: np.ndarray) -> np.ndarray:
+def _require_one_currency(values: pd.Series, currency: str | None) -> None:
+    """A $ may stand for any of several currencies, and so clashes only with pounds and euros."""
+    cells = (_SIGNED.fullmatch(x.strip()) for x in values.unique() if isinstance(x, str))
+    signs = {found[1] for found in cells if found}
+    own = _CODES.get(currency or "", currency)
+    if signs and own and (own in ("£", "€") or "$" not in signs):
+        signs.add(own)
+    if len(signs) > 1:
+        raise BayesRepairError(
+            f"The prices and the log's costs are in {listed(sorted(signs))}. Convert them to one."
+        )
+
+
+def _numbers(values: pd.Series, units: np.ndarray, currency: str | None) -> np.ndarray:
+    _require_one_currency(values, currency)
     values = values.astype(object).map(_without_sign)
     numbers = pd.to_numeric(values, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     blank = (values.isna() | (values.astype(str).str.strip() == "")).to_numpy()

@@ -23,6 +23,7 @@ from bayesrepair.decisions.replace_now.new_units import NEW_KIND
 from bayesrepair.fleet.lots import label_of
 from bayesrepair.prediction.forecasts import Forecast, period_of
 
+UNITS = ""  # as a measure, where each price is 1 and the budget counts units
 _PRINTED, _NAMED = 10, 5  # units in the printed table, and in a sentence
 _ROWS, _REGISTER_COLUMNS = 8, 3  # that a first page has room for
 
@@ -124,7 +125,7 @@ def _has_prices(plan: ReplaceNow) -> bool:
 
 def _amount(plan: ReplaceNow, amount: float) -> str:
     if (measure := plan.internal.measure) is not None:
-        return f"{number(amount)} ({measure})"
+        return counted(amount, "unit") if measure == UNITS else f"{number(amount)} ({measure})"
     return money(amount, plan.internal.ahead.fleet.currency)
 
 

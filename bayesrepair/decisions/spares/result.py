@@ -178,9 +178,16 @@ def _risk_removed(parts: pd.DataFrame) -> list[str]:
     short = f"{_roughly(after.sum())} of the {counted(len(parts), 'part')}"
     if "order" not in parts or not parts["order"].any():
         return [f"Expect {short} to run out before an order could arrive."]
+    if (today := (1 - parts["coverage_now"]).sum()) < 1:
+        short, before = (
+            f"{number(after.sum(), 1)} of the {counted(len(parts), 'part')}",
+            number(today, 1),
+        )
+    else:
+        before = _roughly(today)
     return [
-        f"After the order, expect {short} to run out within a lead time, against "
-        f"{_roughly((1 - parts['coverage_now']).sum())} with today's stock."
+        f"After the order, expect {short} to run out within a lead time, against {before} "
+        "with today's stock."
     ]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,7 +15,7 @@ from bayesrepair._notes import Note, Severity, remark
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted, listed, time_name
 from bayesrepair.decisions.spares.parts import PART_COLUMN, PartKey
-from bayesrepair.fleet.calendar import Calendar, When, is_words_or_date, length_of
+from bayesrepair.fleet.calendar import DAY, Calendar, When, is_words_or_date, length_of
 from bayesrepair.fleet.lots import BLANK, label_of
 from bayesrepair.reading import LogSource
 from bayesrepair.reading.findings import Findings
@@ -23,16 +24,19 @@ from bayesrepair.reading.opening.sources import Opener
 from bayesrepair.reading.values.amounts import currencies_of, without_currency
 from bayesrepair.reading.values.numerals import is_missing, likely_mark, parse_numbers
 from bayesrepair.reading.values.table import Column, Table
-from bayesrepair.reading.vocabulary import key, time_unit_of
+from bayesrepair.reading.vocabulary import key, time_unit_of, words_of
 
 # One number for every part, the name of a column, or a value for each part.
 PartFact: TypeAlias = float | str | Mapping[Any, Any] | pd.Series
 LEAD_TIME, INSTALLED, PRICE, ON_HAND = "lead_time", "installed", "price", "on_hand"
 _TIME = re.compile(r"\d|(the |next |an? )*(day|week|month|quarter|year)$")  # and not a column
+_WORKING_DAYS = "working days"  # of which a week has five
+_SHORT_UNITS = {"w": "weeks", "wk": "weeks"} | dict.fromkeys(("mo", "mos", "mth", "mths"), "months")
 _QUANTITY = "(n|no|num|number|qty|quantity|units)?"
 # Each matches the key of a usual name for that column in a parts list.
 _USUAL_NAMES = {
-    LEAD_TIME: "(supplier|delivery)?lead(time)?(in)?(hours|days|weeks|wks|months)?",
+    LEAD_TIME: "(supplier|delivery)?lead(time)?(in)?"
+    "(hours|(work(ing)?|business)?days|weeks|wks?|months|mos?|mths?)?",
     INSTALLED: f"{_QUANTITY}(installed|fitted|inservice|inuse){_QUANTITY}|installedbase|population",
     PRICE: "(unit)?(price|cost)(each)?(usd|eur|gbp|aud|cad)?",
     ON_HAND: f"({_QUANTITY}|stock)(onhand|instock){_QUANTITY}",
@@ -86,9 +90,12 @@ def storeroom_of(
     for name, own in found.items():
         facts[name] = _numbers(name, own, calendar)
     notes = [*findings.notes, *_on_columns(found, calendar.time_unit)]
+    if ON_HAND in found and given[ON_HAND] is None and (ordered := reader.on_order()):
+        facts[ON_HAND] += _numbers(ON_HAND, ordered, calendar).reindex(facts.index, fill_value=0)
+        notes.append(remark(f"Those in {ordered.column!r} count as on hand.", "on-order"))
     unlogged = ~facts.index.isin(logged.index)
     wanted = logged.reindex(facts.index, fill_value=True).to_numpy()
-    notes += _fill_blanks(facts, wanted, horizon)
+    notes += _fill_blanks(facts, wanted, horizon, unlogged)
     if unlogged.any():
         text = (
             f"The log does not name {counted(unlogged.sum(), 'part')}: "
@@ -167,6 +174,12 @@ class _Reader:
             f"with that column as {option('parts')}."
         )
 
+    def on_order(self) -> _Given | None:
+        """What the parts list has on order, in a column of its own."""
+        columns = self._table.columns if self._table else []
+        found = [x for x in columns if re.fullmatch(f"{_QUANTITY}onorder{_QUANTITY}", key(x.name))]
+        return self._from_list(ON_HAND, found[0]) if found else None
+
     def _from_list(self, name: str, column: Column) -> _Given:
         """A cell that is no number stays as text, which for a lead time may be words."""
         assert self._table is not None
@@ -208,11 +221,25 @@ def _is_usual(name: str, column: str) -> bool:
     return bool(re.fullmatch(_USUAL_NAMES[name], key(column)))
 
 
+def _unit_of(column: str) -> str | None:
+    """That of a column of lead times. A word in brackets must be one."""
+    words = words_of(column)
+    if re.search("(work(ing)?|business)days", key(column)):
+        return _WORKING_DAYS
+    unit = time_unit_of(column) or next(filter(None, map(_SHORT_UNITS.get, words)), None)
+    if unit is None and (named := re.search(r"[(\[](.+)[)\]]", column)):
+        raise BayesRepairError(
+            f"{column!r} is in {named[1]!r}, which is no unit of time that is known. Write days, "
+            "weeks or months in that heading."
+        )
+    return unit
+
+
 def _numbers(name: str, given: _Given, calendar: Calendar) -> Any:
     """Checked, and with a lead time in the log's time unit. A column may name a unit of its own."""
-    scale, unit = 1.0, time_unit_of(given.column) if name == LEAD_TIME else None
+    scale, unit = 1.0, _unit_of(given.column) if name == LEAD_TIME else None
     if unit is not None and unit != calendar.time_unit:
-        scale = length_of(unit) / calendar.length
+        scale = (7 / 5 * DAY if unit == _WORKING_DAYS else length_of(unit)) / calendar.length
         if np.isnan(scale):
             raise BayesRepairError(
                 f"{given.column!r} is in {unit}, and the log is in {time_name(calendar.time_unit)}."
@@ -235,13 +262,17 @@ def _numbers(name: str, given: _Given, calendar: Calendar) -> Any:
 def _on_columns(found: Mapping[str, _Given], time_unit: str | None) -> list[Note]:
     used = []
     for name, (_, column) in found.items():
-        unit = f", in {time_name(time_unit_of(column) or time_unit)} unless a cell says otherwise"
-        if column:
-            used.append(f"{name} is {column!r}{unit if name == LEAD_TIME else ''}")
+        if column and name == LEAD_TIME:
+            unit = time_name(_unit_of(column) or time_unit)
+            used.append(f"{name} is {column!r}, in {unit} unless a cell says otherwise")
+        elif column:
+            used.append(f"{name} is {column!r}")
     return [remark(f"Of the parts' columns, {'; '.join(used)}.", "part-columns")] if used else []
 
 
-def _fill_blanks(facts: pd.DataFrame, wanted: np.ndarray, horizon: float | None) -> list[Note]:
+def _fill_blanks(
+    facts: pd.DataFrame, wanted: np.ndarray, horizon: float | None, unlogged: np.ndarray
+) -> list[Note]:
     """In place. The notes say what a blank was taken for."""
     if LEAD_TIME not in facts and horizon is not None:
         facts[LEAD_TIME] = horizon
@@ -262,9 +293,11 @@ def _fill_blanks(facts: pd.DataFrame, wanted: np.ndarray, horizon: float | None)
             continue
         which = f"{counted(len(blank), 'part')} ({listed(blank, 3)})"
         if name == LEAD_TIME and horizon is None:
+            alike = get_close_matches(str(blank[0]), list(map(str, facts.index[unlogged])), 1)
             raise BayesRepairError(
                 f"No lead time is given for {which}. Add it, or give {option('horizon')} to stand "
                 "in wherever there is none."
+                + "".join(f" If {x!r} is that part, spell it as the log does." for x in alike)
             )
         text = f"For {which} we have {outcomes[name]}."
         severity = Severity.CAUTION if name in (PRICE, ON_HAND) else Severity.REMARK

@@ -68,11 +68,13 @@ def details_of(log: Log) -> dict[str, np.ndarray]:
         )
         total = np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
         found[COST], own[COST] = _added_up(log, total), total
+        _warn_if_repeated(log, total, "cost")
         log.findings.note(
             f"Each event's cost is {'the sum of' if costs[1:] else 'in'} {names_of(costs)}."
         )
     if not np.isnan(hours := _downtime(log)).all() or downtime_column(log)[0] is not None:
         found[DOWNTIME], own[DOWNTIME] = _added_up(log, hours), _shared_out(log, hours)
+        _warn_if_repeated(log, hours, "downtime")
     if log.merged and own and CAUSE in found and any(portions := _portions(log, found[CAUSE], own)):
         found[PORTIONS] = portions
         log.findings.note(
@@ -163,6 +165,17 @@ def _added_up(log: Log, values: np.ndarray) -> np.ndarray:
         values[into[known]] = np.nan_to_num(values[into[known]])
         np.add.at(values, into[known], values[merged[known]])
     return values
+
+
+def _warn_if_repeated(log: Log, values: np.ndarray, what: str) -> None:
+    """An export may repeat a job's whole amount on each of its lines."""
+    for merged, into in log.merged if log.layout.merge else ():
+        paid = values[merged] > 0
+        if len(set(values[merged][paid])) > 2 and (values[merged] == values[into])[paid].all():
+            log.findings.warn(
+                f"Rows that are merged all repeat their first one's {what}, and each is added. If "
+                f"that is the whole job's {what}, blank it on the later rows."
+            )
 
 
 def _shared_out(log: Log, hours: np.ndarray) -> np.ndarray:

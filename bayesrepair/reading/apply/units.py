@@ -22,10 +22,10 @@ from bayesrepair.reading.opening.sources import Cells
 from bayesrepair.reading.values.dates import looks_dated
 from bayesrepair.reading.values.table import Column, Table, named, names_of, once_per_column
 from bayesrepair.reading.values.text import quoted
+from bayesrepair.reading.vocabulary import UNKNOWN_UNITS, unaccented
 
 _ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"}
 _NO_UNIT = {"", "#", "-", "--", "–", "?", "??", "???", *_ERRORS}
-_NO_VALUE = {"n/a", "N/A", "nan", "NaN", "NULL"}  # in an export with dates, and names elsewhere
 # A mark between two figures stays, so that 1-12 and 11-2 are two units.
 _LOOSE = [
     (r"[\x{300}-\x{36f}]|\.0$", ""),
@@ -164,8 +164,12 @@ def _compact(table: Table, keys: list[Column]) -> tuple[Table, list[Column]]:
 
 
 @once_per_column
-def _marks_in(column: Column) -> set[str]:
-    return (_NO_UNIT | _NO_VALUE).intersection(column.distinct[1])
+def _marks_in(column: Column) -> tuple[set[str], set[str]]:
+    """The marks that name no unit, and the words that say so in an export with dates."""
+    labels = pa.array(column.distinct[1], pa.string())
+    words = labels.filter(pc.match_substring_regex(labels, r"^(\D{0,20}|#DIV/0!)$")).to_pylist()
+    unknown = {text for text in words if unaccented(text).casefold() in UNKNOWN_UNITS}
+    return _NO_UNIT.intersection(words), unknown
 
 
 def _with_identifiers(
@@ -173,9 +177,9 @@ def _with_identifiers(
 ) -> tuple[Table, list[Column]]:
     for column in keys:
         codes, labels = column.distinct
-        marks = _marks_in(column)
-        if marks & _NO_VALUE and not any(map(looks_dated, table.columns)):
-            marks = marks - _NO_VALUE
+        marks, unknown = _marks_in(column)
+        if unknown and any(map(looks_dated, table.columns)):
+            marks = marks | unknown
         for label in sorted(marks):
             rows, cell = (
                 codes == labels.index(label),

@@ -132,7 +132,7 @@ def _question_unnamed_counts(log: Log) -> None:
         return
     rows, coded = log.rows(FAILURE) & ~np.isnan(log.written), log.codes is not None
     for column, numbers, values in sorted(spare_amounts(log, rows), key=lambda x: x[2].sum()):
-        topics = ["place", "identifier", "kind", "account", "job"]
+        topics = ["place", "identifier", "kind", "account", "job", "week", "month"]
         explained = mentions(
             column.name, "amount", *([] if mentions(column.name, "number") else topics)
         )

@@ -105,9 +105,8 @@ def cause_column(log: Log) -> Options | None:
 def cost_and_currency(log: Log) -> Options:
     if log.layout.cost is None and (column := _of_events(log, "cost", "amount")):
         log = log.under(cost=column.name)
-    parts = [c for c in log.unused() if mentions(c.name, "cost") and log.records.varies(c)]
-    if log.layout.cost is None and parts:
-        log.findings.note(f"To use the costs, give {option('cost', [c.name for c in parts])}.")
+    if log.layout.cost is None:
+        _note_costs(log)
     paid = log.rows(FAILURE, PM)
     signs = sum((currencies_of(c, paid & ~c.blank) for c in cost_columns(log)), Counter[str]())
     if len(signs) > 1 and not log.layout.currency:
@@ -119,6 +118,21 @@ def cost_and_currency(log: Log) -> Options:
     for column in cost_columns(log) if log.layout.decimal is None else ():
         _question_thousands(log, column, named=bool(signs))
     return {"cost": log.layout.cost, "currency": log.layout.currency or next(iter(signs), None)}
+
+
+def _note_costs(log: Log) -> None:
+    def is_money(column: Column) -> bool:
+        head = Column.of_cells(column.name, column.sample())
+        by_name = mentions(column.name, "cost") or currencies_of(head, ~head.blank)
+        figures = by_name and not mentions(column.name, "not_paid", "job", "identifier")
+        return bool(figures) and is_numeric(without_currency(head)) and log.records.varies(column)
+
+    found = [column.name for column in log.unused() if column.sample() and is_money(column)]
+    if found := [name for name in found if "total" in key(name)][:1] or found:
+        example = option("cost", found)
+        log.findings.note(
+            f"To use the costs, name the columns that add up to them, as in {example}."
+        )
 
 
 def _question_thousands(log: Log, column: Column, named: bool) -> None:
@@ -155,6 +169,10 @@ def downtime_and_unit(log: Log) -> Options | None:
     if log.layout.downtime is None and "restored" not in log.layout.given:
         column = _of_events(log, "downtime", "downtime")
         _warn_of_minutes_apart(log, column)
+    if column is None and log.layout.downtime is None and log.layout.restored is None:
+        for other in log.unused():
+            if mentions(other.name, "duration") and time_unit_of(other.name):
+                log.findings.note(f"For the downtime, try {option('downtime', other.name)}.")
     if column is None or unit:
         return None
     if time_unit_of(column.name) or not np.isnan(stated_hours(column)).all():

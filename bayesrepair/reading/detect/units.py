@@ -20,7 +20,7 @@ from bayesrepair.reading.detect.standards import is_tidy, standard_columns
 from bayesrepair.reading.findings import Findings
 from bayesrepair.reading.layout import NO_COLUMN, Layout
 from bayesrepair.reading.questions import Options, choice
-from bayesrepair.reading.values.amounts import hours_in
+from bayesrepair.reading.values.amounts import hours_in, is_duration
 from bayesrepair.reading.values.dates import looks_dated, looks_like_time_of_day, names_dates
 from bayesrepair.reading.values.months import looks_monthly
 from bayesrepair.reading.values.numerals import is_number, is_numeric, parse_numbers
@@ -55,6 +55,7 @@ def _fit(column: Column) -> int:
     ):
         return 0
     measured = any(is_number(text) and not text.isdigit() for text in sample)
+    measured |= column.mostly(is_duration)
     prose = column.mostly(lambda text: len(text) > 20 and text.count(" ") > 2)
     if (
         measured

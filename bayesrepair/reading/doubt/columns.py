@@ -184,7 +184,11 @@ def _question_jobs(log: Log, column: Column, failed: np.ndarray) -> bool:
     by_name, (cells, labels) = mentions(column.name, "job"), column.distinct
     rows = failed & ~column.blank
     jobs = np.count_nonzero(np.bincount(cells[rows]))
-    if log.layout.grouped or log.layout.merge or mentions(column.name, "kind", "amount", "account"):
+    if (
+        log.layout.grouped
+        or log.layout.merge
+        or mentions(column.name, "kind", "amount", "account", "week", "month")
+    ):
         return False
     numbered = all(any(map(str.isdigit, x)) for x in column.sample())
     if not rows.sum() / 5 <= jobs < rows.sum() or not numbered:

@@ -111,6 +111,7 @@ def overlapping_outages(log: Log) -> None:
                 way,
                 choice("not", restored=NO_COLUMN),
                 plain=f"{joined.mean():.0%} of the failures may be parts of earlier outages.",
+                presumed=bool(offer) and joined.mean() > _MOST_JOINED,
             )
             return
     if offer and downtime is None:

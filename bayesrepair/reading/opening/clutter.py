@@ -9,10 +9,11 @@ import pyarrow.compute as pc
 
 from bayesrepair.reading.findings import Findings, row_list
 from bayesrepair.reading.opening.header import is_value
-from bayesrepair.reading.values.numerals import is_missing
+from bayesrepair.reading.values.dates import looks_dated
+from bayesrepair.reading.values.numerals import is_missing, is_number
 from bayesrepair.reading.values.table import Column, Table, names_of
 from bayesrepair.reading.values.text import quoted
-from bayesrepair.reading.vocabulary import MEASURES, TOTALS, key
+from bayesrepair.reading.vocabulary import MEASURES, TOTALS, key, words_of
 
 _MEASURE = r"[-–$€£%]+|[(\[]\D*[)\]]"
 _FOOT = 10  # rows searched for totals and footers
@@ -36,6 +37,7 @@ def without_clutter(table: Table, findings: Findings) -> Table:
             findings.set_aside(table, units_row, "units of measure")
             for column in table.columns:
                 column.measure = column.cell(0)
+        findings.set_aside(table, _subtotals(table), "a row of totals")
         _set_foot_aside(table, findings)
     return table.compact()
 
@@ -75,6 +77,21 @@ def _comments(table: Table) -> np.ndarray:
     for column in others:
         lone &= column.blank
     return lone & np.asarray(pc.starts_with(first.text, "# ")) if lone.any() else lone
+
+
+def _subtotals(table: Table) -> np.ndarray:
+    """Among dated rows, those with no date, a label such as "Pump 1 Total", and only figures."""
+    found = np.zeros(len(table), dtype=bool)
+    first = table.columns[0]
+    dates = [c.blank for c in table.columns[1:] if c.blank.any() and looks_dated(c)]
+    if first.text is None or not dates:
+        return found
+    rows = np.flatnonzero(np.logical_and.reduce(dates))
+    ends = first.take(rows).where(lambda x: TOTALS.intersection(words_of(x)[:1] + words_of(x)[-1:]))
+    for row in rows[ends]:
+        cells = [text for column in table.columns[1:] if (text := column.cell(row))]
+        found[row] = bool(cells) and all(map(is_number, cells))
+    return found
 
 
 def _set_foot_aside(table: Table, findings: Findings) -> None:

@@ -45,6 +45,7 @@ def without_currency(column: Column) -> Column:
     if column.text is None or column.plain_numbers is not None:
         return column
     text = pc.replace_substring_regex(column.text, _IN_A_CELL, "")
+    text = pc.replace_substring_regex(text, r"(\d[.,])[-–]+\s*$", r"\100")  # whole euros
     text = pc.replace_substring_regex(text, r"^\s*(?:\((.*)\)|(.*\d)-|-\s*(.*))\s*$", r"-\1\2\3")
     return Column(column.name, pc.utf8_trim_whitespace(text), column.typed)
 
@@ -76,6 +77,11 @@ def _spelled_hours(text: str, in_minutes: bool) -> float:
     return hours
 
 
+def is_duration(text: str) -> bool:
+    """Whether it spells out its unit, as "45 min" does and a name such as "12H" does not."""
+    return " " in text and _spelled_hours(text, in_minutes=False) >= 0
+
+
 @once_per_column
 def stated_hours(column: Column) -> np.ndarray:
     """For the cells that have their own unit, such as 2.5 Hrs, 1h 30m or 4:30. Others are NaN."""
@@ -83,6 +89,5 @@ def stated_hours(column: Column) -> np.ndarray:
         return column.typed / np.timedelta64(1, "h")
     if column.text is None or column.plain_numbers is not None:
         return np.full(len(column.blank), np.nan)
-    return column.each(
-        partial(_spelled_hours, in_minutes=time_unit_of(column.name) == "minutes"), float
-    )
+    in_minutes = time_unit_of(column.name) == "minutes" or "(mm:ss" in column.name.lower()
+    return column.each(partial(_spelled_hours, in_minutes=in_minutes), float)
