@@ -23,6 +23,7 @@ from bayesrepair.model.process import Process
 _STEP = 0.3  # of the finite differences, in posterior standard deviations
 _WIDEST = 1.5  # the largest standard deviation that a mode's curvature may imply
 _SLOW_POINT = 100_000  # terms in a likelihood, past which a point takes 10 ms or more to weigh
+_ROUNDS = 8  # of draws at a stand-in's points, which makes some 500 in all
 _NEGLIGIBLE = 12.0  # a mode with less log mass than the best by this much is left out
 
 
@@ -66,6 +67,10 @@ class Density:
     def sampled(self, points: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """All that is sampled, as a draw at each of these points."""
         return self.quantities(points)[0]
+
+    def in_pairs(self, points: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """Whole rounds of such draws. Where it can, a subclass pairs them about their mean."""
+        return self.sampled(np.tile(points, (_ROUNDS, 1)), rng)
 
     def points(self, quantities: Mapping[str, np.ndarray]) -> np.ndarray:
         """The inverse of `quantities`."""

@@ -146,6 +146,7 @@ class _Peak(NamedTuple):
     curvature: _Curvature | None = None
     log_marginal: float = -np.inf
     draws: np.ndarray | None = None
+    mean: np.ndarray | None = None  # about which they are drawn
 
 
 class _Point(NamedTuple):
@@ -256,10 +257,11 @@ class _Given:
             at = higher
         assert curvature is not None
         volume = np.log(self.precision).sum() / 2 - curvature.log_root_determinant
-        draws = None
-        if rng is not None:
-            draws = at.x + self._to_mean(at, slopes, curvature) + curvature.noise(_DRAWS_EACH, rng)
-        return _Peak(at.x, curvature, at.height + volume, draws)
+        if rng is None:
+            return _Peak(at.x, curvature, at.height + volume)
+        mean = at.x + self._to_mean(at, slopes, curvature)
+        draws = mean + curvature.noise(_DRAWS_EACH, rng)
+        return _Peak(at.x, curvature, at.height + volume, draws, mean)
 
     def _to_mean(self, mode: _Point, slopes: _Slopes, curvature: _Curvature) -> np.ndarray:
         """From the mode to the mean, by the third derivatives.
@@ -319,3 +321,12 @@ class LaplaceDensity(Density):
     def sampled(self, points: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
         rows = [x.draws[rng.integers(_DRAWS_EACH)] for x in self._at(points) if x.draws is not None]
         return super().sampled(points, rng) | self._design.named(np.array(rows))
+
+    def in_pairs(self, points: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        draws, means = (
+            np.array([getattr(x, y) for x in self._at(points)]) for y in ("draws", "mean")
+        )
+        draws = draws.swapaxes(0, 1)
+        rows = np.vstack([*draws, *(2 * means - draws)])
+        rounds = np.tile(points, (2 * _DRAWS_EACH, 1))
+        return super().sampled(rounds, rng) | self._design.named(rows)

@@ -20,7 +20,6 @@ _DEPTH = 30.0  # a point so far below the highest in log density would only bend
 # The standard deviation of its error in log density. Over 180 points, an error of this size moves a
 # mean by about 0.06 of a standard deviation.
 _MOST_ERROR = 0.8
-_DRAWS_EACH = 8  # of the pooled effects at each point
 
 
 class StandIn(Density):
@@ -83,8 +82,9 @@ class StandIn(Density):
 
     def sampled(self, points: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """A pooled effect is a real draw at a fresh point, moved along a line to each of these."""
-        known = np.tile(self._fresh, (_DRAWS_EACH, 1))
-        drawn, found = self._exact.sampled(known, rng), self.quantities(points)[0]
-        chosen = resampled(np.tile(self._weights, _DRAWS_EACH), len(points), rng)
+        drawn, found = self._exact.in_pairs(self._fresh, rng), self.quantities(points)[0]
+        rounds = len(next(iter(drawn.values()))) // len(self._fresh)
+        known = np.tile(self._fresh, (rounds, 1))
+        chosen = resampled(np.tile(self._weights, rounds), len(points), rng)
         moved, fitting = points - known[chosen], np.linalg.pinv(known - known.mean(axis=0))
         return {name: x[chosen] + moved @ (fitting @ x) for name, x in drawn.items()} | found
