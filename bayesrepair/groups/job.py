@@ -62,14 +62,17 @@ def release() -> str:
 
 def run(job: Job, cores: int | None = 1) -> Outcome:
     try:
-        if rests_on_jeffreys(job.model, job.fleet.internal) and job.model.baseline != Constant():
-            raise BayesRepairError(
-                "The fleet has no failure, so it cannot have the other groups' baseline. Fit it "
-                "alone, or give every group a Constant one."
-            )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BayesRepairWarning)  # the row has them
             found = fit(job.fleet, job.model, **job.sampler, cores=cores, progress=False)
+            if (
+                rests_on_jeffreys(job.model, job.fleet.internal)
+                and job.model.baseline != Constant()
+            ):
+                raise BayesRepairError(
+                    "The fleet has no failure, so it cannot have the other groups' baseline. Fit "
+                    "it alone, or give every group a Constant one."
+                )
             return Outcome(_row(job, found), content_of(found))
     except Exception as error:  # whatever is wrong with one group, the others go on
         return Outcome.failure(error)._replace(refused=isinstance(error, BayesRepairError))
