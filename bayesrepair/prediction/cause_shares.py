@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy  # its stats load on first use, since a plot must not need their temporary file
 
 from bayesrepair.fleet.calendar import Calendar
 from bayesrepair.fleet.details import CauseGroups
@@ -63,11 +63,13 @@ def share_of(total_pmf: np.ndarray, share: float, spread: float, batch: float) -
     worth = (1 - share) / (share * (spread + (batch - 1) / expected) + 1e-9)  # in failures
     shapes = share * worth, (1 - share) * worth
     # Most parts are a small share, and need little of the table.
-    most = stats.poisson.isf(NEGLIGIBLE, 1 + len(counts) * stats.beta.isf(NEGLIGIBLE, *shapes))
+    most = scipy.stats.poisson.isf(
+        NEGLIGIBLE, 1 + len(counts) * scipy.stats.beta.isf(NEGLIGIBLE, *shapes)
+    )
     own = counts[: int(most) + 1]
     # A count's noise grows as its root, and so may the steps between those that are worked out.
     some = np.unique(np.round(np.linspace(0, own[-1] ** 0.5, _MOST_COUNTS) ** 2))
-    pmf = np.interp(own, some, chance @ stats.betabinom.pmf(some, totals[:, None], *shapes))
+    pmf = np.interp(own, some, chance @ scipy.stats.betabinom.pmf(some, totals[:, None], *shapes))
     return trimmed(pmf * chance.sum() / pmf.sum(), NEGLIGIBLE / 100)
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy  # its stats load on first use, since a plot must not need their temporary file
 
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.lots import lots_of
@@ -122,7 +122,7 @@ def misses_of(source: Source, records: Records) -> list[str]:
     # The root of a count is nearly normal, with a standard deviation of about a half.
     scores = 2 * (np.sqrt(records.window_counts + 3 / 8) - np.sqrt(expected + 3 / 8))
     freedom = len(scores) - records.n_units
-    if not freedom or stats.chi2.sf(scores @ scores, freedom) > _MISFIT:
+    if not freedom or scipy.stats.chi2.sf(scores @ scores, freedom) > _MISFIT:
         return []
     worst = int(np.abs(scores).argmax())
     return [

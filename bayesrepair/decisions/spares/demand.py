@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy  # its stats load on first use, since a plot must not need their temporary file
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note
@@ -230,7 +230,7 @@ def _on_contradiction(asked: Question, source: Source, records: Records) -> list
     if len(source) > 1 or not has_poisson_units(source) or not records.n_failures:
         return []
     due = np.bincount(asked.part_of_units(records), expected_so_far(source, records), asked.size)
-    odd = stats.poisson.sf(asked.failures - 1, due)[:-1] < _FALSE_ALARM / asked.size
+    odd = scipy.stats.poisson.sf(asked.failures - 1, due)[:-1] < _FALSE_ALARM / asked.size
     if not odd.any():
         return []
     plain = (
@@ -307,5 +307,5 @@ def _negative_binomial(mean: float, spread: float, batch: float) -> np.ndarray:
         return np.ones(1)
     shape = 1 / (spread + (batch - 1) / mean)
     chance = shape / (shape + mean)
-    most = stats.nbinom.isf(shares.NEGLIGIBLE, shape, chance)
-    return stats.nbinom.pmf(np.arange(most + 1), shape, chance)
+    most = scipy.stats.nbinom.isf(shares.NEGLIGIBLE, shape, chance)
+    return scipy.stats.nbinom.pmf(np.arange(most + 1), shape, chance)
