@@ -55,25 +55,25 @@ nav:
       - Screening by burn-in: docs/tutorials/burn-in.md
       - A report for a manager: docs/tutorials/report.md
   - Your data:
-      - docs/input.md
-      - docs/layouts.md
-      - docs/counts.md
+      - docs/logs/input.md
+      - docs/logs/layouts.md
+      - docs/logs/counts.md
   - Models:
-      - docs/models.md
-      - docs/rate-terms.md
-      - docs/priors.md
-      - docs/fitting.md
-      - docs/checks.md
-      - docs/groups.md
-      - docs/pymc.md
+      - docs/models/choosing.md
+      - docs/models/rate-terms.md
+      - docs/models/priors.md
+      - docs/models/fitting.md
+      - docs/models/checks.md
+      - docs/jobs/many-groups.md
+      - docs/models/pymc.md
   - Answers:
-      - docs/effects.md
-      - docs/forecasting.md
-      - docs/questions.md
-      - docs/replacement.md
-      - docs/spares.md
-      - docs/burn-in.md
-      - docs/report.md
+      - docs/jobs/why-units-fail.md
+      - docs/jobs/forecast.md
+      - docs/jobs/costs.md
+      - docs/jobs/replacement.md
+      - docs/jobs/spares.md
+      - docs/jobs/burn-in.md
+      - docs/jobs/report.md
   - Reference:
       - docs/commands.md
       - Python API:
@@ -86,7 +86,7 @@ nav:
           - docs/api/decisions.md
           - docs/api/checks.md
           - docs/api/reports.md
-      - docs/mathematics.md
+      - docs/method/mathematics.md
       - docs/upgrading.md
   - Evidence:
       - docs/validation.md

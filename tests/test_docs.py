@@ -14,7 +14,10 @@ from bayesrepair._results import Result
 
 MANUAL = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 WITH_EXAMPLES = [page for page in MANUAL if re.search("```(python|sh)", page.read_text("utf-8"))]
-QUICK = [ROOT / f"docs/{name}.md" for name in ("input", "layouts", "priors", "architecture")]
+QUICK = [
+    ROOT / f"docs/{name}.md"
+    for name in ("logs/input", "logs/layouts", "models/priors", "architecture")
+]
 
 
 def named(page):

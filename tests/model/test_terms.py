@@ -183,7 +183,7 @@ def test_the_luck_of_draws_is_standard_normal_and_independent():
 
 
 def test_the_manual_prints_the_table_of_refusals():
-    page = (Path(__file__).parents[2] / "docs" / "rate-terms.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/models/rate-terms.md").read_text(encoding="utf-8")
     printed = [line for line in page.partition("| These |")[2].splitlines()[2:] if "|" in line]
     rows = [
         f"| {', '.join(x.terms)} | {x.meeting} | {x.reason} | {x.remedy} |".lower()
