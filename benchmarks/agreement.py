@@ -3,7 +3,11 @@
 Run `python benchmarks/agreement.py [LOG...]` on tidy logs, by default the shipped ones. An event
 named pm is ignored. A row gives the worst parameter's gap in the mean, in standard deviations, and
 in the standard deviation. A few draws can decide that where a tail is heavy, so it is given too for
-the scale on which the prior is standard normal.
+the scale on which the prior is standard normal. The aim is a gap of at most 0.1 in the mean and 10%
+in the spread.
+
+NUTS is no perfect reference. Kijima's `q` can have a second peak very near 0, and the GPP and
+Combined one at a large `alpha`. Its chains do not cross between peaks, and may miss a small one.
 """
 
 import sys

@@ -3,7 +3,9 @@
 python benchmarks/budgets.py LOG      # a tidy log in years, with `entry` and `length_m`
 
 Every record is taken to end at the present. The log is cut some years before that, and only the
-earlier part is analysed.
+earlier part is analysed. Each rival takes pipes down its own ranking until the budget is used. The
+figures are the later breaks for each kilometre chosen. Pipes that were really replaced are missing
+from a register of those in service, so they are never among the choices.
 """
 
 import argparse

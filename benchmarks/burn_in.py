@@ -1,7 +1,9 @@
 """How honest `burn_in` is about simulated lots, rules and accelerations, where the truth is known.
 
-Run `python benchmarks/burn_in.py`, and name some of the sections to run only those. It prints the
-tables of docs/validation.md. The truth is worked out here from Poisson probabilities.
+Run `python benchmarks/burn_in.py`, and name some of the sections to run only those. The truth is
+worked out here from Poisson probabilities. An error is the stated mission probability of the passed
+units less the true one, in points. The rules that find a column of products were chosen with the
+help of the first five `DESIGNS`.
 """
 
 import sys

@@ -7,7 +7,11 @@ The fleet's log-likelihood is ranked too, which shows up a posterior that ignore
     python benchmarks/calibration.py                    # every family; exits with 1 if one fails
     python benchmarks/calibration.py gpp --plant half   # a planted bug, which must fail
 
-Each simulation is saved as it ends, and a second run goes on from there.
+Each p is from Neyman's smooth test of uniform ranks, and the adjusted p is the smallest times the
+number of quantities ranked. Not every pairing of repair, baseline and frailty is run.
+
+Each simulation is saved under build/ as it ends, and a second run goes on from there. So delete
+that folder after changing the code.
 """
 
 from __future__ import annotations

@@ -4,6 +4,8 @@ Each case fits a model to a real data set. Fleets are simulated from that fit, o
 windows, and each is fitted afresh and checked.
 
     python benchmarks/calibration_of_checks.py
+
+A second run goes on from the results under build/, so delete that folder after changing the code.
 """
 
 from __future__ import annotations

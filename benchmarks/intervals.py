@@ -5,6 +5,8 @@ priors, and its total over the next half of its age is forecast. The coverage of
 probability under the true model, given the same histories.
 
     python benchmarks/intervals.py
+
+A second run goes on from the results under build/, so delete that folder after changing the code.
 """
 
 from __future__ import annotations

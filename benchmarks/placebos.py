@@ -3,7 +3,11 @@
     python benchmarks/placebos.py LOG... [--settings FILE] [--seeds N] [--facts NAME...]
 
 A placebo touches no failure, so its true ratio is 1. An effect is planted by dropping real failures
-at random, so the log keeps its own drift, bursts and odd units.
+at random, so the log keeps its own drift, bursts and odd units. For a log of your own, in any
+layout, first run `bayesrepair inspect LOG --write-settings FILE`.
+
+A fact is claimed when its 90% interval leaves out 1, on the right side if it was planted. `covered`
+is how often the interval held the planted ratio, and `error` is the median of |log(ratio / truth)|.
 """
 
 import argparse
@@ -186,6 +190,7 @@ def summary(rows):
         covered=rows.truth.between(rows.lower, rows.upper),
         error=np.abs(np.log(rows.ratio / rows.truth)),
     )
+    rows = pd.concat([rows, rows.assign(fact="all")])
     placebos, planted = (rows[rows.planted == x].groupby("fact", sort=False) for x in (0, 1))
     return pd.DataFrame(
         {

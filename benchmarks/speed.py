@@ -1,7 +1,8 @@
 """Our speed beside hand-written PyMC and SurPyval, in one run, on simulated fleets.
 
 Run `python benchmarks/speed.py` on an idle machine, with the `benchmark` extra installed. Name
-some of the sections to run only those. It prints the table of docs/speed.md, and needs a Unix.
+some of the sections to run only those. It needs a Unix. Times are on the clock, with warm caches.
+They are for a whole process, imports included, except in `again`, `answers` and `reading`.
 """
 
 import json

@@ -2,6 +2,13 @@
 
 python benchmarks/storerooms.py                       # simulated
 python benchmarks/storerooms.py DATA --saved FOLDER   # real logs, whose analyses FOLDER keeps
+
+A simulated part's service level is the true chance that its stock lasts its lead time. It passes
+95% because stocks are whole numbers. `--analyze` holds more stock than the fit of one constant
+rate, since it allows for a drift that these rates mostly lack.
+
+DATA is a folder with the tidy `LOGS`. Each is analysed as it stood 6, 12 and 18 months before its
+end. A cut's three lead times overlap, so its cases are not independent.
 """
 
 import argparse

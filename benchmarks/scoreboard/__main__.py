@@ -1,6 +1,15 @@
 """Scores the default forecast on tidy logs, beside simple rivals.
 
-Run `python benchmarks/scoreboard LOG...`. docs/validation.md describes the method.
+Run `python benchmarks/scoreboard LOG...`. Each log is cut one, two and three horizons before its
+end, where a horizon is an eighth of its length. A dated log is cut at a date, and in the others
+every record is taken to end at the present. `analyze` runs afresh on what came before the cut, with
+its defaults and no covariates, and is told how long each unit was then watched.
+
+- `coverage` is how often the 90% interval held the fleet's total.
+- `loss` is the total's mean quantile loss, over that of Crow-AMSAA at its maximum likelihood (the
+  plug-in). Over several logs it is a geometric mean. Lower is better.
+- `unit_gain` is the log score of a unit's count, less the plug-in's, and capped at 1 either way for
+  each log. Higher is better.
 """
 
 import argparse
@@ -73,6 +82,16 @@ def scores(files, origins=(1, 2, 3), forecasters=FORECASTERS) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
+def by_log(rows: pd.DataFrame) -> pd.DataFrame:
+    """The failures in a horizon, how many of our intervals held, and each forecaster's loss."""
+    losses = rows.pivot_table(index="set", columns="forecaster", values="loss")
+    table = losses.div(losses.pop("plug-in"), axis=0)
+    table.insert(0, "failures", rows.groupby("set").actual.mean())
+    if len(own := rows[rows.forecaster == "bayesrepair"]):
+        table.insert(1, "held", own.actual.between(own.lower, own.upper).groupby(own.set).sum())
+    return table.sort_values("failures", ascending=False)
+
+
 def summary(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.assign(covered=rows.actual.between(rows.lower, rows.upper))
     each = (
@@ -103,4 +122,5 @@ if __name__ == "__main__":
     table = scores(given.files, given.origins, chosen)
     if given.out:
         table.to_csv(given.out, index=False)
+    print(by_log(table).round(2).to_string(), end="\n\n")
     print(summary(table).round(3).to_string())

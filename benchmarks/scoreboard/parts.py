@@ -1,6 +1,9 @@
 """Scores every number that a planner takes from `analyze`, and not the total alone.
 
 Run `python benchmarks/scoreboard/parts.py LOG...`, with tidy logs that are dated and in days.
+They are cut as for the scoreboard, but `analyze` is given all their columns. A part is scored where
+its median is 5 or more. `coverage` and `half` are how often the 90% and the 50% interval held, and
+`bias` is the median over what happened, as a geometric mean.
 """
 
 import argparse
