@@ -50,7 +50,11 @@ def _draws_for(fit: Fit) -> int:
 
 
 def fit_again(fit: Fit, fleet: Fleet) -> Fit:
-    """A quick fit to other data, under the same priors, that starts from this posterior."""
+    """A quick fit to other data, under the same priors, that starts from this posterior.
+
+    It keeps the fit's knots too. Default ones were placed on the whole record, so a score from it
+    slightly favours a `Piecewise` baseline that placed its own.
+    """
     near = {name: x.ravel() for name, x in fit.internal.quantities.items()}
     problem, settings = (
         Problem(fleet, fit.model, near),

@@ -3,6 +3,9 @@
 Where the likelihood is made of sums of w·g(age), with w from the data and g smooth, g is replaced
 by its Chebyshev interpolant in log age. Each sum then runs over a few nodes, whose weights are
 worked out once.
+
+That covers minimal repair with or without a frailty, and with no frailty the harmful repairs whose
+types are known. With covariates, the gain needs few distinct rows of them.
 """
 
 from __future__ import annotations
