@@ -1,16 +1,21 @@
-"""The manual's examples print what it shows, its links lead somewhere, and its API is whole."""
+"""The manual's examples print what it shows, its links lead somewhere, and it omits nothing."""
 
 import dataclasses
 import inspect
 import re
+import runpy
+import tomllib
 
 import nbformat
 import pytest
+import typer
 from manual import BLOCK, ROOT, agree, executed, outputs, shown_by
 from support import slow_except
 
 import bayesrepair as br
 from bayesrepair._results import Result
+from bayesrepair._spelling import FORMER_NAMES, flag_of
+from bayesrepair.cli.app import app
 
 MANUAL = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 WITH_EXAMPLES = [page for page in MANUAL if re.search("```(python|sh)", page.read_text("utf-8"))]
@@ -63,6 +68,54 @@ def test_the_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_site_lists_every_page_once():
+    """Zensical says nothing of a page that is left out, or of one that is listed and missing."""
+
+    def listed(entry):
+        if isinstance(entry, str):
+            return [entry]
+        inner = entry.values() if isinstance(entry, dict) else entry
+        return [page for each in inner for page in listed(each)]
+
+    settings = tomllib.loads((ROOT / "docs/site/zensical.toml").read_text(encoding="utf-8"))
+    pages = [*MANUAL, *ROOT.glob("case_studies/*.md"), *ROOT.glob("data/*.md")]
+    pages += [path.with_suffix(".md") for path in ROOT.glob("docs/**/*.ipynb")]
+    assert sorted(listed(settings["project"]["nav"])) == sorted(map(named, pages))
+
+
+COMMANDS = typer.main.get_command(app).commands
+
+
+@pytest.fixture(scope="module")
+def reference():
+    """The sections of the generated reference, by their headings."""
+    text = runpy.run_path(str(ROOT / "docs/site/command_reference.py"))["command_reference"]()
+    _, *parts = re.split(r"(?m)^#+ (.*)", text)
+    return dict(zip(parts[::2], parts[1::2], strict=True))
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_the_command_reference_has_every_command_and_flag(reference, name):
+    def flags_in(section):
+        return set(re.findall(r"--[\w-]+", " ".join(re.findall(r"(?m)^\| (`.*?) \| ", section))))
+
+    shown = flags_in(reference[name])
+    if "(#options-for-reading-a-log)" in reference[name]:
+        shown |= {"--help-reading", *flags_in(reference["Options for reading a log"])}
+    flags = {flag for x in COMMANDS[name].params for flag in (*x.opts, *x.secondary_opts)}
+    former = set(map(flag_of, FORMER_NAMES.get(name.replace("-", "_"), {}).values()))
+    assert shown == {flag for flag in flags if flag.startswith("--")} - former
+    assert f"`{name}`" in (ROOT / "docs/commands.md").read_text(encoding="utf-8")
+
+
+def test_the_command_reference_gives_arguments_defaults_and_help_as_they_are(reference):
+    assert "bayesrepair forecast SOURCE --horizon WHEN [OPTIONS]" in reference["forecast"]
+    assert re.search(r"(?m)^\| `--probability NUMBER` .* `0.9` \|$", reference["forecast"])
+    assert re.search(r"(?m)^\| `--drift`, `--no-drift` .* `--drift` \|$", reference["analyze"])
+    assert "'Failure &#42;'" in reference["Options for reading a log"]  # a star, and no emphasis
+    assert sum("| `--encoding " in section for section in reference.values()) == 1
 
 
 PUBLIC = {name: getattr(br, name) for name in br.__all__ if name not in ("plot", "__version__")}
