@@ -11,10 +11,17 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 _PATIENCE = 1.5  # seconds before anything is shown
 _showing = False  # Rich shows one display at a time, so the outermost one has the screen
+_in_lines: Stages | None = None
+
+
+def name_long_steps() -> None:
+    """For a program that follows this one's progress: each step that would get a bar is a stage."""
+    global _in_lines
+    _in_lines = Stages(True)
 
 
 def _free() -> bool:
-    return not _showing and sys.stderr is not None and sys.stderr.isatty()
+    return not _showing and sys.stderr is not None and (bool(_in_lines) or sys.stderr.isatty())
 
 
 @contextmanager
@@ -26,7 +33,10 @@ def _display(label: str, total: int | None) -> Iterator[tuple[Any, Any]]:
     global _showing
     _showing = True
     try:
-        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        if _in_lines:
+            _in_lines.begin(label)
+        console = Console(stderr=True, quiet=bool(_in_lines))
+        with Progress(console=console, transient=True, redirect_stdout=False) as bar:
             yield bar, bar.add_task(escape(label), total=total)
     finally:
         _showing = False

@@ -19,6 +19,7 @@ PACKAGE = Path(br.__file__).parent
 RECORD = Path(__file__).with_name("public_api.json")
 LAYERS = {"fleet": 0, "model": 1, "reading": 1, "inference": 2, "prediction": 3, "decisions": 4}
 LAYERS |= {"checks": 4, "groups": 4, "analysis": 5, "report": 6, "plot": 6, "cli": 7, "__main__": 7}
+LAYERS |= {"app": 7}
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): (
         ast.parse(path.read_text(encoding="utf-8"))

@@ -17,6 +17,7 @@ from bayesrepair.cli.console import say
 from bayesrepair.cli.inspect import inspect
 from bayesrepair.cli.models import parse_decision
 from bayesrepair.cli.options import FILE, MODEL, OUTPUT, SWITCH, TEXT, Form, Option
+from bayesrepair.cli.serving import serve
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -88,6 +89,12 @@ _INSPECT = [
     Option("ask", SWITCH, "Put any questions directly, as at a terminal."),
 ]
 _command("inspect", inspect, [_LOG, *_INSPECT, _JSON], functions=[])
+
+_APP = [
+    Option("browser", SWITCH, "Whether to open the page, or only print its address.", True),
+    Option("port", Form(int, "N"), "The port on this machine. By default it is any free one."),
+]
+_command("app", serve, _APP, functions=[], reads=False)
 
 _FIT = [
     Option("model", MODEL, 'Such as gpp, minimal+gamma or "Kijima(kind=2)".', "minimal"),

@@ -181,7 +181,12 @@ def _by_age(calendar: Calendar, least: float) -> dict[str, int]:
 
 def in_words(overview: Overview) -> list[str]:
     """Its lines, with the warnings last."""
-    parts = [_totals(overview), _about_history(overview), _about_periods(overview), overview.notes]
+    parts = [
+        about_totals(overview),
+        about_history(overview),
+        _about_periods(overview),
+        overview.notes,
+    ]
     return [line for part in parts if part for line in ("", *part)][1:]
 
 
@@ -190,7 +195,7 @@ def _short(label: str) -> str:
     return label if len(label) <= _LONGEST_LABEL else f"{label[:_LONGEST_LABEL]}..."
 
 
-def _totals(overview: Overview) -> list[str]:
+def about_totals(overview: Overview) -> list[str]:
     unit = overview.time_unit
     if overview.cohorts:
         unit = f"unit-{unit}" if unit else "time units, over all the units"
@@ -242,7 +247,7 @@ def _about_event(event: dict[str, Any], overview: Overview) -> str:
     return ", ".join(words)
 
 
-def _about_history(overview: Overview) -> list[str]:
+def about_history(overview: Overview) -> list[str]:
     history, several = overview.history, (overview.cohorts or overview.units) > 1
     who = f"{'Cohort' if overview.cohorts else 'Unit'} {_short(history['unit'])}"
     who += ", for example," if several else ""

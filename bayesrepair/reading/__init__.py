@@ -139,7 +139,7 @@ def read(
         acceleration: For a log taken under stress, the hours in the field that one hour stands for.
             The Fleet's ages are the field's. It may be a prior, whose doubt `burn_in` carries.
         split_renewals: Whether to make a unit of each cycle between preventive renewals.
-        skip_bad_rows: Whether to set bad rows aside, and list them in `Fleet.set_aside`.
+        skip_bad_rows: Whether to set bad rows aside, and list them among the rows not used.
         end: The age at which observation ends (the suspension), for units with no end row. Or
             "last-failure", or "last-row" if each unit's latest row is its end and no failure.
         entry: The age at which observation starts (left truncation). In a dated log with no

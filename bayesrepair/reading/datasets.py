@@ -29,8 +29,11 @@ def dataset(name: str) -> Fleet:
         raise BayesRepairError(
             f"No data set is named {name!r}. Choose one of {', '.join(TIME_UNITS)}."
         )
+    fleet = read_quietly(file_of(name), time_unit=TIME_UNITS[name])
+    return replace(fleet, notes=())  # these files need no remarks on how they were read
+
+
+def file_of(name: str) -> Path:
     package = Path(__file__).parents[1]
     installed = package / "_data"
-    folder = installed if installed.is_dir() else package.parent / "data"
-    fleet = read_quietly(folder / f"{name}.csv", time_unit=TIME_UNITS[name])
-    return replace(fleet, notes=())  # these files need no remarks on how they were read
+    return (installed if installed.is_dir() else package.parent / "data") / f"{name}.csv"

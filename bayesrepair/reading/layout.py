@@ -110,6 +110,7 @@ class Layout:
     shape: Shape | None = None
     given: frozenset[str] = frozenset()  # the options that the user gave, which are not doubted
     last_row: str | None = None  # if `as_of` is a saved one: the latest date in the log it was for
+    as_of_moves: bool = False  # whether a later export is then complete up to where its rows end
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Layout:
@@ -160,7 +161,9 @@ class Layout:
         return [*self.log_columns, *self.unit_columns, *self.register_unit]
 
 
-OPTIONS = [x.name for x in fields(Layout) if x.name not in ("shape", "given", "last_row")]
+OF_SAVED_DATE = ("last_row", "as_of_moves")
+OPTIONS = [x.name for x in fields(Layout) if x.name not in ("shape", "given", *OF_SAVED_DATE)]
+TABLES = ("register", "windows", "conditions")  # the options that name another file
 _SWITCHES = [x.name for x in fields(Layout) if str(x.type).startswith("bool")]
 
 

@@ -55,13 +55,20 @@ class Question(NamedTuple):
 
 
 class Unanswered(BayesRepairError):
-    """A reading cannot go on. `answers` holds the likeliest answer to each of its `questions`."""
+    """A reading cannot go on. `answers` holds the likeliest answer to each of its `questions`.
+
+    `remaining` says what would still be refused with those answers, if anything.
+    """
 
     def __init__(
-        self, text: str, questions: Sequence[Question] = (), answers: Options | None = None
+        self,
+        text: str,
+        questions: Sequence[Question] = (),
+        answers: Options | None = None,
+        remaining: str = "",
     ) -> None:
         super().__init__(text)
-        self.questions, self.answers = questions, answers
+        self.questions, self.answers, self.remaining = questions, answers, remaining
 
     @property
     def replaced(self) -> set[str]:

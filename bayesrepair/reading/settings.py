@@ -17,11 +17,19 @@ from bayesrepair._ledger import will_read
 from bayesrepair._wording import listed
 from bayesrepair.fleet.acceleration import is_uncertain
 from bayesrepair.reading.acceleration_text import parse_acceleration, prior_text
-from bayesrepair.reading.layout import BLANK, FACTS, MEANINGS, OPTIONS, Layout, conditions_of
+from bayesrepair.reading.layout import (
+    BLANK,
+    FACTS,
+    MEANINGS,
+    OF_SAVED_DATE,
+    OPTIONS,
+    TABLES,
+    Layout,
+    conditions_of,
+)
 from bayesrepair.reading.questions import Options, with_answer
 
-_KEYS = [*OPTIONS, "acceleration", "last_row"]
-_FILES = ("register", "windows", "conditions")  # their paths count from the settings' folder
+_KEYS = [*OPTIONS, "acceleration", *OF_SAVED_DATE]
 _NAMES = ("unit", "register_unit", "ignore", "time", "count", "cost", "merge")
 _WORDS_OR_NUMBERS = ("sheet", "register_sheet", "acceleration")
 # The lists and tables that a key may hold, from the outside in. Any other holds one value.
@@ -36,6 +44,10 @@ _HEADING = """\
 # The keys are the reading options, and one that is given directly overrides its key here.
 """
 _ABOUT_AS_OF = "# Change as_of for each later export, which is known by its rows after last_row.\n"
+_ABOUT_MOVING = """\
+# A later export, known by its rows after last_row, is taken to be complete up to where they end.
+# To be asked for its date instead, remove as_of_moves.
+"""
 
 
 def resolved(given: Options) -> dict[str, Any]:
@@ -75,7 +87,7 @@ def _read_settings(path: Any) -> dict[str, Any]:
             saved[name] = _option(name, value, path)
         except BayesRepairError as error:
             raise BayesRepairError(f"{path.name}, key {name}: {error}") from error
-    will_read(path, *(saved[name] for name in _FILES if name in saved))
+    will_read(path, *(saved[name] for name in TABLES if name in saved))
     return saved
 
 
@@ -89,7 +101,7 @@ def _option(name: str, value: Any, settings: Path) -> Any:
         )
     if any(type(x) is int and abs(x) >= 2**63 for x in _values(value)):  # TOML's own limit
         raise BayesRepairError("Write a smaller number.")
-    if name in _FILES:
+    if name in TABLES:
         return _located(value, settings)
     if name in _WORDS_OR_NUMBERS and type(value) not in (str, int, float):
         raise BayesRepairError(f"Write text in quotation marks or a number, not {value}.")
@@ -114,7 +126,7 @@ def _values(value: object) -> list[object]:
 
 
 def _located(file: object, settings: Path) -> Path:
-    """If the settings are a link, the file may be beside that, or beside what it leads to."""
+    """A path counts from the settings' folder, or if they are a link, from that of its target."""
     if not isinstance(file, str) or not file or "\0" in file:
         raise BayesRepairError(f"Write a file's path in quotation marks, not {file!r}.")
     folders = settings.absolute().parent, Path(os.path.realpath(settings)).parent
@@ -127,11 +139,11 @@ def detected_options(layout: Layout) -> dict[str, Any]:
     if layout.shape is not None or layout.wide:  # it names columns that we made
         return {}
     options = {name: getattr(layout, name) for name in OPTIONS if name != "currency"}
-    options["codes"] = _code_words(layout)
+    options["codes"] = code_words(layout)
     return {name: x for name, x in options.items() if isinstance(x, str | list | dict | bool) and x}
 
 
-def _code_words(layout: Layout) -> dict[str, str]:
+def code_words(layout: Layout) -> dict[str, str]:
     return {code or BLANK: MEANINGS[kind] for code, kind in layout.codes.items()}
 
 
@@ -141,16 +153,17 @@ def write_settings(given: Options, path: Path) -> None:
     options: dict[str, Any] = {
         name: getattr(layout, name, given[name]) for name in _KEYS if name in given
     }
-    options["codes"] = _code_words(layout)
+    options["codes"] = code_words(layout)
     # Only the log's headings can tell which of several = ends a column's name.
     if not any(isinstance(x, str) and x.count("=") > 1 for x in layout.where):
         options["where"] = conditions_of(layout.where)
-    for name in (name for name in _FILES if options.get(name) is not None):
+    for name in (name for name in TABLES if options.get(name) is not None):
         options[name] = _path_from(expanded(path), expanded(options[name]))
     plain = {name: _plain(name, x) for name, x in options.items() if x is not None}
     keys = tomli_w.dumps({name: x for name, x in plain.items() if x not in ([], {})})
+    about_date = _ABOUT_MOVING if layout.as_of_moves else _ABOUT_AS_OF
     try:
-        write_text(path, f"{_HEADING}{_ABOUT_AS_OF if 'as_of' in plain else ''}\n{keys}")
+        write_text(path, f"{_HEADING}{about_date if 'as_of' in plain else ''}\n{keys}")
     except UnicodeError as error:
         raise BayesRepairError(
             f"Cannot write {path}: a path or a value is not valid UTF-8. Rename it."

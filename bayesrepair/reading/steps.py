@@ -7,7 +7,9 @@ until it goes through, so the answers that are offered together are known to wor
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,14 +23,14 @@ from bayesrepair.reading.apply.conditions import with_conditions
 from bayesrepair.reading.apply.fleet import fleet_records
 from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.apply.steps import applied
-from bayesrepair.reading.apply.windows import latest_row
+from bayesrepair.reading.apply.windows import LaterExport, latest_row
 from bayesrepair.reading.detect.steps import detected
 from bayesrepair.reading.doubt.rules import doubt_fleet, doubt_rows
 from bayesrepair.reading.findings import Findings
 from bayesrepair.reading.layout import Layout
 from bayesrepair.reading.opening.sources import Cells, Opener
-from bayesrepair.reading.questions import Options, Question, Unanswered, with_answer
-from bayesrepair.reading.settings import resolved
+from bayesrepair.reading.questions import Options, Question, Unanswered, choice, with_answer
+from bayesrepair.reading.settings import detected_options, resolved, write_settings
 from bayesrepair.reading.values.table import names_of
 from bayesrepair.reading.values.text import quoted
 
@@ -44,7 +46,8 @@ class Reading(NamedTuple):
 def reading_of(source: Any, given: Options) -> Reading:
     """It raises no warning. `given` is as `read` takes it, and may name a file of settings."""
     given = resolved(given)
-    acceleration, attempt = given.pop("acceleration", None), _Attempts(source)
+    acceleration = given.pop("acceleration", None)
+    attempt = source if isinstance(source, Attempts) else Attempts(source)
     earlier = source if isinstance(source, Fleet) else None
     if (given.get("conditions") is not None or (earlier and earlier.internal.conditions)) and (
         acceleration is not None or (earlier and earlier.acceleration is not None)
@@ -59,8 +62,23 @@ def reading_of(source: Any, given: Options) -> Reading:
     return reading._replace(fleet=under_stress(reading.fleet, acceleration))
 
 
+def save_settings(source: Any, given: Options, reading: Reading, path: Path) -> None:
+    """With what was detected too, if saying so outright gives the same fleet."""
+    given = resolved(given)
+    if "as_of" in given:
+        given |= {"as_of": reading.layout.as_of, "last_row": reading.layout.last_row}
+    else:
+        given.pop("as_of_moves", None)
+    whole = given | detected_options(reading.layout)
+    with suppress(BayesRepairError):
+        if reading_of(source, whole).fleet.to_frame().equals(reading.fleet.to_frame()):
+            given = whole
+    write_settings(given, path)
+
+
 def _in_one_stop(attempt: Callable[[Layout], Reading], given: Options) -> Reading:
     questions, answers, after = list[Question](), dict[str, Any](), list[str]()
+    remaining = ""
     while len(questions) < _MOST_QUESTIONS and ... not in answers.values():
         try:
             with np.errstate(all="ignore"):  # bad cells are NaN until they are reported
@@ -70,7 +88,8 @@ def _in_one_stop(attempt: Callable[[Layout], Reading], given: Options) -> Readin
         except BayesRepairError as refusal:
             if not questions:
                 raise
-            after = [f"With those answers, this would remain. {refusal}"]
+            remaining = f"With those answers, this would remain. {refusal}"
+            after = [remaining]
             break
         else:
             if not questions:
@@ -89,24 +108,47 @@ def _in_one_stop(attempt: Callable[[Layout], Reading], given: Options) -> Readin
         lines.insert(
             0, f"There are {len(questions)} questions. The likeliest answer to each is first."
         )
-    raise Unanswered("\n".join([*lines, *after]), questions, answers)
+    raise Unanswered("\n".join([*lines, *after]), questions, answers, remaining)
 
 
-class _Attempts:
-    """Reads one source under one layout after another. It opens it only once."""
+class Attempts:
+    """Reads one source under one layout after another. It opens it only once.
+
+    It keeps how far it got, so that a page can show that beside the questions.
+    """
 
     def __init__(self, source: Any) -> None:
         self._source, self._opener = source, Opener()
         self._opened: tuple[Cells, Findings] | None = None
+        self.layout: Layout | None = None  # of the latest try, as far as that was detected
+        self.reading: Reading | None = None  # of the latest try, if that went through
+
+    @property
+    def cells(self) -> Cells | None:
+        return None if self._opened is None else self._opened[0]
 
     def __call__(self, given: Layout) -> Reading:
         if isinstance(self._source, Fleet):
             return self._amended(self._source, given)
+        self.layout, self.reading = given, None
         if self._opened is None:
             self._opened = self._opener.cells(self._source, given, findings := Findings()), findings
-        cells, findings = self._opened[0], self._opened[1].branch(given.skip_bad_rows)
+        cells, opening = self._opened
+        try:
+            self.reading = self._read(cells, given, opening.branch(given.skip_bad_rows))
+        except LaterExport as later:
+            day, findings = later.args[0], opening.branch(given.skip_bad_rows)
+            findings.warn(
+                f"{cells.log.name} is a later export than the settings were made for. As they "
+                f"say, it is taken to be complete up to {day}, where its rows end.",
+                choice("it is complete up to another date", as_of=...),
+            )
+            self.reading = self._read(cells, given.changed(as_of=day, last_row=None), findings)
+        return self.reading
+
+    def _read(self, cells: Cells, given: Layout, findings: Findings) -> Reading:
         place = len(findings.notes)
-        layout = detected(cells, given, findings)
+        self.layout = layout = detected(cells, given, findings)
         log = applied(cells, layout, findings)
         doubt_rows(log)
         records = fleet_records(log, cells.conditions)

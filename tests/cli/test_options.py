@@ -19,7 +19,7 @@ from bayesrepair.cli.signatures import Argument, declaration_of
 from bayesrepair.cli.sources import is_log
 
 COMMANDS = typer.main.get_command(app).commands
-FUNCTIONS = [name.replace("-", "_") for name in COMMANDS if name != "inspect"]
+FUNCTIONS = [name.replace("-", "_") for name in COMMANDS if name not in ("inspect", "app")]
 FUNCTIONS += ["read", "fit_groups"]
 FIT = Path(__file__).parents[1] / "fixtures/format3.nc"
 LOG = "unit,time,event\nA,5,failure\nA,9,end\nB,9,end\n"

@@ -70,7 +70,7 @@ VALUES += [
 ]
 
 
-@pytest.mark.parametrize("key", [*OPTIONS, "acceleration", "last_row"])
+@pytest.mark.parametrize("key", [*OPTIONS, "acceleration", "last_row", "as_of_moves"])
 def test_no_type_of_value_is_a_crash(key):
     rest = {"in_service": "2024-01-01", "as_of": "2024-03-31"}
     for value in VALUES:

@@ -54,7 +54,8 @@ def headline(lots: pd.DataFrame) -> str:
     has_many = f"{'has' if many == 1 else 'have'} many rejects"
     if urgent.empty:
         doubt = f", but find out why {many:,} {has_many}" if many else ""
-        return f"Release the passed units of all {len(lots):,} lots{doubt}."
+        every = "both" if len(lots) == 2 else f"all {len(lots):,}"
+        return f"Release the passed units of {every} lots{doubt}."
     verb = "needs" if len(urgent) == 1 else "need"
     names = listed(urgent.label, _MOST_NAMED if len(urgent) > _MOST_NAMED else None)
     more = f"; {many:,} more {has_many}" if many else ""

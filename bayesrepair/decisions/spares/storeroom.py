@@ -261,12 +261,14 @@ def _numbers(name: str, given: _Given, calendar: Calendar) -> Any:
 
 def _on_columns(found: Mapping[str, _Given], time_unit: str | None) -> list[Note]:
     used = []
+    words = {LEAD_TIME: "lead time", INSTALLED: "number installed", ON_HAND: "stock on hand"}
     for name, (_, column) in found.items():
+        what = f"the {words.get(name, name)} is in {column!r}"
         if column and name == LEAD_TIME:
             unit = time_name(_unit_of(column) or time_unit)
-            used.append(f"{name} is {column!r}, in {unit} unless a cell says otherwise")
+            used.append(f"{what}, as {unit} unless a cell says otherwise")
         elif column:
-            used.append(f"{name} is {column!r}")
+            used.append(what)
     return [remark(f"Of the parts' columns, {'; '.join(used)}.", "part-columns")] if used else []
 
 

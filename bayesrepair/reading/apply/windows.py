@@ -222,11 +222,17 @@ def latest_row(log: Log) -> str:
     return spelled(latest) if log.dated else f"{latest:.15g}"
 
 
+class LaterExport(Exception):
+    """The settings let their as-of date move to this day, so the reading must start again."""
+
+
 def _question_saved_date(log: Log, late: np.ndarray) -> None:
     """An as-of date in a file of settings may be that of an earlier export."""
     if log.layout.last_row is None:
         return
     if late.any() and latest_row(log) != log.layout.last_row:
+        if log.layout.as_of_moves and log.dated and not says(log.layout.as_of, str(last_day(log))):
+            raise LaterExport(last_day(log))
         log.findings.ask(
             f"{log.table.name} has {counted(late.sum(), 'row')} after {log.layout.as_of}, "
             "the as-of date in the settings.",

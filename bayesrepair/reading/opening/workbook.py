@@ -16,11 +16,11 @@ from bayesrepair.reading.findings import Findings, row_list
 from bayesrepair.reading.layout import Layout, conditions_of
 from bayesrepair.reading.opening.books.formats import sheets_of
 from bayesrepair.reading.opening.books.sheets import Grid, Sheet, Unsaved
-from bayesrepair.reading.opening.header import HEAD, best_score, find_header
+from bayesrepair.reading.opening.header import HEAD, best_score, find_header, is_value
 from bayesrepair.reading.opening.merged import fill_down, headings
 from bayesrepair.reading.questions import choice
 from bayesrepair.reading.values.table import Column, Table, names_of
-from bayesrepair.reading.values.text import quoted
+from bayesrepair.reading.values.text import cell_text, quoted
 from bayesrepair.reading.vocabulary import has_role, key
 
 
@@ -33,6 +33,8 @@ def read_workbook(
         sheet = _choose(name, sheets, layout, findings, sheet_option)
         grid = sheet.grid(None)
         sharers = fill_down(grid)
+        if sheet_option == "sheet" and layout.sheet is not None:
+            _warn_of_like_sheets(name, sheet, sheets, layout, findings)
     name = f"{name}, sheet {quoted(sheet.title)}" if len(sheets) > 1 else name
     titles, header = headings(grid, find_header(name, grid.rows, layout, findings))
     body, columns = grid.rows[header:], []
@@ -62,6 +64,27 @@ def _refusing_damage(name: str, kind: str) -> Iterator[None]:
         raise BayesRepairError(
             f"{name} is not a readable {kind} ({error}). Save it again as xlsx or CSV."
         ) from error
+
+
+def _warn_of_like_sheets(
+    name: str, read: Sheet, sheets: list[Sheet], layout: Layout, findings: Findings
+) -> None:
+    """A log may be spread over a sheet for each year or site, and only one is read."""
+
+    def widest_text(sheet: Sheet) -> list[str]:
+        rows = (
+            [cell_text(x) for x in row if x is not None] for row in sheet.grid(HEAD).rows[:HEAD]
+        )
+        return max((row for row in rows if not any(map(is_value, row))), key=len, default=[])
+
+    register = _titled(sheets, layout.register_sheet)
+    others = [sheet for sheet in sheets if sheet not in (read, register) and not sheet.hidden]
+    own = widest_text(read) if others else []
+    if like := [quoted(sheet.title) for sheet in others if own[1:] and widest_text(sheet) == own]:
+        findings.warn(
+            f"{name}: only the sheet {quoted(read.title)} is read, and the same headings are on "
+            f"{listed(like, 5)}. If the log goes on there, copy all its rows onto one sheet."
+        )
 
 
 def _warn_of_hidden_rows(name: str, grid: Grid, header: int, findings: Findings) -> None:
