@@ -57,12 +57,12 @@ READING = {
     "timezone": "Time zone",
 }
 # What is in quotation marks is the user's own text, and is passed over.
-_FLAG = re.compile(r"(?<!\w)'[^']*'(?!\w)|(?<![\w-])--[a-z]+(?:-[a-z]+)*")
+_FLAG = re.compile(r"(?<!\w)'[^']*'(?!\w)|(?<![\w-])--[a-z]+(?:-[a-z]+)*|^\w+(?= must )")
 
 
 def with_labels(message: str, labels: Mapping[str, str] = READING) -> str:
     """A message of the command line, as it reads beside the page's own fields."""
-    words = {flag_of(name): f"“{label}”" for name, label in labels.items()}
+    words = {x: f"“{label}”" for name, label in labels.items() for x in (name, flag_of(name))}
     words |= {opposite_of(name): f"“{label}: no”" for name, label in labels.items()}
     return _FLAG.sub(lambda found: words.get(found[0], found[0]), message)
 

@@ -17,11 +17,10 @@ from bayesrepair.fleet.fleet import WARNING, Fleet
 from bayesrepair.fleet.overview import about_history, about_totals, overview_of
 from bayesrepair.reading.layout import FACTS, TABLES, conditions_of
 from bayesrepair.reading.questions import Choice, Options, Unanswered
-from bayesrepair.reading.settings import code_words
 from bayesrepair.reading.values.table import Table
 
 # Enough to know a column by. A table with more columns than this has one for each unit or month.
-_MOST_ROWS, _MOST_COLUMNS, _LONGEST_CELL, _MOST_CODES = 8, 200, 60, 60
+_MOST_ROWS, _MOST_COLUMNS, _LONGEST_CELL = 8, 200, 60
 _TICKS = 6  # labels under the bars, which is as many as fit on a phone
 MEANINGS = {
     "failure": "A failure",
@@ -123,12 +122,6 @@ def _cut(text: str) -> str:
     return text if len(text) <= _LONGEST_CELL else f"{text[:_LONGEST_CELL]}…"
 
 
-def codes_of(preview: Preview) -> dict[str, str]:
-    """Each code of the column of events, with its meaning."""
-    codes = code_words(preview.layout)
-    return codes if preview.layout.event and len(codes) <= _MOST_CODES else {}
-
-
 def choices_of(choices: Options) -> dict[str, tuple[str, str]]:
     return {name: (READING[name], in_words(x)) for name, x in choices.items() if name in READING}
 
@@ -144,7 +137,7 @@ def glance_at(fleet: Fleet, preview: Preview) -> dict[str, Any]:
         "counts": {
             "Units": overview.units,
             "Failures": overview.failures,
-            "Rows set aside": len(overview.set_aside),
+            "Rows set aside": len(fleet.set_aside),
         },
         "unnamed": _unnamed(fleet),
         "totals": about_totals(overview),

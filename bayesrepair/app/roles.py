@@ -1,4 +1,4 @@
-"""A column's role, read off a Layout, and the options that give it another."""
+"""A column's role and a code's meaning, read off a Layout, and the options that change them."""
 
 from __future__ import annotations
 
@@ -6,9 +6,21 @@ from typing import Any
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair.app.labels import READING
-from bayesrepair.reading.layout import FACTS, JOINED, NO_COLUMN, Layout, as_list, split_unit
+from bayesrepair.reading.apply.kinds import by_codes
+from bayesrepair.reading.layout import (
+    BLANK,
+    FACTS,
+    JOINED,
+    MEANINGS,
+    NO_COLUMN,
+    Layout,
+    as_list,
+    split_unit,
+)
 from bayesrepair.reading.questions import Options
+from bayesrepair.reading.settings import code_words
 from bayesrepair.reading.values.table import Column, Table
+from bayesrepair.reading.vocabulary import code_of
 
 NO_ROLE, ALSO = "", "+"  # a role that starts with ALSO is shared with the columns that have it
 _OF_EVENTS = ("unit", "time", "event", "cause", "cost", "downtime", "restored", "merge")
@@ -25,6 +37,7 @@ _SHARED = {
     "count": "More failures to add",
 }
 _ADDING_UP = ("ignore", "merge")
+_MOST_CODES = 40  # a column with more holds descriptions, or costs
 
 
 def menu_of(table: str) -> dict[str, str]:
@@ -95,3 +108,19 @@ def with_role(
     if "event" in (name, before.get(column)):  # the codes were those of another column
         options.pop("codes", None)
     return options
+
+
+def codes_in(table: Table, layout: Layout) -> dict[str, str]:
+    """Each value in the column of events, with its meaning, which is "" if it has none yet."""
+    columns = _columns([layout.event], table)
+    if len(columns) != 1 or len(values := columns[0].distinct[1]) > _MOST_CODES:
+        return {}
+    kinds = by_codes(Column.of_cells(columns[0].name, values), layout.codes)
+    meanings = dict(enumerate(MEANINGS))
+    return {x or BLANK: meanings.get(kind, "") for x, kind in zip(values, kinds, strict=True)}
+
+
+def with_meaning(given: Options, layout: Layout, code: str, meaning: str) -> dict[str, Any]:
+    """The other codes keep the meanings that are shown."""
+    others = {x: word for x, word in code_words(layout).items() if code_of(x) != code_of(code)}
+    return {**given, "event": layout.event, "codes": others | {code: meaning}}

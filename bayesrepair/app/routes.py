@@ -21,7 +21,7 @@ from bayesrepair.app import reading_view, views
 from bayesrepair.app.jobs import JOBS, labels_of
 from bayesrepair.app.labels import READING, with_labels
 from bayesrepair.app.preview import Preview
-from bayesrepair.app.roles import with_role
+from bayesrepair.app.roles import with_meaning, with_role
 from bayesrepair.app.running import Run
 from bayesrepair.app.typed import value_of
 from bayesrepair.app.uploads import REPORT_FILE, SETTINGS_FILE
@@ -104,10 +104,9 @@ def _likeliest(work: Workspace) -> None:
 
 
 @_action
-def _codes(work: Workspace) -> None:
-    preview = _preview(work)
-    codes = dict(zip(reading_view.codes_of(preview), request.form.getlist("meaning"), strict=True))
-    work.choose(work.choices | {"event": preview.layout.event, "codes": codes})
+def _meaning(work: Workspace) -> None:
+    layout, code, meaning = _preview(work).layout, request.form["code"], request.form["meaning"]
+    work.choose(with_meaning(work.choices, layout, code, meaning))
 
 
 @_action

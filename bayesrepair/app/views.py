@@ -11,6 +11,7 @@ from bayesrepair._wording import time_name
 from bayesrepair.app import reading_view
 from bayesrepair.app.jobs import JOBS, Job, is_required, labels_of, options_for, takes_a_file
 from bayesrepair.app.labels import READING, with_labels
+from bayesrepair.app.roles import codes_in
 from bayesrepair.app.running import Run
 from bayesrepair.app.workspace import Workspace
 from bayesrepair.cli.options import FILE, Option
@@ -52,7 +53,7 @@ def _reading(work: Workspace) -> str:
         refusal=reading_view.refusal_of(preview),
         questions=reading_view.questions_of(preview),
         tables=list(reading_view.tables_of(preview)),
-        codes=reading_view.codes_of(preview),
+        codes=codes_in(preview.cells.log, preview.layout) if preview.cells else {},
         meanings=reading_view.MEANINGS,
         glance=glance,
         choices=reading_view.choices_of(work.choices),

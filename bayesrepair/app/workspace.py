@@ -16,14 +16,14 @@ from bayesrepair.app import uploads
 from bayesrepair.app.janitor import Janitor
 from bayesrepair.app.jobs import JOBS, recipe_for, takes_a_file
 from bayesrepair.app.labels import READING
-from bayesrepair.app.preview import Preview, Previewer
+from bayesrepair.app.preview import Preview, preview_of
 from bayesrepair.app.running import Outcome, Run
 from bayesrepair.app.uploads import ANALYSIS, REPORT_FILE, SETTINGS_FILE
 from bayesrepair.reading.datasets import TIME_UNITS, file_of
 from bayesrepair.reading.layout import TABLES
 from bayesrepair.reading.questions import Options
 from bayesrepair.reading.settings import resolved
-from bayesrepair.reading.steps import save_settings
+from bayesrepair.reading.steps import Attempts, save_settings
 
 _OF_JOBS = [x.name for job in JOBS.values() for x in job.fields if takes_a_file(job, x)]
 SLOTS = ("log", "settings", *TABLES, *_OF_JOBS)
@@ -42,7 +42,7 @@ class Workspace:
         self.typed: dict[str, Mapping[str, str]] = {}  # by job, as it was last run
         self.run: Run | None = None  # the latest
         self._saved: dict[str, Any] = {}  # what the file of settings says
-        self._previewer: Previewer | None = None
+        self._attempts: Attempts | None = None
         self._finished: Run | None = None
         self._readings: dict[Run, object] = {}  # what each run that is kept was a reading of
 
@@ -78,7 +78,7 @@ class Workspace:
 
     def _after_change_of(self, slot: str) -> None:
         if slot == "log":
-            self._previewer = Previewer(self.files[slot]) if slot in self.files else None
+            self._attempts = Attempts(self.files[slot]) if slot in self.files else None
         if slot in ("log", "settings"):  # what was said of one log is not taken to hold for another
             self.choices = {name: x for name, x in self._saved.items() if name not in TABLES}
             self.earlier_choices = []
@@ -106,7 +106,7 @@ class Workspace:
     def _read(self) -> None:
         self.preview = None  # and so it stays, if the reader should crash
         self.version += 1
-        if self._previewer is None:
+        if self._attempts is None:
             return
         if lacking := [x for x in TABLES if x in self._saved and x not in self.files]:
             self.preview = Preview.of_refusal(
@@ -114,7 +114,7 @@ class Workspace:
                 f"newer one, as “{READING[lacking[0]]}”."
             )
         else:
-            self.preview = self._previewer(self._given(self.files))
+            self.preview = preview_of(self._attempts, self._given(self.files))
 
     @property
     def is_ready(self) -> bool:

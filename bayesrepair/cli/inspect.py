@@ -34,7 +34,7 @@ def inspect(
             note(line)
         say_csv(csv_text(fleet.to_frame() if tidy else fleet.set_aside))
     elif json:
-        say_json(overview_of(fleet)._asdict())
+        say_json(overview_of(fleet)._asdict() | {"set_aside": fleet.set_aside.to_dict("records")})
     else:  # here the notes are the result
         say("\n".join([repr(fleet), *in_words(overview_of(fleet))]))
     if write_settings is not None:

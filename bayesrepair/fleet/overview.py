@@ -53,7 +53,6 @@ class Overview(NamedTuple):
     mttr_hours: float | None
     past_availability: float | None
     notes: list[str]  # the gravest last; they say which rows were set aside, and why
-    set_aside: list[Any]
 
 
 def overview_of(fleet: Fleet) -> Overview:
@@ -88,7 +87,6 @@ def overview_of(fleet: Fleet) -> Overview:
         mttr_hours=None if past is None else past.mttr,
         past_availability=None if past is None else past.availability,
         notes=[*sorted(fleet.notes, key=lambda note: note.severity)],
-        set_aside=fleet.set_aside.to_dict("records"),
     )
 
 

@@ -27,7 +27,7 @@ from bayesrepair.reading.apply.windows import LaterExport, latest_row
 from bayesrepair.reading.detect.steps import detected
 from bayesrepair.reading.doubt.rules import doubt_fleet, doubt_rows
 from bayesrepair.reading.findings import Findings
-from bayesrepair.reading.layout import Layout
+from bayesrepair.reading.layout import TABLES, Layout, as_list
 from bayesrepair.reading.opening.sources import Cells, Opener
 from bayesrepair.reading.questions import Options, Question, Unanswered, choice, with_answer
 from bayesrepair.reading.settings import detected_options, resolved, write_settings
@@ -35,6 +35,7 @@ from bayesrepair.reading.values.table import names_of
 from bayesrepair.reading.values.text import quoted
 
 _MOST_QUESTIONS = 15
+_OF_OPENING = (*TABLES, "sheet", "register_sheet", "header_row", "encoding", "delimiter")
 
 
 class Reading(NamedTuple):
@@ -120,6 +121,7 @@ class Attempts:
     def __init__(self, source: Any) -> None:
         self._source, self._opener = source, Opener()
         self._opened: tuple[Cells, Findings] | None = None
+        self._opened_under = Layout()
         self.layout: Layout | None = None  # of the latest try, as far as that was detected
         self.reading: Reading | None = None  # of the latest try, if that went through
 
@@ -127,12 +129,23 @@ class Attempts:
     def cells(self) -> Cells | None:
         return None if self._opened is None else self._opened[0]
 
+    def start_afresh(self, given: Options) -> None:
+        """For other options. A workbook is slow to open, so cells that still hold are kept."""
+        self.layout = self.reading = None
+        before = self._opened_under
+        same = all(getattr(before, name) == given.get(name) for name in _OF_OPENING)
+        # A column of formulas with no values is doubted as it is opened, unless it is ignored.
+        doubted = self._opened is not None and self._opened[1].doubts
+        if doubted or not same or not set(before.ignore) <= set(as_list(given.get("ignore"))):
+            self._opener, self._opened = Opener(), None
+
     def __call__(self, given: Layout) -> Reading:
         if isinstance(self._source, Fleet):
             return self._amended(self._source, given)
         self.layout, self.reading = given, None
         if self._opened is None:
             self._opened = self._opener.cells(self._source, given, findings := Findings()), findings
+            self._opened_under = given
         cells, opening = self._opened
         try:
             self.reading = self._read(cells, given, opening.branch(given.skip_bad_rows))

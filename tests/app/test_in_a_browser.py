@@ -222,8 +222,8 @@ def test_the_keyboard_is_enough(tab):
     press("ArrowRight", "ArrowRight", "Tab")
     keys.type("9000")
     press("Enter")
-    assert focus() == "cancel"
-    press("Enter")
+    assert focus() == "running"
+    press("Tab", "Enter")
     assert focus() == "ended"
     unnamed = "[...document.querySelectorAll('input:not([type=hidden]), select')]"
     assert tab.page.evaluate(f"{unnamed}.filter(x => !x.labels.length && !x.ariaLabel)") == []

@@ -90,6 +90,7 @@ def test_roles_can_be_shared_and_taken_back(client):
     assert "in all: 15" in client.text("reading")
 
 
+@pytest.mark.slow
 def test_no_role_for_any_column_is_a_crash_and_each_can_be_undone(pumps):
     before = pumps.fleet
     for table, names in (("log", ["Asset", "Status", "Cost"]), ("register", ["Installed"])):
@@ -104,7 +105,8 @@ def test_no_role_for_any_column_is_a_crash_and_each_can_be_undone(pumps):
 def test_a_codes_meaning_can_be_changed(client):
     client.add("log", "log.csv", b"unit,time,event\nA,1,failure\nA,2,pm\nA,3,end\n")
     assert client.fleet.n_failures == 1
-    client.do("codes", meaning=["failure", "failure", "end"])
+    assert '<option value="pm" selected>' in client.parts["reading"]
+    client.do("meaning", code="pm", meaning="failure")
     assert client.fleet.n_failures == 2
 
 

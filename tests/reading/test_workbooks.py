@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 from reading.logs import histories, read, refusal
@@ -354,3 +355,13 @@ def test_a_damaged_file_is_read_or_refused(form):
         for damaged in (data[:at], data[:at] + b"\xff" * 12 + data[at + 12 :]):
             with suppress(br.BayesRepairError):
                 read(damaged, **DATES)
+
+
+def test_a_log_that_may_go_on_in_another_sheet_is_warned_of(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "years.xlsx", engine="openpyxl") as book:
+        for name, day in (("North", "2024-01-04"), ("South", "2024-01-06")):
+            pd.DataFrame({"Asset": [name], "Date": [day]}).to_excel(
+                book, sheet_name=name, index=False
+            )
+        pd.DataFrame({"Word": ["PM"], "Means": ["Planned"]}).to_excel(book, sheet_name="Key")
+    assert "the same headings are on 'South'. If" in warnings_of(read(path, sheet="North", **DATES))

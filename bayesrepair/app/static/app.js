@@ -5,6 +5,10 @@
 const { limit, refresh, progress, close } = document.body.dataset;
 const GONE = "The app is not running. Start it again, and open the address that it prints.";
 const POLL = 400; // milliseconds between looks at a running job
+// Where the focus goes when what had it is gone, or a job has begun: the first of these that exists.
+const OF_LOG = ["questions", "refusal", "ready", "step-1"];
+const OF_JOB = ["running", "ended", "step-3"];
+const NEXT = { files: OF_LOG, reading: OF_LOG, jobs: OF_JOB, progress: OF_JOB };
 const byId = (id) => document.getElementById(id);
 const shown = {}; // each part's HTML, as it last came
 const kept = {}; // what the user has put in the fields that outlast a redrawing, by id
@@ -66,9 +70,8 @@ function send(address, body, from, doing = "Working…") {
       const state = await ask(address, { method: "POST", body });
       show(state.parts);
       complain(state.error, part);
-      if (part && !state.error && document.activeElement === document.body) {
-        const next = part === "jobs" || part === "progress" ? "#cancel, #ended, #step-3" : "#questions, #refusal, #ready, #step-1";
-        next.split(", ").map((x) => document.querySelector(x)).find(Boolean).focus();
+      if (part && !state.error && (document.activeElement === document.body || from.dataset.job)) {
+        NEXT[part].map(byId).find(Boolean).focus();
       }
       if (state.running && !following) follow();
     } catch (error) {
@@ -95,7 +98,7 @@ async function follow() {
     return complain(error.message, "jobs");
   }
   following = false;
-  const watching = document.activeElement.id === "cancel";
+  const watching = byId("progress").contains(document.activeElement);
   await send(refresh);
   if (watching) {
     const next = byId("ended") ?? byId("step-4");
