@@ -58,6 +58,7 @@ class Advice(NamedTuple):
     actions: Sequence[str] = ()  # what to do
     worth: Sequence[str] = ()  # what doing so saves, or costs
     table: pd.DataFrame | None = None  # what to act on, as it is to be shown, the most urgent first
+    named: str = ""  # the same in a sentence, for a sheet that another answer leads
 
 
 @singledispatch

@@ -1,7 +1,7 @@
 """How long the app takes to redraw a log of 100,000 rows after a change of role, beside `read`.
 
-Run `python benchmarks/preview.py`. The logs are simulated. Each time is the least of three runs, and
-the app's includes drawing all the parts of the page. `read` gets the options that the click gives.
+Run `python benchmarks/preview.py`. The logs are simulated. Each time is the least of three runs.
+The app's includes drawing the whole page, and `read` gets the options that the click gives.
 """
 
 import tempfile

@@ -54,6 +54,16 @@ JOBS = {
             Field("title", "Title of the report", "Left blank, it is the file's name."),
         ],
     ),
+    "mtbf": Job(
+        "MTBF",
+        "What is the mean time between failures, and does it meet a target?",
+        "mtbf",
+        [
+            Field("age", "At the age of", "In {time}. Left blank, it is for the fleet today."),
+            Field("target", "Target", "The MTBF that you need, in {time}, if there is one."),
+        ],
+        needs_analysis=True,
+    ),
     "plan": Job(
         "Replacement plan",
         "Which units should be replaced now, within a budget?",
@@ -86,7 +96,12 @@ JOBS = {
         "spares",
         [
             Field("horizon", "Stock must last", _HORIZON),
-            Field("by", "Parts are told apart by", "Left blank, one kind of spare serves all."),
+            Field(
+                "by",
+                "Parts are told apart by",
+                "Left blank, one kind of spare serves all. Each failure takes one, unless a column "
+                "of quantities has the role “Number of failures”.",
+            ),
             Field("service_level", "Service level", start="0.95"),
             Field("lead_time", "Lead time", further=True),
             Field("price", "Price of a spare", "A number or a column.", further=True),
@@ -169,6 +184,8 @@ def recipe_for(job: Job, typed: Mapping[str, str], files: Mapping[str, str]) -> 
         if "\0" in text:
             raise BayesRepairError(f"“{field.label}” holds a character that cannot be used.")
         value = value_of(options_for(job.function)[field.name], field.label, text)
+        if isinstance(value, int | float) and value < 0:  # or it is refused after the fitting
+            raise BayesRepairError(f"“{field.label}” cannot be below 0.")
         flag = flag_of(field.name)
         flags += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
         if field.name == "fleet":

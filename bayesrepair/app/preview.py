@@ -12,6 +12,8 @@ from bayesrepair.reading.opening.sources import Cells
 from bayesrepair.reading.questions import Options, Question, Unanswered
 from bayesrepair.reading.steps import Attempts, Reading, reading_of
 
+SHEET_OPTIONS = {"log": "sheet", "register": "register_sheet"}  # in the order of the Cells
+
 
 class Preview(NamedTuple):
     cells: Cells | None
@@ -29,6 +31,12 @@ class Preview(NamedTuple):
         if isinstance(self.stop, Unanswered):
             return self.stop.questions
         return self.reading.doubts if self.reading else ()
+
+    @property
+    def sheets(self) -> Options:
+        """Those that are shown, of a workbook that has several."""
+        tables = zip(SHEET_OPTIONS.values(), self.cells or (), strict=False)
+        return {name: table.sheet for name, table in tables if table and table.sheet}
 
     @property
     def likeliest(self) -> Options | None:

@@ -10,7 +10,7 @@ import numpy as np
 from bayesrepair._notes import Severity
 from bayesrepair._wording import time_name
 from bayesrepair.app.labels import READING, in_words, with_labels
-from bayesrepair.app.preview import Preview
+from bayesrepair.app.preview import SHEET_OPTIONS, Preview
 from bayesrepair.app.roles import NO_ROLE, menu_of, roles_in
 from bayesrepair.fleet.details import has_amounts
 from bayesrepair.fleet.fleet import WARNING, Fleet
@@ -57,6 +57,8 @@ def _answer(way: Choice, preview: Preview) -> Answer:
     fixed = {key: x for key, x in way.options.items() if key != name}
     options = "; ".join(f"{READING[key]}: {in_words(x)}" for key, x in fixed.items())
     when = {"not": "No"}.get(way.when, way.when[:1].upper() + way.when[1:])
+    if "codes" in fixed and when.startswith("These guesses"):
+        when, options = "Use these guesses", f"{options}. You can correct each under the table."
     value = ... if name is None else way.options[name]
     return Answer(
         label=when or options or "Use this",
@@ -111,6 +113,9 @@ def _table(table: Table, kind: str, preview: Preview) -> dict[str, Any]:
     return {
         "kind": kind,
         "name": table.name,
+        "sheet_option": SHEET_OPTIONS[kind],
+        "sheet": table.sheet,
+        "sheets": table.sheets,
         "size": len(table),
         "numbers": table.rows[rows].tolist(),
         "columns": columns,
@@ -122,7 +127,9 @@ def _cut(text: str) -> str:
     return text if len(text) <= _LONGEST_CELL else f"{text[:_LONGEST_CELL]}…"
 
 
-def choices_of(choices: Options) -> dict[str, tuple[str, str]]:
+def choices_of(choices: Options, preview: Preview) -> dict[str, tuple[str, str]]:
+    if choices.get("as_of_moves") and "as_of" in choices and preview.layout.as_of:
+        choices = {**choices, "as_of": preview.layout.as_of}
     return {name: (READING[name], in_words(x)) for name, x in choices.items() if name in READING}
 
 

@@ -20,7 +20,7 @@ from bayesrepair._spelling import command_line
 from bayesrepair.app import reading_view, views
 from bayesrepair.app.jobs import JOBS, labels_of
 from bayesrepair.app.labels import READING, with_labels
-from bayesrepair.app.preview import Preview
+from bayesrepair.app.preview import SHEET_OPTIONS, Preview
 from bayesrepair.app.roles import with_meaning, with_role
 from bayesrepair.app.running import Run
 from bayesrepair.app.typed import value_of
@@ -107,6 +107,19 @@ def _likeliest(work: Workspace) -> None:
 def _meaning(work: Workspace) -> None:
     layout, code, meaning = _preview(work).layout, request.form["code"], request.form["meaning"]
     work.choose(with_meaning(work.choices, layout, code, meaning))
+
+
+@_action
+def _sheet(work: Workspace) -> None:
+    """What was said of another sheet's columns goes with it."""
+    name, title, shown = request.form["option"], request.form["title"], _preview(work).sheets
+    if name not in SHEET_OPTIONS.values():
+        abort(400)
+    if name == "sheet":
+        work.choose(work.saved_choices | {name: title})
+    else:
+        kept = {key: x for key, x in work.choices.items() if key != "register_unit"}
+        work.choose({**kept, **shown, name: title})
 
 
 @_action

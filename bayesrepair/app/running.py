@@ -68,8 +68,7 @@ class Run:
 
     def _succeeds(self, arguments: Sequence[str]) -> bool:
         on_analysis = self.recipe.job.needs_analysis and arguments[0] != "analyze"
-        title = self.recipe.job.title.lower()
-        self.stages.append(f"Working out the {title}" if on_analysis else "Reading the log")
+        self.stages.append("Working out the answer" if on_analysis else "Reading the log")
         (scratch := self.folder / ".scratch").mkdir(exist_ok=True)
         environment = os.environ | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(scratch))
         with self._lock, (self.folder / ANSWER_FILE).open("wb") as answer:
@@ -109,7 +108,7 @@ class Run:
 def _cause(status: int, said: list[str]) -> str:
     _, found, refusal = "\n".join(["", *said]).partition("\nError: ")
     if status == 2 and found:
-        return refusal
+        return refusal.partition("\n\nTo take the likeliest")[0]  # a command is of no use here
     if status < 0:
         return "The job was stopped from outside, as happens when the machine runs out of memory."
     return "\n".join(["The job stopped unexpectedly. Its last words were:", *said[-_LAST_LINES:]])

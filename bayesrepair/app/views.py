@@ -56,7 +56,7 @@ def _reading(work: Workspace) -> str:
         codes=codes_in(preview.cells.log, preview.layout) if preview.cells else {},
         meanings=reading_view.MEANINGS,
         glance=glance,
-        choices=reading_view.choices_of(work.choices),
+        choices=reading_view.choices_of(work.choices, preview),
         can_undo=bool(work.earlier_choices),
         settable={name: (READING[name], _about(x)) for name, x in settable().items()},
     )
@@ -81,11 +81,13 @@ def _jobs(work: Workspace) -> str:
 
 def _fields(name: str, job: Job, work: Workspace, fleet: Fleet | None) -> list[dict[str, Any]]:
     time = time_name(fleet.time_unit if fleet else None)
-    columns = list(fleet.internal.covariates) if fleet else []
+    columns = {name: name for name in fleet.internal.covariates} if fleet else {}
     if job.function == "spares":
-        columns += ["cause", "unit"] if fleet and CAUSE in fleet.internal.details else ["unit"]
+        if fleet and work.preview and CAUSE in fleet.internal.details:
+            columns["cause"] = f"{work.preview.layout.cause} (the cause of each failure)"
+        columns["unit"] = "The unit, where each is a part number"
     elif job.function == "burn_in":
-        columns.append("none")
+        columns["none"] = "None: keep all the units together"
     options, labels = options_for(job.function), labels_of(job)
     return [
         field._asdict()

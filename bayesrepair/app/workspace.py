@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import filecmp
 import os
 import shutil
 import tempfile
@@ -23,7 +24,7 @@ from bayesrepair.reading.datasets import TIME_UNITS, file_of
 from bayesrepair.reading.layout import TABLES
 from bayesrepair.reading.questions import Options
 from bayesrepair.reading.settings import resolved
-from bayesrepair.reading.steps import Attempts, save_settings
+from bayesrepair.reading.steps import Attempts, reads_alike, save_settings
 
 _OF_JOBS = [x.name for job in JOBS.values() for x in job.fields if takes_a_file(job, x)]
 SLOTS = ("log", "settings", *TABLES, *_OF_JOBS)
@@ -48,11 +49,14 @@ class Workspace:
 
     def upload(self, slot: str, name: str, stream: IO[bytes], size: int) -> None:
         """One that is refused leaves all as it was."""
-        taken = {path.name.lower() for other, path in self.files.items() if other != slot}
-        taken |= set() if slot == "settings" else {SETTINGS_FILE, REPORT_FILE}
-        name = uploads.name_for(name, taken)
+        name = uploads.name_for(name)
         path = uploads.stored(stream, name, size, self._folder, slot == "settings")
-        if slot == "settings":
+        if slot != "settings":  # a run has them all in one folder
+            others = [x for other, x in self.files.items() if other != slot]
+            taken = {x.name.lower() for x in others if not filecmp.cmp(x, path, shallow=False)}
+            free = uploads.name_for(name, {*taken, SETTINGS_FILE, REPORT_FILE})
+            path = path.rename(path.with_name(free))
+        else:
             try:
                 self._saved = resolved({"settings": path})
             except BayesRepairError as error:
@@ -80,12 +84,18 @@ class Workspace:
         if slot == "log":
             self._attempts = Attempts(self.files[slot]) if slot in self.files else None
         if slot in ("log", "settings"):  # what was said of one log is not taken to hold for another
-            self.choices = {name: x for name, x in self._saved.items() if name not in TABLES}
+            self.choices = self.saved_choices
             self.earlier_choices = []
-        elif slot == "register" and slot not in self.files:
-            self.choices.pop("register_unit", None)
+        elif slot == "register":
+            for name in ("register_unit", "register_sheet"):
+                if slot not in self.files or name not in self._saved:
+                    self.choices.pop(name, None)
         if slot not in _OF_JOBS:
             self._read()
+
+    @property
+    def saved_choices(self) -> dict[str, Any]:
+        return {name: x for name, x in self._saved.items() if name not in TABLES}
 
     def choose(self, choices: Options) -> None:
         chosen = {name: x for name, x in choices.items() if name not in TABLES}
@@ -127,11 +137,21 @@ class Workspace:
         folder = Path(tempfile.mkdtemp(dir=self._folder))
         files = {slot: folder / x.name for slot, x in self.files.items() if slot != "settings"}
         with writing("a copy of the log"), command_line():
-            for slot, path in files.items():
+            for path, slot in {path: slot for slot, path in files.items()}.items():
                 _link(self.files[slot], path)
             given = self._given(files) | {"as_of_moves": True}
-            save_settings(files["log"], given, self.preview.reading, folder / SETTINGS_FILE)
-        return folder
+            # The sheets are named only if they must be, since next month's may be called otherwise.
+            log, settings, shown = files["log"], folder / SETTINGS_FILE, self.preview.reading
+            if any(
+                save_settings(log, {**given, **more}, shown, settings)
+                for more in ({}, self.preview.sheets)
+            ) or reads_alike(log, {"settings": settings}, shown):
+                return folder
+        # The cells were opened under earlier choices, which can sway where the headings are found.
+        shutil.rmtree(folder, ignore_errors=True)
+        self._attempts = Attempts(self.files["log"])
+        self._read()
+        raise BayesRepairError("Opened afresh, the log reads otherwise. Check it again, above.")
 
     def start(self, job: str, typed: Mapping[str, str]) -> None:
         if self.run is not None and self.run.is_running:

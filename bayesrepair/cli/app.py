@@ -15,7 +15,7 @@ from bayesrepair.cli import analyzing, questions
 from bayesrepair.cli.building import add_command
 from bayesrepair.cli.console import say
 from bayesrepair.cli.inspect import inspect
-from bayesrepair.cli.models import parse_decision
+from bayesrepair.cli.models import DECISIONS, parse_decision
 from bayesrepair.cli.options import FILE, MODEL, OUTPUT, SWITCH, TEXT, Form, Option
 from bayesrepair.cli.serving import serve
 
@@ -70,7 +70,9 @@ _PAGE = [
     Option(
         "decisions",
         Form(str, "CALL", lambda text: (text, parse_decision(text)), repeats=True),
-        'A decision to add, as "replacement(replacement_cost=9, repair_cost=1)".',
+        'A decision to add, as "replacement(replacement_cost=9, repair_cost=1)". It takes the '
+        f"options of its command, and is one of {', '.join(DECISIONS)}. The first leads the page, "
+        "unless --horizon is given.",
     ),
     Option("backtest", SWITCH, "Also score the best fit alone, on the record's end.", False),
     _JSON,

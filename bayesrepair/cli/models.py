@@ -66,7 +66,7 @@ def parse_decision(text: str) -> Callable[[Any, Mapping[str, Any]], Any]:
     It is also given those of a command's own options that it takes.
     """
     with _reading(text, '"replacement(replacement_cost=9, repair_cost=1)"'):
-        call = _parsed(text.strip())
+        call = _parsed(re.sub(r"^[\w-]+", lambda name: name[0].replace("-", "_"), text.strip()))
         values, named = _arguments(call)
     if (name := ast.unparse(call.func)) not in DECISIONS:
         raise BayesRepairError(f"No decision is named {name!r}. Use {', '.join(DECISIONS)}.")

@@ -14,6 +14,10 @@ from bayesrepair.fleet.conditions import Conditions
 from bayesrepair.fleet.segments import last_of, offsets_of, owners_of
 from bayesrepair.fleet.windows import Windows
 
+# Visits are on a schedule if their gaps vary by under a quarter, where random ones vary by their
+# whole mean and would seldom do so five times, and if nine in ten of those that fell due were made.
+_REGULAR, _FEWEST_GAPS, _KEPT = 0.25, 5, 0.9
+
 
 def _over(axis: str, history: bool = True) -> Any:
     """An array with an element for each "unit", "failure", "renewal" or "pm", or their "offsets".
@@ -115,6 +119,18 @@ class RecordArrays:
     def usual_pm_interval(self) -> float:
         """The time watched for each piece of preventive work."""
         return float(self.watched.sum()) / len(self.pms) if len(self.pms) else np.inf
+
+    @property
+    def scheduled_pm_interval(self) -> float:
+        """The same, unless all the units keep to a schedule: then it is the gap between visits.
+
+        A new unit has yet to have the visit that ends its last gap, so the first would be too long.
+        """
+        gaps = np.diff(self.pms)[np.diff(self.pm_owners) == 0]
+        if len(gaps) < _FEWEST_GAPS or not gaps.std() < _REGULAR * gaps.mean():
+            return self.usual_pm_interval
+        due = np.floor(self.watched / gaps.mean()).sum()
+        return float(gaps.mean()) if len(self.pms) >= _KEPT * due else self.usual_pm_interval
 
     @property
     def size(self) -> int:

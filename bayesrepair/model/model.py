@@ -372,7 +372,7 @@ def with_priors_for(model: Model, fleet: Fleet) -> Model:
     model, records = for_fleet(model, fleet, to_fit=True), fleet.internal
     filled = altered(model, covariates=covariates_of(model).for_records(records))
     if model.preventive is not None and model.preventive.every is None:
-        filled = with_work_every(filled, records.usual_pm_interval)
+        filled = with_work_every(filled, records.scheduled_pm_interval)
     if all(prior is not None for prior in priors_of(model).values()):
         return filled
     timeline = timeline_of(records.older(typical_initial_age(model)))

@@ -42,6 +42,8 @@ from bayesrepair.prediction.subjects import CovariateValues
 _DRAWS, _SIMULATED_DRAWS = 2000, 100
 _WORK, _FLEET_WORK = 1.5e7, 2e6  # simulated failures; and draws times the fleet's size
 _GRID = 40
+_QUANTILES = 250  # of the true rate under one draw, which puts a 5% tail exactly on one of them
+_ROUNDING = 1e-12  # a smaller relative variance is what subtraction leaves of none
 _PLAIN_SEASON = 0.1  # as a log ratio. A smaller one lies well inside the MTBF's interval.
 _REACH, _SIMULATED_REACH = 100.0, 3.0  # how far past the data a target is sought
 _KINDS, _PARTS = ("instantaneous", "cumulative"), ("", "_lower", "_upper")
@@ -64,7 +66,8 @@ class Mtbf(Result):
 
     `instantaneous` is 1 over the expected failure rate, and `cumulative` is the age over the
     failures expected by then. Each has a `_lower` and an `_upper` limit, with `probability`. For
-    the fleet now, `age` is None, and `cumulative` is the time watched over the failures seen.
+    the fleet now, `age` is None, and `cumulative` is the time watched over the failures seen. The
+    limits of its `instantaneous` then allow for the units' hidden frailties and states as well.
 
     `p_target` is the chance that the instantaneous MTBF meets `target`. `target_age` is the age
     from which a new unit meets it, and is infinite if that never comes. They are NaN with no
@@ -178,17 +181,20 @@ def _of_new_unit(
 
 
 @np.errstate(all="ignore")
-def _of_fleet(source: Source, records: Records, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """The draws' weights, and over (draw, 1) the instantaneous MTBF under each."""
+def _of_fleet(source: Source, records: Records, seed: int) -> tuple[np.ndarray, ...]:
+    """The draws' weights, and under each the instantaneous MTBF and the values that it may have.
+
+    The first is from the expected rate. The true rate turns on the units' hidden frailties and
+    states too, and is taken as a gamma variable with the same mean and variance.
+    """
     if not (running := ~records.retired).any():
         raise BayesRepairError(
             "Every unit is out of service, so the fleet has no MTBF now. Give an age."
         )
     require_possible(source, records)
     used = source.thinned(int(np.clip(_FLEET_WORK / records.size, 40, _DRAWS)))
-    rates = np.concatenate(
-        [x.intensity()[:, running].sum(axis=1) for x in posteriors(used, records)]
-    )
+    moments = ((x.intensity(), x.intensity_variance()) for x in posteriors(used, records))
+    rates, variances = np.hstack([np.array(x)[..., running].sum(axis=-1) for x in moments])
     rng, factors = np.random.default_rng(seed), []
     for member in used.members:
         own = np.ones(len(member))
@@ -196,7 +202,10 @@ def _of_fleet(source: Source, records: Records, seed: int) -> tuple[np.ndarray, 
             own = member.drift.paths(np.array([0, member.drift.period]), len(member), rng)[:, 0]
         factors.append(rng.permutation(own))
     now = records.members_now[running].sum() / (rates * np.concatenate(factors))
-    return DrawWeights(used, records).for_total, now[:, None]
+    hidden = variances > _ROUNDING * rates**2
+    shape, factor = (rates**2 / variances)[hidden, None], np.ones((len(now), _QUANTILES))
+    factor[hidden] = special.gammaincinv(shape, (np.arange(_QUANTILES) + 0.5) / _QUANTILES) / shape
+    return DrawWeights(used, records).for_total, now[:, None], now[:, None] / factor
 
 
 def _season_now(member: Draws) -> float:
@@ -215,12 +224,12 @@ def _on_season(source: Source, fleet: Fleet, now: float) -> list[str]:
     factor = math.exp(sum(x.share * _season_now(x) for x in source.members))
     if abs(math.log(factor)) < _PLAIN_SEASON:
         return []
-    when = "this time of year"
-    if (calendar := calendar_of(source.fleet or fleet)).present is not None:
-        when += f" ({calendar.present:%B})"
+    if (present := calendar_of(source.fleet or fleet).present) is None:
+        return []  # with no dates, it is a late run of failures more likely than a season
     return [
-        f"“Now” is {when}, when the rate is {ratio(factor)} times the year's average. Over all "
-        f"seasons, the MTBF is about {duration(now * factor, fleet.time_unit)}."
+        f"“Now” is this time of year ({present:%B}), when the rate is {ratio(factor)} times the "
+        f"year's average. Over all seasons, the MTBF is about "
+        f"{duration(now * factor, fleet.time_unit)}."
     ]
 
 
@@ -304,8 +313,11 @@ def mtbf(
     ages = None if age is None else subjects.spans("age", age)
     if ages is None:
         assert fleet is not None
-        weights, now = _of_fleet(draws, fleet.internal, seed)
+        weights, expected, possible = _of_fleet(draws, fleet.internal, seed)
+        median = _columns(expected[None], weights, probability)["instantaneous"]
+        weights, now = np.repeat(weights / _QUANTILES, _QUANTILES), possible.reshape(-1, 1)
         columns = _columns(now[None], weights, probability) | _so_far(fleet.internal, probability)
+        columns["instantaneous"] = median
     else:
         draws, notes = about_new_unit(draws, "The MTBF at an age", of_ageing=True)
         used, values = _of_new_unit(draws, ages, covariates, seed)

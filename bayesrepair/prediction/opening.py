@@ -242,7 +242,7 @@ def _on_schedule(
     if not parts:
         return source, []
     if every is None:
-        every = parts[0].every or (math.inf if records is None else records.usual_pm_interval)
+        every = parts[0].every or (math.inf if records is None else records.scheduled_pm_interval)
     else:
         every = every if every == math.inf else positive("pm_every", every)
         source = source.only(x for x in source.members if x.model.preventive is not None)

@@ -184,12 +184,17 @@ class UnitPosterior:
         squares = ((b.weight * b.z**2 * (1 + b.spread)).sum(axis=0) for b in self.branches)
         return self.sum_rows(xp.total(squares)) / self.frailty() ** 2 - 1
 
+    def _rates_now(self) -> list[tuple[Scenarios[Any], Array]]:
+        return [(x, repair.multiplier(x.state) * x.rate(0.0)) for repair, x in self.scenarios]
+
     def intensity(self) -> Array:
         """The expected failure rate now."""
-        return np.zeros(self.shape) + xp.total(
-            self.mean(part, repair.multiplier(part.state) * part.rate(0.0))
-            for repair, part in self.scenarios
-        )
+        return np.zeros(self.shape) + xp.total(self.mean(*each) for each in self._rates_now())
+
+    def intensity_variance(self) -> Array:
+        """That of the true rate now, since a unit's frailty and state are not known for sure."""
+        squares = (self.mean(part, x**2 * (1 + part.spread)) for part, x in self._rates_now())
+        return np.maximum(xp.total(squares) - self.intensity() ** 2, 0.0)
 
     @cached_property
     def scenarios(self) -> list[tuple[RepairRule[Any, Any], Scenarios[Any]]]:

@@ -63,18 +63,22 @@ def reading_of(source: Any, given: Options) -> Reading:
     return reading._replace(fleet=under_stress(reading.fleet, acceleration))
 
 
-def save_settings(source: Any, given: Options, reading: Reading, path: Path) -> None:
-    """With what was detected too, if saying so outright gives the same fleet."""
+def save_settings(source: Any, given: Options, reading: Reading, path: Path) -> bool:
+    """With what was detected too, if saying so outright gives the same fleet. True if it does."""
     given = resolved(given)
     if "as_of" in given:
         given |= {"as_of": reading.layout.as_of, "last_row": reading.layout.last_row}
     else:
         given.pop("as_of_moves", None)
     whole = given | detected_options(reading.layout)
+    write_settings(whole if (same := reads_alike(source, whole, reading)) else given, path)
+    return same
+
+
+def reads_alike(source: Any, given: Options, reading: Reading) -> bool:
     with suppress(BayesRepairError):
-        if reading_of(source, whole).fleet.to_frame().equals(reading.fleet.to_frame()):
-            given = whole
-    write_settings(given, path)
+        return reading_of(source, given).fleet.to_frame().equals(reading.fleet.to_frame())
+    return False
 
 
 def _in_one_stop(attempt: Callable[[Layout], Reading], given: Options) -> Reading:

@@ -65,7 +65,8 @@ def advice_of(case: Assessment) -> Advice:
 def further_steps(case: Assessment) -> list[tuple[str, str]]:
     """What else there is to do, each with what it is worth, as far as the sheet has room."""
     others = [advice(x) for x in case.decisions if x is not case.lead]
-    steps = [*_on_review(case), *((x.answer, next(iter(x.worth), "")) for x in others)]
+    steps = list(_on_review(case))
+    steps += [(f"{x.answer} {x.named}".strip(), next(iter(x.worth), "")) for x in others]
     if case.lead is None and case.forecast is not None:
         steps += _steps(case, case.forecast)
     return steps[: _MOST_STEPS if case.lead is None else _MOST_NAMED]

@@ -111,6 +111,9 @@ def ready_made(frame: pd.DataFrame) -> Table | None:
 
 
 def _heading(name: str) -> str:
+    name = {"p_pays": "chance that it pays", "p_target": "chance of meeting the target"}.get(
+        name, name
+    )
     name = ("chance of " + name[2:] if name.startswith("p_") else name).replace("_", " ")
     return name[:1].upper() + name[1:]
 

@@ -219,7 +219,7 @@ def test_the_keyboard_is_enough(tab):
     assert "cause" not in tab.text("#history")
     assert focus() == "role-log-4"
     tab_to("job-forecast")
-    press("ArrowRight", "ArrowRight", "Tab")
+    press("ArrowRight", "ArrowRight", "ArrowRight", "Tab")
     keys.type("9000")
     press("Enter")
     assert focus() == "running"

@@ -24,7 +24,7 @@ def test_every_input_is_an_option_of_the_command_and_of_the_function(job):
     _, name, *arguments = shlex.split(recipe.shell.splitlines()[-1])
     given = typer.main.get_command(app).commands[name].make_context(name, arguments).params
     for field in job.fields:
-        assert given[field.name] in (1, "1", "-1") or str(given[field.name]) == "t.csv"
+        assert given[field.name] in (1, "1", "-1", (1,), [1]) or str(given[field.name]) == "t.csv"
         assert f"{field.name}=" in recipe.python
     compile(recipe.python, "shown", "exec")
 
@@ -40,6 +40,7 @@ def test_typed_text_is_never_a_file():
         ("stock", {}, "Fill in “Stock must last” or “Lead time” or “Table of parts”."),
         ("plan", {"horizon": "1"}, "Fill in “Price of a new unit”."),
         ("age", {"replacement_cost": "£20,000"}, "plain number, such as 20000"),
+        ("age", {"replacement_cost": "-5"}, "“Price of a new unit” cannot be below 0."),
         ("age", {"replacement_cost": "nan"}, "plain number"),
         ("burn-in", GOAL | {"max_failures": "0.5"}, "a whole number for “Failures allowed on it”"),
         ("burn-in", GOAL | {"acceleration": "open('x')"}, "as an acceleration"),
@@ -86,6 +87,8 @@ def test_later_jobs_take_the_fitted_models_and_the_python_gives_the_same(
         shown[client.work.run.recipe.python] = pd.read_excel(
             tables, JOBS[job].title, engine="openpyxl"
         )
+    assert client.run("mtbf", age="1000") == ""
+    assert b"instantaneous MTBF is" in client.download("report")
     (tmp_path / "settings.toml").write_bytes(client.download("settings"))
     for python, table in shown.items():
         (script := tmp_path / "shown.py").write_text(python)

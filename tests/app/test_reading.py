@@ -135,6 +135,29 @@ def test_next_months_export_needs_no_question(pumps):
     assert pumps.fleet.n_failures == 119
 
 
+@pytest.mark.parametrize("twice", [False, True])
+def test_one_workbook_can_hold_the_log_and_the_register(client, tmp_path, twice):
+    with pd.ExcelWriter(path := tmp_path / "plant.xlsx", engine="openpyxl") as book:
+        pd.read_csv(ASSETS).to_excel(book, sheet_name="Assets", index=False)
+        orders = pd.read_csv(ORDERS).query("Status == 'Closed'")[["Asset", "Reported date"]]
+        orders.set_axis(["Gizmo", "Zeitpunkt X"], axis=1).to_excel(
+            book, sheet_name="WO", index=False
+        )
+    client.add("log", path)
+    assert "The log is on the sheet Assets WO" in client.text("reading")
+    client.do("sheet", option="sheet", title="WO")
+    if twice:
+        client.add("register", path)
+    else:
+        client.do("sheet", option="register_sheet", title="Assets")
+    client.role("Gizmo", "unit")
+    client.role("Zeitpunkt X", "time")
+    client.do("likeliest")
+    assert (client.fleet.n_units, client.fleet.n_failures) == (30, 118)
+    (settings := tmp_path / "s.toml").write_bytes(client.download("settings-now"))
+    assert same(br.read(path, settings=settings), client.fleet)
+
+
 def test_only_uploads_are_read(client):
     client.add("log", ORDERS)
     client.add("settings", "s.toml", f"register = '{ASSETS}'\nas_of = '2025-12-31'".encode())

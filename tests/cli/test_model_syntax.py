@@ -111,3 +111,9 @@ def test_a_new_argument_of_model_takes_its_part_by_its_annotation(monkeypatch):
     monkeypatch.setitem(vars(br), "__all__", [*br.__all__, "Weather"])
     assert parse_model("gpp+weather") == Wider(br.GPP(), weather=Weather())
     assert parse_model("Weather(), sites='a'") == Wider(br.Minimal(), weather=Weather(), sites="a")
+
+
+def test_a_decision_may_be_spelled_as_its_command_is():
+    known = br.Model(br.Minimal(), br.PowerLaw(2, 1))
+    fleet = br.read({"A": [1]}, end=3)
+    assert isinstance(parse_decision("replace-now(1)")(known, {"fleet": fleet}), br.ReplaceNow)

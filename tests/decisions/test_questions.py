@@ -126,3 +126,20 @@ def test_costs_that_have_risen_are_taken_at_their_latest_level():
     assert bill.total_expected == pytest.approx(60 * 40)
     assert "has risen" in str(bill)
     assert br.causes(STEADY, 100, fleet).table["expected_cost"].sum() == pytest.approx(60 * 40)
+
+
+@pytest.mark.parametrize(
+    ("visits", "interval"),
+    [
+        ([[100, 200, 300]] * 3, 100),  # the unfinished last gaps do not lengthen it
+        ([[100, 200, 300]] * 3 + [[]], 4 * 390 / 9),  # one unit is never visited
+        ([[10, 200, 230]] * 3, 390 / 3),
+    ],
+)
+def test_work_is_taken_to_go_on_at_the_interval_of_its_schedule(visits, interval):
+    rows = [(unit, age, "pm") for unit, ages in enumerate(visits) for age in ages]
+    rows += [(unit, 390, "end") for unit in range(len(visits))]
+    fleet = br.read(pd.DataFrame([*rows, (0, 50, "failure")], columns=["unit", "time", "event"]))
+    known = br.Model(br.Minimal(), br.PowerLaw(2, 100), preventive=br.Preventive(1))
+    usual, stated = (br.forecast(known, 1000, fleet, pm_every=x) for x in (None, interval))
+    assert usual.total_expected == pytest.approx(stated.total_expected)

@@ -240,8 +240,8 @@ def test_one_kind_of_spare_takes_a_lead_time_and_a_price():
 @pytest.mark.parametrize(
     ("bad", "message"),
     [
-        ({"by": "site"}, "no column 'site'.*read the log with `cause=`"),
-        ({"by": "cause"}, "read the log with `cause=`"),
+        ({"by": "site"}, "no column 'site'.*the log again with `cause=`"),
+        ({"by": "cause"}, "the log again with `cause=`"),
         ({"lead_time": None}, "Say how long an order takes"),
         ({"lead_time": "delay"}, "names no column of the parts: 'delay'"),
         ({"lead_time": {"X": 5}}, r"No lead time is given for 2 parts \(Y, Z\)"),

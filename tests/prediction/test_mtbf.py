@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import BASELINE, REPAIRS, fleet_of
 
 import bayesrepair as br
@@ -39,6 +40,20 @@ def test_the_fleet_now_follows_each_units_history():
     found = br.mtbf(br.Model(br.GPP(0.5), br.Constant(0.2)), fleet=fleet)
     assert float(found.instantaneous) == pytest.approx(2 / (0.2 * 2.5 + 0.2))
     assert float(found.cumulative) == pytest.approx(6 / 3)
+
+
+def test_the_fleet_now_allows_for_not_knowing_each_units_frailty():
+    """With equal records, the frailties' sum is a gamma of shape 3/0.5 + 4 and rate 2 + 0.8."""
+    fleet = fleet_of(([1, 2, 3], 4.0), ([], 4.0), ([2], 4.0))
+    rate = stats.gamma(3 / 0.5 + 4, scale=0.2 / (2 + 0.8) / 3)
+    known = br.Model(br.Minimal(), br.Constant(0.2), br.GammaFrailty(0.5))
+    found = br.mtbf(known, fleet=fleet, target=5)
+    assert float(found.instantaneous) == pytest.approx(1 / rate.mean())
+    limits = [float(found.instantaneous_lower), float(found.instantaneous_upper)]
+    assert limits == pytest.approx(1 / rate.ppf([0.95, 0.05]))
+    assert float(found.p_target) == pytest.approx(rate.cdf(1 / 5), abs=1 / 250)
+    certain = br.mtbf(br.Model(br.GPP(0.5), br.Constant(0.2)), fleet=fleet)
+    assert certain.instantaneous_lower == certain.instantaneous == certain.instantaneous_upper
 
 
 def test_a_target_is_met_at_once_later_or_never():

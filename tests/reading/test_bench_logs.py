@@ -2,6 +2,7 @@
 
 import io
 
+import pandas as pd
 import pytest
 
 import bayesrepair as br
@@ -60,3 +61,11 @@ def test_a_pass_in_a_dated_log_is_asked_about_and_the_advice_works():
         br.read(io.StringIO(text), **dates)
     fleet = br.read(io.StringIO(text), **dates, event="Result", codes={"PASS": "end"})
     assert (fleet.internal.ages.tolist(), fleet.internal.end.tolist()) == ([7], [48, 48])
+
+
+def test_a_rising_column_of_elapsed_hours_is_the_likeliest_time():
+    rows = [(f"S{i}", i, 9.5 * k + i, "FAIL") for i in range(1, 5) for k in (1, 2)]
+    rows += [(f"S{i}", i, 48, "COMPLETE") for i in range(1, 5)]
+    with pytest.raises(br.BayesRepairError) as stop:
+        br.read(pd.DataFrame(rows, columns=["Serial", "Slot", "Elapsed (h)", "Result"]))
+    assert stop.value.answers == {"time": "Elapsed (h)"}

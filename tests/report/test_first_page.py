@@ -128,3 +128,13 @@ def test_a_headline_far_from_the_last_period_says_why():
     assert "been falling" in why([30] * 12 + [10] * 4).why
     fewer = why([5] * 16, retirements=dict.fromkeys(range(5), 0)).why
     assert fewer.endswith("in service 50% less, in all, than it was then.")
+
+
+def test_a_decision_that_does_not_lead_still_names_its_units_and_parts(fit, tmp_path):
+    plan = br.replace_now(fit, 2000, replacement_cost=100, budget=200)
+    stock = br.spares(fit, 90, by="cause")
+    page = br.report(fit, tmp_path / "r.html", horizon=365, decisions=[plan, stock], check=False)
+    sheet = text_of(page.read_text("utf-8").partition('id="behind"')[0])
+    first, second = plan.worth_replacing
+    assert f"That is {first} and {second}." in sheet
+    assert f"{stock.parts['stock']['seal']:.0f} of seal" in sheet

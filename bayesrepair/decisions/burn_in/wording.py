@@ -274,7 +274,7 @@ def _on_effect(rule: BurnIn) -> list[str]:
         found.append("So this burn-in makes things worse: it ages units more than it sorts them.")
     if rule.weak_passed is not None and rule.strong_scrapped is not None and rule.pass_rate < 1:
         weak = "weak units" if "class" in rule.populations.dims else "frailest tenth"
-        strong = "strong ones" if "class" in rule.populations.dims else "rest"
+        strong = "strong ones" if "class" in rule.populations.dims else "other units"
         found.append(
             f"It lets through {chance(rule.weak_passed)} of the {weak}, and scraps "
             f"{chance(rule.strong_scrapped)} of the {strong}."

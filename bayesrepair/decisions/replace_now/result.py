@@ -11,6 +11,7 @@ import pandas as pd
 from bayesrepair._notes import Note
 from bayesrepair._results import Advice, Result, advice, brief_table, sentences, with_notes
 from bayesrepair._wording import (
+    chance,
     counted,
     interval_of,
     listed,
@@ -111,7 +112,9 @@ def _for_a_manager(plan: ReplaceNow) -> Advice:
         share = number(100 * plan.avoided / ahead.total_expected, 2)
         worth.append(f"It avoids {share}% of the whole fleet's expected failures in that time.")
     (actions if _is_complete(plan) else worth).extend(_on_rest(plan))
-    return Advice(question, answer, actions, worth, _to_act_on(plan))
+    table = _to_act_on(plan)
+    named = f"{'That is' if size <= _ROWS else 'Start with'} {listed(table.index)}."
+    return Advice(question, answer, actions, worth, table, named)
 
 
 def _is_complete(plan: ReplaceNow) -> bool:
@@ -215,4 +218,6 @@ def _to_act_on(plan: ReplaceNow) -> pd.DataFrame:
     if plan.repair_cost is not None:
         title = "Net saving" if _has_prices(plan) else "Repairs saved"
         columns[title] = rows["saving"].map(lambda x: _amount(plan, x))
+    if plan.repair_cost is not None and _has_prices(plan):
+        columns["Chance that it pays"] = rows["p_pays"].map(lambda x: chance(x, rough=True))
     return pd.DataFrame(columns).rename_axis("Unit")

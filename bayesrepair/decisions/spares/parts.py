@@ -76,10 +76,10 @@ def part_key(by: str, fleet: Fleet, fitted: Fleet | None) -> PartKey:
                 return PartKey(None)
     on_failures = f"give {option('by', CAUSE)}"
     if not any(has_causes(log.internal) for log in logs):
-        on_failures = f"read the log with {option('cause')} naming that column, and {on_failures}"
+        on_failures = f"analyze the log again with {option('cause')} naming it, and {on_failures}"
     raise BayesRepairError(
         f"{option('by')} must say which part is which, and these units have no column {by!r}. They "
-        f"have {listed(map(repr, columns), 12) or 'none'}. If each failure names its part, "
+        f"have {listed(map(repr, columns), 12) or 'none'}. If a column names each failure's part, "
         f"{on_failures}. If each unit is a part number, give {option('by', UNIT)}."
     )
 

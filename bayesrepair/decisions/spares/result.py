@@ -22,6 +22,7 @@ from bayesrepair._wording import (
 )
 
 _SHOWN = 8  # the parts that a first page has room for
+_MOST_NAMED = 5  # and one sentence
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,7 +93,11 @@ def _for_a_manager(plan: Spares) -> Advice:
         actions = [*_order(plan), *_habits(plan.parts, plan.service_level)]
         worth = [*_risk_removed(plan.parts), *_values(plan)]
         question = "How many of each part should we stock?"
-        return Advice(question, _answer(plan), actions, worth, _first_parts(plan, plan.parts))
+        stocks = (f"{x:,.0f} of {name}" for name, x in plan.parts["stock"].items())
+        named = f"That is {listed(stocks, _MOST_NAMED if len(plan.parts) > _MOST_NAMED else None)}."
+        return Advice(
+            question, _answer(plan), actions, worth, _first_parts(plan, plan.parts), named
+        )
     question = "How many spares should we stock?"
     if np.isinf(plan.stock):
         return Advice(question, _answer(plan), ["Plan for a shorter time, or accept more risk."])

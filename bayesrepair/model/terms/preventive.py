@@ -34,7 +34,7 @@ class Preventive(Part):
     Args:
         effect: That share. 1 renews the unit, 0 does nothing, and below 0 the work ages it.
         every: The interval at which forecasts assume that the work goes on, in the log's time unit.
-            By default it is the log's own mean interval, and `math.inf` is no more work.
+            By default it is the log's own interval, and `math.inf` is no more work.
         relief: A `Relief`, if the work also lowers the rate for a while.
 
     Examples:

@@ -162,6 +162,8 @@ def _without_a_name(log: Log) -> Options:
         )
     numbers = {c: x for c in log.unused() if (x := numbers_in(c, log.table.live)) is not None}
     spare = [c for c, x in numbers.items() if not is_a_series(log, x, log.table.live)]
+    # A name such as "Elapsed (h)" may be that of a duration, but durations do not keep rising.
+    rising = [x for x in spare if time_unit_of(x.name) and log.records.varies(x) and _rises(log, x)]
     spare = [column for column in spare if not is_explained(column.name)] or [
         column
         for column in spare
@@ -172,6 +174,7 @@ def _without_a_name(log: Log) -> Options:
         """To ages, which change within a unit, rise from row to row, and seldom repeat."""
         return log.records.varies(column), _rises(log, column), len(column.distinct[1])
 
+    spare = list(dict.fromkeys([*spare, *rising]))
     ways = [choice(time=c.name) for c in sorted(spare, key=likeness, reverse=True)[:_MOST_OFFERED]]
     if parts := date_in_parts(log):
         ways.insert(0, choice(time=JOINED.join(column.name for column in parts)))

@@ -49,7 +49,10 @@ def read_workbook(
     _warn_of_hidden_rows(name, grid, header, findings)
     numbers = np.arange(len(body)) + header + 1
     day_zero = (sheet.epoch - datetime.datetime(1970, 1, 1)).days
-    return Table(name, columns, numbers, usual_decimal=None, is_file=True, day_zero=day_zero)
+    table = Table(name, columns, numbers, usual_decimal=None, is_file=True, day_zero=day_zero)
+    if len(sheets) > 1:
+        table.sheet, table.sheets = sheet.title, [x.title for x in sheets]
+    return table
 
 
 @contextmanager

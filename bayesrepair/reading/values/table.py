@@ -247,6 +247,8 @@ class Table:
     is_file: bool = False  # text or a workbook, where people add titles and totals
     day_zero: float = -25_569.0  # of a spreadsheet's dates, in days from 1970: 30 December 1899
     unwanted: np.ndarray | None = None  # rows that `where` does not keep
+    sheet: str | None = None  # if it is one of several in a workbook
+    sheets: Sequence[str] = ()  # the titles of all those
 
     def __post_init__(self) -> None:
         self.live = np.ones(len(self.rows), dtype=bool)
