@@ -124,7 +124,12 @@ JOBS = {
                 "Acceleration",
                 "How many times faster the test ages a unit: 8, or Between(5, 12). Blank is 1.",
             ),
-            Field("fleet", "Next lot's log", "A lot to judge, read in the same way.", further=True),
+            Field(
+                "fleet",
+                "Next lot's log",
+                "A lot to judge. All your choices above hold for it too.",
+                further=True,
+            ),
             Field("by", "Column of products", further=True),
             Field("min_pass_rate", "Least pass rate", further=True),
             Field("test_cost", "Cost of testing", further=True),

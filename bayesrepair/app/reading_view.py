@@ -17,11 +17,12 @@ from bayesrepair.fleet.fleet import WARNING, Fleet
 from bayesrepair.fleet.overview import about_history, about_totals, overview_of
 from bayesrepair.reading.layout import FACTS, TABLES, conditions_of
 from bayesrepair.reading.questions import Choice, Options, Unanswered
+from bayesrepair.reading.steps import Reading
 from bayesrepair.reading.values.table import Table
 
 # Enough to know a column by. A table with more columns than this has one for each unit or month.
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_CELL = 8, 200, 60
-_TICKS = 6  # labels under the bars, which is as many as fit on a phone
+_TICKS = 9  # labels under the bars, which is as many as fit on a phone
 MEANINGS = {
     "failure": "A failure",
     "pm": "Preventive work",
@@ -97,7 +98,7 @@ def _table(table: Table, kind: str, preview: Preview) -> dict[str, Any]:
     for column in table.columns[:_MOST_COLUMNS]:
         without = "No role"
         if column not in roles and column.name in covariates:
-            without = "Describes the unit"
+            without = "About the unit"
         elif column not in roles and column not in unselecting:
             without = "Picks the rows"
         elif column not in roles and layout.wide and kind == "log":
@@ -107,7 +108,9 @@ def _table(table: Table, kind: str, preview: Preview) -> dict[str, Any]:
                 "name": column.name,
                 "role": roles.get(column, NO_ROLE),
                 "menu": {NO_ROLE: without} | menu_of(kind),
-                "cells": [_cut(text) for text in column.take(rows).each()],
+                "cells": [
+                    _cut(text.removesuffix(" 00:00:00")) for text in column.take(rows).each()
+                ],
             }
         )
     return {
@@ -133,10 +136,10 @@ def choices_of(choices: Options, preview: Preview) -> dict[str, tuple[str, str]]
     return {name: (READING[name], in_words(x)) for name, x in choices.items() if name in READING}
 
 
-def glance_at(fleet: Fleet, preview: Preview) -> dict[str, Any]:
-    """What `inspect` prints."""
-    overview = overview_of(fleet)
-    answerable = {f"{WARNING}{doubt}" for doubt in preview.questions}
+def glance_at(reading: Reading) -> dict[str, Any]:
+    """What `inspect` prints, less the warnings that are put as questions."""
+    fleet, overview = reading.fleet, overview_of(reading.fleet)
+    answerable = {f"{WARNING}{doubt}" for doubt in reading.doubts}
     notes = [note for note in fleet.notes if note not in answerable]
     grave = [note for note in notes if note.severity >= Severity.CAUTION]
     by = overview.failures_by
@@ -166,6 +169,4 @@ def _unnamed(fleet: Fleet) -> dict[str, str]:
 
 def _ticks(labels: list[str]) -> list[str]:
     """Every label if they are few, and else the first, the middle and the last."""
-    return (
-        labels if len(labels) <= _TICKS + 1 else [labels[0], labels[len(labels) // 2], labels[-1]]
-    )
+    return labels if len(labels) <= _TICKS else [labels[0], labels[len(labels) // 2], labels[-1]]

@@ -28,7 +28,6 @@ from bayesrepair.app.uploads import REPORT_FILE, SETTINGS_FILE
 from bayesrepair.app.workbook import workbook_of
 from bayesrepair.app.workspace import SLOTS, Workspace
 from bayesrepair.reading.limits import LIMITS
-from bayesrepair.reading.questions import with_answer
 
 # The report holds the user's text, so it may run nothing, load nothing, and not reach the app.
 _OF_REPORT = (
@@ -90,9 +89,7 @@ def _answer(work: Workspace) -> None:
     preview = _preview(work)
     way = preview.questions[int(request.form["question"])].choices[int(request.form["choice"])]
     name = reading_view.to_be_typed(way, preview)
-    work.choose(
-        with_answer(work.choices, {**way.options, **({name: _typed(name)} if name else {})})
-    )
+    work.answer({**way.options, name: _typed(name)} if name else way.options)
 
 
 @_action
@@ -100,7 +97,7 @@ def _likeliest(work: Workspace) -> None:
     """With any date that the user has corrected in one of them."""
     answers = dict(_preview(work).likeliest or {})
     answers |= {name: _typed(name, name) for name in answers if name in request.form}
-    work.choose(with_answer(work.choices, answers))
+    work.answer(answers)
 
 
 @_action
@@ -125,7 +122,7 @@ def _sheet(work: Workspace) -> None:
 @_action
 def _set(work: Workspace) -> None:
     name = name if (name := request.form["option"]) in views.settable() else abort(400)
-    work.choose(with_answer(work.choices, {name: _typed(name)}))
+    work.answer({name: _typed(name)})
 
 
 @_action

@@ -41,9 +41,8 @@ def _fleet(work: Workspace) -> Fleet | None:
 def _reading(work: Workspace) -> str:
     if (preview := work.preview) is None:
         return render_template("reading.html", preview=None)
-    fleet = _fleet(work)
     with command_line():  # as the notes were made
-        glance = fleet and reading_view.glance_at(fleet, preview)
+        glance = preview.reading and reading_view.glance_at(preview.reading)
     return render_template(
         "reading.html",
         preview=preview,

@@ -22,7 +22,7 @@ from bayesrepair.app.running import Outcome, Run
 from bayesrepair.app.uploads import ANALYSIS, REPORT_FILE, SETTINGS_FILE
 from bayesrepair.reading.datasets import TIME_UNITS, file_of
 from bayesrepair.reading.layout import TABLES
-from bayesrepair.reading.questions import Options
+from bayesrepair.reading.questions import Options, with_answer
 from bayesrepair.reading.settings import resolved
 from bayesrepair.reading.steps import Attempts, reads_alike, save_settings
 
@@ -99,11 +99,18 @@ class Workspace:
 
     def choose(self, choices: Options) -> None:
         chosen = {name: x for name, x in choices.items() if name not in TABLES}
-        if chosen.get("as_of") != self.choices.get("as_of"):  # it is no longer the saved date
+        if chosen.get("as_of") != self._saved.get("as_of"):  # it is no longer the saved date
             chosen.pop("last_row", None)
         self.earlier_choices.append(self.choices)
         self.choices = chosen
         self._read()
+
+    def answer(self, options: Options) -> None:
+        """A date that the user gives holds as it is, even if the settings have the same."""
+        chosen = with_answer(self.choices, options)
+        if "as_of" in options:
+            chosen.pop("last_row", None)
+        self.choose(chosen)
 
     def undo(self) -> None:
         if self.earlier_choices:
@@ -114,10 +121,12 @@ class Workspace:
         return self.choices | {name: files[name] for name in TABLES if name in files}
 
     def _read(self) -> None:
-        self.preview = None  # and so it stays, if the reader should crash
         self.version += 1
         if self._attempts is None:
+            self.preview = None
             return
+        # This stands only if the reader crashes, and leaves the choices there to be undone.
+        self.preview = Preview.of_refusal("The log could not be read with these choices.")
         if lacking := [x for x in TABLES if x in self._saved and x not in self.files]:
             self.preview = Preview.of_refusal(
                 f"The settings were made with {self._saved[lacking[0]].name}. Add that file, or a "

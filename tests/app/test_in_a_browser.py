@@ -186,6 +186,7 @@ def test_a_dropped_file_goes_to_its_box(tab):
 
 def test_the_keyboard_is_enough(tab):
     keys = tab.page.keyboard
+    tab.page.on("filechooser", lambda _: None)  # listening starts a moment after it is asked for
 
     def focus():
         return tab.page.evaluate("document.activeElement.id")

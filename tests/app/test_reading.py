@@ -116,6 +116,15 @@ def test_a_click_on_a_page_that_is_out_of_date_changes_nothing(pumps):
     assert pumps.fleet.n_units == 30
 
 
+def test_a_fault_in_the_reader_leaves_the_page_usable(pumps, monkeypatch):
+    with monkeypatch.context() as patched:
+        patched.setattr("bayesrepair.app.workspace.preview_of", lambda *_: 1 / 0)
+        assert "ZeroDivisionError" in pumps.do("set", option="currency", value="EUR")
+    assert "Undo the last change" in pumps.text("reading")
+    pumps.do("undo")
+    assert pumps.fleet.n_failures == 118
+
+
 def test_what_was_said_of_one_log_is_not_taken_for_the_next(pumps):
     pumps.add("log", "other.csv", ORDERS.read_bytes())
     assert "2 questions" in pumps.text("reading")
@@ -131,8 +140,10 @@ def test_next_months_export_needs_no_question(pumps):
         assert f"taken to be complete up to 2026-0{month}-20" in pumps.text("reading")
         pumps.add("settings", "settings.toml", saved := pumps.download("settings-now"))
         assert tomllib.loads(saved.decode())["as_of"] == f"2026-0{month}-20"
-    pumps.do("set", option="as_of", value="2026-01-31")
-    assert pumps.fleet.n_failures == 119
+    pumps.add("log", "next.csv", export + b"9003,P-01,2026-03-20,Closed,Seal,800\n")
+    for date, failures in (("2026-02-20", 120), ("2026-01-31", 119)):  # the user's own date holds
+        pumps.do("set", option="as_of", value=date)
+        assert pumps.fleet.n_failures == failures
 
 
 @pytest.mark.parametrize("twice", [False, True])

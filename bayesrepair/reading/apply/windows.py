@@ -231,7 +231,9 @@ def _question_saved_date(log: Log, late: np.ndarray) -> None:
     if log.layout.last_row is None:
         return
     if late.any() and latest_row(log) != log.layout.last_row:
-        if log.layout.as_of_moves and log.dated and not says(log.layout.as_of, str(last_day(log))):
+        saved = str(log.layout.as_of)
+        is_one_date = log.dated and saved[:1].isdigit() and "=" not in saved
+        if log.layout.as_of_moves and is_one_date and saved != last_day(log):
             raise LaterExport(last_day(log))
         log.findings.ask(
             f"{log.table.name} has {counted(late.sum(), 'row')} after {log.layout.as_of}, "
