@@ -66,11 +66,7 @@ def simulation(case: str, index: int) -> dict[str, Any]:
     fleet = br.simulate(truth, units=units, until=AGE, seed=index)
     if fleet.n_failures < 2:  # maximum likelihood has no useful answer
         return {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", br.BayesRepairWarning)
-        fit = br.fit(
-            fleet, model, seed=index, chains=2, draws=250, tune=300, cores=1, progress=False
-        )
+    fit = br.fit(fleet, model, seed=index, chains=2, draws=250, tune=300, cores=1, progress=False)
     sources = {"true": truth, "bayes": fit, "plug-in": maximum_likelihood(model, fleet, values)}
     ahead = {name: br.forecast(source, HORIZON, fleet) for name, source in sources.items()}
     found = {name: _covered(one, ahead["true"]) for name, one in ahead.items()}
@@ -83,6 +79,8 @@ def main() -> None:
     parser.add_argument("--simulations", type=int, default=100)
     parser.add_argument("--out", type=Path, default=Path("build/coverage"))
     options = parser.parse_args()
+    # To save time the chains are short, so nearly every fit fails the sampler's checks.
+    warnings.simplefilter("ignore", br.BayesRepairWarning)
     header(
         *("Case", "Fleets", "Mean failures", "True model", "bayesrepair", "Plug-in"),
         "Median width, bayesrepair / plug-in",
