@@ -32,8 +32,9 @@ def folder(tmp_path, monkeypatch):
     Path("units.csv").write_text("Asset,Installed\nA,2024-01-01\nB,2024-01-01\nC,2024-01-01\n")
 
 
-def test_an_earlier_release_s_settings_give_the_same_fleet():
-    ran = run("inspect", EARLIER / "orders.csv", "--settings", EARLIER / "orders.toml", "--tidy")
+@pytest.mark.parametrize("name", ["orders.toml", "from_the_app.toml"])
+def test_an_earlier_release_s_settings_give_the_same_fleet(name):
+    ran = run("inspect", EARLIER / "orders.csv", "--settings", EARLIER / name, "--tidy")
     assert ran.stdout == (EARLIER / "tidy.csv").read_text()
 
 
