@@ -365,3 +365,26 @@ def test_a_log_that_may_go_on_in_another_sheet_is_warned_of(tmp_path):
             )
         pd.DataFrame({"Word": ["PM"], "Means": ["Planned"]}).to_excel(book, sheet_name="Key")
     assert "the same headings are on 'South'. If" in warnings_of(read(path, sheet="North", **DATES))
+
+
+def with_register(tmp_path, headings, failed):
+    """A log of pumps that failed on successive days, and a register of three pumps."""
+    with pd.ExcelWriter(path := tmp_path / "plant.xlsx", engine="openpyxl") as book:
+        for title, names, units in zip(("Log", "List"), headings, (failed, "ABC"), strict=True):
+            days = [day(5 + i if title == "Log" else 0) for i in range(len(units))]
+            table = pd.DataFrame(zip([f"P-{x}" for x in units], days, strict=True), columns=names)
+            table.to_excel(book, sheet_name=title, index=False)
+    return path
+
+
+def test_familiar_headings_do_not_make_a_register_the_log_in_silence(tmp_path):
+    path = with_register(tmp_path, (["Laite", "Pvm"], ["Unit", "Date"]), "ABAAB")
+    misread = read(path, in_service="2023-01-01", as_of="2024-01-31")
+    assert "give sheet='Log' and register_sheet='List'" in warnings_of(misread)
+    fleet = read(path, sheet="Log", register_sheet="List", unit="Laite", **DATES)
+    assert (fleet.n_units, fleet.n_failures) == (3, 5)
+
+
+def test_a_log_whose_units_repeat_is_not_taken_for_a_register(tmp_path):
+    path = with_register(tmp_path, (["Unit", "Date"], ["Laite", "Pvm"]), "ABAAB")
+    assert "as a register does" not in warnings_of(read(path, **DATES))

@@ -6,6 +6,7 @@ import datetime
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import zip_longest
 
 import numpy as np
 from openpyxl.utils import get_column_letter
@@ -21,7 +22,7 @@ from bayesrepair.reading.opening.merged import fill_down, headings
 from bayesrepair.reading.questions import choice
 from bayesrepair.reading.values.table import Column, Table, names_of
 from bayesrepair.reading.values.text import cell_text, quoted
-from bayesrepair.reading.vocabulary import has_role, key
+from bayesrepair.reading.vocabulary import has_role, is_named, key
 
 
 def read_workbook(
@@ -138,6 +139,8 @@ def _choose(
         ways = (choice(**{sheet_option: sheet.title}) for sheet in likeliest)
         findings.ask(f"{name} has several sheets with data. {choices}", *ways)
     sheet = likeliest[0]
+    if sheet_option == "sheet":
+        _warn_of_register(name, sheet, sheets, layout, findings)
     if sheet.hidden:
         findings.warn(f"{name}: the sheet that is read, {quoted(sheet.title)}, is hidden.")
     for other in passed_over:
@@ -147,6 +150,34 @@ def _choose(
             choice("that one is meant", **{sheet_option: other.title}),
         )
     return sheet
+
+
+def _warn_of_register(
+    name: str, chosen: Sheet, sheets: list[Sheet], layout: Layout, findings: Findings
+) -> None:
+    """A register may have familiar headings where its log has none."""
+
+    def columns(sheet: Sheet) -> Iterator[list[str]]:
+        for cells in zip_longest(*sheet.grid(HEAD).rows[:HEAD]):
+            yield list(filter(None, map(cell_text, cells)))
+
+    if not (others := [x for x in sheets if x is not chosen and not x.hidden]):
+        return
+    lists = (
+        {*cells[i + 1 :]}
+        for cells in columns(chosen)
+        for i, heading in enumerate(cells)
+        if is_named(heading, "unit") and len({*cells[i:]}) == len(cells[i:])
+    )
+    units = max(lists, key=len, default=set())
+    register = {} if layout.has_register else {"register_sheet": chosen.title}
+    for other in others:
+        if any(len(units.intersection(cells)) > 1 for cells in columns(other)):
+            findings.warn(
+                f"{name}: the sheet {quoted(chosen.title)} is read as the log, but it names each "
+                f"unit once, as a register does, and {quoted(other.title)} names them too.",
+                choice("that one is the log", sheet=other.title, **register),
+            )
 
 
 def _candidates(sheets: list[Sheet], layout: Layout) -> tuple[list[Sheet], list[Sheet]]:
