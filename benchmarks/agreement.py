@@ -21,7 +21,7 @@ from bayesrepair._progress import Stages
 from bayesrepair.analysis.candidates import Candidates, first_round
 from bayesrepair.inference.density import to_score
 from bayesrepair.inference.problem import Problem
-from bayesrepair.inference.sampling import is_approximate
+from bayesrepair.inference.result import is_approximate
 from bayesrepair.model.model import sampled_priors
 from bayesrepair.model.terms.covariates import Covariates
 

@@ -29,7 +29,7 @@ from bayesrepair.fleet.records import PERFECT
 from bayesrepair.inference import sampling
 from bayesrepair.inference.compiled import compiling_ahead, is_first_run
 from bayesrepair.inference.problem import LONG_STEP, Problem
-from bayesrepair.inference.result import Fit
+from bayesrepair.inference.result import Fit, is_approximate
 from bayesrepair.model.baselines import Constant, LogLinear, Piecewise, PowerLaw
 from bayesrepair.model.frailties import GammaFrailty, LogNormalFrailty, Subpopulations
 from bayesrepair.model.model import Model, model_name, require_model
@@ -155,7 +155,7 @@ class Candidates:
             except BayesRepairError as refusal:
                 self.skipped[name] = str(refusal)
                 continue
-            if sampling.is_approximate(self.fits[name]) or not self.fits[name].diagnostics.passed:
+            if is_approximate(self.fits[name]) or not self.fits[name].diagnostics.passed:
                 self._problems[name] = problem
         if not self.fits:
             reasons = list(dict.fromkeys(self.skipped.values()))
@@ -230,7 +230,7 @@ class Candidates:
     def _sample_further(self, name: str, problem: Problem) -> None:
         """By NUTS, with longer chains if short ones fail. Draws that passed are never given up."""
         first = self.fits[name]
-        efforts = [sampling.Effort.THRIFTY] if sampling.is_approximate(first) else []
+        efforts = [sampling.Effort.THRIFTY] if is_approximate(first) else []
         if problem.cost > LONG_STEP and problem.affordable:  # a cheaper one had long chains
             efforts.append(sampling.Effort.NUTS)
         for effort in efforts:

@@ -32,6 +32,7 @@ from bayesrepair.inference.predictive_draws import (
 from bayesrepair.inference.samples import FitFields, labelled, posterior_of
 from bayesrepair.model.model import model_name, prior_draws, priors_of
 
+APPROXIMATE = "importance-sampling"  # the code of the note that says so
 _MOST_POINTWISE = 5e7  # values in idata's log_likelihood group
 _PRIOR_DRAWS = 1000
 
@@ -150,6 +151,11 @@ def draws_of(fit: Fit) -> Source:
     return Source((Draws(fit.model, values, optional=picked),), fit.fleet)
 
 
+def is_approximate(fit: Fit) -> bool:
+    """Whether its draws come from importance sampling."""
+    return any(note.code == APPROXIMATE for note in fit.notes)
+
+
 @brief_table.register
 def _estimates(fit: Fit) -> pd.DataFrame:
     table = fit.summary()[["median", "lower", "upper", "prior"]]
@@ -166,7 +172,9 @@ def _about_fit(fit: Fit) -> list[str]:
     heading = [f"Fit: {model_name(fit.model)}", repr(fit.fleet)]
     heading += in_classical_terms(draws_of(fit))
     doubts = fit.internal.doubts or on_calendar(draws_of(fit))
-    return [*heading, *sentences(fit.diagnostics), *doubts, *fit.notes]
+    # Such draws have no R-hat and no divergences, and a note speaks of their own checks.
+    checks = [] if is_approximate(fit) and fit.diagnostics.passed else sentences(fit.diagnostics)
+    return [*heading, *checks, *doubts, *fit.notes]
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

@@ -16,11 +16,10 @@ from bayesrepair.fleet.fleet import Fleet, require_fleet
 from bayesrepair.inference import nuts
 from bayesrepair.inference.diagnostics import LEAST_ESS, Diagnostics
 from bayesrepair.inference.problem import LONG_STEP, Problem
-from bayesrepair.inference.result import Fit
+from bayesrepair.inference.result import APPROXIMATE, Fit
 from bayesrepair.inference.samples import Samples
 from bayesrepair.model.model import Model, model_name, require_model
 
-_APPROXIMATE = "importance-sampling"
 _WORK = 4e6  # terms of the likelihood, times the effective draws of importance sampling
 _FEWEST_EFFECTIVE, _MOST_EFFECTIVE = 1000, 4000
 _ROUGH_WORK, _FEWEST_ROUGH, _MOST_ROUGH = 3e5, 32, 400  # the same, for a replay's points
@@ -190,7 +189,7 @@ def _by_importance(problem: Problem, settings: nuts.Settings, most: int) -> _Fou
     )
     if problem.pools:
         text += " The effects of groups and periods are by Laplace's approximation."
-    return *found, [remark(text, _APPROXIMATE)]
+    return *found, [remark(text, APPROXIMATE)]
 
 
 def _roughly(problem: Problem, settings: nuts.Settings) -> _Found:
@@ -198,13 +197,8 @@ def _roughly(problem: Problem, settings: nuts.Settings) -> _Found:
     problem.require_best_fit()
     size = int(np.clip(_ROUGH_WORK / problem.cost, _FEWEST_ROUGH, _MOST_ROUGH))
     if (run := problem.rough(size, settings.seed)) is not None:
-        return run, Diagnostics(0, ()), [remark("These draws are rough.", _APPROXIMATE)]
+        return run, Diagnostics(0, ()), [remark("These draws are rough.", APPROXIMATE)]
     return *problem.sample(settings._replace(draws=_MOST_ROUGH // 2, tune=300, chains=2)), []
-
-
-def is_approximate(fit: Fit) -> bool:
-    """Whether its draws come from importance sampling."""
-    return any(note.code == _APPROXIMATE for note in fit.notes)
 
 
 def first_settings(

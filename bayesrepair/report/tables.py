@@ -18,8 +18,7 @@ from bayesrepair.checks.effects.effect import FEWER, MORE
 from bayesrepair.checks.effects.result import Effects, comparand, worth_showing
 from bayesrepair.checks.review import DOWN, UP
 from bayesrepair.checks.track_record import PART_NAMES, TrackRecord, parts_in_brief
-from bayesrepair.inference.result import Fit
-from bayesrepair.inference.sampling import is_approximate
+from bayesrepair.inference.result import Fit, is_approximate
 from bayesrepair.model.model import Model
 from bayesrepair.model.parts import parameters_of
 from bayesrepair.prediction.forecasts import Forecast

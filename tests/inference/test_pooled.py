@@ -10,6 +10,7 @@ import bayesrepair as br
 from bayesrepair.inference import sampling
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.problem import Problem
+from bayesrepair.inference.result import is_approximate
 from bayesrepair.model.model import linked_values, with_values
 
 CHAINS = ("chain", "draw")
@@ -96,7 +97,7 @@ def test_it_agrees_with_nuts_with_drift_repeats_and_groups():
     terms = {"repeats": br.Repeats(), "drift": br.Drift(period=150), "groups": "site"}
     model = br.Model(br.Minimal(), frailty=br.GammaFrailty(), **terms)
     quick, full = (br.fit(fleet, model, method=x, progress=False) for x in ("importance", None))
-    assert (sampling.is_approximate(quick), sampling.is_approximate(full)) == (True, False)
+    assert (is_approximate(quick), is_approximate(full)) == (True, False)
     assert full.diagnostics.passed
     assert_alike(quick, full)
     assert full.idata.log_likelihood["failures"].shape == (4, 1000, 40)

@@ -15,6 +15,7 @@ from bayesrepair.inference import compiled, problem, sampling
 from bayesrepair.inference.density import Mode
 from bayesrepair.inference.importance import importance_sample
 from bayesrepair.inference.problem import Problem
+from bayesrepair.inference.result import is_approximate
 
 SETTINGS = sampling.first_settings(1)
 
@@ -67,7 +68,9 @@ def test_an_approximate_fit_says_so_and_can_be_saved(seats, tmp_path):
     fit = quickly(Problem(seats, STANDARD["gpp"]))
     fit.save(tmp_path / "fit.nc")
     opened = br.load(tmp_path / "fit.nc")
-    assert sampling.is_approximate(opened)
+    assert is_approximate(opened)
+    assert "R-hat does not apply" in (text := " ".join(repr(opened).split()))
+    assert "R-hat 1.0" not in text
     assert "importance sampling" in repr(opened)
     np.testing.assert_array_equal(opened.posterior["alpha"], fit.posterior["alpha"])
 

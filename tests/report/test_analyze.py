@@ -16,8 +16,8 @@ from bayesrepair._progress import Stages
 from bayesrepair.analysis import assessing, candidates
 from bayesrepair.analysis.analyzing import with_decisions
 from bayesrepair.analysis.weights import Standing
-from bayesrepair.inference import sampling
 from bayesrepair.inference.draws import Source
+from bayesrepair.inference.result import is_approximate
 from bayesrepair.report import page
 from bayesrepair.report.folder import FILES
 
@@ -149,7 +149,7 @@ def test_a_costly_candidate_is_dropped_only_when_far_behind(units, variance, dro
 
 def test_only_the_chosen_fit_is_sampled_by_nuts(analysis, seats):
     fits = analysis.comparison.fits
-    assert [name for name in fits if not sampling.is_approximate(fits[name])] == ["Minimal"]
+    assert [name for name in fits if not is_approximate(fits[name])] == ["Minimal"]
     alone = br.fit(seats, br.Model(br.Minimal()), progress=False)
     np.testing.assert_array_equal(analysis.fit.posterior["shape"], alone.posterior["shape"])
 
@@ -158,7 +158,7 @@ def test_a_candidate_that_cannot_be_weighted_falls_back_to_nuts(seats, monkeypat
     monkeypatch.setattr("bayesrepair.inference.importance._MOST_ROUNDS", 1)
     found = contest(seats)
     found.fit_each({name: candidates.ALL[name] for name in QUICK[:2]}, "standard")
-    assert [sampling.is_approximate(fit) for fit in found.fits.values()] == [False, False]
+    assert [is_approximate(fit) for fit in found.fits.values()] == [False, False]
 
 
 @pytest.mark.usefixtures("ctrl_c")
