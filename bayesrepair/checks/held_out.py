@@ -113,7 +113,7 @@ def by_unit(fit: Fit, refit: bool, effort: float = 1.0) -> Scores:
     pareto_k[chosen] = k
     error = np.linalg.norm(pull if records.n_units > _SMOOTHED else own_pull)
 
-    bad = chosen[np.argsort(-k)][: np.sum(k > most_k(len(many)))]
+    bad = chosen[np.argsort(-k, kind="stable")][: np.sum(k > most_k(len(many)))]
     again = bad[:_MOST_REFITS].tolist() if refit else []
     unreliable = len(bad) - len(again)
     for unit in tracked(again, "Refitting without a unit"):

@@ -110,7 +110,7 @@ def _main_table(bill: Costs) -> pd.DataFrame:
     if bill.by_cause is not None:
         return bill.by_cause
     return bill.by_unit[bill.internal.ahead.in_service.values].sort_values(
-        "expected", ascending=False
+        "expected", ascending=False, kind="stable"
     )
 
 

@@ -59,7 +59,8 @@ def _solved(gains: np.ndarray, prices: np.ndarray, budget: float) -> np.ndarray:
         least = lost + np.where(left < 0, -distance[unit], min(distance[unit], rate)) * left
         alive = np.flatnonzero(least < shortfall - negligible)
         if len(alive) > _MOST_PLANS:
-            alive = alive[np.argsort(lost[alive] + rate * np.abs(left[alive]))[:_MOST_PLANS]]
+            order_of_promise = np.argsort(lost[alive] + rate * np.abs(left[alive]), kind="stable")
+            alive = alive[order_of_promise[:_MOST_PLANS]]
         if not len(alive) or (work := work + len(alive)) > _WORK:
             break
         size, change = len(left), prices[unit] if taken[unit] else -prices[unit]

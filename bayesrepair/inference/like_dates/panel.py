@@ -177,6 +177,7 @@ class Panel:
 
     def quantiles(self, values: np.ndarray, levels: list[float]) -> np.ndarray:
         """Those of a column, over the time watched."""
-        order = np.argsort(values[: self.n_points])
+        # The default sort orders ties differently on different processors.
+        order = np.argsort(values[: self.n_points], kind="stable")
         reached = np.cumsum(self.exposure[order])
         return np.interp(levels, reached / reached[-1], values[order])
