@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.fleet.record_arrays import RecordArrays
-from bayesrepair.fleet.segments import gather, is_in_order, offsets_of
+from bayesrepair.fleet.segments import gather, is_in_order, offsets_of, sorting
 from bayesrepair.fleet.windows import Windows
 
 # A failure's repair type is stored as its index here.
@@ -52,7 +52,7 @@ class Records(RecordArrays):
 
         def ordered(owner: np.ndarray, at: np.ndarray) -> tuple[np.ndarray | slice, np.ndarray]:
             owner = np.asarray(owner, dtype=np.int64)
-            order = slice(None) if is_in_order(owner, at) else np.lexsort((at, owner))
+            order = slice(None) if is_in_order(owner, at) else sorting(owner, at)
             return order, offsets_of(np.bincount(owner, minlength=size))
 
         ages = np.array(ages, dtype=float)
@@ -87,7 +87,7 @@ class Records(RecordArrays):
         self, owner: np.ndarray, ages: np.ndarray, costs: np.ndarray | None = None
     ) -> Records:
         """With this preventive work, in any order."""
-        order = np.lexsort((ages, owner))
+        order = sorting(owner, ages)
         return replace(
             self,
             pm_offsets=offsets_of(np.bincount(owner, minlength=self.n_units)),

@@ -45,13 +45,15 @@ def sorting(owner: np.ndarray, values: np.ndarray) -> np.ndarray:
     One integer holds the owner, the value's leading bits and the position, and is sorted as it is.
     Only rows whose leading bits agree need the slow sort.
     """
+    if is_in_order(owner, values):
+        return np.arange(len(owner))
     low, span = values.min(), np.ptp(values)
     if not np.isfinite(span):
         return np.lexsort((values, owner))
     tail = len(owner).bit_length()
     bits = min(62 - tail - int(owner.max()).bit_length(), 50)
     coarse = ((values - low) / (span or 1) * (2**bits - 1)).astype(np.int64)
-    keys = np.sort((owner << bits | coarse) << tail | np.arange(len(owner)))
+    keys = np.sort((owner.astype(np.int64) << bits | coarse) << tail | np.arange(len(owner)))
     order, keys = keys & (2**tail - 1), keys >> tail
     alike = keys[1:] == keys[:-1]
     close = np.flatnonzero(np.append(alike, False) | np.append(False, alike))

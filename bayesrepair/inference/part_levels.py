@@ -168,5 +168,7 @@ def up_to(curves: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
 
 def at_moment(factors: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Each row's factor at that moment, from its averages up to each time."""
-    by_step = np.diff(factors * AHEAD, prepend=0.0) / np.diff(AHEAD, prepend=0.0)
-    return by_step[np.arange(len(factors)), np.searchsorted(AHEAD[:-1], shares)]
+    rows, step = np.arange(len(factors)), np.searchsorted(AHEAD[:-1], shares)
+    before = np.append(0.0, AHEAD)[step]
+    rise = factors[rows, step] * AHEAD[step] - factors[rows, step - 1] * before
+    return rise / (AHEAD[step] - before)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from bayesrepair.fleet.records import Records
-from bayesrepair.fleet.segments import offsets_of
+from bayesrepair.fleet.segments import offsets_of, sorting
 from bayesrepair.model import arrays as xp
 from bayesrepair.model.arrays import Array
 from bayesrepair.model.terms.base import Moments, Term
@@ -96,7 +96,7 @@ def segments_of(
     event = np.repeat([kind for kind, _ in events], [len(x.owner) for _, x in events])
     unit, stop = map(np.concatenate, zip(*(x for _, x in events), strict=True))
     stop = np.clip(stop, opening[unit], records.end[unit])
-    order = np.lexsort((stop, unit))
+    order = sorting(unit, stop)
     event, unit, stop = event[order], unit[order], stop[order]
     offsets = offsets_of(np.bincount(unit, minlength=len(units)))
     start = np.roll(stop, 1)

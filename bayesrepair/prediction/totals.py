@@ -13,6 +13,7 @@ LONGEST = 2**22  # the most counts in a convolved total
 _RESCALED_POINTS = 200  # at which a rescaled distribution function is worked out
 _AT_ONCE = 2**18  # entries, which fit in the processor's cache
 _SHORT, _BATCH = 128, 64  # so many rows this short convolve faster directly than by transform
+_NEGLIGIBLE = 1e-18  # a probability that is lost in the rounding of their sum
 
 
 def trimmed(pmf: np.ndarray, tolerance: float) -> np.ndarray:
@@ -30,15 +31,22 @@ def total_pmf(pmf: np.ndarray) -> np.ndarray:
 
 
 def _convolved(pmf: np.ndarray) -> np.ndarray:
+    """Most units need far less of the table than the busiest, so those are summed in a shorter."""
     if pmf.shape[2] <= _SHORT:
-        pmf = _in_batches(np.ascontiguousarray(pmf))
-    elif pmf.shape[1] > _BATCH:  # most units need far less of the table than the busiest
-        short = pmf[..., _SHORT:].max(axis=(0, 2)) < 1e-18
-        if short.sum() > _BATCH:
-            batches = _in_batches(np.ascontiguousarray(pmf[:, short, :_SHORT]))
-            rest = pmf[:, ~short]
-            length = max(batches.shape[2], rest.shape[2])
-            pmf = np.concatenate([padded(batches, length), padded(rest, length)], axis=1)
+        return _by_pairs(_in_batches(np.ascontiguousarray(pmf)))
+    cut = max(pmf.shape[2] // 2, _SHORT)
+    short = pmf[..., cut:].max(axis=(0, 2)) < _NEGLIGIBLE
+    if not short.any():
+        return _by_pairs(pmf)
+    if short.all():
+        return _convolved(pmf[..., :cut])
+    parts = [_convolved(pmf[..., :cut][:, short]), _by_pairs(pmf[:, ~short])]
+    length = max(part.shape[1] for part in parts)
+    return _by_pairs(np.stack([padded(part, length) for part in parts], axis=1))
+
+
+def _by_pairs(pmf: np.ndarray) -> np.ndarray:
+    """By Fourier transform, which halves the number of units at each step."""
     while pmf.shape[1] > 1:
         pmf = trimmed(pmf, 1e-14)[..., :LONGEST]
         if pmf.shape[1] % 2:
@@ -63,7 +71,7 @@ def _in_batches(pmf: np.ndarray) -> np.ndarray:
             total[0], low, high = 1.0, 0, 1  # it is negligible outside low to high
             for unit in range(batch * _BATCH, min((batch + 1) * _BATCH, units)):
                 own, size = pmf[draw, unit], counts
-                while size > 1 and own[size - 1] < 1e-18:
+                while size > 1 and own[size - 1] < _NEGLIGIBLE:
                     size -= 1
                 after[low : high + size - 1] = 0.0
                 for count in range(size):

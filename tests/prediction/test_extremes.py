@@ -65,3 +65,13 @@ def test_a_poisson_fleet_has_a_poisson_total(units):
     exact = stats.poisson.cdf(total["count"], 1.4 * units)
     tolerance = 1e-10 if units <= totals.EXACT_UNITS else 1e-5
     np.testing.assert_allclose(total.cumsum(), exact, atol=tolerance)
+
+
+def test_quiet_and_busy_units_add_up_to_a_poisson_total():
+    from scipy import stats
+
+    means = np.random.default_rng(0).lognormal(0, 2.2, (2, 300)).clip(max=900)
+    total = totals.total_pmf(stats.poisson.pmf(np.arange(1500), means[..., None]))
+    exact = stats.poisson.cdf(np.arange(total.shape[1]), means.sum(axis=1)[:, None])
+    np.testing.assert_allclose(total.cumsum(axis=1), exact, atol=1e-10)
+    np.testing.assert_allclose(exact[:, -1], 1, atol=1e-10)

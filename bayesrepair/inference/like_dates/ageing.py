@@ -12,6 +12,7 @@ from scipy import special
 from bayesrepair._notes import ASSUMED, Note
 from bayesrepair._wording import ratio
 from bayesrepair.fleet.fleet import Fleet, calendar_of
+from bayesrepair.fleet.segments import sorting
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.like_dates.panel import Panel, can_be_compared, manageable
 from bayesrepair.inference.like_dates.regression import Levels, Regression
@@ -148,7 +149,7 @@ def virtual_ages(panel: Panel, effect: float) -> np.ndarray:
     unit = np.append(records.pm_owners, records.renewal_owners)
     age = np.append(records.pms, records.renewals)
     kept = np.repeat([1 - effect, 0.0], [len(records.pms), len(records.renewals)])
-    order = np.lexsort((age, unit))
+    order = sorting(unit, age)
     unit, age, kept = unit[order], age[order], kept[order]
     taken = np.zeros(len(age) + 1)  # from the age, by each event and those before it
     for i in range(len(age)):

@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import linalg, optimize, sparse, special
 
 from bayesrepair.inference.like_dates.panel import Panel
@@ -67,8 +68,9 @@ def _inverse(information: np.ndarray) -> np.ndarray:
 
 def log_counts(counts: np.ndarray, means: np.ndarray, shape: float) -> np.ndarray:
     """What a unit adds to the log-likelihood beside its failures' rates, with a gamma frailty."""
-    ways = special.gammaln(counts + shape) - special.gammaln(shape) - counts * np.log(shape)
-    return ways - (counts + shape) * np.log1p(means / shape)
+    place, distinct = pd.factorize(counts)  # which are few, however large the fleet
+    ways = special.gammaln(distinct + shape) - special.gammaln(shape) - distinct * np.log(shape)
+    return ways[place] - (counts + shape) * np.log1p(means / shape)
 
 
 def _unseen_differences(responses: np.ndarray) -> float:
