@@ -112,7 +112,8 @@ def read(
         currency: The sign or code that money is shown with, such as "€" or "NOK". By default it is
             the one in the costs' cells or heading. Nothing is converted.
         downtime: The column of each event's downtime. That is in the unit which the column names,
-            and otherwise in hours, unless one is added: "Outage (minutes)".
+            and otherwise in hours, unless one is added: "Outage (minutes)". For one in two columns,
+            write "Hours + Minutes".
         restored: The column that says when each outage ended, or how long it lasted, or of a unit's
             states. Rows that overlap or follow on are then one failure, with their whole downtime.
         ignore: Columns that are neither used nor asked about.

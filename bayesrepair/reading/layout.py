@@ -19,7 +19,7 @@ from bayesrepair.reading.values.text import cell_text
 NO_COLUMN = "none"  # as a column's name: the table has no such column, so look for none
 ANY_OTHER = "*"  # in `codes`: every code that has no meaning yet
 BLANK = "(blank)"  # in `codes` and `where`: an empty cell
-JOINED = " + "  # in `time`: between the columns that together hold a date
+JOINED = " + "  # between the columns that together hold a date, or a downtime
 LAST_FAILURE, LAST_ROW, FIRST_ROW = "last-failure", "last-row", "first-row"
 UNKNOWN_AGE = "unknown"  # as `in_service`
 
@@ -141,7 +141,7 @@ class Layout:
         """The names that it gives to columns of the log."""
         times = [
             part
-            for name in (*as_list(self.time), *as_list(self.restored))
+            for name in (*as_list(self.time), *as_list(self.restored), *as_list(self.downtime))
             for part in (name, *name.split(JOINED))
         ]
         named = [*self.unit, *times, *as_list(self.count), *as_list(self.cost), *self.merge]

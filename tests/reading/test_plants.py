@@ -9,6 +9,7 @@ from reading.logs import read
 
 import bayesrepair as br
 from bayesrepair.reading.questions import Unanswered
+from bayesrepair.reading.steps import reading_of
 
 LOGS = Path(__file__).with_name("examples") / "plants"
 DATES = {"in_service": "unknown", "since": "2024-01-01", "as_of": "2024-04-30"}
@@ -28,7 +29,10 @@ def after_one_stop(name, **options):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        *((name, {}) for name in ("sap_en", "ymd_de", "state_pt", "state_de", "state_alarm")),
+        *(
+            (name, {})
+            for name in ("sap_en", "dur_two", "ymd_de", "state_pt", "state_de", "state_alarm")
+        ),
         ("dur_mn", {"downtime": "Durée arrêt (mn)"}),
         ("dur_sec", {"downtime": "downtime_s"}),
         ("dur_bare", {"downtime": "Downtime"}),
@@ -47,7 +51,6 @@ def test_twelve_outages_of_three_units(name, options):
     ("name", "options", "words"),
     [
         ("dur_id", {"downtime": "Downtime (menit)"}, "large for hours"),
-        ("dur_two", {}, "'Downtime minutes' is to be added"),
         ("split_dur_pt", {}, "restored='Duração (min)'"),
     ],
 )
@@ -123,3 +126,41 @@ def test_only_money_that_was_paid_is_offered_as_the_cost():
     rows = [f"P1,2024-0{i}-05,{100 * i},${90 * i}.50,{4000 + i}" for i in (1, 2, 3)]
     fleet = written("\n".join(["Asset,Date,Estimated Cost,Amount,Cost Center", *rows]))
     assert any(note.endswith("as in cost=['Amount'].") for note in fleet.notes)
+
+
+def repairs_under_time(times):
+    rows = (f"2024-02-{day + 1:02},{'AB'[day % 2]},{time}" for day, time in enumerate(times))
+    return io.StringIO("\n".join(["Date,Machine,Time", *rows]))
+
+
+@pytest.mark.parametrize(("longest", "hours"), [("6:00", 15.25), ("30:00", 39.25)])
+def test_durations_under_the_heading_time_do_not_pass_as_times_of_day(longest, hours):
+    times = ["1:30", "0:45", "2:30", "3:10", "0:20", longest, "1:00"]
+    try:
+        question = reading_of(repairs_under_time(times), DATES).doubts[0]
+    except Unanswered as stop:
+        question = stop.questions[0]
+    fleet = read(repairs_under_time(times), **DATES, **question.choices[0].options)
+    assert fleet.to_frame()["downtime_hours"].sum() == pytest.approx(hours)
+
+
+def test_times_round_the_clock_are_not_doubted():
+    doubts = reading_of(repairs_under_time([f"{hour}:30" for hour in range(24)]), DATES).doubts
+    assert not any("time of day" in doubt.evidence for doubt in doubts)
+
+
+def test_minutes_that_only_repeat_rounded_hours_are_not_added():
+    log = {"Date": ["2024-02-01", "2024-02-09", "2024-03-01"], "Machine": "A"}
+    log |= {"Downtime hours": [1, 0, 1], "Downtime minutes": [50, 10, 45]}
+    assert read(log, **DATES).to_frame()["downtime_hours"].sum() == 2
+
+
+@pytest.mark.parametrize("downtime", ["Lost (minutes)", "Lost hours + Lost minutes"])
+def test_outages_that_overlap_are_found_however_the_downtime_is_given(downtime):
+    starts = [f"2024-02-0{day} {hour}:00" for day in (1, 3, 5) for hour in (10, 11)]
+    log = {"Date": starts, "Machine": "A"}
+    log |= {"Lost": 90} if "(" in downtime else {"Lost hours": 1, "Lost minutes": 30}
+    with pytest.raises(Unanswered) as stop:
+        read(log, **DATES, downtime=downtime)
+    fleet = read(log, **DATES, downtime=downtime, **stop.value.answers)
+    assert fleet.to_frame()["downtime_hours"].dropna().tolist() == pytest.approx([2.5] * 3)

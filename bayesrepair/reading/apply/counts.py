@@ -72,8 +72,8 @@ def _failures(log: Log) -> np.ndarray:
 
 def _differences(log: Log, totals: np.ndarray) -> np.ndarray:
     """A total that falls has started again, as one for the year to date does."""
-    before = earlier_rows(log.records, log.rows(FAILURE), log.written, log.written)
-    earlier = np.where(before >= 0, totals[before], 0.0)
+    pairs, earlier = log.pairs(log.rows(FAILURE), log.written), np.zeros(len(totals))
+    earlier[pairs.after] = totals[pairs.before]
     if (falls := totals < earlier).any():
         log.findings.warn(
             f"{log.table.name}: the running total falls in {row_list(log.table.rows[falls])}, and "

@@ -76,8 +76,7 @@ def _first_rows(log: Log, source: UnitRows, column: Column) -> np.ndarray | None
         if complete := (first[log.kept] >= 0).all():
             break
     if differs.any() and column.text is not None and is_numeric(column):  # 1.0 is 1 too
-        mark = log.layout.decimal or likely_mark(source.table, column)[0] or "."
-        values = parse_numbers(column, mark)
+        values = log.likely_numbers(column, source.table)
         differs &= values != values[first][source.owner]
     # Beside a register, a log's column says nothing about the units that never failed.
     if (differs & log.kept[source.owner]).any() or not (complete or source is log.sources[0]):

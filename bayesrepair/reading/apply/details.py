@@ -11,7 +11,7 @@ from bayesrepair.fleet.records import CAUSE, COST, DOWNTIME, PORTIONS, REPAIR_TY
 from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.apply.merged_cells import shared
 from bayesrepair.reading.findings import row_list
-from bayesrepair.reading.layout import END, FAILURE, NO_COLUMN, PM, as_list, split_unit
+from bayesrepair.reading.layout import END, FAILURE, JOINED, NO_COLUMN, PM, as_list, split_unit
 from bayesrepair.reading.questions import choice
 from bayesrepair.reading.values.amounts import hours_in, stated_hours, without_currency
 from bayesrepair.reading.values.numerals import is_missing, likely_mark, parse_numbers
@@ -63,10 +63,7 @@ def details_of(log: Log) -> dict[str, np.ndarray]:
         found[CAUSE] = np.where(is_missing(cause), "", cause.each())
         log.findings.note(f"Each failure's cause is in {quoted(cause.name)}.")
     if costs := cost_columns(log):
-        parts = np.array(
-            [_readable(log, column, _numbers(log, without_currency(column))) for column in costs]
-        )
-        total = np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
+        total = _sum_of([_readable(log, c, _numbers(log, without_currency(c))) for c in costs])
         found[COST], own[COST] = _added_up(log, total), total
         _warn_if_repeated(log, total, "cost")
         log.findings.note(
@@ -84,12 +81,21 @@ def details_of(log: Log) -> dict[str, np.ndarray]:
     return found
 
 
+def _sum_of(parts: list[np.ndarray]) -> np.ndarray:
+    """It is blank only where all of them are."""
+    return np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
+
+
 def downtime_column(log: Log) -> tuple[Column | None, str]:
     """With the unit that the layout gives it, which may be another column's name."""
     if (given := log.layout.downtime) is None:
         return None, ""
     if (column := log.table.find(given)) is not None:
         return column, ""
+    if JOINED in given and log.table.find(split_unit(given)[0]) is None:
+        parts = [log.table.require(name) for name in given.split(JOINED)]
+        hours = _sum_of([_readable(log, part, hours_of(log, part)) for part in parts])
+        return Column(given, typed=hours), "hours"
     return log.table.chosen(split_unit(given)[0]), split_unit(given)[1]
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayesrepair.fleet.calendar import DAY
-from bayesrepair.reading.apply.log import Log, UnitRows
+from bayesrepair.reading.apply.log import Log, Pairs, UnitRows
 from bayesrepair.reading.apply.second_key import question_second_key
 from bayesrepair.reading.apply.times import reject_bad_times, values_of
 from bayesrepair.reading.layout import IGNORE, LISTING
@@ -18,8 +18,8 @@ def earlier_rows(
     """For each of these rows, its unit's row before it in time, or -1."""
     order = np.flatnonzero(rows)
     order = order[np.lexsort((stop[order], start[order], source.owner[order]))]
-    before, follows = np.full(len(rows), -1), np.diff(source.owner[order]) == 0
-    before[order[1:][follows]] = order[:-1][follows]
+    before, pairs = np.full(len(rows), -1), Pairs.within_units(order, source.owner)
+    before[pairs.after] = pairs.before
     return before
 
 
@@ -44,12 +44,6 @@ def are_alike(lengths: np.ndarray) -> bool:
     return bool(usual > 0 and np.mean(np.abs(lengths - usual) <= 0.1 * usual) >= 0.8)
 
 
-def steps_of(log: Log, rows: np.ndarray) -> np.ndarray:
-    """The time from each of these rows to its unit's next."""
-    before = earlier_rows(log.records, rows, log.written, log.written)
-    return (log.written - log.written[before])[before >= 0]
-
-
 def with_starts(log: Log, column: Column) -> Log:
     """Rows that are written as 1 to 100 and 101 to 200, or by first and last day, follow on."""
     start, stop, needed = values_of(log, column), log.written, log.kind != LISTING
@@ -66,12 +60,8 @@ def with_starts(log: Log, column: Column) -> Log:
 def with_joined_rows(log: Log) -> Log:
     """With each unit's first start and last stop. Rows of counts may repeat an interval."""
     assert log.written_start is not None
-    start, stop, needed, grouped = (
-        log.written_start,
-        log.written,
-        log.kind != LISTING,
-        log.layout.grouped,
-    )
+    start, stop = log.written_start, log.written
+    needed, grouped = log.kind != LISTING, log.layout.grouped
     if grouped:  # a count that is left out is a break
         needed &= log.table.live & (log.kind != IGNORE)
     rows = log.table.live & needed & ((stop > start) | (not grouped))

@@ -19,7 +19,12 @@ from bayesrepair.reading.apply.spans import Spans
 from bayesrepair.reading.findings import Findings
 from bayesrepair.reading.layout import END, FAILURE, IGNORE, LISTING, Layout
 from bayesrepair.reading.values.dates import DateReader, spelled
-from bayesrepair.reading.values.numerals import decimal_mark, from_hours_and_minutes, parse_numbers
+from bayesrepair.reading.values.numerals import (
+    decimal_mark,
+    from_hours_and_minutes,
+    likely_mark,
+    parse_numbers,
+)
 from bayesrepair.reading.values.table import Column, Table, first_of, named
 from bayesrepair.reading.values.text import quoted
 from bayesrepair.reading.vocabulary import FINISHED, code_of, is_named
@@ -77,6 +82,22 @@ class UnitRows:
     def least(self, values: np.ndarray, rows: Some = ...) -> np.ndarray:
         """The same for the least."""
         return -self.greatest(-values, rows)
+
+
+class Pairs(NamedTuple):
+    """Rows, each with the one that follows it in its unit."""
+
+    before: np.ndarray
+    after: np.ndarray
+
+    @classmethod
+    def within_units(cls, order: np.ndarray, owner: np.ndarray) -> Pairs:
+        same = np.diff(owner[order]) == 0
+        return cls(order[:-1][same], order[1:][same])
+
+    def steps(self, values: np.ndarray) -> np.ndarray:
+        """How much these change within each pair."""
+        return values[self.after] - values[self.before]
 
 
 class Window(NamedTuple):
@@ -241,6 +262,11 @@ class Log:
         mark = decimal_mark(table or self.table, column, self.layout.decimal, self.findings)
         return parse_numbers(column, mark)
 
+    def likely_numbers(self, column: Column, table: Table | None = None) -> np.ndarray:
+        """The same, for a column that is only looked at, and so is not asked about."""
+        mark = self.layout.decimal or likely_mark(table or self.table, column)[0]
+        return parse_numbers(column, mark or ".")
+
     def name(self, unit: int) -> str:
         text = self.units[unit]
         return f"unit {text if text.isprintable() and len(text) <= 60 else quoted(text)}"
@@ -317,6 +343,8 @@ class Log:
         """The positions of these rows, by unit and then by `by`. Ties keep the file's order."""
         chosen = np.flatnonzero(rows)
         owner, values = self.owner[chosen], np.zeros(len(chosen)) if by is None else by[chosen]
-        if is_in_order(owner, values):
-            return chosen
-        return chosen[sorting(owner, values)]
+        return chosen if is_in_order(owner, values) else chosen[sorting(owner, values)]
+
+    def pairs(self, rows: np.ndarray, by: np.ndarray | None = None) -> Pairs:
+        """Each of these rows with its unit's next, in that order."""
+        return Pairs.within_units(self.in_order(rows, by), self.owner)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.fleet.calendar import DAY, LENGTHS
-from bayesrepair.reading.apply.details import hours_of
+from bayesrepair.reading.apply.details import downtime_column, hours_of
 from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.apply.merging import merged
 from bayesrepair.reading.apply.spans import Spans
@@ -24,8 +24,10 @@ from bayesrepair.reading.vocabulary import is_named
 _MINUTE = LENGTHS["minutes"]  # a row that ends at 23:59 is followed on by one at midnight
 
 
-def restored_ages(log: Log, column: Column) -> np.ndarray:
+def restored_ages(log: Log, column: Column, unit: str = "") -> np.ndarray:
     """For each row, from its restoration, its duration, or its unit's next change of state."""
+    if unit:
+        return log.age + hours_of(log, column, unit) * LENGTHS["hours"] / log.length
     if column is log.codes:
         order = log.in_order(log.rows(FAILURE, RUNNING, PM, RENEWAL, END), log.age)
         up = pd.Series(np.where(log.kind[order] == FAILURE, np.nan, log.age[order]))
@@ -54,12 +56,13 @@ def with_outages(log: Log) -> Log:
     """An outage is one failure, at its first row, and is down until the last of its rows ends."""
     if (name := log.layout.restored) is None or (name == NO_COLUMN and not log.table.find(name)):
         return log
-    column = column_of_times(log.table, name)
+    column, unit = downtime_column(log) if name == log.layout.downtime else (None, "")
+    column = column or column_of_times(log.table, name)
     if log.counts is not None or log.start_age is not None:
         log.findings.refuse(
             f"{log.table.name} has intervals already, so leave out {bare('restored')}."
         )
-    restored = restored_ages(log, column)
+    restored = restored_ages(log, column, unit)
     rows, spans, slack = outages_of(log, restored, log.has_clock)
     if (bad := log.rows(FAILURE) & ~(restored >= log.age) & ~is_missing(column)).any():
         log.findings.warn(

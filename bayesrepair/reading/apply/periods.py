@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayesrepair.fleet.calendar import DAY, length_of
-from bayesrepair.reading.apply.intervals import are_alike, earlier_rows, steps_of
+from bayesrepair.reading.apply.intervals import are_alike
 from bayesrepair.reading.apply.log import Log, Periods
 from bayesrepair.reading.layout import END, LISTING, START
 from bayesrepair.reading.values.months import looks_monthly, month_of, months_at, start_of
@@ -29,7 +29,8 @@ def with_periods(log: Log) -> Log:
     written, kind, name = log.written, log.kind, log.clock.name
     if not (rows := log.table.live & ~np.isnan(written) & (kind != LISTING)).any():
         log.findings.refuse(f"{log.table.name} has no row with a time in {quoted(name)}.")
-    times, steps, numbered = written[rows], steps_of(log, rows), is_named(name, "period")
+    pairs = log.pairs(rows, written)
+    times, steps, numbered = written[rows], pairs.steps(written), is_named(name, "period")
     if log.dated and (looks_monthly(log.clock) or are_by_months(times)):
         log, start, stop = _calendar_months(log, rows)
     elif numbered or log.count is None or (log.dated and are_alike(steps)):
@@ -42,8 +43,8 @@ def with_periods(log: Log) -> Log:
         log = log.changed(periods=Periods(step, float(np.nanmin(start[rows]))))
         log.findings.note(f"Each row is about one period, which {quoted(name)} names.")
     else:
-        before = earlier_rows(log.records, rows, written, written)
-        start, stop = np.where(before >= 0, written[before], -np.inf if log.dated else 0.0), written
+        start, stop = np.full(len(written), -np.inf if log.dated else 0.0), written
+        start[pairs.after] = written[pairs.before]
         since = "since its unit's row before" if len(steps) else "up to its age"
         log.findings.note(f"Each row counts the failures {since}.")
     start = np.where(np.isin(kind, (END, START, LISTING)), np.nan, start)

@@ -13,7 +13,7 @@ from bayesrepair.fleet.tidy import WATCHED_FROM
 from bayesrepair.reading.apply.log import Log, UnitRows
 from bayesrepair.reading.layout import END, NO_COLUMN
 from bayesrepair.reading.values.dates import could_be_dated, looks_dated, possible_dates
-from bayesrepair.reading.values.numerals import is_missing, parse_numbers
+from bayesrepair.reading.values.numerals import is_missing
 from bayesrepair.reading.values.table import Column, named
 from bayesrepair.reading.values.text import quoted
 from bayesrepair.reading.vocabulary import GONE, code_of, key
@@ -113,7 +113,7 @@ def _retirement_ages(
             return None
         ages = (dates - origin) / log.length
         return np.where(np.isnan(ages), 0 * dates, ages)  # with no calendar, it is simply gone
-    ages = _by_unit(source, column, parse_numbers(column, log.layout.decimal or "."))
+    ages = _by_unit(source, column, log.likely_numbers(column, source.table))
     if ages is None or (ages < end * (1 - 1e-9)).any():
         return None
     could_be_years = np.isin(ages[ages > end], np.arange(1900, 2100))

@@ -14,7 +14,7 @@ from bayesrepair._errors import BayesRepairError
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted
 from bayesrepair.fleet.calendar import LENGTHS, length_of
-from bayesrepair.reading.apply.log import Log, Periods
+from bayesrepair.reading.apply.log import Log, Pairs, Periods
 from bayesrepair.reading.layout import JOINED, bare
 from bayesrepair.reading.values.dates import (
     could_be_dated,
@@ -171,43 +171,32 @@ class MeterSteps(NamedTuple):
     resets: np.ndarray
 
 
-def meter_steps(log: Log) -> MeterSteps:
+def meter_steps(log: Log) -> MeterSteps | None:
     """By the column of dates that agrees best with the ages."""
 
     def by(column: Column | None, dates: np.ndarray) -> MeterSteps:
         ages, rows = log.written, np.flatnonzero(log.table.live & ~np.isnan(log.written + dates))
         order = rows[np.lexsort((ages[rows], dates[rows], log.owner[rows]))]
-        same = np.diff(log.owner[order]) == 0
-        before, after = order[:-1][same], order[1:][same]
-        return MeterSteps(
-            column, before, after, ages[after] < ages[before], ages[after] < _RESET * ages[before]
-        )
+        before, after = Pairs.within_units(order, log.owner)
+        falls, resets = ages[after] < ages[before], ages[after] < _RESET * ages[before]
+        return MeterSteps(column, before, after, falls, resets)
 
-    dated = [
-        column for column in log.unused() if looks_dated(column) and log.records.varies(column)
-    ]
-    found = [
-        by(column, dates)
-        for column in dated
-        for dates in possible_dates(column, log.table, log.dates)
-    ]
-    closest = min((x for x in found if len(x.falls)), key=lambda x: x.falls.mean(), default=None)
-    return closest or by(
-        None, np.arange(len(log.table)) * (1.0 if log.layout.meter_resets else np.nan)
-    )
+    dated = [c for c in log.unused() if looks_dated(c) and log.records.varies(c)]
+    found = [by(c, dates) for c in dated for dates in possible_dates(c, log.table, log.dates)]
+    if found := [steps for steps in found if len(steps.falls)]:
+        return min(found, key=lambda steps: steps.falls.mean())
+    return by(None, np.arange(len(log.table))) if log.layout.meter_resets else None
 
 
 def _past_resets(log: Log) -> np.ndarray:
     steps, ages = meter_steps(log), log.written.copy()
-    if steps.resets.any():
+    if steps is not None and steps.resets.any():
         lost = pd.Series(np.where(steps.resets, ages[steps.before], 0.0))
         ages[steps.after] += lost.groupby(log.owner[steps.after]).cumsum().to_numpy()
-        units = np.isin(np.arange(len(log.units)), log.owner[steps.after[steps.resets]])
+        units = log.records.tally(steps.after[steps.resets]) > 0
         log.findings.warn(
-            f"{counted(steps.resets.sum(), 'reset')} of a meter, in {log.names(units)}. "
-            "Each is taken "
-            "to come just after the reading before it, so later ages may be too low. An "
-            "end that is "
-            "given apart from the rows must be a total too."
+            f"{counted(steps.resets.sum(), 'reset')} of a meter, in {log.names(units)}. Each is "
+            "taken to come just after the reading before it, so later ages may be too low. An end "
+            "that is given apart from the rows must be a total too."
         )
     return ages

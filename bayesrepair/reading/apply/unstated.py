@@ -13,7 +13,7 @@ from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.layout import FIRST_ROW, LAST_FAILURE, LAST_ROW, UNKNOWN_AGE
 from bayesrepair.reading.questions import choice
 from bayesrepair.reading.values.dates import names_dates, possible_dates, spelled
-from bayesrepair.reading.values.numerals import is_numeric, parse_numbers
+from bayesrepair.reading.values.numerals import is_numeric
 from bayesrepair.reading.values.table import Column
 from bayesrepair.reading.values.text import quoted
 from bayesrepair.reading.vocabulary import is_explained, words_of
@@ -62,7 +62,7 @@ def _own_columns(log: Log, side: int) -> Iterator[Column]:
             if log.dated:
                 values = np.fmin.reduce(possible_dates(column, source.table, log.dates))
             elif is_numeric(column) and not is_explained(column.name):
-                values = parse_numbers(column, log.layout.decimal or ".")
+                values = log.likely_numbers(column, source.table)
             else:
                 continue
             own = source.greatest(values)[log.owner]

@@ -124,9 +124,9 @@ def event_codes(log: Log) -> Options | None:
 
 def _ask_for_states(log: Log, column: Column) -> None:
     """The likeliest to be up is the one in which the units spend the longest."""
-    order, (codes, labels) = log.in_order(log.table.live, log.written), column.distinct
-    stays = np.nan_to_num(np.diff(log.written[order])) * (np.diff(log.owner[order]) == 0)
-    up = np.bincount(codes[order][:-1], stays, len(labels)).argmax()
+    pairs, (codes, labels) = log.pairs(log.table.live, log.written), column.distinct
+    stays = np.nan_to_num(pairs.steps(log.written))
+    up = np.bincount(codes[pairs.before], stays, len(labels)).argmax()
     guesses = {x: "running" if i == up else "failure" for i, x in enumerate(labels[:_MOST_CODES])}
     log.findings.ask(
         f"{log.table.name}: the units are mostly {quoted(labels[up])} in {quoted(column.name)}.",
@@ -233,13 +233,11 @@ def _infer(log: Log, column: Column, rows: dict[str, np.ndarray]) -> Coding:
 
 def _zero_is_running(log: Log, zero: np.ndarray) -> bool:
     """Whether every unit's rows are in order and close with a 0, and most have others too."""
-    order = log.in_order(log.table.live)
-    same = np.diff(log.owner[order]) == 0
-    closing = zero[order][np.append(~same, True)]
+    pairs = log.pairs(log.table.live)
+    steps, closing = pairs.steps(log.written), np.delete(zero | ~log.table.live, pairs.before)
     several = log.records.tally(zero)[log.records.tally(log.table.live) > 0] > 1
-    copies = same & (np.diff(log.written[order]) == 0) & zero[order][1:] & zero[order][:-1]
-    rising = (np.diff(log.written[order])[same] >= 0).all()
-    return bool(rising and closing.all() and several.mean() > 0.5 and not copies.any())
+    copies = (steps == 0) & zero[pairs.before] & zero[pairs.after]
+    return bool((steps >= 0).all() and closing.all() and several.mean() > 0.5 and not copies.any())
 
 
 def _coded(coding: Coding, codes: Container[str], when: str = "") -> Choice:

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from bayesrepair.reading.apply.intervals import are_alike, earlier_rows, steps_of
+from bayesrepair.reading.apply.intervals import are_alike
 from bayesrepair.reading.apply.kinds import final_ends
 from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.apply.periods import are_by_months
@@ -55,7 +55,7 @@ def points_or_counts(log: Log) -> Options:
 
 
 def _one_time_counts(log: Log, count: Column, rows: np.ndarray, counts: np.ndarray) -> bool:
-    steps, zero = steps_of(log, rows), rows & (counts == 0)
+    steps, zero = log.pairs(rows, log.written).steps(log.written), rows & (counts == 0)
     ended = zero.any() and final_ends(log, zero).all()
     periodic = is_named(log.clock.name, "period") or (
         log.dated and are_by_months(log.written[rows])
@@ -82,8 +82,7 @@ def _one_time_counts(log: Log, count: Column, rows: np.ndarray, counts: np.ndarr
 def _question_running_totals(
     log: Log, column: Column, rows: np.ndarray, counts: np.ndarray
 ) -> None:
-    before = earlier_rows(log.records, rows, log.written, log.written)
-    rises = (counts - counts[before])[before >= 0]
+    rises = log.pairs(rows, log.written).steps(counts)
     by_name = re.search("[ck]um|ytd|todate|running|sofar", key(column.name)) is not None
     steady = np.count_nonzero(rises) >= 7 and (rises >= 0).all() and not (rises == 1).all()
     if log.layout.cumulative is None and len(rises) and (by_name or steady):
@@ -138,7 +137,8 @@ def _question_unnamed_counts(log: Log) -> None:
         )
         if explained or (values % 1).any() or values.min() == values.max():
             continue
-        steps, alone = steps_of(log, rows), log.records.tally(log.table.live).max() == 1
+        steps = log.pairs(rows, log.written).steps(log.written)
+        alone = log.records.tally(log.table.live).max() == 1
         by_name = is_named(log.clock.name, "period") or looks_monthly(log.clock)
         periodic = len(steps) >= 2 and steps.min() > 0 and are_alike(steps)
         periodic = periodic and not coded and (by_name or values.min() == 0)
@@ -168,11 +168,8 @@ def measures(log: Log) -> Options | None:
         and is_named(column.name, "shipped")
         and log.records.varies(column)
     ):
-        order = log.in_order(log.table.live, log.written)
-        if (
-            not log.dated
-            or (np.diff(log.numbers(column)[order])[np.diff(log.owner[order]) == 0] >= 0).all()
-        ):
+        pairs = log.pairs(log.table.live, log.written)
+        if not log.dated or (pairs.steps(log.numbers(column)) >= 0).all():
             log.findings.ask(
                 f"{log.table.name}: {quoted(column.name)} changes from one period to the next.",
                 choice("it has the units that were new in each", shipped=column.name),

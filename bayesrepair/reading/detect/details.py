@@ -32,7 +32,7 @@ from bayesrepair.reading.values.dates import (
     possible_dates,
 )
 from bayesrepair.reading.values.joined_dates import clock_beside
-from bayesrepair.reading.values.numerals import is_numeric, parse_numbers
+from bayesrepair.reading.values.numerals import is_numeric
 from bayesrepair.reading.values.table import Column, named
 from bayesrepair.reading.values.text import quoted
 from bayesrepair.reading.vocabulary import key, mentions, time_unit_of, words_of
@@ -168,7 +168,8 @@ def downtime_and_unit(log: Log) -> Options | None:
     column, unit = downtime_column(log)
     if log.layout.downtime is None and "restored" not in log.layout.given:
         column = _of_events(log, "downtime", "downtime")
-        _warn_of_minutes_apart(log, column)
+        if column is not None and (minutes := _minutes_beside(log, column)):
+            return {"downtime": JOINED.join([column.name, minutes.name])}
     if column is None and log.layout.downtime is None and log.layout.restored is None:
         for other in log.unused():
             if mentions(other.name, "duration") and time_unit_of(other.name):
@@ -181,7 +182,7 @@ def downtime_and_unit(log: Log) -> Options | None:
         c.name for c in log.unused() if c.sample() and all(hours_in(x) > 0 for x in c.sample())
     ]
     beside += [word for word in words_of(column.name)[1:][-1:] if hours_in(word) > 0]  # as in (mn)
-    lengths = parse_numbers(column, log.layout.decimal or ".")
+    lengths = log.likely_numbers(column)
     if found := next(iter(beside), "") or (log.layout.downtime and _unit_by_times(log, lengths)):
         return {"downtime": f"{column.name} ({found})"}
     ways = [choice(downtime=f"{column.name} ({x})") for x in ("minutes", "hours", "seconds")]
@@ -197,18 +198,14 @@ def downtime_and_unit(log: Log) -> Options | None:
     return None
 
 
-def _warn_of_minutes_apart(log: Log, column: Column | None) -> None:
-    """Hours and minutes may be in two columns."""
+def _minutes_beside(log: Log, column: Column) -> Column | None:
+    """For whole hours: the column of the minutes left over. One that repeats them is none."""
     rests = [c for c in log.named("downtime") if time_unit_of(c.name) == "minutes"]
-    if column is None or not rests or time_unit_of(column.name) != "hours":
-        return
-    hours, minutes = (parse_numbers(c, ".") for c in (column, rests[0]))
-    if not np.nansum(hours % 1) and 0 < np.nanmax(minutes, initial=0) < 60:
-        log.findings.warn(
-            f"The downtime is in {quoted(column.name)} alone. If {quoted(rests[0].name)} is to be "
-            "added to it, put their sum in one column.",
-            choice("not", downtime=column.name),
-        )
+    if not rests or time_unit_of(column.name) != "hours":
+        return None
+    hours, minutes = (np.nan_to_num(log.likely_numbers(c)) for c in (column, rests[0]))
+    rounded = hours.any() and (np.abs(hours - minutes / 60) < 1).all()
+    return rests[0] if not ((hours % 1).any() or rounded) and 0 < minutes.max() < 60 else None
 
 
 def _unit_by_times(log: Log, lengths: np.ndarray) -> str:

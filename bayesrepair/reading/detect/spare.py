@@ -22,8 +22,7 @@ def numbers_in(column: Column, rows: np.ndarray) -> np.ndarray | None:
 
 def is_a_series(log: Log, numbers: np.ndarray, rows: np.ndarray) -> bool:
     """Whether they number each unit's failures, or the rows or jobs all the way down the table."""
-    order = log.in_order(rows, log.written)  # or as they stand, before there are times
-    steps = np.diff(numbers[order])[np.diff(log.owner[order]) == 0]
+    steps = log.pairs(rows, log.written).steps(numbers)  # as they stand, before there are times
     down = np.diff(numbers[rows])
     by_row = len(down) > 2 and (down >= 0).all() and np.mean(down == 1) >= 0.5
     return bool((len(steps) > 1 and (steps == 1).all()) or by_row)

@@ -107,8 +107,7 @@ def _rises(log: Log, column: Column) -> bool:
     """Whether its numbers seldom fall from one of a unit's rows to the next, as ages do."""
     if (numbers := numbers_in(column, log.table.live)) is None:
         return False
-    order = log.in_order(log.table.live)
-    steps = np.diff(numbers[order])[np.diff(log.owner[order]) == 0]
+    steps = log.pairs(log.table.live).steps(numbers)
     return bool(np.sum(steps < 0) <= 0.1 * len(steps))
 
 

@@ -78,19 +78,15 @@ def gaps_by_name(log: Log) -> Options | None:
 
 def meter(log: Log) -> None:
     """Ages that fall as their dates rise are from a meter that was reset, or are no ages."""
-    if (
-        log.dated
-        or log.layout.gaps
-        or log.column("start")
-        or not (steps := meter_steps(log)).falls.any()
-    ):
+    if log.dated or log.layout.gaps or log.column("start"):
+        return
+    if (steps := meter_steps(log)) is None or not steps.falls.any():
         return
     first = int((steps.resets if steps.resets.any() else steps.falls).argmax())
     before, after = steps.before[first], steps.after[first]
     text = (
         f"{log.table.name}, row {log.table.rows[after]}: {quoted(log.clock.name)} of "
-        f"{log.who(after)} "
-        f"falls from {log.clock.cell(before)} to {log.clock.cell(after)}"
+        f"{log.who(after)} falls from {log.clock.cell(before)} to {log.clock.cell(after)}"
     )
     if steps.dates is None:
         log.findings.warn(f"{text}, which is too little for a reset. Check the two readings.")
@@ -114,14 +110,13 @@ def ages_or_gaps(log: Log) -> Options | None:
     if log.layout.gaps is not None or (is_tidy(log.table) and log.rows(END).any()):
         return None
     rows = log.rows(FAILURE, RENEWAL, END, START, RUNNING, PM) & (log.written >= 0)
-    order = log.in_order(rows)
-    same = np.diff(log.owner[order]) == 0
-    steps, sizes = np.diff(log.written[order])[same], log.records.tally(rows & (log.written > 0))
+    pairs = log.pairs(rows)
+    steps, sizes = pairs.steps(log.written), log.records.tally(rows & (log.written > 0))
     if sizes.max(initial=0) < 2:
         return None  # both readings give the same ages
     in_order = (steps >= 0).all() or (steps <= 0).all()
     if (ends := log.rows(END)).any():
-        if in_order or ends[order[:-1]][same].any():
+        if in_order or ends[pairs.before].any():
             return None  # as a gap, the end would be its unit's last row
         final = log.records.greatest(log.written, ends) >= log.records.greatest(log.written, rows)
         ended = (log.records.tally(ends) > 0) & (sizes > 1)

@@ -194,15 +194,15 @@ def _question_jobs(log: Log, column: Column, failed: np.ndarray) -> bool:
     if not rows.sum() / 5 <= jobs < rows.sum() or not numbered:
         return False
     later = first_lines(log, column) != np.arange(len(cells))
-    order = log.in_order(rows, log.age)
+    pairs = log.pairs(rows, log.age)
     if jobs + later.sum() > rows.sum() + 0.05 * jobs * by_name or not later.any():
         return False  # they are shared by several units
-    if not by_name and 2 * np.sum(np.diff(cells[order]) == 0) <= later.sum():
+    if not by_name and 2 * np.sum(pairs.steps(cells) == 0) <= later.sum():
         return False  # a job's lines are next to each other
-    steps = np.where(np.diff(log.owner[order]) == 0, np.diff(log.age[order]), np.nan)
-    between = steps[~later[order][1:] & ~np.isnan(steps)]
+    steps = pairs.steps(log.age)
+    between = steps[~later[pairs.after] & ~np.isnan(steps)]
     usual = np.median(between) if len(between) else 0.0
-    if not by_name and not np.median(steps[later[order][1:]]) <= 0.2 * usual:
+    if not by_name and not np.median(steps[later[pairs.after]]) <= 0.2 * usual:
         return False  # a job's lines are close in time
     row = int(later.argmax())
     text = (

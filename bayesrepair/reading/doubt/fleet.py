@@ -28,22 +28,18 @@ def lost_rows(log: Log, records: Records) -> None:
         )
 
 
-def _tied(owner: np.ndarray, ages: np.ndarray) -> np.ndarray:
-    """Of events in order, those at the age of the one before."""
-    return np.flatnonzero((owner[1:] == owner[:-1]) & (ages[1:] == ages[:-1])) + 1
-
-
 def _copies(log: Log) -> np.ndarray:
     """The numbers of the rows that repeat an earlier one exactly. Only ties need comparing."""
-    order = log.in_order(log.rows(FAILURE, RENEWAL), log.age)
-    tied = _tied(log.owner[order], log.age[order])
-    rows = np.sort(order[np.union1d(tied - 1, tied)])
+    pairs = log.pairs(log.rows(FAILURE, RENEWAL), log.age)
+    tied = pairs.steps(log.age) == 0
+    rows = np.union1d(pairs.before[tied], pairs.after[tied])
     cells = pd.DataFrame(dict(enumerate(c.take(rows).identities for c in log.table.columns)))
     return log.table.rows[rows[cells.duplicated().to_numpy()]]
 
 
 def tied_failures(log: Log, records: Records) -> None:
-    ties, failures = len(_tied(records.owners, records.ages)), records.n_failures
+    ties = np.count_nonzero((np.diff(records.owners) == 0) & (np.diff(records.ages) == 0))
+    failures = records.n_failures
     if records.grouped or not ties + len(records.renewals):
         return
     if len(copies := _copies(log)):

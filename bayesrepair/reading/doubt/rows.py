@@ -1,4 +1,4 @@
-"""Signs that a row is not what it is read as: a count among more units, or a verdict."""
+"""Signs that a row is not what it is read as: a count among more units, a verdict, or a line."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from bayesrepair.reading.apply.intervals import are_alike
 from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.apply.windows import full_test
 from bayesrepair.reading.detect.spare import spare_amounts
+from bayesrepair.reading.findings import row_list
 from bayesrepair.reading.layout import LISTING, as_list
 from bayesrepair.reading.questions import choice, ignoring
 from bayesrepair.reading.values.joined_dates import holds_years
@@ -87,4 +88,18 @@ def verdicts_as_failures(log: Log) -> None:
             f"{log.table.name}: {at_end:,} failures are at {full:g}, where the test ends, and are "
             "read as coming just then. If such a row is a verdict, or a failure that was only "
             "found then, give the time of the failure itself."
+        )
+
+
+def failures_under_one_date(log: Log) -> None:
+    """Rows under one merged date may be the lines of one job, such as its parts."""
+    if log.clock.sharers is None:
+        return
+    pairs = log.pairs(log.failed & (log.clock.sharers > 1), log.age)
+    if len(again := pairs.after[pairs.steps(log.age) == 0]):
+        log.findings.warn(
+            f"{log.table.name}: a further failure of one unit is read under one merged "
+            f"{quoted(log.clock.name)}, in {row_list(log.table.rows[again])}.",
+            choice("such rows are lines of one failure", merge=[0]),
+            serious=True,
         )

@@ -6,9 +6,13 @@ from bayesrepair.fleet.records import Records
 from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.doubt.columns import unused_columns
 from bayesrepair.reading.doubt.fleet import lost_rows, only_failed_units, tied_failures
-from bayesrepair.reading.doubt.merged_dates import failures_under_one_date
-from bayesrepair.reading.doubt.outages import alternating_states, overlapping_outages
+from bayesrepair.reading.doubt.outages import (
+    alternating_states,
+    durations_as_clocks,
+    overlapping_outages,
+)
 from bayesrepair.reading.doubt.rows import (
+    failures_under_one_date,
     numbers_beside_counts,
     rows_of_one_length,
     verdicts_as_failures,
@@ -23,6 +27,7 @@ from bayesrepair.reading.doubt.silences import (
 
 _OF_ROWS = (
     alternating_states,
+    durations_as_clocks,
     unused_columns,
     numbers_beside_counts,
     rows_of_one_length,

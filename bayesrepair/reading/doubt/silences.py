@@ -89,10 +89,8 @@ def silent_units(log: Log) -> None:
     window = log.window
     failed, length = log.rows(FAILURE), np.maximum(window.end - window.entry, 1e-300)
     first, last = log.records.least(log.age, failed), log.records.greatest(log.age, failed)
-    order = log.in_order(failed, log.age)
-    same = np.diff(log.owner[order]) == 0
-    later = log.owner[order][1:][same][_apart(np.diff(log.age[order])[same])]
-    counts = np.bincount(later, minlength=len(log.units)) + 1
+    pairs = log.pairs(failed, log.age)
+    counts = log.records.tally(pairs.after[_apart(pairs.steps(log.age))]) + 1
 
     def silent(share: np.ndarray) -> np.ndarray:
         """The units whose failures all lie in such a share of their records."""
