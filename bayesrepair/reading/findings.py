@@ -112,6 +112,7 @@ class Findings:
     def only(self, table: Table, found: Sequence[Column], could: str, name: str) -> Column | None:
         """The one candidate for the option of this name, if any. Among several, ask."""
         if len(found) > 1:
+            table.require(found[0].name)  # which refuses two of one name
             ways = (choice(**{name: column.name}) for column in found[:_MOST_CHOICES])
             self.ask(f"{table.name}: any of {names_of(found)} could {could}.", *ways)
         return found[0] if found else None

@@ -55,7 +55,7 @@ _TOPICS |= {
     "amount": _either([_TOPICS["amount"], *MEASURES]),
 }
 _SIGNS = {sign: _either(own) for sign, own in _section("signs").items()}
-PLANNED = _SIGNS["planned"]
+PLANNED, PAGE = _SIGNS["planned"], _SIGNS["page"]
 # These mark no header.
 _MINOR = {"period", "at_risk", "shipped", "returns", "exposure", "cause", "amount", "downtime"}
 _MINOR |= {"remark", "restored"}
@@ -115,11 +115,14 @@ def mentions(name: str, *topics: str) -> bool:
     return any(re.fullmatch(_TOPICS[topic], word) for topic in topics for word in words_of(name))
 
 
+def is_meter(name: str) -> bool:
+    """Whether the name is that of a meter's readings."""
+    return re.search(_SIGNS["meter"], key(name)) is not None
+
+
 def says_ages(name: str) -> bool:
     """Whether the name rules out gaps, as "cumulative hours" does and "hours" does not."""
-    words = r"^age|(?<!mile)age$|[ck]um|total|^cal|odometer|^meter|hourmeter|sincenew|inservice"
-    words += "|^(edad|idade|alter)|hor[io]metro|^compteur|stand$|^betriebsstunden"
-    return re.search(words, key(name)) is not None
+    return is_meter(name) or re.search(_SIGNS["ages"], key(name)) is not None
 
 
 def time_unit_of(name: str) -> str | None:

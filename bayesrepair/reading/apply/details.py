@@ -20,6 +20,7 @@ from bayesrepair.reading.values.text import quoted
 from bayesrepair.reading.vocabulary import key, time_unit_of
 
 _UNRECORDED = {"", "na", "nan", "null", "unknown", "unrecorded"}
+_UNKNOWN_AMOUNTS = [10**n - 1 for n in range(3, 10)]  # 999 and so on
 
 
 def failure_counts(log: Log) -> np.ndarray | None:
@@ -161,6 +162,14 @@ def _readable(log: Log, column: Column, values: np.ndarray) -> np.ndarray:
             f"{log.table.name}: {quoted(column.name)} is no number in "
             f"{row_list(log.table.rows[bad])}, and counts as blank there."
         )
+    nines = np.isin(parse_numbers(column, "."), _UNKNOWN_AMOUNTS) & used
+    highest = np.nanmax(values[used & ~nines], initial=0)
+    if nines.sum() > 1 and values[nines].min() > 10 * highest > 0:
+        log.findings.warn(
+            f"{log.table.name}: {column.cell(int(nines.argmax()))} in {quoted(column.name)} is far "
+            f"above all else there, and counts as blank in {row_list(log.table.rows[nines])}."
+        )
+        values = np.where(nines, np.nan, values)
     return shared(log.table, column, np.where(np.isfinite(values), values, np.nan), log.findings)
 
 

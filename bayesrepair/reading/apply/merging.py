@@ -15,6 +15,16 @@ from bayesrepair.reading.values.table import Column
 from bayesrepair.reading.values.text import quoted
 
 
+def with_parents(log: Log, job: Column) -> Column:
+    """In a column of each order's parent, the parent's own row is blank. It gets its own number."""
+    parents = set(job.distinct[1]) - {""} if job.blank.any() else set()
+    for own in log.table.columns if parents else ():
+        numbers = own.distinct[1]
+        if len(numbers) == len(log.table) and 2 * len(parents.intersection(numbers)) > len(parents):
+            return Column.of_cells(job.name, np.where(job.blank, own.each(), job.each()).tolist())
+    return job
+
+
 def first_lines(log: Log, job: Column) -> np.ndarray:
     """For each row, its unit's earliest failure with the same job, or else the row itself."""
     order, (cells, labels) = log.in_order(log.rows(FAILURE) & ~job.blank, log.age), job.distinct
@@ -44,7 +54,7 @@ def with_merged_failures(log: Log) -> Log:
     every = np.arange(len(log.table))
     for rule in log.layout.merge:
         if isinstance(rule, str) and (job := log.table.find(rule)) is not None:
-            rows, heads = every, first_lines(log, job)
+            rows, heads = every, first_lines(log, with_parents(log, job))
             reason = f"a further line of one {quoted(job.name)}"
         else:
             within, rows = _time(log, rule), log.in_order(log.rows(FAILURE), log.age)

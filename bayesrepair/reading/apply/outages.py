@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import time
+
 import numpy as np
 import pandas as pd
 
@@ -22,6 +24,7 @@ from bayesrepair.reading.values.text import quoted
 from bayesrepair.reading.vocabulary import is_named
 
 _MINUTE = LENGTHS["minutes"]  # a row that ends at 23:59 is followed on by one at midnight
+_WILD = 100  # a slip of a year is a thousand times a shift
 
 
 def restored_ages(log: Log, column: Column, unit: str = "") -> np.ndarray:
@@ -52,6 +55,25 @@ def outages_of(log: Log, restored: np.ndarray, by_clock: bool) -> tuple[np.ndarr
     return rows, spans, 1.001 * _MINUTE / log.length if by_clock else 0.0
 
 
+def _without_wild_ends(log: Log, restored: np.ndarray, column: Column) -> np.ndarray:
+    """An end such as 2099-12-31, or one with a slip in its year, would swallow later failures."""
+    pairs, lasted = log.pairs(log.rows(FAILURE), log.age), restored - log.age
+    covering = pairs.before[restored[pairs.before] > log.age[pairs.after]]
+    if not len(covering) or not len(usual := lasted[log.rows(FAILURE) & (lasted > 0)]):
+        return restored
+    tomorrow = time.time() * 1e6 + DAY
+    ahead = covering[log.dates_at(restored, log.owner)[covering] > tomorrow]
+    longest = _WILD * np.quantile(usual, 0.9, method="lower")
+    if len(wild := np.setdiff1d(covering[lasted[covering] > longest], ahead)):
+        log.findings.warn(
+            f"{log.table.name}: by {quoted(column.name)}, the outage of "
+            f"{row_list(log.table.rows[wild])} lasts over {_WILD} times as long as nine in ten do, "
+            "and later failures are read as parts of it. Check when it ended.",
+            serious=True,
+        )
+    return np.where(np.isin(np.arange(len(restored)), ahead), np.nan, restored)
+
+
 def with_outages(log: Log) -> Log:
     """An outage is one failure, at its first row, and is down until the last of its rows ends."""
     if (name := log.layout.restored) is None or (name == NO_COLUMN and not log.table.find(name)):
@@ -63,10 +85,12 @@ def with_outages(log: Log) -> Log:
             f"{log.table.name} has intervals already, so leave out {bare('restored')}."
         )
     restored = restored_ages(log, column, unit)
+    if log.dated and column is not log.codes:
+        restored = _without_wild_ends(log, restored, column)
     rows, spans, slack = outages_of(log, restored, log.has_clock)
     if (bad := log.rows(FAILURE) & ~(restored >= log.age) & ~is_missing(column)).any():
         log.findings.warn(
-            f"{log.table.name}: {quoted(column.name)} is no time after the failure in "
+            f"{log.table.name}: {quoted(column.name)} is no time between the failure and today in "
             f"{row_list(log.table.rows[bad])}, and counts as blank there."
         )
     if not len(rows):

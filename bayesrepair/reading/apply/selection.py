@@ -35,7 +35,8 @@ def _matcher(values: list[str]) -> Callable[[str], bool]:
 
     def matches(label: str) -> bool:
         text = _plain(label)
-        words = " " + re.sub(r"[^\w-]", " ", text) + " "  # so "* pm *" finds that word anywhere
+        # So "* pm *" finds that word anywhere, and in PM-104, but not in non-PM.
+        words = " " + re.sub(r"[^\w-]|-(?=\d)", " ", text) + " "
         if text in wanted or ("," in text and f",{text}," in in_a_row):
             return True
         return any(re.fullmatch(x, y) for x in patterns for y in (text, words))

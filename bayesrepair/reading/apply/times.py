@@ -31,7 +31,7 @@ from bayesrepair.reading.values.joined_dates import (
 from bayesrepair.reading.values.months import looks_monthly
 from bayesrepair.reading.values.table import Column, once_per_column
 from bayesrepair.reading.values.text import quoted
-from bayesrepair.reading.vocabulary import MEASURES, is_named, key, time_unit_of
+from bayesrepair.reading.vocabulary import MEASURES, is_meter, is_named, key, time_unit_of
 
 _RESET = 0.5  # a reading below this share of the one before is a new start, and no slip
 
@@ -185,7 +185,8 @@ def meter_steps(log: Log) -> MeterSteps | None:
     found = [by(c, dates) for c in dated for dates in possible_dates(c, log.table, log.dates)]
     if found := [steps for steps in found if len(steps.falls)]:
         return min(found, key=lambda steps: steps.falls.mean())
-    return by(None, np.arange(len(log.table))) if log.layout.meter_resets else None
+    by_rows = log.layout.meter_resets or is_meter(log.clock.name)
+    return by(None, np.arange(len(log.table))) if by_rows else None
 
 
 def _past_resets(log: Log) -> np.ndarray:

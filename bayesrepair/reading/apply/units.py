@@ -21,11 +21,11 @@ from bayesrepair.reading.layout import NO_COLUMN, Layout
 from bayesrepair.reading.opening.sources import Cells
 from bayesrepair.reading.values.dates import looks_dated
 from bayesrepair.reading.values.table import Column, Table, named, names_of, once_per_column
-from bayesrepair.reading.values.text import quoted
+from bayesrepair.reading.values.text import DITTOS, quoted
 from bayesrepair.reading.vocabulary import UNKNOWN_UNITS, unaccented
 
 _ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"}
-_NO_UNIT = {"", "#", "-", "--", "–", "?", "??", "???", *_ERRORS}
+_NO_UNIT = {"", "#", "-", "--", "–", "?", "??", "???", *DITTOS, *_ERRORS}
 # A mark between two figures stays, so that 1-12 and 11-2 are two units.
 _LOOSE = [
     (r"[\x{300}-\x{36f}]|\.0$", ""),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from itertools import permutations, product
 
@@ -15,13 +14,14 @@ from bayesrepair.reading.apply.facts import AGES
 from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.apply.origins import needs_dates
 from bayesrepair.reading.detect.codes import holds_states
-from bayesrepair.reading.detect.standards import is_tidy
+from bayesrepair.reading.detect.times import question_thousands
 from bayesrepair.reading.findings import shown
 from bayesrepair.reading.layout import END, FAILURE, JOINED, NO_COLUMN, PM, RUNNING, bare
 from bayesrepair.reading.questions import Options, choice
 from bayesrepair.reading.values.amounts import (
     currencies_of,
     hours_in,
+    names_currencies,
     stated_hours,
     without_currency,
 )
@@ -35,7 +35,7 @@ from bayesrepair.reading.values.joined_dates import clock_beside
 from bayesrepair.reading.values.numerals import is_numeric
 from bayesrepair.reading.values.table import Column, named
 from bayesrepair.reading.values.text import quoted
-from bayesrepair.reading.vocabulary import key, mentions, time_unit_of, words_of
+from bayesrepair.reading.vocabulary import TOTALS, key, mentions, time_unit_of, words_of
 
 _IN_REGISTER = {"in_service": "register_start", "retired": "register_end"}
 _AGREES = 0.1  # how near a downtime must be to the time between two dates, to be that time
@@ -109,46 +109,38 @@ def cost_and_currency(log: Log) -> Options:
         _note_costs(log)
     paid = log.rows(FAILURE, PM)
     signs = sum((currencies_of(c, paid & ~c.blank) for c in cost_columns(log)), Counter[str]())
+    if not signs and cost_columns(log) and (beside := list(filter(names_currencies, log.unused()))):
+        signs = Counter(beside[0].tally(paid & ~beside[0].blank))
     if len(signs) > 1 and not log.layout.currency:
         log.findings.ask(
             f"{log.table.name}: the costs are in {shown(dict(signs.most_common()))}, which "
             "cannot be added up. Convert them.",
             choice("they are one currency", currency=signs.most_common()[0][0]),
         )
-    for column in cost_columns(log) if log.layout.decimal is None else ():
-        _question_thousands(log, column, named=bool(signs))
+    for column in cost_columns(log):
+        question_thousands(log, without_currency(column), sure=bool(signs))
     return {"cost": log.layout.cost, "currency": log.layout.currency or next(iter(signs), None)}
 
 
 def _note_costs(log: Log) -> None:
+    """It suggests the one that is the sum of the others, and never both a net and a gross one."""
+
     def is_money(column: Column) -> bool:
         head = Column.of_cells(column.name, column.sample())
         by_name = mentions(column.name, "cost") or currencies_of(head, ~head.blank)
         figures = by_name and not mentions(column.name, "not_paid", "job", "identifier")
         return bool(figures) and is_numeric(without_currency(head)) and log.records.varies(column)
 
-    found = [column.name for column in log.unused() if column.sample() and is_money(column)]
-    if found := [name for name in found if "total" in key(name)][:1] or found:
-        example = option("cost", found)
-        log.findings.note(
-            f"To use the costs, name the columns that add up to them, as in {example}."
-        )
-
-
-def _question_thousands(log: Log, column: Column, named: bool) -> None:
-    """Money seldom has three decimals, so points that always come before three are separators."""
-    marked = [text for text in without_currency(column).sample() if "." in text or "," in text]
-    typed = column.text is None or column.typed is not None
-    if typed or len(marked) < 3 or log.table.usual_decimal != "." or is_tidy(log.table):
+    if not (found := [column for column in log.unused() if column.sample() and is_money(column)]):
         return
-    if all(re.fullmatch(r"-?[1-9]\d{0,2}(\.\d{3})+", text) for text in marked):
-        log.findings.doubt(
-            named,
-            f"{log.table.name}: each point in {quoted(column.name)} has three figures "
-            f"after it, as in {marked[0]}.",
-            choice("it separates thousands", decimal=","),
-            choice("it is the decimal mark", decimal="."),
-        )
+    totals = [c for c in log.unused() if "total" in key(c.name) and c in found]
+    totals += [c for c in log.unused() if key(c.name) in TOTALS and is_numeric(without_currency(c))]
+    amounts = np.array([log.likely_numbers(without_currency(column)) for column in found])
+    ratios = (amounts[1:] / amounts[0])[:, (amounts > 0).all(axis=0)]
+    if ratios.shape[1] > 2 and np.allclose(ratios, ratios[:, :1], rtol=0.01):
+        found = found[:1]
+    example = option("cost", [column.name for column in totals[:1] or found])
+    log.findings.note(f"To use the costs, name the columns that add up to them, as in {example}.")
 
 
 def end_of_outages(log: Log) -> Options | None:
@@ -172,7 +164,8 @@ def downtime_and_unit(log: Log) -> Options | None:
             return {"downtime": JOINED.join([column.name, minutes.name])}
     if column is None and log.layout.downtime is None and log.layout.restored is None:
         for other in log.unused():
-            if mentions(other.name, "duration") and time_unit_of(other.name):
+            lasted = mentions(other.name, "duration") and not mentions(other.name, "not_paid")
+            if lasted and time_unit_of(other.name):
                 log.findings.note(f"For the downtime, try {option('downtime', other.name)}.")
     if column is None or unit:
         return None

@@ -31,6 +31,7 @@ from bayesrepair.reading.detect.times import (
     local_days,
     meter,
     rival_dates,
+    thousands_in_ages,
 )
 from bayesrepair.reading.detect.uncoded import ends_without_codes, rows_at_zero
 from bayesrepair.reading.detect.units import spellings, unit_keys
@@ -54,7 +55,7 @@ def detected(cells: Cells, given: Layout, findings: Findings) -> Layout:
     log = with_clock(_decided(log, start_and_stop, time_column, date_parts, count_column))
     log = _decided(log, local_days, event_column, repair_column)
     log = with_times(log.changed(dates=DateReader(log.layout, trial)))
-    log = _decided(log, rival_dates, points_or_counts, gaps_by_name, meter)
+    log = _decided(log, thousands_in_ages, rival_dates, points_or_counts, gaps_by_name, meter)
     log = with_times(log) if log.layout.gaps and not given.gaps else log
     log = _decided(log, event_codes, ends_without_codes, rows_at_zero)
     log = log.changed(kind=row_kinds(log))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 import numpy as np
 
@@ -20,8 +21,16 @@ from bayesrepair.reading.questions import Options, choice
 from bayesrepair.reading.values.dates import DateReader, looks_dated, possible_dates
 from bayesrepair.reading.values.joined_dates import joined_date
 from bayesrepair.reading.values.months import looks_monthly
+from bayesrepair.reading.values.table import Column
 from bayesrepair.reading.values.text import quoted
-from bayesrepair.reading.vocabulary import is_named, key, mentions, says_ages, says_no_failure
+from bayesrepair.reading.vocabulary import (
+    is_meter,
+    is_named,
+    key,
+    mentions,
+    says_ages,
+    says_no_failure,
+)
 
 _CONVINCING = math.log(100)  # odds against gaps falling by chance into the order that ages have
 _UNRELATED = 0.3  # with more of its steps downward, a column is no meter
@@ -65,6 +74,28 @@ def rival_dates(log: Log) -> None:
             )
 
 
+def question_thousands(log: Log, column: Column, sure: bool) -> None:
+    """Money and meters seldom have three decimals, so points before three may be separators."""
+    if column.text is None or column.typed is not None or log.layout.decimal or is_tidy(log.table):
+        return
+    marked = [text for text in column.sample() if "." in text or "," in text]
+    grouped = all(re.fullmatch(r"-?[1-9]\d{0,2}(\.\d{3})+", text) for text in marked)
+    if grouped and len(marked) >= 3 and log.table.usual_decimal == ".":
+        log.findings.doubt(
+            sure,
+            f"{log.table.name}: each point in {quoted(column.name)} has three figures after it, "
+            f"as in {marked[0]}.",
+            choice("it separates thousands", decimal=","),
+            choice("it is the decimal mark", decimal="."),
+        )
+
+
+def thousands_in_ages(log: Log) -> None:
+    by_distance = log.time_unit in ("km", "miles") or is_meter(log.clock.name)
+    if not log.dated and (by_distance or log.time_unit in ("hours", "cycles")):
+        question_thousands(log, log.clock, sure=by_distance)
+
+
 def gaps_by_name(log: Log) -> Options | None:
     if log.layout.gaps is not None:
         return None
@@ -88,8 +119,12 @@ def meter(log: Log) -> None:
         f"{log.table.name}, row {log.table.rows[after]}: {quoted(log.clock.name)} of "
         f"{log.who(after)} falls from {log.clock.cell(before)} to {log.clock.cell(after)}"
     )
+    reset = choice("its meter was reset or replaced", meter_resets=True)
     if steps.dates is None:
-        log.findings.warn(f"{text}, which is too little for a reset. Check the two readings.")
+        if log.layout.meter_resets:
+            log.findings.warn(f"{text}, which is too little for a reset. Check the two readings.")
+        elif steps.resets.any() and steps.falls.mean() < 1 - _NEARLY_ALL:  # the rows are in order
+            log.findings.warn(f"{text}, and is read as an earlier failure.", reset)
         return
     text += f" while {quoted(steps.dates.name)} rises ({counted(steps.falls.sum(), 'such step')})."
     dismissal = choice("those dates are not the events'", ignore=[steps.dates.name])
@@ -99,7 +134,6 @@ def meter(log: Log) -> None:
             "time" not in log.layout.given, f"{text} So it may be no age.", by_date, dismissal
         )
     elif steps.resets.any():
-        reset = choice("its meter was reset or replaced", meter_resets=True)
         log.findings.ask(f"{text} Correct any reading that is wrong.", reset, dismissal)
     else:
         log.findings.warn(f"{text} The readings are used as they stand.", dismissal)

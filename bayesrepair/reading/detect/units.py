@@ -21,7 +21,13 @@ from bayesrepair.reading.findings import Findings
 from bayesrepair.reading.layout import NO_COLUMN, Layout
 from bayesrepair.reading.questions import Options, choice
 from bayesrepair.reading.values.amounts import hours_in, is_duration
-from bayesrepair.reading.values.dates import looks_dated, looks_like_time_of_day, names_dates
+from bayesrepair.reading.values.dates import (
+    DateReader,
+    looks_dated,
+    looks_like_time_of_day,
+    names_dates,
+    possible_dates,
+)
 from bayesrepair.reading.values.months import looks_monthly
 from bayesrepair.reading.values.numerals import is_number, is_numeric, parse_numbers
 from bayesrepair.reading.values.table import Column, Table, named, names_of, once_per_column
@@ -40,6 +46,7 @@ from bayesrepair.reading.vocabulary import (
 _LIKELY = 3  # the `_fit` of a column whose short texts repeat
 _MOST_OFFERED = 3
 _BEFORE_A_NUMBER = string.ascii_letters + string.punctuation + " 0"
+_SHORT_LIFE, _MOST_LINES = 0.02, 4  # of a usual job: a week in a log of a year, and its rows
 _FEWEST_ROWS = 5  # for it to mean something that no name repeats
 
 
@@ -83,7 +90,23 @@ def _promise(column: Column, table: Table, register: Table | None) -> tuple[int,
     by_name += (
         2 * mentions(column.name, "sale") if looks_monthly(column) else -is_explained(column.name)
     )
-    return _fit(column) + by_name + described + 4 * listed_there, len(names)
+    signs = by_name + described + 4 * listed_there - 3 * _is_short_lived(rows)
+    return _fit(column) + signs, len(names)
+
+
+def _is_short_lived(rows: UnitRows) -> bool:
+    """Whether each name that repeats does so within a short part of the log, as a job's does."""
+    dated, several = list(filter(looks_dated, rows.table.columns)), rows.tally(rows.table.live) > 1
+    few_lines = len(rows.table) < _MOST_LINES * rows.size
+    if not (dated and few_lines and several.any()) or named(rows.table.columns, "age"):
+        return False
+    column = max(dated, key=lambda x: len(x.distinct[1]))  # others may be the units' own dates
+    for dates in possible_dates(column, rows.table, DateReader(Layout(), Findings())):
+        first, last = rows.least(dates), rows.greatest(dates)
+        whole = np.nanmax(last, initial=-np.inf) - np.nanmin(first, initial=np.inf)
+        if np.mean((last - first)[several] < _SHORT_LIFE * whole) > 0.9:
+            return True
+    return False
 
 
 def unit_keys(table: Table, register: Table | None, layout: Layout, findings: Findings) -> Options:
@@ -109,7 +132,7 @@ def _log_keys(
         return [standard["unit"]]
     free = table.others(layout.named_columns)
     # A column called Unit may hold each row's unit of measure.
-    found = [column for column in named(free, "unit") if not _holds_measures(column)]
+    found = [column for column in named(free, "unit") if not _holds_measures(column, table)]
     if len(found) > 1 and register is not None:
         found = [column for column in found if register.find(column.name)] or found
     if register is not None:  # its list of units is better evidence than a name
@@ -130,9 +153,10 @@ def _log_keys(
     return found[:1]
 
 
-def _holds_measures(column: Column) -> bool:
+def _holds_measures(column: Column, table: Table) -> bool:
     words = set(map(key, column.sample()))
     spelled = all(hours_in(x) > 0 or x in QUANTITIES for x in words) and bool(words - set("dhmsj"))
+    spelled |= words == {"h"} and bool(named(table.columns, "downtime"))
     return spelled or column.mostly(lambda text: len(text) > 1 and key(text) in MEASURES)
 
 
@@ -153,7 +177,7 @@ def _ask_for_units(
     ranked = sorted(promise, key=promise.__getitem__, reverse=True)[:_MOST_OFFERED]
     ways = [choice(unit=column.name) for column in ranked]
     # In a log of dates, names that never repeat are likelier to be those of the jobs.
-    weak = bool(ranked) and promise[ranked[0]][0] < _LIKELY and any(map(looks_dated, table.columns))
+    weak = bool(ranked) and promise[ranked[0]][0] < _LIKELY and any(map(names_dates, table.columns))
     if register is None or not ways:
         ways.insert(0 if weak else len(ways), choice("all rows are of one system", unit=NO_COLUMN))
     findings.ask(

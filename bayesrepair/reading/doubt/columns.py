@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from bayesrepair._wording import counted, listed
 from bayesrepair.reading.apply.log import Log
-from bayesrepair.reading.apply.merging import first_lines
+from bayesrepair.reading.apply.merging import first_lines, with_parents
 from bayesrepair.reading.apply.second_key import joining
 from bayesrepair.reading.apply.selection import is_selected_by, selecting
 from bayesrepair.reading.detect.spare import is_a_series, numbers_in
@@ -24,7 +24,7 @@ from bayesrepair.reading.detect.units import rivals_as_unit
 from bayesrepair.reading.findings import shown
 from bayesrepair.reading.layout import FAILURE, LISTING, NO_COLUMN
 from bayesrepair.reading.questions import Choice, choice, ignoring
-from bayesrepair.reading.values.amounts import hours_in
+from bayesrepair.reading.values.amounts import hours_in, names_currencies
 from bayesrepair.reading.values.dates import looks_dated, looks_like_time_of_day
 from bayesrepair.reading.values.numerals import is_missing
 from bayesrepair.reading.values.table import Column, names_of
@@ -181,8 +181,8 @@ def _question_place(log: Log, column: Column, failed: np.ndarray) -> bool:
 
 def _question_jobs(log: Log, column: Column, failed: np.ndarray) -> bool:
     """A number that is each unit's own, and stands on a few rows in a run, is a job's."""
-    by_name, (cells, labels) = mentions(column.name, "job"), column.distinct
-    rows = failed & ~column.blank
+    by_name, orders = mentions(column.name, "job"), with_parents(log, column)
+    rows, (cells, labels) = failed & ~orders.blank, orders.distinct
     jobs = np.count_nonzero(np.bincount(cells[rows]))
     if (
         log.layout.grouped
@@ -193,7 +193,7 @@ def _question_jobs(log: Log, column: Column, failed: np.ndarray) -> bool:
     numbered = all(any(map(str.isdigit, x)) for x in column.sample())
     if not rows.sum() / 5 <= jobs < rows.sum() or not numbered:
         return False
-    later = first_lines(log, column) != np.arange(len(cells))
+    later = first_lines(log, orders) != np.arange(len(cells))
     pairs = log.pairs(rows, log.age)
     if jobs + later.sum() > rows.sum() + 0.05 * jobs * by_name or not later.any():
         return False  # they are shared by several units
@@ -267,6 +267,7 @@ def _is_vague(log: Log, column: Column, tally: dict[str, int]) -> bool:
     of_jobs = set(map(code_of, tally)) <= JOB_STATES
     if (
         of_jobs
+        or names_currencies(column)
         or all(hours_in(text) > 0 for text in tally if text)
         or max(tally.values()) > (1 - _TOO_FEW) * sum(tally.values())
     ):

@@ -1,18 +1,22 @@
-"""Doubts about the Fleet as a whole: rows that were lost or copied, ties, and missing units."""
+"""Doubts about the Fleet as a whole: lost or copied rows, ties, bursts, and missing units."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
 
+from bayesrepair.fleet.calendar import length_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.reading.apply.log import Log
+from bayesrepair.reading.detect.standards import is_tidy
 from bayesrepair.reading.findings import row_list
 from bayesrepair.reading.layout import END, FAILURE, LISTING, RENEWAL, RUNNING
 from bayesrepair.reading.questions import choice
 
 # Shares of the rows, below which they would move a forecast by less than its own doubt.
 _MUCH_LOST, _MANY_COPIES, _FREQUENT_TIES = 0.05, 0.01, 0.05
+# After a real repair the rate is up to about five times its usual one, so this is twice that.
+_BURSTS, _MANY_IN_BURSTS = 10, 0.15
 _MANY_FAILURES = 5  # where every unit has so many, one with none is hardly to be expected
 
 
@@ -59,6 +63,28 @@ def tied_failures(log: Log, records: Records) -> None:
             "of the same unit. If those are parts of one job, there are fewer failures than it "
             "says here, and each is dearer.",
         )
+
+
+def bursts(log: Log, records: Records) -> None:
+    """An alarm that chatters, or a repair with a row for each day, is one failure many times."""
+    if not log.dated or log.counts is not None or is_tidy(log.table) or not records.n_failures:
+        return
+    pairs = log.pairs(log.rows(FAILURE), log.age)
+    gaps, owner = pairs.steps(log.age) * log.length, log.owner[pairs.after]
+    rates = log.records.tally(log.rows(FAILURE)) / (log.window.end - log.window.entry) / log.length
+    for unit in ("hour", "day"):
+        close = np.count_nonzero((gaps > 0) & (gaps <= 1.001 * length_of(unit)))
+        by_chance = -np.expm1(-rates[owner] * length_of(unit)).sum()
+        if close > max(_BURSTS * by_chance, _MANY_IN_BURSTS * records.n_failures, _MANY_FAILURES):
+            log.findings.warn(
+                f"{close:,} of {records.n_failures:,} failures come within one {unit} of their "
+                "unit's one before, which is far more than chance would give.",
+                choice("they are parts of one event", merge=f"1 {unit}"),
+                plain=f"{close / records.n_failures:.0%} of the failures were logged within one "
+                f"{unit} of another of the same unit. If those are parts of one job, there are "
+                "fewer failures than it says here.",
+            )
+            return
 
 
 def only_failed_units(log: Log, records: Records) -> None:

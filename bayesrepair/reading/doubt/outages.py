@@ -78,7 +78,7 @@ def alternating_states(log: Log) -> None:
         pairs, codes = log.pairs(log.rows(FAILURE), log.age), column.distinct[0]
         turns = pairs.steps(codes) != 0
         stays = np.bincount(codes[pairs.before], pairs.steps(log.age), 2)
-        if len(turns) >= _FEWEST_TURNS and turns.all() and stays.min() < _BRIEF * stays.sum():
+        if len(turns) >= _FEWEST_TURNS and turns.all() and 0 < stays.min() < _BRIEF * stays.sum():
             log.findings.ask(
                 f"{log.table.name}: each row is read as a failure, and {quoted(column.name)} is "
                 f"{' and '.join(map(quoted, column.distinct[1]))} by turns.",

@@ -14,7 +14,7 @@ from bayesrepair.reading.questions import choice, ignoring
 from bayesrepair.reading.values.joined_dates import holds_years
 from bayesrepair.reading.values.table import Column
 from bayesrepair.reading.values.text import quoted
-from bayesrepair.reading.vocabulary import key, mentions, says_ages, time_unit_of
+from bayesrepair.reading.vocabulary import is_explained, key, mentions, says_ages, time_unit_of
 
 _FEWEST_ALIKE = 12  # rows of one length, that look like periods
 
@@ -35,7 +35,7 @@ def numbers_beside_counts(log: Log) -> None:
             use = choice("it is the usage in each interval", exposure=name)
             if says_ages(name) and (np.diff(values) > 0).all():
                 use = choice("it is the running total of the usage", time=name)
-        elif plain and mentions(name, "failures") and log.records.varies(column):
+        elif plain and _could_be_counts(log, column, values):
             use = choice("it is a count of failures too", count=[*as_list(log.layout.count), name])
         elif (
             plain
@@ -54,6 +54,13 @@ def numbers_beside_counts(log: Log) -> None:
         if "at_risk" in use.options and log.dated and log.records.varies(column):
             ways.append(choice("it has the units that were new in each period", shipped=name))
         log.findings.warn(f"{log.table.name}: {evidence}", *ways, ignoring(column))
+
+
+def _could_be_counts(log: Log, column: Column, values: np.ndarray) -> bool:
+    """By its name, or since it is often 0, as a count of another kind of failure would be."""
+    unexplained = not (log.tidy_intervals or is_explained(column.name))
+    often_none = unexplained and bool(np.mean(values == 0) > 0.1)
+    return (mentions(column.name, "failures") or often_none) and log.records.varies(column)
 
 
 def _could_be_sizes(log: Log, column: Column, values: np.ndarray, enough: np.ndarray) -> bool:

@@ -4,8 +4,14 @@ from __future__ import annotations
 
 from bayesrepair.fleet.records import Records
 from bayesrepair.reading.apply.log import Log
+from bayesrepair.reading.doubt.cells import (
+    mixed_measures,
+    names_within_names,
+    placeholder_dates,
+    unusual_costs,
+)
 from bayesrepair.reading.doubt.columns import unused_columns
-from bayesrepair.reading.doubt.fleet import lost_rows, only_failed_units, tied_failures
+from bayesrepair.reading.doubt.fleet import bursts, lost_rows, only_failed_units, tied_failures
 from bayesrepair.reading.doubt.outages import (
     alternating_states,
     durations_as_clocks,
@@ -34,13 +40,17 @@ _OF_ROWS = (
     overlapping_outages,
     verdicts_as_failures,
     failures_under_one_date,
+    placeholder_dates,
+    mixed_measures,
+    unusual_costs,
+    names_within_names,
     dates_of_leaving,
     undated_retirements,
     silent_units,
     silent_start,
     silent_end,
 )
-_OF_THE_FLEET = (lost_rows, tied_failures, only_failed_units)
+_OF_THE_FLEET = (lost_rows, tied_failures, bursts, only_failed_units)
 
 
 def doubt_rows(log: Log) -> None:

@@ -5,17 +5,30 @@ from __future__ import annotations
 import re
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesrepair.reading.findings import Findings, row_list
 from bayesrepair.reading.opening.header import is_value
+from bayesrepair.reading.opening.sums import rows_of_sums
 from bayesrepair.reading.values.dates import looks_dated
-from bayesrepair.reading.values.numerals import is_missing, is_number
+from bayesrepair.reading.values.numerals import (
+    is_missing,
+    is_number,
+)
 from bayesrepair.reading.values.table import Column, Table, names_of
-from bayesrepair.reading.values.text import quoted
-from bayesrepair.reading.vocabulary import MEASURES, TOTALS, key, words_of
+from bayesrepair.reading.values.text import DITTOS, quoted
+from bayesrepair.reading.vocabulary import (
+    CURRENCIES,
+    MEASURES,
+    PAGE,
+    TOTALS,
+    key,
+    unaccented,
+    words_of,
+)
 
-_MEASURE = r"[-–$€£%]+|[(\[]\D*[)\]]"
+_MEASURE = rf"(?i)[-–%]+|[kt]?([$€£]+|{CURRENCIES})|[(\[]\D*[)\]]"
 _FOOT = 10  # rows searched for totals and footers
 
 
@@ -31,14 +44,18 @@ def without_clutter(table: Table, findings: Findings) -> Table:
             ),
         )
     if table.is_file:
-        findings.set_aside(table, _repeated_headers(table), "a repeat of the header")
+        findings.set_aside(table, _repeated_headers(table, findings), "a repeat of the header")
         findings.set_aside(table, _comments(table), "a comment")
         if (units_row := _units_row(table)).any():
             findings.set_aside(table, units_row, "units of measure")
             for column in table.columns:
                 column.measure = column.cell(0)
+        findings.set_aside(table, _page_feet(table), "the foot of a page")
         findings.set_aside(table, _subtotals(table), "a row of totals")
         _set_foot_aside(table, findings)
+        if len(table := table.compact()):
+            table.columns[0] = _without_dittos(table.columns[0])
+            findings.set_aside(table, rows_of_sums(table), "it adds up the rows above it")
     return table.compact()
 
 
@@ -52,12 +69,21 @@ def warn_of_holes(table: Table, column: Column, findings: Findings) -> None:
         )
 
 
-def _repeated_headers(table: Table) -> np.ndarray:
-    same = np.full(len(table), not all(is_value(column.name) for column in table.columns))
+def _repeated_headers(table: Table, findings: Findings) -> np.ndarray:
+    """An export that is pasted below another may have its columns in another order."""
+    names = [column.name for column in table.columns]
+    same = np.full(len(table), not all(map(is_value, names)))
     for column in table.columns:
         if column.text is None or not same.any():
             return np.zeros(len(table), dtype=bool)
-        same &= np.asarray(pc.equal(column.text, column.name))
+        same &= np.asarray(pc.is_in(column.text, pa.array(names)))
+    for row in np.flatnonzero(same).tolist():
+        same[row] = (again := [column.cell(row) for column in table.columns]) == names
+        if not same[row] and sorted(again) == sorted(names) and not any(map(is_value, names)):
+            findings.refuse(
+                f"{table.name}, row {table.rows[row]}: the header comes again, with its columns in "
+                "another order. Put them in one order all the way down."
+            )
     return same
 
 
@@ -92,6 +118,21 @@ def _subtotals(table: Table) -> np.ndarray:
         cells = [text for column in table.columns[1:] if (text := column.cell(row))]
         found[row] = bool(cells) and all(map(is_number, cells))
     return found
+
+
+def _without_dittos(column: Column) -> Column:
+    if not DITTOS.intersection(column.sample()):
+        return column
+    rows = np.where(column.where(DITTOS.__contains__), 0, np.arange(len(column.blank)))
+    return column.take(np.maximum.accumulate(rows))
+
+
+def _page_feet(table: Table) -> np.ndarray:
+    first, is_foot = table.columns[0], re.compile(PAGE, re.IGNORECASE).fullmatch
+    if first.text is None or not any(is_foot(unaccented(x)) for x in first.sample(2000)):
+        return np.zeros(len(table), dtype=bool)
+    feet = first.where(lambda text: is_foot(unaccented(text)))
+    return feet & (feet.mean() < 0.25)  # with more, the units are pages
 
 
 def _set_foot_aside(table: Table, findings: Findings) -> None:

@@ -92,13 +92,16 @@ def _warn_of_like_sheets(
 
 
 def _warn_of_hidden_rows(name: str, grid: Grid, header: int, findings: Findings) -> None:
-    hidden = [i + 1 for i in grid.hidden_rows if header <= i < len(grid.rows) and grid.rows[i]]
-    if hidden:
-        findings.warn(
-            f"{name} has {counted(len(hidden), 'hidden row')}: {row_list(np.array(hidden))}. Rows "
-            "count even if a filter hides them. To leave them out, delete them or select the "
-            "others by a column's values."
-        )
+    for kind, marked, how in (
+        ("hidden row", grid.hidden_rows, "a filter hides them"),
+        ("struck-out row", grid.struck_rows, "they have a line through them"),
+    ):
+        if rows := [i + 1 for i in marked if header <= i < len(grid.rows) and grid.rows[i]]:
+            findings.warn(
+                f"{name} has {counted(len(rows), kind)}: {row_list(np.array(rows))}. Rows count "
+                f"even if {how}. To leave them out, delete them or select the others by a column's "
+                "values."
+            )
 
 
 def _question_formulas(

@@ -10,13 +10,16 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bayesrepair.fleet.calendar import LENGTHS, length_of
+from bayesrepair.reading.values.numerals import parse_numbers
 from bayesrepair.reading.values.table import Column, once_per_column
 from bayesrepair.reading.vocabulary import CURRENCIES, MEASURES, key, time_unit_of, unaccented
 
 # In a cell, any three capitals are a code. A heading has other abbreviations, so it needs a list.
 _IN_A_CELL = r"[A-Z]{0,2}\p{Sc}|\b[A-Z]{3}\b|\b(?:kr|Fr|Rp|Rs|Ft|Bs|TL|lei)\b\.?|S/\.?|zł|Kč|[円元]"
 _IN_A_HEADING = re.compile(rf"\b[A-Z]{{1,2}}\$|[$€£¥₹₩]|(?i:(?<![a-z]){CURRENCIES}(?![a-z]))")
-_THOUSANDS = re.compile(r"(?i)\b(k|m|mn|000s?|thousands?|millions?)\b")
+_THOUSANDS = re.compile(
+    rf"(?i)\b(k|m|mn|mio|tsd|000s?|thousands?|millions?|miles de|[ktm]{CURRENCIES})\b"
+)
 _CLOCK = r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?"
 _PART = r"(\d+(?:[.,]\d+)?) ?([a-z]+)\.?,? ?"
 # These are too short, or too like other words, to be looked for in a heading.
@@ -35,9 +38,19 @@ def currencies_of(column: Column, rows: np.ndarray) -> Counter[str]:
         if len(signs):
             return Counter(signs.to_pylist())
     # "Cost (k$)" is in thousands, which a sign on the figures would hide.
-    if (found := _IN_A_HEADING.search(column.name)) and not _THOUSANDS.search(column.name):
+    if (found := _IN_A_HEADING.search(column.name)) and not in_thousands(column):
         return Counter({found[0].upper(): int(rows.sum())})
     return Counter()
+
+
+def in_thousands(column: Column) -> bool:
+    """Whether its heading says so, or in millions."""
+    return _THOUSANDS.search(f"{column.name} {column.measure}") is not None
+
+
+def names_currencies(column: Column) -> bool:
+    """Whether each of its cells is the sign or the code of one."""
+    return bool(column.sample()) and all(map(_IN_A_HEADING.fullmatch, column.sample(2000)))
 
 
 def without_currency(column: Column) -> Column:
@@ -87,6 +100,9 @@ def stated_hours(column: Column) -> np.ndarray:
     """For the cells that have their own unit, such as 2.5 Hrs, 1h 30m or 4:30. Others are NaN."""
     if column.typed is not None and column.holds("m"):
         return column.typed / np.timedelta64(1, "h")
+    if re.search(r"(?i)\bhh?[.,]mm\b", column.name):  # 1.30 is an hour and a half
+        hours, minutes = np.divmod(np.fmin(*(parse_numbers(column, x) for x in ".,")), 1)
+        return hours + minutes / 0.6
     if column.text is None or column.plain_numbers is not None:
         return np.full(len(column.blank), np.nan)
     in_minutes = time_unit_of(column.name) == "minutes" or "(mm:ss" in column.name.lower()

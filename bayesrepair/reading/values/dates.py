@@ -16,7 +16,13 @@ from bayesrepair.fleet.calendar import DAY
 from bayesrepair.reading.findings import Findings
 from bayesrepair.reading.layout import Layout
 from bayesrepair.reading.questions import choice
-from bayesrepair.reading.values.months import full_year, looks_monthly, month_of, start_of
+from bayesrepair.reading.values.months import (
+    full_year,
+    looks_monthly,
+    month_of,
+    months_at,
+    start_of,
+)
 from bayesrepair.reading.values.table import Column, Table, once_per_column
 from bayesrepair.reading.values.text import quoted
 from bayesrepair.reading.vocabulary import MONTHS, time_unit_of, unaccented
@@ -37,6 +43,8 @@ _TIME_OF_DAY = (
 _FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _OF = " de "  # as in 3 de mayo de 2024
 _SERIAL = r"^(?P<serial>[1-7]\d{4}(?:[.,]\d+)?)$"
+_UNIX = r"^(?P<seconds>1\d{9})(?:\d{3}|\.\d+)?$"  # from 2001 to 2033, perhaps in milliseconds
+_FEWEST_SWAPPED = 4  # of each kind, which would part at the 12th by chance once in 300 logs
 
 
 @once_per_column
@@ -58,7 +66,7 @@ def names_dates(column: Column) -> bool:
 
 def could_be_dated(column: Column) -> bool:
     """The same, where numbers that stand for dates will do, such as 20240131 and 45322."""
-    return names_dates(column) or column.mostly(re.compile(f"{_COMPACT}|{_SERIAL}").match)
+    return names_dates(column) or column.mostly(re.compile(f"{_COMPACT}|{_SERIAL}|{_UNIX}").match)
 
 
 def looks_like_time_of_day(column: Column) -> bool:
@@ -164,6 +172,20 @@ def _moments(column: Column, order: str | None) -> tuple[np.ndarray, np.ndarray]
     return moments, zoned
 
 
+def _half_converted(column: Column, moments: np.ndarray) -> np.ndarray | None:
+    """The true moments, if a spreadsheet swapped the day and the month wherever it could."""
+    text = np.isin(np.arange(len(moments)), _in_any_order(column)[0]) & ~np.isnan(moments)
+    converted = ~text & ~np.isnan(moments)
+    if min(text.sum(), converted.sum()) < _FEWEST_SWAPPED:
+        return None
+    months = months_at(moments)
+    day, rest = np.divmod(moments - start_of(months), DAY)
+    if day[converted].max() >= 12 or day[text].min() < 12:
+        return None
+    year, month = np.divmod(months, 12)
+    return np.where(converted, start_of(12 * year + day) + month * DAY + rest, moments)
+
+
 @dataclass
 class DateReader:
     """Reads the dates of one log, its register and its options, all in the same way."""
@@ -200,8 +222,10 @@ class DateReader:
             )
         differ = possible & np.any([dates[order] != dates[fits[0]] for order in fits], axis=0)
         if differ.any():
-            # A log is usually in the order of its dates, or in the reverse.
+            # A log is usually in the order of its dates, or in the reverse. A table by month may
+            # be in both orders, and has the first of each month.
             fits.sort(key=lambda x: np.abs(np.diff(dates[x][possible])).sum())
+            fits.sort(key=lambda x: (start_of(months_at(dates[x])) != dates[x])[possible].any())
             self.findings.ask(
                 f"{table.name}, {example(differ)} can be read as more than one date, and no other "
                 "date settles the order of day and month.",
@@ -257,6 +281,13 @@ class DateReader:
             )
             order = self._settle_order(table, [column, *others])
         moments, zoned = _moments(column, order)
+        if table is not None and (swapped := _half_converted(column, moments)) is not None:
+            moments = swapped
+            self.findings.warn(
+                f"{table.name}: {quoted(column.name)} has dates up to the 12th of a month, and "
+                "text for all later days. A spreadsheet does that when it takes days for months, "
+                "so those dates are swapped back. Check them against the source."
+            )
         left = np.flatnonzero(np.isnan(moments))
         rows, part = _fields(_labels(column).take(left), _SERIAL)
         if len(rows) and table is not None:
@@ -267,6 +298,10 @@ class DateReader:
                 f"{table.name}: numbers in {quoted(column.name)} are read as spreadsheet dates, "
                 f"so that {serial[0]:g} is {spelled(moments[rows[0]])}."
             )
+        rows, part = _fields(_labels(column), _UNIX)
+        if len(rows) and table is not None:
+            moments, zoned = moments.copy(), zoned.copy()
+            moments[rows], zoned[rows] = _figures(part["seconds"]) * 1e6, True
         return moments, zoned
 
     def _to_utc(self, moments: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
+DITTOS = {'"', "''", "〃"}  # marks for the same as in the row above
 _INVISIBLE = re.compile("[\x00\u200b\ufeff\ud800-\udfff]")
 
 

@@ -43,6 +43,7 @@ class Grid:
     rows: list[list[object]] = field(default_factory=list)
     merges: list[Merge] = field(default_factory=list)
     hidden_rows: set[int] = field(default_factory=set)
+    struck_rows: set[int] = field(default_factory=set)  # with a line through their first cell
     width: int = 0
 
     def put(self, index: int, row: list[object], times: int = 1, hidden: bool = False) -> None:
