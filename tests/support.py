@@ -86,6 +86,11 @@ def fit_of(fleet, model, values, divergences=0):
     )
 
 
+def known_model(draws, index):
+    """One draw, as a model whose parameters are numbers."""
+    return with_values(draws.model, {name: x[index] for name, x in draws.values.items()})
+
+
 def scattered_fit(known, fleet, draws, spread=0.1):
     """A Fit whose draws lie about a known model's real parameters, each in an order of its own."""
     real = [p for p in parameters_of(known) if isinstance(p.value, float)]

@@ -21,7 +21,7 @@ from bayesrepair.fleet.segments import offsets_of
 from bayesrepair.inference.drift import FittedDrift
 from bayesrepair.model import likelihood
 from bayesrepair.model.likelihood import LikelihoodData
-from bayesrepair.model.model import Model, priors_of, with_values
+from bayesrepair.model.model import Model, priors_of
 from bayesrepair.model.process import Process
 
 # The memory budget: about the most values in any one array of a block. Larger blocks save nothing,
@@ -69,10 +69,6 @@ class Draws:
     def process(self) -> Process:
         """The model's formulas, with a row for each draw."""
         return Process.of_draws(self.model, self.values, self.copies, self.luck)
-
-    def known_model(self, index: int) -> Model:
-        """One draw, as a model whose parameters are numbers."""
-        return with_values(self.model, {name: x[index] for name, x in self.values.items()})
 
     def pick(self, chosen: np.ndarray, share: float) -> Draws:
         """These draws, which may repeat, with this weight in all."""

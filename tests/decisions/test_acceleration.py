@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from decisions.lines import COSTS, GOAL, RATES, line, lot
 from scipy import stats
-from support import BASELINE, FRAILTIES, REPAIRS, slow_except
+from support import BASELINE, FRAILTIES, REPAIRS, known_model, slow_except
 from typer.testing import CliRunner
 
 import bayesrepair as br
@@ -139,7 +139,7 @@ def test_the_joint_likelihood_is_that_of_the_joined_histories(model):
     quantities = density.quantities(points)[0]
     draws = Draws(problem.model, linked_values(problem.model, quantities))
     expected = [
-        br.log_likelihood(draws.known_model(i), br.Fleet(returns.joined(factor))).values.sum()
+        br.log_likelihood(known_model(draws, i), br.Fleet(returns.joined(factor))).values.sum()
         + test.n_failures * np.log(factor)
         for i, factor in enumerate(quantities["acceleration"])
     ]

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 from conftest import STANDARD
-from support import prepared
+from support import known_model, prepared
 
 import bayesrepair as br
 from bayesrepair.inference import compiled, compression
@@ -37,7 +37,7 @@ def test_they_agree_at_posterior_draws_over_six_orders_of_magnitude(name, shape)
     fit = br.fit(fleet, STANDARD[name], progress=False)
     assert not any("compressed" in note for note in fit.notes)
     (draws,) = draws_of(fit).thinned(5).members
-    assert max(gap(model, fleet) for model in map(draws.known_model, range(5))) < 1e-6
+    assert max(gap(known_model(draws, i), fleet) for i in range(5)) < 1e-6
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import fit_of, slow_except
+from support import fit_of, known_model, slow_except
 
 import bayesrepair as br
 from bayesrepair._notes import Note, Severity, remark
@@ -144,7 +144,7 @@ def test_format_1_opens_whole():
     for name, values in linked_values(fit.model, fit.internal.quantities).items():
         np.testing.assert_allclose(values, fit.internal.values[name])
     assert float(
-        br.log_likelihood(draws_of(fit).members[0].known_model(0), fit.fleet).sum()
+        br.log_likelihood(known_model(draws_of(fit).members[0], 0), fit.fleet).sum()
     ) == pytest.approx(-526.209588)
 
 

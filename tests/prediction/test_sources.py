@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import BASELINE, FRAILTIES, LATE_REPAIRS, REPAIRS, fleet_of, scattered_fit
+from support import BASELINE, FRAILTIES, LATE_REPAIRS, REPAIRS, fleet_of, known_model, scattered_fit
 
 import bayesrepair as br
 from bayesrepair.inference import draws as draws_module
@@ -27,7 +27,7 @@ def mixed(ask):
 def test_a_block_scores_each_draw_as_it_is_scored_alone(repair, fleet, frailty):
     known = br.Model(REPAIRS[repair], BASELINE, FRAILTIES[frailty])
     source = draws_of(scattered_fit(known, fleet, draws=3, spread=0.3))
-    alone = [br.log_likelihood(source.members[0].known_model(i), fleet) for i in range(3)]
+    alone = [br.log_likelihood(known_model(source.members[0], i), fleet) for i in range(3)]
     # Integrals over what came before entry are refined less for a fit than for a known model.
     tolerance = 1e-10 if fleet is FLEET else 2e-3
     np.testing.assert_allclose(source.log_likelihood(fleet.internal), alone, atol=tolerance)

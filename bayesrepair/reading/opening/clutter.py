@@ -72,7 +72,9 @@ def warn_of_holes(table: Table, column: Column, findings: Findings) -> None:
 def _repeated_headers(table: Table, findings: Findings) -> np.ndarray:
     """An export that is pasted below another may have its columns in another order."""
     names = [column.name for column in table.columns]
-    same = np.full(len(table), not all(map(is_value, names)))
+    words = (c for c in table.columns if c.text is not None and not is_value(c.name))
+    only_numbers = any(c.name and c.plain_numbers is not None for c in words)  # quick to see
+    same = np.full(len(table), not (only_numbers or all(map(is_value, names))))
     for column in table.columns:
         if column.text is None or not same.any():
             return np.zeros(len(table), dtype=bool)
