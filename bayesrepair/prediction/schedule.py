@@ -176,8 +176,7 @@ def _on_stale_records(calendar: Calendar, horizon: float) -> list[Note]:
     text = (
         f"The records of {counted(stale.sum(), 'unit')} stop more than "
         f"{duration(long_ago, calendar.time_unit)} before the log does. Such a unit counts as "
-        "still "
-        f"in service. If it is not, say so with {option('retired')} or a column of that name."
+        f"still in service. If it is not, say so with {option('retired')} or a column of that name."
     )
     plain = f"The figures include {counted(stale.sum(), 'unit')} that may no longer be in service."
     return [Note(text, "stale-records", plain=plain)]

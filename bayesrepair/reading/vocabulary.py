@@ -44,7 +44,7 @@ MONTHS = {
     if name[:letters] != "jui"  # which is both June and July
 }
 _PARTS = {x: _either(own.get(x) for own in _LANGUAGES) for x in ("thing", "clock", "currencies")}
-_PARTS["in"] = f"(?:(?:in|en|em)?{_either(MEASURES)})?"
+_PARTS["in"] = f"(?:(?!end$)(?:in|en|em)?{_either(MEASURES)})?"  # an end is not "en d", in days
 CURRENCIES = _PARTS["currencies"]
 _COLUMNS = {role: _either(own).format_map(_PARTS) for role, own in _section("columns").items()}
 _COLUMNS["date"] += f"|{_COLUMNS['failure_date']}"

@@ -271,3 +271,87 @@ def test_a_point_between_hours_and_minutes_is_no_decimal_mark():
     table = log().assign(**{"Lost (hh.mm)": 1.30})
     fleet, _ = reading(table, **DATES, downtime="Lost (hh.mm)")
     assert fleet.to_frame()["downtime_hours"].sum() == pytest.approx(1.5 * 48)
+
+
+def timed(start, end):
+    """Outages of five hours from 21:30. Each name is of one column, or of a date and a time."""
+    table, began = log()[["Machine"]], log()["Date"] + pd.Timedelta("21:30:00")
+    for names, moments in ((start, began), (end, began + pd.Timedelta(hours=5))):
+        spellings = ["%Y-%m-%d", "%H:%M"] if names[1:] else ["%Y-%m-%d %H:%M"]
+        for name, spelling in zip(names, spellings, strict=True):
+            table = table.assign(**{name: moments.dt.strftime(spelling)})
+    return table
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "options"),
+    [
+        (["outage_start"], ["outage_end"], {}),
+        (["Downtime start"], ["Downtime end"], {}),
+        (["Malfunct. start", "Hora"], ["Malfunct.end", "Malfunction end time"], {}),
+        (["Call date", "Call time"], ["Back in service"], {"time": "Call date"}),
+        (["Alku", "Klo"], ["Loppu", "Klo loppu"], {"time": "Alku", "restored": "Loppu"}),
+    ],
+)
+def test_an_outage_runs_from_its_time_of_day_to_that_of_its_end(start, end, options):
+    fleet, _ = reading(timed(start, end), **DATES, **options)
+    assert fleet.to_frame()["downtime_hours"].dropna().tolist() == pytest.approx([5] * 48)
+
+
+def test_outages_that_would_all_start_at_midnight_are_warned_of():
+    table = timed(["Failure date", "Klo"], ["Failure end"]).drop(columns="Klo")
+    assert "start at midnight" in reading(table, **DATES)[1]
+
+
+@pytest.mark.parametrize("typed", [False, True])
+def test_a_year_of_installation_is_offered_and_read(typed):
+    register = pd.DataFrame({"Machine": log()["Machine"].unique(), "Baujahr": range(1950, 1956)})
+    dates = {"since": "2022-01-01", "as_of": "2024-12-31"}
+    with pytest.raises(Unanswered) as stop:
+        reading(log(), **dates, register=register if typed else saved(register))
+    fleet, _ = reading(log(), **dates, register=register, **stop.value.answers)
+    days = [(pd.Timestamp("2024-12-31") - pd.Timestamp(x, 1, 1)).days for x in register["Baujahr"]]
+    assert fleet.internal.end.tolist() == days
+
+
+def test_a_column_with_no_date_in_it_is_not_asked_for_again():
+    with pytest.raises(br.BayesRepairError, match=r"(?s)gives no unit a date.*'1/2/2565'"):
+        reading(log().assign(Since="1/2/2565"), as_of="2024-12-31", in_service="Since")
+
+
+def test_unix_times_need_no_familiar_heading():
+    table = log().assign(Date=(log()["Date"] - pd.Timestamp(0)) // pd.Timedelta("1ms"))
+    fleet, _ = reading(table.rename(columns={"Date": "Aika"}), **DATES, time="Aika")
+    assert ages(fleet) == ages(reading(log(), **DATES)[0])
+
+
+def test_a_unit_that_is_named_once_heads_the_rows_below_it():
+    table = log()
+    table["Machine"] = table["Machine"].mask(table["Machine"].duplicated())
+    fleet, warnings = reading(table, **DATES)
+    assert ages(fleet) == ages(reading(log(), **DATES)[0])
+    assert "of the unit above them" in warnings
+
+
+LATER = log()["Date"] > "2023-06-01"
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"Cost": log().groupby("Machine")["Cost"].cumsum()}, "running total"),
+        ({"Downtime (h)": log()["Cost"] / 100 * np.where(LATER, 60, 1)}, "its unit changed"),
+        (
+            {"Machine": np.where(LATER, "PM", "") + log()["Machine"]},
+            "6 units may have been renamed",
+        ),
+        ({"Machine": log()["Machine"].str.replace("P-", "3.5175") + "E+14"}, "rounded numbers"),
+    ],
+)
+def test_a_column_that_changes_its_meaning_is_warned_of(change, words):
+    assert words in reading(log().assign(**change), **DATES)[1]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_log_itself_brings_no_warning(seed):
+    assert reading(log(seed), **DATES)[1] == ""

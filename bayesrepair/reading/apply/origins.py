@@ -43,9 +43,8 @@ def with_ages(log: Log) -> Log:
         return log
     if not log.dated and np.isnan(log.length):
         log.findings.ask(
-            f"{log.table.name} has ages, and dates need their unit: one of "
-            f"{', '.join(LENGTHS)}. If "
-            f"ages are not calendar time, give {option('end')} in the place of the dates.",
+            f"{log.table.name} has ages, and dates need their unit: one of {', '.join(LENGTHS)}. "
+            f"If ages are not calendar time, give {option('end')} in the place of the dates.",
             choice(time_unit=...),
         )
     # A closing date takes in its whole day where events have times, and where they are counted.
@@ -87,7 +86,11 @@ def _with_origin(log: Log) -> Log:
         if (np.isnan(origin) & ~np.isnan(started)).any():
             log.findings.note("Age 0 is the date on which a unit's rows start.")
         origin = np.where(np.isnan(origin), started, origin)
-    return _from_ages(log) if np.isnan(origin).all() else log.changed(origin=origin)
+    if not np.isnan(origin).all():
+        return log.changed(origin=origin)
+    if fact is not None and "in_service" in log.layout.given:
+        log.findings.refuse(f"{bare('in_service')} gives no unit a date that can be read.")
+    return _from_ages(log)
 
 
 def _months_of_cohorts(log: Log) -> list[Month] | None:

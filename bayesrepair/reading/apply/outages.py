@@ -15,8 +15,14 @@ from bayesrepair.reading.apply.spans import Spans
 from bayesrepair.reading.apply.times import values_of
 from bayesrepair.reading.findings import row_list
 from bayesrepair.reading.layout import END, FAILURE, NO_COLUMN, PM, RENEWAL, RUNNING, bare
+from bayesrepair.reading.questions import choice
 from bayesrepair.reading.values.amounts import stated_hours
-from bayesrepair.reading.values.dates import could_be_dated, looks_like_time_of_day
+from bayesrepair.reading.values.dates import (
+    could_be_dated,
+    has_times_of_day,
+    looks_dated,
+    looks_like_time_of_day,
+)
 from bayesrepair.reading.values.joined_dates import column_of_times
 from bayesrepair.reading.values.numerals import is_missing
 from bayesrepair.reading.values.table import Column
@@ -92,6 +98,12 @@ def with_outages(log: Log) -> Log:
         log.findings.warn(
             f"{log.table.name}: {quoted(column.name)} is no time between the failure and today in "
             f"{row_list(log.table.rows[bad])}, and counts as blank there."
+        )
+    if log.dated and not log.has_clock and looks_dated(column) and has_times_of_day(column):
+        log.findings.warn(
+            f"{log.table.name}: {quoted(name)} has times of day, and the failures have none. So "
+            "each outage is taken to start at midnight, and its downtime is too long.",
+            choice("another column has them, as in 'Date + Time'", time=...),
         )
     if not len(rows):
         return log

@@ -18,6 +18,7 @@ from bayesrepair.reading.apply.log import Log, Pairs, Periods
 from bayesrepair.reading.layout import JOINED, bare
 from bayesrepair.reading.values.dates import (
     could_be_dated,
+    counts_from_1970,
     holds_dates,
     looks_dated,
     possible_dates,
@@ -59,7 +60,8 @@ def with_clock(log: Log) -> Log:
     by_name = is_named(column.name, "date") and (
         key(column.name) != "data" or could_be_dated(column)
     )
-    dated = holds_dates(column) or looks_monthly(column) or by_name or JOINED in column.name
+    by_cells = holds_dates(column) or looks_monthly(column) or counts_from_1970(column)
+    dated = by_cells or by_name or JOINED in column.name
     return _with_time_unit(log.changed(clock=column, dated=dated))
 
 

@@ -13,6 +13,7 @@ from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.layout import FIRST_ROW, LAST_FAILURE, LAST_ROW, UNKNOWN_AGE
 from bayesrepair.reading.questions import choice
 from bayesrepair.reading.values.dates import names_dates, possible_dates, spelled
+from bayesrepair.reading.values.joined_dates import holds_years
 from bayesrepair.reading.values.numerals import is_numeric
 from bayesrepair.reading.values.table import Column
 from bayesrepair.reading.values.text import quoted
@@ -53,14 +54,13 @@ def _own_columns(log: Log, side: int) -> Iterator[Column]:
     timed = log.table.live & ~np.isnan(log.written)
     for source in log.sources:
         for column in log.unused(source):
-            if (
-                names_dates(column) != log.dated
-                or source.varies(column)
-                or column.blank.mean() > 0.1
-            ):
+            years = log.dated and side < 0 and holds_years(column)
+            dated = names_dates(column) or years
+            if dated != log.dated or source.varies(column) or column.blank.mean() > 0.1:
                 continue
             if log.dated:
                 values = np.fmin.reduce(possible_dates(column, source.table, log.dates))
+                values += years * 365 * DAY  # or a row's own year would pass for its unit's
             elif is_numeric(column) and not is_explained(column.name):
                 values = log.likely_numbers(column, source.table)
             else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from itertools import permutations, product
 
@@ -27,6 +28,7 @@ from bayesrepair.reading.values.amounts import (
 )
 from bayesrepair.reading.values.dates import (
     could_be_dated,
+    has_times_of_day,
     looks_dated,
     looks_like_time_of_day,
     possible_dates,
@@ -112,10 +114,14 @@ def cost_and_currency(log: Log) -> Options:
     if not signs and cost_columns(log) and (beside := list(filter(names_currencies, log.unused()))):
         signs = Counter(beside[0].tally(paid & ~beside[0].blank))
     if len(signs) > 1 and not log.layout.currency:
+        ways = [choice("they are one currency", currency=signs.most_common()[0][0])]
+        # Two codes are two currencies, where $ and USD may be one.
+        unlike = sum(len(sign) == 3 and sign.isalpha() for sign in signs) > 1
+        ways.insert(0 if unlike else 1, choice("the costs can be left out", cost=NO_COLUMN))
         log.findings.ask(
             f"{log.table.name}: the costs are in {shown(dict(signs.most_common()))}, which "
             "cannot be added up. Convert them.",
-            choice("they are one currency", currency=signs.most_common()[0][0]),
+            *ways,
         )
     for column in cost_columns(log):
         question_thousands(log, without_currency(column), sure=bool(signs))
@@ -127,8 +133,10 @@ def _note_costs(log: Log) -> None:
 
     def is_money(column: Column) -> bool:
         head = Column.of_cells(column.name, column.sample())
-        by_name = mentions(column.name, "cost") or currencies_of(head, ~head.blank)
-        figures = by_name and not mentions(column.name, "not_paid", "job", "identifier")
+        by_name = mentions(column.name, "cost") and not mentions(column.name, "job", "identifier")
+        # In a key such as OPS-104, three capitals are no currency.
+        by_sign = currencies_of(head, ~head.blank) and not head.mostly(re.compile("[A-Z]+-").match)
+        figures = (by_name or by_sign) and not mentions(column.name, "not_paid")
         return bool(figures) and is_numeric(without_currency(head)) and log.records.varies(column)
 
     if not (found := [column for column in log.unused() if column.sample() and is_money(column)]):
@@ -144,15 +152,21 @@ def _note_costs(log: Log) -> None:
 
 
 def end_of_outages(log: Log) -> Options | None:
-    if log.layout.restored is not None or not log.dated or log.layout.grouped or log.layout.start:
+    """A date of restoration takes the time of day beside it, where the failures have theirs."""
+    if not log.dated or log.layout.grouped or log.layout.start:
         return None
-    if log.codes is not None and holds_states(log, log.codes) and log.rows(RUNNING).any():
-        return {"restored": log.codes.name}
-    found = [c for c in log.named("restored") if could_be_dated(c) or looks_like_time_of_day(c)]
-    column = log.findings.only(log.table, found, "say when each outage ended", "restored")
+    if log.layout.restored is not None:
+        column = log.table.find(log.layout.restored)
+    elif log.codes is not None and holds_states(log, log.codes) and log.rows(RUNNING).any():
+        column = log.codes
+    else:
+        found = [c for c in log.named("restored") if could_be_dated(c) or looks_like_time_of_day(c)]
+        found = [c for c in found if c not in [clock_beside(log.table, x) for x in found]]
+        column = log.findings.only(log.table, found, "say when each outage ended", "restored")
     if column is None or (clock := clock_beside(log.table, column)) is None:
         return None if column is None else {"restored": column.name}
-    return {"restored": JOINED.join([column.name, clock.name])} if log.has_clock else None
+    timed = has_times_of_day(log.clock) and clock in log.unused()
+    return {"restored": JOINED.join([column.name, clock.name])} if timed else None
 
 
 def downtime_and_unit(log: Log) -> Options | None:

@@ -17,6 +17,7 @@ from bayesrepair.reading.layout import JOINED, NO_COLUMN
 from bayesrepair.reading.questions import Options, choice
 from bayesrepair.reading.values.dates import (
     could_be_dated,
+    has_times_of_day,
     holds_dates,
     looks_dated,
     looks_like_time_of_day,
@@ -235,10 +236,13 @@ def date_parts(log: Log) -> Options | None:
         if all(map(month_number, sample)) or (numbered and of_rows):
             return {"time": JOINED.join([year.name, column.name])}
     clocks = [c for c in log.named("age") if looks_like_time_of_day(c)]
-    if any(clock_beside(log.table, end) for end in log.named("restored")):
+    ends = [*log.named("restored"), *filter(None, [log.table.find(log.layout.restored or "")])]
+    if any(clock_beside(log.table, end) for end in ends):
         clocks = list(filter(None, [clock_beside(log.table, column)]))
+    elif not clocks and any(looks_dated(end) and has_times_of_day(end) for end in ends):
+        clocks = [c for c in [clock_beside(log.table, column)] if c and c in log.unused()]
     dated = parts[1:] or holds_dates(column) or is_named(column.name, "date")
-    if dated and len(clocks) == 1 and not any(":" in x.removesuffix(" 00:00:00") for x in sample):
+    if dated and len(clocks) == 1 and not has_times_of_day(column):
         log.findings.note(f"{quoted(clocks[0].name)} is the time of day.")
         parts += clocks
     return {"time": JOINED.join(part.name for part in parts)}

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
-from bayesrepair._wording import counted, listed
 from bayesrepair.fleet.calendar import DAY, LENGTHS
-from bayesrepair.reading.apply.details import cost_columns
+from bayesrepair.reading.apply.details import cost_columns, downtime_column, hours_of
 from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.apply.selection import selecting
-from bayesrepair.reading.detect.standards import is_tidy
 from bayesrepair.reading.findings import row_list, shown
 from bayesrepair.reading.layout import UNKNOWN_AGE
 from bayesrepair.reading.questions import choice, ignoring
 from bayesrepair.reading.values.amounts import in_thousands, without_currency
 from bayesrepair.reading.values.dates import spelled
+from bayesrepair.reading.values.table import Column
 from bayesrepair.reading.values.text import quoted
 from bayesrepair.reading.vocabulary import MEASURES, key
 
@@ -24,7 +24,8 @@ from bayesrepair.reading.vocabulary import MEASURES, key
 _DAYS_ZERO = ("1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01", "1904-01-01", "1970-01-01")
 _APART = 10 * LENGTHS["years"]  # from any other unit's date, for such a day to be no real one
 _FEW_CREDITS = 0.01  # of the failures. So few would move no answer by as much as its doubt.
-_MOST_NAMES = 20_000  # with more units, looking at each name would slow the reading
+_FEWEST_RISES = 10  # amounts in no order would make so many less than once in a thousand logs
+_LEAP = 20  # a little under the hours in a day, which is the least change of a unit of time
 
 
 def placeholder_dates(log: Log) -> None:
@@ -79,22 +80,40 @@ def unusual_costs(log: Log) -> None:
             )
 
 
-def names_within_names(log: Log) -> None:
-    """Such as "P-3 Feed pump" or "P-3 & P-4", beside P-3 itself."""
-    settled = log.register or log.layout.spellings == "keep" or len(log.records.keys) != 1
-    if settled or not log.dated or is_tidy(log.table) or len(log.units) > _MOST_NAMES:
-        return
-    # Only a name with a number in it counts, or else Pump would be found in Pump 2.
-    names = {name for name in log.units[log.kept] if re.search(r"\d", name)}
-    longer = {}
-    for name in sorted(names):
-        for gap in re.finditer(r"\s+[-–:&+/]*\s*|[,;]\s*", name):
-            if within := names.intersection([name[: gap.start()], name[gap.end() :]]):
-                longer[name] = min(within)
-    if longer:
-        examples = listed((f"{quoted(x)} beside {quoted(y)}" for x, y in longer.items()), 3)
-        log.findings.warn(
-            f"{log.table.name}: the name of one unit is part of {counted(len(longer), 'other')}: "
-            f"{examples}. Each is read as a unit of its own. Give each row one unit, by one name.",
-            choice("they are all different units", spellings="keep"),
-        )
+def _amounts(log: Log) -> Iterator[tuple[Column, np.ndarray]]:
+    for column in cost_columns(log):
+        yield column, log.likely_numbers(without_currency(column))
+    downtime, unit = downtime_column(log)
+    if downtime is not None:
+        yield downtime, hours_of(log, downtime, unit)
+
+
+def amounts_over_time(log: Log) -> None:
+    """Costs or downtimes that only ever rise are totals. A leap is a change of their unit."""
+    for column, values in _amounts(log):
+        rows, title = log.failed & (values > 0), f"{log.table.name}: {quoted(column.name)}"
+        steps = log.pairs(rows, log.age).steps(values)
+        if np.count_nonzero(steps) >= _FEWEST_RISES and steps.min() >= 0:
+            log.findings.warn(
+                f"{title} never falls from one of a unit's failures to the next. If it is a "
+                "running total, give each failure its own amount, since they are added up."
+            )
+        order = np.flatnonzero(rows)[np.argsort(log.written[rows], kind="stable")]
+        if log.dated and (at := _leap(np.log(values[order]))) is not None:
+            log.findings.warn(
+                f"{title} is usually {np.median(values[order[:at]]):,.3g} before "
+                f"{spelled(log.written[order[at]])[:10]}, and {np.median(values[order[at:]]):,.3g} "
+                "from then on. If its unit changed, convert it."
+            )
+
+
+def _leap(logs: np.ndarray) -> int | None:
+    """Where the two sides differ the most, if nearly all of one then lie above all the other."""
+    if len(logs) < 2 * _FEWEST_RISES:
+        return None
+    at = int(np.abs(np.cumsum(logs - logs.mean())).argmax()) + 1
+    if min(at, len(logs) - at) < _FEWEST_RISES:
+        return None
+    low, high = sorted((logs[:at], logs[at:]), key=np.mean)
+    apart = np.quantile(low, 0.9) < np.quantile(high, 0.1)
+    return at if apart and np.median(high) - np.median(low) > np.log(_LEAP) else None

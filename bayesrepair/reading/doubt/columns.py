@@ -259,7 +259,7 @@ def _is_account(column: Column) -> bool:
 
 def _is_vague(log: Log, column: Column, tally: dict[str, int]) -> bool:
     """Whether it has a few short codes that repeat, under a name that does not explain them."""
-    by_name = _is_account(column) or mentions(column.name, "amount")
+    by_name = _is_account(column) or mentions(column.name, "amount", "incidental")
     numbers = numbers_in(column, log.failed)
     by_name |= is_named(column.name, "remark") or (
         numbers is not None and is_a_series(log, numbers, log.failed)

@@ -90,7 +90,9 @@ def alternating_states(log: Log) -> None:
 def durations_as_clocks(log: Log) -> None:
     """Beside a date, 1:30 may be how long a repair took. Those seldom fill a whole day evenly."""
     *dates, last = str(log.layout.time).split(JOINED)
-    if "time" in log.layout.given or not dates or (column := log.table.find(last)) is None:
+    if "time" in log.layout.given or log.layout.downtime or log.layout.restored:
+        return
+    if not dates or (column := log.table.find(last)) is None:
         return
     hours = stated_hours(column)
     hours, early = hours[hours > 0], np.sum((hours > 0) & (hours < _SMALL_HOURS))

@@ -5,13 +5,14 @@ from __future__ import annotations
 from bayesrepair.fleet.records import Records
 from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.doubt.cells import (
+    amounts_over_time,
     mixed_measures,
-    names_within_names,
     placeholder_dates,
     unusual_costs,
 )
 from bayesrepair.reading.doubt.columns import unused_columns
 from bayesrepair.reading.doubt.fleet import bursts, lost_rows, only_failed_units, tied_failures
+from bayesrepair.reading.doubt.names import names_within_names, renamed_units, rounded_serials
 from bayesrepair.reading.doubt.outages import (
     alternating_states,
     durations_as_clocks,
@@ -43,6 +44,9 @@ _OF_ROWS = (
     placeholder_dates,
     mixed_measures,
     unusual_costs,
+    amounts_over_time,
+    rounded_serials,
+    renamed_units,
     names_within_names,
     dates_of_leaving,
     undated_retirements,

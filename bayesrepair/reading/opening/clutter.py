@@ -23,6 +23,7 @@ from bayesrepair.reading.vocabulary import (
     MEASURES,
     PAGE,
     TOTALS,
+    is_named,
     key,
     unaccented,
     words_of,
@@ -32,7 +33,7 @@ _MEASURE = rf"(?i)[-–%]+|[kt]?([$€£]+|{CURRENCIES})|[(\[]\D*[)\]]"
 _FOOT = 10  # rows searched for totals and footers
 
 
-def without_clutter(table: Table, findings: Findings) -> Table:
+def without_clutter(table: Table, is_log: bool, findings: Findings) -> Table:
     if table.overlong is not None:
         findings.reject(
             table,
@@ -54,7 +55,7 @@ def without_clutter(table: Table, findings: Findings) -> Table:
         findings.set_aside(table, _subtotals(table), "a row of totals")
         _set_foot_aside(table, findings)
         if len(table := table.compact()):
-            table.columns[0] = _without_dittos(table.columns[0])
+            table.columns[0] = _filled_down(table, is_log, findings)
             findings.set_aside(table, rows_of_sums(table), "it adds up the rows above it")
     return table.compact()
 
@@ -122,11 +123,22 @@ def _subtotals(table: Table) -> np.ndarray:
     return found
 
 
-def _without_dittos(column: Column) -> Column:
-    if not DITTOS.intersection(column.sample()):
-        return column
-    rows = np.where(column.where(DITTOS.__contains__), 0, np.arange(len(column.blank)))
-    return column.take(np.maximum.accumulate(rows))
+def _filled_down(table: Table, is_log: bool, findings: Findings) -> Column:
+    """The first column, without its ditto marks, or the blanks below a unit that heads its rows."""
+    column, *others = table.columns
+    if DITTOS.intersection(column.sample()):
+        lacking = column.where(DITTOS.__contains__)
+    else:
+        lacking = column.blank
+        heads = is_log and is_named(column.name, "unit") and not lacking[0] and lacking.mean() > 0.5
+        once = heads and len(column.distinct[1]) > (~lacking).sum()
+        if not (once and any(map(looks_dated, others))):
+            return column
+        findings.warn(
+            f"{table.name}: {quoted(column.name)} names each unit once, and is blank in the other "
+            f"{lacking.sum():,} rows. Those are taken to be of the unit above them."
+        )
+    return column.take(np.maximum.accumulate(np.where(lacking, 0, np.arange(len(table)))))
 
 
 def _page_feet(table: Table) -> np.ndarray:

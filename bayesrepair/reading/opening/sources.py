@@ -77,7 +77,7 @@ class Opener:
         if len(table.columns) == 1:
             warn_of_holes(table, table.columns[0], findings)
         if len(table := table.without_blanks()):
-            table = without_clutter(table, findings)
+            table = without_clutter(table, not beside, findings)
         if not len(table):
             each = "unit" if beside else "failure"
             findings.refuse(f"{table.name} has no rows of data. It needs a row for each {each}.")

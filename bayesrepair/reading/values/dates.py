@@ -22,6 +22,7 @@ from bayesrepair.reading.values.months import (
     month_of,
     months_at,
     start_of,
+    year_of,
 )
 from bayesrepair.reading.values.table import Column, Table, once_per_column
 from bayesrepair.reading.values.text import quoted
@@ -78,6 +79,18 @@ def holds_dates(column: Column) -> bool:
     compact, sample = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", column.sample()
     coded = len(sample) > 1 and all(re.fullmatch(compact, text) for text in sample)
     return looks_dated(column) or (coded and not time_unit_of(column.name))
+
+
+def counts_from_1970(column: Column) -> bool:
+    """Whether all its numbers are Unix times. Serial numbers may be too, but ages are not."""
+    sample = column.sample()
+    return (
+        bool(sample) and all(re.match(_UNIX, x) for x in sample) and not time_unit_of(column.name)
+    )
+
+
+def has_times_of_day(column: Column) -> bool:
+    return any(":" in text.removesuffix(" 00:00:00") for text in column.sample())
 
 
 def spelled(moment: float) -> str:
@@ -255,21 +268,21 @@ class DateReader:
     def parse_loosely(
         self, column: Column, table: Table | None, closing: bool = False, quietly: bool = False
     ) -> np.ndarray:
-        """The same, where a month alone stands for its first day, or if `closing` its last."""
+        """The same, where a month or a year stands for its first day, or if `closing` its last."""
         moments = self.parse(column, table)
-        if column.text is None or not (left := np.isnan(moments) & ~column.blank).any():
+        if column.holds("M") or not (left := np.isnan(moments) & ~column.blank).any():
             return moments
         cells, labels = column.distinct
         months = np.full(len(labels), np.nan)
         for i in np.unique(cells[left]):
-            if month := month_of(labels[i]):
+            if month := month_of(labels[i]) or year_of(labels[i]):
                 months[i] = month.first + closing * month.length
         if np.isnan(months).all():
             return moments
         day = "last" if closing else "first"
         if not quietly:
             self.findings.note(
-                f"A month with no day in {quoted(column.name)} stands for its {day} day."
+                f"A month or a year in {quoted(column.name)} stands for its {day} day."
             )
         return np.where(left, start_of(months)[cells] - closing * DAY, moments)
 

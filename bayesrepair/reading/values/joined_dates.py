@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesrepair.reading.layout import JOINED
-from bayesrepair.reading.values.dates import looks_dated, looks_like_time_of_day
+from bayesrepair.reading.values.dates import has_times_of_day, looks_dated, looks_like_time_of_day
 from bayesrepair.reading.values.months import full_year
 from bayesrepair.reading.values.table import Column, Table
 from bayesrepair.reading.vocabulary import MONTHS, key, mentions
@@ -77,10 +77,8 @@ def column_of_times(table: Table, name: str) -> Column:
 def clock_beside(table: Table, column: Column) -> Column | None:
     """The times of day in the next column, for one of dates that have none."""
     after = table.columns[table.columns.index(column) + 1 :][:1]
-    plain = not any(":" in text.removesuffix(" 00:00:00") for text in column.sample())
-    return (
-        next(filter(looks_like_time_of_day, after), None) if plain and looks_dated(column) else None
-    )
+    plain = looks_dated(column) and not has_times_of_day(column)
+    return next(filter(looks_like_time_of_day, after), None) if plain else None
 
 
 def with_its_year_apart(column: Column) -> Column:

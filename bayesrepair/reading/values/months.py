@@ -22,7 +22,7 @@ _SPELLINGS = (
 
 class Month(NamedTuple):
     first: int  # counted from January 1970
-    length: int  # 3 for a quarter
+    length: int  # 3 for a quarter, and 12 for a year
 
 
 def full_year(year: np.ndarray | int) -> np.ndarray | int:
@@ -42,6 +42,10 @@ def month_of(text: str) -> Month | None:
         if 1 <= month <= 12 and 1700 <= year <= 2200:
             return Month(12 * (year - 1970) + month - 1, length)
     return None
+
+
+def year_of(text: str) -> Month | None:
+    return Month(12 * (int(text) - 1970), 12) if re.fullmatch(r"(18|19|20)\d\d", text) else None
 
 
 def heading_month(text: str) -> Month | None:
