@@ -10,6 +10,7 @@ from bayesrepair._errors import BayesRepairError, non_negative
 from bayesrepair._notes import Note, remark
 from bayesrepair._wording import percent, time_name
 from bayesrepair.fleet.calendar import Calendar
+from bayesrepair.prediction.averaging import equal_tails, runaway_note
 
 FAR_OFF = 40.0  # times the discount's own time scale. What comes later is worth under 1e-17.
 
@@ -24,6 +25,22 @@ def closer(grid: np.ndarray, best: int, points: int) -> np.ndarray:
 def priced(cost: float | np.ndarray, amount: np.ndarray) -> np.ndarray:
     """What is free costs nothing, even in an infinite amount."""
     return cost * np.where(cost > 0, amount, 0.0)
+
+
+def mean_strays(draws: np.ndarray) -> bool:
+    """Whether a few of these pull their mean out of their 90% interval, far enough to show.
+
+    A narrower interval is no test, since plain skew puts a mean outside that.
+    """
+    (lower, upper), mean = equal_tails(draws, 0.9), draws.mean()
+    return bool(mean > upper + 1e-3 * abs(upper) or mean < lower - 1e-3 * abs(lower))
+
+
+def on_stray_mean(mean: str, draws: np.ndarray) -> list[Note]:
+    """A note, if the `mean` of these strays. Each answer has its own words for an infinite one."""
+    if np.isfinite(draws).all() and mean_strays(draws):
+        return [runaway_note(mean, "Go by its interval.")]
+    return []
 
 
 def discount_of(rate: float, calendar: Calendar | None) -> tuple[float, list[Note]]:

@@ -21,7 +21,7 @@ from bayesrepair._wording import (
     number,
     per,
 )
-from bayesrepair.decisions.common import closer, priced
+from bayesrepair.decisions.common import closer, on_stray_mean, priced
 from bayesrepair.decisions.disagreement import COSTLY, View, disagreement, rival_models
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.sources import SourceLike
@@ -172,6 +172,7 @@ def repair_policy(
         notes=(
             *assumed,
             *_on_rivals(draws, grids, rates, paid),
+            *on_stray_mean("the expected cost", paid),
             *_on_reach(draws, cycles, best),
             *_on_assumptions(draws, best),
         ),
@@ -182,7 +183,8 @@ def repair_policy(
     with np.errstate(invalid="ignore"):
         saving = np.where(now == paid, 0.0, now - paid)
     saved = estimate("saving", saving.mean(), saving, probability)
-    return replace(result, current_cost_rate=float(now.mean()), **saved)
+    notes = (*result.notes, *on_stray_mean("the expected saving", saving))
+    return replace(result, current_cost_rate=float(now.mean()), notes=notes, **saved)
 
 
 def _cost_rates(cycles: list[Cycles], costs: tuple[float, float], *stays: Numeric) -> np.ndarray:

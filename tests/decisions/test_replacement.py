@@ -142,6 +142,37 @@ def test_runaways_in_more_than_one_draw_in_a_hundred_are_named():
     assert not plan.mean_is_stable
 
 
+def runaway_notes(plan):
+    return [note for note in plan.notes if note.code == "runaway"]
+
+
+@pytest.mark.parametrize(("high", "strays"), [(12, True), (100, False)])
+def test_a_long_run_cost_outside_its_own_interval_is_named(high, strays):
+    rates = np.repeat([1.0, 6.0], [400 - high, high])
+    source = Source.single(br.Model(br.Minimal(), br.Constant()), {"rate": rates}, None)
+    plan = br.replacement(source, **COSTS)
+    policy = br.repair_policy(source, perfect_repair_cost=5, minimal_repair_cost=1)
+    assert (plan.age, plan.mean_is_stable) == (np.inf, not strays)
+    for found in plan, policy:
+        assert found.cost_rate == pytest.approx(rates.mean())
+        assert (found.cost_rate > found.cost_rate_upper) == bool(runaway_notes(found)) == strays
+    assert not runaway_notes(br.replacement(source, **COSTS, probability=0.1)) or strays
+
+
+def test_a_cost_and_a_loss_outside_their_own_intervals_are_named():
+    alpha = np.repeat([0.01, 0.3], [388, 12])
+    source = Source.single(br.Model(br.GPP(), BASELINE), {"alpha": alpha}, None)
+    plan = br.replacement(source, **COSTS, current_age=20)
+    rates = (5 + np.expm1(alpha * (plan.age / 1.6) ** 1.4) / alpha) / plan.age
+    assert plan.cost_rate == pytest.approx(rates.mean())
+    assert plan.cost_rate > plan.cost_rate_upper == pytest.approx(rates[0])
+    assert plan.loss > plan.loss_upper
+    assert not plan.mean_is_stable
+    of_cost, of_loss = runaway_notes(plan)
+    assert "dominate the expected cost." in of_cost
+    assert "dominate the extra cost of the present age" in of_loss
+
+
 def test_a_process_that_explodes_is_named():
     plan = br.replacement(br.Model(br.Kijima(3.1, kind=2), br.PowerLaw(1.31, 618)), **COSTS)
     assert not plan.mean_is_stable

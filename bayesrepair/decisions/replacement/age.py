@@ -10,7 +10,7 @@ import xarray as xr
 from bayesrepair._errors import non_negative, open_probability, positive, seed_of, warn
 from bayesrepair._notes import Note
 from bayesrepair._wording import duration, rounded
-from bayesrepair.decisions.common import discount_of
+from bayesrepair.decisions.common import discount_of, mean_strays, on_stray_mean
 from bayesrepair.decisions.disagreement import COSTLY, View, disagreement, rival_models
 from bayesrepair.decisions.replacement import notes, switching
 from bayesrepair.decisions.replacement.cost_curves import (
@@ -135,6 +135,7 @@ def _decide(search: Search, current: list[float], probability: float) -> Replace
     # Where perfect repairs keep units young, running on for ever stays within the data.
     renewing = np.isinf(age) and long_run.has_cycles(draws)
     runaway = np.isfinite(age) and notes.runs_away(search, found, age, median_age)
+    runaway = runaway or mean_strays(paid)
     marks = [age, *current, oldest or 0.0, median_age if runaway else 0.0]
     bounds = [search.best(found, prices)[0] for prices in extremes]
     result = Replacement(
@@ -159,7 +160,8 @@ def _decide(search: Search, current: list[float], probability: float) -> Replace
         return result
     loss = rates[:, found.ages == current[0]][:, 0] - paid
     lost = estimate("loss", max(loss.mean(), 0.0), loss, probability)
-    return replace(result, current_age=current[0], **lost)
+    said = on_stray_mean("the extra cost of the present age", loss)
+    return replace(result, current_age=current[0], notes=(*result.notes, *said), **lost)
 
 
 def _on_rivals(

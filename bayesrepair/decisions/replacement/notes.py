@@ -67,7 +67,7 @@ def on_answer(plan: Replacement, search: Search, found: ExpectedRepairs) -> Iter
             )
         plain = f"No unit has been watched past {oldest}, so what happens later is a projection."
         yield Note(text, BEYOND_DATA, plain=plain)
-    yield from _on_runaways(plan, found.ages, rates)
+    yield from _on_runaways(plan, found.ages, rates, search.exact)
     yield from (Note(text, "cost-curve", plain=text) for text in _on_shape(plan, found, mean))
     if np.isinf(plan.age):
         if not search.exact and not long_run.has_cycles(search.draws):
@@ -86,14 +86,18 @@ def on_answer(plan: Replacement, search: Search, found: ExpectedRepairs) -> Iter
         )
 
 
-def _on_runaways(plan: Replacement, ages: np.ndarray, rates: np.ndarray) -> Iterator[Note]:
+def _on_runaways(
+    plan: Replacement, ages: np.ndarray, rates: np.ndarray, exact: bool
+) -> Iterator[Note]:
     many = plan.optimal_age.size >= _FEW_DRAWS
     if plan.mean_is_stable:
         unstable = ages[[many and dominated(column) for column in rates.T]]
         for age in np.intersect1d(unstable, plan.curve.age)[:1]:
             mean = f"the expected cost past about {duration(age, plan.time_unit)}"
             yield runaway_note(mean, "For later ages, read the median and the interval.")
-    elif many:
+    elif np.isinf(plan.age):
+        yield runaway_note("the expected cost", "Go by its interval.", plan.cost_rate < np.inf)
+    elif many or exact:
         instead = "keeps falling"
         if np.isfinite(plan.median_cost_age):
             instead = f"is least at {duration(plan.median_cost_age, plan.time_unit)}"

@@ -19,9 +19,9 @@ class Replacement(Result):
     """When to replace. Ages are in the data's time unit, and rates are costs per unit of that time.
 
     `age` has the least posterior mean cost rate, `cost_rate`. It is infinite where no age beats
-    keeping the unit. Where `mean_is_stable` is False, failures that run away decide it; then see
-    `median_cost_age`, which has the least posterior median cost rate. `curve` holds the `mean`,
-    `median`, `lower` and `upper` cost rates over `age`.
+    keeping the unit. Where `mean_is_stable` is False, failures that run away decide that mean;
+    then see its interval, and `median_cost_age`, which has the least posterior median cost rate.
+    `curve` holds the `mean`, `median`, `lower` and `upper` cost rates over `age`.
 
     `optimal_age` is the best age under each posterior `draw`, and `p_no_optimum` the share of them
     that are infinite. For Combined, `bounds` is (T**, T*): the best ages if every repair cost as
