@@ -80,11 +80,24 @@ def _parameter(option: Option, hidden: bool) -> Parameter:
         if get_origin(kind) is list:
             text += " Repeat for each."
         setting = typer.Option(
-            *flags, metavar=form.metavar, help=text, rich_help_panel=option.panel, hidden=hidden
+            *flags,
+            metavar=form.metavar,
+            help=text,
+            rich_help_panel=option.panel,
+            hidden=hidden,
+            parser=_plain_number if form.kind is float else None,
         )
     default = Parameter.empty if option.positional or option.default is ... else option.default
     annotation = Annotated[kind, setting]  # type: ignore[valid-type]
     return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def _plain_number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        message = f"Write a plain number, such as 20000 or 0.9, not {text!r}."
+        raise typer.BadParameter(message) from None
 
 
 class _Command(TyperCommand):

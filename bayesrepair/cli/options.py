@@ -58,6 +58,7 @@ _FORMS_BY_TYPE = {
     "LogSource": FILE,
     "PathLike": FILE,
     "Prices": Form(str, "NUMBER|COLUMN", values.number_or_text),
+    "Amount": Form(str, "AMOUNT", values.amount),
     "UnitFact": Form(str, "VALUE|COLUMN"),
     "PartFact": Form(str, "VALUE|COLUMN", values.number_or_text),
     "When": Form(str, "WHEN", values.number_or_text),

@@ -13,6 +13,13 @@ def number_or_text(text: str) -> float | str:
         return text
 
 
+def amount(text: str) -> float | str:
+    """Money is left to its function, which knows the currency of the log."""
+    if not any(map(str.isdecimal, text)):
+        raise BayesRepairError(f"Write an amount, such as 20000 or '£20,000', not {text!r}.")
+    return number_or_text(text)
+
+
 def acceleration(text: str) -> Any:
     from bayesrepair.reading.acceleration_text import parse_acceleration
 

@@ -125,3 +125,14 @@ def test_the_former_names_of_the_costs_work_and_are_not_shown():
 def test_a_decision_takes_either_name(cost):
     decide = parse_decision(f"repair_policy(perfect_{cost}=5, minimal_{cost}=1)")
     assert decide(WEAR, {"probability": 0.8}).probability == 0.8
+
+
+def test_money_is_read_or_refused_with_the_remedy(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("log.csv").write_text(LOG)
+    line = "replace-now 'PowerLaw(2.5, 1)' --fleet log.csv --horizon 1 --replacement-cost 15000"
+    plan = json.loads(run(f"{line} --budget £20,000 --json"))
+    assert (plan["budget"], plan["spent"]) == (20_000, 15_000)
+    assert "Write an amount" in run(f"{line} --budget plenty", 2)
+    refusal = run("replacement 'PowerLaw(2.5, 1)' --repair-cost 1 --replacement-cost £20,000", 2)
+    assert "Write a plain number" in refusal

@@ -113,6 +113,11 @@ def test_a_unit_with_no_price_is_left_out_and_a_free_one_is_named():
         ({"replacement_cost": "4 * lenght"}, "'lenght', which is neither.*'length'"),
         ({"replacement_cost": "-4 * length"}, "price of unit u0 must be 0 or more"),
         ({"replacement_cost": {"u0": "dear"}}, "unit u0 has 'dear'"),
+        ({"replacement_cost": "€12.000"}, "decimal marks or thousands separators"),
+        ({"replacement_cost": "4 *"}, "'', which is neither"),
+        ({"replacement_cost": "¥4", "budget": "$9"}, r"in ¥, and other amounts are in \$"),
+        ({"replacement_cost": "4 SEK", "budget": "9 NOK"}, "Convert them to one"),
+        ({"replacement_cost": 4, "budget": "£20k"}, "budget must be a finite number, not '£20k'"),
         ({"replacement_cost": {"x": 1}}, "no unit 'x'"),
         ({"replacement_cost": {}}, "no unit in service a price"),
         ({"covariates": {"make": "B"}}, "names 'make'"),
@@ -255,6 +260,33 @@ def test_prices_in_another_currency_than_the_repairs_are_refused(currency, clash
             br.replace_now(WEARING, 5, fleet, **options)
     else:
         assert br.replace_now(WEARING, 5, fleet, **options).spent == 8000
+
+
+@pytest.mark.parametrize(
+    ("currency", "price", "budget"),
+    [
+        ("GBP", "£4,000", "£9,000"),
+        ("JPY", "¥4,000", "9,000 JPY"),
+        ("NOK", "4 000 kr", "9000"),
+        ("$", "US$4,000.00", "$9,000"),
+        (None, "4.000,00 €", "EUR 9000"),
+    ],
+)
+def test_money_is_read_as_the_reader_reads_it(currency, price, budget):
+    fleet = in_currency(PIPES, currency)
+    for given in price, f"0 * length + {price}", dict.fromkeys(PIPES.units, price):
+        plan = br.replace_now(
+            WEARING, 5, fleet, replacement_cost=given, budget=budget, repair_cost=budget
+        )
+        assert (plan.spent, plan.budget, plan.repair_cost) == (8000, 9000, 9000)
+
+
+def test_its_source_is_opened_once():
+    fit = iron_and_plastic()
+    fit = replace(fit, diagnostics=replace(fit.diagnostics, divergences=9))
+    with pytest.warns(br.BayesRepairWarning, match="failed the sampler's checks") as raised:
+        br.replace_now(fit, 5)
+    assert len(raised) == 1
 
 
 def test_in_a_mix_the_models_that_know_the_new_kind_answer_for_it():

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayesrepair._errors import BayesRepairError, non_negative, open_probability
+from bayesrepair._errors import BayesRepairError, open_probability
 from bayesrepair._notes import Note, remark
 from bayesrepair._spelling import option
 from bayesrepair.decisions.common import discount_of, priced
@@ -21,7 +21,14 @@ from bayesrepair.decisions.replace_now.new_units import (
     on_fictions,
     telling_apart,
 )
-from bayesrepair.decisions.replace_now.prices import Prices, on_column, on_small_jobs, prices_of
+from bayesrepair.decisions.replace_now.prices import (
+    Amount,
+    Money,
+    Prices,
+    on_column,
+    on_small_jobs,
+    prices_of,
+)
 from bayesrepair.decisions.replace_now.result import UNITS, PlanBasis, ReplaceNow
 from bayesrepair.fleet.calendar import When
 from bayesrepair.fleet.details import has_amounts
@@ -40,8 +47,8 @@ def replace_now(
     fleet: Fleet | None = None,
     *,
     replacement_cost: Prices = 0.0,
-    repair_cost: float | None = None,
-    budget: float | None = None,
+    repair_cost: Amount | None = None,
+    budget: Amount | None = None,
     covariates: CovariateValues | None = None,
     discount_rate: float = 0.0,
     probability: float = 0.9,
@@ -61,8 +68,8 @@ def replace_now(
             products such as "2000 + 450 * length_m", or a mapping from each unit to its price.
         repair_cost: The cost of one repair, by default as `costs` has it. Where there is none,
             the saving is in failures. With a `budget`, 0 asks for that too.
-        budget: The most to spend, in the unit of `replacement_cost`. The plan is the one with the
-            largest saving within it.
+        budget: The most to spend, in the unit of `replacement_cost`, such as 20000 or "£20,000".
+            The plan is the one with the largest saving within it.
         covariates: What the new units are, by column. In the rest each is like the one it replaces.
             A price is that of the new unit's columns.
         discount_rate: Such as 0.05, for each year, or for each time unit where the log has no
@@ -80,6 +87,8 @@ def replace_now(
     """
     source = opened(source)
     ageing, of_ageing = about_ageing(source, "replace_now", fleet, as_forecast=True)
+    is_apart = any(note.code == AGEING for note in of_ageing)
+    source = as_source(source, "replace_now", with_optional=True) if is_apart else ageing
     ageing, units, _ = about_units(ageing, "replace_now", fleet)
     records = units.internal
     if records.pooled:
@@ -87,18 +96,16 @@ def replace_now(
             "replace_now needs each unit's own history, and this log has cohorts."
         )
     open_probability("probability", probability)
-    budget = None if budget is None else non_negative("budget", budget)
-    is_apart = any(note.code == AGEING for note in of_ageing)
-    some, on_models = telling_apart(
-        as_source(source, "replace_now", with_optional=True), covariates
-    )
+    money = Money(records.currency)
+    budget, repair_cost = money.amount("budget", budget), money.amount("repair_cost", repair_cost)
+    some, on_models = telling_apart(source, covariates)
     if some is not None:
         source, ageing = some, ageing if is_apart else some
     register, on_new = new_covariates(ageing, records, covariates)
-    prices, on_prices = prices_of(replacement_cost, replace(records, covariates=register))
+    prices, on_prices = prices_of(replacement_cost, replace(records, covariates=register), money)
     by_count = budget is not None and not repair_cost and _as_given(replacement_cost) == 1
     repair_cost, on_cost = _repair_cost(
-        0 if by_count else repair_cost, units, prices, budget, discount_rate
+        0.0 if by_count else repair_cost, units, prices, budget, discount_rate
     )
 
     kept = forecast(source, horizon, fleet, probability=probability, seed=seed)
@@ -157,7 +164,7 @@ def _as_given(prices: Prices) -> float | str | None:
 
 
 def _repair_cost(
-    given: float | None, fleet: Fleet, prices: np.ndarray, budget: float | None, discount: float
+    cost: float | None, fleet: Fleet, prices: np.ndarray, budget: float | None, discount: float
 ) -> tuple[float | None, list[Note]]:
     """None where the saving is to be in failures."""
     if budget is not None and not (prices > 0).any():
@@ -165,7 +172,7 @@ def _repair_cost(
             f"A budget needs prices. Give {option('replacement_cost')}: a number, or a column "
             "such as the units' length. For a budget of so many units, give 1."
         )
-    cost, notes = None if given is None else non_negative("repair_cost", given), list[Note]()
+    notes: list[Note] = []
     if cost is None and has_amounts(fleet.internal, "cost"):
         cost, notes = repair_cost_of(fleet)
     if cost == 0 and budget is not None:

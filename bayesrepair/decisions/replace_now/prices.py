@@ -14,35 +14,77 @@ from bayesrepair._errors import BayesRepairError, non_negative
 from bayesrepair._notes import Note
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted, listed, percent
+from bayesrepair.decisions.typed_numbers import numbers_in
 from bayesrepair.fleet.lots import label_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.prediction.subjects import positions_of
+from bayesrepair.reading.values.table import Column, Table
 
+Amount: TypeAlias = float | str  # such as 20000 or "£20,000"
 Prices: TypeAlias = float | str | Mapping[Any, float] | pd.Series
 _PLUS = re.compile(r"(?<!\d[eE])\+")  # but not that of 1e+3
-_SIGNED = re.compile(
-    r"-?([$£€]) ?(\d+|\d{1,3}(,\d{3})+)(\.\d\d?)?"
-)  # not €12.000, which is unclear
-_CODES = {"GBP": "£", "EUR": "€"}
+# Only these signs stand for one currency, which has no other. A $ or a kr may be any of several.
+_CODES = {"£": "GBP", "€": "EUR"}
 _MONEY = re.compile(r"cost|price|quote|value|[$€£]", re.IGNORECASE)
 # A plan is of odds and ends if a quarter of its units, and ten or more, take 2% of its money.
 _MANY, _FEWEST, _TRIFLE = 0.25, 10, 0.02
 
 
-def prices_of(given: Prices, records: Records) -> tuple[np.ndarray, list[Note]]:
+class Money:
+    """Reads the amounts of one plan, which must all be in the currency of its log."""
+
+    def __init__(self, currency: str | None) -> None:
+        self._named = [currency] if currency else []
+
+    def amount(self, name: str, given: Amount | None) -> float | None:
+        """For the argument of this name."""
+        if isinstance(given, str):
+            (given,) = self.cells(name, given, [given])
+        return None if given is None else non_negative(name, given)
+
+    def cells(self, argument: str, name: str, values: list[Any]) -> np.ndarray:
+        """As `numbers_in` gives them, for a column of this name."""
+        column = Column.of_cells(name, values)
+        # £12,000 is plain enough, but €12.000 may be twelve or twelve thousand.
+        unclear = any(isinstance(x, str) and "." in x and _number_in(x) is None for x in values)
+        table = Table(option(argument), [column], np.arange(len(values)), None if unclear else ".")
+        cells, currency = numbers_in(table, column, is_money=True)
+        if currency is not None:
+            if other := next((x for x in self._named if _surely_differ(x, currency)), None):
+                raise BayesRepairError(
+                    f"{option(argument)} is in {currency}, and other amounts are in {other}. "
+                    "Convert them to one."
+                )
+            self._named.append(currency)
+        return cells
+
+
+def _number_in(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
+def _surely_differ(*currencies: str) -> bool:
+    first, second = names = [_CODES.get(x, x) for x in currencies]
+    if set(names) & set(_CODES.values()) or all(re.fullmatch("[A-Z]{3}", x) for x in names):
+        return first != second
+    return first[-1] != second[-1] and not (first[-1].isalpha() or second[-1].isalpha())
+
+
+def prices_of(given: Prices, records: Records, money: Money) -> tuple[np.ndarray, list[Note]]:
     """Over the units, with NaN where one has no price."""
     if isinstance(given, str):
-        prices = np.zeros(records.n_units) + _worked_out(given, records)
+        prices = np.zeros(records.n_units) + _worked_out(given, records, money)
     elif isinstance(given, (Mapping, pd.Series)):
         names = [label_of(unit) for unit, _ in given.items()]
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise BayesRepairError(f"Unit {twice} has two prices. Keep one.")
         prices = np.full(records.n_units, np.nan)
-        values = pd.Series([price for _, price in given.items()], dtype=object)
-        prices[positions_of(records, names, "to price")] = _numbers(
-            values, np.array(names), records.currency
-        )
+        values = pd.Series([price for _, price in given.items()], dtype=object, name="prices")
+        prices[positions_of(records, names, "to price")] = _numbers(values, np.array(names), money)
     else:
         return np.full(records.n_units, non_negative("replacement_cost", given)), []
     running = ~records.retired
@@ -87,56 +129,34 @@ def on_small_jobs(planned: np.ndarray) -> list[Note]:
     return [Note(f"{plain} {remedy}", "small-jobs", plain=plain)]
 
 
-def _worked_out(formula: str, records: Records) -> Any:
+def _worked_out(formula: str, records: Records, money: Money) -> Any:
     """A sum of products, of numbers and columns."""
     if formula in records.covariates:
-        return _factor(formula, records)
+        return _factor(formula, records, money)
     terms = (term.split("*") for term in _PLUS.split(formula))
-    return sum(math.prod(_factor(name.strip(), records) for name in term) for term in terms)
+    return sum(math.prod(_factor(x.strip(), records, money) for x in term) for term in terms)
 
 
-def _factor(name: str, records: Records) -> Any:
+def _factor(name: str, records: Records, money: Money) -> Any:
     if name in records.covariates:
-        return _numbers(records.covariates[name], records.units, records.currency)
-    if _SIGNED.fullmatch(name):
-        return _numbers(pd.Series([name]), records.units[:1], records.currency)[0]
-    try:
-        return float(name)
-    except ValueError:
+        return _numbers(records.covariates[name], records.units, money)
+    (number,) = money.cells("replacement_cost", name, [name])
+    if isinstance(number, str) or math.isnan(number):
         offered = listed(map(repr, records.covariates), 12) if records.covariates.size else "none"
         raise BayesRepairError(
             f"{option('replacement_cost')} has {name!r}, which is neither a number nor a column of "
             f"the units. They have {offered}. Write a number, a column, or a sum of products such "
             "as '2000 + 450 * length_m'."
-        ) from None
-
-
-def _without_sign(value: object) -> object:
-    is_money = isinstance(value, str) and _SIGNED.fullmatch(value.strip())
-    return re.sub(r"[^-\d.]", "", str(value)) if is_money else value
-
-
-def _require_one_currency(values: pd.Series, currency: str | None) -> None:
-    """A $ may stand for any of several currencies, and so clashes only with pounds and euros."""
-    cells = (_SIGNED.fullmatch(x.strip()) for x in values.unique() if isinstance(x, str))
-    signs = {found[1] for found in cells if found}
-    own = _CODES.get(currency or "", currency)
-    if signs and own and (own in ("£", "€") or "$" not in signs):
-        signs.add(own)
-    if len(signs) > 1:
-        raise BayesRepairError(
-            f"The prices and the log's costs are in {listed(sorted(signs))}. Convert them to one."
         )
+    return number
 
 
-def _numbers(values: pd.Series, units: np.ndarray, currency: str | None) -> np.ndarray:
-    _require_one_currency(values, currency)
-    values = values.astype(object).map(_without_sign)
-    numbers = pd.to_numeric(values, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    blank = (values.isna() | (values.astype(str).str.strip() == "")).to_numpy()
-    if (bad := np.isnan(numbers) & ~blank).any():
-        raise BayesRepairError(
-            f"A price must be a number or blank, and unit {units[bad][0]} has "
-            f"{values[bad].iloc[0]!r}. Write it as 1200.50, or name another column."
-        )
-    return numbers
+def _numbers(values: pd.Series, units: np.ndarray, money: Money) -> np.ndarray:
+    cells = money.cells("replacement_cost", str(values.name), values.tolist())
+    for unit, cell in zip(units, cells, strict=True):
+        if isinstance(cell, str):
+            raise BayesRepairError(
+                f"A price must be a number or blank, and unit {unit} has {cell!r}. Write it as "
+                "1200.50, or name another column."
+            )
+    return cells.astype(float)

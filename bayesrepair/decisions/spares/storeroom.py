@@ -15,14 +15,13 @@ from bayesrepair._notes import Note, Severity, remark
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted, listed, time_name
 from bayesrepair.decisions.spares.parts import PART_COLUMN, PartKey
+from bayesrepair.decisions.typed_numbers import numbers_in
 from bayesrepair.fleet.calendar import DAY, Calendar, When, is_words_or_date, length_of
 from bayesrepair.fleet.lots import BLANK, label_of
 from bayesrepair.reading import LogSource
 from bayesrepair.reading.findings import Findings
 from bayesrepair.reading.layout import Layout
 from bayesrepair.reading.opening.sources import Opener
-from bayesrepair.reading.values.amounts import currencies_of, without_currency
-from bayesrepair.reading.values.numerals import is_missing, likely_mark, parse_numbers
 from bayesrepair.reading.values.table import Column, Table
 from bayesrepair.reading.vocabulary import key, time_unit_of, words_of
 
@@ -183,22 +182,8 @@ class _Reader:
     def _from_list(self, name: str, column: Column) -> _Given:
         """A cell that is no number stays as text, which for a lead time may be words."""
         assert self._table is not None
-        plain = column
-        if name == PRICE:
-            if len(named := currencies_of(column, ~column.blank)) > 1:
-                raise BayesRepairError(
-                    f"{self._table.name} has prices in {listed(named)}. Convert them to one."
-                )
-            self.currency = next(iter(named), None)
-            plain = without_currency(column)
-        mark = likely_mark(self._table, plain)[0] or self._table.usual_decimal
-        if mark is None:
-            raise BayesRepairError(
-                f"In {self._table.name}, {column.name!r} could have decimal marks or thousands "
-                "separators. Write its numbers with no separator."
-            )
-        numbers = parse_numbers(plain, mark)
-        cells = np.where(np.isnan(numbers) & ~is_missing(column), column.each(), numbers)
+        cells, currency = numbers_in(self._table, column, is_money=name == PRICE)
+        self.currency = currency or self.currency
         return _Given(pd.Series(cells, self.listed, object), column.name)
 
     def _from_units(self, name: str, column: str) -> _Given:
