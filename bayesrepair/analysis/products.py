@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._notes import Note, Severity, remark
@@ -60,7 +62,7 @@ def lines_of(
             f"{option('by')} needs a test log, or a fit of one, as the source. A known model is "
             "that of one product, so ask about each product with its own."
         )
-    lines, parts = {}, _divided(log, by)
+    lines, (parts, on_column) = {}, _divided(log, by)
     judges_itself = isinstance(given, Fleet) and acceleration in (
         None,
         log.acceleration or acceleration,
@@ -74,7 +76,7 @@ def lines_of(
             lines[name] = line_of(part, purpose, acceleration, own, seed)
         else:
             lines[name] = line_of(given, purpose, acceleration, None, seed, part)
-    return Lines(lines, by, (*notes, *_on_column(log, by)))
+    return Lines(lines, by, (*notes, *on_column))
 
 
 def with_tested(
@@ -85,7 +87,8 @@ def with_tested(
         lines = _beside_strangers(lines, units)
     if lines.by is None or lines.by == NONE:
         return lines, {"": units}
-    known, parts = dict(lines.of_product), _divided(units, lines.by)
+    known = dict(lines.of_product)
+    parts, on_column = _divided(units, lines.by, tuple(known))
     for name in (x for x in parts if x not in lines.of_product):
         acceleration = lines.first.acceleration
         if acceleration is None and lines.first.fits_acceleration:
@@ -102,8 +105,7 @@ def with_tested(
             f"{listed(lines.of_product, 6)}."
         )
         known[name] = replace(line, notes=(Note(text, "new-product", plain=text), *line.notes))
-    notes = (*lines.notes, *_on_column(units, lines.by))
-    return Lines(known, lines.by, notes), parts
+    return Lines(known, lines.by, (*lines.notes, *on_column)), parts
 
 
 def _rate(records: Records) -> float:
@@ -162,8 +164,8 @@ def _beside_strangers(lines: Lines, units: Fleet) -> Lines:
         divides = found is not None and found.column == column and found.sure
         if column not in fitted.covariates or not (divides or is_named_as_product(column)):
             continue
-        earlier = group_labels(fitted.covariates[column])[1]
-        if set(group_labels(table[column])[1]) <= {*earlier, BLANK}:
+        earlier = list(dict.fromkeys(_spellings(group_labels(fitted.covariates[column])[1])))
+        if set(_spellings(group_labels(table[column])[1], earlier)) <= {*earlier, BLANK}:
             continue
         if len(earlier) == 1 and line.log is not None:
             return Lines({earlier[0]: line}, column, lines.notes)
@@ -171,9 +173,20 @@ def _beside_strangers(lines: Lines, units: Fleet) -> Lines:
     return lines._replace(notes=(*lines.notes, _question(found.column))) if found else lines
 
 
+def _spellings(names: Sequence[str], known: Sequence[str] = ()) -> list[str]:
+    """Each as it is `known`, or else as it first came, where that differs only in letter case."""
+    first = {x.casefold(): x for x in reversed([*known, *names])}
+    return [x if x in known else first[x.casefold()] for x in names]
+
+
 @lru_cache(maxsize=4)  # the same parts are then fitted only once
-def _divided(log: Fleet, column: str) -> dict[str, Fleet]:
-    """A unit whose product is blank has that of its lot, if the lot has just one."""
+def _divided(
+    log: Fleet, column: str, known: tuple[str, ...] = ()
+) -> tuple[dict[str, Fleet], list[Note]]:
+    """Each product's units, and notes on the column. The `known` products keep their spelling.
+
+    A unit whose product is blank has that of its lot, if the lot has just one.
+    """
     records = log.internal
     if column not in records.covariates:
         have = listed(map(repr, records.covariates), 12) or "none"
@@ -182,7 +195,9 @@ def _divided(log: Fleet, column: str) -> dict[str, Fleet]:
             f"one value for each unit. It has {have}. Add the column or name another, or fit the "
             f"log with {option('by', NONE)}."
         )
-    values, made_in = records.covariates[column], lots_of(records)
+    group, typed = group_labels(records.covariates[column])
+    spelled, made_in = _spellings(typed, known), lots_of(records)
+    values = pd.Series(np.array(spelled, dtype=object)[group]).mask(lambda x: x == BLANK)
     if made_in.column is not None:
         by_lot = values.groupby(made_in.of_unit)
         values = values.fillna(by_lot.transform("first").where(by_lot.transform("nunique") == 1))
@@ -192,12 +207,19 @@ def _divided(log: Fleet, column: str) -> dict[str, Fleet]:
             f"{column!r} has {len(names):,} values, which is too many for products. Name the "
             f"column of products as {option('by')}, or divide the log."
         )
-    return {name: part_of(log, np.flatnonzero(group == i)) for i, name in enumerate(names)}
+    parts = {name: part_of(log, np.flatnonzero(group == i)) for i, name in enumerate(names)}
+    return parts, _on_column(log, column, parts.get(BLANK), dict(zip(typed, spelled, strict=True)))
 
 
-def _on_column(log: Fleet, column: str) -> list[Note]:
+def _on_column(log: Fleet, column: str, blank: Fleet | None, spelled: dict[str, str]) -> list[Note]:
     notes = []
-    if (blank := _divided(log, column).get(BLANK)) is not None:
+    if joined := [f"{x!r} is taken to be {name!r}" for x, name in spelled.items() if x != name]:
+        text = (
+            f"Some names of products differ only in letter case: {listed(joined, 3)}. If they are "
+            "different products, rename one."
+        )
+        notes.append(Note(text, "product-spelling", plain=text))
+    if blank is not None:
         text = (
             f"The {column} is blank for {counted(blank.internal.members.sum(), 'unit')}, which are "
             "judged as a product of their own. Fill it in."

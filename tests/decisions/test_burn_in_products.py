@@ -100,6 +100,26 @@ def test_saved_fits_judge_the_next_lot_alike_and_fit_nothing(rule, log, tmp_path
         br.load(path)
 
 
+def test_a_product_in_another_letter_case_is_the_same_product(rule):
+    rows = made("Y", 0.45, 20, "L1")
+    exact, lower = (br.burn_in(rule, rows.assign(K7=name), **GOAL) for name in "Yy")
+    pd.testing.assert_frame_equal(lower.to_frame(), exact.to_frame())
+    assert codes(lower) - codes(exact) == {"product-spelling"}
+    assert "'y' is taken to be 'Y'" in repr(lower)
+
+
+def test_one_log_with_a_name_in_two_letter_cases_has_one_product():
+    rows = pd.concat(made("X", 0.1, seed, f"L{seed}", 100) for seed in range(2))
+    rows = rows.rename(columns={"K7": "Product"})
+    mixed = br.burn_in(
+        rows.assign(Product=np.where(rows.lot == "L0", "PSU", "psu")), by="Product", **GOAL
+    )
+    assert mixed.to_frame()["product"].value_counts().to_dict() == {"PSU": 200}
+    assert "product-spelling" in codes(mixed)
+    later = made("X", 0.1, 2, "L2", 100).assign(Product="x")
+    assert br.burn_in(rows, later, **GOAL).products is None
+
+
 def test_a_known_model_has_no_products_and_no_fit(tmp_path):
     known = br.Model(br.Minimal(), br.Constant(0.001))
     with pytest.raises(br.BayesRepairError, match="that of one product"):
