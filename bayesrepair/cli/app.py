@@ -12,14 +12,16 @@ import typer
 
 from bayesrepair._version import __version__
 from bayesrepair.cli import analyzing, questions
-from bayesrepair.cli.building import add_command
+from bayesrepair.cli.building import Program, add_command
 from bayesrepair.cli.console import say
 from bayesrepair.cli.inspect import inspect
 from bayesrepair.cli.models import DECISIONS, parse_decision
 from bayesrepair.cli.options import FILE, MODEL, OUTPUT, SWITCH, TEXT, Form, Option
 from bayesrepair.cli.serving import serve
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=Program, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+)
 
 
 def _print_version(asked: bool) -> None:

@@ -7,7 +7,7 @@ from inspect import Parameter, Signature, isfunction
 from typing import Annotated, Any, get_origin
 
 import typer
-from typer.core import TyperCommand, TyperOption
+from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from bayesrepair._spelling import flag_of, opposite_of
 from bayesrepair._wording import listed
@@ -100,11 +100,25 @@ def _plain_number(text: str) -> float:
         raise typer.BadParameter(message) from None
 
 
+def _prepare_help(parameters: Sequence[Any]) -> None:
+    """Leave out the former spellings of flags, and the <bool> that Typer puts after a switch."""
+    for parameter in parameters:
+        del parameter.opts[1:]
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+
+
+class Program(TyperGroup):
+    """All the commands."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        _prepare_help(self.get_params(ctx))
+        super().format_help(ctx, formatter)
+
+
 class _Command(TyperCommand):
     def format_help(self, ctx: Any, formatter: Any) -> None:
-        """Leave out the former spellings of flags."""
-        for parameter in self.params:
-            del parameter.opts[1:]
+        _prepare_help(self.get_params(ctx))
         super().format_help(ctx, formatter)
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:

@@ -90,6 +90,11 @@ def test_the_reading_flags_have_a_help_of_their_own(name):
     assert second == reading - ({"--acceleration"} if name.startswith("burn-in") else set())
 
 
+@pytest.mark.parametrize("line", ["--help", "analyze --help", "analyze --help-reading"])
+def test_a_switch_shows_no_type(line):
+    assert not re.search("<bool>|BOOLEAN", run(line))
+
+
 def test_a_switch_that_is_left_off_does_not_override_the_settings(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("log.csv").write_text(LOG + "A,soon,failure\n")
