@@ -219,9 +219,15 @@ def _on_choice(case: Assessment) -> Iterator[Note]:
         median, lower, upper = case.rivals[name]
         count = "runaway failures" if np.isinf(median) else f"about {number(median)}"
         period = duration(float(ahead.horizon), case.time_unit)
+        other = f"The data cannot rule out another model, {name}, which"
+        if name in fits and not comparison.tied.sel(model=name):  # so it is here by its weight
+            other = (
+                f"{name} scores worse on held-out data, but its replays earn it "
+                f"{case.weights[name]:.0%} of the forecast's weight. By itself it"
+            )
         yield _reservation(
             _CHOICE,
-            f"The data cannot rule out another model, {name}, which forecasts {count} "
+            f"{other} forecasts {count} "
             f"{interval(lower, upper, ahead.probability)} for the next {period}, against "
             f"{number(ahead.total_median)} here.",
             case.mix is None and not ahead.total_lower <= median <= ahead.total_upper,

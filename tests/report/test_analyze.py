@@ -15,6 +15,7 @@ import bayesrepair as br
 from bayesrepair._progress import Stages
 from bayesrepair.analysis import assessing, candidates
 from bayesrepair.analysis.analyzing import with_decisions
+from bayesrepair.analysis.reservations import reservations
 from bayesrepair.analysis.weights import Standing
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.result import is_approximate
@@ -49,6 +50,15 @@ def test_the_valve_seats_get_the_simplest_model_and_its_reservations(analysis, f
     assert cause not in reservations_of(markup)  # the answer blames no repair, and advises nothing
     assert "cannot rule out another model, GPP" in reservations_of(markup)
     assert "Every fit passed the sampler's checks" in text_of(markup)
+
+
+def test_a_model_that_scores_clearly_worse_is_not_also_called_possible(analysis):
+    scores = analysis.comparison
+    case = replace(analysis.internal, comparison=replace(scores, tied=scores.tied.model != "GPP"))
+    (said,) = (x for x in reservations(case) if x.code == "Choice of model")
+    assert "cannot rule out" not in said
+    assert said.startswith("GPP scores worse on held-out data")
+    assert f"{analysis.weights['GPP']:.0%} of the forecast's weight" in said
 
 
 def test_the_four_files_agree(analysis, folder):
