@@ -72,7 +72,7 @@ def _p_worse(gaps: np.ndarray, error: float) -> float:
     strongly against it. It serves for the many small gaps of a large fleet.
     """
     rng = np.random.default_rng(0)
-    large, small = np.split(gaps[np.argsort(-np.abs(gaps))], [300])
+    large, small = np.split(gaps[np.argsort(-np.abs(gaps), kind="stable")], [300])
     rest = rng.normal(small.sum(), np.sqrt(small @ small + error**2), _BOOTSTRAPS)
     return float(np.mean(rng.exponential(size=(_BOOTSTRAPS, len(large))) @ large + rest > 0))
 

@@ -86,7 +86,7 @@ def _about_comparison(found: Comparison) -> list[str]:
 
 def on_lead(table: pd.DataFrame, name: str, reliable: bool) -> str:
     """The verdict when this fit is clearly ahead of all the others."""
-    next_best = table[~table.tied].sort_values("elpd").iloc[-1]
+    next_best = table.loc[table.elpd[~table.tied].idxmax()]
     lead = (
         f"{number(-next_best.difference)} ahead of {next_best.name} in log score (standard error "
         f"{number(next_best.difference_se, 2)})"

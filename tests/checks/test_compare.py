@@ -74,6 +74,19 @@ def test_a_unit_with_much_sway_is_refitted_or_reported(conjugate):
     assert found.pointwise[-1] == pytest.approx(exact_loo(fleet, 2, 2)[-1], abs=3 * found.error)
 
 
+def test_of_units_with_equal_sway_the_first_are_smoothed_and_refitted(conjugate, monkeypatch):
+    def with_tied_k(ratios):
+        return smoothed(ratios)[0], np.resize([0.1, 0.9], len(ratios))
+
+    monkeypatch.setattr(held_out, "smoothed", with_tied_k)
+    fleet = fleet_of(*[([], 1), ([0.2, 0.5, 0.7], 1)] * 300)
+    found = held_out.by_unit(conjugate(fleet, 2, 2), refit=True)
+    # Of the kind that sways the fit most, 200 are smoothed, and every other one has a high k.
+    swaying = np.flatnonzero(np.isfinite(found.pareto_k))
+    first = np.arange(swaying[0], 400, 2)
+    assert list(swaying) == list(np.delete(first, [1, 3, 5, 7, 9]))
+
+
 @pytest.mark.parametrize("name", ["halfbeak", "grampus"])
 def test_later_failures_are_scored_as_the_closed_form_does(conjugate, name):
     fleet = br.dataset(name)

@@ -7,6 +7,7 @@ from scipy import stats
 from support import fit_of, fleet_of, scattered_fit
 
 import bayesrepair as br
+from bayesrepair._results import brief_table
 
 STEADY = br.Model(br.Minimal(), br.Constant(0.05))
 
@@ -143,3 +144,14 @@ def test_work_is_taken_to_go_on_at_the_interval_of_its_schedule(visits, interval
     known = br.Model(br.Minimal(), br.PowerLaw(2, 100), preventive=br.Preventive(1))
     usual, stated = (br.forecast(known, 1000, fleet, pm_every=x) for x in (None, interval))
     assert usual.total_expected == pytest.approx(stated.total_expected)
+
+
+def test_units_with_equal_bills_keep_the_order_of_the_log(monkeypatch):
+    monkeypatch.setattr("bayesrepair.decisions.costs._MOST_UNITS", 30)
+    ends = np.resize([2.0, 3.0], 100)
+    rows = {"unit": [f"u{i}" for i in range(100)], "age": 1.0, "cost": 5.0, "end": ends}
+    fleet = br.read(pd.DataFrame(rows), end="end", gaps=False)
+    bill = br.costs(br.Model(br.Minimal(), br.PowerLaw(2, 2)), 1, fleet)
+    older, younger = list(fleet.units[1::2]), list(fleet.units[::2])
+    assert list(brief_table(bill).index) == older + younger
+    assert list(bill.by_unit.dropna().index) == older[:30]

@@ -13,6 +13,7 @@ from support import BASELINE, REPAIRS, fit_of, fleet_of, slow_except, with_recor
 import bayesrepair as br
 from bayesrepair._notes import Severity
 from bayesrepair._results import advice
+from bayesrepair.decisions.replace_now import knapsack
 from bayesrepair.decisions.replace_now.knapsack import best_within
 from bayesrepair.inference.draws import Draws, Source
 
@@ -61,6 +62,21 @@ def test_the_knapsack_of_a_large_fleet_matches_a_table_of_every_whole_budget(kin
     chosen = best_within(gains, 1.0 * prices, budget)
     assert prices[chosen].sum() <= budget
     assert gains[chosen].sum() == pytest.approx(best[-1], rel=1e-9)
+
+
+def test_the_knapsack_breaks_ties_by_order(monkeypatch):
+    assert list(np.flatnonzero(best_within(np.ones(100), np.ones(100), 30))) == list(range(30))
+
+    def argsort(values, kind=None):
+        """Unless it is asked to be stable, a sort may put ties in any order."""
+        rows = range(len(values))
+        return np.array(sorted(rows if kind == "stable" else rows[::-1], key=values.__getitem__))
+
+    # With room for two partial plans, one that is 3 under budget ties with one that is 3 over.
+    monkeypatch.setattr(knapsack, "_MOST_PLANS", 2)
+    monkeypatch.setattr(np, "argsort", argsort)
+    prices = np.array([12.0, 11, 10, 9, 6])
+    assert prices @ knapsack._solved(prices, prices, 15) == by_enumeration(prices, prices, 15)
 
 
 def test_rounding_neither_breaks_a_budget_nor_wastes_it():

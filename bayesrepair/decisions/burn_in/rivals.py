@@ -92,7 +92,7 @@ def without_runaways(runner: TrialRunner) -> tuple[TrialRunner, list[Note]]:
         return runner, []
     trials = [replace(runner, source=x.source.thinned(200)).run(0.0) for x in models]
     means = np.array([trial.outcomes.expected[0] for trial in trials])
-    order = np.argsort(means)
+    order = np.argsort(means, kind="stable")
     reached = np.cumsum([models[i].weight for i in order])
     usual = means[order[np.searchsorted(reached, 0.4)]]
     wild = {x.name: x.weight for x, mean in zip(models, means, strict=True) if mean > 3 * usual}
