@@ -143,7 +143,7 @@ def _rejects(rule: BurnIn) -> Iterator[Section]:
     by_count: Columns = {
         "Failures on test": [f"{n} or more" if x.failures.max() > n else n for n, x in groups],
         "Units": groups.size(),
-        "Eliminated": [(own.verdict != "pass").sum() for _, own in groups],
+        "Rejected": [(own.verdict != "pass").sum() for _, own in groups],
         "Chance on the mission": shares(groups.mission_probability.mean()),
     }
     shown = rejects.head(_ROWS)
@@ -159,7 +159,7 @@ def _rejects(rule: BurnIn) -> Iterator[Section]:
     )
     notes = []
     if rule.action == RELEASE and len(rejects) > _ROWS:
-        notes.append(f"Eliminate: {listed(sorted(rejects.index), _MOST_LISTED)}.")
+        notes.append(f"Reject: {listed(sorted(rejects.index), _MOST_LISTED)}.")
     yield Section("The rejects", [lead], blocks, notes)
 
 
@@ -169,8 +169,8 @@ def _trade_off(rule: BurnIn) -> Iterator[Section]:
     own = (1000 * of_the_rule(rule)).round()
     lead = (
         f"Of 1,000 tested units, this rule lets through {own.escapes:,.0f} that will miss the "
-        f"mission, and scraps {own.scrapped:,.0f} that would have met it. A stricter rule has "
-        "fewer escapes and scraps more."
+        f"mission, and rejects {own.rejected:,.0f} that would have met it. A stricter rule has "
+        "fewer escapes and rejects more."
     )
     if rule.threshold != np.inf:
         table = table[table.index > (rule.threshold or 0) - _ROWS / 2]
@@ -181,17 +181,19 @@ def _trade_off(rule: BurnIn) -> Iterator[Section]:
         ],
         "Pass rate": map(chance, table.passed),
         "Escapes": map(round, 1000 * table.escapes),
-        "Good units scrapped": map(round, 1000 * table.scrapped),
+        "Good units rejected": map(round, 1000 * table.rejected),
     }
     caption = "Counts are per 1,000 tested units. Even a strong unit can miss a mission by chance."
     mistakes = picture("The two mistakes", burn_in_plots.trade_off(rule))
     blocks = mistakes, table_of(columns, caption, "Other rules")
-    yield Section("Escapes against good units scrapped", [lead], blocks)
+    yield Section("Escapes against good units rejected", [lead], blocks)
 
 
 def _duration(rule: BurnIn) -> Iterator[Section]:
     if (plan := rule.plan) is None:
-        lead = "No costs were given. With those of testing, scrap and a field failure, this section"
+        lead = (
+            "No costs were given. With those of testing, a reject and a field failure, this section"
+        )
         yield Section("Cost against duration", [f"{lead} finds the cheapest test."], [])
         return
     priced, curve = "cost" in plan.curve, plan.curve.to_dataframe()

@@ -57,22 +57,22 @@ def rates(rule: BurnIn, *, ax: Axes | None = None) -> Figure:
 
 
 def trade_off(rule: BurnIn) -> Figure:
-    """Escapes against good units scrapped, for each number of failures that might pass."""
+    """Escapes against good units rejected, for each number of failures that might pass."""
     ax = style.canvas()
     table, own = 1000 * by_threshold(rule), 1000 * of_the_rule(rule)
-    ax.plot(table.scrapped, table.escapes, **style.line(0), marker="o", markersize=4, clip_on=False)
+    ax.plot(table.rejected, table.escapes, **style.line(0), marker="o", markersize=4, clip_on=False)
     ax.lines[-1].set_label("Pass up to so many failures")
     last = None
     for count, row in table.iterrows():
-        at = np.array([row.scrapped, row.escapes]) / table[["scrapped", "escapes"]].max().to_numpy()
+        at = np.array([row.rejected, row.escapes]) / table[["rejected", "escapes"]].max().to_numpy()
         if last is None or np.hypot(*(at - last)) > 0.08:
-            where = (row.scrapped, row.escapes)
+            where = (row.rejected, row.escapes)
             ax.annotate(str(count), where, (7, 5), textcoords="offset points", fontsize=style.FONT)
             last = at
-    ax.plot(own.scrapped, own.escapes, "o", color=style.INK, clip_on=False, label="This rule")
-    ax.set_xlim(0, 1.15 * max(table.scrapped.max(), own.scrapped, 1))
+    ax.plot(own.rejected, own.escapes, "o", color=style.INK, clip_on=False, label="This rule")
+    ax.set_xlim(0, 1.15 * max(table.rejected.max(), own.rejected, 1))
     ax.set_ylim(0, 1.15 * max(table.escapes.max(), own.escapes, 1))
-    return style.finish(ax, "Good units scrapped, per 1,000 tested", "Escapes, per 1,000 tested")
+    return style.finish(ax, "Good units rejected, per 1,000 tested", "Escapes, per 1,000 tested")
 
 
 def measure_of(lots: pd.DataFrame) -> str:

@@ -55,8 +55,8 @@ def burn_in(result: BurnIn, *, ax: Axes | None = None) -> Figure:
     passed = table.share * table.pass_rate.fillna(0)
     edge: Any = {"edgecolor": style.GREY, "linewidth": 0.6 if len(table) < 40 else 0}
     ax.bar(table.index, passed, color=style.PALE, label="Units passed", **edge)
-    scrapped: Any = {"color": "white", "hatch": "////", "label": "Units eliminated"}
-    ax.bar(table.index, table.share - passed, bottom=passed, **scrapped, **edge)
+    rejected: Any = {"color": "white", "hatch": "////", "label": "Units rejected"}
+    ax.bar(table.index, table.share - passed, bottom=passed, **rejected, **edge)
     look = style.line(0, marker="o" if len(table) < 40 else None, markersize=4)
     ax.plot(table.mission_probability, **look, label="Meets mission")
     ax.axhline(result.confidence, **style.line(1), label=f"Needed: {percent(result.confidence)}")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from decisions.lines import COSTS, GOAL, RATES, lot, passed
+from report.pages import text_of
 from scipy import stats
 from typer.testing import CliRunner
 
@@ -71,6 +72,12 @@ def test_the_answer_leads_with_a_bad_lot_that_is_not_the_last(rule):
     rejects = rule.products["X"].to_frame().query("lot == 'L1' and verdict != 'pass'")
     assert f"{len(rejects)} of its 300" in front.actions[0]
     assert all(x.plain for x in rule.notes if x.severity >= Severity.CAUTION)
+
+
+def test_a_unit_that_does_not_pass_has_one_word(rule, tmp_path):
+    page = text_of(br.report(rule, tmp_path / "page.html").read_text("utf-8"))
+    for text in page, " ".join(sentences(rule)):
+        assert set(re.findall("reject|eliminat|scrap", text.lower())) == {"reject"}
 
 
 def test_a_lot_with_many_rejects_is_never_just_released(rule):

@@ -21,7 +21,7 @@ def test_the_rule_says_that_it_is_not_for_units_that_came_off_early():
     tested = br.read(chamber_log([50] * 8 + [2, 3], ["PASS"] * 8 + ["FAIL"] * 2))
     rule = br.burn_in(br.Model(br.Minimal(), br.Constant(0.01), lot), fleet=tested, **GOAL)
     assert rule.threshold == 1
-    assert "came off early, 2 are eliminated" in repr(rule)
+    assert "came off early, 2 are rejected" in repr(rule)
 
 
 @pytest.mark.slow

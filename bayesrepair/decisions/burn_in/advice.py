@@ -175,7 +175,7 @@ def _worth_of_test(rule: BurnIn) -> list[str]:
     found.append(f"{shipped}, against {untested} with no burn-in.")
     if plan and plan.cost and plan.cost_without_burn_in and plan.cheapest == rule.duration:
         cost, without = (cost_in_words(x, rule) for x in (plan.cost, plan.cost_without_burn_in))
-        found.append(f"Testing, scrap and failures cost {cost} a unit, against {without}.")
+        found.append(f"Testing, rejects and failures cost {cost} a unit, against {without}.")
     return found
 
 

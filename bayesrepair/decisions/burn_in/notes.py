@@ -107,7 +107,7 @@ def on_trial(trial: Trial, goal: Mission, error: float) -> Iterator[Note]:
     if (lost := 1 - trial.mass.sum()) > 1e-4:
         yield Note(
             f"Some units ({chance(lost)}) fail too often on test to be followed. They count as "
-            "eliminated, and are left out of the figures for all tested units.",
+            "rejected, and are left out of the figures for all tested units.",
             "not-followed",
         )
     if dominated(means := trial.outcomes.expected_by_draw):

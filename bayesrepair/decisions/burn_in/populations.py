@@ -66,7 +66,7 @@ def _frailties(trial: Trial, passes: np.ndarray, kind: int, fineness: float) -> 
     joint = trial.joint[rows]
     draws = trial.draws.only(compress(trial.draws.members, chosen))
     levels = hidden.frailty_levels(draws)
-    cdf, shares = np.zeros((2, len(levels))), np.zeros((2, kind))  # passed, eliminated
+    cdf, shares = np.zeros((2, len(levels))), np.zeros((2, kind))  # passed, rejected
     for units in posteriors(draws, trial.histories, fineness=fineness):
         side = 1 - passes[units.row_unit].astype(np.int64)
         for j, branch in enumerate(units.branches):
@@ -87,7 +87,7 @@ def _frailties(trial: Trial, passes: np.ndarray, kind: int, fineness: float) -> 
 
 
 def mistakes(found: xr.Dataset) -> tuple[float | None, float | None]:
-    """The share of weak units that pass, and of strong ones that are scrapped."""
+    """The share of weak units that pass, and of strong ones that are rejected."""
     if "class_probability" in found:
         passed, everyone = found.class_probability.values[:2, 0]
     elif "frailty_cdf" in found and found.sizes["level"] > 1:

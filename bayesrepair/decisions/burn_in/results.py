@@ -64,8 +64,9 @@ class BurnIn(Result):
     and `class_probability`. `weak_passed` and `strong_scrapped` are shares of those kinds.
     Weak means any class but the strongest, or the frailest tenth of a continuous frailty.
 
-    `verdicts` is over the `unit`s of the fleet given, best first. The pass rate has an equal-tailed
-    interval with `probability`, and a Monte Carlo standard error.
+    `verdicts` is over the `unit`s of the fleet given, best first. The `verdict` on a rejected
+    unit is "eliminate". The pass rate has an equal-tailed interval with `probability`, and a Monte
+    Carlo standard error.
 
     With verdicts, the rule is that of one `lot`. Its `action` is "release", "hold" or
     "test longer", by `test_longer_by`. `unusual` says whether it is unlike the earlier lots or the

@@ -122,7 +122,7 @@ def _on_lot(rule: BurnIn) -> list[str]:
     tested = counted(size, "tested unit") + (f" of {name}" if rule.lot else "")
     so_far = f"Only {passed:,} of its {counted(size, 'unit')} pass" if passed else "No unit passes"
     if rule.action == RELEASE:
-        found = [f"Pass {passed:,} of the {tested} and eliminate {size - passed:,}."]
+        found = [f"Pass {passed:,} of the {tested} and reject {size - passed:,}."]
         found[0] += " Release those that pass." if passed < size else " Release them all."
         if lot["concern"]:
             found[0] += f" {lot_wording.CONCERN_IN_WORDS[lot['concern']]}"
@@ -220,7 +220,7 @@ def _on_rule(rule: BurnIn) -> list[str]:
     if rule.pass_rate_upper - rule.pass_rate_lower > 1e-6:
         rate += interval_of(rule, "pass_rate", chance)
     if rule.pass_rate == 1 and rule.threshold in (None, np.inf):
-        return [f"Every unit passes a test of {test}, so it eliminates nothing."]
+        return [f"Every unit passes a test of {test}, so it rejects nothing."]
     if rule.threshold is None or np.isinf(rule.threshold):
         advice = "judge each by its whole history, since no count of failures decides"
     else:
@@ -245,7 +245,7 @@ def _for_lot(rule: BurnIn) -> str:
 
 
 def _on_early_leavers(rule: BurnIn) -> str:
-    """Without this, the rule would seem to pass units that the verdicts eliminate."""
+    """Without this, the rule would seem to pass units that the verdicts reject."""
     assert rule.verdicts is not None
     units = rule.verdicts.to_dataframe()
     if "lot" in units:
@@ -256,7 +256,7 @@ def _on_early_leavers(rule: BurnIn) -> str:
         return ""
     return (
         f" It holds only for a whole test: of the units that came off early, {early.sum():,} "
-        f"{'is' if early.sum() == 1 else 'are'} eliminated with no more failures than that."
+        f"{'is' if early.sum() == 1 else 'are'} rejected with no more failures than that."
     )
 
 
@@ -276,7 +276,7 @@ def _on_effect(rule: BurnIn) -> list[str]:
         weak = "weak units" if "class" in rule.populations.dims else "frailest tenth"
         strong = "strong ones" if "class" in rule.populations.dims else "other units"
         found.append(
-            f"It lets through {chance(rule.weak_passed)} of the {weak}, and scraps "
+            f"It lets through {chance(rule.weak_passed)} of the {weak}, and rejects "
             f"{chance(rule.strong_scrapped)} of the {strong}."
         )
     return found
