@@ -5,7 +5,6 @@ from bayesrepair._errors import BayesRepairError as BayesRepairError
 from bayesrepair._errors import BayesRepairWarning as BayesRepairWarning
 from bayesrepair._notes import Note as Note
 from bayesrepair._version import __version__ as __version__
-from bayesrepair.analysis.analyzing import Analysis as Analysis
 from bayesrepair.analysis.backtests import backtest as backtest
 from bayesrepair.analysis.burn_in import burn_in as burn_in
 from bayesrepair.analysis.burn_in import burn_in_duration as burn_in_duration
@@ -105,5 +104,6 @@ from bayesrepair.prediction.prior import prior_predictive as prior_predictive
 from bayesrepair.prediction.simulation import simulate as simulate
 from bayesrepair.reading import read as read
 from bayesrepair.reading.datasets import dataset as dataset
+from bayesrepair.report.folder import Analysis as Analysis
 from bayesrepair.report.folder import analyze as analyze
 from bayesrepair.report.page import report as report

@@ -15,7 +15,7 @@ from bayesrepair.cli.reading import Reading, read_fleet
 from bayesrepair.cli.sources import read_fit, read_subjects
 
 if TYPE_CHECKING:
-    from bayesrepair.analysis.analyzing import Analysis
+    from bayesrepair.report.folder import Analysis
 
 _Decisions = Sequence[tuple[str, Callable[..., Any]]]  # each as it was typed, and parsed
 
@@ -53,7 +53,7 @@ def _saved_with_decisions(
 ) -> "Analysis":
     """One that is refused costs neither the analysis nor the others. Ctrl-C saves nothing."""
     from bayesrepair.analysis.analyzing import with_decisions
-    from bayesrepair.report.folder import decisions_in
+    from bayesrepair.report.folder import analysis_of, decisions_in
 
     made, refusals = [], []
     for text, decide in asked:
@@ -61,7 +61,8 @@ def _saved_with_decisions(
             made.append(decide(found, shared))
         except BayesRepairError as error:
             refusals.append(f"{text} was refused: {error}")
-    found, earlier = with_decisions(found, made) if made else found, decisions_in(out)
+    found = analysis_of(with_decisions(found.internal, made)) if made else found
+    earlier = decisions_in(out)
     found.save(out)
     if refusals:
         outcome = f"The rest of the analysis is in {out}."

@@ -1,30 +1,45 @@
-"""`analyze`, as users call it: it has an Analysis made, and writes the folder with its report."""
+"""`analyze` as users call it, and its Analysis, which writes the folder with its report."""
 
 from __future__ import annotations
 
 import json
 import os
 import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
+
+import pandas as pd
 
 from bayesrepair._errors import BayesRepairError, BayesRepairWarning, open_probability, seed_of
 from bayesrepair._files import csv_text, expanded, require_writable, write_files
 from bayesrepair._ledger import guarding_inputs, same_file
-from bayesrepair._notes import Severity
+from bayesrepair._notes import Note, Severity
 from bayesrepair._progress import Stages
-from bayesrepair._results import answer_of, sentences
+from bayesrepair._results import Result, answer_of, brief_table, sentences
 from bayesrepair._spelling import option
 from bayesrepair._version import __version__
-from bayesrepair.analysis.analyzing import Analysis, AnalysisOptions, Presenter, analysis_of
+from bayesrepair.analysis.analyzing import AnalysisOptions, assessment_of
 from bayesrepair.analysis.assessing import with_exhibits
-from bayesrepair.analysis.assessment import length_of_horizon
+from bayesrepair.analysis.assessment import Assessment, length_of_horizon
 from bayesrepair.analysis.candidates import Candidates, Models
+from bayesrepair.analysis.drift_summary import DriftSummary
+from bayesrepair.analysis.reservations import lasting_doubts
+from bayesrepair.checks.backtesting import Backtest
+from bayesrepair.checks.comparison_result import Comparison
+from bayesrepair.checks.effects.result import Effects
+from bayesrepair.checks.model_check import Check
+from bayesrepair.checks.review import Review
+from bayesrepair.checks.track_record import TrackRecord
 from bayesrepair.fleet.calendar import When
 from bayesrepair.inference import storage
 from bayesrepair.inference.draws import Source
-from bayesrepair.inference.sources import SourceLike, as_source
+from bayesrepair.inference.result import Fit
+from bayesrepair.inference.sources import Analysed, SourceLike, as_source
 from bayesrepair.model.terms.covariates import Covariates, CovariateTerms
+from bayesrepair.prediction.forecasts import Forecast
 from bayesrepair.prediction.schedule import Arrivals, Retirements
 from bayesrepair.reading import LogSource, read
 from bayesrepair.report import answer, first_page, words
@@ -33,18 +48,96 @@ from bayesrepair.report.plain import fit_facts, flat, headline, plain
 FILES = storage.ANALYSIS_FILES
 
 
-def _write_folder(found: Analysis, folder: str | os.PathLike[str]) -> None:
-    from bayesrepair.report.page import render
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Analysed, Result):
+    """A `forecast` from a weighted mix of models, with the evidence for it.
 
-    targets = files_in(folder)
-    texts = {
-        "report.html": render(with_exhibits(found.internal)),
-        "forecast.csv": csv_text(flat(found.to_frame())),
-        "summary.json": json.dumps(summary_of(found), indent=2, allow_nan=False) + "\n",
-    }
-    contents = {name: text.encode(errors="replace") for name, text in texts.items()}
-    contents["fit.nc"] = storage.content_of(found.fit)
-    write_files({target: contents[target.name] for target in targets})
+    Every question takes an Analysis as its source. `weights` maps the models in the mix to their
+    shares, and `drift` says how the fleet has strayed from them. `track_record` has what the method
+    would have forecast at earlier moments. Either of those is None if it could not be made.
+
+    `effects` says what drives the failures, and is None if there are too few to say. `review` says
+    how the `previous` analysis has done, and is None if none was given.
+
+    `fit` is the model that leads the mix, named `recommended`; `check` and
+    `backtest` are of it alone. `comparison` holds every candidate's fit, and is None if there was
+    only one. `skipped` maps each candidate that was left out to the reason.
+
+    `reliable` is False if any of the `reservations` is serious: the track record is poor, the
+    sampler's checks failed, or the model fits poorly and no track record vouches for the forecast.
+    """
+
+    recommended: str
+    fit: Fit
+    forecast: Forecast
+    check: Check
+    comparison: Comparison | None
+    backtest: Backtest | None
+    skipped: Mapping[str, str]
+    reliable: bool
+    reservations: tuple[Note, ...]
+    weights: Mapping[str, float]
+    drift: DriftSummary | None
+    track_record: TrackRecord | None
+    effects: Effects | None
+    review: Review | None
+    internal: Assessment
+
+    def to_frame(self) -> pd.DataFrame:
+        """The forecast for each unit, the likeliest to fail first."""
+        return self.forecast.to_frame().iloc[self.internal.riskiest]
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write report.html, fit.nc, forecast.csv and summary.json: all of them, or none.
+
+        Args:
+            folder: Where they go. It is made if need be.
+        """
+        from bayesrepair.report.page import render
+
+        targets = files_in(folder)
+        texts = {
+            "report.html": render(with_exhibits(self.internal)),
+            "forecast.csv": csv_text(flat(self.to_frame())),
+            "summary.json": json.dumps(summary_of(self), indent=2, allow_nan=False) + "\n",
+        }
+        contents = {name: text.encode(errors="replace") for name, text in texts.items()}
+        contents["fit.nc"] = storage.content_of(self.fit)
+        write_files({target: contents[target.name] for target in targets})
+
+
+@brief_table.register
+def _no_table(analysis: Analysis) -> pd.DataFrame:
+    return pd.DataFrame()
+
+
+def analysis_of(case: Assessment) -> Analysis:
+    """The public face of what `assessment_of` gives."""
+    assert case.fit is not None
+    assert case.forecast is not None
+    assert case.check is not None
+    assert case.mix is not None
+    of_mix, of_fit = lasting_doubts(case)
+    samples = replace(case.fit.internal, doubts=of_fit, mix=replace(case.mix, doubts=of_mix))
+    serious = [x for x in case.reservations if x.severity == Severity.SERIOUS]
+    marked = [Note(f"Serious: {x}", x.code, x.severity, x.plain) for x in serious]
+    return Analysis(
+        recommended=case.mix.members[0].name,
+        fit=replace(case.fit, internal=samples),
+        forecast=case.forecast,
+        check=case.check,
+        comparison=case.comparison,
+        backtest=case.backtest,
+        skipped=case.skipped,
+        reliable=not serious,
+        reservations=(*marked, *case.reservations[len(serious) :]),
+        weights=MappingProxyType(case.weights),
+        drift=case.drift,
+        track_record=case.track_record,
+        effects=case.effects,
+        review=case.review,
+        internal=case,
+    )
 
 
 def summary_of(found: Analysis) -> dict[str, Any]:
@@ -81,6 +174,7 @@ def summary_of(found: Analysis) -> dict[str, Any]:
     }
 
 
+@sentences.register
 def _about_analysis(found: Analysis) -> list[str]:
     lines = [answer.headline(found.internal), *answer.points(found.internal)]
     if found.comparison is None:
@@ -158,7 +252,7 @@ def analyze(
     asked = AnalysisOptions(
         models, length, bool(drift), backtest, title, retirements, arrivals, by, earlier
     )
-    found = analysis_of(candidates, asked, Presenter(_about_analysis, _write_folder))
+    found = analysis_of(assessment_of(candidates, asked))
     if out is not None:
         stages.begin("Writing the report")
         found.save(out)

@@ -82,7 +82,7 @@ def test_drawing_the_page_asks_nothing_of_any_model(analysis, folder, monkeypatc
 def test_an_answer_that_a_decision_shows_is_not_worked_out_again(analysis, monkeypatch):
     (unasked,) = assessing.with_exhibits(analysis.internal).further
     monkeypatch.setattr(assessing, "mtbf", lambda *_, **__: pytest.fail("it was asked again"))
-    assert not assessing.with_exhibits(with_decisions(analysis, [unasked]).internal).further
+    assert not assessing.with_exhibits(with_decisions(analysis.internal, [unasked])).further
 
 
 def test_an_interruption_leaves_the_old_files_and_no_other(analysis, tmp_path, monkeypatch):
