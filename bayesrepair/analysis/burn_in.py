@@ -20,7 +20,7 @@ from bayesrepair.decisions.burn_in.duration import plan_of, prices_of
 from bayesrepair.decisions.burn_in.line import Line, Lines, Lot, fitted_lots, lots_in
 from bayesrepair.decisions.burn_in.mission import Mission
 from bayesrepair.decisions.burn_in.products import one_plan, one_rule
-from bayesrepair.decisions.burn_in.results import Background, BurnIn, BurnInDuration
+from bayesrepair.decisions.burn_in.results import BurnIn, BurnInDuration
 from bayesrepair.decisions.burn_in.rule import most_common, rule_of, runner_for
 from bayesrepair.decisions.burn_in.screening import ScreeningOptions, screen, table_of_lots
 from bayesrepair.decisions.burn_in.trials import TrialRunner
@@ -123,7 +123,7 @@ def burn_in(
         tested = _own_logs(lines, duration, choose, lot)
     else:
         require_a_test(subjects.fleet_of(lines.first.source, units, "burn_in"), "burn_in")
-        lines, parts = with_tested(lines, units, "burn_in", seed)
+        lines, parts = with_tested(lines, units, seed)
         tested = {name: _on_test(lines.of_product[name], part) for name, part in parts.items()}
     found = {name: lots_in(lines.of_product[name], x, seed) for name, x in tested.items()}
     main = _product_of(lot, found) if found else list(lines.of_product)[-1]
@@ -142,7 +142,7 @@ def burn_in(
         rule = screen(line, runner, found[name], asked) if found else _planned(runner, plan, asked)
         if isinstance(given, Fit) and given.internal.mix is not None and not name:
             said += _beside_other_models(given, runner, rule.duration, acceleration)
-        rule = _with_line(replace(rule, plan=plan), lines, name, own, seed)
+        rule = _with_line(replace(rule, plan=plan), lines, name, own)
         rules[name] = replace(rule, notes=notes.each_once([*said, *rule.notes]))
     return one_rule(rules, main, tuple(dict.fromkeys(lines.notes)))
 
@@ -226,7 +226,7 @@ def burn_in_duration(
         runner = runner_for(line.next_lot(seed), goal, covariates, record_repairs, seed)
         plan = plan_of(runner, prices, min_pass_rate, longest, probability)
         rules: dict[str, Any] = {
-            which: _with_line(rule, lines, name, None, seed)
+            which: _with_line(rule, lines, name)
             for which in ("shortest_rule", "cheapest_rule", "internal")
             if (rule := getattr(plan, which)) is not None
         }
@@ -309,10 +309,10 @@ def _on_line(line: Line) -> list[Note]:
     return [notes.on_cohorts(cohorts.speaks_of_unfailed_only(line.source)), *line.notes]
 
 
-def _with_line(rule: BurnIn, lines: Lines, product: str, units: Fleet | None, seed: int) -> BurnIn:
+def _with_line(rule: BurnIn, lines: Lines, product: str, units: Fleet | None = None) -> BurnIn:
     """With the acceleration, the lots so far, and what the report shows of the data."""
     line = lines.of_product[product]
-    about = rule.internal or Background(line.source, line.is_known, seed, {})
+    about = rule.internal._replace(source=line.source, known=line.is_known)
     said = _on_line(line)
     if line.log is not None and line.log.pooled:
         about = about._replace(levelling=cohorts.levelling(line.log))
@@ -320,7 +320,7 @@ def _with_line(rule: BurnIn, lines: Lines, product: str, units: Fleet | None, se
         rule = replace(rule, lots=table_of_lots(line, rule.probability))
         if line.log is not None:
             *_, last = fitted_lots(line)
-            found = agreement_of(last.source, last.records, rule.probability, seed)
+            found = agreement_of(last.source, last.records, rule.probability, about.seed)
             about = about._replace(counts=found.table)
             said += [notes.on_contradiction(last.name, found.misses)] if found.misses else []
         said += [notes.ONE_LOT] if len(line.made_in.names) == 1 and not line.is_known else []

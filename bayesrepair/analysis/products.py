@@ -79,9 +79,7 @@ def lines_of(
     return Lines(lines, by, (*notes, *on_column))
 
 
-def with_tested(
-    lines: Lines, units: Fleet, purpose: str, seed: int
-) -> tuple[Lines, dict[str, Fleet]]:
+def with_tested(lines: Lines, units: Fleet, seed: int) -> tuple[Lines, dict[str, Fleet]]:
     """The units of each product, and the lines with one for any product that is new."""
     if lines.by is None:
         lines = _beside_strangers(lines, units)
@@ -94,7 +92,7 @@ def with_tested(
         if acceleration is None and lines.first.fits_acceleration:
             raise _no_returns(name)
         if parts[name].n_failures:
-            line = line_of(parts[name], purpose, acceleration, None, seed)
+            line = line_of(parts[name], "burn_in", acceleration, None, seed)
         else:
             earlier = lines.of_product.values()
             rate = max(_rate(x.source.records) * x.factor for x in earlier if x.source.records)

@@ -21,7 +21,6 @@ from bayesrepair.decisions.burn_in.results import (
     TEST_LONGER,
     BurnIn,
     BurnInDuration,
-    background,
     each_product,
     passing_counts,
     rule_shown,
@@ -43,11 +42,11 @@ def burn_in_page(decisions: tuple[Result, ...], title: str | None, case: Assessm
     first, *others = decisions
     assert isinstance(first, (BurnIn, BurnInDuration))
     rule, front = rule_shown(first), advice(first)
-    rules, basis = each_product(rule), background(rule)
+    rules, basis = each_product(rule), rule.internal
     points = [line for line in answer_of(first) if line != front.answer]
     doubts = list(on_results(decisions))
-    for each in map(background, rules):  # a result may have these already, by its product's name
-        said = on_records(each.source.fleet, each.tested)
+    for own in rules:  # a result may have these already, by its product's name
+        said = on_records(own.internal.source.fleet, own.internal.tested)
         doubts += [note for note in said if not any(note in x for x in doubts)]
     shown = list(_to_act_on(rule))
     for own in rules:
@@ -77,7 +76,7 @@ def burn_in_page(decisions: tuple[Result, ...], title: str | None, case: Assessm
 
 
 def _about(rules: list[BurnIn]) -> str:
-    bases = list(map(background, rules))
+    bases = [rule.internal for rule in rules]
     if not (fitted := [x.source.records for x in bases if x.source.records is not None]):
         return model_name(bases[0].source.models[0])
     failures, units = sum(x.n_failures for x in fitted), sum(x.members.sum() for x in fitted)
@@ -275,8 +274,6 @@ def _savings(rule: BurnIn) -> Iterator[Section]:
 
 def _models(rule: BurnIn) -> Iterator[Section]:
     about, blocks = rule.internal, []
-    if about is None:
-        return
     if rule.models is not None:
         described = words.peculiar({x.name: x.model for x in about.source.members})
         models = rule.models.reindex(columns=["weight", "pass_rate", "mission_probability"])

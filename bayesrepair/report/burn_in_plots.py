@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from bayesrepair._wording import percent, time_name
 from bayesrepair.decisions.burn_in.cohorts import totals_by_age
 from bayesrepair.decisions.burn_in.lot_wording import by_urgency
-from bayesrepair.decisions.burn_in.results import BurnIn, background
+from bayesrepair.decisions.burn_in.results import BurnIn
 from bayesrepair.decisions.burn_in.trade_offs import by_threshold, of_the_rule
 from bayesrepair.report import style
 
@@ -44,7 +44,7 @@ def rejects(rule: BurnIn, *, ax: Axes | None = None) -> Figure:
 
 def rates(rule: BurnIn, *, ax: Axes | None = None) -> Figure:
     """The failure rate in each interval of a table of cohorts, and where it levels off."""
-    ax, about = style.canvas(ax), background(rule)
+    ax, about = style.canvas(ax), rule.internal
     records = about.source.records
     assert records is not None
     edges, failures, exposure = totals_by_age(records.stretched(1 / rule.acceleration))

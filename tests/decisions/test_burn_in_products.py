@@ -127,6 +127,12 @@ def test_one_log_with_a_name_in_two_letter_cases_has_one_product():
     assert br.burn_in(rows, later, **GOAL).products is None
 
 
+def test_the_plan_inside_a_rule_is_in_the_logs_currency():
+    log = br.read(made("X", 0.1, 0, "L0", 200), currency="£")
+    plan = br.burn_in(log, **GOAL, **COSTS).plan
+    assert f"£{plan.cost:.2f} for each unit delivered" in repr(plan)
+
+
 def test_a_known_model_has_no_products_and_no_fit(tmp_path):
     known = br.Model(br.Minimal(), br.Constant(0.001))
     with pytest.raises(br.BayesRepairError, match="that of one product"):

@@ -16,7 +16,6 @@ from bayesrepair.decisions.burn_in.results import (
     WORSE,
     BurnIn,
     BurnInDuration,
-    background,
     each_product,
     passing_counts,
     rule_shown,
@@ -153,7 +152,7 @@ def _on_next_test(rule: BurnIn) -> Advice:
 
 def _on_early_failures(rule: BurnIn) -> list[str]:
     """Where the shortest test that will do stops before they are over."""
-    level, plan = background(rule).levelling, rule.plan
+    level, plan = rule.internal.levelling, rule.plan
     if level is None or plan is None or plan.cheapest is not None or not _is_met(rule):
         return []
     if level.rises or not level.start or rule.duration >= level.start:

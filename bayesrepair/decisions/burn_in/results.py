@@ -40,9 +40,9 @@ class Background(NamedTuple):
     """What the wording and the report need beside a rule's public fields."""
 
     source: Source  # for a typical lot
-    known: bool  # whether the model was given
     seed: int
     lot: Mapping[str, Any]  # its row of `lots`, with the reasons for its action
+    known: bool = False  # whether the model was given
     counts: pd.DataFrame | None = None  # a lot's, as `Agreement.table` has them
     tested: Fleet | None = None
     lines: Lines | None = None  # all that was fitted, for the lots to come
@@ -99,6 +99,7 @@ class BurnIn(Result):
     populations: xr.Dataset
     time_unit: str | None
     notes: tuple[Note, ...]
+    internal: Background
     verdicts: xr.Dataset | None = None
     lot: str | None = None
     action: str | None = None
@@ -110,7 +111,6 @@ class BurnIn(Result):
     acceleration: float = 1.0
     acceleration_lower: float = 1.0
     acceleration_upper: float = 1.0
-    internal: Background | None = None
     product: str | None = None
     products: Mapping[str, BurnIn] | None = None
 
@@ -189,15 +189,9 @@ def each_product(rule: BurnIn) -> list[BurnIn]:
     return list(rule.products.values()) if rule.products else [rule]
 
 
-def background(rule: BurnIn) -> Background:
-    """Every rule that a user is given has one."""
-    assert rule.internal is not None
-    return rule.internal
-
-
 def lines_behind(result: BurnIn | BurnInDuration) -> Lines:
     """All that was fitted for this answer."""
-    lines = background(rule_shown(result)).lines
+    lines = rule_shown(result).internal.lines
     assert lines is not None
     return lines
 

@@ -11,7 +11,7 @@ import xarray as xr
 from bayesrepair.decisions.burn_in import notes
 from bayesrepair.decisions.burn_in.mission import Mission
 from bayesrepair.decisions.burn_in.populations import mistakes, populations
-from bayesrepair.decisions.burn_in.results import BurnIn
+from bayesrepair.decisions.burn_in.results import Background, BurnIn
 from bayesrepair.decisions.burn_in.rivals import by_model
 from bayesrepair.decisions.burn_in.trials import Trial, TrialRunner
 from bayesrepair.fleet.fleet import Fleet
@@ -77,6 +77,7 @@ def rule_of(runner: TrialRunner, trial: Trial, probability: float) -> BurnIn:
         populations=found,
         time_unit=trial.draws.time_unit,
         notes=(*disputes, *notes.on_trial(trial, goal, error)),
+        internal=Background(runner.source, runner.seed, {}),
         models=models,
     )
 

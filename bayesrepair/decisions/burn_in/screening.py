@@ -23,7 +23,6 @@ from bayesrepair.decisions.burn_in.results import (
     TOO_FEW,
     UNEXPLAINED,
     WORSE,
-    Background,
     BurnIn,
     best_first,
 )
@@ -84,7 +83,7 @@ def screen(line: Line, runner: TrialRunner, found: list[Lot], asked: ScreeningOp
         test_longer_by=None if np.isnan(more := this.row["test_longer_by"]) else float(more),
         unusual=this.row["unusual"],
         lots=table_of_lots(line, asked.probability, judged),
-        internal=Background(line.source, line.is_known, runner.seed, this.row, counts),
+        internal=rule.internal._replace(lot=this.row, counts=counts),
     )
     said = [note for each in judged for note in each.notes]
     said += notes.on_verdicts(this.lot.source, this.lot.records, rule)

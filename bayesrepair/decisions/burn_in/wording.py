@@ -76,25 +76,24 @@ def _of_product(rule: BurnIn) -> list[str]:
 
 def is_of_cohorts(rule: BurnIn) -> bool:
     """Whether it rests on counts for whole cohorts."""
-    return rule.internal is not None and shows_age_alone(rule.internal.source)
+    return shows_age_alone(rule.internal.source)
 
 
 def stated_chance(rule: BurnIn) -> float:
     """That of a passed unit on its mission: of the lot's own, if there are any."""
-    lot = {} if rule.internal is None else rule.internal.lot
-    planned = rule.populations.mission_probability.values[0]
+    lot, planned = rule.internal.lot, rule.populations.mission_probability.values[0]
     return float(lot["mission_probability"] if lot.get("passed") else planned)
 
 
 def cost_in_words(amount: float, rule: BurnIn) -> str:
     """In the currency of the rule's log, if that has one."""
-    fleet = None if rule.internal is None else rule.internal.source.fleet
+    fleet = rule.internal.source.fleet
     return money(amount, None if fleet is None else fleet.currency)
 
 
 def on_levelling(rule: BurnIn) -> list[str]:
     """What a table of cohorts shows by itself."""
-    if rule.internal is None or (level := rule.internal.levelling) is None:
+    if (level := rule.internal.levelling) is None:
         return []
     if level.start is None:
         return ["The table does not show the failure rate levelling off: run a longer test to see."]
@@ -116,7 +115,7 @@ def goal_in_words(rule: BurnIn) -> str:
 
 
 def _on_lot(rule: BurnIn) -> list[str]:
-    if rule.internal is None or not (lot := rule.internal.lot):
+    if not (lot := rule.internal.lot):
         return []
     name, passed, size = f"lot {rule.lot}" if rule.lot else "the lot", lot["passed"], lot["units"]
     tested = counted(size, "tested unit") + (f" of {name}" if rule.lot else "")
@@ -140,7 +139,6 @@ def _on_lot(rule: BurnIn) -> list[str]:
 
 
 def _on_likeness(rule: BurnIn, name: str) -> list[str]:
-    assert rule.internal is not None
     lot, name = rule.internal.lot, name[0].upper() + name[1:]
     if rule.internal.known:
         return [] if rule.unusual is not False else [f"{name}'s record agrees with the model."]
