@@ -182,6 +182,13 @@ def chance_of(observed: np.ndarray, pmf: np.ndarray) -> np.ndarray:
     return np.sum(pmf, axis=1, where=np.arange(pmf.shape[1]) == observed[:, None])
 
 
+def tails_of(pmf: np.ndarray, actual: np.ndarray) -> np.ndarray:
+    """Over (side, row): the chance of at most, and of at least, each row's count."""
+    count = np.arange(pmf.shape[1])
+    at_most = np.sum(pmf, axis=1, where=count <= actual[:, None])
+    return np.array([at_most, 1 - np.sum(pmf, axis=1, where=count < actual[:, None])])
+
+
 def _graded(pmf: np.ndarray, observed: np.ndarray, probability: float) -> Graded:
     median, lower, upper = median_and_limits(pmf, probability).values()
     count, covered = np.arange(pmf.shape[1]), (lower <= observed) & (observed <= upper)

@@ -107,12 +107,15 @@ class ReplicateTests:
         closed = int(records.ends_at_failure.sum())
         return closed > 0.2 * records.n_failures or (not high and closed > 0.5 * records.n_units)
 
-    def _too_few(self) -> bool:
-        return self.records.n_failures < _FEWEST_FAILURES
-
     def _only_totals(self) -> bool:
         windows = self.records.windows
         return windows is not None and windows.grouped and np.diff(windows.offsets).max() < 2
+
+    def _without_timing(self) -> str:
+        """Why the record cannot show when in life the failures come, if it cannot."""
+        if self.records.n_failures < _FEWEST_FAILURES:
+            return "there are too few failures"
+        return _TOTALS if self._only_totals() else ""
 
     def total(self) -> Finding:
         p, high = _two_sided(self.seen.total, self.made.total)
@@ -128,10 +131,8 @@ class ReplicateTests:
         )
 
     def curve(self) -> Finding:
-        if self._too_few():
-            return _skipped("mcf", "The mean cumulative function", "there are too few failures")
-        if self._only_totals():
-            return _skipped("mcf", "The mean cumulative function", _TOTALS)
+        if reason := self._without_timing():
+            return _skipped("mcf", "The mean cumulative function", reason)
         gaps, sizes = self.meter.shape_gaps(
             self.source,
             np.vstack([self.seen.curve, self.made.curve]),
@@ -225,10 +226,8 @@ class ReplicateTests:
         )
 
     def trend(self) -> Finding:
-        if self._too_few():
-            return _skipped("trend", "The trend with age", "there are too few failures")
-        if self._only_totals():
-            return _skipped("trend", "The trend with age", _TOTALS)
+        if reason := self._without_timing():
+            return _skipped("trend", "The trend with age", reason)
         score, own_p = features.trend_test(self.records)
         shown = "p < 0.001" if own_p < 0.001 else f"p = {own_p:.2g}"
         trend = f"Failures come {'more' if score > 0 else 'less'} often later in a record ({shown})"

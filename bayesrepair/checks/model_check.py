@@ -31,6 +31,7 @@ from bayesrepair.inference.like_dates.ageing import on_calendar
 from bayesrepair.inference.predictive_draws import runaway_notes
 from bayesrepair.inference.result import Fit
 from bayesrepair.inference.sources import SourceLike, single_model
+from bayesrepair.prediction.averaging import weighted_limits
 from bayesrepair.prediction.opening import about_units
 from bayesrepair.prediction.posterior import require_possible
 
@@ -96,8 +97,7 @@ def _sample(records: Records, changes: int, rng: np.random.Generator) -> tuple[R
 
 
 def _counts(seen: Features, made: Features, probability: float) -> xr.Dataset:
-    tail = (1 - probability) / 2
-    limits = np.quantile(made.counts, [0.5, tail, 1 - tail], axis=0, method="inverted_cdf")
+    limits = weighted_limits(made.counts, None, probability)
     rows = zip(("observed", "median", "lower", "upper"), (seen.counts, *limits), strict=True)
     return xr.Dataset({n: ("count", x) for n, x in rows}, {"count": np.arange(len(seen.counts))})
 

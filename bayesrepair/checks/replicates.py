@@ -21,6 +21,7 @@ from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
 from bayesrepair.inference.predictive_draws import replicated, runaway_notes
 from bayesrepair.inference.sources import SourceLike
+from bayesrepair.prediction.averaging import median_and_tails
 from bayesrepair.prediction.opening import about_units
 
 _GRID = 120
@@ -112,8 +113,7 @@ def band_of(
     records: Records, grid: np.ndarray, curves: np.ndarray, probability: float, notes: list[Note]
 ) -> Band:
     """From each replicate's curve on the grid."""
-    tail, count = (1 - probability) / 2, len(curves)
-    levels = np.array([0.5, tail, 1 - tail])
+    levels, count = np.array(median_and_tails(probability)), len(curves)
     if count >= _FOR_QUANTILES:
         limits = np.quantile(curves, levels, axis=0)
     else:

@@ -16,7 +16,7 @@ from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._spelling import option
 from bayesrepair._trees import pick
 from bayesrepair._wording import counted, duration, interval, listed, money, plural, rounded
-from bayesrepair.checks.backtesting import Split, split
+from bayesrepair.checks.backtesting import Split, split, tails_of
 from bayesrepair.fleet import details
 from bayesrepair.fleet.calendar import DAY, spelled_date
 from bayesrepair.fleet.fleet import Fleet, calendar_of
@@ -148,7 +148,7 @@ def review_of(earlier: Source, log: Fleet, probability: float, seed: int) -> Rev
         pace[covered] = hidden.earlier.pace
         then = replace(then, internal=replace(then.internal, pace=pace))
     ahead = forecast(earlier, horizon, then, probability=probability, seed=seed)
-    tails = _tails(ahead.total_pmf.values[None], np.array([actual]))
+    tails = tails_of(ahead.total_pmf.values[None], np.array([actual]))
     changed = str(_moved(tails, _FALSE_ALARM)[0])
     units = _by_unit(ahead, covered[hidden.scored], hidden.observed[hidden.scored])
     rng = np.random.default_rng([seed, 4])
@@ -272,13 +272,6 @@ def _on_coverage(
         yield Note(text, "new-units", plain=text) if new.counts[added].any() else remark(text)
 
 
-def _tails(pmf: np.ndarray, actual: np.ndarray) -> np.ndarray:
-    """Over (side, row): the chance of at most, and of at least, each row's count."""
-    count = np.arange(pmf.shape[1])
-    at_most = np.sum(pmf, axis=1, where=count <= actual[:, None])
-    return np.array([at_most, 1 - np.sum(pmf, axis=1, where=count < actual[:, None])])
-
-
 def _moved(tails: np.ndarray, false_alarm: float) -> np.ndarray:
     """Each row has an equal share of the chance of a false alarm, and each side half of that."""
     low, high = tails < false_alarm / tails.size
@@ -298,7 +291,7 @@ def _by_unit(ahead: Forecast, units: np.ndarray, actual: np.ndarray) -> pd.DataF
     usual = table["expected" if ahead.mean_is_stable else "median"].clip(1e-12, 1e12).to_numpy()
     share, total = usual / usual.sum(), actual.sum()
     shared = [special.bdtr(actual, total, share), special.bdtrc(actual - 1, total, share)]
-    return _ranked(table, _tails(ahead.pmf.values[units], actual), np.array(shared))
+    return _ranked(table, tails_of(ahead.pmf.values[units], actual), np.array(shared))
 
 
 def _by_cause(

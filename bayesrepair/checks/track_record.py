@@ -14,7 +14,7 @@ from scipy import special
 from bayesrepair._notes import Note
 from bayesrepair._results import Result, brief_table, sentences
 from bayesrepair._wording import counted, duration, interval, listed, number, percent, rounded
-from bayesrepair.checks.backtesting import Split, grades, split
+from bayesrepair.checks.backtesting import Split, grades, split, tails_of
 from bayesrepair.fleet.calendar import Calendar, spelled_date
 from bayesrepair.fleet.fleet import Fleet
 from bayesrepair.fleet.records import Records
@@ -73,7 +73,7 @@ def replay_of(period: HiddenPeriod, found: Prediction, probability: float) -> Re
     """How a forecast of the period did."""
     units, whole = grades(found, period.hidden, probability)
     total = int(period.hidden.observed.sum())
-    tails = found.total_pmf[: total + 1].sum(), 1 - found.total_pmf[:total].sum()
+    tails = tails_of(found.total_pmf[None], np.array([total]))
     return Replay(
         start=float(period.start),
         stop=float(period.stop),
@@ -82,7 +82,7 @@ def replay_of(period: HiddenPeriod, found: Prediction, probability: float) -> Re
         lower=whole.lower.item(),
         upper=whole.upper.item(),
         probability=probability,
-        surprise=float(max(min(tails), 0.0)),
+        surprise=float(max(tails.min(), 0.0)),
         last_period=period.last_period,
         units=len(units.covered),
         coverage=float(units.covered.mean()),
