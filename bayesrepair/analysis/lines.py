@@ -94,26 +94,30 @@ def line_of(
     return Line(source, acceleration or fleet.acceleration, (*assumed, *notes))
 
 
-def _of_log(log: Fleet, acceleration: Acceleration | None, field: Fleet | None, seed: int) -> Line:
+def _of_log(
+    log: Fleet,
+    acceleration: Acceleration | None,
+    field: Fleet | None,
+    seed: int,
+    models: dict[str, Model] | None = None,
+) -> Line:
     """A log that was read with no acceleration is of the same test as the one asked about."""
     of_log = log.acceleration
     same_test = of_log is None or acceleration in (None, of_log)
     if field is not None and not same_test:
         raise BayesRepairError("The log was read with another acceleration. Give only one.")
     to_apply = acceleration if of_log is None else None
-    models = tuple(models_for(log, typical_factor(to_apply or 1.0)).items())
-    source, notes = fit_line(log, models, to_apply, field, seed)
+    models = models or models_for(log, typical_factor(to_apply or 1.0))
+    source, notes = fit_line(log, tuple(models.items()), to_apply, field, seed)
     return Line(source, acceleration or of_log, notes, log=as_tested(log) if same_test else None)
 
 
 def unfailed_line(log: Fleet, rate: float, acceleration: Acceleration | None, seed: int) -> Line:
     """For a product with no failure, beside others that fail at this rate in time on test."""
-    to_apply = acceleration if log.acceleration is None else None
     model = model_near(rate / typical_factor(log.acceleration or acceleration or 1.0), log)
-    source, notes = fit_line(log, (("Like the other products", model),), to_apply, None, seed)
+    line = _of_log(log, acceleration, None, seed, {"Like the other products": model})
     text = "None of its units has failed, so its figures lean on those of the other products."
-    notes = (Note(text, "no-failures", plain=text), *notes)
-    return Line(source, acceleration or log.acceleration, notes, log=as_tested(log))
+    return replace(line, notes=(Note(text, "no-failures", plain=text), *line.notes))
 
 
 def _for_part(models: dict[str, Model], part: Fleet | None) -> tuple[tuple[str, Model], ...]:

@@ -63,15 +63,11 @@ def lines_of(
             "that of one product, so ask about each product with its own."
         )
     lines, (parts, on_column) = {}, _divided(log, by)
-    judges_itself = isinstance(given, Fleet) and acceleration in (
-        None,
-        log.acceleration or acceleration,
-    )
     for name, part in tracked(list(parts.items()), "Fitting each product"):
         own = None if returns is None else _returns_of(returns, part, name, acceleration)
         if log.n_failures and not part.n_failures and own is None:
             line = unfailed_line(part, _rate(as_tested(log)), acceleration, seed)
-            lines[name] = line if judges_itself else replace(line, log=None)
+            lines[name] = line if isinstance(given, Fleet) else replace(line, log=None)
         elif isinstance(given, Fleet):
             lines[name] = line_of(part, purpose, acceleration, own, seed)
         else:
