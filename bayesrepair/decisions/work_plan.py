@@ -14,8 +14,7 @@ from bayesrepair._errors import BayesRepairError, non_negative, positive
 from bayesrepair._notes import Note, monte_carlo, remark
 from bayesrepair._results import Result, brief_table, sentences, with_notes
 from bayesrepair._wording import duration, interval_of, money, number, per, ratio
-from bayesrepair.checks.effects import effect as rows
-from bayesrepair.checks.effects.effect import Effect
+from bayesrepair.checks.effects.effect import FEWER, LITTLE, MORE, UNCLEAR, Effect
 from bayesrepair.checks.effects.targeting import TARGETED
 from bayesrepair.decisions import pm_interval
 from bayesrepair.decisions.burn_in.rule import most_common
@@ -28,7 +27,7 @@ from bayesrepair.prediction.bills import repair_cost_of
 from bayesrepair.prediction.opening import about_new_unit, on_age_or_date
 from bayesrepair.prediction.subjects import CovariateValues
 
-HELPS, HARMS, LITTLE, UNCLEAR = "helps", "harms", "little effect", "cannot tell"
+HELPS, HARMS = "helps", "harms"
 _DRAWS = 400
 _BURSTY = 1.25  # placebos that scatter so much more than chance would have them show bursts
 
@@ -146,9 +145,9 @@ def _widened(values: np.ndarray, factor: float) -> np.ndarray:
 
 
 def verdict_on(found: Effect, notes: Sequence[Note]) -> str:
-    if found.verdict != rows.FEWER and any(note.code == TARGETED for note in notes):
+    if found.verdict != FEWER and any(note.code == TARGETED for note in notes):
         return UNCLEAR
-    return {rows.FEWER: HELPS, rows.MORE: HARMS, rows.LITTLE: LITTLE}.get(found.verdict, UNCLEAR)
+    return {FEWER: HELPS, MORE: HARMS}.get(found.verdict, found.verdict)
 
 
 class WorkOptions(NamedTuple):
