@@ -113,6 +113,12 @@ def test_every_way_to_give_prices():
     np.testing.assert_allclose(table["length"][list(PIPES.units)], LENGTHS)
 
 
+def test_a_column_of_flags_counts_as_ones_and_zeros():
+    fleet = fleet_of(([], 30.0), ([], 20.0), covariates={"buried": [True, False]})
+    plan = br.replace_now(WEARING, 5, fleet, replacement_cost="10 + 5 * buried", budget=99)
+    assert plan.table["price"].to_dict() == {"u0": 15, "u1": 10}
+
+
 def test_a_unit_with_no_price_is_left_out_and_a_free_one_is_named():
     plan = br.replace_now(WEARING, 5, PIPES, replacement_cost={"u0": 0, "u1": 5}, budget=9)
     assert plan.worth_replacing == ("u0", "u1")

@@ -152,7 +152,8 @@ def _factor(name: str, records: Records, money: Money) -> Any:
 
 
 def _numbers(values: pd.Series, units: np.ndarray, money: Money) -> np.ndarray:
-    cells = money.cells("replacement_cost", str(values.name), values.tolist())
+    typed = [int(x) if isinstance(x, bool) else x for x in values.tolist()]  # as in 50 * is_buried
+    cells = money.cells("replacement_cost", str(values.name), typed)
     for unit, cell in zip(units, cells, strict=True):
         if isinstance(cell, str):
             raise BayesRepairError(
