@@ -355,3 +355,62 @@ def test_a_column_that_changes_its_meaning_is_warned_of(change, words):
 @pytest.mark.parametrize("seed", range(10))
 def test_the_log_itself_brings_no_warning(seed):
     assert reading(log(seed), **DATES)[1] == ""
+
+
+@pytest.mark.parametrize(("before", "asks"), [(200_000, True), (0, False)])
+def test_an_odometer_beside_dates_is_not_counted_from_new_in_silence(before, asks):
+    table = log().assign(Km=before + 100 * (log()["Date"] - pd.Timestamp("2022-01-01")).dt.days)
+    table = table.rename(columns={"Date": "Dt. Ocorrência"})
+    with pytest.raises(Unanswered) as stop:
+        reading(table)
+    assert (stop.value.answers.get("time") == "Dt. Ocorrência") == asks
+    assert ("watched from 0" in reading(table, end="last-failure")[1]) == asks
+
+
+def test_a_kind_of_work_is_no_place():
+    table = pd.concat([log().assign(Werk="Storing"), log(1).assign(Werk="Preventief")])
+    assert is_whole(as_advised(table, "'Werk'", **DATES))
+
+
+def test_failures_under_ordinal_headings_are_ages():
+    text = (
+        "Loco,Days in service,1st fail,2nd fail,3rd fail\nA,800,19,164,278\nB,700,275,462,\nC,90,,,"
+    )
+    table = pd.read_csv(io.StringIO(text))
+    fleet = as_advised(table, "observation ended", gaps=False)
+    assert ages(fleet) == [19, 164, 278, 800, 275, 462, 700, 90]
+
+
+@pytest.mark.parametrize("times", [["2", "4", "8", "24"], ["0-2", "2-4", "4-8", "8-24"]])
+def test_a_table_of_read_points_is_one_cohort(times):
+    table = {"Readpoint (h)": times, "Qty In": [500, 486, 478, 473], "Qty Failed": [14, 8, 5, 2]}
+    found = reading(pd.DataFrame(table))[0].to_frame()
+    assert found[["start", "stop", "count", "at_risk"]].to_numpy().tolist() == [
+        [0, 2, 14, 500],
+        [2, 4, 8, 486],
+        [4, 8, 5, 478],
+        [8, 24, 2, 473],
+    ]
+
+
+def test_the_name_of_a_zone_leaves_a_time_local():
+    table = log().assign(Date=log()["Date"].dt.strftime("%Y-%m-%d 06:00 CST"))
+    plain = log().assign(Date=log()["Date"] + pd.Timedelta(hours=6))
+    assert ages(reading(table, **DATES)[0]) == ages(reading(plain, **DATES)[0])
+
+
+def test_a_row_that_only_utc_puts_before_the_log_is_warned_of():
+    table = log().assign(Date=log()["Date"].dt.strftime("%Y-%m-%dT00:30:00+01:00"))
+    dates = DATES | {"since": str(log()["Date"].min().date())}
+    assert "by the local clock" in reading(table, **dates)[1]
+    assert is_whole(reading(table, **dates, timezone="Etc/GMT-1")[0])
+
+
+def test_the_suggested_unit_of_a_downtime_fits_its_figures():
+    notes = reading(log().assign(Downtime=range(30, 78)), **DATES)[0].notes
+    assert any("downtime='Downtime (minutes)'" in note for note in notes)
+
+
+def test_the_m_of_o_and_m_is_no_million():
+    fleet, warnings = reading(log().rename(columns={"Cost": "O&M (€)"}), **DATES, cost="O&M (€)")
+    assert (fleet.currency, warnings) == ("€", "")

@@ -34,6 +34,7 @@ from bayesrepair.reading.values.table import Column, once_per_column
 from bayesrepair.reading.values.text import quoted
 from bayesrepair.reading.vocabulary import MEASURES, is_meter, is_named, key, time_unit_of
 
+_RANGE = r"(\d+(?:\.\d+)?) ?[-–] ?(\d+(?:\.\d+)?)"
 _RESET = 0.5  # a reading below this share of the one before is a new start, and no slip
 
 
@@ -114,12 +115,21 @@ def values_of(log: Log, column: Column) -> np.ndarray:
     return values
 
 
+def holds_ranges(column: Column) -> bool:
+    """Such as 0-2, 2-4 and 4-8, which follow on from 0."""
+    found = [re.fullmatch(_RANGE, text) for text in column.sample(2000)]
+    starts, stops = ({float(x[i]) for x in found if x} for i in (1, 2))
+    return len(found) > 1 and all(found) and starts - stops == {0}
+
+
 @once_per_column
 def _bare_times(column: Column) -> tuple[Column, np.ndarray]:
-    """Less the sign in "1200+" and the unit in "120 h", and the rows that had that sign."""
+    """Less the + of "1200+", the h of "120 h" and the 0 of "0-2", and the rows that had a +."""
     marked = np.zeros(len(column.blank), dtype=bool)
     if column.text is None or column.plain_numbers is not None or looks_dated(column):
         return column, marked
+    if holds_ranges(column):
+        return Column(column.name, pc.replace_substring_regex(column.text, _RANGE, r"\2")), marked
     if (marked := np.asarray(pc.ends_with(column.text, "+"))).any():
         column = Column(column.name, pc.utf8_rtrim(column.text, "+ "), column.typed)
     found = re.fullmatch(r"[\d.,\s]+([A-Za-z]+)", next(iter(column.sample(5)), ""))

@@ -17,7 +17,7 @@ from bayesrepair.reading.values.joined_dates import holds_years
 from bayesrepair.reading.values.numerals import is_numeric
 from bayesrepair.reading.values.table import Column
 from bayesrepair.reading.values.text import quoted
-from bayesrepair.reading.vocabulary import is_explained, words_of
+from bayesrepair.reading.vocabulary import is_explained, is_named, words_of
 
 _LATE, _UNLIKELY = 0.15, 1e-9  # a share of the log with no row of some unit, and its chance
 _MOST_ROWS = 0.8  # must lie on one side of such a time. The rest may be slips, or older units.
@@ -61,7 +61,9 @@ def _own_columns(log: Log, side: int) -> Iterator[Column]:
             if log.dated:
                 values = np.fmin.reduce(possible_dates(column, source.table, log.dates))
                 values += years * 365 * DAY  # or a row's own year would pass for its unit's
-            elif is_numeric(column) and not is_explained(column.name):
+            elif is_numeric(column) and (
+                is_named(column.name, "age") or not is_explained(column.name)
+            ):
                 values = log.likely_numbers(column, source.table)
             else:
                 continue

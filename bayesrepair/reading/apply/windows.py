@@ -7,6 +7,7 @@ import numpy as np
 from bayesrepair._errors import BayesRepairError
 from bayesrepair._spelling import option
 from bayesrepair._wording import counted, listed
+from bayesrepair.fleet.calendar import LENGTHS
 from bayesrepair.reading.apply.facts import fact_of
 from bayesrepair.reading.apply.log import Log, Window
 from bayesrepair.reading.apply.second_key import question_second_key
@@ -30,6 +31,8 @@ from bayesrepair.reading.values.dates import spelled
 from bayesrepair.reading.values.table import first_of, named
 from bayesrepair.reading.values.text import quoted
 from bayesrepair.reading.vocabulary import GONE, key, mentions
+
+_FURTHEST_ZONE = 14 * LENGTHS["hours"]  # from UTC
 
 
 def _or(values: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -207,6 +210,13 @@ def _within_the_log(log: Log) -> Log:
     log.findings.set_aside(log.table, events & late, "after the as-of date")
     early = (log.rows(FAILURE) if log.ages_known else events) & (log.age < since[log.owner])
     log.findings.set_aside(log.table, early, "before the log begins")
+    beyond = np.fmax(since[log.owner] - log.age, log.age - limit)[early | (events & late)]
+    if log.dates.zoned and not log.layout.timezone and (beyond * log.length < _FURTHEST_ZONE).any():
+        log.findings.warn(
+            f"{log.table.name} names time zones, so {bare('since')} and {bare('as_of')} are days "
+            "in UTC. That leaves out a row which may be within them by the local clock.",
+            choice("you know its zone", timezone=...),
+        )
     if events.any() and not log.rows(FAILURE, RENEWAL).any():
         log.findings.warn(
             f"No failure lies between {bare('since')} and {bare('as_of')}. Check both."

@@ -10,7 +10,7 @@ from bayesrepair.reading.apply.intervals import are_alike
 from bayesrepair.reading.apply.kinds import final_ends
 from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.apply.periods import are_by_months
-from bayesrepair.reading.apply.times import values_of
+from bayesrepair.reading.apply.times import holds_ranges, values_of
 from bayesrepair.reading.detect.spare import is_a_series, lacks_end, spare_amounts
 from bayesrepair.reading.findings import shown
 from bayesrepair.reading.layout import END, FAILURE, NO_COLUMN
@@ -33,7 +33,12 @@ def points_or_counts(log: Log) -> Options:
     counts = None if count is None or log.column("event") else log.numbers(count)
     if count is not None and counts is not None and given is not False:
         _question_running_totals(log, count, rows, counts)
-    if given is not None or looks_monthly(log.clock) or log.layout.cumulative:
+    if (
+        given is not None
+        or looks_monthly(log.clock)
+        or holds_ranges(log.clock)
+        or log.layout.cumulative
+    ):
         return {"grouped": given is not False}
     if count is None or counts is None:
         return {"grouped": False}
@@ -63,7 +68,7 @@ def _one_time_counts(log: Log, count: Column, rows: np.ndarray, counts: np.ndarr
     regular = len(steps) >= (2 if periodic else 3) and are_alike(steps)
     if ended and not regular:
         return False
-    if periodic:
+    if periodic or ((log.layout.at_risk or log.named("at_risk")) and lacks_end(log)):
         return True
     if not len(steps):  # each unit has one row: a failure at an age, or a total up to one
         return lacks_end(log) and bool(rows.sum() == 1 or (counts[rows] != 1).any())
@@ -132,7 +137,7 @@ def _question_unnamed_counts(log: Log) -> None:
     rows, coded = log.rows(FAILURE) & ~np.isnan(log.written), log.codes is not None
     spare = sorted(spare_amounts(log, rows), key=lambda x: x[2].sum())
     for column, numbers, values in sorted(spare, key=lambda x: not mentions(x[0].name, "failures")):
-        topics = ["place", "identifier", "kind", "account", "job", "week", "month"]
+        topics = ["place", "identifier", "kind", "account", "incidental", "job", "week", "month"]
         explained = mentions(
             column.name, "amount", *([] if mentions(column.name, "number") else topics)
         )

@@ -190,17 +190,17 @@ def downtime_and_unit(log: Log) -> Options | None:
     ]
     beside += [word for word in words_of(column.name)[1:][-1:] if hours_in(word) > 0]  # as in (mn)
     lengths = log.likely_numbers(column)
-    if found := next(iter(beside), "") or (log.layout.downtime and _unit_by_times(log, lengths)):
+    by_times, large = _unit_by_times(log, lengths), np.mean(lengths[log.failed] >= _LONG) > 0.5
+    if found := next(iter(beside), "") or (log.layout.downtime and by_times):
         return {"downtime": f"{column.name} ({found})"}
     ways = [choice(downtime=f"{column.name} ({x})") for x in ("minutes", "hours", "seconds")]
     evidence = f"{quoted(column.name)} names no unit of time that is known"
     if log.layout.downtime is None and log.layout.restored in (None, NO_COLUMN):
-        log.findings.note(f"{evidence}. To use it, give {ways[1]}, or another unit.")
-    elif (
-        log.layout.downtime
-        and not time_unit_of(column.measure)
-        and np.mean(lengths[log.failed] >= _LONG) > 0.5
-    ):
+        likely = f"{column.name} ({by_times or ('minutes' if large else 'hours')})"
+        log.findings.note(
+            f"{evidence}. To use it, give {option('downtime', likely)}, or another unit."
+        )
+    elif log.layout.downtime and not time_unit_of(column.measure) and large:
         log.findings.warn(f"{evidence}, and its figures are large for hours.", *ways)
     return None
 

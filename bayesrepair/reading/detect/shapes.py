@@ -21,9 +21,8 @@ from bayesrepair.reading.values.table import Column, Table, named
 from bayesrepair.reading.values.text import quoted
 from bayesrepair.reading.vocabulary import MONTHS, TOTALS, has_role, is_explained, is_named, key
 
-_NUMBERED = r"(\D*?)[\s_.#-]*(\d+)(\D*)"
-
-
+_NUMBER = r"[\s_.#-]*(\d+)(?:(?:st|nd|rd|th|º|ª)\b)?"
+_NUMBERED = rf"(\D*?){_NUMBER}(\D*)"
 _OF_FAILURES = (
     r"(failure|fail|f|repair|event|breakdown|break|fault|t|time|age|date)s?(no|time|age|date)?"
 )
@@ -90,7 +89,7 @@ def _period_columns(free: list[Column], layout: Layout) -> dict[Column, str]:
 
 
 def _stem(column: Column) -> str:
-    return re.sub(r"[\s_.#-]*\d+", "", column.name).strip()
+    return re.sub(_NUMBER, "", column.name).strip()
 
 
 def _by_failure(table: Table, columns: list[Column]) -> Options:

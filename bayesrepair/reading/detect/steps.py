@@ -30,6 +30,7 @@ from bayesrepair.reading.detect.times import (
     gaps_by_name,
     local_days,
     meter,
+    meter_from_new,
     rival_dates,
     thousands_in_ages,
 )
@@ -59,7 +60,7 @@ def detected(cells: Cells, given: Layout, findings: Findings) -> Layout:
     log = with_times(log) if log.layout.gaps and not given.gaps else log
     log = _decided(log, event_codes, ends_without_codes, rows_at_zero)
     log = log.changed(kind=row_kinds(log))
-    log = _decided(log, meaning_of_count, measures, unit_facts, ages_or_gaps)
+    log = _decided(log, meaning_of_count, measures, unit_facts, meter_from_new, ages_or_gaps)
     return _decided(log, cause_column, cost_and_currency, end_of_outages, downtime_and_unit).layout
 
 

@@ -14,6 +14,7 @@ from bayesrepair.reading.apply.origins import with_ages
 from bayesrepair.reading.apply.steps import with_intervals
 from bayesrepair.reading.apply.times import meter_steps
 from bayesrepair.reading.apply.windows import with_stated_window
+from bayesrepair.reading.detect.spare import lacks_end
 from bayesrepair.reading.detect.standards import is_tidy, standard_columns
 from bayesrepair.reading.detect.time_columns import date_in_parts
 from bayesrepair.reading.layout import END, FAILURE, PM, RENEWAL, RUNNING, START
@@ -35,6 +36,8 @@ from bayesrepair.reading.vocabulary import (
 _CONVINCING = math.log(100)  # odds against gaps falling by chance into the order that ages have
 _UNRELATED = 0.3  # with more of its steps downward, a column is no meter
 _NEARLY_ALL = 0.9
+# In mean gaps. With no ageing the first failure usually takes 0.7, and with strong wear about 3.
+_LONG_WAIT, _FEWEST_GAPS = 4, 8
 
 
 def local_days(log: Log) -> Options | None:
@@ -137,6 +140,28 @@ def meter(log: Log) -> None:
         log.findings.ask(f"{text} Correct any reading that is wrong.", reset, dismissal)
     else:
         log.findings.warn(f"{text} The readings are used as they stand.", dismissal)
+
+
+def meter_from_new(log: Log) -> None:
+    """A log of one year has its units' readings in that year, and none of their earlier lives."""
+    if log.dated or log.layout.entry is not None or log.layout.gaps or log.layout.grouped:
+        return
+    dates = [c for c in log.unused() if looks_dated(c) and log.records.varies(c)]
+    if not dates or log.column("start") or log.rows(START).any():
+        return
+    failed = log.rows(FAILURE)
+    gaps = log.pairs(failed, log.written).steps(log.written)
+    first = log.records.least(log.written, failed)
+    if len(gaps) >= _FEWEST_GAPS and np.nanmedian(first) > _LONG_WAIT * gaps.mean():
+        log.findings.doubt(
+            lacks_end(log) and not log.rows(END).any() and "time" not in log.layout.given,
+            f"{log.table.name}: by {quoted(log.clock.name)}, a unit's first failure usually comes "
+            f"at {np.nanmedian(first):,.0f}, and later ones {gaps.mean():,.0f} apart. Each is "
+            "taken to be watched from 0, which makes the rate too low if the log began later.",
+            choice("the log is of a stretch of the calendar", time=dates[0].name),
+            choice("a column has each unit's reading when it began", entry=...),
+            choice("it holds their whole lives", entry=0),
+        )
 
 
 def ages_or_gaps(log: Log) -> Options | None:

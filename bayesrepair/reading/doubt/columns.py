@@ -164,6 +164,8 @@ def _question_place(log: Log, column: Column, failed: np.ndarray) -> bool:
     """A unit may move to another site. One that is at two by turns is two units."""
     if not mentions(column.name, "place") or mentions(column.name, "account", "kind"):
         return False
+    if SURELY in map(says_no_failure, column.sample()):  # its name means work in some language
+        return False
     rows = log.table.live & ~column.blank & ~np.isnan(log.age)
     order, (cells, labels) = log.in_order(rows, log.age), column.distinct
     pairs = log.owner[order] * len(labels) + cells[order]

@@ -17,8 +17,9 @@ from bayesrepair.reading.vocabulary import CURRENCIES, MEASURES, key, time_unit_
 # In a cell, any three capitals are a code. A heading has other abbreviations, so it needs a list.
 _IN_A_CELL = r"[A-Z]{0,2}\p{Sc}|\b[A-Z]{3}\b|\b(?:kr|Fr|Rp|Rs|Ft|Bs|TL|lei)\b\.?|S/\.?|zł|Kč|[円元]"
 _IN_A_HEADING = re.compile(rf"\b[A-Z]{{1,2}}\$|[$€£¥₹₩]|(?i:(?<![a-z]){CURRENCIES}(?![a-z]))")
-_THOUSANDS = re.compile(
-    rf"(?i)\b(k|m|mn|mio|tsd|000s?|thousands?|millions?|miles de|[ktm]{CURRENCIES})\b"
+_THOUSANDS = re.compile(  # but not the M of O&M, or of M.O.
+    rf"(?i)(?<![&./])\b(k|m|mn|mio|tsd|000s?|thousands?|millions?|miles de|[ktm]{CURRENCIES})\b"
+    r"(?![&/]|\.\w)"
 )
 _CLOCK = r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?"
 _PART = r"(\d+(?:[.,]\d+)?) ?([a-z]+)\.?,? ?"

@@ -39,7 +39,8 @@ _MONTH_DAY = f"{_WEEKDAY}{_MONTH}[- /]{_NTH}(?:, ?|[- /]){_YEAR}{_CLOCK}"
 _SPELLINGS = (_YEAR_FIRST, _COMPACT, _DAY_MONTH, _MONTH_DAY)
 _TIME_OF_DAY = (
     r"^(?P<h>\d\d?):(?P<min>\d\d)(?::(?P<s>\d\d(?:\.\d+)?))? ?(?:(?P<half>[AaPp])\.?[Mm]\.?)? ?"
-    r"(?P<zone>(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?)$"
+    r"(?P<zone>(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?)"
+    r"(?:[A-Z]{1,3}T)?$"  # a name such as CST is that of several zones, so the time stays local
 )
 _FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _OF = " de "  # as in 3 de mayo de 2024
