@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from contextlib import suppress
 from dataclasses import replace
@@ -74,6 +75,9 @@ def line_of(
     if isinstance(given, Fleet):
         return _of_log(given, acceleration, field, seed)
     source, assumed = about_new_unit(given, purpose, of_ageing=True)
+    if any(model.preventive and model.preventive.every != math.inf for model in source.models):
+        text = "No preventive work is done on test. Any that is due by its end is done then."
+        assumed.append(remark(text, "work-on-test"))
     if (fleet := source.fleet) is None:
         return Line(source, acceleration, tuple(assumed), isinstance(given, Model))
     if isinstance(given, Analysed) or fleet.internal.usage_name:

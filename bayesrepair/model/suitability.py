@@ -79,11 +79,15 @@ def require_modelled(process: Process, records: Records) -> None:
         )
 
 
-def _on_terms(process: Process, records: Records) -> Iterator[Note]:
-    model, terms = process.model, set(changing_terms(process.model, records)) - {refusals.WORK}
+def on_unseen_work(model: Model, records: Records) -> Iterator[Note]:
     if model.preventive is not None and records.entry.any():
         text = "A unit whose record starts late is taken to have had no preventive work before."
         yield Note(text, "unseen-work")
+
+
+def _on_terms(process: Process, records: Records) -> Iterator[Note]:
+    model, terms = process.model, set(changing_terms(process.model, records)) - {refusals.WORK}
+    yield from on_unseen_work(model, records)
     unseen = records.entry.any() or not np.allclose(records.watched, records.span)
     if terms and unseen and process.repair.special_type == HARMFUL:
         text = (

@@ -36,7 +36,7 @@ from bayesrepair.model.model import (
     with_work_every,
 )
 from bayesrepair.model.parts import parameters_of
-from bayesrepair.model.suitability import on_no_failure
+from bayesrepair.model.suitability import on_no_failure, on_unseen_work
 from bayesrepair.model.terms.covariates import column_of
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.mixed import applies_to
@@ -58,6 +58,8 @@ def about_units(
     source = as_source(given, purpose, with_optional=with_optional)
     fleet = subjects.fleet_of(source, fleet, purpose)
     source, notes = _on_schedule(_settled(source, fleet, purpose), pm_every, fleet.internal)
+    if source.fleet is None:  # a fit has said so already
+        notes += on_unseen_work(source.models[0], fleet.internal)
     return source, fleet, _on_prior(source) + notes
 
 

@@ -257,10 +257,10 @@ def _future_of(
     if not terms or (terms == [refusals.WORK] and work_is_over):
         return None
     past = likelihood.as_modelled(process.model, records, initial_ages)
-    horizon, every = (
-        np.repeat(x + 0.0 * horizon, past.n_units // records.n_units) for x in (horizon, every)
-    )
-    since = np.minimum(past.end - past.last_pm, past.present_age)
+    # On the record's clock, so that an initial age brings no work forward.
+    since = np.minimum(records.end - records.last_pm, records.present_age)
+    copies = past.n_units // records.n_units
+    horizon, every, since = (np.repeat(x + 0.0 * horizon, copies) for x in (horizon, every, since))
     owner, times = visits_ahead(np.maximum(every - since, 0.0), every, horizon)
     return process.segments(
         past.future(horizon).with_pms(owner, past.end[owner] + times), past=past

@@ -22,6 +22,7 @@ from bayesrepair.model.model import (
 )
 from bayesrepair.model.process import Process
 from bayesrepair.model.replication import replicate
+from bayesrepair.model.suitability import on_unseen_work
 from bayesrepair.prediction import subjects
 from bayesrepair.prediction.subjects import CovariateValues
 
@@ -110,4 +111,5 @@ def simulate(
         truth = records.covariates.assign(true_frailty=made.frailty, true_class=made.classes)
         records = replace(records, covariates=truth)
     note = remark(f"Simulated from: {model_name(process.model)}.", SIMULATED)
-    return Fleet(replace(records, set_aside=None), like.time_unit, (note,))
+    notes = (note, *on_unseen_work(process.model, records))
+    return Fleet(replace(records, set_aside=None), like.time_unit, notes)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesrepair._errors import BayesRepairError, non_negative
+from bayesrepair._errors import BayesRepairError, non_negative, warn
 from bayesrepair._notes import Note
 from bayesrepair._spelling import option
 from bayesrepair._wording import duration
 from bayesrepair.fleet.fleet import Fleet, require_fleet
+from bayesrepair.fleet.lots import label_of
 from bayesrepair.fleet.records import Records
 from bayesrepair.inference.draws import Source
 from bayesrepair.model.model import Model, groups_of
@@ -129,9 +130,18 @@ def unfailed(source: Source, ages: np.ndarray, covariates: CovariateValues | Non
             raise BayesRepairError(f"Covariate {name!r} needs one value, or {len(ages)}.")
         columns[name] = values.tolist()
     names, table = np.arange(1, len(ages) + 1).astype(str), pd.DataFrame(columns, range(len(ages)))
+    for term in {x.column: x for model in source.models for x in groups_of(model)}.values():
+        _warn_of_letter_case(term.column, table.get(term.column, ()), term.labels)
     found = Records.build(names, ages, np.zeros(0, int), np.zeros(0), covariates=table)
     usage = 1.0 if source.fleet is None else source.fleet.internal.usual_usage
     return replace(found, pace=np.full(len(ages), usage))
+
+
+def _warn_of_letter_case(column: str, given: Iterable[object], fitted: Sequence[str]) -> None:
+    alike = {label.casefold(): label for label in fitted}
+    for label in sorted(set(map(label_of, given)).difference(fitted)):
+        if twin := alike.get(label.casefold()):
+            warn(f"The {column} {label!r} is taken to be a new one, and not the fitted {twin!r}.")
 
 
 def new_unit(source: Source, covariates: CovariateValues | None) -> Records:

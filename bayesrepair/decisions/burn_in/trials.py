@@ -194,7 +194,8 @@ class TrialRunner:
         members = tuple(replace(x, field_clock=x.test_clock) for x in draws.members)
         with np.errstate(all="ignore"):
             draws = replace(draws, members=members)  # the horizon is here on test too
-            blocks = posteriors(draws, self.unit, duration, values_per_unit=size)
+            never = np.full(1, np.inf)  # as in the histories, which have no preventive work
+            blocks = posteriors(draws, self.unit, duration, values_per_unit=size, work_every=never)
             return np.nan_to_num(np.concatenate([exact_pmf(units, size)[:, 0] for units in blocks]))
 
     def _counted(self, duration: float, matters: Matters, fewest: int) -> Trial:

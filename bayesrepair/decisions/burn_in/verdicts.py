@@ -13,7 +13,6 @@ from bayesrepair.decisions.burn_in.mission import outcomes_of_lot
 from bayesrepair.decisions.burn_in.results import HOLD, RELEASE, TEST_LONGER
 from bayesrepair.decisions.burn_in.trials import TooLong, Trial, TrialRunner
 from bayesrepair.fleet.records import Records
-from bayesrepair.prediction import subjects
 
 _LONGER = (1.1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4, 5, 6, 8, 10)  # times the test so far
 _ENOUGH = 0.5  # the least pass rate at which a lot is released, unless the user names another
@@ -46,9 +45,10 @@ def verdicts_on(runner: TrialRunner, trial: Trial, records: Records) -> pd.DataF
 def _of_units(runner: TrialRunner, trial: Trial, records: Records) -> np.ndarray:
     """As `outcomes_of_lot`. Where a count is all that matters, the trial has judged it already."""
     found, counts = np.empty((3, records.n_units)), records.counts
-    plain = trial.matters != "history" and not subjects.covariate_names(runner.source)
+    differ = any(model.covariates or model.groups for model in runner.source.models)
+    plain = trial.matters != "history" and not differ
     planned = records.were_tested_for(trial.duration) & (counts < trial.histories.n_units)
-    planned &= plain and not (records.repairs.any() or len(records.renewals))
+    planned &= plain and not (records.repairs.any() or len(records.renewals) or len(records.pms))
     each = trial.verdicts
     found[:, planned] = np.array([each.chance, each.error, each.frailty])[:, counts[planned]]
     if len(rest := np.flatnonzero(~planned)):
