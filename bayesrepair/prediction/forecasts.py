@@ -50,6 +50,7 @@ class ForecastBasis(NamedTuple):
     by_member: dict[str, np.ndarray]  # for a mix: each model's median total, and its two limits
     period_counts: PeriodCounts | None
     group_pmfs: dict[str, np.ndarray]  # of each group's total, by its label
+    draws: Source  # those that it took of one model, or the whole of a mix
 
     @property
     def calendar(self) -> Calendar:
@@ -256,6 +257,7 @@ def forecast(
         for name, each in by_member.items()
     }
     by_label = dict(zip(labels, found.group_pmfs, strict=True))
+    draws = usable if by_member else found.used
     return Forecast(
         fleet=fleet,
         horizon=template if np.ndim(np.asarray(horizon)) else longest,
@@ -272,7 +274,7 @@ def forecast(
         notes=(*plan.notes, *assumed, *found.notes, *subjects.beyond_data(source, reached)),
         until=calendar.last_day(longest) if calendar.reaches(longest) and longest else None,
         periods=_by_period(found.periods, calendar, edges, probability),
-        internal=ForecastBasis(usable, plan, every, edges, totals, found.periods, by_label),
+        internal=ForecastBasis(usable, plan, every, edges, totals, found.periods, by_label, draws),
         groups=groups,
         next_failure=coming,
     )

@@ -134,6 +134,13 @@ def _new_units(calendar: Calendar, arrivals: Arrivals) -> tuple[Records, np.ndar
             "arrivals must map each time to a number of new units, as {'2025-03-01': 4} does, or "
             "be a DataFrame with a column in_service."
         )
+    conditions = calendar.records.conditions
+    if given := [name for name in table if conditions and name in conditions.values]:
+        raise BayesRepairError(
+            f"An arrival cannot have its own {given[0]}, which is one of the fleet's conditions. "
+            "Leave that column out, and it meets the fleet's usual ones. Or ask counts() about a "
+            f"new unit, with {option('covariates')}."
+        )
     start = np.repeat([calendar.time_ahead("An arrival", x, opening=True) for x in times], counts)
     names = np.array([f"new {i + 1}" for i in range(len(start))], dtype=object)
     if "unit" in table:

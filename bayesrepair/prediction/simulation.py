@@ -89,8 +89,6 @@ def simulate(
         if (size := whole("units", units, 1)) > paths.MOST_EVENTS:
             raise BayesRepairError(f"simulate makes at most {paths.MOST_EVENTS:,} units.")
         new = subjects.unfailed(source, subjects.spans("until", until, size), covariates)
-        if source.fleet is not None:  # they are watched up to the fitted fleet's present
-            new = replace(new, origin=source.fleet.internal.present - new.end)
         like = Fleet(replace(new, entry=subjects.spans("entry", entry, size)), source.time_unit)
         like = replace(like, internal=subjects.with_planned_work(like.internal, source.models[0]))
         if (like.internal.watched <= 0).any():

@@ -114,7 +114,7 @@ def usual_covariates(source: Source) -> dict[str, object]:
 def unfailed(source: Source, ages: np.ndarray, covariates: CovariateValues | None) -> Records:
     """Units that have reached these ages with no failure. At age 0 they are new.
 
-    They are used as much as the fitted fleet's average unit.
+    They are used as much as the fitted fleet's average unit, and have those ages at its present.
     """
     if covariates is not None and not isinstance(covariates, (Mapping, pd.DataFrame)):
         raise BayesRepairError(
@@ -133,8 +133,9 @@ def unfailed(source: Source, ages: np.ndarray, covariates: CovariateValues | Non
     for term in {x.column: x for model in source.models for x in groups_of(model)}.values():
         _warn_of_letter_case(term.column, table.get(term.column, ()), term.labels)
     found = Records.build(names, ages, np.zeros(0, int), np.zeros(0), covariates=table)
-    usage = 1.0 if source.fleet is None else source.fleet.internal.usual_usage
-    return replace(found, pace=np.full(len(ages), usage))
+    if (fitted := source.records) is None:
+        return found
+    return replace(found, pace=np.full(len(ages), fitted.usual_usage), origin=fitted.present - ages)
 
 
 def _warn_of_letter_case(column: str, given: Iterable[object], fitted: Sequence[str]) -> None:

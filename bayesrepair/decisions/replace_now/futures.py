@@ -67,8 +67,10 @@ class Futures:
         elif forgets and not records.ages_known:
             new = stand_ins = blank_units(records, records.present_age, new.covariates)
         ahead, unit = kept, kept.fleet.time_unit
-        if stand_ins is not records:
-            ahead = forecast(source, np.asarray(kept.horizon), Fleet(stand_ins, unit), seed=seed)
+        if stand_ins is not records:  # by the same draws, or their noise would pass for a saving
+            ahead = forecast(
+                kept.internal.draws, np.asarray(kept.horizon), Fleet(stand_ins, unit), seed=seed
+            )
         return cls(kept, ahead, youth, ageing or source, Fleet(new, unit), seed_of(seed))
 
     @property

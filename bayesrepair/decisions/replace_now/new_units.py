@@ -78,6 +78,11 @@ def new_covariates(
     table, notes = records.covariates.copy(), []
     fitted = pd.DataFrame() if source.records is None else source.records.covariates
     for name, value in () if given is None else given.items():
+        if records.conditions is not None and name in records.conditions.values:
+            raise BayesRepairError(
+                f"A new unit meets the conditions of the one that it replaces, and {name!r} is one "
+                f"of those. Leave it out of {option('covariates')}."
+            )
         if name not in table:
             raise BayesRepairError(
                 f"{option('covariates')} names {name!r}, and these units have "
