@@ -65,17 +65,17 @@ def _with_events(
 ) -> Records:
     failures = log.in_order(log.rows(FAILURE), log.age)
     weights = None if counts is None else counts[failures]
-    totals = np.bincount(log.owner[failures], weights)
+    position, renewals, pms = np.cumsum(log.kept) - 1, log.rows(RENEWAL), log.rows(PM)
+    owner = log.owner if log.kept.all() else position[log.owner]
+    totals = np.bincount(failing := owner[failures], weights)
     within_limit(log.table.name, "failures for one unit", float(totals.max(initial=0)))
     within_limit(log.table.name, "failures", float(totals.sum()))
     if weights is not None:
-        failures = np.repeat(failures, weights.astype(int))
-    position, renewals, pms = np.cumsum(log.kept) - 1, log.rows(RENEWAL), log.rows(PM)
-    owner = log.owner if log.kept.all() else position[log.owner]
+        failures, failing = (np.repeat(x, weights.astype(int)) for x in (failures, failing))
     records = Records.build(
         log.units[log.kept],
         log.window.end[log.kept],
-        owner[failures],
+        failing,
         log.age[failures],
         entry=log.window.entry[log.kept],
         repairs=None if repairs is None else repairs[failures],

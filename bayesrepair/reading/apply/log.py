@@ -341,9 +341,10 @@ class Log:
 
     def in_order(self, rows: np.ndarray, by: np.ndarray | None = None) -> np.ndarray:
         """The positions of these rows, by unit and then by `by`. Ties keep the file's order."""
-        chosen = np.flatnonzero(rows)
-        owner, values = self.owner[chosen], np.zeros(len(chosen)) if by is None else by[chosen]
-        return chosen if is_in_order(owner, values) else chosen[sorting(owner, values)]
+        chosen, values = np.flatnonzero(rows), np.zeros(len(rows)) if by is None else by
+        if is_in_order(self.owner, values):
+            return chosen
+        return chosen[sorting(self.owner[chosen], values[chosen])]
 
     def pairs(self, rows: np.ndarray, by: np.ndarray | None = None) -> Pairs:
         """Each of these rows with its unit's next, in that order."""

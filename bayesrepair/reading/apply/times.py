@@ -109,14 +109,15 @@ def values_of(log: Log, column: Column) -> np.ndarray:
         return log.dates.parse(column, log.table)
     if column.typed is not None and column.holds("m"):
         return column.typed / np.timedelta64(1, "us") / log.length
-    values = log.numbers(column)
-    values = values + 0.0  # a copy, with -0 turned into 0
+    values = log.numbers(column) + 0.0  # a copy, with -0 turned into 0
     values[np.isinf(values)] = np.nan
     return values
 
 
 def holds_ranges(column: Column) -> bool:
     """Such as 0-2, 2-4 and 4-8, which follow on from 0."""
+    if not column.mostly(re.compile(_RANGE).fullmatch):
+        return False
     found = [re.fullmatch(_RANGE, text) for text in column.sample(2000)]
     starts, stops = ({float(x[i]) for x in found if x} for i in (1, 2))
     return len(found) > 1 and all(found) and starts - stops == {0}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import string
 from dataclasses import replace
 
 import numpy as np
@@ -166,7 +167,8 @@ def _compact(table: Table, keys: list[Column]) -> tuple[Table, list[Column]]:
 @once_per_column
 def _marks_in(column: Column) -> tuple[set[str], set[str]]:
     """The marks that name no unit, and the words that say so in an export with dates."""
-    labels = pa.array(column.distinct[1], pa.string())
+    labels = column.labels  # of which most end in a figure, and that is quick to see
+    labels = labels.filter(pc.equal(pc.ascii_rtrim(labels, string.digits), labels))
     words = labels.filter(pc.match_substring_regex(labels, r"^(\D{0,20}|#DIV/0!)$")).to_pylist()
     unknown = {text for text in words if unaccented(text).casefold() in UNKNOWN_UNITS}
     return _NO_UNIT.intersection(words), unknown

@@ -271,7 +271,8 @@ def _ask_if_gaps(log: Log, late: np.ndarray) -> None:
 
 
 def _reject_outside(log: Log, window: Window) -> None:
-    events, early = log.rows(FAILURE, RENEWAL), log.age < window.entry[log.owner]
+    entry = window.entry[log.owner] if window.entry.any() else 0.0
+    events, early = log.rows(FAILURE, RENEWAL), log.age < entry
 
     def explain(row: int, words: str, ages: np.ndarray, kind: int) -> str:
         unit = log.owner[row]

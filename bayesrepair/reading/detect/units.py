@@ -277,11 +277,14 @@ def _register_keys(
     return found
 
 
-def _numbers_differ(units: np.ndarray) -> bool:
-    """Whether each name ends in a number of its own. That is quick to see in a large fleet."""
-    tails = pc.ascii_ltrim(pa.array(units, pa.string()), _BEFORE_A_NUMBER)
-    numbered = pc.or_(pc.ascii_is_decimal(tails), pc.equal(tails, ""))
-    return pc.all(numbered).as_py() and len(tails.unique()) == len(units)
+def _numbers_differ(names: pa.Array) -> bool:
+    """Whether each ends in a number of its own. That is quick to see in a large fleet."""
+    tails = pc.utf8_lpad(pc.ascii_ltrim(names, _BEFORE_A_NUMBER), 1, "0")
+    try:
+        numbers = np.sort(tails.cast(pa.uint64()))
+    except pa.ArrowInvalid:
+        return False
+    return bool(np.diff(numbers).all())
 
 
 def spellings(log: Log) -> Options | None:
@@ -291,7 +294,8 @@ def spellings(log: Log) -> Options | None:
     join, keep = choice("they are one", spellings="join"), choice("not", spellings="keep")
     if log.register is not None:
         return {"spellings": "join"} if log.findings.problems else None
-    if _numbers_differ(log.units):
+    alone = len(log.records.keys) == 1 and log.watches is None
+    if _numbers_differ(log.records.keys[0].labels if alone else pa.array(log.units, pa.string())):
         return None
     loose = pd.Series(plain_names(log.units))
     if not (twice := loose.duplicated(keep=False).to_numpy()).any():

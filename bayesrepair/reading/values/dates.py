@@ -148,7 +148,7 @@ def _in_order(part: dict[str, pa.Array], order: str) -> np.ndarray:
 
 @once_per_column
 def _labels(column: Column) -> pa.Array:
-    text = pc.utf8_normalize(pa.array(column.distinct[1], pa.string()), "NFKD")
+    text = pc.utf8_normalize(column.labels, "NFKD")
     return pc.replace_substring_regex(
         pc.replace_substring_regex(text, r"\p{Mn}", ""), rf"{_OF}|\s+", " "
     )

@@ -75,6 +75,7 @@ class Column:
     sharers: np.ndarray | None = None  # if it has merged cells: how many rows share each cell
     measure: str = ""  # what a row of units below the header says, such as (min)
     worked_out: dict[object, Any] = field(default_factory=dict)  # see `once_per_column`
+    _labels: pa.Array | None = None
     _encoding: Future[tuple[np.ndarray, pa.Array]] | None = None
 
     @classmethod
@@ -136,11 +137,18 @@ class Column:
         printable = np.asarray(pc.ascii_is_printable(texts))
         unusual = np.flatnonzero(~printable | np.asarray(pc.starts_with(texts, "'")))
         if not len(unusual):
+            self._labels = texts
             return codes, labels
         for i in unusual:
             labels[i] = clean(unguarded(labels[i]) if self.guarded else labels[i])
         merged, kept = pd.factorize(np.array(labels, dtype=object))
         return merged[codes], kept.tolist()
+
+    @property
+    def labels(self) -> pa.Array:
+        """The distinct texts, as an array."""
+        texts = self.distinct[1]
+        return pa.array(texts, pa.string()) if self._labels is None else self._labels
 
     @property
     def identities(self) -> np.ndarray:
@@ -150,7 +158,7 @@ class Column:
     def tally(self, rows: np.ndarray) -> dict[str, int]:
         """How many of these rows hold each text, the commonest first."""
         cells, labels = self.distinct
-        counts = np.bincount(cells[rows], minlength=len(labels))
+        counts = np.bincount(cells if rows.all() else cells[rows], minlength=len(labels))
         order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         return {labels[i]: int(counts[i]) for i in order}
 
