@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -414,3 +415,11 @@ def test_the_suggested_unit_of_a_downtime_fits_its_figures():
 def test_the_m_of_o_and_m_is_no_million():
     fleet, warnings = reading(log().rename(columns={"Cost": "O&M (€)"}), **DATES, cost="O&M (€)")
     assert (fleet.currency, warnings) == ("€", "")
+
+
+def test_a_workbook_whose_cells_name_no_real_style_is_still_read():
+    rows, spoilt = log()[["Machine", "Date"]].astype(str).to_numpy().tolist(), io.BytesIO()
+    with zipfile.ZipFile(workbook(rows)) as book, zipfile.ZipFile(spoilt, "w") as copy:
+        for name in book.namelist():
+            copy.writestr(name, book.read(name).replace(b'<c r="A', b'<c s="9" r="A'))
+    assert is_whole(reading(io.BytesIO(spoilt.getvalue()), **DATES)[0])

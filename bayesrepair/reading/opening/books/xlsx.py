@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from itertools import islice
 from typing import Any
@@ -45,9 +46,9 @@ def _grid(name: str, book: Callable[[bool], Any], sheet: Any, most: int | None) 
             formulas = {cell.coordinate for cell in cells if cell.data_type == "f"}
     for index, row in enumerate(islice(_rows(name, sheet), most)):
         grid.put(index, [_value(cell, formulas) for cell in row])
-        first = next((cell for cell in row if cell.value is not None), None)
-        if first is not None and first.font.strike:
-            grid.struck_rows.add(index)
+        with suppress(StopIteration, IndexError):  # an empty row, or a style that is not there
+            if next(cell for cell in row if cell.value is not None).font.strike:
+                grid.struck_rows.add(index)
     return grid
 
 
