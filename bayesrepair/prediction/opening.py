@@ -30,7 +30,6 @@ from bayesrepair.model.model import (
     covariates_of,
     drift_term,
     for_fleet,
-    groups_of,
     model_name,
     priors_of,
     with_work_every,
@@ -93,7 +92,7 @@ def about_new_unit(
     if any(model.drift is not None for model in source.models):
         text = "It takes the fleet's rate to stay at its present level, averaged over the seasons."
         notes.append(remark(text, PACE))
-    if columns := {term.column for model in source.models for term in groups_of(model)}:
+    if columns := [term.column for term in subjects.group_terms(source)]:
         text = f"The unit is of a new group, unless its {listed(sorted(columns))} is given."
         notes.append(remark(text, PACE))
     if usual := subjects.usual_covariates(source):
@@ -191,7 +190,7 @@ def _at_present_level(member: Draws) -> Draws:
 def on_terms_ahead(source: Source, records: Records) -> list[Note]:
     """What a forecast of these units assumes of their groups, their dates and their conditions."""
     notes = []
-    for term in {x.column: x for model in source.models for x in groups_of(model)}.values():
+    for term in subjects.group_terms(source):
         if new := int(np.sum(term.of_units(records).group >= len(term.labels))):
             text = (
                 f"For {counted(new, 'unit')}, the {term.column} is not one that was fitted. Each "

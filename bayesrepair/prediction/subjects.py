@@ -22,6 +22,7 @@ from bayesrepair.inference.draws import Source
 from bayesrepair.model.model import Model, groups_of
 from bayesrepair.model.repairs.capabilities import RenewalCycle
 from bayesrepair.model.terms.covariates import column_of
+from bayesrepair.model.terms.groups import Groups
 from bayesrepair.model.terms.preventive import visits_ahead
 from bayesrepair.model.timeline import timeline_of
 
@@ -94,6 +95,11 @@ def covariate_names(source: Source) -> list[str]:
     )
 
 
+def group_terms(source: Source) -> list[Groups]:
+    """One for each column that any of its models groups by."""
+    return list({x.column: x for model in source.models for x in groups_of(model)}.values())
+
+
 def usual_covariates(source: Source) -> dict[str, object]:
     """The fitted units' median or commonest value of each that was picked for a model unasked."""
     names = [
@@ -121,7 +127,7 @@ def unfailed(source: Source, ages: np.ndarray, covariates: CovariateValues | Non
             f"covariates must map each name to its value, unlike {covariates!r}."
         )
     known, columns = covariate_names(source), usual_covariates(source)
-    known += [term.column for model in source.models for term in groups_of(model)]
+    known += [term.column for term in group_terms(source)]
     for name, given in () if covariates is None else covariates.items():
         values = np.array(given, dtype=object)
         if name not in known and all(name not in list(x.covariates) for x in source.models):
@@ -130,7 +136,7 @@ def unfailed(source: Source, ages: np.ndarray, covariates: CovariateValues | Non
             raise BayesRepairError(f"Covariate {name!r} needs one value, or {len(ages)}.")
         columns[name] = values.tolist()
     names, table = np.arange(1, len(ages) + 1).astype(str), pd.DataFrame(columns, range(len(ages)))
-    for term in {x.column: x for model in source.models for x in groups_of(model)}.values():
+    for term in group_terms(source):
         _warn_of_letter_case(term.column, table.get(term.column, ()), term.labels)
     found = Records.build(names, ages, np.zeros(0, int), np.zeros(0), covariates=table)
     if (fitted := source.records) is None:

@@ -40,7 +40,7 @@ def with_kinds(log: Log) -> Log:
         log.reject_cells(log.rows(UNKNOWN), "an unknown event", column, remedy)
     timeless = [LISTING] if log.layout.gaps or log.column("start") else [LISTING, IGNORE]
     reject_bad_times(log, log.clock, log.written, ~np.isin(log.kind, timeless))
-    if chosen.any() and np.isnan(log.written).all() and not table.live.any():
+    if chosen.any() and not table.live.any() and np.isnan(log.written).all():
         log.findings.refuse(f"{table.name} has no time that can be read.")
     if not table.live[chosen].all():
         log.drop_damaged(

@@ -184,6 +184,11 @@ class MeterSteps(NamedTuple):
     resets: np.ndarray
 
 
+def dates_beside(log: Log) -> list[Column]:
+    """In a log of ages: the unused columns that could date each row."""
+    return [column for column in log.unused() if looks_dated(column) and log.records.varies(column)]
+
+
 def meter_steps(log: Log) -> MeterSteps | None:
     """By the column of dates that agrees best with the ages."""
 
@@ -194,7 +199,7 @@ def meter_steps(log: Log) -> MeterSteps | None:
         falls, resets = ages[after] < ages[before], ages[after] < _RESET * ages[before]
         return MeterSteps(column, before, after, falls, resets)
 
-    dated = [c for c in log.unused() if looks_dated(c) and log.records.varies(c)]
+    dated = dates_beside(log)
     found = [by(c, dates) for c in dated for dates in possible_dates(c, log.table, log.dates)]
     if found := [steps for steps in found if len(steps.falls)]:
         return min(found, key=lambda steps: steps.falls.mean())

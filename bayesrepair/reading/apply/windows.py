@@ -210,13 +210,9 @@ def _within_the_log(log: Log) -> Log:
     log.findings.set_aside(log.table, events & late, "after the as-of date")
     early = (log.rows(FAILURE) if log.ages_known else events) & (log.age < since[log.owner])
     log.findings.set_aside(log.table, early, "before the log begins")
-    beyond = np.fmax(since[log.owner] - log.age, log.age - limit)[early | (events & late)]
-    if log.dates.zoned and not log.layout.timezone and (beyond * log.length < _FURTHEST_ZONE).any():
-        log.findings.warn(
-            f"{log.table.name} names time zones, so {bare('since')} and {bare('as_of')} are days "
-            "in UTC. That leaves out a row which may be within them by the local clock.",
-            choice("you know its zone", timezone=...),
-        )
+    if log.dates.zoned and not log.layout.timezone:
+        beyond = np.fmax(since[log.owner] - log.age, log.age - limit)
+        _warn_of_days_in_utc(log, beyond[early | (events & late)])
     if events.any() and not log.rows(FAILURE, RENEWAL).any():
         log.findings.warn(
             f"No failure lies between {bare('since')} and {bare('as_of')}. Check both."
@@ -224,6 +220,16 @@ def _within_the_log(log: Log) -> Log:
     return log.changed(
         window=window._replace(entry=np.fmax(window.entry, since), end=np.fmin(window.end, as_of))
     )
+
+
+def _warn_of_days_in_utc(log: Log, beyond: np.ndarray) -> None:
+    """The rows that were set aside lie so far `beyond` the log's dates."""
+    if (beyond * log.length < _FURTHEST_ZONE).any():
+        log.findings.warn(
+            f"{log.table.name} names time zones, so {bare('since')} and {bare('as_of')} are days "
+            "in UTC. That leaves out a row which may be within them by the local clock.",
+            choice("you know its zone", timezone=...),
+        )
 
 
 def latest_row(log: Log) -> str:

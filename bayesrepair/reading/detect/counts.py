@@ -135,8 +135,9 @@ def _question_unnamed_counts(log: Log) -> None:
     if log.layout.count is not None or log.column("start") is not None:
         return
     rows, coded = log.rows(FAILURE) & ~np.isnan(log.written), log.codes is not None
-    spare = sorted(spare_amounts(log, rows), key=lambda x: x[2].sum())
-    for column, numbers, values in sorted(spare, key=lambda x: not mentions(x[0].name, "failures")):
+    for column, numbers, values in sorted(
+        spare_amounts(log, rows), key=lambda x: (not mentions(x[0].name, "failures"), x[2].sum())
+    ):
         topics = ["place", "identifier", "kind", "account", "incidental", "job", "week", "month"]
         explained = mentions(
             column.name, "amount", *([] if mentions(column.name, "number") else topics)

@@ -141,7 +141,7 @@ def _note_costs(log: Log) -> None:
 
     if not (found := [column for column in log.unused() if column.sample() and is_money(column)]):
         return
-    totals = [c for c in log.unused() if "total" in key(c.name) and c in found]
+    totals = [column for column in found if "total" in key(column.name)]
     totals += [c for c in log.unused() if key(c.name) in TOTALS and is_numeric(without_currency(c))]
     amounts = np.array([log.likely_numbers(without_currency(column)) for column in found])
     ratios = (amounts[1:] / amounts[0])[:, (amounts > 0).all(axis=0)]

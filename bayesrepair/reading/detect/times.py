@@ -12,7 +12,7 @@ from bayesrepair.fleet.calendar import DAY
 from bayesrepair.reading.apply.log import Log
 from bayesrepair.reading.apply.origins import with_ages
 from bayesrepair.reading.apply.steps import with_intervals
-from bayesrepair.reading.apply.times import meter_steps
+from bayesrepair.reading.apply.times import dates_beside, meter_steps
 from bayesrepair.reading.apply.windows import with_stated_window
 from bayesrepair.reading.detect.spare import lacks_end
 from bayesrepair.reading.detect.standards import is_tidy, standard_columns
@@ -146,8 +146,7 @@ def meter_from_new(log: Log) -> None:
     """A log of one year has its units' readings in that year, and none of their earlier lives."""
     if log.dated or log.layout.entry is not None or log.layout.gaps or log.layout.grouped:
         return
-    dates = [c for c in log.unused() if looks_dated(c) and log.records.varies(c)]
-    if not dates or log.column("start") or log.rows(START).any():
+    if not (dates := dates_beside(log)) or log.column("start") or log.rows(START).any():
         return
     failed = log.rows(FAILURE)
     gaps = log.pairs(failed, log.written).steps(log.written)

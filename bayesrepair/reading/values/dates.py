@@ -303,7 +303,7 @@ class DateReader:
                 "so those dates are swapped back. Check them against the source."
             )
         left = np.flatnonzero(np.isnan(moments))
-        rows, part = _fields(_labels(column).take(left), _SERIAL)
+        rows, part = _fields(unread := _labels(column).take(left), _SERIAL)
         if len(rows) and table is not None:
             moments, rows = moments.copy(), left[rows]
             serial = _figures(pc.replace_substring(part["serial"], ",", "."))
@@ -312,9 +312,9 @@ class DateReader:
                 f"{table.name}: numbers in {quoted(column.name)} are read as spreadsheet dates, "
                 f"so that {serial[0]:g} is {spelled(moments[rows[0]])}."
             )
-        rows, part = _fields(_labels(column), _UNIX)
+        rows, part = _fields(unread, _UNIX)
         if len(rows) and table is not None:
-            moments, zoned = moments.copy(), zoned.copy()
+            moments, zoned, rows = moments.copy(), zoned.copy(), left[rows]
             moments[rows], zoned[rows] = _figures(part["seconds"]) * 1e6, True
         return moments, zoned
 
